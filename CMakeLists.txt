@@ -1,0 +1,71 @@
+cmake_minimum_required(VERSION 3.25)
+project(tenon VERSION 0.1.0 LANGUAGES C CXX) # LLVM's package needs C.
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+option(TENON_BUILD_TESTS "Build the tests and the kernel benchmarks" ON)
+
+find_program(CCACHE ccache)
+if(CCACHE)
+  set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})
+endif()
+
+find_package(LLVM 19.1 REQUIRED CONFIG HINTS /usr/lib/llvm-19/lib/cmake/llvm)
+find_package(Threads REQUIRED)
+find_package(fmt REQUIRED)
+find_package(hwy CONFIG REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(RUNTIME_LIBRARIES REQUIRED IMPORTED_TARGET numa re2 libutf8proc libxxhash zlib libzstd)
+pkg_check_modules(LIBEDIT REQUIRED IMPORTED_TARGET libedit)
+find_library(CCTZ cctz REQUIRED)
+llvm_map_components_to_libnames(LLVM_LIBRARIES orcjit passes native)
+
+add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -ffunction-sections)
+add_link_options(-fuse-ld=lld -B${LLVM_TOOLS_BINARY_DIR} -Wl,--gc-sections)
+
+# Sets `variable` to the C++ sources under the given folders.
+function(tenon_sources variable)
+  list(TRANSFORM ARGN APPEND /*.cpp)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${ARGN})
+  set(${variable} ${sources} PARENT_SCOPE)
+endfunction()
+
+function(tenon_library name)
+  tenon_sources(sources ${ARGN})
+  if(NOT sources)
+    file(CONFIGURE OUTPUT empty.cpp CONTENT "")
+    set(sources ${PROJECT_BINARY_DIR}/empty.cpp)
+  endif()
+  add_library(${name} STATIC ${sources})
+endfunction()
+
+tenon_library(tenon_runtime runtime)
+target_include_directories(tenon_runtime PUBLIC ${PROJECT_SOURCE_DIR})
+target_link_libraries(tenon_runtime PUBLIC fmt::fmt hwy::hwy Threads::Threads PkgConfig::RUNTIME_LIBRARIES
+                                           ${CCTZ} ${CMAKE_DL_LIBS})
+
+tenon_library(tenon_algebra algebra)
+target_link_libraries(tenon_algebra PUBLIC tenon_runtime)
+
+tenon_library(tenon_codegen codegen)
+target_include_directories(tenon_codegen SYSTEM PRIVATE ${LLVM_INCLUDE_DIRS})
+target_link_libraries(tenon_codegen PUBLIC tenon_algebra PRIVATE ${LLVM_LIBRARIES})
+
+tenon_library(tenon_frontend frontend/sql frontend/api)
+target_compile_definitions(tenon_frontend PRIVATE TENON_VERSION="${PROJECT_VERSION}")
+target_link_libraries(tenon_frontend PUBLIC tenon_codegen)
+
+tenon_sources(shell_sources frontend/shell)
+if(shell_sources)
+  add_executable(tenon ${shell_sources})
+  target_link_libraries(tenon PRIVATE tenon_frontend PkgConfig::LIBEDIT)
+endif()
+
+if(TENON_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

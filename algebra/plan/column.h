@@ -1,0 +1,65 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <deque>
+#include <initializer_list>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "runtime/types/type.h"
+
+namespace tenon::engine {
+
+// A column is an identity: one operator defines it, and those above refer to it by address.
+struct ColumnInfo {
+  uint32_t id;
+  std::string name;  // For plans and IR; not unique.
+  Type type;
+};
+using Column = const ColumnInfo*;
+using ColumnList = std::vector<Column>;
+
+// Owns a statement's columns.
+class ColumnPool {
+ public:
+  Column add(std::string name, Type type) {
+    return &columns_.emplace_back(ColumnInfo{static_cast<uint32_t>(columns_.size()), std::move(name), type});
+  }
+  Column add_like(Column column) { return add(column->name, column->type); }
+
+ private:
+  std::deque<ColumnInfo> columns_;
+};
+
+// Iterates in order of creation, so that plans and code do not depend on addresses.
+class ColumnSet {
+ public:
+  ColumnSet() = default;
+  ColumnSet(std::initializer_list<Column> columns) : ColumnSet(ColumnList(columns)) {}
+  explicit ColumnSet(ColumnList columns);
+
+  void insert(Column column);
+  void erase(Column column);
+  bool contains(Column column) const;
+  bool contains_all(const ColumnSet& other) const;
+  bool intersects(const ColumnSet& other) const;
+
+  ColumnSet& operator|=(const ColumnSet& other);
+  friend ColumnSet operator|(ColumnSet a, const ColumnSet& b) { return a |= b; }
+  friend ColumnSet operator&(const ColumnSet& a, const ColumnSet& b);
+  friend ColumnSet operator-(const ColumnSet& a, const ColumnSet& b);
+  bool operator==(const ColumnSet&) const = default;
+
+  bool empty() const { return columns_.empty(); }
+  size_t size() const { return columns_.size(); }
+  auto begin() const { return columns_.begin(); }
+  auto end() const { return columns_.end(); }
+  const ColumnList& list() const { return columns_; }
+
+ private:
+  ColumnList columns_;
+};
+
+}  // namespace tenon::engine

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "algebra/plan/operator.h"
+#include "runtime/stream/stream.h"
+
+namespace tenon::engine {
+
+class Row;
+
+// Generates the code that handles one row. Each consumer is called exactly once.
+using Consumer = std::function<void(Row&)>;
+
+// Generated code that tests a batch of candidate pairs for a join that runs in the runtime.
+class BatchPredicate {
+ public:
+  virtual ~BatchPredicate() = default;
+  // One byte for each row, 1 if it passes; valid until this worker's next call.
+  virtual const uint8_t* test(Worker& worker, const Batch& batch) = 0;
+};
+
+// Translates one plan, by produce and consume. An operator is translated in one of two ways:
+//
+//   Inline, into the loop of the pipeline that it belongs to (filter, map, hash probe):
+//     StreamPtr produce_x(Translator&, const X&, const ColumnSet& required, const Consumer&);
+//   As a stream of the runtime between two pipelines (scan, sort, MPSM), with exactly these columns:
+//     StreamPtr stream_x(Translator&, const X&, const ColumnSet& columns);
+//
+// Either kind can be asked for in either way, through produce() and stream(). What they return must not
+// refer to the translator, which is gone when the query runs.
+class Translator {
+ public:
+  virtual ~Translator() = default;
+
+  // Generates a pipeline that passes each row of `node` to `consume`. Running the result runs it.
+  virtual StreamPtr produce(const Operator& node, const ColumnSet& required, const Consumer& consume) = 0;
+  // Generates a step that passes each row of `source`, whose columns are `columns`, to `consume`.
+  virtual StreamPtr read(StreamPtr source, const ColumnList& columns, const Consumer& consume) = 0;
+
+  // The rows of `node` as batches of `columns`, which may repeat. Columns that only pass through are not
+  // copied.
+  virtual StreamPtr stream(const Operator& node, const ColumnList& columns) = 0;
+  // The same for computed values.
+  virtual StreamPtr stream(const Operator& node, const ExpressionList& values) = 0;
+
+  // Compiles the AND of `predicates` for batches of `columns`.
+  virtual std::unique_ptr<BatchPredicate> predicate(const ExpressionList& predicates,
+                                                    const ColumnList& columns, const Schema& schema) = 0;
+
+  virtual QueryContext& query() = 0;
+  // Made on first use.
+  virtual OperatorContext& context(const Operator& node) = 0;
+
+  // State that several operators of one plan share, such as a shared subplan's rows. Empty at first.
+  virtual std::shared_ptr<void>& shared_state(const void* key) = 0;
+};
+
+}  // namespace tenon::engine

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "runtime/memory/arena.h"
+#include "runtime/types/cell.h"
+
+namespace tenon::engine {
+
+// States that generated code updates inline. Each takes one argument and skips NULL; count(*) takes none.
+enum class InlineState : uint8_t {
+  none,
+  count,       // int64_t
+  narrow_sum,  // NarrowSum, of smallint or integer: sum and avg
+  wide_sum,    // WideSum, of bigint or numeric: sum and avg
+  float_sum,   // FloatSum, of double precision: sum and avg
+  minimum,     // Extreme, as is maximum
+  maximum
+};
+
+struct NarrowSum {
+  int64_t sum;
+  int64_t count;
+};
+struct WideSum {
+  uint64_t low;  // Halves of an Int128, which would need more alignment than states have.
+  int64_t high;
+  int64_t count;
+};
+struct FloatSum {
+  double sum;
+  int64_t count;
+};
+struct Extreme {
+  bool has_value;
+  alignas(8) unsigned char value[16];  // The state ends after the type's width, rounded up to 8.
+};
+
+// An aggregate, resolved for one call site. A state is `state_size` bytes, aligned to 8, and starts as
+// zeros. It may be moved with memcpy and is never destroyed: what it points to lies in arenas that outlive
+// every state. Immutable and thread-safe.
+class AggregateFunction {
+ public:
+  virtual ~AggregateFunction() = default;
+
+  // Sees every row, NULLs too.
+  virtual void update(void* state, const Cell* arguments, Arena& arena) const = 0;
+  // Adds the rows of `other`, which come later. `other` stays valid and unchanged.
+  virtual void combine(void* state, const void* other, Arena& arena) const = 0;
+  virtual Cell finalize(const void* state, Arena& arena) const = 0;
+
+  std::string name;                  // In lower case; count(*) is "count" without arguments.
+  std::vector<Type> argument_types;  // The caller casts the arguments to exactly these.
+  Type result_type;
+  size_t state_size = 0;  // A multiple of 8.
+  InlineState inline_state = InlineState::none;
+  bool may_return_null = true;
+  bool state_has_pointers = false;
+};
+using AggregateFunctionPtr = std::shared_ptr<const AggregateFunction>;
+
+}  // namespace tenon::engine

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+
+#include "runtime/memory/block.h"
+#include "runtime/types/type.h"
+
+namespace tenon::engine {
+
+// The integer keys of a hash join's build side, summarised so that a scan on the probe side can drop rows
+// that have no partner. It never rejects a key that was added. NULL has no partner.
+class JoinFilter {
+ public:
+  // Starts an empty filter for at most `keys` keys within `range`.
+  void start(MemoryBudget& budget, IntegerRange range, size_t keys);
+  // Thread-safe.
+  void add(const int64_t* keys, size_t count);
+  void clear();
+
+  // Nothing unless the filter is filled; a scan then ignores it.
+  std::optional<IntegerRange> range() const { return range_; }
+
+  // Writes to `passed` the ascending positions of the keys that may have a partner, and returns how many.
+  // `passed` has room for `count` + 16.
+  size_t select(const int64_t* keys, size_t count, uint32_t* passed) const;
+
+ private:
+  std::optional<IntegerRange> range_;
+  Block words_;
+  unsigned bloom_shift_ = 0;  // Zero for an exact bitmap over the range.
+};
+
+}  // namespace tenon::engine

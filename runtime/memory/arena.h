@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstddef>
+#include <string_view>
+#include <vector>
+
+#include "runtime/memory/block.h"
+#include "runtime/types/string.h"
+
+namespace tenon::engine {
+
+// One thread's bump allocator. It takes nothing until first used, and then blocks of growing size.
+class Arena {
+ public:
+  explicit Arena(MemoryBudget& budget) : budget_(&budget) {}
+
+  // Aligned to 8 bytes, and not cleared.
+  std::byte* allocate(size_t size) {
+    size = (size + 7) & ~size_t{7};
+    if (size > static_cast<size_t>(end_ - next_)) grow(size);
+    std::byte* start = next_;
+    next_ += size;
+    return start;
+  }
+
+  // A copy that lives until reset(). Text beyond String::max_size is an Error.
+  String keep(std::string_view text);
+  String keep(const String& text) { return text.is_inline() ? text : keep(text.view()); }
+
+  // Forgets every allocation, and keeps one block for reuse.
+  void reset();
+
+ private:
+  void grow(size_t size);
+
+  MemoryBudget* budget_;
+  std::byte* next_ = nullptr;
+  std::byte* end_ = nullptr;
+  std::vector<Block> blocks_;
+};
+
+}  // namespace tenon::engine

@@ -1,0 +1,102 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <deque>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "runtime/memory/budget.h"
+#include "runtime/parallel/profile.h"
+#include "runtime/settings.h"
+
+namespace tenon::engine {
+
+class QueryContext;
+class Topology;
+
+// One of a query's threads, as the code that runs on it sees it.
+struct Worker {
+  unsigned id = 0;  // Below QueryContext::worker_count(); the index of per-worker state.
+  unsigned node = 0;
+  WorkerCounters* counters = nullptr;       // Of the current phase.
+  const std::atomic<bool>* stop = nullptr;  // Set by cancellation, and by another worker's exception.
+
+  // Call this in any loop that can run for more than a few milliseconds.
+  void poll() const {
+    if (stop->load(std::memory_order_relaxed)) unwind();
+  }
+  [[noreturn]] void unwind() const;
+};
+
+// One operator's view of its query: its own budget, its own counters, and fork-and-join phases.
+//
+// A phase returns when all its tasks have. The first exception stops the other workers and is rethrown.
+// Phases do not nest. The calling thread is worker 0, so a phase of one task wakes no thread. A phase
+// whose name repeats adds to the counters of the earlier one.
+class OperatorContext {
+ public:
+  explicit OperatorContext(QueryContext& query);
+
+  // Runs `body` once for every worker.
+  void phase(std::string_view name, const std::function<void(Worker&)>& body);
+  // Runs `body` for each task below `tasks`, handing them out in ascending order.
+  void phase(std::string_view name, size_t tasks, const std::function<void(Worker&, size_t)>& body);
+
+  QueryContext& query() const { return query_; }
+  const Settings& settings() const;
+  unsigned worker_count() const;
+  MemoryBudget& memory() { return memory_; }
+  const MemoryBudget& memory() const { return memory_; }
+  OperatorProfile& profile() { return profile_; }
+  const OperatorProfile& profile() const { return profile_; }
+
+ private:
+  QueryContext& query_;
+  MemoryBudget memory_;
+  OperatorProfile profile_;
+};
+
+// All that one running statement shares. It outlives the statement's streams and their memory.
+class QueryContext {
+ public:
+  // `topology` is the machine's unless a test gives one.
+  QueryContext(Settings settings, MemoryBudget& database_memory, const Topology* topology = nullptr);
+  ~QueryContext();
+
+  const Settings& settings() const { return settings_; }
+  unsigned worker_count() const { return settings_.threads; }
+  const Topology& topology() const;
+  MemoryBudget& memory() { return memory_; }
+
+  // A new context, which lives as long as this one. Not for use inside a phase.
+  OperatorContext& add_operator();
+
+  // Safe from any thread, and from a signal handler.
+  void cancel();
+  // Throws query_canceled after cancel(). For long work outside phases, such as planning.
+  void check_canceled() const;
+
+  // Scans announce their input and count it off, in rows. Thread-safe, as are the notices.
+  void expect_input(uint64_t rows);
+  void count_input(uint64_t rows);
+  double fraction_done() const;
+
+  // One-line remarks for the user, such as a guess made about a file.
+  void add_notice(std::string text);
+  std::vector<std::string> take_notices();
+
+ private:
+  friend class OperatorContext;
+  struct State;
+
+  Settings settings_;
+  MemoryBudget memory_;
+  std::deque<OperatorContext> operators_;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace tenon::engine

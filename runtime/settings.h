@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+namespace tenon::engine {
+
+enum class JoinAlgorithm : uint8_t {
+  automatic,
+  hash,
+  radix_hash,
+  b_mpsm,
+  p_mpsm,
+  d_mpsm,
+  parallel_merge,
+  streaming_merge,
+  progressive,
+  nested_loop
+};
+enum class MultiwayJoin : uint8_t { automatic, sequential, merge_runs, concat_runs, team, pipelined };
+enum class PrivateInput : uint8_t { automatic, smaller, larger };
+enum class SplitterPolicy : uint8_t { cost_balanced, equi_height, equi_width };
+enum class CompileMode : uint8_t { automatic, fast, optimized };
+
+// The words that SET and EXPLAIN use.
+std::string_view name_of(JoinAlgorithm algorithm);
+std::string_view name_of(MultiwayJoin strategy);
+std::string_view name_of(SplitterPolicy policy);
+
+// What SET changes. A statement runs with its own copy.
+struct Settings {
+  unsigned threads = 1;
+  size_t memory_limit = SIZE_MAX;
+  std::string temp_directory = "/tmp";
+  std::string time_zone = "UTC";
+  JoinAlgorithm join_algorithm = JoinAlgorithm::automatic;
+  MultiwayJoin multiway_join = MultiwayJoin::automatic;
+  PrivateInput mpsm_private_input = PrivateInput::automatic;
+  SplitterPolicy mpsm_splitters = SplitterPolicy::cost_balanced;
+  CompileMode compile_mode = CompileMode::automatic;
+  bool code_cache = true;
+
+  // For tests: tiny morsels bring small tables to every worker, and a plan must be right without the
+  // optimiser's optional passes.
+  size_t debug_morsel_rows = 65536;
+  bool debug_optional_passes = true;
+};
+
+}  // namespace tenon::engine

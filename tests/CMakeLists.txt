@@ -1,0 +1,16 @@
+find_package(GTest REQUIRED)
+
+# One program for each folder of tests/runtime, so that a part is rebuilt and run alone.
+add_custom_target(runtime_tests)
+file(GLOB folders CONFIGURE_DEPENDS LIST_DIRECTORIES true runtime/*)
+foreach(folder ${folders})
+  tenon_sources(sources ${folder})
+  if(sources)
+    cmake_path(GET folder FILENAME part)
+    add_executable(${part}_tests ${sources})
+    target_compile_options(${part}_tests PRIVATE -O1)
+    target_link_libraries(${part}_tests PRIVATE tenon_runtime GTest::gtest_main)
+    add_test(NAME runtime.${part} COMMAND ${part}_tests)
+    add_dependencies(runtime_tests ${part}_tests)
+  endif()
+endforeach()
