@@ -165,6 +165,10 @@ struct Join : OperatorOf<OperatorKind::join> {
   JoinAlgorithm algorithm = JoinAlgorithm::hash;
   Side build_side = Side::right;  // The hashed, or private, input.
   bool build_keys_unique = false;
+  bool left_ascending = false;  // The input's rows ascend in the one key, which is never NULL.
+  bool right_ascending = false;
+  bool build_side_indexed = false;       // A hash join probes the stored index of the scan on that side.
+  std::optional<MultiwayJoin> multiway;  // Set on every join of a chain; never `automatic`.
   std::string reason;
 
   Operator& side(Side which) const { return input(which == Side::left ? 0 : 1); }
