@@ -1,0 +1,244 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <exception>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <variant>
+#include <vector>
+
+// The public interface of tenon.
+//
+//   tenon::Database database;
+//   tenon::Connection connection(database);
+//   tenon::Result result = connection.execute("SELECT name FROM 'people.csv' WHERE age > $1", {30});
+//   while (const tenon::RowBatch* batch = result.next()) {
+//     for (size_t row = 0; row < batch->size(); ++row) use(batch->text(row, 0));
+//   }
+//
+// A Database may be shared by threads. Anything else is for one thread at a time, but for cancel().
+#pragma GCC visibility push(default)
+namespace tenon {
+
+// Such as "0.1.0".
+std::string_view version();
+
+class Error : public std::exception {
+ public:
+  Error(std::string code, std::string message, std::string hint = {}, std::optional<size_t> position = {})
+      : code_(std::move(code)), message_(std::move(message)), hint_(std::move(hint)), position_(position) {}
+
+  const char* what() const noexcept override { return message_.c_str(); }
+  // The SQLSTATE, such as "42703". A canceled statement gives "57014".
+  const std::string& code() const { return code_; }
+  const std::string& message() const { return message_; }
+  // May be empty.
+  const std::string& hint() const { return hint_; }
+  // The place in the statement's text, in characters (not bytes) and counted from 1.
+  std::optional<size_t> position() const { return position_; }
+
+ private:
+  std::string code_;
+  std::string message_;
+  std::string hint_;
+  std::optional<size_t> position_;
+};
+
+enum class ColumnType : uint8_t {
+  boolean,
+  smallint,
+  integer,
+  bigint,
+  real,
+  double_precision,
+  numeric,
+  text,
+  bytea,
+  date,
+  time,
+  timestamp,
+  timestamptz,
+  interval
+};
+
+struct ResultColumn {
+  std::string name;
+  ColumnType type = ColumnType::text;
+  std::string type_name;  // As SQL spells it: "bigint", "numeric(38,2)".
+};
+
+// Some rows of a result. Asking for a place outside it, for a type that the column cannot give, or for the
+// value of a NULL throws an Error.
+class RowBatch {
+ public:
+  virtual ~RowBatch() = default;
+
+  virtual size_t size() const = 0;
+  virtual bool is_null(size_t row, size_t column) const = 0;
+
+  virtual bool get_bool(size_t row, size_t column) const = 0;
+  // Of an integer column. Also of a date (days since 1970), a time (microseconds since midnight) and a
+  // timestamp (microseconds since 1970).
+  virtual int64_t get_int64(size_t row, size_t column) const = 0;
+  // Of any column of numbers.
+  virtual double get_double(size_t row, size_t column) const = 0;
+  // Of a text or bytea column. Valid as long as the batch.
+  virtual std::string_view get_string(size_t row, size_t column) const = 0;
+
+  // Any value in PostgreSQL's text form. NULL gives no text.
+  virtual void append_text(size_t row, size_t column, std::string& out) const = 0;
+  std::string text(size_t row, size_t column) const {
+    std::string out;
+    append_text(row, column, out);
+    return out;
+  }
+};
+
+struct Timings {
+  double plan_ms = 0;
+  double compile_ms = 0;
+  double execute_ms = 0;
+};
+
+// A statement's rows, which are computed as they are read. Destroying it stops the statement.
+class Result {
+ public:
+  Result(Result&&) noexcept;
+  Result& operator=(Result&&) noexcept;
+  ~Result();
+
+  // Empty if the statement returns no rows.
+  const std::vector<ResultColumn>& columns() const;
+  // The kind of statement: "SELECT", "INSERT", "CREATE TABLE", "EXPLAIN".
+  const std::string& command() const;
+
+  // The next rows, valid until the next call, or null after the last. Throws if the statement fails.
+  const RowBatch* next();
+
+  // These two are known once next() has returned null. Rows are affected by INSERT, UPDATE, DELETE, COPY
+  // and CREATE TABLE AS.
+  std::optional<uint64_t> rows_affected() const;
+  Timings timings() const;
+
+ private:
+  friend class Connection;
+  struct State;
+  explicit Result(std::unique_ptr<State> state);
+  std::unique_ptr<State> state_;
+};
+
+// The value of $1, $2 and so on. A string is like a quoted literal: it takes the type that its place needs.
+using Parameter = std::variant<std::nullptr_t, bool, int64_t, double, std::string>;
+
+// A parsed statement. It is planned each time that it runs, for the tables and parameters of that moment.
+class PreparedStatement {
+ public:
+  size_t parameter_count() const;
+
+ private:
+  friend class Connection;
+  struct State;
+  explicit PreparedStatement(std::shared_ptr<const State> state) : state_(std::move(state)) {}
+  std::shared_ptr<const State> state_;
+};
+
+// Tables and views in memory. Copies refer to the same database, which lives while anything uses it.
+class Database {
+ public:
+  Database();
+
+ private:
+  friend class Connection;
+  struct State;
+  std::shared_ptr<State> state_;
+};
+
+struct Progress {
+  double fraction = 0;  // The share of the input that has been read.
+  double elapsed_ms = 0;
+};
+
+struct TableDescription {
+  std::string name;
+  std::vector<std::string> columns;  // Empty for a view.
+};
+
+// Runs statements, under settings of its own.
+class Connection {
+ public:
+  explicit Connection(const Database& database);
+  Connection(Connection&&) noexcept;
+  Connection& operator=(Connection&&) noexcept;
+  ~Connection();
+
+  // Runs one statement; its semicolon is optional, and text without a statement does nothing. A statement
+  // that returns no rows is complete when this returns. A query that fails before its first row throws here.
+  Result execute(std::string_view sql, const std::vector<Parameter>& parameters = {});
+  PreparedStatement prepare(std::string_view sql);
+  Result execute(const PreparedStatement& statement, const std::vector<Parameter>& parameters = {});
+
+  // SET name = 'value'.
+  void set(std::string_view name, std::string_view value);
+  // Loads a CSV, TSV or Parquet file into a new table, and returns the table's name. By default that comes
+  // from the file's: "Flights 2013.csv" gives flights_2013.
+  std::string create_table_from_file(const std::string& path, const std::string& table_name = {});
+
+  // Makes the statements that are running fail with 57014; later ones are not affected. Safe from any
+  // thread and from a signal handler.
+  void cancel() noexcept;
+
+  // Handlers are called inside execute(), create_table_from_file() and Result::next(), on the caller's
+  // thread. If one throws, the statement is stopped. An empty function removes the handler.
+  //
+  // Every few hundredths of a second while the caller waits.
+  void on_progress(std::function<void(const Progress&)> handler);
+  // One-line remarks, such as a guess made about a file.
+  void on_notice(std::function<void(std::string_view text)> handler);
+  // The LLVM module of each statement that generates code, as llvm-as reads it.
+  void on_ir(std::function<void(std::string_view ir)> handler);
+
+  // For completion, in order of name.
+  std::vector<TableDescription> tables() const;
+
+ private:
+  struct State;
+  std::shared_ptr<State> state_;
+};
+
+// For completion and highlighting: SQL's keywords in lower case, and the names of the settings.
+std::vector<std::string_view> keywords();
+std::vector<std::string_view> setting_names();
+
+// Cuts a script, which may arrive in pieces, at the semicolons outside quotes and comments.
+class StatementSplitter {
+ public:
+  struct Statement {
+    std::string text;  // From its first token, without the semicolon.
+    size_t line = 1;   // Of the script, where the text starts.
+  };
+
+  StatementSplitter();
+  StatementSplitter(StatementSplitter&&) noexcept;
+  StatementSplitter& operator=(StatementSplitter&&) noexcept;
+  ~StatementSplitter();
+
+  void feed(std::string_view piece);
+  // The next statement whose semicolon has been fed. Empty statements are skipped.
+  std::optional<Statement> next();
+  // Whether a statement or a block comment has been begun and not ended.
+  bool has_partial() const;
+  // At the end of the script: the statement that lacks its semicolon, if any. This also discards it.
+  std::optional<Statement> finish();
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace tenon
+#pragma GCC visibility pop
