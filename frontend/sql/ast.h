@@ -1,0 +1,295 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "runtime/window/window_kinds.h"
+
+// Queries, INSERT, UPDATE and DELETE as they were written. Every `offset` counts bytes from the start of the
+// statement. Unquoted names are in lower case. The parser bounds the height of the tree, so that the binder
+// may recurse.
+namespace tenon::engine::ast {
+
+struct Query;
+using QueryPtr = std::unique_ptr<Query>;
+struct Expression;
+using ExpressionPtr = std::unique_ptr<Expression>;
+using ExpressionList = std::vector<ExpressionPtr>;
+
+// A name that may be absent is then empty.
+struct Name {
+  std::string text;
+  size_t offset = 0;
+};
+
+// The words of the name are joined by single spaces, wherever the modifiers stood: "double precision",
+// "character varying", "timestamp with time zone". The binder knows the synonyms.
+struct TypeName {
+  std::string name;
+  std::vector<int64_t> modifiers;
+  size_t offset = 0;
+};
+
+enum class NullsOrder : uint8_t { unspecified, first, last };
+
+struct OrderItem {
+  ExpressionPtr expression;  // Null for ORDER BY ALL, which is then the only item.
+  bool descending = false;
+  NullsOrder nulls = NullsOrder::unspecified;
+};
+
+struct FrameBound {
+  FrameEdge edge = FrameEdge::current_row;
+  ExpressionPtr distance;  // With `preceding` and `following`.
+};
+
+struct Frame {
+  FrameUnit unit = FrameUnit::range;
+  FrameBound start;
+  FrameBound end;  // CURRENT ROW if there is no BETWEEN.
+  FrameExclusion exclusion = FrameExclusion::none;
+  size_t offset = 0;
+};
+
+struct WindowSpecification {
+  Name base;                  // OVER w, or OVER (w ...).
+  bool parenthesized = true;  // False for OVER w.
+  ExpressionList partition_by;
+  std::vector<OrderItem> order_by;
+  std::optional<Frame> frame;
+  size_t offset = 0;
+};
+
+// What a call may have besides its arguments.
+struct CallClauses {
+  bool star = false;  // count(*), which has no operands.
+  bool distinct = false;
+  std::vector<OrderItem> order_by;  // Inside the parentheses.
+  std::vector<OrderItem> within_group;
+  ExpressionPtr filter;
+  std::optional<WindowSpecification> over;
+};
+
+// Special syntax becomes a plain `call`:
+//   EXTRACT(year FROM x)                  extract('year', x), the field in lower case
+//   SUBSTRING(s FROM a FOR b)             substring(s, a, b); without FROM, a is 1
+//   TRIM([BOTH|LEADING|TRAILING] c FROM s)  btrim(s, c), ltrim(s, c), rtrim(s, c); c may be absent
+//   POSITION(a IN s)                      strpos(s, a)
+//   OVERLAY(s PLACING r FROM a [FOR b])   overlay(s, r, a[, b])
+//   x AT TIME ZONE z                      timezone(z, x)
+//   CURRENT_DATE, CURRENT_TIMESTAMP, LOCALTIME, LOCALTIMESTAMP   a call of that name without operands
+//   COALESCE, NULLIF, GREATEST, LEAST, GROUPING                  a call of that name
+// or an `operation`:
+//   s [NOT] LIKE p [ESCAPE e]             "like"(s, p[, e]), with `negated`; "ilike" likewise; so too ~~ and
+//   its kin s [NOT] SIMILAR TO p [ESCAPE e]       "~"(s, similar_to_escape(p[, e])), with `negated`
+// or a `cast` of a `string`:
+//   DATE '2020-01-01', INTERVAL '1 day'
+//   INTERVAL '1' MONTH, INTERVAL 1 MONTH  the string '1 month'
+//   INTERVAL (x) MONTH                    "*"(x, the cast of '1 month')
+// x ISNULL and x NOTNULL are `is_null`; IS UNKNOWN is `is_unknown`; x COLLATE "C" is x. Parentheses leave no
+// trace.
+enum class ExpressionKind : uint8_t {
+  null,
+  boolean,        // `text` is "true" or "false".
+  number,         // `text` as written, without underscores. The parser folds a unary minus into it: "-1.5e3".
+  string,         // `text`, with its escapes resolved.
+  parameter,      // `text` is the digits after the $.
+  column,         // `names`: [[schema.]table.]column
+  star,           // `names`: empty or [schema.]table; `excluded`. Only as a select item.
+  default_value,  // DEFAULT, as an item of VALUES or the right side of SET.
+  operation,      // `text` is the symbol, with != as <>, and there are one or two operands. Comparisons too.
+  conjunction,    // Two or more operands: a AND b AND c is one node.
+  disjunction,
+  negation,
+  is_null,  // One operand, and `negated`, as have the next three.
+  is_true,
+  is_false,
+  is_unknown,
+  is_distinct,        // Two operands; `negated` is IS NOT DISTINCT FROM.
+  between,            // Value, low, high; `negated`.
+  between_symmetric,  // The same.
+  in_list,            // The value, then the items; `negated`.
+  searched_case,      // when, then, when, then, ..., else. A missing ELSE is a `null` node.
+  simple_case,        // The operand, then as above.
+  cast,               // One operand, and `type`.
+  try_cast,
+  call,      // `text` is the name, without any pg_catalog.; `clauses` may be null if there are none.
+  row,       // (a, b) or ROW(a).
+  subquery,  // `query`
+  exists,    // `query`
+  // operand `text` ANY or SOME (`query`). x IN (query) is x = ANY (query); NOT IN has `negated` too.
+  // With ARRAY[a, b] in place of the query, `query` is null and the items follow the first operand.
+  any,
+  all
+};
+
+struct Expression {
+  ExpressionKind kind = ExpressionKind::null;
+  bool negated = false;
+  size_t offset = 0;  // Of the operator or keyword where it has one, else of its first token.
+  std::string text;
+  ExpressionList operands;
+
+  std::vector<std::string> names;
+  std::vector<Name> excluded;
+  std::unique_ptr<TypeName> type;
+  std::unique_ptr<CallClauses> clauses;
+  QueryPtr query;
+};
+
+struct Alias {
+  Name name;
+  std::vector<Name> columns;
+};
+
+struct FunctionArgument {
+  Name name;  // Before => or =.
+  ExpressionPtr value;
+};
+
+enum class TableKind : uint8_t {
+  named,     // `name`, perhaps with `schema`.
+  file,      // FROM 'a.csv': `name` is the path.
+  function,  // `name` and `arguments`. Always lateral.
+  subquery,  // `query` and `lateral`.
+  join       // The remaining fields. It has an alias only in parentheses.
+};
+enum class JoinType : uint8_t { cross, inner, left, right, full, semi, anti };
+
+struct TableReference;
+using TableReferencePtr = std::unique_ptr<TableReference>;
+
+// The parser refuses ASOF JOIN by name.
+struct TableReference {
+  TableKind kind = TableKind::named;
+  size_t offset = 0;
+  Alias alias;
+
+  std::string schema;
+  std::string name;
+  std::vector<FunctionArgument> arguments;
+  QueryPtr query;
+  bool lateral = false;
+
+  JoinType join_type = JoinType::cross;
+  TableReferencePtr left, right;
+  bool natural = false;
+  std::vector<Name> using_columns;
+  ExpressionPtr condition;
+};
+
+struct SelectItem {
+  ExpressionPtr expression;
+  std::string alias;
+};
+
+enum class GroupingKind : uint8_t {
+  list,    // `expressions`: a, (a, b) or (). The parser turns a `row` here into its operands.
+  rollup,  // `elements`, each a `list`; so too for cube.
+  cube,
+  sets  // `elements`, of any kind.
+};
+
+struct GroupingElement {
+  GroupingKind kind = GroupingKind::list;
+  ExpressionList expressions;
+  std::vector<GroupingElement> elements;
+  size_t offset = 0;
+};
+
+struct NamedWindow {
+  Name name;
+  WindowSpecification specification;
+};
+
+// FROM t alone, and TABLE t, have a `star` as their only item.
+struct Select {
+  bool distinct = false;  // Not set with DISTINCT ON.
+  ExpressionList distinct_on;
+  std::vector<SelectItem> items;
+  std::vector<TableReferencePtr> from;
+  ExpressionPtr where;
+  bool group_by_all = false;
+  bool group_by_distinct = false;  // GROUP BY DISTINCT drops repeated grouping sets.
+  std::vector<GroupingElement> group_by;
+  ExpressionPtr having;
+  std::vector<NamedWindow> windows;
+  ExpressionPtr qualify;
+};
+
+enum class Materialization : uint8_t { unspecified, materialized, not_materialized };
+
+struct CommonTable {
+  Alias alias;
+  Materialization materialization = Materialization::unspecified;
+  QueryPtr query;
+};
+
+struct With {
+  bool recursive = false;
+  std::vector<CommonTable> tables;
+};
+
+enum class QueryKind : uint8_t {
+  select,  // `select`
+  values,  // `rows`
+  // Two or more `operands`, and `all`. A chain of one operator with the same `all` is one node, whose
+  // operands associate to the left.
+  set_union,
+  set_intersect,
+  set_except,
+  // One operand: (query) ORDER BY ..., where the inner query has a WITH, ORDER BY, LIMIT or OFFSET of its
+  // own that the outer ones cannot be merged with. Otherwise parentheses leave no trace.
+  nested
+};
+
+struct Query {
+  QueryKind kind = QueryKind::select;
+  size_t offset = 0;
+  With with;
+
+  Select select;
+  std::vector<ExpressionList> rows;
+  std::vector<QueryPtr> operands;
+  bool all = false;
+
+  std::vector<OrderItem> order_by;
+  ExpressionPtr limit;  // Null for LIMIT ALL too. FETCH FIRST n ROWS ONLY is LIMIT n.
+  bool with_ties = false;
+  ExpressionPtr skip;  // OFFSET
+};
+
+// In these three, `table` is `named` and may have an alias.
+struct Insert {
+  With with;
+  TableReference table;
+  std::vector<Name> columns;
+  QueryPtr source;  // Null for DEFAULT VALUES.
+};
+
+// SET (a, b) = (1, 2) is two of these.
+struct SetClause {
+  Name column;
+  ExpressionPtr value;
+};
+
+struct Update {
+  With with;
+  TableReference table;
+  std::vector<SetClause> assignments;
+  std::vector<TableReferencePtr> from;
+  ExpressionPtr where;
+};
+
+struct Delete {
+  With with;
+  TableReference table;
+  std::vector<TableReferencePtr> using_tables;
+  ExpressionPtr where;
+};
+
+}  // namespace tenon::engine::ast
