@@ -1,0 +1,23 @@
+#pragma once
+
+#include "algebra/plan/operator.h"
+
+// What is certain about an operator's rows. Each answer errs only towards knowing less, and takes time in
+// proportion to the subtree.
+namespace tenon::engine {
+
+// Whether the expression can be NULL on a row of `input`.
+bool may_be_null(const Expression& expression, const Operator& input);
+bool may_be_null(Column column, const Operator& input);
+
+// Whether the predicate cannot be true on a row in which all of `columns` are NULL.
+bool rejects_nulls(const Expression& predicate, const ColumnSet& columns);
+// Whether the expression is NULL on such a row.
+bool propagates_nulls(const Expression& expression, const ColumnSet& columns);
+
+// Whether no two rows of `node` agree on `columns`, comparing NULLs as `nulls` says. Without columns:
+// whether there is at most one row.
+bool is_unique(const Operator& node, const ColumnSet& columns, NullKeys nulls = NullKeys::never_match);
+bool has_exactly_one_row(const Operator& node);
+
+}  // namespace tenon::engine
