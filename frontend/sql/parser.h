@@ -1,0 +1,24 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "frontend/sql/ast.h"
+
+// SQL text to syntax trees. An Error has its place; text beyond frontend/sql/limits.h gets one of class 54.
+namespace tenon::engine {
+
+namespace ast {
+struct Statement;
+}
+
+// One statement, with or without its semicolon. See statement.h.
+std::unique_ptr<ast::Statement> parse_statement(std::string_view sql);
+// For the stored text of a view, and of a column's default.
+ast::QueryPtr parse_query(std::string_view sql);
+ast::ExpressionPtr parse_expression(std::string_view sql);
+
+// `name` in double quotes, so that it parses as itself.
+std::string quote_identifier(std::string_view name);
+
+}  // namespace tenon::engine
