@@ -56,7 +56,7 @@ struct Batch {
 // Room for one batch, to be filled through columns().
 class BatchBuffer {
  public:
-  BatchBuffer(MemoryBudget& budget, const Schema& schema);
+  BatchBuffer(MemoryBudget& budget, const Schema& schema, size_t capacity = batch_capacity);
 
   std::span<const Vector> columns() const { return columns_; }
   const Vector& operator[](size_t column) const { return columns_[column]; }

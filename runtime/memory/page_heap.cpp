@@ -1,0 +1,148 @@
+#include "runtime/memory/page_heap.h"
+
+#include <numa.h>
+#include <numaif.h>
+#include <pthread.h>
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <cstdint>
+
+#include "runtime/parallel/resources.h"
+#include "runtime/parallel/topology.h"
+
+namespace tenon::engine {
+namespace {
+
+// An idle process holds on to at most this fraction of the memory that it may use.
+constexpr size_t cache_share = 8;
+// Kept whatever the limit, so that a query near its limit does not map and unmap for every block.
+constexpr size_t min_cached = size_t{8} << 20;
+
+size_t round_up(size_t size, size_t unit) {
+  return (size + unit - 1) / unit * unit;
+}
+
+// A preference rather than a binding: a full node must not fail the query, and nor must a refusal.
+void place(std::byte* start, size_t size, int node) {
+  const Topology& machine = Topology::machine();
+  if (machine.node_count() == 1) return;
+  bitmask* nodes = numa_allocate_nodemask();
+  for (unsigned index = 0; index < machine.node_count(); ++index) {
+    if (node < 0 || node == static_cast<int>(index))
+      numa_bitmask_setbit(nodes, machine.node(index).system_id);
+  }
+  mbind(start, size, node < 0 ? MPOL_INTERLEAVE : MPOL_PREFERRED, nodes->maskp, nodes->size + 1, 0);
+  numa_free_nodemask(nodes);
+}
+
+std::byte* map_huge_pages(size_t size, int node) {
+  // The kernel uses huge pages only at aligned addresses, so map one more and cut off the ends.
+  constexpr size_t extra = PageHeap::huge_page_size;
+  void* mapping = mmap(nullptr, size + extra, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (mapping == MAP_FAILED) return nullptr;
+  // Mappings grow downwards: keeping the upper part lets this one touch the last, and be joined with it.
+  const size_t head = extra - reinterpret_cast<uintptr_t>(mapping) % extra;
+  std::byte* start = static_cast<std::byte*>(mapping) + head;
+  munmap(mapping, head);
+  if (head < extra) munmap(start + size, extra - head);
+  madvise(start, size, MADV_HUGEPAGE);
+  place(start, size, node);
+  return start;
+}
+
+}  // namespace
+
+void PageHeap::FreeList::add(std::byte* start, size_t size) {
+  if (const auto after = by_address_.find(start + size); after != by_address_.end()) {
+    size += after->second;
+    remove(after);
+  }
+  if (auto before = by_address_.lower_bound(start); before != by_address_.begin()) {
+    --before;
+    if (before->first + before->second == start) {
+      start = before->first;
+      size += before->second;
+      remove(before);
+    }
+  }
+  by_address_.emplace(start, size);
+  by_size_.emplace(size, start);
+}
+
+std::byte* PageHeap::FreeList::take(size_t size) {
+  const auto fit = by_size_.lower_bound({size, nullptr});
+  if (fit == by_size_.end()) return nullptr;
+  const auto [extent_size, start] = *fit;
+  remove(by_address_.find(start));
+  if (extent_size > size) add(start + size, extent_size - size);
+  return start;
+}
+
+void PageHeap::FreeList::remove(Extents::iterator extent) {
+  by_size_.erase({extent->second, extent->first});
+  by_address_.erase(extent);
+}
+
+PageHeap::PageHeap()
+    : free_lists_(Topology::machine().node_count() + 1), max_cached_(usable_memory() / cache_share) {
+  const auto unlock = [] { instance().mutex_.unlock(); };
+  pthread_atfork([] { instance().mutex_.lock(); }, unlock, unlock);
+}
+
+PageHeap& PageHeap::instance() {
+  // Never destroyed, because blocks in static objects may outlive it otherwise.
+  static auto* const heap = new PageHeap;
+  return *heap;
+}
+
+std::byte* PageHeap::allocate(size_t size, int node, size_t spare) {
+  if (size > PTRDIFF_MAX) return nullptr;
+  size = round_up(size, page_size);
+  const std::lock_guard lock(mutex_);
+  if (std::byte* start = free_list(node).take(size)) {
+    cached_ -= size;
+    return start;
+  }
+  unmap_down_to(std::max(spare, min_cached));
+  const size_t mapped = round_up(size, huge_page_size);
+  std::byte* start = map_huge_pages(mapped, node);
+  if (start == nullptr) {
+    unmap_down_to(0);
+    start = map_huge_pages(mapped, node);
+  }
+  if (start != nullptr && mapped > size) {
+    free_list(node).add(start + size, mapped - size);
+    cached_ += mapped - size;
+  }
+  return start;
+}
+
+void PageHeap::free(std::byte* start, size_t size, int node) {
+  size = round_up(size, page_size);
+  const std::lock_guard lock(mutex_);
+  free_list(node).add(start, size);
+  cached_ += size;
+  unmap_down_to(max_cached_);
+}
+
+void PageHeap::shrink_cache(size_t spare) {
+  const std::lock_guard lock(mutex_);
+  unmap_down_to(std::max(spare, min_cached));
+}
+
+size_t PageHeap::cached_bytes() {
+  const std::lock_guard lock(mutex_);
+  return cached_;
+}
+
+void PageHeap::unmap_down_to(size_t bytes) {
+  while (cached_ > bytes) {
+    FreeList& list = *std::ranges::max_element(free_lists_, {}, &FreeList::largest);
+    const size_t size = std::min(list.largest(), round_up(cached_ - bytes, huge_page_size));
+    munmap(list.take(size), size);
+    cached_ -= size;
+  }
+}
+
+}  // namespace tenon::engine

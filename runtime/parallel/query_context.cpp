@@ -1,0 +1,176 @@
+#include "runtime/parallel/query_context.h"
+
+#include <algorithm>
+#include <chrono>
+#include <exception>
+#include <mutex>
+
+#include "runtime/error.h"
+#include "runtime/memory/page_heap.h"
+#include "runtime/parallel/thread_team.h"
+
+namespace tenon::engine {
+namespace {
+
+Error canceled_error() {
+  return {sqlstate::query_canceled, "canceling statement due to user request"};
+}
+
+PhaseProfile& find_phase(OperatorProfile& profile, std::string_view name, unsigned worker_count) {
+  for (PhaseProfile& phase : profile.phases) {
+    if (phase.name == name) return phase;
+  }
+  return profile.phases.emplace_back(
+      PhaseProfile{std::string(name), 0, std::vector<WorkerCounters>(worker_count)});
+}
+
+}  // namespace
+
+struct QueryContext::State {
+  State(const Topology& nodes, unsigned workers)
+      : topology(nodes), worker_count(workers), team(nodes, workers) {}
+
+  double now_ms() const {
+    return std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
+  }
+
+  void run_phase(PhaseProfile& phase, unsigned workers, const std::function<void(Worker&)>& body) {
+    if (canceled) throw canceled_error();
+    if (in_phase.exchange(true))
+      throw Error(sqlstate::internal_error, "phase " + phase.name + " began inside another");
+    const double began = now_ms();
+    try {
+      team.fork_and_join(workers, [&](unsigned id) { run_worker(id, phase.workers[id], body); });
+    } catch (...) {
+      fail();
+    }
+    phase.ms += now_ms() - began;
+    in_phase = false;
+    if (failure == nullptr) return;
+    // The query may go on, as it does after a LIMIT has stopped its input.
+    stop = false;
+    if (canceled) stop = true;
+    std::rethrow_exception(std::exchange(failure, nullptr));
+  }
+
+  void run_worker(unsigned id, WorkerCounters& total, const std::function<void(Worker&)>& body) {
+    WorkerCounters counters = total;  // A copy, so that workers write to no shared cache line.
+    Worker worker{id, topology.node_of_worker(id, worker_count), &counters, &stop};
+    const double began = now_ms();
+    if (counters.ms == 0) counters.start_ms = began;
+    try {
+      worker.poll();
+      body(worker);
+    } catch (...) {
+      fail();
+    }
+    counters.ms += now_ms() - began;
+    total = counters;
+  }
+
+  void fail() {
+    const std::lock_guard lock(mutex);
+    if (failure == nullptr) failure = std::current_exception();
+    stop = true;
+  }
+
+  const Topology& topology;
+  const unsigned worker_count;
+  const std::chrono::steady_clock::time_point start = std::chrono::steady_clock::now();
+  ThreadTeam team;
+  std::atomic<bool> in_phase = false;
+  std::atomic<bool> canceled = false;
+  std::atomic<bool> stop = false;
+
+  // Apart from `stop`, which every inner loop reads.
+  alignas(64) std::atomic<uint64_t> rows_expected = 0;
+  std::atomic<uint64_t> rows_read = 0;
+  std::mutex mutex;
+  std::exception_ptr failure;
+  std::vector<std::string> notices;
+};
+
+// If another worker has failed, its exception is already recorded and this one is dropped.
+void Worker::unwind() const {
+  throw canceled_error();
+}
+
+OperatorContext::OperatorContext(QueryContext& query) : query_(query), memory_(&query.memory()) {}
+
+void OperatorContext::phase(std::string_view name, const std::function<void(Worker&)>& body) {
+  query_.state_->run_phase(find_phase(profile_, name, worker_count()), worker_count(), body);
+}
+
+void OperatorContext::phase(std::string_view name, size_t tasks,
+                            const std::function<void(Worker&, size_t)>& body) {
+  std::atomic<size_t> next = 0;
+  const auto workers = static_cast<unsigned>(std::min<size_t>(tasks, worker_count()));
+  query_.state_->run_phase(find_phase(profile_, name, worker_count()), workers, [&](Worker& worker) {
+    for (size_t task = next++; task < tasks; task = next++) {
+      worker.poll();
+      body(worker, task);
+    }
+  });
+}
+
+const Settings& OperatorContext::settings() const {
+  return query_.settings();
+}
+
+unsigned OperatorContext::worker_count() const {
+  return query_.worker_count();
+}
+
+QueryContext::QueryContext(Settings settings, MemoryBudget& database_memory, const Topology* topology)
+    : settings_(std::move(settings)),
+      memory_(&database_memory, settings_.memory_limit),
+      state_(
+          std::make_unique<State>(topology != nullptr ? *topology : Topology::machine(), settings_.threads)) {
+  // The limit may have been lowered since the last query.
+  PageHeap::instance().shrink_cache(memory_.available());
+}
+
+QueryContext::~QueryContext() = default;
+
+const Topology& QueryContext::topology() const {
+  return state_->topology;
+}
+
+OperatorContext& QueryContext::add_operator() {
+  return operators_.emplace_back(*this);
+}
+
+void QueryContext::cancel() {
+  state_->canceled = true;
+  state_->stop = true;
+}
+
+void QueryContext::check_canceled() const {
+  if (state_->canceled) throw canceled_error();
+}
+
+void QueryContext::expect_input(uint64_t rows) {
+  state_->rows_expected += rows;
+}
+
+void QueryContext::count_input(uint64_t rows) {
+  state_->rows_read += rows;
+}
+
+double QueryContext::fraction_done() const {
+  const auto expected = static_cast<double>(state_->rows_expected);
+  return expected == 0 ? 0 : std::min(1.0, static_cast<double>(state_->rows_read) / expected);
+}
+
+void QueryContext::add_notice(std::string text) {
+  const std::lock_guard lock(state_->mutex);
+  if (std::ranges::find(state_->notices, text) == state_->notices.end())
+    state_->notices.push_back(std::move(text));
+}
+
+std::vector<std::string> QueryContext::take_notices() {
+  const std::lock_guard lock(state_->mutex);
+  return std::exchange(state_->notices, {});
+}
+
+}  // namespace tenon::engine

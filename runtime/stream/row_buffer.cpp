@@ -1,0 +1,62 @@
+#include "runtime/stream/row_buffer.h"
+
+#include <algorithm>
+
+#include "runtime/stream/vectors.h"
+
+namespace tenon::engine {
+namespace {
+
+// Chunks start this small and double, so that a few rows cost little.
+constexpr size_t min_chunk_rows = 16;
+
+}  // namespace
+
+void RowBuffer::append(const Batch& batch) {
+  append_rows(batch, nullptr, batch.size);
+}
+
+void RowBuffer::append(const Batch& batch, std::span<const uint32_t> rows) {
+  append_rows(batch, rows.data(), rows.size());
+}
+
+void RowBuffer::clear() {
+  if (chunks_.empty()) return;
+  chunks_.erase(chunks_.begin(), chunks_.end() - 1);
+  chunks_.back().size = 0;
+  strings_.reset();
+  row_count_ = 0;
+  bytes_ = 0;
+}
+
+void RowBuffer::append_rows(const Batch& batch, const uint32_t* rows, size_t count) {
+  for (size_t done = 0; done < count;) {
+    Chunk& chunk = chunk_with_room(count - done);
+    const size_t step = std::min(count - done, chunk.capacity - chunk.size);
+    for (size_t column = 0; column < schema_->size(); ++column) {
+      const Field& field = (*schema_)[column];
+      const size_t width = field.type.width();
+      const Vector target = skip_rows(chunk.buffer[column], width, chunk.size);
+      if (rows == nullptr) {
+        copy_values(skip_rows(batch.columns[column], width, done), target, width, step);
+      } else {
+        gather_values(batch.columns[column], {rows + done, step}, target, width);
+      }
+      bytes_ += step * (width + (field.nullable ? 1 : 0));
+      if (field.type.physical() == Physical::string) bytes_ += keep_strings(target, step, strings_);
+    }
+    chunk.size += step;
+    row_count_ += step;
+    done += step;
+  }
+}
+
+RowBuffer::Chunk& RowBuffer::chunk_with_room(size_t wanted) {
+  if (chunks_.empty() || chunks_.back().size == chunks_.back().capacity) {
+    const size_t capacity = std::clamp(std::max(wanted, row_count_), min_chunk_rows, batch_capacity);
+    chunks_.push_back({BatchBuffer(*budget_, *schema_, capacity), capacity, 0});
+  }
+  return chunks_.back();
+}
+
+}  // namespace tenon::engine
