@@ -1,0 +1,230 @@
+#include "frontend/shell/commands.h"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <cstdlib>
+#include <filesystem>
+
+#include "frontend/shell/script.h"
+
+namespace tenon::shell {
+namespace {
+
+[[noreturn]] void throw_wrong_argument(std::string_view argument, std::string_view right_ones) {
+  throw Error("22023", fmt::format("invalid argument \"{}\"", argument), fmt::format("Give {}.", right_ones));
+}
+
+std::string path_from(std::string_view argument) {
+  if (argument.size() >= 2 && (argument[0] == '\'' || argument[0] == '"') &&
+      argument.ends_with(argument[0])) {
+    argument = argument.substr(1, argument.size() - 2);
+  }
+  return expand_home(argument);
+}
+
+// Without an argument, the other way.
+void turn(Shell& shell, bool& flag, std::string_view argument, std::string_view name) {
+  if (!argument.empty() && argument != "on" && argument != "off") throw_wrong_argument(argument, "on or off");
+  flag = argument.empty() ? !flag : argument == "on";
+  shell.remark(fmt::format("{} is {}", name, flag ? "on" : "off"));
+}
+
+void list_tables(Shell& shell, std::string_view) {
+  std::string rows;
+  for (const TableDescription& table : shell.connection().tables()) {
+    const std::string facts =
+        table.columns.empty() ? "'view', NULL" : fmt::format("'table', {}", table.columns.size());
+    rows += fmt::format("{}({}, {})", rows.empty() ? "" : ", ", in_quotes(table.name, '\''), facts);
+  }
+  if (rows.empty()) return shell.remark("There are no tables. Try CREATE TABLE t AS FROM 'file.csv';");
+  shell.run({fmt::format(R"(SELECT * FROM (VALUES {}) t("name", "kind", "columns") ORDER BY 1)", rows)});
+}
+
+void describe(Shell& shell, std::string_view table) {
+  if (table.empty()) return list_tables(shell, {});
+  shell.run({fmt::format("DESCRIBE {}", table)});
+}
+
+void include(Shell& shell, std::string_view path) {
+  if (path.empty()) throw_wrong_argument(path, "the path of a script");
+  run_file(shell, path_from(path));
+}
+
+void redirect(Shell& shell, std::string_view path) {
+  shell.redirect(path.empty() ? std::make_unique<Output>() : std::make_unique<Output>(path_from(path)));
+  shell.remark(fmt::format("Results go to {}", path.empty() ? "standard output" : path));
+}
+
+void set_format(Shell& shell, std::string_view name) {
+  const std::optional<Format> format = format_named(name == "duckbox" ? "box" : name);
+  if (!format) throw_wrong_argument(name, "box, csv, json, jsonl or markdown");
+  shell.style.format = format;
+}
+
+void set_max_rows(Shell& shell, std::string_view argument) {
+  size_t rows = SIZE_MAX;
+  if (argument != "all") {
+    const auto [end, error] = std::from_chars(argument.data(), argument.data() + argument.size(), rows);
+    if (error != std::errc() || end != argument.data() + argument.size() || rows == 0) {
+      throw_wrong_argument(argument, "a number of rows, or all");
+    }
+  }
+  shell.style.max_rows = rows;
+}
+
+void show_ir(Shell& shell, std::string_view query) {
+  if (query.empty()) query = shell.last_statement;
+  if (query.empty()) throw Error("55000", "no query has been run", "Give one: \\ir SELECT ...");
+  shell.run({fmt::format("EXPLAIN (IR) {}", query)});
+}
+
+class TemporaryScript {
+ public:
+  TemporaryScript() : path_(std::filesystem::temp_directory_path() / "tenon-XXXXXX.sql") {
+    const int descriptor = mkstemps(path_.data(), static_cast<int>(std::string_view(".sql").size()));
+    if (descriptor < 0) throw_file_error("could not create \"" + path_ + '"');
+    close(descriptor);
+  }
+  TemporaryScript(const TemporaryScript&) = delete;
+  TemporaryScript& operator=(const TemporaryScript&) = delete;
+  ~TemporaryScript() { unlink(path_.c_str()); }
+
+  const std::string& path() const { return path_; }
+
+ private:
+  std::string path_;
+};
+
+void edit(Shell& shell, std::string_view argument) {
+  if (!argument.empty()) throw_wrong_argument(argument, "none");
+  const TemporaryScript script;
+  if (!shell.last_statement.empty()) {
+    Output file(script.path());
+    file.buffer() = shell.last_statement + '\n';
+    file.flush();
+  }
+  // Leaving the editor without saving must not repeat a DELETE. Setting the time back makes even a
+  // save in this same instant show.
+  const auto unsaved = std::filesystem::last_write_time(script.path()) - std::chrono::seconds(2);
+  std::filesystem::last_write_time(script.path(), unsaved);
+  // The editor's variable may hold options, so the system's shell reads it; the path it only expands.
+  setenv("TENON_EDITED_FILE", script.path().c_str(), 1);
+  if (std::system(R"(eval "${VISUAL:-${EDITOR:-vi}}" '"$TENON_EDITED_FILE"')") != 0) {
+    throw Error("58000", "the editor failed, so nothing was run",
+                "Set VISUAL or EDITOR to choose an editor.");
+  }
+  if (std::filesystem::last_write_time(script.path()) == unsaved)
+    return shell.remark("Not saved, so not run");
+  run_file(shell, script.path());
+}
+
+void show_help(Shell& shell, std::string_view);
+
+struct Command {
+  std::string_view name;
+  std::array<std::string_view, 2> aliases;
+  std::string_view argument;
+  std::string_view summary;
+  void (*run)(Shell&, std::string_view argument);
+};
+
+constexpr Command commands[] = {
+    {"\\dt", {".tables"}, "", "list the tables and views", list_tables},
+    {"\\d", {".schema"}, "[TABLE]", "show a table's columns", describe},
+    {"\\i", {".read"}, "FILE", "run a script", include},
+    {"\\o", {".output"}, "[FILE]", "send results to a file, or back", redirect},
+    {"\\e", {".edit"}, "", "edit the last statement, and run it", edit},
+    {"\\ir", {}, "[QUERY]", "show the LLVM IR of the last query", show_ir},
+    {"\\timing",
+     {".timer"},
+     "[on|off]",
+     "show each statement's times",
+     [](Shell& shell, std::string_view argument) { turn(shell, shell.timing, argument, "Timing"); }},
+    {"\\x",
+     {},
+     "[on|off]",
+     "show a line for each value",
+     [](Shell& shell, std::string_view argument) {
+       turn(shell, shell.style.expanded, argument, "Expanded display");
+     }},
+    {"\\format", {".mode"}, "NAME", "box, csv, json, jsonl or markdown", set_format},
+    {"\\maxrows", {".maxrows"}, "N|all", "set how many rows a box shows", set_max_rows},
+    {"\\?", {".help"}, "", "show this help", show_help},
+    {"\\q",
+     {".quit", ".exit"},
+     "",
+     "leave (also exit, or Ctrl-D)",
+     [](Shell& shell, std::string_view) { shell.quit = true; }},
+};
+
+void show_help(Shell& shell, std::string_view) {
+  std::string text = "End each SQL statement with a semicolon. These commands need none:\n\n";
+  for (const Command& command : commands) {
+    const std::string usage = fmt::format("{} {}", command.name, command.argument);
+    text += fmt::format("  {:18}{:10}{}\n", usage, command.aliases[0], command.summary);
+  }
+  text += R"(
+Tab completes, Ctrl-R searches the history, and Ctrl-C stops a statement. Try:
+
+  FROM 'file.csv' LIMIT 5;     SUMMARIZE t;     EXPLAIN ANALYZE ...;     SHOW ALL;
+)";
+  shell.output().buffer() += text;
+  shell.output().flush();
+}
+
+const Command* find_command(std::string_view name) {
+  for (const Command& command : commands) {
+    if (name == command.name || std::ranges::count(command.aliases, name) > 0) return &command;
+  }
+  return nullptr;
+}
+
+}  // namespace
+
+void run_command(Shell& shell, std::string_view line) {
+  line = trimmed(line);
+  if (line.ends_with(';')) line.remove_suffix(1);
+  const std::string_view name = line.substr(0, line.find_first_of(" \t"));
+  const Command* command = find_command(name);
+  if (!command) throw Error("42601", fmt::format("unknown command {}", name), "\\? lists the commands.");
+  command->run(shell, trimmed(line.substr(name.size())));
+}
+
+std::vector<std::string_view> command_names() {
+  std::vector<std::string_view> names;
+  for (const Command& command : commands) {
+    names.push_back(command.name);
+    for (std::string_view alias : command.aliases) {
+      if (!alias.empty()) names.push_back(alias);
+    }
+  }
+  return names;
+}
+
+bool takes_path(std::string_view command) {
+  const Command* found = command.empty() ? nullptr : find_command(command);
+  return found && found->argument.find("FILE") != std::string_view::npos;
+}
+
+std::string_view trimmed(std::string_view text) {
+  constexpr std::string_view white_space = " \t\r\n";
+  text.remove_prefix(std::min(text.find_first_not_of(white_space), text.size()));
+  return text.substr(0, text.find_last_not_of(white_space) + 1);
+}
+
+std::string in_quotes(std::string_view text, char quote) {
+  std::string out(1, quote);
+  for (char c : text) out.append(c == quote ? 2 : 1, c);
+  return out + quote;
+}
+
+std::string expand_home(std::string_view path) {
+  const char* home = std::getenv("HOME");
+  return home && path.starts_with("~/") ? home + std::string(path.substr(1)) : std::string(path);
+}
+
+}  // namespace tenon::shell

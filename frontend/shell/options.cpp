@@ -1,0 +1,124 @@
+#include "frontend/shell/options.h"
+
+#include <getopt.h>
+
+#include <algorithm>
+#include <array>
+
+#include "frontend/shell/display_text.h"
+
+namespace tenon::shell {
+namespace {
+
+constexpr std::string_view help = R"(Usage: tenon [OPTIONS] [FILE...]
+
+Runs SQL on CSV, TSV and Parquet files. Each FILE becomes a table named after it:
+"Flights 2013.csv" is flights_2013, and "-" is standard input, named stdin.
+Without -c or -f, tenon prompts for statements, or reads them from a pipe.
+
+  -c SQL                 run these statements
+  -f SCRIPT              run the statements in this file ("-" is standard input)
+                         -c and -f may be repeated, and run in the order given
+  --format FORMAT        box, csv, json, jsonl or markdown
+                         (default: box on a terminal, csv in a pipe)
+  --keep-going           go on after a failed statement
+  --threads N            workers for each query (default: one for each core)
+  --memory-limit SIZE    such as 512MB (default: 80% of the memory)
+  --temp-directory DIR   where data past the limit goes (default: $TMPDIR)
+  --timing               show plan, compile and execute times
+  --emit-ir PATH         write each query's LLVM IR: q.ll, then q.2.ll and so on
+  --progress MODE        auto, bar, json or off
+  -h, --help             show this help
+  --version              show the version
+
+Examples:
+  tenon orders.csv customers.parquet
+  tenon -c "SELECT city, count(*) FROM 'people.csv' GROUP BY ALL"
+
+Exit status: 0, 1 if a statement failed, 2 for wrong usage, 130 if interrupted.
+)";
+
+enum Code : int {
+  sql_code = 'c',
+  script_code = 'f',
+  help_code = 'h',
+  format_code = 256,
+  keep_going_code,
+  threads_code,
+  memory_limit_code,
+  temp_directory_code,
+  timing_code,
+  emit_ir_code,
+  progress_code,
+  version_code
+};
+
+constexpr option long_options[] = {{"format", required_argument, nullptr, format_code},
+                                   {"keep-going", no_argument, nullptr, keep_going_code},
+                                   {"threads", required_argument, nullptr, threads_code},
+                                   {"memory-limit", required_argument, nullptr, memory_limit_code},
+                                   {"temp-directory", required_argument, nullptr, temp_directory_code},
+                                   {"timing", no_argument, nullptr, timing_code},
+                                   {"emit-ir", required_argument, nullptr, emit_ir_code},
+                                   {"progress", required_argument, nullptr, progress_code},
+                                   {"help", no_argument, nullptr, help_code},
+                                   {"version", no_argument, nullptr, version_code},
+                                   {}};
+
+int print_and_succeed(std::string_view text) {
+  Output output;
+  output.buffer() += text;
+  output.flush();
+  return 0;
+}
+
+int complain(const std::string& problem) {
+  if (!problem.empty()) write_to_standard_error("tenon: " + printable(problem) + '\n');
+  write_to_standard_error("Try \"tenon --help\".\n");
+  return usage_exit_status;
+}
+
+std::optional<ProgressMode> progress_mode_named(std::string_view name) {
+  constexpr std::array<std::string_view, 4> names = {"auto", "bar", "json", "off"};
+  const auto* found = std::find(names.begin(), names.end(), name);
+  if (found == names.end()) return std::nullopt;
+  return static_cast<ProgressMode>(found - names.begin());
+}
+
+}  // namespace
+
+std::variant<Options, int> parse_options(int count, char** arguments) {
+  Options options;
+  for (int code; (code = getopt_long(count, arguments, "c:f:h", long_options, nullptr)) != -1;) {
+    const std::string value = optarg ? optarg : "";
+    switch (code) {
+      case sql_code: options.tasks.push_back({Task::Kind::sql, value}); break;
+      case script_code: options.tasks.push_back({Task::Kind::script, value}); break;
+      case keep_going_code: options.keep_going = true; break;
+      case timing_code: options.timing = true; break;
+      case emit_ir_code: options.ir_path = value; break;
+      case threads_code: options.settings.emplace_back("threads", value); break;
+      case memory_limit_code: options.settings.emplace_back("memory_limit", value); break;
+      case temp_directory_code: options.settings.emplace_back("temp_directory", value); break;
+      case format_code:
+        if ((options.format = format_named(value))) break;
+        return complain("--format is box, csv, json, jsonl or markdown, not \"" + value + '"');
+      case progress_code:
+        if (const auto mode = progress_mode_named(value)) {
+          options.progress = *mode;
+          break;
+        }
+        return complain("--progress is auto, bar, json or off, not \"" + value + '"');
+      case help_code: return print_and_succeed(help);
+      case version_code: return print_and_succeed("tenon " + std::string(version()) + '\n');
+      default: return complain("");  // getopt_long has said what is wrong.
+    }
+  }
+  options.files.assign(arguments + optind, arguments + count);
+  if (options.tasks.empty() && std::ranges::count(options.files, "-") > 0) {
+    return complain("with a table on standard input, give the statements with -c or -f");
+  }
+  return options;
+}
+
+}  // namespace tenon::shell

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "frontend/shell/printer.h"
+#include "frontend/shell/progress.h"
+
+namespace tenon::shell {
+
+constexpr int usage_exit_status = 2;
+
+// The argument of a -c or an -f.
+struct Task {
+  enum class Kind { sql, script } kind;
+  std::string argument;
+};
+
+struct Options {
+  std::vector<std::string> files;
+  std::vector<Task> tasks;
+  std::vector<std::pair<std::string, std::string>> settings;
+  std::optional<Format> format;
+  ProgressMode progress = ProgressMode::automatic;
+  bool keep_going = false;
+  bool timing = false;
+  std::string ir_path;
+};
+
+// The options, or the status to exit with once the help, the version or a complaint has been printed.
+std::variant<Options, int> parse_options(int count, char** arguments);
+
+}  // namespace tenon::shell
