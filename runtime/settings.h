@@ -2,8 +2,10 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace tenon::engine {
 
@@ -41,6 +43,9 @@ struct Settings {
   SplitterPolicy mpsm_splitters = SplitterPolicy::cost_balanced;
   CompileMode compile_mode = CompileMode::automatic;
   bool code_cache = true;
+  uint64_t statement_timeout_ms = 0;  // 0 is none.
+  // If set, SQL reads and writes only files below these canonical folders. See runtime/io/file_access.h.
+  std::optional<std::vector<std::string>> allowed_directories;
 
   // For tests: tiny morsels bring small tables to every worker, and a plan must be right without the
   // optimiser's optional passes.

@@ -158,9 +158,18 @@ class Database {
   std::shared_ptr<State> state_;
 };
 
+// A guess at one result column's final value, with its 95% interval.
+struct Estimate {
+  double value = 0;
+  double low = 0;
+  double high = 0;
+};
+
 struct Progress {
   double fraction = 0;  // The share of the input that has been read.
   double elapsed_ms = 0;
+  // One for each result column, where a progressive join runs under count, sum or avg. Otherwise empty.
+  std::vector<Estimate> estimates;
 };
 
 struct TableDescription {

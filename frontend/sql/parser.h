@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+#include <memory>
 #include <string>
 #include <string_view>
 
@@ -12,8 +14,9 @@ namespace ast {
 struct Statement;
 }
 
-// One statement, with or without its semicolon. See statement.h.
-std::unique_ptr<ast::Statement> parse_statement(std::string_view sql);
+// One statement, with or without its semicolon. See statement.h. `poll` is called now and then in a long
+// statement, and may throw to stop the work.
+std::unique_ptr<ast::Statement> parse_statement(std::string_view sql, const std::function<void()>& poll = {});
 // For the stored text of a view, and of a column's default.
 ast::QueryPtr parse_query(std::string_view sql);
 ast::ExpressionPtr parse_expression(std::string_view sql);

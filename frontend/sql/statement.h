@@ -157,7 +157,6 @@ struct Describe {
 };
 struct Summarize {
   QueryPtr query;
-  std::string sql;
 };
 
 // ANALYZE and VACUUM. Statistics are always current and storage is always compact, so they only check names.
