@@ -100,8 +100,8 @@ struct AlterAction {
   ColumnDeclaration column;
   Name new_name;
   std::vector<KeyDeclaration> keys;
-  std::string conversion;  // The SQL after USING.
-  bool optional = false;   // IF EXISTS or IF NOT EXISTS.
+  ExpressionPtr conversion;  // USING
+  bool optional = false;     // IF EXISTS or IF NOT EXISTS.
   bool cascade = false;
 };
 

@@ -1,0 +1,195 @@
+// Calls, with the keywords that some have between their arguments, and windows.
+#include <algorithm>
+
+#include "frontend/sql/syntax/query_parser.h"
+#include "runtime/types/spelling.h"
+
+namespace tenon::engine {
+namespace {
+
+using Kind = ast::ExpressionKind;
+
+ast::CallClauses& clauses_of(ast::Expression& call) {
+  if (!call.clauses) call.clauses = std::make_unique<ast::CallClauses>();
+  return *call.clauses;
+}
+
+}  // namespace
+
+ast::ExpressionPtr QueryParser::call() {
+  const Token& function = take();
+  ast::ExpressionPtr node = make_node(Kind::call, function.offset, function.text);
+  expect("(");
+  const bool is_special = function.kind == TokenKind::word && special_arguments(*node);
+  if (!is_special) plain_arguments(*node);
+  expect(")");
+  if (!is_special) call_clauses(*node);
+  return node;
+}
+
+bool QueryParser::special_arguments(ast::Expression& call) {
+  if (call.text == "cast" || call.text == "try_cast") {
+    cast_arguments(call);
+  } else if (call.text == "extract") {
+    extract_arguments(call);
+  } else if (call.text == "substring") {
+    substring_arguments(call);
+  } else if (call.text == "trim") {
+    trim_arguments(call);
+  } else if (call.text == "overlay") {
+    overlay_arguments(call);
+  } else if (call.text == "position") {
+    ast::ExpressionPtr sought = expression(Precedence::membership);
+    expect("in");
+    call.text = "strpos";
+    call.operands.push_back(expression());
+    call.operands.push_back(std::move(sought));
+  } else if (call.text == "row") {
+    call.kind = Kind::row;
+    add_operands(call);
+  } else {
+    return false;
+  }
+  return true;
+}
+
+void QueryParser::cast_arguments(ast::Expression& call) {
+  call.kind = call.text == "cast" ? Kind::cast : Kind::try_cast;
+  call.text.clear();
+  call.operands.push_back(expression());
+  expect("as");
+  call.type = std::make_unique<ast::TypeName>(type_name());
+}
+
+void QueryParser::extract_arguments(ast::Expression& call) {
+  if (!at_name() && !at(TokenKind::string)) fail_expecting("a field such as YEAR");
+  const Token& field = take();
+  call.operands.push_back(make_node(Kind::string, field.offset, to_lower_ascii(field.text)));
+  expect("from");
+  call.operands.push_back(expression());
+}
+
+void QueryParser::substring_arguments(ast::Expression& call) {
+  add_operands(call);
+  if (call.operands.size() > 1) return;
+  refuse_any({"similar"}, "SUBSTRING with");
+  ast::ExpressionPtr length = accept("for") ? expression() : nullptr;
+  if (!length && !at("from")) fail_expecting("FROM, FOR or a comma");
+  call.operands.push_back(accept("from") ? expression() : make_node(Kind::number, offset(), "1"));
+  if (!length && accept("for")) length = expression();
+  if (length) call.operands.push_back(std::move(length));
+}
+
+void QueryParser::trim_arguments(ast::Expression& call) {
+  call.text = at("leading") ? "ltrim" : at("trailing") ? "rtrim" : "btrim";
+  accept_any({"leading", "trailing", "both"});
+  const bool has_from = accept("from");
+  add_operands(call);
+  if (!has_from && call.operands.size() == 1 && accept("from")) {
+    call.operands.insert(call.operands.begin(), expression());
+  }
+}
+
+void QueryParser::overlay_arguments(ast::Expression& call) {
+  add_operands(call);
+  if (call.operands.size() > 1) return;
+  expect("placing");
+  call.operands.push_back(expression());
+  expect("from");
+  call.operands.push_back(expression());
+  if (accept("for")) call.operands.push_back(expression());
+}
+
+void QueryParser::plain_arguments(ast::Expression& call) {
+  if (accept("*")) {
+    clauses_of(call).star = true;
+    return;
+  }
+  if (at(")")) return;
+  if (accept("distinct")) {
+    clauses_of(call).distinct = true;
+  } else {
+    accept("all");
+  }
+  do {
+    if (at_label() && at_any({"=>", ":="}, 1)) refuse("a named argument outside FROM");
+    if (at("select")) fail("A subquery needs parentheses of its own.");
+    call.operands.push_back(expression());
+  } while (accept(","));
+  if (accept("order by")) clauses_of(call).order_by = order_items();
+  refuse_any({"ignore nulls", "respect nulls"});
+}
+
+void QueryParser::call_clauses(ast::Expression& call) {
+  if (accept("within group")) {
+    expect("( order by");
+    clauses_of(call).within_group = order_items();
+    expect(")");
+  }
+  if (accept("filter (")) {
+    expect("where");
+    clauses_of(call).filter = expression();
+    expect(")");
+  }
+  refuse_any({"ignore nulls", "respect nulls"});
+  if (!accept("over")) return;
+  if (at("(")) {
+    clauses_of(call).over = window_specification();
+  } else {
+    const ast::Name window = name("\"(\" or a window name");
+    clauses_of(call).over =
+        ast::WindowSpecification{.base = window, .parenthesized = false, .offset = window.offset};
+  }
+}
+
+ast::WindowSpecification QueryParser::window_specification() {
+  ast::WindowSpecification window{.offset = offset()};
+  expect("(");
+  if (at_name() && !at_any({"partition", "rows", "range", "groups"})) window.base = label();
+  if (accept("partition")) {
+    expect("by");
+    window.partition_by = expression_list();
+  }
+  if (accept("order")) {
+    expect("by");
+    window.order_by = order_items();
+  }
+  if (at_any({"rows", "range", "groups"})) window.frame = frame();
+  expect(")");
+  return window;
+}
+
+ast::Frame QueryParser::frame() {
+  ast::Frame frame{.offset = offset()};
+  frame.unit = at("rows") ? FrameUnit::rows : at("range") ? FrameUnit::range : FrameUnit::groups;
+  take();
+  const bool has_end = accept("between");
+  frame.start = frame_bound();
+  if (has_end) {
+    expect("and");
+    frame.end = frame_bound();
+  }
+  if (!accept("exclude")) return frame;
+  if (accept("current row")) {
+    frame.exclusion = FrameExclusion::current_row;
+  } else if (accept("group")) {
+    frame.exclusion = FrameExclusion::group;
+  } else if (accept("ties")) {
+    frame.exclusion = FrameExclusion::ties;
+  } else if (!accept("no others")) {
+    fail_expecting("CURRENT ROW, GROUP, TIES or NO OTHERS");
+  }
+  return frame;
+}
+
+ast::FrameBound QueryParser::frame_bound() {
+  if (accept("unbounded preceding")) return {FrameEdge::unbounded_preceding};
+  if (accept("unbounded following")) return {FrameEdge::unbounded_following};
+  if (accept("current row")) return {FrameEdge::current_row};
+  ast::ExpressionPtr distance = expression(Precedence::conjunction);
+  if (accept("preceding")) return {FrameEdge::preceding, std::move(distance)};
+  if (accept("following")) return {FrameEdge::following, std::move(distance)};
+  fail_expecting("PRECEDING or FOLLOWING");
+}
+
+}  // namespace tenon::engine

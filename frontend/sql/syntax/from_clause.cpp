@@ -1,0 +1,179 @@
+// Tables, files, table functions and joins.
+#include <utility>
+
+#include "frontend/sql/limits.h"
+#include "frontend/sql/syntax/query_parser.h"
+
+namespace tenon::engine {
+
+std::vector<ast::TableReferencePtr> QueryParser::from_list() {
+  std::vector<ast::TableReferencePtr> list;
+  size_t tables = 0;
+  do {
+    list.push_back(joins_onto(table_primary(tables), tables));
+  } while (accept(","));
+  return list;
+}
+
+// SEMI, ANTI and ASOF are not reserved, so they are aliases unless a join follows.
+bool QueryParser::at_join() const {
+  return at_any({"join", "inner", "left", "right", "full", "cross", "natural", "semi join", "anti join",
+                 "asof join", "asof left", "asof inner", "asof right", "asof full", "positional join"});
+}
+
+ast::TableReferencePtr QueryParser::joins_onto(ast::TableReferencePtr left, size_t& tables) {
+  Level level(*this);
+  while (at_join()) {
+    auto join = std::make_unique<ast::TableReference>();
+    join->kind = ast::TableKind::join;
+    join->offset = offset();
+    join->left = std::move(left);
+    join_keywords(*join);
+    join->right = table_primary(tables);
+    if (join->join_type != ast::JoinType::cross && !join->natural) {
+      // In a JOIN b JOIN c ON x ON y, the second join is the right side of the first.
+      join->right = joins_onto(std::move(join->right), tables);
+      join_condition(*join);
+    }
+    left = std::move(join);
+    level.grow();
+  }
+  return left;
+}
+
+void QueryParser::join_keywords(ast::TableReference& join) {
+  using ast::JoinType;
+  refuse_any({"positional join", "right semi", "right anti"});
+  if (accept("cross")) return expect("join");
+  if (at("asof")) refuse("ASOF JOIN");
+  join.natural = accept("natural");
+  if (accept_any({"semi", "left semi"})) {
+    join.join_type = JoinType::semi;
+  } else if (accept_any({"anti", "left anti"})) {
+    join.join_type = JoinType::anti;
+  } else if (at_any({"left", "right", "full"})) {
+    join.join_type = at("left") ? JoinType::left : at("right") ? JoinType::right : JoinType::full;
+    take();
+    accept("outer");
+  } else {
+    join.join_type = JoinType::inner;
+    accept("inner");
+  }
+  expect("join");
+}
+
+void QueryParser::join_condition(ast::TableReference& join) {
+  if (accept("on")) {
+    join.condition = expression();
+  } else if (accept("using")) {
+    join.using_columns = column_list();
+    if (at("as")) refuse("an alias for USING");
+  } else {
+    fail_expecting("ON or USING");
+  }
+}
+
+ast::TableReferencePtr QueryParser::table_primary(size_t& tables) {
+  const Level level(*this);
+  auto table = std::make_unique<ast::TableReference>();
+  const bool lateral = accept("lateral");
+  table->offset = offset();
+  if (at("(") && !at_query(1)) {
+    take();
+    table = joins_onto(table_primary(tables), tables);
+    if (table->kind != ast::TableKind::join) fail_expecting("JOIN");
+    expect(")");
+    if (ast::Alias alias = table_alias(); !alias.name.text.empty()) table->alias = std::move(alias);
+    return table;
+  }
+
+  check_limit(++tables, limits::tables_per_from, "a FROM clause", "tables");
+  check_limit(++table_references_, limits::table_references, "a statement", "tables");
+  refuse_any({"rows from"});
+  if (at("(")) {
+    table->kind = ast::TableKind::subquery;
+    table->lateral = lateral;
+    table->query = parenthesized_query();
+  } else if (at_label() && (at("(", 1) || (at("pg_catalog .") && at("(", 3)))) {
+    table_function(*table);
+  } else if (lateral) {
+    fail_expecting("a subquery or a function");
+  } else {
+    *table = table_or_file();
+  }
+  refuse_any({"with ordinality", "pivot (", "unpivot ("});
+  table->alias = table_alias();
+  refuse_any({"tablesample", "using sample", "pivot (", "unpivot ("});
+  return table;
+}
+
+ast::TableReference QueryParser::table_name() {
+  accept("only");
+  ast::TableReference table;
+  table.offset = offset();
+  table.name = name("a table name").text;
+  if (accept(".")) table.schema = std::exchange(table.name, label().text);
+  if (at(".")) refuse("a table in another database", "Put a file's path in single quotes.");
+  return table;
+}
+
+ast::TableReference QueryParser::table_or_file() {
+  if (!at(TokenKind::string)) return table_name();
+  ast::TableReference file;
+  file.kind = ast::TableKind::file;
+  file.offset = offset();
+  file.name = take().text;
+  return file;
+}
+
+void QueryParser::table_function(ast::TableReference& table) {
+  accept("pg_catalog .");
+  table.kind = ast::TableKind::function;
+  table.name = label().text;
+  expect("(");
+  if (accept(")")) return;
+  do {
+    ast::FunctionArgument& argument = table.arguments.emplace_back();
+    if (at_label() && at_any({"=>", ":=", "="}, 1)) {
+      argument.name = label();
+      take();
+    }
+    const bool is_list = !argument.name.text.empty() && at_any({"[", "array [", "{"});
+    argument.value = is_list ? list_argument() : expression();
+  } while (accept(","));
+  expect(")");
+}
+
+// An option's list is text with commas between its items, which ['a', 'b'] is another way to write.
+ast::ExpressionPtr QueryParser::list_argument() {
+  if (at("{"))
+    refuse("a struct value", "Write the option as text, such as types => 'zip text, price numeric'.");
+  ast::ExpressionPtr list = make_node(ast::ExpressionKind::string, offset());
+  accept("array");
+  expect("[");
+  do {
+    if (!at(TokenKind::string)) fail_expecting("a quoted value");
+    list->text += take().text;
+    list->text += at(",") ? "," : "";
+  } while (accept(","));
+  expect("]");
+  return list;
+}
+
+ast::Alias QueryParser::table_alias() {
+  ast::Alias alias;
+  if (!accept("as") && (!at_name() || at_join() || at("qualify"))) return alias;
+  alias.name = name("an alias name");
+  if (at("(")) alias.columns = column_list();
+  return alias;
+}
+
+ast::QueryPtr select_star(ast::TableReferencePtr table) {
+  auto query = std::make_unique<ast::Query>();
+  query->offset = table->offset;
+  query->select.items.push_back({make_node(ast::ExpressionKind::star, table->offset)});
+  query->select.from.push_back(std::move(table));
+  return query;
+}
+
+}  // namespace tenon::engine
