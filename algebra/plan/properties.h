@@ -19,5 +19,7 @@ bool propagates_nulls(const Expression& expression, const ColumnSet& columns);
 // whether there is at most one row.
 bool is_unique(const Operator& node, const ColumnSet& columns, NullKeys nulls = NullKeys::never_match);
 bool has_exactly_one_row(const Operator& node);
+// Whether no row of the other input can have two partners in `side`.
+bool has_unique_partners(const Join& join, Side side);
 
 }  // namespace tenon::engine

@@ -24,13 +24,12 @@ void for_each_in(List& list, const Visitor& visit) {
   for (auto& item : list) visit(item);
 }
 
-void append_columns(ColumnList& columns, const auto& definitions) {
-  for (const auto& definition : definitions) columns.push_back(definition.column);
+void append_defined_columns(const Operator& node, ColumnList& columns) {
+  for_each_defined_column(const_cast<Operator&>(node), [&](Column column) { columns.push_back(column); });
 }
 
 void collect_outputs(const Operator& node, ColumnList& columns) {
-  const ColumnList defined = defined_columns(node);
-  columns.insert(columns.end(), defined.begin(), defined.end());
+  append_defined_columns(node, columns);
   if (node.is<Aggregate>() || node.is<UnionAll>() || node.is<Recursion>() || node.inputs.empty()) return;
   collect_outputs(node.input(), columns);
   if (!node.is<Join>()) return;
@@ -41,7 +40,7 @@ void collect_outputs(const Operator& node, ColumnList& columns) {
 }
 
 void collect_uses(const Operator& node, ColumnList& defined, ColumnList& used) {
-  for (Column column : defined_columns(node)) defined.push_back(column);
+  append_defined_columns(node, defined);
   if (node.is<SharedScan>()) return;
   for (Column column : used_columns(node)) used.push_back(column);
   for (const OperatorPtr& input : node.inputs) collect_uses(*input, defined, used);
@@ -70,6 +69,11 @@ std::vector<SharedPlan*> shared_plans(Operator& root) {
     if (listed.insert(plan).second) plans.push_back(plan);
   });
   return plans;
+}
+
+void for_each_root(Plan& plan, const std::function<void(OperatorPtr&)>& visit) {
+  for (SharedPlan* shared : shared_plans(*plan.root)) visit(shared->root);
+  visit(plan.root);
 }
 
 void for_each_expression(Operator& node, const std::function<void(ExpressionPtr&)>& visit) {
@@ -124,27 +128,32 @@ void for_each_column_reference(Operator& node, const std::function<void(Column&)
   }
 }
 
-ColumnList defined_columns(const Operator& node) {
-  ColumnList columns;
+void for_each_defined_column(Operator& node, const std::function<void(Column&)>& visit) {
+  const auto visit_definition = [&](auto& definition) { visit(definition.column); };
   switch (node.kind) {
-    case OperatorKind::scan: append_columns(columns, node.as<Scan>().columns); break;
-    case OperatorKind::values: return node.as<Values>().columns;
-    case OperatorKind::series: return {node.as<Series>().column};
-    case OperatorKind::map: append_columns(columns, node.as<Map>().assignments); break;
+    case OperatorKind::scan: for_each_in(node.as<Scan>().columns, visit_definition); break;
+    case OperatorKind::values: for_each_in(node.as<Values>().columns, visit); break;
+    case OperatorKind::series: visit(node.as<Series>().column); break;
+    case OperatorKind::map: for_each_in(node.as<Map>().assignments, visit_definition); break;
     case OperatorKind::join:
-      if (node.as<Join>().join_kind == JoinKind::mark) columns.push_back(node.as<Join>().mark);
+      if (node.as<Join>().join_kind == JoinKind::mark) visit(node.as<Join>().mark);
       break;
     case OperatorKind::aggregate:
-      append_columns(columns, node.as<Aggregate>().keys);
-      append_columns(columns, node.as<Aggregate>().aggregates);
+      for_each_in(node.as<Aggregate>().keys, visit_definition);
+      for_each_in(node.as<Aggregate>().aggregates, visit_definition);
       break;
-    case OperatorKind::window: append_columns(columns, node.as<Window>().calls); break;
-    case OperatorKind::union_all: return node.as<UnionAll>().columns;
-    case OperatorKind::shared_scan: return node.as<SharedScan>().columns;
-    case OperatorKind::recursion: return node.as<Recursion>().columns;
-    case OperatorKind::recursion_scan: return node.as<RecursionScan>().columns;
+    case OperatorKind::window: for_each_in(node.as<Window>().calls, visit_definition); break;
+    case OperatorKind::union_all: for_each_in(node.as<UnionAll>().columns, visit); break;
+    case OperatorKind::shared_scan: for_each_in(node.as<SharedScan>().columns, visit); break;
+    case OperatorKind::recursion: for_each_in(node.as<Recursion>().columns, visit); break;
+    case OperatorKind::recursion_scan: for_each_in(node.as<RecursionScan>().columns, visit); break;
     default: break;
   }
+}
+
+ColumnList defined_columns(const Operator& node) {
+  ColumnList columns;
+  append_defined_columns(node, columns);
   return columns;
 }
 

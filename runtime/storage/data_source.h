@@ -27,6 +27,7 @@ struct ColumnStatistics {
   bool unique = false;     // No two values that are not NULL are equal.
   std::optional<double> distinct;
   double null_fraction = 0;
+  bool dictionary = false;  // Nearly all rows are stored as indexes into dictionaries.
 };
 
 struct ScanRequest {

@@ -1,0 +1,219 @@
+#include "algebra/optimizer/column_filters.h"
+
+#include <algorithm>
+
+#include "algebra/plan/evaluate.h"
+#include "runtime/storage/data_source.h"
+#include "runtime/storage/ranges.h"
+#include "runtime/types/calendar.h"
+
+namespace tenon::engine {
+namespace {
+
+// Interpreting a predicate is this much slower than running its compiled code, so it pays only once for each
+// entry of a dictionary.
+constexpr double min_rows_per_interpreted_value = 32;
+// Text with more distinct values may have no dictionary.
+constexpr double max_interpreted_values = 2000;
+
+bool is_column(const Expression& expression) {
+  return expression.kind == ExpressionKind::column;
+}
+bool is_known(const Expression& expression) {
+  return expression.kind == ExpressionKind::constant && !expression.constant.is_null();
+}
+
+// The factor by which a cast that neither rounds nor fails multiplies the stored integer.
+std::optional<Int128> widening_factor(Type from, Type to) {
+  if (from.id == TypeId::date && to.id == TypeId::timestamp) return microseconds_per_day;
+  if (from.is_integer() && to.is_integer() && to.width() >= from.width()) return 1;
+  if (to.id != TypeId::numeric || !(from.is_integer() || from.id == TypeId::numeric)) return std::nullopt;
+  const int whole_digits = from.id == TypeId::smallint  ? 5
+                           : from.id == TypeId::integer ? 10
+                           : from.id == TypeId::bigint  ? 19
+                                                        : from.precision - from.scale;
+  if (to.scale < from.scale || to.precision - to.scale < whole_digits) return std::nullopt;
+  return power_of_ten(to.scale - from.scale);
+}
+
+// If `expression` is a column of integers under widening casts, the factor between the two.
+std::optional<Int128> factor_over_column(const Expression& expression) {
+  if (is_column(expression)) return expression.type.fits_int64() ? std::optional<Int128>(1) : std::nullopt;
+  if (expression.kind != ExpressionKind::call || expression.function->intrinsic != Intrinsic::cast) return {};
+  const std::optional<Int128> inner = factor_over_column(*expression.operands[0]);
+  const std::optional<Int128> outer = widening_factor(expression.operands[0]->type, expression.type);
+  return inner && outer ? std::optional(*inner * *outer) : std::nullopt;
+}
+
+Int128 integer_of(const Value& value) {
+  return value.cell().integer(value.type().physical());
+}
+
+Comparison mirrored(Comparison comparison) {
+  switch (comparison) {
+    case Comparison::less: return Comparison::greater;
+    case Comparison::less_equal: return Comparison::greater_equal;
+    case Comparison::greater: return Comparison::less;
+    case Comparison::greater_equal: return Comparison::less_equal;
+    default: return comparison;
+  }
+}
+
+struct ComparisonWithConstant {
+  const Expression& operand;
+  Comparison comparison;
+  const Value& constant;
+};
+
+std::optional<ComparisonWithConstant> with_constant(const Expression& predicate) {
+  if (predicate.kind != ExpressionKind::comparison) return std::nullopt;
+  const Expression& left = *predicate.operands[0];
+  const Expression& right = *predicate.operands[1];
+  if (is_known(right)) return ComparisonWithConstant{left, predicate.comparison, right.constant};
+  if (is_known(left)) return ComparisonWithConstant{right, mirrored(predicate.comparison), left.constant};
+  return std::nullopt;
+}
+
+IntegerRange clamped(Int128 min, Int128 max) {
+  min = std::max<Int128>(min, INT64_MIN);
+  max = std::min<Int128>(max, INT64_MAX);
+  return min > max ? no_integers : IntegerRange{static_cast<int64_t>(min), static_cast<int64_t>(max)};
+}
+
+std::optional<IntegerRange> compared_range(const Expression& predicate) {
+  const auto compared = with_constant(predicate);
+  const auto factor = compared ? factor_over_column(compared->operand) : std::nullopt;
+  if (!factor) return std::nullopt;
+  const Int128 bound = integer_of(compared->constant);
+  const Int128 floor = bound / *factor - (bound % *factor < 0 ? 1 : 0);
+  const Int128 ceiling = bound / *factor + (bound % *factor > 0 ? 1 : 0);
+  switch (compared->comparison) {
+    case Comparison::equal:
+    case Comparison::not_distinct: return clamped(ceiling, floor);
+    case Comparison::less: return clamped(INT64_MIN, ceiling - 1);
+    case Comparison::less_equal: return clamped(INT64_MIN, floor);
+    case Comparison::greater: return clamped(floor + 1, INT64_MAX);
+    case Comparison::greater_equal: return clamped(ceiling, INT64_MAX);
+    default: return std::nullopt;
+  }
+}
+
+// Adds the integers that pass an IN list, an equality, or an OR of those. False for any other predicate.
+bool collect_members(const Expression& predicate, std::vector<int64_t>& members) {
+  if (predicate.kind == ExpressionKind::disjunction) {
+    return std::ranges::all_of(predicate.operands,
+                               [&](const auto& one) { return collect_members(*one, members); });
+  }
+  if (predicate.kind != ExpressionKind::in_list) {
+    const std::optional<IntegerRange> range = compared_range(predicate);
+    if (range && range->min == range->max) members.push_back(range->min);
+    return range && range->min >= range->max;
+  }
+  const std::optional<Int128> factor = factor_over_column(*predicate.operands[0]);
+  if (!factor) return false;
+  for (const Value& value : *predicate.list) {
+    if (value.is_null() || integer_of(value) % *factor != 0) continue;
+    const Int128 member = integer_of(value) / *factor;
+    if (!is_empty(clamped(member, member))) members.push_back(static_cast<int64_t>(member));
+  }
+  return true;
+}
+
+std::optional<ColumnFilter> integer_filter(const Expression& predicate) {
+  if (is_column(predicate)) return ColumnFilter::within({1, 1});
+  if (predicate.kind == ExpressionKind::negation && is_column(*predicate.operands[0])) {
+    return ColumnFilter::within({0, 0});
+  }
+  if (const auto range = compared_range(predicate)) return ColumnFilter::within(*range);
+  std::vector<int64_t> members;
+  if (collect_members(predicate, members)) return ColumnFilter::one_of(std::move(members));
+  return std::nullopt;
+}
+
+// `test(text, arena)` says whether one value passes.
+template <class Test>
+ColumnFilter text_filter(Test test, ColumnFilter::Nulls nulls = ColumnFilter::Nulls::fail) {
+  return ColumnFilter::satisfying(
+      [test](const void* values, size_t count, uint8_t* passed, Arena& arena) {
+        for (size_t i = 0; i < count; ++i)
+          passed[i] = test(static_cast<const String*>(values)[i], arena) ? 1 : 0;
+      },
+      nulls);
+}
+
+std::optional<ColumnFilter> text_equality_filter(const Expression& predicate) {
+  const auto compared = with_constant(predicate);
+  if (!compared || !is_column(compared->operand)) return std::nullopt;
+  const bool equal = compared->comparison == Comparison::equal;
+  if (!equal && compared->comparison != Comparison::not_equal) return std::nullopt;
+  return text_filter([equal, constant = compared->constant](const String& text, Arena&) {
+    return (text == constant.cell().string()) == equal;
+  });
+}
+
+// A call such as LIKE, on the column and constants, costs the same here as in generated code.
+std::optional<ColumnFilter> text_call_filter(const ExpressionPtr& predicate) {
+  constexpr size_t max_arguments = 3;
+  const bool negated = predicate->kind == ExpressionKind::negation;
+  const ExpressionPtr call = negated ? predicate->operands[0] : predicate;
+  if (call->kind != ExpressionKind::call || !call->function->strict ||
+      call->operands.size() > max_arguments || !is_column(*call->operands[0])) {
+    return std::nullopt;
+  }
+  std::array<Cell, max_arguments> constants;
+  for (size_t i = 1; i < call->operands.size(); ++i) {
+    if (!is_known(*call->operands[i])) return std::nullopt;
+    constants[i] = call->operands[i]->constant.cell();
+  }
+  const auto test = [call, constants, negated](const void* values, size_t count, uint8_t* passed,
+                                               Arena& arena) {
+    std::array<Cell, max_arguments> arguments = constants;
+    for (size_t i = 0; i < count; ++i) {
+      arguments[0] = Cell::of(static_cast<const String*>(values)[i]);
+      const Cell result = call->function->call(arguments.data(), arena);
+      passed[i] = !result.is_null && result.as<bool>() != negated ? 1 : 0;
+    }
+  };
+  return ColumnFilter::satisfying(test, ColumnFilter::Nulls::fail);
+}
+
+bool holds_for(const Expression& predicate, const Cell& value, Arena& arena) {
+  const Cell result = evaluate(predicate, [&](Column) { return value; }, arena);
+  return !result.is_null && result.as<bool>();
+}
+
+std::optional<ColumnFilter> interpreted_filter(const ExpressionPtr& predicate, const DataSource& source,
+                                               size_t index) {
+  const ColumnStatistics statistics = source.statistics(index);
+  if (!statistics.dictionary || *statistics.distinct > max_interpreted_values ||
+      *statistics.distinct * min_rows_per_interpreted_value > source.estimated_rows()) {
+    return std::nullopt;
+  }
+  MemoryBudget budget;
+  Arena arena(budget);
+  const bool passes_null = holds_for(*predicate, Cell{}, arena);
+  if (passes_null && statistics.may_be_null) return std::nullopt;
+  return text_filter([predicate](const String& text, Arena& scratch) {
+    return holds_for(*predicate, Cell::of(text), scratch);
+  });
+}
+
+}  // namespace
+
+std::optional<ColumnFilter> as_column_filter(const ExpressionPtr& predicate, const DataSource& source,
+                                             size_t index) {
+  const bool negated = predicate->kind == ExpressionKind::negation;
+  const Expression& positive = negated ? *predicate->operands[0] : *predicate;
+  if (positive.kind == ExpressionKind::is_null && is_column(*positive.operands[0])) {
+    return negated ? ColumnFilter::not_null() : ColumnFilter::is_null();
+  }
+  const Type type = source.columns()[index].type;
+  if (type.fits_int64()) return integer_filter(*predicate);
+  if (type.physical() != Physical::string || may_fail(*predicate) || is_volatile(*predicate))
+    return std::nullopt;
+  if (auto filter = text_equality_filter(*predicate)) return filter;
+  if (auto filter = text_call_filter(predicate)) return filter;
+  return interpreted_filter(predicate, source, index);
+}
+
+}  // namespace tenon::engine

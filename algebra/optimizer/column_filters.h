@@ -1,0 +1,17 @@
+#pragma once
+
+#include <optional>
+
+#include "algebra/plan/expression.h"
+#include "runtime/storage/column_filter.h"
+
+namespace tenon::engine {
+
+class DataSource;
+
+// `predicate` uses only the column `index` of `source`. The filter that passes the same rows, if there is one
+// that a scan applies faster than generated code would.
+std::optional<ColumnFilter> as_column_filter(const ExpressionPtr& predicate, const DataSource& source,
+                                             size_t index);
+
+}  // namespace tenon::engine

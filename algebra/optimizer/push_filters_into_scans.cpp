@@ -1,0 +1,49 @@
+#include <algorithm>
+
+#include "algebra/optimizer/column_filters.h"
+#include "algebra/optimizer/passes.h"
+#include "algebra/plan/walk.h"
+#include "runtime/storage/data_source.h"
+#include "runtime/storage/ranges.h"
+
+namespace tenon::engine {
+namespace {
+
+// Two ranges on one column, as BETWEEN gives, become one pass over it.
+void add_filter(Scan& scan, size_t index, ColumnFilter filter, const ExpressionPtr& predicate) {
+  const auto is_range = [](const ColumnFilter& any) { return any.kind() == ColumnFilter::Kind::range; };
+  for (Scan::PushedFilter& earlier : scan.filters) {
+    if (earlier.index != index || !is_range(*earlier.filter) || !is_range(filter)) continue;
+    const IntegerRange both = intersection(*earlier.filter->range(), *filter.range());
+    earlier.filter = std::make_shared<ColumnFilter>(ColumnFilter::within(both));
+    earlier.shown_as = make_and({earlier.shown_as, predicate});
+    return;
+  }
+  scan.filters.push_back({index, std::make_shared<ColumnFilter>(std::move(filter)), predicate});
+}
+
+bool try_push(Scan& scan, const ExpressionPtr& predicate) {
+  const ColumnSet used = columns_of(*predicate);
+  if (used.size() != 1) return false;
+  const auto binding = std::ranges::find(scan.columns, *used.begin(), &Scan::Binding::column);
+  if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) return false;
+  std::optional<ColumnFilter> filter = as_column_filter(predicate, *scan.source, binding->index);
+  if (filter) add_filter(scan, binding->index, std::move(*filter), predicate);
+  return filter.has_value();
+}
+
+}  // namespace
+
+void push_filters_into_scans(Plan& plan) {
+  transform_post_order(plan.root, [](OperatorPtr& node) {
+    if (!node->is<Filter>() || !node->input().is<Scan>()) return;
+    Scan& scan = node->input().as<Scan>();
+    ExpressionList& predicates = node->as<Filter>().predicates;
+    std::erase_if(predicates, [&](const ExpressionPtr& predicate) { return try_push(scan, predicate); });
+    if (!predicates.empty()) return;
+    scan.estimated_rows = node->estimated_rows;
+    node = OperatorPtr(std::move(node->inputs.front()));
+  });
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <span>
+
+#include "codegen/expressions/sql_value.h"
+#include "runtime/functions/scalar_function.h"
+
+namespace tenon::engine {
+
+// Applies a function, inline if it is an intrinsic on types that allow that. Inline code leaves every hard
+// case, and every error, to the function's own call().
+SqlValue apply_function(Frame& frame, const ScalarFunctionPtr& function, std::span<const SqlValue> arguments);
+
+// Stores the values as an array of Cells, which is valid until the next call.
+IrValue as_cells(Frame& frame, std::span<const SqlValue> values);
+
+}  // namespace tenon::engine

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <array>
+#include <optional>
+
+#include "codegen/expressions/sql_value.h"
+
+namespace tenon::engine {
+
+// Where a value lies in the entries of a hash table.
+struct EntryField {
+  Field field;
+  size_t offset = 0;
+  size_t width = 0;
+  size_t null_offset = 0;  // Only if the field is nullable.
+
+  SqlValue load(IrValue entry) const;
+  // Text is copied to `arena`, which only text needs.
+  void store(IrValue entry, const SqlValue& value, IrValue arena) const;
+};
+
+// Hands out aligned places in an entry, each integer as narrow as its bounds allow.
+class EntryLayout {
+ public:
+  // Every entry starts with a word that belongs to its table.
+  EntryLayout() = default;
+
+  // `width` is 1, 2, 4 or a multiple of 8.
+  size_t add_bytes(size_t width);
+  EntryField add(const SqlValue& value);
+
+  size_t size() const { return size_; }
+
+ private:
+  size_t size_ = sizeof(uint64_t);
+  std::array<std::optional<size_t>, sizeof(uint64_t)> gaps_;  // By their width.
+};
+
+}  // namespace tenon::engine

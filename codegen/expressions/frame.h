@@ -1,0 +1,70 @@
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "codegen/ir/builder.h"
+#include "runtime/memory/arena.h"
+#include "runtime/parallel/query_context.h"
+
+// No address is ever part of generated code. It finds what it needs in a table of slots, of which each
+// worker has its own copy.
+namespace tenon::engine {
+
+class FrameState;
+
+// Says what a slot holds, when a worker first runs the function in a run of its pipeline.
+using SlotSource = std::function<const void*(FrameState&, Worker&)>;
+
+// One worker's slots, and the arenas for its temporary text.
+class FrameState {
+ public:
+  FrameState(const std::vector<SlotSource>& sources, MemoryBudget& budget, Worker& worker);
+
+  const void* const* slots() const { return slots_.data(); }
+  Arena& add_arena() { return arenas_.emplace_back(budget_); }
+  void reset_arenas();
+
+ private:
+  MemoryBudget& budget_;
+  std::vector<const void*> slots_;
+  std::deque<Arena> arenas_;
+};
+
+// The slots of a function that is being generated.
+class Frame {
+ public:
+  Frame(Builder& code, IrValue slots) : code_(code), slots_(slots) {}
+
+  Builder& code() const { return code_; }
+
+  // Loaded once, at the function's start.
+  IrValue slot(std::string_view name, SlotSource source);
+  // Loaded here. The object lives as long as the code can run.
+  IrValue address_of(std::string_view name, std::shared_ptr<const void> object);
+
+  // For text that expressions make. It lasts to the end of the batch, or of with_own_arena().
+  IrValue arena();
+  // Frees the text made in `body` at its end. For loops that may run any number of times for one batch.
+  void with_own_arena(const Body& body);
+  bool in_own_arena() const { return arenas_.size() > 1; }
+
+  // Room for `count` Cells, which all calls with that many share.
+  IrValue cells(size_t count);
+
+  std::vector<SlotSource> take_sources() { return std::move(sources_); }
+
+ private:
+  IrValue load_slot(std::string_view name, SlotSource source);
+
+  Builder& code_;
+  IrValue slots_;
+  std::vector<SlotSource> sources_;
+  std::vector<IrValue> arenas_{1};  // Innermost last; each is made on first use.
+  std::map<size_t, IrValue> cells_;
+};
+
+}  // namespace tenon::engine

@@ -1,0 +1,172 @@
+#include "codegen/jit/compiler.h"
+
+#include <llvm/ExecutionEngine/Orc/JITTargetMachineBuilder.h>
+#include <llvm/IR/LegacyPassManager.h>
+#include <llvm/IR/Module.h>
+#include <llvm/Pass.h>
+#include <llvm/Support/TargetSelect.h>
+#include <llvm/Support/raw_ostream.h>
+#include <llvm/Target/TargetMachine.h>
+#include <llvm/Transforms/InstCombine/InstCombine.h>
+#include <llvm/Transforms/Scalar.h>
+#include <llvm/Transforms/Utils/Cloning.h>
+
+#include <algorithm>
+#include <mutex>
+
+#include "runtime/error.h"
+
+namespace tenon::engine {
+namespace {
+
+constexpr size_t most_optimized_instructions = 10'000;
+
+std::unique_ptr<llvm::TargetMachine> make_machine(Tier tier) {
+  static const llvm::orc::JITTargetMachineBuilder host = [] {
+    llvm::InitializeNativeTarget();
+    llvm::InitializeNativeTargetAsmPrinter();
+    return llvm::cantFail(llvm::orc::JITTargetMachineBuilder::detectHost());
+  }();
+  llvm::orc::JITTargetMachineBuilder builder = host;
+  builder.setRelocationModel(llvm::Reloc::PIC_).setCodeModel(llvm::CodeModel::Small);
+  builder.setCodeGenOptLevel(tier == Tier::fast ? llvm::CodeGenOptLevel::None : llvm::CodeGenOptLevel::Less);
+  auto machine = builder.createTargetMachine();
+  if (!machine) throw Error(sqlstate::internal_error, llvm::toString(machine.takeError()));
+  return std::move(*machine);
+}
+
+// One tier's code generator, for one thread at a time. Setting up its passes costs as much as compiling a
+// small query, so it is used again.
+class CodeGenerator {
+ public:
+  CodeGenerator(Tier tier, llvm::CodeGenFileType form) : machine_(make_machine(tier)) {
+    machine_->addPassesToEmitFile(passes_, out_, nullptr, form);
+  }
+
+  void adopt(llvm::Module& module) const {
+    module.setTargetTriple(machine_->getTargetTriple().str());
+    module.setDataLayout(machine_->createDataLayout());
+  }
+
+  std::vector<char> generate(llvm::Module& module) {
+    buffer_.clear();
+    passes_.run(module);
+    return {buffer_.begin(), buffer_.end()};
+  }
+
+ private:
+  std::unique_ptr<llvm::TargetMachine> machine_;
+  llvm::SmallVector<char, 0> buffer_;
+  llvm::raw_svector_ostream out_{buffer_};
+  llvm::legacy::PassManager passes_;
+};
+
+class GeneratorPool {
+ public:
+  static GeneratorPool& of(Tier tier) {
+    // Never destroyed: a query may still run while the process exits.
+    static auto* pools = new GeneratorPool[2]{GeneratorPool(Tier::fast), GeneratorPool(Tier::optimized)};
+    return pools[static_cast<size_t>(tier)];
+  }
+
+  std::unique_ptr<CodeGenerator> take() {
+    const std::lock_guard lock(mutex_);
+    if (idle_.empty()) return std::make_unique<CodeGenerator>(tier_, llvm::CodeGenFileType::ObjectFile);
+    std::unique_ptr<CodeGenerator> generator = std::move(idle_.back());
+    idle_.pop_back();
+    return generator;
+  }
+
+  void give_back(std::unique_ptr<CodeGenerator> generator) {
+    const std::lock_guard lock(mutex_);
+    idle_.push_back(std::move(generator));
+  }
+
+ private:
+  explicit GeneratorPool(Tier tier) : tier_(tier) {}
+
+  Tier tier_;
+  std::mutex mutex_;
+  std::vector<std::unique_ptr<CodeGenerator>> idle_;
+};
+
+// Generated code has no calls to inline and no loops to transform, so more passes gain nothing.
+void run_passes(llvm::Module& module) {
+  llvm::legacy::FunctionPassManager passes(&module);
+  passes.add(llvm::createSROAPass());
+  passes.add(llvm::createEarlyCSEPass());
+  passes.add(llvm::createInstructionCombiningPass());
+  passes.add(llvm::createCFGSimplificationPass());
+  passes.doInitialization();
+  for (llvm::Function& function : module) {
+    if (!function.isDeclaration() && function.getInstructionCount() <= most_optimized_instructions) {
+      passes.run(function);
+    }
+  }
+  passes.doFinalization();
+}
+
+std::unique_ptr<llvm::Module> copy_for(const CodeGenerator& generator, const IrModule& module) {
+  std::unique_ptr<llvm::Module> copy = llvm::CloneModule(*module.module);
+  generator.adopt(*copy);
+  return copy;
+}
+
+}  // namespace
+
+ObjectCode compile_fast(IrModule& module) {
+  ObjectCode code;
+  for (const llvm::Function* function : module.functions) code.function_names.push_back(function->getName().str());
+  GeneratorPool& pool = GeneratorPool::of(Tier::fast);
+  std::unique_ptr<CodeGenerator> generator = pool.take();
+  generator->adopt(*module.module);
+  code.bytes = generator->generate(*module.module);
+  pool.give_back(std::move(generator));
+  return code;
+}
+
+ObjectCode compile_optimized(IrModule& module, std::span<const size_t> functions) {
+  ObjectCode code;
+  for (size_t function : functions) code.function_names.push_back(module.functions[function]->getName().str());
+  llvm::ValueToValueMapTy copies;
+  const auto copy = llvm::CloneModule(*module.module, copies, [&](const llvm::GlobalValue* candidate) {
+    return std::ranges::any_of(functions, [&](size_t wanted) { return module.functions[wanted] == candidate; });
+  });
+  GeneratorPool& pool = GeneratorPool::of(Tier::optimized);
+  std::unique_ptr<CodeGenerator> generator = pool.take();
+  generator->adopt(*copy);
+  run_passes(*copy);
+  code.bytes = generator->generate(*copy);
+  pool.give_back(std::move(generator));
+  return code;
+}
+
+std::string optimized_ir(IrModule& module) {
+  const auto copy = copy_for(CodeGenerator(Tier::optimized, llvm::CodeGenFileType::Null), module);
+  run_passes(*copy);
+  std::string text;
+  llvm::raw_string_ostream out(text);
+  copy->print(out, nullptr);
+  return text;
+}
+
+std::string assembly(IrModule& module, Tier tier) {
+  for (size_t function = 0; function < module.functions.size(); ++function) {
+    if (!can_optimize(module, function)) tier = Tier::fast;
+  }
+  CodeGenerator generator(tier, llvm::CodeGenFileType::AssemblyFile);
+  const auto copy = copy_for(generator, module);
+  if (tier == Tier::optimized) run_passes(*copy);
+  const std::vector<char> text = generator.generate(*copy);
+  return {text.begin(), text.end()};
+}
+
+size_t instruction_count(const IrModule& module, size_t function) {
+  return module.functions[function]->getInstructionCount();
+}
+
+bool can_optimize(const IrModule& module, size_t function) {
+  return instruction_count(module, function) <= most_optimized_instructions;
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <string>
+
+#include "codegen/compiled_query.h"
+#include "codegen/ir/ir_module.h"
+
+namespace tenon::engine {
+
+// One query's functions, from IR to machine code in either tier. Queries with the same IR share machine
+// code through the code cache: addresses and long constants reach the code as state, never as IR.
+class Program {
+ public:
+  explicit Program(const Settings& settings);
+  ~Program();
+
+  // For adding functions, until prepare().
+  IrModule& module();
+
+  // Makes every function callable. Does nothing the second time.
+  void prepare();
+
+  // The rest is thread-safe.
+  void* address(size_t function) const;
+  // Whether the function runs in the fast tier and could leave it.
+  bool can_improve(size_t function) const;
+  double expected_optimization_ms(size_t function) const;
+  void optimize(size_t function);
+
+  std::string code(CodeForm form) const;
+  double compile_ms() const { return compile_ms_; }
+
+ private:
+  struct Code;
+  class Cache;
+
+  CompileMode mode_;
+  bool use_cache_;
+  bool prepared_ = false;
+  std::shared_ptr<Code> code_;
+  std::atomic<double> compile_ms_ = 0;
+};
+
+}  // namespace tenon::engine

@@ -1,0 +1,106 @@
+#include "runtime/spill/spill_file.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/resource.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#include <cerrno>
+#include <cstdlib>
+#include <system_error>
+
+#include "runtime/error.h"
+
+namespace tenon::engine {
+namespace {
+
+// Repeats a pread or pwrite until all is done. Returns 0, or the error's number.
+template <class Transfer>
+int transfer_all(size_t size, const Transfer& transfer) {
+  for (size_t done = 0; done < size;) {
+    const ssize_t count = transfer(done);
+    if (count > 0) {
+      done += static_cast<size_t>(count);
+    } else if (count == 0 || errno != EINTR) {
+      return count == 0 ? EIO : errno;
+    }
+  }
+  return 0;
+}
+
+// Writing past this limit would raise a signal that ends the host program.
+bool exceeds_file_size_limit(uint64_t size) {
+  rlimit limit{};
+  return getrlimit(RLIMIT_FSIZE, &limit) == 0 && size > limit.rlim_cur;
+}
+
+}  // namespace
+
+SpillFile::~SpillFile() {
+  for (const Stripe& stripe : stripes_) {
+    if (stripe.descriptor >= 0) close(stripe.descriptor);
+  }
+}
+
+SpillFile::Extent SpillFile::write(const Worker& worker, std::span<const std::byte> bytes) {
+  Extent extent = reserve(worker.id % stripe_count, bytes.size());
+  if (exceeds_file_size_limit(extent.offset + extent.size)) fail("write", EFBIG);
+  extent.checksum = XXH3_64bits(bytes.data(), bytes.size());
+  const int failure = transfer_all(extent.size, [&](size_t done) {
+    return pwrite(stripes_[extent.stripe].descriptor, bytes.data() + done, extent.size - done,
+                  static_cast<off_t>(extent.offset + done));
+  });
+  if (failure != 0) fail("write", failure);
+  context_.profile().spilled_bytes += extent.size;
+  return extent;
+}
+
+void SpillFile::read(const Extent& extent, std::byte* target) const {
+  const int failure = transfer_all(extent.size, [&](size_t done) {
+    return pread(stripes_[extent.stripe].descriptor, target + done, extent.size - done,
+                 static_cast<off_t>(extent.offset + done));
+  });
+  if (failure != 0) fail("read", failure);
+  if (XXH3_64bits(target, extent.size) != extent.checksum) {
+    throw Error(sqlstate::data_corrupted,
+                fmt::format("a temporary file in temp_directory \"{}\" is damaged: wrong checksum",
+                            context_.settings().temp_directory));
+  }
+}
+
+void SpillFile::prefetch(const Extent& extent) const {
+  posix_fadvise(stripes_[extent.stripe].descriptor, static_cast<off_t>(extent.offset),
+                static_cast<off_t>(extent.size), POSIX_FADV_WILLNEED);
+}
+
+SpillFile::Extent SpillFile::reserve(unsigned stripe, size_t size) {
+  const std::lock_guard lock(mutex_);
+  Stripe& file = stripes_[stripe];
+  if (file.descriptor < 0) file.descriptor = create();
+  file.size += size;
+  return {.offset = file.size - size, .size = size, .stripe = stripe};
+}
+
+int SpillFile::create() const {
+  const std::string& folder = context_.settings().temp_directory;
+  int descriptor = open(folder.c_str(), O_TMPFILE | O_EXCL | O_RDWR | O_CLOEXEC, S_IRUSR | S_IWUSR);
+  if (descriptor < 0 && (errno == EOPNOTSUPP || errno == EISDIR)) {
+    // This file system has no unnamed files, so the name is removed while the file is still empty.
+    std::string path = folder + "/tenon-XXXXXX";
+    descriptor = mkostemp(path.data(), O_CLOEXEC);
+    if (descriptor >= 0) unlink(path.c_str());
+  }
+  if (descriptor < 0) fail("create", errno);
+  return descriptor;
+}
+
+void SpillFile::fail(std::string_view action, int error_number) const {
+  const bool full = error_number == ENOSPC || error_number == EDQUOT || error_number == EFBIG;
+  throw Error(full ? sqlstate::disk_full : sqlstate::io_error,
+              fmt::format("could not {} a temporary file in temp_directory \"{}\": {}", action,
+                          context_.settings().temp_directory, std::generic_category().message(error_number)))
+      .with_hint("Set temp_directory to a writable folder with free space, or raise memory_limit.");
+}
+
+}  // namespace tenon::engine

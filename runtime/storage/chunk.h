@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "runtime/storage/segment.h"
+#include "runtime/stream/stream.h"
+
+namespace tenon::engine {
+
+// Consecutive rows of a table, at least one. Immutable; versions share chunks, and chunks share segments.
+struct Chunk {
+  // Long enough for a dictionary and a morsel to repay their set-up, and short enough to rewrite for one row.
+  static constexpr size_t max_rows = 65536;
+
+  size_t rows = 0;
+  std::vector<SegmentPtr> columns;
+
+  const ColumnData& data(size_t column) const { return columns[column]->data(); }
+};
+using ChunkPtr = std::shared_ptr<const Chunk>;
+using ChunkList = std::vector<ChunkPtr>;
+
+// A row's place in a list of chunks.
+struct RowId {
+  size_t chunk;
+  size_t row;
+
+  static RowId from_bits(uint64_t bits) { return {bits / Chunk::max_rows, bits % Chunk::max_rows}; }
+  uint64_t bits() const { return chunk * Chunk::max_rows + row; }
+};
+
+inline Cell cell_at(const ChunkList& chunks, RowId id, size_t column) {
+  return chunks[id.chunk]->data(column).get(id.row);
+}
+uint64_t count_rows(const ChunkList& chunks);
+
+// Runs `rows` in parallel, and stores them in their order, charged to `budget`.
+ChunkList load_chunks(OperatorContext& context, MemoryBudget& budget, Stream& rows);
+
+// Joins neighbouring short chunks. A row that is appended alone is rewritten only a logarithmic number of
+// times once its chunk has outgrown one batch.
+ChunkList join_short_chunks(OperatorContext& context, MemoryBudget& budget, const std::vector<Type>& types,
+                            const ChunkList& chunks);
+
+}  // namespace tenon::engine

@@ -1,0 +1,176 @@
+#include "runtime/storage/table_scan.h"
+
+#include <algorithm>
+
+#include "runtime/storage/column_filter.h"
+#include "runtime/storage/row_selector.h"
+
+namespace tenon::engine {
+namespace {
+
+// A small table is cut finer, so that workers finish together even if each row causes much work.
+constexpr size_t min_morsels_per_worker = 8;
+
+struct Morsel {
+  size_t chunk;
+  size_t first;
+  size_t rows;
+};
+
+bool may_pass(const Segment& segment, size_t rows, const ColumnFilter& filter) {
+  if (filter.passes_null()) return filter.kind() != ColumnFilter::Kind::is_null || segment.null_count() > 0;
+  if (segment.null_count() == rows) return false;
+  return !filter.range() || !is_empty(intersection(segment.range(), *filter.range()));
+}
+
+// The chunks that their statistics do not rule out.
+std::vector<size_t> chunks_to_read(const ChunkList& chunks, const ScanRequest& request) {
+  std::vector<size_t> indexes;
+  for (size_t i = 0; i < chunks.size(); ++i) {
+    const auto passes = [&](const ScanRequest::On<ColumnFilter>& on) {
+      return may_pass(*chunks[i]->columns[on.column], chunks[i]->rows, *on.filter);
+    };
+    if (std::ranges::all_of(request.filters, passes)) indexes.push_back(i);
+  }
+  return indexes;
+}
+
+Field field_of(const DataSource& table, const ChunkList& chunks, std::span<const size_t> read,
+               size_t column) {
+  if (column == ScanRequest::row_id) {
+    return {TypeId::bigint, false, IntegerRange{0, static_cast<int64_t>(RowId{chunks.size(), 0}.bits())}};
+  }
+  Field field{table.columns()[column].type, false};
+  IntegerRange range = no_integers;
+  for (const size_t chunk : read) {
+    const Segment& segment = *chunks[chunk]->columns[column];
+    field.nullable = field.nullable || segment.null_count() > 0;
+    range = hull(range, segment.range());
+  }
+  if (field.type.fits_int64()) field.range = is_empty(range) ? IntegerRange{} : range;
+  return field;
+}
+
+std::vector<Morsel> cut_morsels(const OperatorContext& context, const ChunkList& chunks,
+                                std::span<const size_t> read) {
+  size_t rows = 0;
+  for (const size_t chunk : read) rows += chunks[chunk]->rows;
+  const size_t batches = rows / (context.worker_count() * min_morsels_per_worker * batch_capacity) + 1;
+  const size_t size = std::min(batches * batch_capacity, context.settings().debug_morsel_rows);
+  std::vector<Morsel> morsels;
+  for (const size_t chunk : read) {
+    for (size_t first = 0; first < chunks[chunk]->rows; first += size) {
+      morsels.push_back({chunk, first, std::min(size, chunks[chunk]->rows - first)});
+    }
+  }
+  return morsels;
+}
+
+class TableScan final : public Stream {
+ public:
+  TableScan(OperatorContext& context, Schema schema, const ChunkList& chunks, std::vector<Morsel> morsels,
+            ScanRequest request)
+      : Stream(std::move(schema)),
+        context_(context),
+        chunks_(chunks),
+        morsels_(std::move(morsels)),
+        request_(std::move(request)) {
+    uint64_t rows = 0;
+    for (const Morsel& morsel : morsels_) {
+      rows += morsel.rows;
+      longest_morsel_ = std::max(longest_morsel_, morsel.rows);
+    }
+    context.query().expect_input(rows);
+  }
+
+  void run(Sink& sink) override {
+    Reader reader(*this);
+    run_morsels(context_, "scan", morsels_.size(), sink,
+                [&](Worker& worker, size_t morsel) { reader.read(worker, morsel, sink); });
+  }
+
+  std::unique_ptr<MorselReader> open_morsels() override { return std::make_unique<Reader>(*this); }
+
+ private:
+  class Reader final : public MorselReader {
+   public:
+    explicit Reader(const TableScan& scan) : scan_(scan), workers_(scan.context_.worker_count()) {}
+
+    size_t morsel_count() const override { return scan_.morsels_.size(); }
+
+    void read(Worker& worker, size_t index, Sink& sink) override {
+      const Morsel& morsel = scan_.morsels_[index];
+      const Chunk& chunk = *scan_.chunks_[morsel.chunk];
+      WorkerState& state = state_of(worker);
+      const auto columns = [&](size_t column) -> const ColumnData& { return chunk.data(column); };
+      state.selector.select(columns, morsel.first, morsel.rows, [&](const Selection& selection) {
+        worker.poll();
+        sink.consume(worker, decode(state.decoder, morsel.chunk, selection));
+      });
+      scan_.context_.query().count_input(morsel.rows);
+    }
+
+    std::optional<IntegerRange> range(size_t index, size_t output) const override {
+      const size_t column = scan_.request_.columns[output];
+      const std::optional<IntegerRange> promised = scan_.schema()[output].range;
+      if (!promised || column == ScanRequest::row_id) return promised;
+      const Morsel& morsel = scan_.morsels_[index];
+      const Segment& segment = *scan_.chunks_[morsel.chunk]->columns[column];
+      if (is_empty(segment.range())) return promised;
+      if (segment.order() == Order::none) return segment.range();
+      return IntegerRange{segment.data().get(morsel.first).as<int64_t>(),
+                          segment.data().get(morsel.first + morsel.rows - 1).as<int64_t>()};
+    }
+
+   private:
+    struct WorkerState {
+      WorkerState(MemoryBudget& budget, const TableScan& scan)
+          : selector(budget, scan.request_, scan.longest_morsel_), decoder(budget, scan.schema()) {}
+      RowSelector selector;
+      BatchDecoder decoder;
+    };
+
+    WorkerState& state_of(const Worker& worker) {
+      std::unique_ptr<WorkerState>& state = workers_[worker.id];
+      if (state == nullptr) state = std::make_unique<WorkerState>(scan_.context_.memory(), scan_);
+      return *state;
+    }
+
+    Batch decode(BatchDecoder& decoder, size_t chunk, const Selection& selection) const {
+      const std::vector<size_t>& columns = scan_.request_.columns;
+      for (size_t i = 0; i < columns.size(); ++i) {
+        if (columns[i] == ScanRequest::row_id) {
+          decoder.number(i, static_cast<int64_t>(RowId{chunk, 0}.bits()), selection);
+        } else {
+          decoder.decode(i, scan_.chunks_[chunk]->data(columns[i]), selection);
+        }
+      }
+      return decoder.batch(selection.count);
+    }
+
+    const TableScan& scan_;
+    std::vector<std::unique_ptr<WorkerState>> workers_;
+  };
+
+  OperatorContext& context_;
+  const ChunkList& chunks_;
+  std::vector<Morsel> morsels_;
+  size_t longest_morsel_ = 0;
+  ScanRequest request_;
+};
+
+}  // namespace
+
+StreamPtr scan_chunks(OperatorContext& context, const DataSource& table, const ChunkList& chunks,
+                      ScanRequest request) {
+  std::erase_if(request.join_filters, [](const auto& on) { return on.column == ScanRequest::row_id; });
+  const std::vector<size_t> read = chunks_to_read(chunks, request);
+  Schema schema;
+  for (const size_t column : request.columns) {
+    schema.push_back(filtered_field(field_of(table, chunks, read, column), column, request));
+  }
+  return std::make_unique<TableScan>(context, std::move(schema), chunks, cut_morsels(context, chunks, read),
+                                     std::move(request));
+}
+
+}  // namespace tenon::engine
