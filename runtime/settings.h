@@ -47,6 +47,10 @@ struct Settings {
   // If set, SQL reads and writes only files below these canonical folders. See runtime/io/file_access.h.
   std::optional<std::vector<std::string>> allowed_directories;
 
+  // Not a setting: whether a statement plans for data that exceeds memory. It is set for the second try of
+  // one that ran out.
+  bool plan_for_disk = false;
+
   // For tests: tiny morsels bring small tables to every worker, and a plan must be right without the
   // optimiser's optional passes.
   size_t debug_morsel_rows = 65536;

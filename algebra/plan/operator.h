@@ -43,6 +43,8 @@ using OperatorPtr = std::unique_ptr<Operator>;
 // the columns that it can, and code is generated for those that are required of it.
 struct Operator {
   explicit Operator(OperatorKind operator_kind) : kind(operator_kind) {}
+  // A copy has no inputs.
+  Operator(const Operator& other) : kind(other.kind), estimated_rows(other.estimated_rows) {}
   virtual ~Operator() = default;
 
   template <class T>
@@ -186,6 +188,7 @@ struct AggregateCall {
 struct Aggregate : OperatorOf<OperatorKind::aggregate> {
   std::vector<Assignment> keys;
   std::vector<AggregateCall> aggregates;
+  bool partitioned_on_disk = false;  // Set by the optimiser where the groups may not fit in memory.
 };
 
 struct FrameBound {

@@ -39,7 +39,7 @@ size_t EntryLayout::add_bytes(size_t width) {
 EntryField EntryLayout::add(const SqlValue& value) {
   const size_t width = narrowest_width(value);
   const size_t offset = add_bytes(width);
-  return {value.field(), offset, width, value.null.exists() ? add_bytes(1) : 0};
+  return {{value.field(), offset, width, value.null.exists() ? add_bytes(1) : 0}};
 }
 
 }  // namespace tenon::engine

@@ -4,15 +4,11 @@
 #include <optional>
 
 #include "codegen/expressions/sql_value.h"
+#include "runtime/records/entries.h"
 
 namespace tenon::engine {
 
-// Where a value lies in the entries of a hash table.
-struct EntryField {
-  Field field;
-  size_t offset = 0;
-  size_t width = 0;
-  size_t null_offset = 0;  // Only if the field is nullable.
+struct EntryField : EntrySlot {
 
   SqlValue load(IrValue entry) const;
   // Text is copied to `arena`, which only text needs.

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "algebra/plan/operator.h"
+#include "runtime/join/batch_predicate.h"
 #include "runtime/stream/stream.h"
 
 namespace tenon::engine {
@@ -12,14 +13,6 @@ class Row;
 
 // Generates the code that handles one row. Each consumer is called exactly once.
 using Consumer = std::function<void(Row&)>;
-
-// Generated code that tests a batch of candidate pairs for a join that runs in the runtime.
-class BatchPredicate {
- public:
-  virtual ~BatchPredicate() = default;
-  // One byte for each row, 1 if it passes; valid until this worker's next call.
-  virtual const uint8_t* test(Worker& worker, const Batch& batch) = 0;
-};
 
 // Translates one plan, by produce and consume. An operator is translated in one of two ways:
 //
@@ -37,7 +30,7 @@ class Translator {
   // Generates a pipeline that passes each row of `node` to `consume`. Running the result runs it.
   virtual StreamPtr produce(const Operator& node, const ColumnSet& required, const Consumer& consume) = 0;
   // Generates a step that passes each row of `source`, whose columns are `columns`, to `consume`.
-  virtual StreamPtr read(StreamPtr source, const ColumnList& columns, const Consumer& consume) = 0;
+  virtual StreamPtr read(StreamPtr source, const ColumnList& columns, double estimated_rows, const Consumer& consume) = 0;
 
   // The rows of `node` as batches of `columns`, which may repeat. Columns that only pass through are not
   // copied.
@@ -45,9 +38,14 @@ class Translator {
   // The same for computed values.
   virtual StreamPtr stream(const Operator& node, const ExpressionList& values) = 0;
 
-  // Compiles the AND of `predicates` for batches of `columns`.
-  virtual std::unique_ptr<BatchPredicate> predicate(const ExpressionList& predicates,
-                                                    const ColumnList& columns, const Schema& schema) = 0;
+  // Compiles the AND of `predicates` for batches of `columns`, for a join that runs in the runtime.
+  virtual std::unique_ptr<BatchPredicate> predicate(const ExpressionList& predicates, const ColumnList& columns,
+                                                    const Schema& schema, double estimated_rows) = 0;
+  // A column for a value that no operator of the plan defines.
+  virtual Column add_column(std::string name, Type type) = 0;
+
+  // Names `node` among the operators of the step that is being generated. produce() does so itself.
+  virtual void trace(const Operator& node) = 0;
 
   virtual QueryContext& query() = 0;
   // Made on first use.

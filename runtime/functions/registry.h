@@ -53,4 +53,13 @@ ScalarFunctionPtr resolve_cast(Type from, Type to, CastContext context,
 // The type in which both are compared, or united by CASE and UNION. Two unknowns give unknown.
 std::optional<Type> common_type(Type a, Type b);
 
+// One entry of the registry, for tenon_functions() and the manual.
+struct FunctionDescription {
+  std::string section;
+  std::string names;
+  std::string signatures;
+  std::string description;
+};
+std::vector<FunctionDescription> describe_functions();
+
 }  // namespace tenon::engine

@@ -1,0 +1,212 @@
+#include "codegen/compiled_query.h"
+
+#include <fmt/format.h>
+
+#include <chrono>
+#include <unordered_map>
+
+#include "algebra/plan/edit.h"
+#include "algebra/plan/print.h"
+#include "codegen/expressions/expression_code.h"
+#include "codegen/operators/translators.h"
+#include "codegen/pipeline/step.h"
+#include "runtime/stream/basic_streams.h"
+
+namespace tenon::engine {
+namespace {
+
+void count_rows(OperatorProfile& profile, uint64_t rows) { profile.rows += rows; }
+
+class GeneratedPredicate final : public BatchPredicate {
+ public:
+  explicit GeneratedPredicate(const std::shared_ptr<const StepCode>& code) : transform_(StepCode::start(code)) {}
+
+  void test(Worker& worker, const Batch& batch, uint8_t* passed) override {
+    FunctionSink sink([&](Worker&, const Batch& result) { std::memcpy(passed, result.columns[0].values, result.size); });
+    transform_(worker, batch, sink);
+  }
+
+ private:
+  BatchTransform transform_;
+};
+
+class PreparingStream final : public Stream {
+ public:
+  PreparingStream(Program& program, StreamPtr input) : Stream(input->schema()), program_(program), input_(std::move(input)) {}
+
+  void run(Sink& sink) override {
+    program_.prepare();
+    input_->run(sink);
+  }
+
+ private:
+  Program& program_;
+  StreamPtr input_;
+};
+
+// Whether the operator's code becomes part of a loop that others share.
+bool is_inline(const Operator& node) {
+  if (!node.is<Join>()) return node.is<Filter>() || node.is<Map>();
+  const Join& join = node.as<Join>();
+  return join.algorithm == JoinAlgorithm::hash || join.algorithm == JoinAlgorithm::nested_loop;
+}
+
+}  // namespace
+
+struct CompiledQuery::Parts final : Translator {
+  Parts(const Plan& plan, QueryContext& query, RowCounting row_counting)
+      : program(query.settings()), query_context(query), steps_context(query.add_operator()), pool(*plan.pool), counting(row_counting) {}
+
+  StreamPtr produce(const Operator& node, const ColumnSet& required, const Consumer& consume) override {
+    query_context.check_canceled();
+    const Consumer traced = [&](Row& row) {
+      trace(node);
+      consume(row);
+    };
+    if (!is_inline(node)) return read(stream_of_runtime(node, required), required.list(), node.estimated_rows, traced);
+    const Consumer counted = [&](Row& row) {
+      if (counting == RowCounting::on) count_row(node, row);
+      traced(row);
+    };
+    if (node.is<Filter>()) return produce_filter(*this, node.as<Filter>(), required, counted);
+    if (node.is<Map>()) return produce_map(*this, node.as<Map>(), required, counted);
+    return produce_pipelined_join(*this, node.as<Join>(), required, counted);
+  }
+
+  StreamPtr read(StreamPtr source, const ColumnList& columns, double estimated_rows, const Consumer& consume) override {
+    Step step(program, steps_context);
+    operators_in_step.clear();
+    step.write_loop(source->schema(), columns, consume);
+    if (step.is_trivial()) {
+      std::vector<size_t> positions;
+      for (const std::optional<size_t>& position : step.passed_through()) positions.push_back(*position);
+      return make_projection(std::move(source), std::move(positions));
+    }
+    const std::shared_ptr<const StepCode> code = step.finish(name_step(), estimated_rows);
+    return make_transform(std::move(source), code->schema, [code] { return StepCode::start(code); });
+  }
+
+  StreamPtr stream(const Operator& node, const ColumnList& columns) override {
+    const ColumnSet required(columns);
+    if (!is_inline(node) && required.list() == columns) return stream_of_runtime(node, required);
+    return produce(node, required, [&](Row& row) { row.step().emit(row, columns); });
+  }
+
+  StreamPtr stream(const Operator& node, const ExpressionList& values) override {
+    std::vector<Assignment> assignments;
+    ColumnList columns;
+    for (const ExpressionPtr& value : values) columns.push_back(column_for(value, assignments, pool));
+    if (assignments.empty()) return stream(node, columns);
+    return produce(node, columns_of(values), [&](Row& row) {
+      for (const Assignment& assignment : assignments) row.set(assignment.column, evaluate(*assignment.expression, row));
+      row.step().emit(row, columns);
+    });
+  }
+
+  std::unique_ptr<BatchPredicate> predicate(const ExpressionList& predicates, const ColumnList& columns, const Schema& schema, double estimated_rows) override {
+    Step step(program, steps_context);
+    step.write_loop(schema, columns, [&](Row& row) {
+      const Column passed = add_column("passed", TypeId::boolean);
+      row.set(passed, SqlValue::boolean(evaluate(*make_and(predicates), row).is_true()));
+      step.emit(row, {passed});
+    });
+    return std::make_unique<GeneratedPredicate>(step.finish(fmt::format("step{}.join_condition", ++step_count), estimated_rows));
+  }
+
+  Column add_column(std::string name, Type type) override { return pool.add(std::move(name), type); }
+  QueryContext& query() override { return query_context; }
+  std::shared_ptr<void>& shared_state(const void* key) override { return shared[key]; }
+  void trace(const Operator& node) override { operators_in_step.push_back(&node); }
+
+  OperatorContext& context(const Operator& node) override {
+    OperatorContext*& made = contexts[&node];
+    if (made == nullptr) made = &query_context.add_operator();
+    return *made;
+  }
+
+  StreamPtr dispatch(const Operator& node, const ColumnSet& columns) {
+    switch (node.kind) {
+      case OperatorKind::scan: return stream_scan(*this, node.as<Scan>(), columns);
+      case OperatorKind::values: return stream_values(*this, node.as<Values>(), columns);
+      case OperatorKind::series: return stream_series(*this, node.as<Series>(), columns);
+      case OperatorKind::join: return stream_runtime_join(*this, node.as<Join>(), columns);
+      case OperatorKind::aggregate: return stream_aggregate(*this, node.as<Aggregate>(), columns);
+      case OperatorKind::window: return stream_window(*this, node.as<Window>(), columns);
+      case OperatorKind::sort: return stream_sort(*this, node.as<Sort>(), columns);
+      case OperatorKind::limit: return stream_limit(*this, node.as<Limit>(), columns);
+      case OperatorKind::union_all: return stream_union_all(*this, node.as<UnionAll>(), columns);
+      case OperatorKind::shared_scan: return stream_shared_scan(*this, node.as<SharedScan>(), columns);
+      case OperatorKind::recursion: return stream_recursion(*this, node.as<Recursion>(), columns);
+      default: return stream_recursion_scan(*this, node.as<RecursionScan>(), columns);
+    }
+  }
+
+  StreamPtr stream_of_runtime(const Operator& node, const ColumnSet& columns) {
+    StreamPtr rows = dispatch(node, columns);
+    if (counting == RowCounting::off) return rows;
+    const Schema schema = rows->schema();
+    return make_transform(std::move(rows), schema, [&profile = context(node).profile()](Worker& worker, const Batch& batch, Sink& sink) {
+      profile.rows += batch.size;
+      sink.consume(worker, batch);
+    });
+  }
+
+  void count_row(const Operator& node, Row& row) {
+    Builder& code = row.code();
+    const Variable count(code, IrType::i64, "counted_rows");
+    code.at_entry([&] { count.set(code.i64(0)); });
+    count.set(count.get() + 1);
+    const IrValue profile = row.frame().slot("profile", [&own = context(node)](FrameState&, Worker&) { return &own.profile(); });
+    row.step().at_exit([&code, count, profile] { code.call("count_rows", count_rows, profile, count.get()); });
+  }
+
+  // After the operators in it: "step2.scan_orders.filter.join.aggregate".
+  std::string name_step() {
+    std::string name = fmt::format("step{}", ++step_count);
+    for (const Operator* node : operators_in_step) {
+      steps[node].push_back(fmt::format("step{}", step_count));
+      name += fmt::format(".{}{}", operator_name(*node), node->is<Scan>() ? "_" + node->as<Scan>().alias : "");
+    }
+    return name;
+  }
+
+  Program program;
+  QueryContext& query_context;
+  OperatorContext& steps_context;
+  ColumnPool& pool;
+  RowCounting counting;
+  std::unordered_map<const Operator*, OperatorContext*> contexts;
+  std::unordered_map<const Operator*, std::vector<std::string>> steps;
+  std::unordered_map<const void*, std::shared_ptr<void>> shared;
+  std::vector<const Operator*> operators_in_step;
+  size_t step_count = 0;
+  double translate_ms = 0;
+  StreamPtr result;
+};
+
+CompiledQuery::CompiledQuery(const Plan& plan, QueryContext& query, RowCounting counting) {
+  const auto start = std::chrono::steady_clock::now();
+  parts_ = std::make_unique<Parts>(plan, query, counting);
+  parts_->result = std::make_unique<PreparingStream>(parts_->program, parts_->stream(*plan.root, plan.output));
+  parts_->translate_ms = std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
+}
+
+CompiledQuery::~CompiledQuery() = default;
+
+Stream& CompiledQuery::stream() { return *parts_->result; }
+
+std::string CompiledQuery::code(CodeForm form) const { return parts_->program.code(form); }
+
+std::vector<std::string> CompiledQuery::steps_of(const Operator& node) const {
+  const auto found = parts_->steps.find(&node);
+  return found == parts_->steps.end() ? std::vector<std::string>() : found->second;
+}
+
+const OperatorContext* CompiledQuery::context_of(const Operator& node) const {
+  const auto found = parts_->contexts.find(&node);
+  return found == parts_->contexts.end() ? nullptr : found->second;
+}
+
+double CompiledQuery::compile_ms() const { return parts_->translate_ms + parts_->program.compile_ms(); }
+
+}  // namespace tenon::engine

@@ -1,0 +1,143 @@
+// The operators on numbers.
+#include <cmath>
+
+#include "runtime/functions/definition.h"
+
+namespace tenon::engine {
+namespace {
+
+using enum TypeId;
+
+Cell exact_result(Intrinsic operation, Type type, Int128 a, Int128 b) {
+  Int128 result = 0;
+  bool overflowed = false;
+  switch (operation) {
+    case Intrinsic::add: overflowed = __builtin_add_overflow(a, b, &result); break;
+    case Intrinsic::subtract: overflowed = __builtin_sub_overflow(a, b, &result); break;
+    case Intrinsic::multiply: overflowed = __builtin_mul_overflow(a, b, &result); break;
+    case Intrinsic::negate: result = -a; break;
+    default:
+      if (b == 0) throw_division_by_zero();
+      result = operation == Intrinsic::divide ? a / b : a % b;
+  }
+  if (overflowed) throw_out_of_range(type);
+  return checked_number(type, result);
+}
+
+template <class Float>
+Float float_result(Intrinsic operation, Float a, Float b) {
+  Float result = 0;
+  switch (operation) {
+    case Intrinsic::add: result = a + b; break;
+    case Intrinsic::subtract: result = a - b; break;
+    case Intrinsic::multiply: result = a * b; break;
+    case Intrinsic::negate: return -a;
+    default:
+      if (b == 0 && !std::isnan(a)) throw_division_by_zero();
+      if (operation == Intrinsic::modulo) return std::fmod(a, b);
+      result = a / b;
+  }
+  if (!std::isfinite(a) || !std::isfinite(b)) return result;
+  if (std::isinf(result)) throw Error(sqlstate::numeric_out_of_range, "value out of range: overflow");
+  if (result == 0 && a != 0 && b != 0 && operation >= Intrinsic::multiply) {
+    throw Error(sqlstate::numeric_out_of_range, "value out of range: underflow");
+  }
+  return result;
+}
+
+std::shared_ptr<ScalarFunction> make_arithmetic(Intrinsic operation, std::vector<Type> operands, Type result) {
+  const size_t last = operands.size() - 1;
+  const auto body = [operation, result, last, a = operands[0].physical(), b = operands[last].physical()](const Cell* cells, Arena&) {
+    if (result.id == real) return Cell::of(float_result(operation, cells[0].as<float>(), cells[last].as<float>()));
+    if (result.is_float()) return Cell::of(float_result(operation, cells[0].as<double>(), cells[last].as<double>()));
+    return exact_result(operation, result, cells[0].integer(a), cells[last].integer(b));
+  };
+  auto function = make_function(result, body);
+  function->argument_types = std::move(operands);
+  function->intrinsic = operation;
+  return function;
+}
+
+std::shared_ptr<ScalarFunction> make_binary(Intrinsic operation, const CallSite& site) {
+  const Type a = site.types[0];
+  const Type b = site.types[1];
+  Type type = *common_type(a, b);
+  const auto is_real = [](const Argument& argument) { return argument.type.id == real || argument.type.id == unknown; };
+  if (type.id == real && !(is_real(site.arguments[0]) && is_real(site.arguments[1]))) type = double_precision;
+  if (type.id == numeric) {
+    const bool is_product = operation == Intrinsic::multiply;
+    if (operation == Intrinsic::divide || (is_product && a.scale + b.scale > static_cast<int>(max_numeric_precision))) {
+      type = double_precision;
+    } else if (is_product) {
+      return make_arithmetic(operation, {a, b}, numeric_with(whole_digits(a) + whole_digits(b), a.scale + b.scale));
+    } else if (operation != Intrinsic::modulo) {
+      type = numeric_with(whole_digits(type) + 1, type.scale);
+    }
+  }
+  return make_arithmetic(operation, {type, type}, type);
+}
+
+constexpr TypeId number_types[] = {smallint, integer, bigint, numeric, real, double_precision};
+
+std::vector<Overload> binary(Intrinsic operation) {
+  std::vector<Overload> overloads;
+  for (const TypeId type : number_types) {
+    overloads.push_back({{type, type}, type, [=](const CallSite& site) { return make_binary(operation, site); }});
+  }
+  return overloads;
+}
+
+template <class Make>
+std::vector<Overload> unary(Make make) {
+  std::vector<Overload> overloads;
+  for (const TypeId type : number_types) {
+    overloads.push_back({{type}, type, [=](const CallSite& site) { return make(site.types[0]); }});
+  }
+  return overloads;
+}
+
+std::shared_ptr<ScalarFunction> make_abs(Type type) {
+  return make_function(type, [type](const Cell* a, Arena&) {
+    if (type.id == real) return Cell::of(std::abs(a->as<float>()));
+    if (type.is_float()) return Cell::of(std::abs(a->as<double>()));
+    return checked_number(type, static_cast<Int128>(magnitude(a->integer(type.physical()))));
+  });
+}
+
+// For each integer type. The result is cut to the type's width.
+std::vector<Overload> bitwise(size_t arity, int64_t (*body)(int64_t, int64_t, unsigned bits)) {
+  std::vector<Overload> overloads;
+  for (const Type type : {smallint, integer, bigint}) {
+    const auto call = [=](const Cell* a, Arena&) {
+      const auto operand = [&](size_t i) { return static_cast<int64_t>(a[i].integer(type.physical())); };
+      return Cell::of(body(operand(0), operand(arity - 1), type.id == bigint ? 64 : 32));
+    };
+    overloads.push_back({std::vector(arity, type.id), type.id,
+                         [=](const CallSite&) { return make_function(type, call, Failure::never); }});
+  }
+  return overloads;
+}
+
+}  // namespace
+
+void add_arithmetic(FunctionList& list) {
+  list.section = "Arithmetic";
+  list.add("+", "Sum. Overflow is an error, here and below.", binary(Intrinsic::add));
+  list.add("-", "Difference.", binary(Intrinsic::subtract));
+  list.add("*", "Product.", binary(Intrinsic::multiply));
+  list.add("/", "Quotient. Integers truncate, and numerics give double precision.", binary(Intrinsic::divide));
+  list.add("% mod", "Remainder, with the sign of the dividend.", binary(Intrinsic::modulo));
+  list.add("-", "Negation.", unary([](Type type) { return make_arithmetic(Intrinsic::negate, {type}, type); }));
+  list.add("+", "The number itself.", unary([](Type type) {
+             return make_function(type, [](const Cell* a, Arena&) { return *a; }, Failure::never);
+           }));
+  list.add("abs @", "Absolute value.", unary(make_abs));
+  list.add("&", "Bitwise AND.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a & b; }));
+  list.add("|", "Bitwise OR.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a | b; }));
+  list.add("#", "Bitwise exclusive OR.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a ^ b; }));
+  list.add("~", "Bitwise NOT.", bitwise(1, [](int64_t a, int64_t, unsigned) { return ~a; }));
+  list.add("<<", "Shifts left.", bitwise(2, [](int64_t a, int64_t b, unsigned bits) { return a << (b & (bits - 1)); }));
+  list.add(">>", "Shifts right.", bitwise(2, [](int64_t a, int64_t b, unsigned bits) { return a >> (b & (bits - 1)); }));
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,136 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+#include <tuple>
+#include <vector>
+
+#include "runtime/error.h"
+#include "runtime/functions/registry.h"
+#include "runtime/memory/arena.h"
+#include "runtime/types/numeric.h"
+#include "runtime/types/time_zone.h"
+
+// How functions enter the registry. Most take one line:
+//   list.add("length", "Characters in the text.", {overload({text}, integer, +[](Text s) { ... })});
+namespace tenon::engine {
+
+// One use of a function in a statement.
+struct CallSite {
+  std::span<const Argument> arguments;
+  std::vector<Type> types;  // What the arguments will be cast to.
+  const FunctionEnvironment& environment;
+  SortOrder within_group;
+
+  // Null unless the argument is a constant other than NULL.
+  const Value* constant(size_t index) const {
+    const std::optional<Value>& value = arguments[index].constant;
+    return value && !value->is_null() ? &*value : nullptr;
+  }
+};
+
+// Stands for any type among an overload's parameters.
+inline constexpr TypeId any_type = TypeId::unknown;
+
+template <class Function>
+struct OverloadOf {
+  std::vector<TypeId> parameters;
+  TypeId result;
+  // Sets the result's type, and the arguments' where they differ from CallSite::types.
+  std::function<std::shared_ptr<Function>(const CallSite&)> make;
+  bool variadic = false;  // The last parameter may repeat.
+};
+using Overload = OverloadOf<ScalarFunction>;
+using AggregateOverload = OverloadOf<AggregateFunction>;
+
+template <class Function>
+struct DefinitionList {
+  struct Definition {
+    std::vector<std::string> names;
+    std::string_view section;
+    std::string_view description;
+    std::vector<OverloadOf<Function>> overloads;
+  };
+
+  // `names` has spaces between synonyms.
+  void add(std::string_view names, std::string_view description, std::vector<OverloadOf<Function>> overloads);
+
+  std::string_view section;  // Of the manual's page, for what is added next.
+  std::vector<Definition> definitions;
+};
+using FunctionList = DefinitionList<ScalarFunction>;
+using AggregateList = DefinitionList<AggregateFunction>;
+
+void add_arithmetic(FunctionList& list);
+void add_mathematics(FunctionList& list);
+void add_text_functions(FunctionList& list);
+void add_pattern_functions(FunctionList& list);
+void add_datetime_arithmetic(FunctionList& list);
+void add_datetime_functions(FunctionList& list);
+void add_formatting_functions(FunctionList& list);
+void add_basic_aggregates(AggregateList& list);
+void add_statistical_aggregates(AggregateList& list);
+void add_holistic_aggregates(AggregateList& list);
+
+using FunctionBody = std::function<Cell(const Cell* arguments, Arena& arena)>;
+enum class Failure : uint8_t { possible, never };
+std::shared_ptr<ScalarFunction> make_function(Type result, FunctionBody body, Failure failure = Failure::possible);
+
+[[noreturn]] void throw_out_of_range(Type type);
+[[noreturn]] void throw_division_by_zero();
+// `value` as a Cell of an integer or numeric type, which must hold it.
+Cell checked_number(Type type, Int128 value);
+
+using Text = std::string_view;
+
+// Hands a C++ function the arguments that its parameters ask for. The session's time zone is no argument.
+class ArgumentReader {
+ public:
+  ArgumentReader(const Cell* cells, const TimeZone& zone) : next_(cells), zone_(zone) {}
+
+  template <class T>
+  T take() {
+    if constexpr (std::is_same_v<T, const TimeZone&>) {
+      return zone_;
+    } else if constexpr (std::is_same_v<T, Text>) {
+      return next_++->string().view();
+    } else {
+      return next_++->as<T>();
+    }
+  }
+
+ private:
+  const Cell* next_;
+  const TimeZone& zone_;
+};
+
+template <class T>
+Cell result_cell(const T& value, Arena& arena) {
+  if constexpr (std::is_same_v<T, std::string>) {
+    return Cell::of(arena.keep(std::string_view(value)));
+  } else if constexpr (std::is_same_v<T, Text>) {
+    return Cell::of(String(value));
+  } else {
+    return Cell::of(value);
+  }
+}
+
+// A strict function whose C++ parameters and result store the given types. A Text result must lie in an
+// argument.
+template <class Result, class... Parameters>
+Overload overload(std::vector<TypeId> parameters, TypeId result, Result (*body)(Parameters...),
+                  Failure failure = Failure::possible) {
+  return {std::move(parameters), result, [=](const CallSite& site) {
+            const bool needs_zone = (std::is_same_v<Parameters, const TimeZone&> || ...);
+            const TimeZone zone = needs_zone ? TimeZone::named(site.environment.time_zone) : TimeZone();
+            const auto call = [body, zone](const Cell* cells, Arena& arena) {
+              [[maybe_unused]] ArgumentReader reader(cells, zone);
+              return result_cell(std::apply(body, std::tuple<Parameters...>{reader.take<Parameters>()...}), arena);
+            };
+            return make_function(result, call, failure);
+          }};
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,283 @@
+// LIKE and regular expressions.
+#include <fmt/format.h>
+#include <re2/re2.h>
+#include <utf8proc.h>
+
+#include <cstring>
+
+#include "runtime/functions/definition.h"
+#include "runtime/functions/find_text.h"
+#include "runtime/types/spelling.h"
+#include "runtime/types/utf8.h"
+
+namespace tenon::engine {
+namespace {
+
+using enum TypeId;
+
+enum class LetterCase : uint8_t { matters, ignored };
+
+std::string fold_case(Text s) {
+  if (is_ascii(s)) return to_lower_ascii(s);
+  std::string result;
+  while (!s.empty()) append_utf8(result, static_cast<char32_t>(utf8proc_tolower(static_cast<int32_t>(take_code_point(s)))));
+  return result;
+}
+
+void check_escape(Text escape) {
+  if (count_characters(escape) > 1) {
+    throw Error(sqlstate::invalid_escape_sequence, "invalid escape string").with_hint("It must be empty or one character.");
+  }
+}
+
+// The pieces between a pattern's percent signs. The first must match at the start and the last at the end;
+// each other one may as well match as early as it can, so nothing is ever tried twice.
+class LikePattern {
+ public:
+  LikePattern(Text pattern, Text escape, LetterCase letters) : letters_(letters), pieces_(1) {
+    check_escape(escape);
+    while (!pattern.empty()) {
+      const bool escaped = !escape.empty() && pattern.starts_with(escape);
+      if (escaped) pattern.remove_prefix(escape.size());
+      if (pattern.empty()) throw Error(sqlstate::invalid_escape_sequence, "LIKE pattern must not end with escape character");
+      const Text character = pattern.substr(0, skip_characters(pattern, 1));
+      pattern.remove_prefix(character.size());
+      if (!escaped && character == "%") {
+        pieces_.emplace_back();
+      } else if (!escaped && character == "_") {
+        pieces_.back().bytes += any_character;
+        pieces_.back().is_literal = false;
+      } else {
+        pieces_.back().bytes += letters == LetterCase::ignored ? fold_case(character) : std::string(character);
+      }
+    }
+  }
+
+  bool matches(Text s) const { return letters_ == LetterCase::ignored ? matches_exactly(fold_case(s)) : matches_exactly(s); }
+
+ private:
+  static constexpr char any_character = '\xFF';  // UTF-8 has no such byte.
+
+  struct Piece {
+    std::string bytes;
+    bool is_literal = true;
+
+    // Removes a match from the start of `s`.
+    bool take_from(Text& s) const {
+      Text rest = s;
+      for (const char byte : bytes) {
+        if (rest.empty() || (byte != any_character && byte != rest[0])) return false;
+        rest.remove_prefix(byte == any_character ? skip_characters(rest, 1) : 1);
+      }
+      s = rest;
+      return true;
+    }
+
+    bool take_first_match(Text& s) const {
+      if (is_literal) {
+        const size_t at = find_text(s, bytes);
+        if (at != Text::npos) s.remove_prefix(at + bytes.size());
+        return at != Text::npos;
+      }
+      for (; !s.empty(); s.remove_prefix(skip_characters(s, 1))) {
+        if (take_from(s)) return true;
+      }
+      return false;
+    }
+
+    bool ends(Text s) const {
+      if (is_literal) return s.ends_with(bytes);
+      const size_t available = count_characters(s);
+      const size_t needed = count_characters(bytes);
+      if (available < needed) return false;
+      s.remove_prefix(skip_characters(s, available - needed));
+      return take_from(s);
+    }
+  };
+
+  bool matches_exactly(Text s) const {
+    if (!pieces_.front().take_from(s)) return false;
+    if (pieces_.size() == 1) return s.empty();
+    for (size_t i = 1; i + 1 < pieces_.size(); ++i) {
+      if (!pieces_[i].take_first_match(s)) return false;
+    }
+    return pieces_.back().ends(s);
+  }
+
+  LetterCase letters_;
+  std::vector<Piece> pieces_;
+};
+
+class Regex {
+ public:
+  Regex(Text pattern, Text flags, LetterCase letters) {
+    RE2::Options options;
+    options.set_log_errors(false);
+    options.set_dot_nl(true);
+    options.set_case_sensitive(letters == LetterCase::matters);
+    for (const char flag : flags) {
+      if (flag != 'g' && flag != 'i' && flag != 'c') {
+        throw Error(sqlstate::feature_not_supported, fmt::format("regular expression flags \"{}\" are not supported", flags))
+            .with_hint("The flags are g, i and c.");
+      }
+      global |= flag == 'g';
+      if (flag != 'g') options.set_case_sensitive(flag == 'c');
+    }
+    // POSIX takes the longest match, unless the pattern asks for the shortest.
+    const auto has = [&](Text part) { return pattern.find(part) != Text::npos; };
+    options.set_longest_match(!has("*?") && !has("+?") && !has("??") && !has("}?"));
+    compiled_ = std::make_shared<RE2>(re2::StringPiece(pattern.data(), pattern.size()), options);
+    if (!compiled_->ok()) throw Error(sqlstate::invalid_regular_expression, "invalid regular expression: " + compiled_->error());
+  }
+
+  bool matches(Text s) const { return compiled_->Match({s.data(), s.size()}, 0, s.size(), RE2::UNANCHORED, nullptr, 0); }
+
+  // The whole match and each group; empty if there is no match. A group that took no part has no data.
+  std::vector<Text> find(Text s, size_t start) const {
+    std::vector<re2::StringPiece> pieces(static_cast<size_t>(compiled_->NumberOfCapturingGroups()) + 1);
+    std::vector<Text> groups;
+    if (!compiled_->Match({s.data(), s.size()}, start, s.size(), RE2::UNANCHORED, pieces.data(), static_cast<int>(pieces.size()))) return groups;
+    for (const re2::StringPiece piece : pieces) groups.emplace_back(piece.data(), piece.size());
+    return groups;
+  }
+
+  // Calls `visit` with the groups of each match, until it returns false.
+  template <class Visitor>
+  void for_each_match(Text s, Visitor visit) const {
+    for (size_t start = 0; start <= s.size();) {
+      const std::vector<Text> groups = find(s, start);
+      if (groups.empty() || !visit(groups)) return;
+      start = static_cast<size_t>(groups[0].end() - s.begin());
+      if (groups[0].empty()) start += std::max<size_t>(skip_characters(s.substr(start), 1), 1);
+    }
+  }
+
+  bool global = false;
+
+ private:
+  std::shared_ptr<RE2> compiled_;
+};
+
+// The second argument is a pattern, and that at `option`, if there is one, is its escape or its flags. Where
+// both are constants the pattern is compiled once.
+template <class Pattern, class Body>
+Overload with_pattern(std::vector<TypeId> parameters, TypeId result, size_t option, LetterCase letters, Body body) {
+  const auto make = [=](const CallSite& site) {
+    const bool has_option = option < site.arguments.size();
+    const Text default_option = std::is_same_v<Pattern, LikePattern> ? "\\" : "";
+    std::shared_ptr<ScalarFunction> function;
+    if (site.constant(1) != nullptr && (!has_option || site.constant(option) != nullptr)) {
+      const Pattern pattern(site.constant(1)->cell().string().view(),
+                            has_option ? site.constant(option)->cell().string().view() : default_option, letters);
+      function = make_function(result, [=](const Cell* a, Arena& arena) { return body(pattern, a, arena); }, Failure::never);
+    } else {
+      function = make_function(result, [=](const Cell* a, Arena& arena) {
+        return body(Pattern(a[1].string().view(), has_option ? a[option].string().view() : default_option, letters), a, arena);
+      });
+    }
+    function->may_return_null = result == text;
+    return function;
+  };
+  return {std::move(parameters), result, make};
+}
+
+template <class Pattern>
+Overload matching(size_t arity, LetterCase letters, bool wanted = true) {
+  return with_pattern<Pattern>(std::vector(arity, text), boolean, 2, letters, [wanted](const Pattern& pattern, const Cell* a, Arena&) {
+    return Cell::of(pattern.matches(a->string().view()) == wanted);
+  });
+}
+
+Cell replace_matches(const Regex& regex, const Cell* a, Arena& arena) {
+  const Text s = a[0].string().view();
+  const Text replacement = a[2].string().view();
+  std::string result;
+  const char* done = s.begin();
+  regex.for_each_match(s, [&](const std::vector<Text>& groups) {
+    result.append(done, groups[0].begin());
+    done = groups[0].end();
+    for (size_t i = 0; i < replacement.size(); ++i) {
+      const char next = replacement[i] == '\\' && i + 1 < replacement.size() ? replacement[i + 1] : '\0';
+      if (next == '&' || (next >= '1' && next <= '9')) {
+        const size_t group = next == '&' ? 0 : static_cast<size_t>(next - '0');
+        if (group < groups.size()) result += groups[group];
+        ++i;
+      } else {
+        result += replacement[i];
+        i += next == '\\' ? 1 : 0;
+      }
+    }
+    return regex.global && result.size() <= String::max_size;
+  });
+  return result_cell(result.append(done, s.end()), arena);
+}
+
+Cell group_cell(const std::vector<Text>& groups, size_t index) {
+  return index < groups.size() && groups[index].data() != nullptr ? Cell::of(String(groups[index])) : Cell{};
+}
+
+Cell first_group(const Regex& regex, const Cell* a, Arena& /*arena*/) {
+  const std::vector<Text> groups = regex.find(a->string().view(), 0);
+  return group_cell(groups, groups.size() > 1 ? 1 : 0);
+}
+
+Cell whole_match(const Regex& regex, const Cell* a, Arena& /*arena*/) { return group_cell(regex.find(a->string().view(), 0), 0); }
+
+Cell numbered_group(const Regex& regex, const Cell* a, Arena& /*arena*/) {
+  return group_cell(regex.find(a->string().view(), 0), a[2].as<uint64_t>());
+}
+
+Cell count_matches(const Regex& regex, const Cell* a, Arena& /*arena*/) {
+  int32_t count = 0;
+  regex.for_each_match(a->string().view(), [&](const std::vector<Text>&) { return ++count > 0; });
+  return Cell::of(count);
+}
+
+std::string similar_to_regex(Text pattern, Text escape) {
+  check_escape(escape);
+  std::string result = "^(?:";
+  bool in_brackets = false;
+  for (size_t i = 0; i < pattern.size(); ++i) {
+    const char c = pattern[i];
+    if (!escape.empty() && pattern.substr(i).starts_with(escape) && i + escape.size() < pattern.size()) {
+      i += escape.size();
+      result += {'\\', pattern[i]};
+    } else if (in_brackets || c == '[') {
+      in_brackets = c != ']';
+      result += c;
+    } else if (c == '%' || c == '_') {
+      result += c == '%' ? ".*" : ".";
+    } else {
+      if (Text(".^$\\").find(c) != Text::npos) result += '\\';
+      result += c;
+    }
+  }
+  return result + ")$";
+}
+
+}  // namespace
+
+void add_pattern_functions(FunctionList& list) {
+  constexpr LetterCase exact = LetterCase::matters;
+  constexpr LetterCase folded = LetterCase::ignored;
+  constexpr size_t no_flags = SIZE_MAX;
+  list.section = "Patterns";
+  list.add("like", "% is any text and _ any character. The third is the ESCAPE.", {matching<LikePattern>(2, exact), matching<LikePattern>(3, exact)});
+  list.add("ilike", "The same, ignoring case.", {matching<LikePattern>(2, folded), matching<LikePattern>(3, folded)});
+  list.add("~", "Whether a regular expression, in RE2's syntax, matches anywhere.", {matching<Regex>(2, exact)});
+  list.add("~*", "The same, ignoring case.", {matching<Regex>(2, folded)});
+  list.add("!~", "Whether it does not match.", {matching<Regex>(2, exact, false)});
+  list.add("!~*", "The same, ignoring case.", {matching<Regex>(2, folded, false)});
+  list.add("regexp_like", "As ~. The flag i ignores case.", {matching<Regex>(2, exact), matching<Regex>(3, exact)});
+  list.add("regexp_replace", "Replaces the first match, or with the flag g all. \\1 is a group and \\& the match.",
+           {with_pattern<Regex>({text, text, text}, text, 3, exact, replace_matches),
+            with_pattern<Regex>({text, text, text, text}, text, 3, exact, replace_matches)});
+  list.add("substring", "The first group of the first match, or without groups the match.", {with_pattern<Regex>({text, text}, text, no_flags, exact, first_group)});
+  list.add("regexp_substr regexp_extract", "The first match, or NULL.", {with_pattern<Regex>({text, text}, text, no_flags, exact, whole_match)});
+  list.add("regexp_extract", "One group of the first match, or NULL.", {with_pattern<Regex>({text, text, bigint}, text, no_flags, exact, numbered_group)});
+  list.add("regexp_count", "The number of matches.", {with_pattern<Regex>({text, text}, integer, no_flags, exact, count_matches)});
+  list.add("similar_to_escape", "The regular expression for a pattern of SIMILAR TO.",
+           {overload({text}, text, +[](Text pattern) { return similar_to_regex(pattern, "\\"); }), overload({text, text}, text, similar_to_regex)});
+}
+
+}  // namespace tenon::engine

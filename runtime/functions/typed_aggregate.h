@@ -1,0 +1,46 @@
+#pragma once
+
+#include "runtime/functions/definition.h"
+
+namespace tenon::engine {
+
+// An aggregate from a `Logic` with a type `State`, which starts as zeros, and the methods update(state,
+// arguments, arena), combine(state, other, arena) and finalize(state, arena).
+template <class Logic>
+class TypedAggregate final : public AggregateFunction {
+ public:
+  using State = typename Logic::State;
+  static_assert(alignof(State) <= 8 && std::is_trivially_copyable_v<State>);
+
+  TypedAggregate(Type result, Logic logic) : logic_(std::move(logic)) {
+    result_type = result;
+    state_size = (sizeof(State) + 7) / 8 * 8;
+  }
+
+  void update(void* state, const Cell* arguments, Arena& arena) const override {
+    logic_.update(*static_cast<State*>(state), arguments, arena);
+  }
+  void combine(void* state, const void* other, Arena& arena) const override {
+    logic_.combine(*static_cast<State*>(state), *static_cast<const State*>(other), arena);
+  }
+  Cell finalize(const void* state, Arena& arena) const override {
+    return logic_.finalize(*static_cast<const State*>(state), arena);
+  }
+
+ private:
+  Logic logic_;
+};
+
+template <class Logic>
+std::shared_ptr<AggregateFunction> make_aggregate(Type result, Logic logic, InlineState inline_state = InlineState::none) {
+  auto function = std::make_shared<TypedAggregate<Logic>>(result, std::move(logic));
+  function->inline_state = inline_state;
+  return function;
+}
+
+// The cell, with any text copied to `arena`.
+inline Cell keep_cell(Type type, const Cell& cell, Arena& arena) {
+  return !cell.is_null && type.physical() == Physical::string ? Cell::of(arena.keep(cell.string())) : cell;
+}
+
+}  // namespace tenon::engine

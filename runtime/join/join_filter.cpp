@@ -1,0 +1,84 @@
+#include "runtime/join/join_filter.h"
+
+#include <atomic>
+#include <bit>
+#include <cstring>
+
+#include "runtime/records/entries.h"
+#include "runtime/storage/ranges.h"
+
+namespace tenon::engine {
+namespace {
+
+// A bitmap is exact and keeps the keys' locality, so it may be larger than a Bloom filter would be.
+constexpr uint64_t bitmap_bits_per_key = 256;
+constexpr uint64_t always_affordable_bits = uint64_t{1} << 21;
+constexpr uint64_t bloom_keys_per_word = 4;
+
+// Three bits of one word.
+uint64_t bloom_bits(uint64_t hash) {
+  return uint64_t{1} << (hash >> 14 & 63) | uint64_t{1} << (hash >> 20 & 63) | uint64_t{1} << (hash >> 26 & 63);
+}
+
+}  // namespace
+
+void JoinFilter::start(MemoryBudget& budget, IntegerRange range, size_t keys) {
+  const uint64_t span = is_empty(range) ? 0 : span_of(range);
+  const bool is_exact = span < std::max(always_affordable_bits, keys * bitmap_bits_per_key);
+  // A bitmap ends with a clear bit, which stands for all keys outside the range.
+  const size_t words = is_exact ? (span + 1) / 64 + 1 : std::bit_ceil(keys / bloom_keys_per_word + 2);
+  words_ = Block(budget, words * sizeof(uint64_t), {Placement::interleaved});
+  std::memset(words_.data(), 0, words_.size());
+  bloom_shift_ = is_exact ? 0 : static_cast<unsigned>(64 - std::countr_zero(words));
+  range_ = range;
+}
+
+void JoinFilter::add(const int64_t* keys, size_t count) {
+  size_t index = 0;
+  uint64_t bits = 0;  // Neighbouring keys often share a word, and then one atomic write.
+  const auto write = [&] {
+    const std::atomic_ref word(words_.as<uint64_t>()[index]);
+    if ((word.load(std::memory_order_relaxed) & bits) != bits) word.fetch_or(bits, std::memory_order_relaxed);
+    bits = 0;
+  };
+  for (size_t i = 0; i < count; ++i) {
+    const uint64_t place = static_cast<uint64_t>(keys[i]) - static_cast<uint64_t>(range_->min);
+    const uint64_t hash = place * spreading_factor;
+    const size_t next = bloom_shift_ == 0 ? place / 64 : hash >> bloom_shift_;
+    if (next != index) write();
+    index = next;
+    bits |= bloom_shift_ == 0 ? uint64_t{1} << place % 64 : bloom_bits(hash);
+  }
+  write();
+}
+
+void JoinFilter::clear() {
+  range_.reset();
+  words_ = {};
+}
+
+size_t JoinFilter::select(const int64_t* keys, size_t count, uint32_t* passed) const {
+  if (is_empty(*range_)) return 0;
+  const uint64_t* words = words_.as<uint64_t>();
+  const auto min = static_cast<uint64_t>(range_->min);
+  const auto keep_where = [&](auto passes) {
+    size_t kept = 0;
+    for (size_t i = 0; i < count; ++i) {
+      passed[kept] = static_cast<uint32_t>(i);
+      kept += passes(static_cast<uint64_t>(keys[i]) - min);
+    }
+    return kept;
+  };
+  if (bloom_shift_ == 0) {
+    return keep_where([words, outside = span_of(*range_) + 1](uint64_t place) {
+      place = std::min(place, outside);
+      return words[place / 64] >> place % 64 & 1;
+    });
+  }
+  return keep_where([words, shift = bloom_shift_](uint64_t place) {
+    const uint64_t hash = place * spreading_factor;
+    return (bloom_bits(hash) & ~words[hash >> shift]) == 0 ? 1U : 0U;
+  });
+}
+
+}  // namespace tenon::engine

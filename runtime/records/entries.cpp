@@ -1,0 +1,51 @@
+#include "runtime/records/entries.h"
+
+#include <algorithm>
+
+#include "runtime/stream/vectors.h"
+
+namespace tenon::engine {
+
+Cell EntrySlot::get(const std::byte* entry) const {
+  if (is_null(entry)) return {};
+  Cell cell;
+  cell.is_null = false;
+  visit_width(width, [&]<class T>(T) { std::memcpy(cell.bytes, entry + offset, sizeof(T)); });
+  if (width == field.type.width()) return cell;
+  return Cell::of_integer(cell.integer(static_cast<Physical>(std::countr_zero(width))));
+}
+
+void EntrySlot::gather(std::span<std::byte* const> entries, const Vector& out) const {
+  visit_width(field.type.width(), [&]<class T>(T) {
+    for (size_t i = 0; i < entries.size(); ++i) {
+      const Cell cell = get(entries[i]);
+      out.as<T>()[i] = cell.as<T>();
+      if (out.nulls != nullptr) out.nulls[i] = cell.is_null ? 1 : 0;
+    }
+  });
+}
+
+void EntryStore::grow() {
+  // A block is also a unit of parallel work, and many stores may each hold a block that is nearly empty.
+  constexpr size_t first_entries = 8;
+  constexpr size_t most_bytes = size_t{128} << 10;
+  const size_t bytes = blocks_.empty() ? first_entries * entry_size_ : std::min(2 * blocks_.back().size(), most_bytes);
+  const Block& block = blocks_.emplace_back(*budget_, std::max<size_t>(bytes / entry_size_, 1) * entry_size_);
+  next = block.data();
+  end = next + block.size();
+}
+
+void EntryStore::list_spans(std::vector<Span>& spans) const {
+  for (const Block& block : blocks_) {
+    const size_t bytes = &block == &blocks_.back() ? static_cast<size_t>(next - block.data()) : block.size();
+    spans.push_back({block.data(), bytes / entry_size_});
+  }
+}
+
+size_t count_entries(std::span<const EntryStore::Span> spans) {
+  size_t count = 0;
+  for (const EntryStore::Span& span : spans) count += span.count;
+  return count;
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "runtime/memory/block.h"
+#include "runtime/stream/batch.h"
+
+// The entries of hash tables, which generated code writes and both it and the runtime read.
+namespace tenon::engine {
+
+// Where a value lies in an entry. An integer may be narrower than its type.
+struct EntrySlot {
+  Field field;
+  size_t offset = 0;
+  size_t width = 0;
+  size_t null_offset = 0;  // Only if the field is nullable.
+
+  bool is_null(const std::byte* entry) const { return field.nullable && entry[null_offset] != std::byte{0}; }
+  Cell get(const std::byte* entry) const;
+  void gather(std::span<std::byte* const> entries, const Vector& out) const;
+};
+
+// Each entry starts with a word that belongs to its table.
+inline uint64_t& first_word(std::byte* entry) { return *reinterpret_cast<uint64_t*>(entry); }
+
+// One thread's entries of one size. They never move.
+class EntryStore {
+ public:
+  struct Span {
+    std::byte* first;
+    size_t count;
+  };
+
+  EntryStore(MemoryBudget& budget, size_t entry_size) : budget_(&budget), entry_size_(entry_size) {}
+
+  // Not cleared.
+  std::byte* add() {
+    if (next == end) grow();
+    return std::exchange(next, next + entry_size_);
+  }
+  void grow();
+  void list_spans(std::vector<Span>& spans) const;
+
+  // Generated code adds entries through these two.
+  std::byte* next = nullptr;
+  std::byte* end = nullptr;
+
+ private:
+  MemoryBudget* budget_;
+  size_t entry_size_;
+  std::vector<Block> blocks_;
+};
+
+size_t count_entries(std::span<const EntryStore::Span> spans);
+
+// The high bits of a key's word times this are well mixed (Fibonacci hashing).
+inline constexpr uint64_t spreading_factor = 0x9E37'79B9'7F4A'7C15;
+
+}  // namespace tenon::engine

@@ -1,0 +1,68 @@
+#include "runtime/stream/transform.h"
+
+namespace tenon::engine {
+namespace {
+
+class TransformingSink final : public Sink {
+ public:
+  TransformingSink(const BatchTransform& transform, Sink& sink) : transform_(transform), sink_(sink) {}
+  void begin_morsel(Worker& worker) override { sink_.begin_morsel(worker); }
+  void consume(Worker& worker, const Batch& batch) override { transform_(worker, batch, sink_); }
+  void end_morsel(Worker& worker) override { sink_.end_morsel(worker); }
+
+ private:
+  const BatchTransform& transform_;
+  Sink& sink_;
+};
+
+class TransformingReader final : public MorselReader {
+ public:
+  TransformingReader(std::unique_ptr<MorselReader> input, BatchTransform transform) : input_(std::move(input)), transform_(std::move(transform)) {}
+  size_t morsel_count() const override { return input_->morsel_count(); }
+  void read(Worker& worker, size_t morsel, Sink& sink) override {
+    TransformingSink transforming(transform_, sink);
+    input_->read(worker, morsel, transforming);
+  }
+
+ private:
+  std::unique_ptr<MorselReader> input_;
+  BatchTransform transform_;
+};
+
+class TransformStream final : public Stream {
+ public:
+  TransformStream(StreamPtr input, Schema schema, std::function<BatchTransform()> start)
+      : Stream(std::move(schema)), input_(std::move(input)), start_(std::move(start)) {}
+
+  void run(Sink& sink) override {
+    const BatchTransform transform = start_();
+    TransformingSink transforming(transform, sink);
+    input_->run(transforming);
+  }
+
+  std::unique_ptr<MorselReader> open_morsels() override {
+    std::unique_ptr<MorselReader> morsels = input_->open_morsels();
+    return morsels == nullptr ? nullptr : std::make_unique<TransformingReader>(std::move(morsels), start_());
+  }
+
+ private:
+  StreamPtr input_;
+  std::function<BatchTransform()> start_;
+};
+
+}  // namespace
+
+StreamPtr make_transform(StreamPtr input, Schema schema, BatchTransform transform) {
+  return make_transform(std::move(input), std::move(schema), [transform = std::move(transform)] { return transform; });
+}
+
+StreamPtr make_transform(StreamPtr input, Schema schema, std::function<BatchTransform()> start) {
+  return std::make_unique<TransformStream>(std::move(input), std::move(schema), std::move(start));
+}
+
+void run_for_effect(Stream& stream) {
+  FunctionSink nowhere([](Worker&, const Batch&) {});
+  stream.run(nowhere);
+}
+
+}  // namespace tenon::engine
