@@ -144,11 +144,7 @@ struct CompiledQuery::Parts final : Translator {
   StreamPtr stream_of_runtime(const Operator& node, const ColumnSet& columns) {
     StreamPtr rows = dispatch(node, columns);
     if (counting == RowCounting::off) return rows;
-    const Schema schema = rows->schema();
-    return make_transform(std::move(rows), schema, [&profile = context(node).profile()](Worker& worker, const Batch& batch, Sink& sink) {
-      profile.rows += batch.size;
-      sink.consume(worker, batch);
-    });
+    return make_observer(std::move(rows), [&profile = context(node).profile()](const Batch& batch) { profile.rows += batch.size; });
   }
 
   void count_row(const Operator& node, Row& row) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/plan/evaluate.h"
+#include "algebra/plan/predicate.h"
 #include "runtime/storage/data_source.h"
 #include "runtime/storage/ranges.h"
 #include "runtime/types/calendar.h"
@@ -23,40 +24,18 @@ bool is_known(const Expression& expression) {
   return expression.kind == ExpressionKind::constant && !expression.constant.is_null();
 }
 
-// The factor by which a cast that neither rounds nor fails multiplies the stored integer.
-std::optional<Int128> widening_factor(Type from, Type to) {
-  if (from.id == TypeId::date && to.id == TypeId::timestamp) return microseconds_per_day;
-  if (from.is_integer() && to.is_integer() && to.width() >= from.width()) return 1;
-  if (to.id != TypeId::numeric || !(from.is_integer() || from.id == TypeId::numeric)) return std::nullopt;
-  const int whole_digits = from.id == TypeId::smallint  ? 5
-                           : from.id == TypeId::integer ? 10
-                           : from.id == TypeId::bigint  ? 19
-                                                        : from.precision - from.scale;
-  if (to.scale < from.scale || to.precision - to.scale < whole_digits) return std::nullopt;
-  return power_of_ten(to.scale - from.scale);
-}
-
 // If `expression` is a column of integers under widening casts, the factor between the two.
 std::optional<Int128> factor_over_column(const Expression& expression) {
   if (is_column(expression)) return expression.type.fits_int64() ? std::optional<Int128>(1) : std::nullopt;
   if (expression.kind != ExpressionKind::call || expression.function->intrinsic != Intrinsic::cast) return {};
   const std::optional<Int128> inner = factor_over_column(*expression.operands[0]);
-  const std::optional<Int128> outer = widening_factor(expression.operands[0]->type, expression.type);
+  const bool is_date_to_timestamp = expression.operands[0]->type.id == TypeId::date && expression.type.id == TypeId::timestamp;
+  const std::optional<Int128> outer = is_date_to_timestamp ? microseconds_per_day : widening_factor(expression);
   return inner && outer ? std::optional(*inner * *outer) : std::nullopt;
 }
 
 Int128 integer_of(const Value& value) {
   return value.cell().integer(value.type().physical());
-}
-
-Comparison mirrored(Comparison comparison) {
-  switch (comparison) {
-    case Comparison::less: return Comparison::greater;
-    case Comparison::less_equal: return Comparison::greater_equal;
-    case Comparison::greater: return Comparison::less;
-    case Comparison::greater_equal: return Comparison::less_equal;
-    default: return comparison;
-  }
 }
 
 struct ComparisonWithConstant {

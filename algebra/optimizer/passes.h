@@ -1,15 +1,43 @@
 #pragma once
 
 #include "algebra/plan/operator.h"
+#include "runtime/parallel/query_context.h"
 
-// The optimiser's passes that choose how a finished plan is run. optimize() gives their order.
+// The optimiser's passes, one file each. optimize() gives their order.
 namespace tenon::engine {
 
-// Sets Join::algorithm and Join::reason. Every operator has its estimate, and every join its keys and its
-// build side; the algorithm is `hash` so far, or `nested_loop` where there is no key.
-void choose_join_algorithms(Plan& plan, const Settings& settings);
+// Puts a shared plan with one reader in that reader's place.
+void inline_shared_plans(Plan& plan);
+
+// Folds constants, moves NOT inwards, and takes common conjuncts out of an OR.
+void simplify_expressions(Plan& plan);
+ExpressionPtr simplify(const ExpressionPtr& expression);
+// The conjuncts of a condition under which NULL is as good as false. None if it is always true.
+ExpressionList simplify_condition(const ExpressionPtr& condition);
+
+// Moves predicates towards the scans, adds those that they imply, and turns outer and mark joins into simpler
+// ones where a predicate allows that.
+void push_predicates(Plan& plan);
+
+// Replaces the three-valued test of IN and ANY by joins that only ask whether there is a partner.
+void lower_mark_tests(Plan& plan);
+// Removes dependent joins.
+void unnest(Plan& plan);
+// Turns DISTINCT aggregates into two groupings.
+void split_distinct_aggregates(Plan& plan);
+
+// Removes the columns, and the operators, that nothing reads.
+void prune_columns(Plan& plan);
+
+enum class JoinOrder : uint8_t { as_written, cheapest };
+// Gives every operator its estimate, and every join its keys and its build side.
+void order_joins(Plan& plan, JoinOrder order, const QueryContext& query);
 
 // Turns simple predicates of a Filter directly over a Scan into Scan::filters.
 void push_filters_into_scans(Plan& plan);
+// Decides how joins, groupings and sorts run.
+void choose_algorithms(Plan& plan, const Settings& settings, size_t available_memory);
+// Lets the scans below a hash join's probe side drop rows that have no partner.
+void push_join_filters(Plan& plan);
 
 }  // namespace tenon::engine

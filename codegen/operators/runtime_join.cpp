@@ -1,10 +1,59 @@
+// One translator for all the join algorithms that run in the runtime. Only their residual is generated.
+#include "runtime/join/runtime_join.h"
+
+#include "algebra/plan/predicate.h"
+#include "algebra/plan/walk.h"
+#include "codegen/operators/column_positions.h"
 #include "codegen/operators/translators.h"
-#include "runtime/error.h"
+#include "runtime/stream/basic_streams.h"
 
 namespace tenon::engine {
 
-StreamPtr stream_runtime_join(Translator&, const Join&, const ColumnSet&) {
-  throw Error(sqlstate::feature_not_supported, "this join algorithm is not supported");
+StreamPtr stream_runtime_join(Translator& translator, const Join& join, const ColumnSet& columns) {
+  JoinSpecification specification{join.algorithm, join.join_kind, join.build_side};
+  for (const JoinKey& key : join.keys) specification.keys.push_back(key.nulls);
+  specification.inputs_ascend = join.left_ascending && join.right_ascending;
+
+  const ColumnSet given = columns - ColumnSet(defined_columns(join));
+  BothSides<ColumnList> inputs;
+  BothSides<StreamPtr> streams;
+  for (const Side side : {Side::left, Side::right}) {
+    ExpressionList values;
+    for (const JoinKey& key : join.keys) {
+      const ExpressionPtr& value = values.emplace_back(key.of(side));
+      inputs.of(side).push_back(as_column(*value) != nullptr ? value->column : translator.add_column("key", value->type));
+    }
+    for (const Column column : (given | columns_of(join.residual)) & output_columns(join.side(side))) {
+      if (place_column(inputs.of(side), column) == values.size()) values.push_back(make_column(column));
+    }
+    streams.of(side) = translator.stream(join.side(side), values);
+    specification.estimated_rows.of(side) = join.side(side).estimated_rows;
+  }
+  const auto locate = [&](Column column) {
+    const Side side = std::ranges::count(inputs.of(Side::left), column) > 0 ? Side::left : Side::right;
+    return JoinColumn{side, place_column(inputs.of(side), column)};
+  };
+
+  ExpressionList residual;
+  if (!keys_are_exact(streams[0]->schema(), streams[1]->schema(), specification.keys)) {
+    for (size_t i = 0; i < join.keys.size(); ++i) residual.push_back(make_comparison(Comparison::not_distinct, make_column(inputs[0][i]), make_column(inputs[1][i])));
+  }
+  residual.insert(residual.end(), join.residual.begin(), join.residual.end());
+  if (!residual.empty()) {
+    const ColumnList tested = columns_of(residual).list();
+    Schema schema;
+    for (const Column column : tested) {
+      const JoinColumn place = specification.residual_columns.emplace_back(locate(column));
+      schema.push_back(streams.of(place.side)->schema()[place.column]);
+    }
+    specification.residual = translator.predicate(residual, tested, schema, join.estimated_rows);
+  }
+
+  ColumnList offered = given.list();
+  for (const Column column : offered) specification.output.push_back(locate(column));
+  if (join.join_kind == JoinKind::mark) offered.push_back(join.mark);
+  StreamPtr joined = make_runtime_join(translator.context(join), std::move(streams[0]), std::move(streams[1]), std::move(specification));
+  return make_projection(std::move(joined), positions_in(offered, columns));
 }
 
 }  // namespace tenon::engine

@@ -41,6 +41,9 @@ BoundWrite bind_delete(const ast::Delete& erase, const BindContext& context);
 Plan bind_load(const Table& table, std::span<const size_t> columns, std::shared_ptr<const DataSource> source,
                const BindContext& context);
 
+// For ALTER COLUMN TYPE: all rows of `table`, with one column converted. `conversion` may be null.
+Plan bind_conversion(const TablePtr& table, size_t column, Type type, const ast::Expression* conversion, const BindContext& context);
+
 // The value of an expression without columns or subqueries. A quoted literal or NULL stays of unknown type.
 Value bind_constant(const ast::Expression& expression, const BindContext& context);
 // The same, with an assignment cast: for a DEFAULT, or an argument of EXECUTE.

@@ -1,5 +1,6 @@
 #include "runtime/aggregate/aggregation.h"
 
+#include <algorithm>
 #include <bit>
 
 #include "runtime/stream/transform.h"

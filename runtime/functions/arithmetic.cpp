@@ -52,7 +52,9 @@ std::shared_ptr<ScalarFunction> make_arithmetic(Intrinsic operation, std::vector
     if (result.is_float()) return Cell::of(float_result(operation, cells[0].as<double>(), cells[last].as<double>()));
     return exact_result(operation, result, cells[0].integer(a), cells[last].integer(b));
   };
-  auto function = make_function(result, body);
+  // A numeric result has room for any operands, unless it has reached the greatest precision.
+  const bool has_room = result.id == numeric && result.precision < max_numeric_precision && operation != Intrinsic::modulo;
+  auto function = make_function(result, body, has_room ? Failure::never : Failure::possible);
   function->argument_types = std::move(operands);
   function->intrinsic = operation;
   return function;
@@ -118,6 +120,23 @@ std::vector<Overload> bitwise(size_t arity, int64_t (*body)(int64_t, int64_t, un
   return overloads;
 }
 
+// The binder gives all arguments one type.
+std::vector<Overload> choosing(int sign) {
+  const auto make = [sign](const CallSite& site) {
+    auto function = make_function(site.types[0], [sign, count = site.types.size(), physical = site.types[0].physical()](const Cell* a, Arena&) {
+      Cell best;
+      for (const Cell& cell : std::span(a, count)) {
+        if (!cell.is_null && (best.is_null || int64_t{compare(physical, cell, best)} * sign > 0)) best = cell;
+      }
+      return best;
+    }, Failure::never);
+    function->strict = false;
+    function->may_return_null = true;
+    return function;
+  };
+  return {{{any_type}, any_type, make, true}};
+}
+
 }  // namespace
 
 void add_arithmetic(FunctionList& list) {
@@ -132,6 +151,8 @@ void add_arithmetic(FunctionList& list) {
              return make_function(type, [](const Cell* a, Arena&) { return *a; }, Failure::never);
            }));
   list.add("abs @", "Absolute value.", unary(make_abs));
+  list.add("greatest", "The greatest argument that is not NULL.", choosing(1));
+  list.add("least", "The least argument that is not NULL.", choosing(-1));
   list.add("&", "Bitwise AND.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a & b; }));
   list.add("|", "Bitwise OR.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a | b; }));
   list.add("#", "Bitwise exclusive OR.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a ^ b; }));

@@ -1,6 +1,7 @@
 // Taking dates and times apart, and putting them together.
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "runtime/functions/definition.h"

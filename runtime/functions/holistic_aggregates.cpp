@@ -63,13 +63,8 @@ std::shared_ptr<AggregateFunction> make_collector(Type result, Collector collect
   return function;
 }
 
-int compare_in_order(Type type, SortOrder order, const Cell& a, const Cell& b) {
-  if (a.is_null != b.is_null) return a.is_null == order.nulls_first ? -1 : 1;
-  return order.descending ? compare(type.physical(), b, a) : compare(type.physical(), a, b);
-}
-
 auto by_first(const CallSite& site) {
-  return [type = site.types[0], order = site.within_group](const Cell* a, const Cell* b) { return compare_in_order(type, order, *a, *b) < 0; };
+  return [type = site.types[0], order = site.within_group](const Cell* a, const Cell* b) { return compare(type.physical(), order, *a, *b) < 0; };
 }
 
 // The second argument, or a half if there is none.
@@ -144,7 +139,7 @@ AggregateFunctionPtr collecting_aggregate(AggregateFunctionPtr function, Duplica
   };
   const auto is_before = [=](const Cell* a, const Cell* b) {
     int result = 0;
-    for (size_t i = 0; i < order.size() && result == 0; ++i) result = compare_in_order(order[i].type, order[i].order, a[arity + i], b[arity + i]);
+    for (size_t i = 0; i < order.size() && result == 0; ++i) result = compare(order[i].type.physical(), order[i].order, a[arity + i], b[arity + i]);
     return result < 0;
   };
   const auto finish = [=](CollectedRows& rows, Arena& arena) {
@@ -152,7 +147,7 @@ AggregateFunctionPtr collecting_aggregate(AggregateFunctionPtr function, Duplica
       std::ranges::sort(rows, [&](const Cell* a, const Cell* b) { return compare_arguments(a, b) < 0; });
       rows.erase(std::unique(rows.begin(), rows.end(), [&](const Cell* a, const Cell* b) { return compare_arguments(a, b) == 0; }), rows.end());
     }
-    std::ranges::stable_sort(rows, is_before);
+    if (!order.empty()) std::ranges::sort(rows, is_before);
     std::vector<uint64_t> state(function->state_size / sizeof(uint64_t));
     for (const Cell* row : rows) function->update(state.data(), row, arena);
     return function->finalize(state.data(), arena);

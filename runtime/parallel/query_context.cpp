@@ -157,6 +157,10 @@ void QueryContext::count_input(uint64_t rows) {
   state_->rows_read += rows;
 }
 
+double QueryContext::elapsed_ms() const {
+  return state_->now_ms();
+}
+
 double QueryContext::fraction_done() const {
   const auto expected = static_cast<double>(state_->rows_expected);
   return expected == 0 ? 0 : std::min(1.0, static_cast<double>(state_->rows_read) / expected);

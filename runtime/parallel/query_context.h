@@ -84,6 +84,7 @@ class QueryContext {
   void expect_input(uint64_t rows);
   void count_input(uint64_t rows);
   double fraction_done() const;
+  double elapsed_ms() const;
 
   // One-line remarks for the user, such as a guess made about a file.
   void add_notice(std::string text);

@@ -22,10 +22,7 @@ class ByPartition final : public Stream {
 
   ByPartition(OperatorContext& context, StreamPtr input, size_t key_count, std::shared_ptr<Current> current, StreamPtr body)
       : Stream(body->schema()), context_(context), input_(std::move(input)), key_count_(key_count), current_(std::move(current)),
-        body_(make_transform(std::move(body), schema(), [this](Worker& worker, const Batch& batch, Sink& sink) {
-          has_given_rows_.store(true, std::memory_order_relaxed);
-          sink.consume(worker, batch);
-        })) {}
+        body_(make_observer(std::move(body), [this](const Batch&) { has_given_rows_ = true; })) {}
 
   void run(Sink& sink) override { split_and_run(*input_, 0, sink); }
 

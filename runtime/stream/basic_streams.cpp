@@ -77,6 +77,10 @@ class ProjectionStream final : public Stream {
       input->read(worker, morsel, projecting);
     }
 
+    std::optional<IntegerRange> range(size_t morsel, size_t column) const override {
+      return input->range(morsel, stream.positions_[column]);
+    }
+
     ProjectionStream& stream;
     std::unique_ptr<MorselReader> input;
   };

@@ -17,7 +17,8 @@ class TransformingSink final : public Sink {
 
 class TransformingReader final : public MorselReader {
  public:
-  TransformingReader(std::unique_ptr<MorselReader> input, BatchTransform transform) : input_(std::move(input)), transform_(std::move(transform)) {}
+  TransformingReader(std::unique_ptr<MorselReader> input, BatchTransform transform, bool keeps_values) : input_(std::move(input)), transform_(std::move(transform)), keeps_values_(keeps_values) {}
+  std::optional<IntegerRange> range(size_t morsel, size_t column) const override { return keeps_values_ ? input_->range(morsel, column) : std::nullopt; }
   size_t morsel_count() const override { return input_->morsel_count(); }
   void read(Worker& worker, size_t morsel, Sink& sink) override {
     TransformingSink transforming(transform_, sink);
@@ -27,6 +28,7 @@ class TransformingReader final : public MorselReader {
  private:
   std::unique_ptr<MorselReader> input_;
   BatchTransform transform_;
+  bool keeps_values_;
 };
 
 class TransformStream final : public Stream {
@@ -42,8 +44,10 @@ class TransformStream final : public Stream {
 
   std::unique_ptr<MorselReader> open_morsels() override {
     std::unique_ptr<MorselReader> morsels = input_->open_morsels();
-    return morsels == nullptr ? nullptr : std::make_unique<TransformingReader>(std::move(morsels), start_());
+    return morsels == nullptr ? nullptr : std::make_unique<TransformingReader>(std::move(morsels), start_(), keeps_values);
   }
+
+  bool keeps_values = false;
 
  private:
   StreamPtr input_;
@@ -58,6 +62,18 @@ StreamPtr make_transform(StreamPtr input, Schema schema, BatchTransform transfor
 
 StreamPtr make_transform(StreamPtr input, Schema schema, std::function<BatchTransform()> start) {
   return std::make_unique<TransformStream>(std::move(input), std::move(schema), std::move(start));
+}
+
+StreamPtr make_observer(StreamPtr input, std::function<void(const Batch&)> observe) {
+  const Schema schema = input->schema();
+  auto observer = std::make_unique<TransformStream>(std::move(input), schema, [observe = std::move(observe)]() -> BatchTransform {
+    return [observe](Worker& worker, const Batch& batch, Sink& sink) {
+      observe(batch);
+      sink.consume(worker, batch);
+    };
+  });
+  observer->keeps_values = true;
+  return observer;
 }
 
 void run_for_effect(Stream& stream) {

@@ -12,6 +12,9 @@ StreamPtr make_transform(StreamPtr input, Schema schema, BatchTransform transfor
 // The same for a transform with state, which `start` makes afresh for each run.
 StreamPtr make_transform(StreamPtr input, Schema schema, std::function<BatchTransform()> start);
 
+// Shows each batch to `observe`, and passes it on.
+StreamPtr make_observer(StreamPtr input, std::function<void(const Batch&)> observe);
+
 // Runs a stream that fills a table as it goes, and drops its rows.
 void run_for_effect(Stream& stream);
 

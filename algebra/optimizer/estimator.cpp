@@ -1,0 +1,181 @@
+#include "algebra/optimizer/estimator.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "algebra/plan/evaluate.h"
+#include "algebra/plan/predicate.h"
+#include "algebra/plan/walk.h"
+#include "runtime/memory/arena.h"
+#include "runtime/storage/data_source.h"
+
+namespace tenon::engine {
+namespace {
+
+constexpr double unknown_selectivity = 0.3;
+constexpr double unknown_equality_selectivity = 0.05;
+constexpr double unknown_series_length = 100;
+constexpr double rounds_of_recursion = 10;
+constexpr size_t most_sampled_nodes = 200;
+constexpr double most_rows = 1e30;
+
+// The share of the scan's sample that passes, and the sample's size.
+std::optional<std::pair<double, double>> sample_selectivity(const ExpressionList& predicates, const Scan& scan) {
+  const ExpressionPtr all = make_and(predicates);
+  if (expression_size(*all) > most_sampled_nodes) return {};
+  std::vector<std::pair<Column, std::span<const Cell>>> samples;
+  for (const Column column : columns_of(*all)) {
+    const auto binding = std::ranges::find(scan.columns, column, &Scan::Binding::column);
+    if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) return {};
+    samples.emplace_back(column, scan.source->sample(binding->index));
+  }
+  if (samples.empty() || samples[0].second.empty()) return {};
+  MemoryBudget budget;
+  Arena arena(budget);
+  size_t row = 0;
+  const std::function<Cell(Column)> value_of = [&](Column column) { return std::ranges::find_if(samples, [&](const auto& sample) { return sample.first == column; })->second[row]; };
+  double passed = 0;
+  try {
+    for (; row < samples[0].second.size(); ++row) {
+      const Cell result = evaluate(*all, value_of, arena);
+      passed += !result.is_null && result.as<bool>() ? 1 : 0;
+      arena.reset();
+    }
+  } catch (const Error&) {
+    return {};
+  }
+  return std::pair(passed / static_cast<double>(row), static_cast<double>(row));
+}
+
+double series_length(const Series& series) {
+  for (const ExpressionPtr& bound : {series.start, series.stop, series.step}) {
+    if (!is_constant(*bound) || bound->constant.is_null() || !bound->type.is_number()) return unknown_series_length;
+  }
+  const auto value = [](const ExpressionPtr& bound) { return static_cast<double>(bound->constant.cell().integer(bound->type.physical())); };
+  return value(series.step) == 0 ? 1 : std::max(1.0, (value(series.stop) - value(series.start)) / value(series.step) + 1);
+}
+
+}  // namespace
+
+Estimator::Domain Estimator::domain_of(const Expression& expression, double rows) const {
+  if (const auto known = domains_.find(as_widened_column(expression)); known != domains_.end()) return known->second;
+  double values = 1;
+  for (const Column column : columns_of(expression)) values *= domains_.contains(column) ? domains_.at(column).values : rows;
+  return {std::max(1.0, std::min({values, rows, expression.type.id == TypeId::boolean ? 2 : rows}))};
+}
+
+double Estimator::selectivity(std::span<const Equality> equalities) {
+  double independent = 1, largest = 1;
+  for (const auto& [left, right] : equalities) {
+    independent *= std::max(left.values, right.values);
+    largest = std::max({largest, left.values, right.values});
+  }
+  // Several columns of one table, none a key alone, are most likely a compound key.
+  for (const auto side : {&Equality::left, &Equality::right}) {
+    const auto is_part = [&](const Equality& equality) {
+      const Domain& domain = equality.*side;
+      return domain.origin != nullptr && domain.origin == (equalities[0].*side).origin && domain.values < 0.9 * domain.origin_rows;
+    };
+    if (equalities.size() > 1 && std::ranges::all_of(equalities, is_part)) independent = std::min(independent, (equalities[0].*side).origin_rows);
+  }
+  return 1 / std::max(independent, largest);
+}
+
+double Estimator::selectivity(const Expression& predicate) const {
+  const auto equality = [&](const Expression& operand) {
+    const auto known = domains_.find(as_widened_column(operand));
+    return known != domains_.end() && known->second.origin != nullptr ? 1 / known->second.values : unknown_equality_selectivity;
+  };
+  double product = 1;
+  switch (predicate.kind) {
+    case ExpressionKind::conjunction:
+      for (const ExpressionPtr& operand : predicate.operands) product *= selectivity(*operand);
+      return product;
+    case ExpressionKind::disjunction:
+      for (const ExpressionPtr& operand : predicate.operands) product *= 1 - selectivity(*operand);
+      return 1 - product;
+    case ExpressionKind::negation: return std::max(1 - selectivity(*predicate.operands[0]), unknown_equality_selectivity);
+    case ExpressionKind::is_null: return unknown_equality_selectivity;
+    case ExpressionKind::in_list: return std::min(1.0, equality(*predicate.operands[0]) * static_cast<double>(predicate.list->size()));
+    case ExpressionKind::comparison:
+      if (is_equality(predicate)) return equality(*predicate.operands[0]);
+      return predicate.comparison == Comparison::not_equal || predicate.comparison == Comparison::distinct ? 0.9 : unknown_selectivity;
+    default: return unknown_selectivity;
+  }
+}
+
+double Estimator::join_rows(JoinKind kind, double left, double right, double key_selectivity, double residual_selectivity) {
+  const double pairs = left * right * key_selectivity * residual_selectivity;
+  const double matched_share = std::min(1.0, right * key_selectivity) * residual_selectivity;
+  switch (kind) {
+    case JoinKind::inner: return std::clamp(pairs, 1.0, most_rows);
+    case JoinKind::left: return std::clamp(pairs, left, most_rows);
+    case JoinKind::right: return std::clamp(pairs, right, most_rows);
+    case JoinKind::full: return std::clamp(pairs, std::max(left, right), most_rows);
+    case JoinKind::semi: return std::max(1.0, left * matched_share);
+    case JoinKind::anti: return std::max(1.0, left * std::max(1 - matched_share, unknown_selectivity));
+    default: return left;
+  }
+}
+
+double Estimator::rows_of_join(const Join& join) const {
+  const double left = join.input(0).estimated_rows, right = join.input(1).estimated_rows;
+  std::vector<Equality> equalities;
+  for (const JoinKey& key : join.keys) equalities.push_back({domain_of(*key.left, left), domain_of(*key.right, right)});
+  return join_rows(join.join_kind, left, right, selectivity(equalities), join.residual.empty() ? 1 : selectivity(*make_and(join.residual)));
+}
+
+double Estimator::rows_of_filter(const Filter& filter) const {
+  double share = selectivity(*make_and(filter.predicates));
+  if (const auto sampled = filter.input().is<Scan>() ? sample_selectivity(filter.predicates, filter.input().as<Scan>()) : std::nullopt) {
+    share = sampled->first > 0 ? sampled->first : std::min(share, 0.5 / sampled->second);
+  }
+  return filter.input().estimated_rows * share;
+}
+
+double Estimator::rows_of(Operator& node) {
+  double input = 0;
+  for (const OperatorPtr& child : node.inputs) input += child->estimated_rows;
+  switch (node.kind) {
+    case OperatorKind::scan: {
+      const DataSource& source = *node.as<Scan>().source;
+      const double rows = std::max(1.0, source.estimated_rows());
+      for (const auto& [column, index] : node.as<Scan>().columns) {
+        const double values = index == ScanRequest::row_id ? rows : source.statistics(index).distinct.value_or(rows);
+        domains_[column] = {std::clamp(values, 1.0, rows), &node, rows};
+      }
+      return rows;
+    }
+    case OperatorKind::values: return static_cast<double>(node.as<Values>().rows.size());
+    case OperatorKind::series: return input * series_length(node.as<Series>());
+    case OperatorKind::filter: return rows_of_filter(node.as<Filter>());
+    case OperatorKind::map:
+      for (const auto& [column, expression] : node.as<Map>().assignments) learn(column, *expression, input);
+      return input;
+    case OperatorKind::join: return rows_of_join(node.as<Join>());
+    case OperatorKind::aggregate: {
+      double groups = 1;
+      for (const auto& [column, expression] : node.as<Aggregate>().keys) {
+        learn(column, *expression, input);
+        groups = std::min(groups * domains_[column].values, input);
+      }
+      return groups;
+    }
+    case OperatorKind::limit: return std::min(input, static_cast<double>(node.as<Limit>().limit.value_or(UINT64_MAX)));
+    case OperatorKind::shared_scan: {
+      const SharedScan& scan = node.as<SharedScan>();
+      for (size_t i = 0; i < scan.columns.size(); ++i) learn(scan.columns[i], *make_column(scan.sources[i]), scan.plan->root->estimated_rows);
+      return scan.plan->root->estimated_rows;
+    }
+    case OperatorKind::recursion: return input * rounds_of_recursion;
+    case OperatorKind::recursion_scan: return rounds_of_recursion;
+    default: return input;
+  }
+}
+
+void Estimator::estimate(Operator& node) {
+  node.estimated_rows = std::clamp(rows_of(node), 1.0, most_rows);
+  for (const Column column : defined_columns(node)) domains_.try_emplace(column, Domain{node.estimated_rows});
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,29 @@
+#include "algebra/optimizer/optimizer.h"
+
+#include "algebra/optimizer/passes.h"
+
+namespace tenon::engine {
+
+void optimize(Plan& plan, QueryContext& query) {
+  const bool is_thorough = query.settings().debug_optional_passes;
+  const auto run = [&](void (*pass)(Plan&), bool is_wanted = true) {
+    query.check_canceled();
+    if (is_wanted) pass(plan);
+  };
+  run(inline_shared_plans);
+  run(simplify_expressions, is_thorough);
+  run(prune_columns);
+  // Unnesting may copy the outer side of a subquery, which should have its predicates by then.
+  run(push_predicates, is_thorough);
+  run(lower_mark_tests);
+  run(unnest);
+  run(split_distinct_aggregates);
+  run(push_predicates, is_thorough);
+  run(prune_columns);
+  order_joins(plan, is_thorough ? JoinOrder::cheapest : JoinOrder::as_written, query);
+  run(push_filters_into_scans, is_thorough);
+  choose_algorithms(plan, query.settings(), query.memory().available());
+  run(push_join_filters, is_thorough);
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,80 @@
+#include <algorithm>
+
+#include "algebra/optimizer/passes.h"
+#include "algebra/plan/predicate.h"
+#include "algebra/plan/walk.h"
+#include "runtime/join/join_filter.h"
+#include "runtime/storage/data_source.h"
+
+namespace tenon::engine {
+namespace {
+
+// A filter costs about a fifth of a probe, and has to be built.
+constexpr double most_passing_share = 0.6;
+// In a long chain of joins on one key, further filters repeat the first few.
+constexpr size_t most_filters_per_scan = 4;
+
+// The column whose stored integers are those of the expression.
+Column stored_column(const Expression& expression) {
+  if (!expression.type.fits_int64()) return nullptr;
+  return widening_factor(expression) == 1 ? stored_column(*expression.operands[0]) : as_column(expression);
+}
+
+class FilterPusher {
+ public:
+  FilterPusher(JoinKey& key, const Operator& build) : key_(key), build_(build) {}
+
+  // Rows of `node` without a partner in `column`, NULL included, are of no use.
+  void push(Operator& node, Column column) {
+    if (column == nullptr) return;
+    if (node.is<Scan>()) return push_into_scan(node.as<Scan>(), column);
+    if (node.is<Join>()) return push_into_join(node.as<Join>(), column);
+    if (node.is<Filter>()) return push(node.input(), column);
+    if (!node.is<Map>() && !node.is<Aggregate>()) return;
+    const std::vector<Assignment>& assignments = node.is<Map>() ? node.as<Map>().assignments : node.as<Aggregate>().keys;
+    const auto assignment = std::ranges::find(assignments, column, &Assignment::column);
+    if (assignment != assignments.end()) column = stored_column(*assignment->expression);
+    if (node.is<Map>() || assignment != assignments.end()) push(node.input(), column);
+  }
+
+ private:
+  void push_into_join(Join& join, Column column) {
+    const Side side = output_columns(join.input(0)).contains(column) ? Side::left : Side::right;
+    if (side == Side::right && (!offers_right_columns(join.join_kind) || join.join_kind == JoinKind::single)) return;
+    push(join.side(side), column);
+    for (const JoinKey& key : join.keys) {
+      if (stored_column(*key.of(side)) == column) return push(join.side(opposite(side)), stored_column(*key.of(opposite(side))));
+    }
+  }
+
+  void push_into_scan(Scan& scan, Column column) {
+    const auto binding = std::ranges::find(scan.columns, column, &Scan::Binding::column);
+    if (binding == scan.columns.end() || binding->index == ScanRequest::row_id || scan.join_filters.size() == most_filters_per_scan) return;
+    // Only the estimate of a scan is sure enough to go without. A scan stops using a filter that passes most rows.
+    const double values = scan.source->statistics(binding->index).distinct.value_or(scan.source->estimated_rows());
+    if (build_.is<Scan>() && build_.estimated_rows > most_passing_share * values) return;
+    if (key_.filter == nullptr) key_.filter = std::make_shared<JoinFilter>();
+    scan.join_filters.push_back({binding->index, key_.filter});
+  }
+
+  JoinKey& key_;
+  const Operator& build_;
+};
+
+}  // namespace
+
+void push_join_filters(Plan& plan) {
+  visit_post_order(*plan.root, [](Operator& node) {
+    if (!node.is<Join>()) return;
+    Join& join = node.as<Join>();
+    const Side probe = opposite(join.build_side);
+    if (join.algorithm != JoinAlgorithm::hash || keeps_unmatched(join.join_kind, probe)) return;
+    for (JoinKey& key : join.keys) {
+      if (key.nulls == NullKeys::never_match && key.left->type.id != TypeId::boolean) {
+        FilterPusher(key, join.side(join.build_side)).push(join.side(probe), stored_column(*key.of(probe)));
+      }
+    }
+  });
+}
+
+}  // namespace tenon::engine

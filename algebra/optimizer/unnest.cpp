@@ -1,0 +1,288 @@
+// General unnesting (Neumann and Kemper, 2015). A dependent join evaluates its right input once for each left row.
+// Where the right input depends on the left only through predicates that can move up, they become the join's
+// condition. Otherwise it is evaluated once, for the domain of distinct outer values, and joined back on those.
+#include <algorithm>
+
+#include "algebra/optimizer/passes.h"
+#include "algebra/plan/edit.h"
+#include "algebra/plan/predicate.h"
+#include "algebra/plan/properties.h"
+#include "algebra/plan/walk.h"
+#include "runtime/functions/registry.h"
+#include "runtime/memory/arena.h"
+
+namespace tenon::engine {
+namespace {
+
+ExpressionPtr same_value(Column a, Column b) { return make_comparison(Comparison::not_distinct, make_column(a), make_column(b)); }
+
+void rename_below(Operator& node, const Renaming& renaming) {
+  rename_uses(node, renaming);
+  for (const OperatorPtr& input : node.inputs) rename_below(*input, renaming);
+}
+
+// An aggregation without keys gives a row even for no input. Once it has keys and is outer-joined, that row is
+// missing. This renames its results, and returns assignments that give them their values over no rows there.
+std::vector<Assignment> restore_empty_group(Aggregate& aggregate, ColumnPool& pool) {
+  std::vector<Assignment> assignments;
+  MemoryBudget budget;
+  Arena arena(budget);
+  for (AggregateCall& call : aggregate.aggregates) {
+    const std::vector<uint64_t> state(call.function->state_size / sizeof(uint64_t));
+    const Value empty(call.column->type, call.function->finalize(state.data(), arena));
+    if (empty.is_null()) continue;
+    const Column result = std::exchange(call.column, pool.add_like(call.column));
+    assignments.push_back({result, make_coalesce({make_column(call.column), make_constant(empty)})});
+  }
+  return assignments;
+}
+
+// Moves the predicates that use outer columns out of a subquery.
+class PredicateLifter {
+ public:
+  PredicateLifter(const ColumnSet& outer, ColumnPool& pool) : outer_(outer), pool_(pool) {}
+
+  // The predicates that lift() would give, or nothing if it cannot remove every dependency. What they pass will
+  // see more rows, so it must be harmless.
+  std::optional<ExpressionList> inspect(Operator& node) const {
+    if (!depends(node)) return ExpressionList();
+    ExpressionList lifted;
+    const size_t liftable_inputs = !node.is<Join>() ? 1 : node.as<Join>().join_kind == JoinKind::inner ? 2 : keeps_unmatched(node.as<Join>().join_kind, Side::right) ? 0 : 1;
+    for (size_t i = 0; i < node.inputs.size(); ++i) {
+      const std::optional<ExpressionList> below = inspect(node.input(i));
+      if (!below || (!below->empty() && i >= liftable_inputs)) return {};
+      append(lifted, *below);
+    }
+    bool is_safe = true;
+    const ExpressionList* own = conditions_of(node);
+    for_each_expression(node, [&](const ExpressionPtr& expression) {
+      if (!columns_of(*expression).intersects(outer_)) {
+        is_safe &= is_harmless(*expression);
+      } else {
+        is_safe &= own != nullptr && !is_volatile(*expression);
+        lifted.push_back(expression);
+      }
+    });
+    if (!is_safe || (node.is<Join>() && node.as<Join>().join_kind == JoinKind::single)) return {};
+    if (node.is<Aggregate>()) return !node.as<Aggregate>().keys.empty() && are_equalities(lifted) ? std::optional(lifted) : std::nullopt;
+    return node.is<Filter>() || node.is<Map>() || node.is<Join>() ? std::optional(lifted) : std::nullopt;
+  }
+
+  bool are_equalities(const ExpressionList& predicates) const {
+    return std::ranges::all_of(predicates, [&](const ExpressionPtr& predicate) { return is_harmless(*predicate) && as_join_key(*predicate, outer_); });
+  }
+
+  ExpressionList lift(OperatorPtr& place) const {
+    ExpressionList lifted;
+    if (!depends(*place)) return lifted;
+    for (OperatorPtr& input : place->inputs) append(lifted, lift(input));
+    if (ExpressionList* own = conditions_of(*place)) {
+      std::erase_if(*own, [&](const ExpressionPtr& predicate) {
+        const bool moves = columns_of(*predicate).intersects(outer_);
+        if (moves) lifted.push_back(predicate);
+        return moves;
+      });
+      if (place->is<Filter>() && own->empty()) remove_operator(place);
+    } else if (place->is<Aggregate>()) {
+      for (ExpressionPtr& predicate : lifted) {
+        const JoinKey key = *as_join_key(*predicate, outer_);
+        const Column column = pool_.add(as_column(*key.right) != nullptr ? key.right->column->name : "key", key.right->type);
+        place->as<Aggregate>().keys.push_back({column, key.right});
+        predicate = make_comparison(predicate->comparison, key.left, make_column(column));
+      }
+    }
+    return lifted;
+  }
+
+ private:
+  bool depends(const Operator& node) const { return free_columns(node).intersects(outer_); }
+
+  static ExpressionList* conditions_of(Operator& node) {
+    if (node.is<Filter>()) return &node.as<Filter>().predicates;
+    return node.is<Join>() && node.as<Join>().join_kind == JoinKind::inner ? &node.as<Join>().residual : nullptr;
+  }
+
+  const ColumnSet& outer_;
+  ColumnPool& pool_;
+};
+
+// Pushes the domain down a subquery until nothing depends on it. Each call returns, for every outer column, the
+// column that the subtree now offers in its place.
+class DomainPusher {
+ public:
+  DomainPusher(OperatorPtr& outer_rows, const ColumnSet& outer, ColumnPool& pool) : outer_(outer), pool_(pool) {
+    Renaming copy;
+    auto distinct = make_operator<Aggregate>(Replicator(outer_rows, pool, "outer rows").read(copy));
+    for (const Column column : outer) distinct->keys.push_back({to_domain_[column] = pool.add_like(column), make_column(copy.at(column))});
+    OperatorPtr domain = std::move(distinct);
+    domain_.emplace(domain, pool, "outer values");
+  }
+
+  Renaming push(OperatorPtr& place) {
+    if (!depends(*place)) {
+      Renaming offered;
+      add_join(place, JoinKind::inner, read_domain(offered), {});
+      return offered;
+    }
+    switch (place->kind) {
+      case OperatorKind::join: return push_into_join(place);
+      case OperatorKind::aggregate: return push_into_aggregate(place);
+      case OperatorKind::limit: return push_into_limit(place);
+      case OperatorKind::union_all: return push_into_union(place->as<UnionAll>());
+      case OperatorKind::recursion:
+        throw Error(sqlstate::feature_not_supported, "WITH RECURSIVE that uses a column of an outer query is not supported");
+      default: break;
+    }
+    const Renaming offered = push(place->inputs[0]);
+    rename_uses(*place, offered);
+    if (place->is<Window>()) {
+      for (const Column column : outer_) place->as<Window>().partition.push_back(offered.at(column));
+    }
+    return offered;
+  }
+
+  ExpressionList equate(const Renaming& a, const Renaming& b) const {
+    ExpressionList equalities;
+    for (const Column column : outer_) equalities.push_back(same_value(renamed(column, a), renamed(column, b)));
+    return equalities;
+  }
+
+ private:
+  bool depends(const Operator& node) const { return free_columns(node).intersects(outer_); }
+
+  OperatorPtr read_domain(Renaming& offered) const {
+    Renaming copy;
+    OperatorPtr reader = domain_->read(copy);
+    for (const Column column : outer_) offered[column] = copy.at(to_domain_.at(column));
+    return reader;
+  }
+
+  Renaming push_into_join(OperatorPtr& place) {
+    Join& join = place->as<Join>();
+    const JoinKind kind = join.join_kind;
+    const bool into_right = !join.dependent && (depends(join.input(1)) || keeps_unmatched(kind, Side::right));
+    const bool into_left = !into_right || depends(join.input(0)) || (kind != JoinKind::inner && kind != JoinKind::right);
+    const Renaming left = into_left ? push(join.inputs[0]) : Renaming();
+    const Renaming right = into_right ? push(join.inputs[1]) : Renaming();
+    if (join.dependent) rename_below(join.input(1), left);
+    rename_uses(join, into_left ? left : right);
+    if (into_left && into_right) append(join.residual, equate(left, right));
+    if (kind != JoinKind::full) return into_left && kind != JoinKind::right ? left : right;
+    Renaming offered;
+    std::vector<Assignment> merged;
+    for (const Column column : outer_) {
+      merged.push_back({offered[column] = pool_.add_like(column), make_coalesce({make_column(left.at(column)), make_column(right.at(column))})});
+    }
+    add_map(place, std::move(merged));
+    return offered;
+  }
+
+  Renaming push_into_aggregate(OperatorPtr& place) {
+    Aggregate& aggregate = place->as<Aggregate>();
+    const bool always_gives_a_row = aggregate.keys.empty();
+    const Renaming below = push(aggregate.inputs[0]);
+    rename_uses(aggregate, below);
+    Renaming grouped;
+    for (const Column column : outer_) aggregate.keys.push_back({grouped[column] = pool_.add_like(column), make_column(below.at(column))});
+    if (!always_gives_a_row) return grouped;
+    Renaming offered;
+    OperatorPtr groups = std::exchange(place, read_domain(offered));
+    add_join(place, JoinKind::left, std::move(groups), equate(offered, grouped));
+    add_map(place, restore_empty_group(aggregate, pool_));
+    return offered;
+  }
+
+  // A limit for each outer value is a bound on a row's number among those with that value.
+  Renaming push_into_limit(OperatorPtr& place) {
+    const OperatorPtr removed = remove_operator(place);
+    const Limit& limit = removed->as<Limit>();
+    auto window = make_operator<Window>();
+    OperatorPtr* ordered = &place;
+    while ((*ordered)->is<Map>() || (*ordered)->is<Filter>()) ordered = &(*ordered)->inputs[0];
+    if ((*ordered)->is<Sort>()) window->order = remove_operator(*ordered)->as<Sort>().keys;
+    const Renaming offered = push(place);
+    rename_uses(*window, offered);
+    for (const Column column : outer_) window->partition.push_back(offered.at(column));
+    const Column number = pool_.add("row_number", TypeId::bigint);
+    window->calls.push_back({number, WindowFunction::row_number});
+    insert_operator(place, std::move(window));
+    const auto compared = [&](Comparison comparison, uint64_t bound) {
+      return make_comparison(comparison, make_column(number), make_constant(Value::bigint(static_cast<int64_t>(std::min<uint64_t>(bound, INT64_MAX)))));
+    };
+    add_filter(place, {compared(Comparison::greater, limit.offset), compared(Comparison::less_equal, limit.offset + limit.limit.value_or(INT64_MAX))});
+    return offered;
+  }
+
+  Renaming push_into_union(UnionAll& node) {
+    for (size_t i = 0; i < node.inputs.size(); ++i) {
+      const Renaming below = push(node.inputs[i]);
+      for (Column& source : node.sources[i]) source = renamed(source, below);
+      for (const Column column : outer_) node.sources[i].push_back(below.at(column));
+    }
+    Renaming offered;
+    for (const Column column : outer_) node.columns.push_back(offered[column] = pool_.add_like(column));
+    return offered;
+  }
+
+  const ColumnSet& outer_;
+  ColumnPool& pool_;
+  Renaming to_domain_;
+  std::optional<Replicator> domain_;
+};
+
+// The commonest scalar subquery: an aggregate of the rows that equal something outside.
+bool lift_from_lone_group(OperatorPtr& place, const PredicateLifter& lifter, const ColumnSet& outer, ColumnPool& pool) {
+  Join& join = place->as<Join>();
+  if (!join.input(1).is<Aggregate>()) return false;
+  Aggregate& aggregate = join.input(1).as<Aggregate>();
+  bool is_safe = aggregate.keys.empty() && !used_columns(aggregate).intersects(outer);
+  for_each_expression(aggregate, [&](const ExpressionPtr& expression) { is_safe &= is_harmless(*expression); });
+  const std::optional<ExpressionList> predicates = is_safe ? lifter.inspect(aggregate.input()) : std::nullopt;
+  if (!predicates || !lifter.are_equalities(*predicates)) return false;
+  ExpressionList conditions = std::exchange(join.residual, lifter.lift(join.inputs[1]));
+  join.join_kind = JoinKind::left;
+  add_map(place, restore_empty_group(aggregate, pool));
+  add_filter(place, std::move(conditions));
+  return true;
+}
+
+// If no row is padded, what the subquery computes last can as well be computed after the join.
+void hoist_map(OperatorPtr& place) {
+  Join& join = place->as<Join>();
+  ExpressionList conditions = std::exchange(join.residual, {});
+  insert_operator(place, remove_operator(join.inputs[1]));
+  add_filter(place, std::move(conditions));
+}
+
+void unnest_below(OperatorPtr& place, ColumnPool& pool) {
+  if (place->is<Join>() && place->as<Join>().dependent) {
+    Join& join = place->as<Join>();
+    const ColumnSet outer = free_columns(join.input(1)) & output_columns(join.input(0));
+    const bool is_scalar = join.join_kind == JoinKind::single || join.join_kind == JoinKind::left;
+    if (is_scalar && join.residual.empty() && has_exactly_one_row(join.input(1))) join.join_kind = JoinKind::inner;
+    if (!outer.empty() && join.join_kind == JoinKind::inner && join.input(1).is<Map>()) {
+      hoist_map(place);
+      return unnest_below(place, pool);
+    }
+    join.dependent = false;
+    const PredicateLifter lifter(outer, pool);
+    if (lifter.inspect(join.input(1))) {
+      ExpressionList lifted = lifter.lift(join.inputs[1]);
+      append(lifted, join.residual);
+      join.residual = std::move(lifted);
+    } else if (join.join_kind != JoinKind::inner || !lift_from_lone_group(place, lifter, outer, pool)) {
+      unnest_below(join.inputs[0], pool);  // Before it is shared.
+      DomainPusher pusher(join.inputs[0], outer, pool);
+      append(join.residual, pusher.equate({}, pusher.push(join.inputs[1])));
+    }
+  }
+  for (OperatorPtr& input : place->inputs) unnest_below(input, pool);
+}
+
+}  // namespace
+
+void unnest(Plan& plan) {
+  for_each_root(plan, [&](OperatorPtr& root) { unnest_below(root, *plan.pool); });
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,170 @@
+#include <fmt/format.h>
+
+#include "algebra/plan/evaluate.h"
+#include "algebra/plan/predicate.h"
+#include "frontend/sql/binding/statement_binder.h"
+#include "runtime/types/numeric.h"
+#include "runtime/types/text_form.h"
+
+namespace tenon::engine {
+namespace {
+
+using Kind = ast::ExpressionKind;
+
+// BETWEEN and its kin repeat an operand, so that nesting them doubles the work at each level.
+constexpr size_t most_repeated_nodes = 20'000;
+
+const ExpressionList& repeatable(const ExpressionList& operands) {
+  for (const ExpressionPtr& operand : operands) {
+    if (expression_size(*operand) > most_repeated_nodes) throw Error(sqlstate::statement_too_complex, "this operand is too large to be tested more than once").with_hint("Compute it in a subquery.");
+  }
+  return operands;
+}
+
+Value number(const std::string& text) {
+  if (int64_t whole = 0; try_parse_bigint(text, whole)) return std::in_range<int32_t>(whole) ? Value::integer(static_cast<int32_t>(whole)) : Value::bigint(whole);
+  return parse_value(numeric_type_of(text).value_or(TypeId::double_precision), text);
+}
+
+}  // namespace
+
+void refuse(std::string_view feature, size_t offset, std::string hint) {
+  throw Error(sqlstate::feature_not_supported, fmt::format("{} is not supported", feature)).at(offset).with_hint(std::move(hint));
+}
+
+ExpressionPtr StatementBinder::bind(const ast::Expression& expression, Scope& scope) {
+  return placed_at(expression.offset, [&] {
+    const ExpressionPtr value = bind_unplaced(expression, scope);
+    return expression.negated ? make_not(value) : value;
+  });
+}
+
+ExpressionList StatementBinder::bind_all(std::span<const ast::ExpressionPtr> expressions, Scope& scope) {
+  ExpressionList values;
+  for (const ast::ExpressionPtr& expression : expressions) values.push_back(bind(*expression, scope));
+  return values;
+}
+
+ExpressionList StatementBinder::bind_row(const ast::Expression& expression, Scope& scope) {
+  if (expression.kind == Kind::subquery) return bind_scalar_subquery(expression, scope);
+  return expression.kind == Kind::row ? bind_all(expression.operands, scope) : ExpressionList{bind(expression, scope)};
+}
+
+ExpressionPtr StatementBinder::bind_condition(const ast::Expression& expression, Scope& scope, std::string_view place) {
+  return placed_at(expression.offset, [&] { return typing_.condition(bind(expression, scope), place); });
+}
+
+Value StatementBinder::bind_constant(const ast::Expression& expression, std::optional<Type> type, std::string_view place) {
+  Scope scope{.forbids_aggregates = place, .forbids_windows = place};
+  const ExpressionPtr value = bind(expression, scope);
+  if (!scope.subqueries.empty()) refuse(fmt::format("a subquery in {}", place), expression.offset);
+  return placed_at(expression.offset, [&] { return evaluate_constant(*(type ? typing_.cast(value, *type, CastContext::assignment) : value)); });
+}
+
+ExpressionPtr StatementBinder::bind_unplaced(const ast::Expression& expression, Scope& scope) {
+  const ast::ExpressionList& operands = expression.operands;
+  switch (expression.kind) {
+    case Kind::null: return make_constant({});
+    case Kind::boolean: return make_constant(Value::boolean(expression.text == "true"));
+    case Kind::number: return make_constant(number(expression.text));
+    case Kind::string: return make_constant(Value(TypeId::unknown, Cell::of(String(expression.text))));
+    case Kind::parameter: {
+      const size_t index = std::stoul(expression.text) - 1;
+      if (index >= context_.parameters.size()) throw Error(sqlstate::undefined_parameter, "there is no parameter $" + expression.text);
+      return make_constant(context_.parameters[index]);
+    }
+    case Kind::column: return resolve_name(expression, scope).value;
+    case Kind::star: throw Error(sqlstate::syntax_error, "* is not allowed here");
+    case Kind::default_value: throw Error(sqlstate::syntax_error, "DEFAULT is not allowed here");
+    case Kind::row: refuse("a row as a value", expression.offset, "Rows can only be compared.");
+    case Kind::operation: {
+      if (operands.size() != 2) return typing_.call(expression.text, bind_all(operands, scope));
+      const ExpressionList left = bind_row(*operands[0], scope);
+      return typing_.compare_rows(expression.text, left, bind_row(*operands[1], scope));
+    }
+    case Kind::conjunction:
+    case Kind::disjunction: {
+      const bool is_and = expression.kind == Kind::conjunction;
+      ExpressionList parts;
+      for (const ast::ExpressionPtr& operand : operands) parts.push_back(bind_condition(*operand, scope, is_and ? "AND" : "OR"));
+      return is_and ? make_and(std::move(parts)) : make_or(std::move(parts));
+    }
+    case Kind::negation: return make_not(bind_condition(*operands[0], scope, "NOT"));
+    case Kind::searched_case:
+    case Kind::simple_case: return bind_case(expression, scope);
+    case Kind::cast:
+    case Kind::try_cast: return bind_cast(expression, scope);
+    case Kind::call: return bind_call(expression, scope);
+    case Kind::subquery: {
+      const ExpressionList values = bind_scalar_subquery(expression, scope);
+      if (values.size() != 1) throw Error(sqlstate::syntax_error, "subquery must return only one column");
+      return values[0];
+    }
+    case Kind::exists: return bind_exists(expression, scope);
+    case Kind::any:
+    case Kind::all: return bind_quantified(expression, scope);
+    default: return bind_test(expression, scope);
+  }
+}
+
+ExpressionPtr StatementBinder::bind_test(const ast::Expression& test, Scope& scope) {
+  const ast::ExpressionList& operands = test.operands;
+  if (test.kind == Kind::is_true || test.kind == Kind::is_false || test.kind == Kind::is_unknown) {
+    const Value wanted = test.kind == Kind::is_unknown ? Value::null(TypeId::boolean) : Value::boolean(test.kind == Kind::is_true);
+    return make_comparison(Comparison::not_distinct, bind_condition(*operands[0], scope, "IS"), make_constant(wanted));
+  }
+  const ExpressionList value = bind_row(*operands[0], scope);
+  ExpressionList parts;
+  if (test.kind == Kind::is_null) {
+    // A row IS NULL if all its fields are, and IS NOT NULL if none is.
+    for (const ExpressionPtr& field : value) parts.push_back(make_is_null(typing_.settle(field)));
+    return test.negated ? make_or(std::move(parts)) : make_and(std::move(parts));
+  }
+  if (test.kind == Kind::is_distinct) return typing_.compare_rows("IS DISTINCT FROM", value, bind_row(*operands[1], scope));
+  if (test.kind == Kind::in_list) {
+    const std::span<const ast::ExpressionPtr> items = std::span(operands).subspan(1);
+    if (repeatable(value).size() == 1) return typing_.is_among(value[0], bind_all(items, scope));
+    for (const ast::ExpressionPtr& item : items) parts.push_back(typing_.compare_rows("=", value, bind_row(*item, scope)));
+    return make_or(std::move(parts));
+  }
+  const ExpressionList low = bind_row(*operands[1], scope);
+  const ExpressionList high = bind_row(*operands[2], scope);
+  const auto between = [&](const ExpressionList& least, const ExpressionList& most) {
+    return make_and({typing_.compare_rows(">=", repeatable(value), repeatable(least)), typing_.compare_rows("<=", value, repeatable(most))});
+  };
+  return test.kind == Kind::between ? between(low, high) : make_or({between(low, high), between(high, low)});
+}
+
+ExpressionPtr StatementBinder::bind_case(const ast::Expression& expression, Scope& scope) {
+  std::span<const ast::ExpressionPtr> arms = expression.operands;
+  ExpressionList subject;
+  if (expression.kind == Kind::simple_case) {
+    subject = repeatable(bind_row(*arms[0], scope));
+    arms = arms.subspan(1);
+  }
+  ExpressionList conditions, results;
+  for (size_t i = 0; i + 1 < arms.size(); i += 2) {
+    conditions.push_back(subject.empty() ? bind_condition(*arms[i], scope, "CASE/WHEN") : typing_.compare_rows("=", subject, bind_row(*arms[i], scope)));
+    results.push_back(bind(*arms[i + 1], scope));
+  }
+  results.push_back(bind(*arms.back(), scope));
+  results = typing_.cast_all(results, Typing::unite(results, "CASE"));
+  ExpressionList operands;
+  for (size_t i = 0; i < conditions.size(); ++i) operands.insert(operands.end(), {conditions[i], results[i]});
+  operands.push_back(results.back());
+  return make_case(std::move(operands));
+}
+
+ExpressionPtr StatementBinder::bind_cast(const ast::Expression& expression, Scope& scope) {
+  const ExpressionPtr value = bind(*expression.operands[0], scope);
+  Type type = resolve_type(*expression.type);
+  if (type.id == TypeId::numeric && expression.type->modifiers.empty()) {
+    // NUMERIC without a precision keeps the digits that a value is known to have.
+    if (value->type.is_number() && !value->type.is_float()) type = as_numeric(value->type);
+    if (is_constant(*value) && !value->constant.is_null() && value->type.id != TypeId::real) type = numeric_type_of(text_form(value->constant)).value_or(type);
+  }
+  const size_t place = value->type.id == TypeId::unknown ? expression.operands[0]->offset : expression.offset;
+  return placed_at(place, [&] { return typing_.cast(value, type, expression.kind == Kind::cast ? CastContext::explicit_cast : CastContext::attempt); });
+}
+
+}  // namespace tenon::engine

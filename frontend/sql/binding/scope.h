@@ -1,0 +1,93 @@
+#pragma once
+
+#include <string>
+#include <unordered_map>
+#include <utility>
+#include <vector>
+
+#include "algebra/plan/operator.h"
+#include "frontend/sql/ast.h"
+
+namespace tenon::engine {
+
+struct NamedColumn {
+  std::string name;
+  Column column;
+};
+
+struct NamedValue {
+  std::string name;
+  ExpressionPtr value;
+};
+
+// The names that some items of FROM bring.
+struct Names {
+  struct Relation {
+    std::string alias;
+    std::vector<NamedColumn> columns;
+    ColumnList primary_key;
+  };
+
+  // Throws if an alias repeats.
+  void add(const Names& more, size_t offset);
+  // Null if there is none. These throw if a name is ambiguous.
+  const Relation* find_relation(std::string_view alias, size_t offset) const;
+  ColumnSet all_columns() const;
+
+  std::vector<Relation> relations;
+  std::vector<NamedColumn> columns;  // What * and unqualified names see.
+};
+
+// The item of that name, or else the only one that matches ignoring case.
+const NamedColumn* find_column(const std::vector<NamedColumn>& columns, std::string_view name, size_t offset);
+
+struct PendingWindowCall {
+  struct Key {
+    ExpressionPtr value;
+    SortOrder order;
+  };
+
+  WindowCall call;  // Its columns are filled in from the expressions below, each of which may be null.
+  ExpressionList partition;
+  std::vector<Key> order;
+  ExpressionList arguments;
+  ExpressionPtr filter, start, end, range_key;
+};
+
+// One SELECT while it is bound. An expression holds only a new column for each subquery, aggregate and window
+// function in it. What defines that column waits here, to be put into the plan at the right place.
+struct Scope {
+  Scope* outer = nullptr;
+  Names names;
+  std::vector<NamedValue> aliases;  // Of the select list, in the clauses that may use them.
+  const std::vector<ast::NamedWindow>* named_windows = nullptr;
+
+  // Where they are not allowed, the name of the place: "WHERE".
+  std::string_view forbids_aggregates = "this place";
+  std::string_view forbids_windows = "this place";
+  bool allows_series = false;
+
+  std::vector<OperatorPtr> subqueries;  // Joins and series, without their first input.
+  std::vector<AggregateCall> aggregates;
+  std::vector<std::pair<Column, ExpressionList>> groupings;  // Calls of GROUPING.
+  std::vector<PendingWindowCall> windows;
+  std::unordered_map<Column, size_t> places;  // Where each column was last named, for errors.
+};
+
+// Looks in `scope`, and then outwards.
+NamedValue resolve_name(const ast::Expression& reference, Scope& scope);
+
+// Sets a variable until the end of the C++ scope.
+template <class T>
+class Override {
+ public:
+  Override(T& variable, std::type_identity_t<T> value) : variable_(variable), before_(std::exchange(variable, std::move(value))) {}
+  Override(const Override&) = delete;
+  ~Override() { variable_ = std::move(before_); }
+
+ private:
+  T& variable_;
+  T before_;
+};
+
+}  // namespace tenon::engine

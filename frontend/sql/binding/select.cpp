@@ -1,0 +1,172 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "algebra/plan/edit.h"
+#include "algebra/plan/predicate.h"
+#include "frontend/sql/binding/statement_binder.h"
+#include "frontend/sql/limits.h"
+
+namespace tenon::engine {
+namespace {
+
+using Kind = ast::ExpressionKind;
+
+constexpr std::string_view no_name = "?column?";
+
+// What PostgreSQL calls a result column that has no alias.
+std::string name_for(const ast::Expression& expression, Scope& scope) {
+  switch (expression.kind) {
+    case Kind::column: return resolve_name(expression, scope).name;
+    case Kind::call: return expression.text;
+    case Kind::exists: return "exists";
+    case Kind::searched_case:
+    case Kind::simple_case: return "case";
+    case Kind::cast:
+    case Kind::try_cast: {
+      const std::string inner = name_for(*expression.operands[0], scope);
+      return inner == no_name ? expression.type->name : inner;
+    }
+    default: return std::string(no_name);
+  }
+}
+
+std::vector<NamedColumn> expand_star(const ast::Expression& star, const Scope& scope) {
+  if (scope.names.relations.empty() && star.names.empty()) throw Error(sqlstate::syntax_error, "SELECT * with no tables specified is not valid").at(star.offset);
+  const Names::Relation* relation = nullptr;
+  for (const Scope* level = &scope; !star.names.empty() && relation == nullptr; level = level->outer) {
+    if (level == nullptr) throw Error(sqlstate::undefined_table, fmt::format("missing FROM-clause entry for table \"{}\"", star.names.back())).at(star.offset);
+    relation = level->names.find_relation(star.names.back(), star.offset);
+  }
+  std::vector<NamedColumn> columns = relation != nullptr ? relation->columns : scope.names.columns;
+  for (const ast::Name& name : star.excluded) {
+    if (std::erase_if(columns, [&](const NamedColumn& column) { return column.name == name.text; }) > 0) continue;
+    const NamedColumn* found = find_column(columns, name.text, name.offset);
+    if (found == nullptr) throw Error(sqlstate::undefined_column, fmt::format("column \"{}\" in EXCLUDE does not exist", name.text)).at(name.offset);
+    columns.erase(columns.begin() + (found - columns.data()));
+  }
+  return columns;
+}
+
+void list_expressions(PendingWindowCall& pending, std::vector<ExpressionPtr*>& list) {
+  for (ExpressionPtr& value : pending.partition) list.push_back(&value);
+  for (PendingWindowCall::Key& key : pending.order) list.push_back(&key.value);
+  for (ExpressionPtr& value : pending.arguments) list.push_back(&value);
+  for (ExpressionPtr* value : {&pending.filter, &pending.start, &pending.end, &pending.range_key}) {
+    if (*value) list.push_back(value);
+  }
+}
+
+}  // namespace
+
+std::vector<NamedValue> StatementBinder::bind_select_list(const ast::Select& select, Scope& scope) {
+  const Override may_generate(scope.allows_series, true);
+  std::vector<NamedValue> output;
+  for (const auto& [expression, alias] : select.items) {
+    if (expression->kind == Kind::star) {
+      for (const NamedColumn& named : expand_star(*expression, scope)) {
+        output.push_back({named.name, make_column(named.column)});
+        scope.places[named.column] = expression->offset;
+      }
+    } else {
+      const ExpressionPtr value = bind(*expression, scope);
+      output.push_back({!alias.empty() ? alias : expression->kind == Kind::subquery ? value->column->name : name_for(*expression, scope), value});
+    }
+    if (output.size() > limits::select_items) throw Error(sqlstate::too_many_columns, fmt::format("a result can have at most {} columns", limits::select_items)).at(expression->offset);
+  }
+  if (output.empty()) refuse("a result without columns", select.items.empty() ? 0 : select.items[0].expression->offset);
+  return output;
+}
+
+// Conditions without subqueries come first, so that they thin out the rows for which the others are evaluated.
+void StatementBinder::apply_where(OperatorPtr& plan, const ast::Expression& condition, Scope& scope) {
+  const Override no_aggregates(scope.forbids_aggregates, "WHERE");
+  const Override no_windows(scope.forbids_windows, "WHERE");
+  const ExpressionList all = conjuncts_of(bind_condition(condition, scope, "WHERE"));
+  if (scope.subqueries.empty()) return add_filter(plan, all);
+  const ColumnSet offered = output_columns(*plan);
+  ColumnSet from_subqueries = columns_of(all) - offered;
+  for (const Scope* level = scope.outer; level != nullptr; level = level->outer) from_subqueries = from_subqueries - level->names.all_columns();
+  ExpressionList plain, others;
+  for (const ExpressionPtr& part : all) (columns_of(*part).intersects(from_subqueries) ? others : plain).push_back(part);
+  add_filter(plan, std::move(plain));
+  for (const ExpressionPtr& part : others) {
+    attach_subqueries(plan, scope, columns_of(*part));
+    add_filter(plan, {part});
+  }
+}
+
+void StatementBinder::apply_distinct(BoundQuery& result, const ast::Query& query, OrderKeys& order) {
+  std::vector<size_t> positions;
+  for (const PendingWindowCall::Key& key : order) {
+    const auto item = std::ranges::find_if(result.output, [&](const NamedValue& named) { return named.value == key.value || same_expression(*typing_.settle(named.value), *key.value); });
+    if (item == result.output.end()) throw Error(sqlstate::invalid_column_reference, "for SELECT DISTINCT, ORDER BY expressions must appear in select list").at(query.order_by[positions.size()].expression->offset);
+    positions.push_back(static_cast<size_t>(item - result.output.begin()));
+  }
+  ColumnList columns;
+  for (const NamedColumn& named : materialize(result)) columns.push_back(named.column);
+  columns = remove_duplicates(result.plan, columns);
+  for (size_t i = 0; i < columns.size(); ++i) result.output[i].value = make_column(columns[i]);
+  for (size_t i = 0; i < order.size(); ++i) order[i].value = result.output[positions[i]].value;
+}
+
+BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
+  const ast::Select& select = query.select;
+  BoundFrom from = bind_from(select.from, outer);
+  Scope scope{outer, std::move(from.names), {}, &select.windows, {}, {}};
+  BoundQuery result{std::move(from.plan)};
+  if (select.where) apply_where(result.plan, *select.where, scope);
+
+  result.output = bind_select_list(select, scope);
+  GroupBy group_by = bind_group_by(select, result.output, scope);
+  scope.aliases = result.output;
+  ExpressionList having, qualify, distinct_on;
+  if (select.having) {
+    const Override no_windows(scope.forbids_windows, "HAVING");
+    having.push_back(bind_condition(*select.having, scope, "HAVING"));
+    for (const PendingWindowCall& pending : scope.windows) {
+      if (columns_of(having).contains(pending.call.column)) throw Error(sqlstate::windowing_error, "window functions are not allowed in HAVING").at(select.having->offset).with_hint("Use QUALIFY.");
+    }
+  }
+  if (select.qualify) qualify.push_back(bind_condition(*select.qualify, scope, "QUALIFY"));
+  OrderKeys order = bind_order(query, result.output, scope);
+  for (const ast::ExpressionPtr& item : select.distinct_on) {
+    const ExpressionPtr named = bind_output_reference(*item, result.output, "DISTINCT ON");
+    distinct_on.push_back(typing_.settle(named ? named : bind(*item, scope)));
+  }
+
+  std::vector<ExpressionPtr*> later;
+  for (PendingWindowCall& pending : scope.windows) list_expressions(pending, later);
+  const size_t window_inputs = later.size();
+  for (NamedValue& item : result.output) later.push_back(&item.value);
+  for (PendingWindowCall::Key& key : order) later.push_back(&key.value);
+  for (ExpressionList* list : {&having, &qualify, &distinct_on}) {
+    for (ExpressionPtr& value : *list) later.push_back(&value);
+  }
+  if (!select.group_by.empty() || !group_by.keys.empty() || select.having || !scope.aggregates.empty() || !scope.groupings.empty()) {
+    placed_at(query.offset, [&] { apply_grouping(result.plan, std::move(group_by), scope, later); });
+  }
+  attach_subqueries(result.plan, scope, columns_of(having));
+  add_filter(result.plan, having);
+  for (const ExpressionPtr* value : std::span(later).first(window_inputs)) attach_subqueries(result.plan, scope, columns_of(**value));
+  apply_windows(result.plan, std::move(scope.windows));
+  attach_subqueries(result.plan, scope);
+  add_filter(result.plan, qualify);
+
+  if (select.distinct) apply_distinct(result, query, order);
+  if (!distinct_on.empty()) {
+    const Column number = number_rows(result.plan, WindowFunction::row_number, distinct_on, order);
+    add_filter(result.plan, {make_comparison(Comparison::equal, make_column(number), make_constant(Value::bigint(1)))});
+  }
+  // A value that is sorted by is computed once, since it may be volatile.
+  std::vector<Assignment> computed;
+  for (PendingWindowCall::Key& key : order) {
+    const ExpressionPtr value = std::exchange(key.value, make_column(column_for(key.value, computed, *pool_)));
+    for (NamedValue& item : result.output) item.value = item.value == value ? key.value : item.value;
+  }
+  add_map(result.plan, std::move(computed));
+  apply_order_and_limit(result.plan, query, order);
+  return result;
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,155 @@
+#pragma once
+
+#include <deque>
+
+#include "frontend/sql/binder.h"
+#include "frontend/sql/binding/scope.h"
+#include "frontend/sql/binding/typing.h"
+#include "runtime/io/files.h"
+
+namespace tenon::engine {
+
+struct BoundQuery {
+  OperatorPtr plan;
+  std::vector<NamedValue> output;  // Over the plan's columns. A literal may still be of unknown type.
+};
+
+struct BoundFrom {
+  OperatorPtr plan;
+  Names names;
+};
+
+// What an INSERT expects in one column of its VALUES.
+struct InsertTarget {
+  ColumnDefinition column;
+  ExpressionPtr default_value;
+};
+
+[[noreturn]] void refuse(std::string_view feature, size_t offset, std::string hint = {});
+
+// Binds one statement. Its methods are spread over this folder by the clause that they handle.
+class StatementBinder {
+ public:
+  explicit StatementBinder(const BindContext& context) : context_(context), typing_(context.environment) {}
+
+  // queries.cpp
+  BoundQuery bind_query(const ast::Query& query, Scope* outer);
+  BoundQuery bind_values(const ast::Query& query, Scope* outer, std::span<const InsertTarget> targets = {});
+  // Makes each output value a column of the query's own plan.
+  std::vector<NamedColumn> materialize(BoundQuery& query);
+  Plan finish(BoundQuery query);
+
+  // common_tables.cpp. They stay visible until forget_common_tables() gets the number that this returns.
+  size_t bind_common_tables(const ast::With& with, Scope* outer);
+  void forget_common_tables(size_t kept) { common_tables_.resize(kept); }
+
+  // from_clause.cpp
+  BoundFrom bind_from(std::span<const ast::TableReferencePtr> items, Scope* outer, BoundFrom first = {});
+  BoundFrom scan(std::shared_ptr<const DataSource> source, const std::string& name, const ast::Alias& alias = {});
+
+  // select.cpp
+  void apply_where(OperatorPtr& plan, const ast::Expression& condition, Scope& scope);
+
+  // expressions.cpp
+  ExpressionPtr bind(const ast::Expression& expression, Scope& scope);
+  Value bind_constant(const ast::Expression& expression, std::optional<Type> type, std::string_view place);
+
+  // subqueries.cpp. Joins to `plan` the waiting subqueries that `needed` has columns of, or else all.
+  static void attach_subqueries(OperatorPtr& plan, Scope& scope, std::optional<ColumnSet> needed = {});
+
+  ColumnPool& pool() { return *pool_; }
+  const Typing& typing() const { return typing_; }
+
+ private:
+  struct CommonTable {
+    std::string name;
+    std::vector<NamedColumn> columns;
+    // One of these three: computed once, copied for each use, or the rows of a recursion's last round.
+    std::shared_ptr<SharedPlan> shared;
+    OperatorPtr pattern;
+    uint32_t recursion = 0;
+    size_t uses = 0;
+  };
+  using OrderKeys = std::vector<PendingWindowCall::Key>;
+
+  // queries.cpp
+  BoundQuery bind_set_operation(const ast::Query& query, Scope* outer);
+  BoundQuery combine(const ast::Query& query, std::vector<BoundQuery> operands);
+  ColumnList cast_output(BoundQuery& query, std::span<const Type> types);
+  std::vector<Type> common_types(const ast::Query& query, std::span<const BoundQuery> operands) const;
+  ColumnList remove_duplicates(OperatorPtr& plan, const ColumnList& columns);
+  OrderKeys bind_order(const ast::Query& query, const std::vector<NamedValue>& output, Scope& scope);
+  ExpressionPtr bind_output_reference(const ast::Expression& item, const std::vector<NamedValue>& output, std::string_view clause);
+  void apply_order_and_limit(OperatorPtr& plan, const ast::Query& query, const OrderKeys& keys);
+
+  // common_tables.cpp
+  BoundQuery bind_recursion(const ast::CommonTable& table, Scope* outer);
+  std::optional<BoundFrom> read_common_table(const ast::TableReference& item);
+
+  // from_clause.cpp
+  BoundFrom bind_table(const ast::TableReference& item, Scope* outer, const Names& lateral);
+  BoundFrom bind_named(const ast::TableReference& item);
+  BoundFrom bind_view(const View& view, const ast::TableReference& item);
+  BoundFrom bind_join(const ast::TableReference& item, Scope* outer, const Names& lateral);
+  BoundFrom join_using(const ast::TableReference& item, JoinKind kind, BoundFrom left, BoundFrom right);
+  static BoundFrom name_relation(OperatorPtr plan, std::vector<NamedColumn> columns, const std::string& name, const ast::Alias& alias);
+
+  // table_functions.cpp
+  BoundFrom bind_table_function(const ast::TableReference& item, Scope& scope);
+  BoundFrom bind_file(const ast::TableReference& item, FileFormat format);
+  OperatorPtr make_series(ExpressionList arguments, const std::string& name);
+
+  // select.cpp
+  BoundQuery bind_select(const ast::Query& query, Scope* outer);
+  std::vector<NamedValue> bind_select_list(const ast::Select& select, Scope& scope);
+  void apply_distinct(BoundQuery& result, const ast::Query& query, OrderKeys& order);
+
+  // grouping.cpp. `later` are the expressions that are evaluated on the groups, which this rewrites.
+  struct GroupBy {
+    ExpressionList keys;
+    std::vector<std::vector<size_t>> sets;
+  };
+  GroupBy bind_group_by(const ast::Select& select, const std::vector<NamedValue>& output, Scope& scope);
+  void apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope& scope, const std::vector<ExpressionPtr*>& later);
+
+  // expressions.cpp
+  ExpressionPtr bind_unplaced(const ast::Expression& expression, Scope& scope);
+  ExpressionList bind_all(std::span<const ast::ExpressionPtr> expressions, Scope& scope);
+  // The fields of a row, or one value.
+  ExpressionList bind_row(const ast::Expression& expression, Scope& scope);
+  ExpressionPtr bind_condition(const ast::Expression& expression, Scope& scope, std::string_view place);
+  ExpressionPtr bind_test(const ast::Expression& test, Scope& scope);
+  ExpressionPtr bind_case(const ast::Expression& expression, Scope& scope);
+  ExpressionPtr bind_cast(const ast::Expression& expression, Scope& scope);
+
+  // calls.cpp
+  ExpressionPtr bind_call(const ast::Expression& call, Scope& scope);
+  ExpressionPtr bind_aggregate(const ast::Expression& call, Scope& scope);
+  AggregateCall resolve_aggregate_call(const ast::Expression& call, Scope& scope);
+
+  // windows.cpp
+  ExpressionPtr bind_window_call(const ast::Expression& call, Scope& scope);
+  void bind_frame(const ast::Frame& frame, PendingWindowCall& pending);
+  void apply_windows(OperatorPtr& plan, std::vector<PendingWindowCall> calls);
+  // Adds a column that numbers or ranks the rows.
+  Column number_rows(OperatorPtr& plan, WindowFunction function, ExpressionList partition, OrderKeys order);
+
+  // subqueries.cpp
+  ExpressionList bind_scalar_subquery(const ast::Expression& expression, Scope& scope);
+  ExpressionPtr bind_exists(const ast::Expression& expression, Scope& scope);
+  ExpressionPtr bind_quantified(const ast::Expression& expression, Scope& scope);
+
+  const BindContext& context_;
+  Typing typing_;
+  std::shared_ptr<ColumnPool> pool_ = std::make_shared<ColumnPool>();
+  std::deque<CommonTable> common_tables_;
+  size_t view_depth_ = 0;
+  size_t table_references_ = 0;
+  uint32_t recursions_ = 0;
+};
+
+SortOrder order_of(const ast::OrderItem& item);
+// One row without columns.
+OperatorPtr single_row();
+
+}  // namespace tenon::engine

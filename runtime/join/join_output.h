@@ -1,0 +1,76 @@
+#pragma once
+
+#include "runtime/join/join_input.h"
+
+namespace tenon::engine {
+
+// Records, with a byte for each that says whether it has found a partner. Only a side for which the join's kind
+// asks that has them.
+struct FlaggedRecords {
+  const uint64_t* words = nullptr;
+  size_t count = 0;
+  uint8_t* flags = nullptr;
+
+  FlaggedRecords slice(size_t first, size_t end, size_t record_words) const {
+    return {words + first * record_words, end - first, flags == nullptr ? nullptr : flags + first};
+  }
+};
+
+// One worker's end of a join. It takes pairs of records with equal sort keys and does all that is the same in
+// every algorithm: the rest of the condition, the match flags, and the rows of each kind of join.
+class JoinOutput {
+ public:
+  JoinOutput(MemoryBudget& budget, const JoinSpecification& join, const Schema& schema, const KeyCoding& coding, const JoinInput& private_input, const JoinInput& public_input);
+
+  static bool needs_flags(JoinKind kind, Side side) { return keeps_unmatched(kind, side) || (kind == JoinKind::semi && side == Side::left); }
+
+  // Brackets the calls below, which give their rows to `sink` within the caller's morsel.
+  void begin(Worker& worker, Sink& sink);
+  void flush();
+
+  // At most batch_capacity pairs of positions, which this may overwrite.
+  void add_pairs(FlaggedRecords private_records, uint32_t* private_positions, FlaggedRecords public_records, uint32_t* public_positions, size_t count);
+  // Pairs one public record with the private ones from `first` up to `end`. The pairs gather until
+  // finish_groups(), which must be called before the records change.
+  void add_group(FlaggedRecords private_records, uint32_t first, uint32_t end, FlaggedRecords public_records, uint32_t public_position);
+  void finish_groups(FlaggedRecords private_records, FlaggedRecords public_records);
+
+  // Whether a public record's first pair is all that the join needs of it.
+  bool is_settled_by_one_partner() const { return needs_only_keys() && public_.side() == Side::left; }
+
+  // Gives the rows that the flags call for, once they are final. Does nothing if there are no flags.
+  void add_flagged(Side side, FlaggedRecords records);
+  void add_unkeyed(Side side, const Batch& batch);
+
+ private:
+  struct Picked {
+    const JoinInput* input;
+    FlaggedRecords records;
+    uint32_t* positions;
+  };
+  using Pairs = BothSides<Picked>;
+
+  bool needs_only_keys() const { return !forms_pairs_ && join_.residual == nullptr && !compares_words_; }
+  template <class Test>
+  static size_t keep_pairs(const Pairs& pairs, size_t count, Test passes);
+  size_t apply_residual(const Pairs& pairs, size_t count);
+  void set_flags(const Picked& side, size_t count) const;
+  // Writes `count` rows. `fill` writes a column of an input that has rows here, and else returns false.
+  void write_rows(size_t count, const std::function<bool(JoinColumn, const Vector&)>& fill);
+
+  const JoinSpecification& join_;
+  const Schema& schema_;
+  const JoinInput& private_;
+  const JoinInput& public_;
+  const bool compares_words_;
+  const bool forms_pairs_;
+  BatchBuffer rows_;
+  size_t row_count_ = 0;
+  BatchBuffer residual_rows_;
+  std::array<uint32_t, batch_capacity> grouped_private_, grouped_public_;
+  size_t grouped_ = 0;
+  Worker* worker_ = nullptr;
+  Sink* sink_ = nullptr;
+};
+
+}  // namespace tenon::engine

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "runtime/parallel/query_context.h"
+#include "runtime/records/record_layout.h"
+
+namespace tenon::engine {
+
+// The bits of a record's first word from `low` up to `high`.
+struct KeyBits {
+  unsigned low;
+  unsigned high = 64;
+};
+
+// One worker's means to sort records. What fits in the cache is sorted from its low digits up; anything
+// larger is first split by the highest bits in which its keys differ.
+class RadixSorter {
+ public:
+  RadixSorter(MemoryBudget& budget, size_t record_words) : budget_(budget), words_(record_words) {}
+
+  // The records agree in the bits above `key.high`. `out` may be the only piece itself.
+  void sort(const Worker& worker, std::span<const Records> pieces, KeyBits key, uint64_t* out);
+  // Only splits by `key`, of at most 11 bits, and returns where each part ends. `out` is other memory.
+  std::vector<size_t> split(const Worker& worker, std::span<const Records> pieces, KeyBits key, uint64_t* out) const;
+
+ private:
+  template <size_t Words, unsigned Passes>
+  void sort_in_cache(std::span<const Records> pieces, size_t count, KeyBits key, uint64_t* out);
+  void sort_large(const Worker& worker, std::span<const Records> pieces, size_t count, KeyBits key, uint64_t* out);
+
+  MemoryBudget& budget_;
+  size_t words_;
+  Block scratch_;
+};
+
+}  // namespace tenon::engine

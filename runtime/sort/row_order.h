@@ -1,0 +1,32 @@
+#pragma once
+
+#include <span>
+
+#include "runtime/sort/sort.h"
+#include "runtime/types/cell.h"
+
+namespace tenon::engine {
+
+// Compares two rows by `keys`. `a` and `b` give a row's cell in a column.
+template <class A, class B>
+int compare_rows(const Schema& schema, std::span<const SortColumn> keys, const A& a, const B& b) {
+  for (const SortColumn& key : keys) {
+    const int order = compare(schema[key.column].type.physical(), key.order, a(key.column), b(key.column));
+    if (order != 0) return order;
+  }
+  return 0;
+}
+
+struct BatchRow {
+  Cell operator()(size_t column) const { return batch.columns[column].get(row, schema[column].type.width()); }
+  const Schema& schema;
+  Batch batch;
+  size_t row;
+};
+
+// The three ways to sort. Each gives all columns of `input`, which like `keys` outlives the call.
+void sort_in_memory(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink);
+void sort_on_disk(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink);
+void sort_top(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, size_t limit, Sink& sink);
+
+}  // namespace tenon::engine

@@ -1,0 +1,255 @@
+// Rows become records whose key bits are a prefix of their sort key. These are clustered, and each cluster is
+// radix-sorted. Rows that tie in those bits get the next bits of their key, until few are left to compare.
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <numeric>
+
+#include "runtime/parallel/per_worker.h"
+#include "runtime/records/clusters.h"
+#include "runtime/records/radix_sort.h"
+#include "runtime/sort/row_order.h"
+#include "runtime/stream/morsel_stream.h"
+
+namespace tenon::engine {
+namespace {
+
+constexpr size_t most_compared_ties = 24;
+constexpr size_t text_bytes_per_word = 7;
+// Text that is alike for longer is compared, which bounds the recursion.
+constexpr size_t most_words_per_value = 16;
+constexpr uint64_t sign_bit = uint64_t{1} << 63;
+
+struct KeyWord {
+  uint64_t bits;
+  bool is_last;
+};
+
+// A value's words compare as the value does.
+KeyWord key_word(Physical physical, const Cell& cell, size_t index) {
+  if (physical == Physical::string) {
+    const std::string_view rest = cell.string().view().substr(index * text_bytes_per_word);
+    uint64_t bytes = 0;
+    std::memcpy(&bytes, rest.data(), std::min(rest.size(), text_bytes_per_word));
+    return {__builtin_bswap64(bytes) | std::min(rest.size(), text_bytes_per_word + 1), rest.size() <= text_bytes_per_word};
+  }
+  if (physical == Physical::float32 || physical == Physical::float64) {
+    const double value = (physical == Physical::float32 ? cell.as<float>() : cell.as<double>()) + 0.0;
+    const auto bits = std::bit_cast<uint64_t>(value);
+    return {std::isnan(value) ? UINT64_MAX : value < 0 ? ~bits : bits | sign_bit, true};
+  }
+  const Int128 value = physical == Physical::interval ? cell.as<Interval>().span() : cell.integer(physical);
+  if (physical <= Physical::int64) return {static_cast<uint64_t>(value) ^ sign_bit, true};
+  return {index == 0 ? static_cast<uint64_t>(value >> 64) ^ sign_bit : static_cast<uint64_t>(value), index == 1};
+}
+
+// The leading keys, as far as they fit in a word.
+class KeyPrefix {
+ public:
+  KeyPrefix(const Schema& schema, std::span<const SortColumn> keys) : schema_(schema) {
+    for (const SortColumn& key : keys) {
+      const Field& field = schema[key.column];
+      const unsigned null_bits = field.nullable ? 1 : 0;
+      if (free_bits_ <= null_bits) break;
+      free_bits_ -= null_bits;
+      Part& part = parts_.emplace_back(Part{key, free_bits_});
+      BitField exact = BitField::holding(field);
+      if (!field.range) exact.base = ~(exact.mask() >> 1);
+      if (!field.type.fits_int64() || exact.bits > free_bits_) {
+        free_bits_ = 0;
+        break;
+      }
+      free_bits_ -= exact.bits;
+      exact.shift = free_bits_ % 64;
+      part.exact = exact;
+      ++whole_keys_;
+    }
+    if (whole_keys_ < keys.size()) free_bits_ = 0;
+  }
+
+  size_t whole_keys() const { return whole_keys_; }
+  unsigned bits() const { return 64 - free_bits_; }
+
+  // Only where no later word overwrites them.
+  std::vector<RecordLayout::KeyPart> readable_parts() const {
+    std::vector<RecordLayout::KeyPart> readable;
+    for (const Part& part : parts_) {
+      if (part.exact && !part.key.order.descending && !schema_[part.key.column].nullable) readable.push_back({part.key.column, *part.exact});
+    }
+    return readable;
+  }
+
+  void add_to(const Batch& batch, uint64_t* records, size_t stride) const {
+    for (const Part& part : parts_) {
+      const Type type = schema_[part.key.column].type;
+      const Vector& column = batch.columns[part.key.column];
+      const uint64_t mask = part.exact ? part.exact->mask() << part.exact->shift : UINT64_MAX >> (64 - part.top);
+      if (part.exact) part.exact->add(column.values, type.width(), batch.size, records, stride);
+      if (part.exact && column.nulls == nullptr && !part.key.order.descending) continue;
+      for (size_t row = 0; row < batch.size; ++row) {
+        uint64_t& word = records[row * stride];
+        const bool is_null = column.is_null(row);
+        if (!part.exact && !is_null) word |= key_word(type.physical(), column.get(row, type.width()), 0).bits >> (64 - part.top);
+        if (part.key.order.descending) word ^= mask;
+        if (is_null) word &= ~mask;
+        if (column.nulls != nullptr && is_null != part.key.order.nulls_first) word |= uint64_t{1} << part.top;
+      }
+    }
+  }
+
+ private:
+  struct Part {
+    SortColumn key;
+    unsigned top;  // The value lies below this bit, which is its NULL flag if it has one.
+    std::optional<BitField> exact;
+  };
+
+  const Schema& schema_;
+  std::vector<Part> parts_;
+  unsigned free_bits_ = 64;
+  size_t whole_keys_ = 0;
+};
+
+template <size_t Words>
+class TieBreaker {
+ public:
+  using Record = std::array<uint64_t, Words>;
+
+  TieBreaker(const Worker& worker, const RecordLayout& layout, RadixSorter& sorter) : worker_(worker), layout_(layout), sorter_(sorter) {}
+
+  // Sorts each stretch of equal first words by `keys`. They agree in the words of the first key before `word`.
+  void break_ties(std::span<Record> records, std::span<const SortColumn> keys, size_t word) {
+    for (auto first = records.begin(); first != records.end();) {
+      const auto end = std::find_if(first + 1, records.end(), [&](const Record& record) { return record[0] != (*first)[0]; });
+      if (end - first > 1) {
+        const bool is_settled = word > 0 && word_of(*first, keys[0], word - 1).is_last;
+        sort({first, end}, keys.subspan(is_settled ? 1 : 0), is_settled ? 0 : word);
+      }
+      first = end;
+    }
+  }
+
+ private:
+  Cell cell(const Record& record, size_t column) const { return layout_.cell(record.data(), column); }
+  KeyWord word_of(const Record& record, const SortColumn& key, size_t word) const {
+    return key_word(layout_.schema()[key.column].type.physical(), cell(record, key.column), word);
+  }
+
+  void sort(std::span<Record> records, std::span<const SortColumn> keys, size_t word) {
+    if (keys.empty()) return;
+    if (records.size() <= most_compared_ties || word == most_words_per_value) {
+      return std::sort(records.begin(), records.end(), [&](const Record& a, const Record& b) {
+        worker_.poll();
+        return compare_rows(layout_.schema(), keys, [&](size_t column) { return cell(a, column); }, [&](size_t column) { return cell(b, column); }) < 0;
+      });
+    }
+    const SortColumn key = keys[0];
+    if (word == 0 && layout_.schema()[key.column].nullable) {
+      const auto middle = std::partition(records.begin(), records.end(), [&](const Record& record) { return cell(record, key.column).is_null == key.order.nulls_first; });
+      const std::span<Record> front(records.begin(), middle), back(middle, records.end());
+      sort(key.order.nulls_first ? front : back, keys.subspan(1), 0);
+      records = key.order.nulls_first ? back : front;
+      if (records.empty()) return;
+    }
+    for (Record& record : records) record[0] = word_of(record, key, word).bits ^ (key.order.descending ? UINT64_MAX : 0);
+    const Records all{records[0].data(), records.size()};
+    sorter_.sort(worker_, {&all, 1}, {0}, records[0].data());
+    break_ties(records, keys, word + 1);
+  }
+
+  const Worker& worker_;
+  const RecordLayout& layout_;
+  RadixSorter& sorter_;
+};
+
+class MemorySort {
+ public:
+  MemorySort(OperatorContext& context, const Schema& schema, std::span<const SortColumn> keys)
+      : context_(context), prefix_(schema, keys), later_keys_(keys.subspan(prefix_.whole_keys())), layout_(layout_for(schema)), loaders_(context) {}
+
+  void load(Stream& input) {
+    FunctionSink sink([&](Worker& worker, const Batch& batch) {
+      Loader& loader = loaders_.of(worker, context_.memory(), layout_.words());
+      auto* records = loader.records.as<uint64_t>();
+      layout_.pack(batch, records, loader.text);
+      prefix_.add_to(batch, records, layout_.words());
+      loader.clusters.scatter({records, batch.size});
+    });
+    input.run(sink);
+  }
+
+  void emit(Sink& sink) {
+    const std::vector<Loader*> loaders = loaders_.all();
+    // A task takes neighbouring clusters until it has about a morsel.
+    std::vector<size_t> task_starts{0};
+    for (size_t cluster = 0, rows = 0; cluster < cluster_count; ++cluster) {
+      for (const Loader* loader : loaders) rows += loader->clusters.records_in(cluster);
+      if (rows < context_.settings().debug_morsel_rows / 4 && cluster + 1 < cluster_count) continue;
+      if (std::exchange(rows, 0) > 0) task_starts.push_back(cluster + 1);
+    }
+    PerWorker<RadixSorter> sorters(context_);
+    run_morsels(context_, "sort", task_starts.size() - 1, sink, [&](Worker& worker, size_t task) {
+      std::vector<Records> pieces;
+      for (size_t cluster = task_starts[task]; cluster < task_starts[task + 1]; ++cluster) {
+        for (const Loader* loader : loaders) loader->clusters.list(cluster, pieces);
+      }
+      const auto varying_bits = static_cast<unsigned>(std::bit_width(task_starts[task] ^ (task_starts[task + 1] - 1)));
+      sort_and_emit(worker, pieces, 64 - cluster_bits + varying_bits, sorters.of(worker, context_.memory(), layout_.words()), sink);
+    });
+  }
+
+ private:
+  static constexpr unsigned cluster_bits = Clusters::most_bits;
+  static constexpr size_t cluster_count = size_t{1} << cluster_bits;
+
+  struct Loader {
+    Loader(MemoryBudget& budget, size_t words) : records(budget, batch_capacity * words * sizeof(uint64_t)), clusters(budget, words, cluster_bits), text(budget) {}
+    Block records;
+    Clusters clusters;
+    Arena text;
+  };
+
+  RecordLayout layout_for(const Schema& schema) const {
+    std::vector<size_t> columns(schema.size());
+    std::iota(columns.begin(), columns.end(), 0);
+    if (!later_keys_.empty()) return {schema, columns, 64};
+    return {schema, columns, std::max(prefix_.bits(), cluster_bits), prefix_.readable_parts()};
+  }
+
+  void sort_and_emit(Worker& worker, std::span<const Records> pieces, unsigned high_bit, RadixSorter& sorter, Sink& sink) const {
+    const size_t count = count_records(pieces);
+    const Block sorted(context_.memory(), count * layout_.words() * sizeof(uint64_t));
+    sorter.sort(worker, pieces, {64 - prefix_.bits(), high_bit}, sorted.as<uint64_t>());
+    if (!later_keys_.empty()) {
+      visit_record_words(layout_.words(), [&](auto words) {
+        TieBreaker<words>(worker, layout_, sorter).break_ties({sorted.as<std::array<uint64_t, words>>(), count}, later_keys_, 0);
+      });
+    }
+    const BatchBuffer output(context_.memory(), layout_.schema(), std::min(count, batch_capacity));
+    for (size_t done = 0; done < count; done += batch_capacity) {
+      worker.poll();
+      const size_t rows = std::min(batch_capacity, count - done);
+      for (size_t column = 0; column < layout_.schema().size(); ++column) {
+        layout_.unpack(column, sorted.as<uint64_t>() + done * layout_.words(), nullptr, rows, output[column]);
+      }
+      sink.consume(worker, output.batch(rows));
+    }
+    worker.counters->tuples += count;
+  }
+
+  OperatorContext& context_;
+  KeyPrefix prefix_;
+  std::span<const SortColumn> later_keys_;
+  RecordLayout layout_;
+  PerWorker<Loader> loaders_;
+};
+
+}  // namespace
+
+void sort_in_memory(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink) {
+  MemorySort sort(context, input.schema(), keys);
+  sort.load(input);
+  sort.emit(sink);
+}
+
+}  // namespace tenon::engine

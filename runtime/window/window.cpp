@@ -1,0 +1,103 @@
+#include "runtime/window/window.h"
+
+#include "runtime/sort/row_order.h"
+#include "runtime/stream/vectors.h"
+#include "runtime/window/window_rows.h"
+
+namespace tenon::engine {
+namespace {
+
+class WindowStream final : public Stream {
+ public:
+  WindowStream(OperatorContext& context, Schema schema, StreamPtr sorted, WindowSpecification window)
+      : Stream(std::move(schema)), context_(context), input_(std::move(sorted)), window_(std::move(window)) {
+    for (const size_t column : window_.partition) partition_keys_.push_back({column, {}});
+  }
+
+  void run(Sink& sink) override {
+    const Schema& columns = input_->schema();
+    WindowRows rows(context_.memory(), columns);
+    std::vector<Vector> storage;
+    run_in_order(context_, *input_, [&](Worker& worker, const Batch& batch) {
+      // Enough rows are held once a batch's worth has come and a partition ends.
+      size_t cut = rows.size() < batch_capacity || partition_keys_.empty() ? batch.size : 0;
+      const auto last_held = [&](size_t column) { return rows.get(rows.size() - 1, column); };
+      while (cut < batch.size && compare_rows(columns, partition_keys_, last_held, BatchRow{columns, batch, cut}) == 0) ++cut;
+      rows.append(slice(batch, columns, 0, cut, storage));
+      if (cut == batch.size) return;
+      compute_and_emit(worker, rows, sink);
+      rows = WindowRows(context_.memory(), columns);
+      rows.append(slice(batch, columns, cut, batch.size - cut, storage));
+    });
+    if (rows.size() > 0) context_.phase("window", 1, [&](Worker& worker, size_t) { compute_and_emit(worker, rows, sink); });
+  }
+
+ private:
+  void compute_and_emit(Worker& worker, const WindowRows& rows, Sink& sink) const {
+    const size_t input_count = rows.schema().size();
+    const Schema added(schema().begin() + static_cast<ptrdiff_t>(input_count), schema().end());
+    const BatchBuffer results(context_.memory(), added, rows.size());
+    Arena text(context_.memory());
+    const auto differs_from_previous = [&](size_t row, std::span<const SortColumn> keys) {
+      return compare_rows(rows.schema(), keys, [&](size_t column) { return rows.get(row - 1, column); }, [&](size_t column) { return rows.get(row, column); }) != 0;
+    };
+    std::vector<size_t> peer_starts{0};
+    for (size_t row = 1; row <= rows.size(); ++row) {
+      worker.poll();
+      const bool ends_partition = row == rows.size() || differs_from_previous(row, partition_keys_);
+      if (ends_partition || differs_from_previous(row, window_.order)) peer_starts.push_back(row);
+      if (!ends_partition) continue;
+      for (size_t i = 0; i < added.size(); ++i) {
+        compute_window(worker, context_.memory(), window_, window_.computations[i], {rows, peer_starts[0], row, peer_starts}, results[i], text);
+      }
+      peer_starts.assign(1, row);
+    }
+    sink.begin_morsel(worker);
+    for (size_t first = 0; first < rows.size(); first += batch_capacity) {
+      const std::span<const Vector> held = rows.chunk(first / batch_capacity).columns();
+      std::vector<Vector> columns(held.begin(), held.end());
+      for (size_t i = 0; i < added.size(); ++i) columns.push_back(skip_rows(results[i], added[i].type.width(), first));
+      worker.poll();
+      sink.consume(worker, {std::min(batch_capacity, rows.size() - first), columns});
+    }
+    sink.end_morsel(worker);
+  }
+
+  OperatorContext& context_;
+  StreamPtr input_;
+  WindowSpecification window_;
+  std::vector<SortColumn> partition_keys_;
+};
+
+}  // namespace
+
+void WindowRows::append(const Batch& batch) {
+  for (size_t done = 0; done < batch.size;) {
+    const size_t filled = size_ % batch_capacity;
+    if (filled == 0) chunks_.emplace_back(*budget_, *schema_);
+    const size_t count = std::min(batch.size - done, batch_capacity - filled);
+    for (size_t column = 0; column < schema_->size(); ++column) {
+      const Type type = (*schema_)[column].type;
+      const Vector to = skip_rows(chunks_.back()[column], type.width(), filled);
+      copy_values(skip_rows(batch.columns[column], type.width(), done), to, type.width(), count);
+      if (type.physical() == Physical::string) keep_strings(to, count, text_);
+    }
+    done += count;
+    size_ += count;
+  }
+}
+
+StreamPtr make_window(OperatorContext& context, StreamPtr input, WindowSpecification specification) {
+  Schema schema = input->schema();
+  std::vector<SortColumn> keys;
+  for (const size_t column : specification.partition) keys.push_back({column, {}});
+  keys.insert(keys.end(), specification.order.begin(), specification.order.end());
+  if (!keys.empty()) input = make_sort(context, std::move(input), std::move(keys), schema.size());
+  for (const WindowComputation& computation : specification.computations) {
+    const bool is_ranking = computation.function >= WindowFunction::row_number && computation.function <= WindowFunction::cume_dist;
+    schema.push_back({computation.result_type, computation.aggregate ? computation.aggregate->may_return_null : !is_ranking});
+  }
+  return std::make_unique<WindowStream>(context, std::move(schema), std::move(input), std::move(specification));
+}
+
+}  // namespace tenon::engine
