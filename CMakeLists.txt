@@ -36,10 +36,7 @@ endfunction()
 
 function(tenon_library name)
   tenon_sources(sources ${ARGN})
-  if(NOT sources)
-    file(CONFIGURE OUTPUT empty.cpp CONTENT "")
-    set(sources ${PROJECT_BINARY_DIR}/empty.cpp)
-  endif()
+  list(FILTER sources EXCLUDE REGEX /parquet_plugin/)
   add_library(${name} STATIC ${sources})
 endfunction()
 
@@ -60,10 +57,10 @@ target_compile_definitions(tenon_frontend PRIVATE TENON_VERSION="${PROJECT_VERSI
 target_link_libraries(tenon_frontend PUBLIC tenon_codegen)
 
 tenon_sources(shell_sources frontend/shell)
-if(shell_sources)
-  add_executable(tenon ${shell_sources})
-  target_link_libraries(tenon PRIVATE tenon_frontend PkgConfig::LIBEDIT)
-endif()
+add_executable(tenon ${shell_sources})
+target_link_libraries(tenon PRIVATE tenon_frontend PkgConfig::LIBEDIT)
+
+add_subdirectory(runtime/parquet_plugin)
 
 if(TENON_BUILD_TESTS)
   enable_testing()

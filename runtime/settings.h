@@ -47,7 +47,7 @@ struct Settings {
   // If set, SQL reads and writes only files below these canonical folders. See runtime/io/file_access.h.
   std::optional<std::vector<std::string>> allowed_directories;
 
-  // Not a setting: whether a statement plans for data that exceeds memory. It is set for the second try of
+  // Whether a statement plans for data that exceeds memory. It is set for the second try of
   // one that ran out.
   bool plan_for_disk = false;
 

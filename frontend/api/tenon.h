@@ -215,6 +215,9 @@ class Connection {
   std::vector<TableDescription> tables() const;
 
  private:
+  // For SQL that the caller did not write: it gives no IR, and its errors have no position.
+  void execute_unseen(const std::string& sql);
+
   struct State;
   std::shared_ptr<State> state_;
 };

@@ -31,4 +31,10 @@ std::string quote_identifier(std::string_view name) {
   return quoted + '"';
 }
 
+std::string quote_literal(std::string_view text) {
+  std::string quoted = "'";
+  for (const char c : text) quoted.append(c == '\'' ? 2 : 1, c);
+  return quoted + "'";
+}
+
 }  // namespace tenon::engine

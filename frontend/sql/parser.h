@@ -23,5 +23,6 @@ ast::ExpressionPtr parse_expression(std::string_view sql);
 
 // `name` in double quotes, so that it parses as itself.
 std::string quote_identifier(std::string_view name);
+std::string quote_literal(std::string_view text);
 
 }  // namespace tenon::engine

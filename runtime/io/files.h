@@ -25,12 +25,11 @@ struct FileRequest {
   std::vector<FileOption> options;
 };
 
-// FROM 'path' and read_csv. It finds the layout and the types, so it runs phases and may add notices.
-std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequest& request);
-
-// COPY FROM. The source has the given names and types, in that order.
-std::shared_ptr<const DataSource> open_files_as(QueryContext& query, const FileRequest& request,
-                                                std::vector<ColumnDefinition> columns);
+// It finds the layout and the types, so it runs phases and may add notices. For COPY FROM, text is read as the
+// `declared` columns instead; Parquet keeps its own.
+std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequest& request, const std::vector<ColumnDefinition>& declared = {});
+// Every guess about a CSV file, as the option that overrides it and its value.
+std::vector<FileOption> sniff_csv(QueryContext& query, const FileRequest& request);
 
 // COPY TO. Writes `rows` in their order, and returns how many. A failure leaves an existing file as it was.
 uint64_t write_file(OperatorContext& context, const FileRequest& request,

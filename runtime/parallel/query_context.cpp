@@ -157,6 +157,12 @@ void QueryContext::count_input(uint64_t rows) {
   state_->rows_read += rows;
 }
 
+uint64_t QueryContext::spilled_bytes() const {
+  uint64_t bytes = 0;
+  for (const OperatorContext& context : operators_) bytes += context.profile().spilled_bytes;
+  return bytes;
+}
+
 double QueryContext::elapsed_ms() const {
   return state_->now_ms();
 }

@@ -85,6 +85,8 @@ class QueryContext {
   void count_input(uint64_t rows);
   double fraction_done() const;
   double elapsed_ms() const;
+  // Of all operators together.
+  uint64_t spilled_bytes() const;
 
   // One-line remarks for the user, such as a guess made about a file.
   void add_notice(std::string text);

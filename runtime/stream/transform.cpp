@@ -54,7 +54,18 @@ class TransformStream final : public Stream {
   std::function<BatchTransform()> start_;
 };
 
+class BorrowedStream final : public Stream {
+ public:
+  explicit BorrowedStream(Stream& stream) : Stream(stream.schema()), stream_(stream) {}
+  void run(Sink& sink) override { stream_.run(sink); }
+
+ private:
+  Stream& stream_;
+};
+
 }  // namespace
+
+StreamPtr borrow(Stream& stream) { return std::make_unique<BorrowedStream>(stream); }
 
 StreamPtr make_transform(StreamPtr input, Schema schema, BatchTransform transform) {
   return make_transform(std::move(input), std::move(schema), [transform = std::move(transform)] { return transform; });

@@ -15,6 +15,9 @@ StreamPtr make_transform(StreamPtr input, Schema schema, std::function<BatchTran
 // Shows each batch to `observe`, and passes it on.
 StreamPtr make_observer(StreamPtr input, std::function<void(const Batch&)> observe);
 
+// Stands for `stream`, which outlives the result.
+StreamPtr borrow(Stream& stream);
+
 // Runs a stream that fills a table as it goes, and drops its rows.
 void run_for_effect(Stream& stream);
 

@@ -96,7 +96,7 @@ class StatementBinder {
 
   // table_functions.cpp
   BoundFrom bind_table_function(const ast::TableReference& item, Scope& scope);
-  BoundFrom bind_file(const ast::TableReference& item, FileFormat format);
+  FileRequest bind_file_request(const ast::TableReference& item, FileFormat format);
   OperatorPtr make_series(ExpressionList arguments, const std::string& name);
 
   // select.cpp

@@ -36,7 +36,7 @@ OperatorPtr StatementBinder::make_series(ExpressionList arguments, const std::st
   return series;
 }
 
-BoundFrom StatementBinder::bind_file(const ast::TableReference& item, FileFormat format) {
+FileRequest StatementBinder::bind_file_request(const ast::TableReference& item, FileFormat format) {
   FileRequest request{item.kind == ast::TableKind::file ? item.name : std::string(), format};
   for (const auto& [name, expression] : item.arguments) {
     const Value value = bind_constant(*expression, TypeId::text, "the arguments of " + item.name);
@@ -49,15 +49,31 @@ BoundFrom StatementBinder::bind_file(const ast::TableReference& item, FileFormat
       request.options.push_back({name.text, text_form(value)});
     }
   }
-  return scan(open_files(context_.query, request), table_name_for(request.path), item.alias);
+  return request;
 }
 
 BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, Scope& scope) {
-  if (item.kind == ast::TableKind::file) return bind_file(item, FileFormat::automatic);
-  std::vector<std::string> known{"generate_series", "tenon_functions"};
+  const auto read = [&](FileFormat format) {
+    const FileRequest request = bind_file_request(item, format);
+    return scan(open_files(context_.query, request), table_name_for(request.path), item.alias);
+  };
+  const auto text_table = [&](std::initializer_list<const char*> names, std::vector<std::vector<Value>> rows) {
+    auto values = make_operator<Values>();
+    values->rows = std::move(rows);
+    std::vector<NamedColumn> columns;
+    for (const char* name : names) columns.push_back({name, values->columns.emplace_back(pool_->add(name, TypeId::text))});
+    return name_relation(std::move(values), std::move(columns), item.name, item.alias);
+  };
+  if (item.kind == ast::TableKind::file) return read(FileFormat::automatic);
+  std::vector<std::string> known{"generate_series", "sniff_csv", "tenon_functions"};
   for (const auto& [name, format] : readers) {
-    if (name == item.name) return bind_file(item, format);
+    if (name == item.name) return read(format);
     known.emplace_back(name);
+  }
+  std::vector<std::vector<Value>> rows;
+  if (item.name == "sniff_csv") {
+    for (const FileOption& guess : sniff_csv(context_.query, bind_file_request(item, FileFormat::csv))) rows.push_back({Value::text(guess.name), Value::text(guess.value)});
+    return text_table({"option", "value"}, std::move(rows));
   }
   if (item.name == "generate_series") {
     ExpressionList arguments;
@@ -74,13 +90,10 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
     throw Error(sqlstate::undefined_function, fmt::format("table function {} does not exist", item.name))
         .with_hint(item.name == "range" ? "Use generate_series, which includes its stop." : did_you_mean(item.name, known));
   }
-  auto values = make_operator<Values>();
-  std::vector<NamedColumn> columns;
-  for (const char* name : {"section", "names", "signatures", "description"}) columns.push_back({name, values->columns.emplace_back(pool_->add(name, TypeId::text))});
   for (const FunctionDescription& function : describe_functions()) {
-    values->rows.push_back({Value::text(function.section), Value::text(function.names), Value::text(function.signatures), Value::text(function.description)});
+    rows.push_back({Value::text(function.section), Value::text(function.names), Value::text(function.signatures), Value::text(function.description)});
   }
-  return name_relation(std::move(values), std::move(columns), item.name, item.alias);
+  return text_table({"section", "names", "signatures", "description"}, std::move(rows));
 }
 
 }  // namespace tenon::engine

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+
+#include "frontend/api/settings_table.h"
+#include "frontend/api/tenon.h"
+#include "frontend/sql/statement.h"
+#include "runtime/memory/budget.h"
+#include "runtime/storage/catalog.h"
+
+namespace tenon::engine {
+
+struct Store {
+  MemoryBudget memory;
+  CatalogStore catalog;
+};
+
+struct ParsedStatement {
+  std::string sql;
+  ast::StatementPtr syntax;
+};
+
+// What a connection and its running statements share.
+struct Session {
+  struct Prepared {
+    std::shared_ptr<const ParsedStatement> statement;
+    std::vector<Type> parameter_types;
+  };
+
+  std::shared_ptr<Store> store;
+  const Settings defaults = default_settings();
+  std::mutex mutex;  // Guards the next two.
+  Settings settings = defaults;
+  std::map<std::string, Prepared> prepared;
+  // A statement is canceled when this differs from what it was at its start.
+  std::atomic<uint64_t> cancellations = 0;
+
+  // For the caller's thread only.
+  std::function<void(const Progress&)> on_progress;
+  std::function<void(std::string_view)> on_notice, on_ir;
+};
+
+}  // namespace tenon::engine

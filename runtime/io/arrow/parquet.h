@@ -1,0 +1,12 @@
+#pragma once
+
+#include "runtime/io/descriptor.h"
+#include "runtime/storage/data_source.h"
+
+namespace tenon::engine {
+
+std::shared_ptr<const DataSource> open_parquet(const std::string& path);
+// Returns the number of rows.
+uint64_t write_parquet(OperatorContext& context, const std::vector<std::string>& names, Stream& rows, const std::string& compression, const Descriptor& file);
+
+}  // namespace tenon::engine

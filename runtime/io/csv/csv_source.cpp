@@ -1,0 +1,273 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <list>
+#include <mutex>
+
+#include "runtime/io/csv/csv.h"
+#include "runtime/parallel/per_worker.h"
+#include "runtime/storage/filtered_scan.h"
+#include "runtime/stream/morsel_stream.h"
+#include "runtime/types/text_form.h"
+#include "runtime/types/text_reader.h"
+#include "runtime/types/utf8.h"
+
+namespace tenon::engine {
+namespace {
+
+// So many fields are cut before they are converted, column by column, while they are still in the cache.
+constexpr size_t fields_at_once = 4096;
+constexpr size_t cached_layouts = 64;
+
+// The usual case, of at most 18 digits with a point at most, in units of 10^-scale.
+bool read_plain_number(const CsvField& field, unsigned scale, char point, int64_t& result) {
+  const char* at = field.data;
+  const char* const end = at + field.size;
+  if (field.size + scale > max_int64_precision) return false;
+  const bool is_negative = *at == '-';
+  const char* const digits = at += is_negative ? 1 : 0;
+  int64_t value = 0;
+  for (; at < end && TextReader::is_digit(*at); ++at) value = value * 10 + (*at - '0');
+  if (at == digits) return false;
+  if (at < end && *at == point && scale > 0) {
+    for (++at; at < end && scale > 0 && TextReader::is_digit(*at); ++at, --scale) value = value * 10 + (*at - '0');
+  }
+  for (; scale > 0; --scale) value *= 10;
+  result = is_negative ? -value : value;
+  return at == end;
+}
+
+class CsvSource final : public DataSource {
+ public:
+  CsvSource(TextFile text, std::shared_ptr<const CsvLayout> found) : file(std::move(text)), layout(std::move(found)) {
+    for (const CsvLayout::Piece& piece : layout->pieces) rows_ += piece.rows;
+  }
+
+  std::string name() const override { return file.path(); }
+  const std::vector<ColumnDefinition>& columns() const override { return layout->definitions; }
+  double estimated_rows() const override { return static_cast<double>(rows_); }
+  ColumnStatistics statistics(size_t column) const override { return layout->columns[column].statistics; }
+  StreamPtr scan(OperatorContext& context, ScanRequest request) const override;
+
+  const TextFile file;
+  const std::shared_ptr<const CsvLayout> layout;
+
+ private:
+  uint64_t rows_ = 0;
+};
+
+class PieceReader {
+ public:
+  PieceReader(OperatorContext& context, const CsvSource& source, const Schema& schema, const std::vector<size_t>& columns)
+      : budget_(context.memory()), file_(source.file), layout_(*source.layout), schema_(schema), columns_(columns),
+        zone_(TimeZone::named(context.settings().time_zone)), width_(columns.empty() ? 1 : columns.back() + 1),
+        fields_(std::max(fields_at_once / width_, size_t{1}) * width_), rows_(budget_, schema), text_(budget_) {}
+
+  void read(Worker& worker, const CsvLayout::Piece& piece, Sink& sink) {
+    const size_t size = piece.end - piece.start;
+    if (bytes_.size() < size + CsvTokenizer::padding) {
+      bytes_ = {};
+      bytes_ = Block(budget_, size + std::min(size / 16, size_t{1} << 16) + CsvTokenizer::padding);
+    }
+    file_.read(start_ = piece.start, bytes_.as<char>(), size);
+    CsvTokenizer tokenizer(layout_.dialect, {bytes_.as<char>(), size}, CsvTokenizer::Ending::file_ends);
+    for (size_t done = 0; done < piece.rows; done += batch_capacity) {
+      worker.poll();
+      const size_t count = std::min<size_t>(batch_capacity, piece.rows - done);
+      for (size_t first = 0; first < count && !columns_.empty();) {
+        const size_t some = std::min(fields_.size() / width_, count - first);
+        for (size_t row = 0; row < some;) {
+          const CsvTokenizer::Outcome outcome = tokenizer.next({&fields_[row * width_], width_});
+          if (outcome != CsvTokenizer::Outcome::row) throw_malformed(file_, start_ + tokenizer.offset(), outcome);
+          row += tokenizer.field_count() > 1 || tokenizer.filled_count() > 0 || layout_.keeps_blank_lines() ? 1 : 0;
+        }
+        for (size_t i = 0; i < columns_.size(); ++i) convert(i, first, some);
+        first += some;
+      }
+      sink.consume(worker, rows_.batch(count));
+      text_.reset();
+    }
+  }
+
+ private:
+  // `quick` writes the value if it can. It sees only fields that are not empty and have no escapes.
+  template <class T, class Quick>
+  void convert_with(size_t output, size_t first, size_t count, Quick quick) {
+    const Vector& out = rows_[output];
+    const bool may_be_quick = !layout_.null_text;
+    for (size_t row = 0; row < count; ++row) {
+      const CsvField& field = fields_[row * width_ + columns_[output]];
+      if (field.size > 0 && !field.has_escapes && may_be_quick && quick(field, out.as<T>()[first + row])) [[likely]] {
+        if (out.nulls != nullptr) out.nulls[first + row] = 0;
+      } else {
+        out.set(first + row, sizeof(T), convert_slowly(field, columns_[output]));
+      }
+    }
+  }
+
+  void convert(size_t output, size_t first, size_t count) {
+    const Type type = schema_[output].type;
+    const Spelling spelling = layout_.columns[columns_[output]].spelling;
+    const char point = spelling == Spelling::decimal_comma ? ',' : '.';
+    const bool is_iso = spelling == Spelling::year_first || spelling == Spelling::as_declared;
+    visit_physical(type.physical(), [&]<class T>(T) {
+      const int64_t most = type.id == TypeId::numeric && type.fits_int64() ? static_cast<int64_t>(power_of_ten(type.precision)) - 1 : range_of_width(std::min<size_t>(sizeof(T), 8)).max;
+      convert_with<T>(output, first, count, [&](const CsvField& field, T& value) {
+        if constexpr (std::is_same_v<T, String>) {
+          value = String(field.text());
+          return type.id == TypeId::text && (type.max_length == 0 || field.size <= type.max_length) && (!layout_.is_windows_1252 || is_ascii(field.text()));
+        } else if constexpr (std::is_same_v<T, double>) {
+          return point == '.' && try_parse_double(field.text(), value);
+        } else if constexpr (std::is_same_v<T, int32_t> || std::is_same_v<T, int64_t>) {
+          if constexpr (std::is_same_v<T, int32_t>) {
+            if (type.id == TypeId::date) return is_iso && try_parse_date(field.text(), value);
+          } else if (type.id == TypeId::timestamp) {
+            return is_iso && try_parse_timestamp(field.text(), value);
+          }
+          int64_t number = 0;
+          const bool is_plain = type.is_number() && read_plain_number(field, type.scale, point, number) && std::abs(number) <= most;
+          value = static_cast<T>(number);
+          return is_plain;
+        } else {
+          return false;
+        }
+      });
+    });
+  }
+
+  Cell convert_slowly(const CsvField& field, size_t column) {
+    const auto& [name, type, not_null] = layout_.definitions[column];
+    const bool is_text = type.id == TypeId::text;
+    if (layout_.null_text ? !field.is_quoted && field.text() == *layout_.null_text : field.is_missing()) return {};
+    if (field.data == nullptr) return {};
+    std::string value = unescape(field, layout_.dialect);
+    if (layout_.is_windows_1252) value = from_windows_1252(value);
+    if (!is_text && !layout_.is_strict) {
+      value = std::string(TextReader::trim(value));
+      if (value.empty() || is_null_marker(value) || value == layout_.null_text) return {};
+    }
+    try {
+      if (is_text && type.max_length > 0 && count_characters(value) > type.max_length) throw Error(sqlstate::string_too_long, "value too long for type " + type.name());
+      if (is_text) return Cell::of(text_.keep(std::string_view(value)));
+      return parse_cell(type, respell(value, layout_.columns[column].spelling), text_, zone_);
+    } catch (const Error& error) {
+      throw error_in_line(file_, start_ + static_cast<uint64_t>(field.data - bytes_.as<char>()), error.state(), fmt::format("column \"{}\": {}", name, error.message())).with_hint(error.hint());
+    }
+  }
+
+  MemoryBudget& budget_;
+  const TextFile& file_;
+  const CsvLayout& layout_;
+  const Schema& schema_;
+  const std::vector<size_t>& columns_;
+  TimeZone zone_;
+  size_t width_;
+  std::vector<CsvField> fields_;
+  Block bytes_;
+  uint64_t start_ = 0;
+  BatchBuffer rows_;
+  Arena text_;
+};
+
+class CsvMorsels final : public MorselReader {
+ public:
+  CsvMorsels(OperatorContext& context, const CsvSource& source, Schema schema, std::vector<size_t> columns)
+      : context_(context), source_(source), schema_(std::move(schema)), columns_(std::move(columns)), readers_(context) {}
+
+  size_t morsel_count() const override { return source_.layout->pieces.size(); }
+
+  void read(Worker& worker, size_t morsel, Sink& sink) override {
+    const CsvLayout::Piece& piece = source_.layout->pieces[morsel];
+    readers_.of(worker, context_, source_, schema_, columns_).read(worker, piece, sink);
+    context_.query().count_input(piece.rows);
+    worker.counters->tuples += piece.rows;
+  }
+
+ private:
+  OperatorContext& context_;
+  const CsvSource& source_;
+  Schema schema_;
+  std::vector<size_t> columns_;
+  PerWorker<PieceReader> readers_;
+};
+
+StreamPtr CsvSource::scan(OperatorContext& context, ScanRequest request) const {
+  context.query().expect_input(rows_);
+  return filtered_scan(context, std::move(request), [&](const std::vector<size_t>& wanted) {
+    Schema schema;
+    for (const size_t column : wanted) schema.push_back({columns()[column].type, statistics(column).may_be_null, statistics(column).range});
+    return make_morsel_stream(context, "read_csv", schema, [&context, this, schema, wanted] { return std::make_unique<CsvMorsels>(context, *this, schema, wanted); });
+  });
+}
+
+// The layouts of the files last read, so that a second query needs no second survey.
+class LayoutCache {
+ public:
+  std::shared_ptr<const CsvLayout> find(const std::string& key) {
+    const std::lock_guard lock(mutex_);
+    const auto found = std::ranges::find(entries_, key, &Entry::first);
+    if (found == entries_.end()) return nullptr;
+    entries_.splice(entries_.begin(), entries_, found);
+    return found->second;
+  }
+
+  void add(const std::string& key, std::shared_ptr<const CsvLayout> layout) {
+    const std::lock_guard lock(mutex_);
+    entries_.emplace_front(key, std::move(layout));
+    if (entries_.size() > cached_layouts) entries_.pop_back();
+  }
+
+ private:
+  using Entry = std::pair<std::string, std::shared_ptr<const CsvLayout>>;
+  std::mutex mutex_;
+  std::list<Entry> entries_;
+};
+
+}  // namespace
+
+std::shared_ptr<const DataSource> open_csv(QueryContext& query, TextFile file, const CsvOptions& options, const std::string& cache_key) {
+  // A file this small costs nothing to survey, and may be rewritten within one tick of its clock.
+  constexpr uint64_t least_cached_bytes = uint64_t{1} << 20;
+  static LayoutCache cache;
+  const bool is_cached = !file.identity().empty() && options.declared.empty() && file.size() >= least_cached_bytes;
+  const std::string key = fmt::format("{} {} {} {}", file.identity(), query.settings().memory_limit, file.path(), cache_key);
+  std::shared_ptr<const CsvLayout> layout = is_cached ? cache.find(key) : nullptr;
+  if (layout == nullptr) {
+    CsvLayout fresh = detect_layout(file, options);
+    survey(query, file, options, fresh);
+    layout = std::make_shared<CsvLayout>(std::move(fresh));
+    if (is_cached) cache.add(key, layout);
+  }
+  for (const std::string& notice : layout->notices) query.add_notice(notice);
+  return std::make_shared<CsvSource>(std::move(file), std::move(layout));
+}
+
+std::vector<FileOption> describe_layout(const CsvLayout& layout) {
+  const auto uses = [&](Spelling spelling) { return std::ranges::count(layout.columns, spelling, &CsvLayout::Column::spelling) > 0; };
+  const auto character = [](char c) { return c == '\t' ? std::string("\\t") : std::string(c == 0 ? 0 : 1, c); };
+  return {{"delim", character(layout.dialect.delimiter)}, {"quote", character(layout.dialect.quote)}, {"escape", character(layout.dialect.escape)},
+          {"skip", std::to_string(layout.skipped_lines)}, {"header", layout.has_header ? "true" : "false"}, {"trim", layout.dialect.trims ? "true" : "false"},
+          {"encoding", layout.is_windows_1252 ? "windows-1252" : "utf-8"}, {"decimal_separator", uses(Spelling::decimal_comma) ? "," : "."},
+          {"date_order", uses(Spelling::day_first) ? "dmy" : "mdy"}};
+}
+
+Error error_in_line(const TextFile& file, uint64_t offset, SqlState state, std::string_view cause) {
+  uint64_t line = 1;
+  std::string bytes;
+  char previous = 0;
+  for (uint64_t done = 0; done < offset; done += bytes.size()) {
+    bytes.resize(std::min<uint64_t>(size_t{1} << 20, offset - done));
+    file.read(done, bytes.data(), bytes.size());
+    for (const char c : bytes) line += std::exchange(previous, c) != '\r' && c == '\n' ? 1 : c == '\r' ? 1 : 0;
+  }
+  return {state, fmt::format("{}, line {}: {}", file.path(), line, cause)};
+}
+
+void throw_malformed(const TextFile& file, uint64_t offset, CsvTokenizer::Outcome outcome) {
+  if (outcome == CsvTokenizer::Outcome::unclosed_quote) {
+    throw error_in_line(file, offset, sqlstate::bad_file_format, "a quote in this row is not closed").with_hint("If quotes mean nothing in this file, give the option quote => ''.");
+  }
+  throw error_in_line(file, offset, sqlstate::program_limit_exceeded, "the row is too long, or a quote in it is not closed").with_hint("The first row can have 1 MiB, and any other field 1 GiB.");
+}
+
+}  // namespace tenon::engine
