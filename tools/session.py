@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import select
 import subprocess
 import time
@@ -45,13 +46,14 @@ def quote(text: object) -> str:
 
 
 class Session:
-    def __init__(self, timeout_seconds: float = 120) -> None:
+    def __init__(self, timeout_seconds: float = 120, timing: bool = False) -> None:
+        self.seconds = 0.0  # From sending the last statement until its whole answer had come.
         self._timeout_seconds = timeout_seconds
         self._process = subprocess.Popen(
-            [BINARY, "--format", "json", "--keep-going"],
+            [BINARY, "--format", "json", "--keep-going", *(["--timing"] if timing else [])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
+            stderr=subprocess.PIPE if timing else subprocess.DEVNULL,
             bufsize=0,
             cwd=ROOT,
         )
@@ -67,10 +69,13 @@ class Session:
             self._process.kill()
 
     def run(self, sql: str) -> Result:
+        start = time.perf_counter()
         self._send(sql)
+        line = self._receive()
+        self.seconds = time.perf_counter() - start
         try:
             # Numbers stay as they were written, which is their text form.
-            answer = json.loads(self._receive(), parse_int=str, parse_float=str)
+            answer = json.loads(line, parse_int=str, parse_float=str)
         except ValueError as error:
             raise SessionLost(f"the answer is not one line of JSON: {error}") from None
         if error_fields := answer.get("error"):
@@ -100,6 +105,19 @@ class Session:
         """Runs the query under EXPLAIN ANALYZE."""
         profile: dict[str, Any] = json.loads(self.run(f"EXPLAIN (ANALYZE, FORMAT JSON) {query}").rows[0][0] or "")
         return profile
+
+    def compile_seconds(self) -> float:
+        """With `timing`, to be called once after each statement that succeeds."""
+        assert self._process.stderr
+        while not (found := re.search(rb"compile ([0-9.]+)", line := self._process.stderr.readline())):
+            if not line:
+                raise self._ended()
+        return float(found[1]) / 1000
+
+    def peak_resident_bytes(self) -> int:
+        found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{self._process.pid}/status").read_text())
+        assert found
+        return int(found[1]) * 1024
 
     def _send(self, sql: str) -> None:
         assert self._process.stdin

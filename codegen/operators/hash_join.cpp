@@ -105,7 +105,7 @@ class HashJoinTranslator {
       const bool lost_null = keeps_unmatched(join_.join_kind, build_side_) && column != nullptr && row.get(column).null.exists();
       if (column != nullptr && !lost_null) fields_.emplace_back(column, key_fields_[i]);
     }
-    if (keys.size() == 1 && keys[0].range) table_->lone_integer_key = key_fields_[0];
+    if (keys.size() == 1 && keys[0].range && !keys[0].null.exists()) table_->lone_integer_key = key_fields_[0];
     for (const Column column : build_columns_) {
       if (std::ranges::none_of(fields_, [&](const auto& field) { return field.first == column; })) fields_.emplace_back(column, add(row.get(column)));
     }
@@ -150,16 +150,18 @@ class HashJoinTranslator {
     using Directory = JoinHashTable::Directory;
     Builder& code = row.code();
     const IrValue directory = table_slot(row, "directory", [](JoinHashTable& table, Worker&) { return &table.directory(); });
-    IrValue slots, multiplier, shift;
+    IrValue slots, multiplier, shift, least_word, word_span;
     code.at_entry([&] {
       slots = directory.load(IrType::pointer, offsetof(Directory, slots)).named("slots");
       multiplier = directory.load(IrType::i64, offsetof(Directory, multiplier)).named("multiplier");
       shift = directory.load(IrType::i64, offsetof(Directory, shift)).named("shift");
+least_word = directory.load(IrType::i64, offsetof(Directory, least_word)).named("least_word");
+word_span = directory.load(IrType::i64, offsetof(Directory, word_span)).named("word_span");
     });
     const IrValue hash = (word * multiplier).named("hash");
     const IrValue slot = slots.element(unsigned_shift_right(hash, shift), sizeof(uint64_t)).load(IrType::i64).named("slot");
     const IrValue tag = unsigned_shift_right(slot, (unsigned_shift_right(hash, JoinHashTable::tag_shift) & 15) + JoinHashTable::pointer_bits) & 1;
-    return select(tag != 0, slot & ((int64_t{1} << JoinHashTable::pointer_bits) - 1), code.i64(0)).named("chain");
+    return select((tag != 0) & !unsigned_less(word_span, word - least_word), slot & ((int64_t{1} << JoinHashTable::pointer_bits) - 1), code.i64(0)).named("chain");
   }
 
   // Walks on from `next`, and runs `body` for each partner. `wanted` may rule out an entry sooner, and `body` may

@@ -111,7 +111,12 @@ void JoinHashTable::build() {
   const auto shift = static_cast<uint64_t>(64 - std::countr_zero(slot_count));
   directory_ = {slots_.as<uint64_t>(), is_dense ? uint64_t{1} << shift : spreading_factor, shift};
 
-  constexpr size_t piece = size_t{1} << 20;
+  if (is_dense) {
+ directory_.least_word = static_cast<uint64_t>(range.min);
+ directory_.word_span = span_of(range);
+}
+
+ constexpr size_t piece = size_t{1} << 20;
   context_.phase("clear", pieces_of(slots_.size(), piece), [&](Worker&, size_t index) {
     std::memset(slots_.data() + index * piece, 0, std::min(piece, slots_.size() - index * piece));
   });
@@ -160,7 +165,8 @@ StreamPtr make_batched_lookup(JoinHashTablePtr table, StreamPtr input) {
     for (size_t i = 0; i < batch.size; ++i) {
       const uint64_t hash = words[i] * directory.multiplier;
       const uint64_t slot = directory.slots[hash >> directory.shift];
-      chains[i] = slot & ((slot & JoinHashTable::tag_of(hash)) != 0 ? pointer_mask : 0);
+      const uint64_t tag = words[i] - directory.least_word <= directory.word_span ? JoinHashTable::tag_of(hash) : 0;
+chains[i] = slot & ((slot & tag) != 0 ? pointer_mask : 0);
       // Prefetching an unmapped address costs a page walk.
       __builtin_prefetch(chains[i] != 0 ? reinterpret_cast<const void*>(chains[i]) : chains, 0, 2);
     }

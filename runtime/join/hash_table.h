@@ -19,6 +19,9 @@ class JoinHashTable {
     uint64_t* slots = nullptr;
     uint64_t multiplier = 0;
     uint64_t shift = 0;
+    // No word outside this range has an entry. Dense keys outside it would wrap around, onto long chains.
+    uint64_t least_word = 0;
+    uint64_t word_span = UINT64_MAX;
   };
   static constexpr unsigned pointer_bits = 48;
   static constexpr unsigned tag_shift = 28;
@@ -35,7 +38,7 @@ class JoinHashTable {
 
   // These three are set while the build side is translated.
   size_t entry_size = 0;
-  std::optional<EntrySlot> lone_integer_key;
+  std::optional<EntrySlot> lone_integer_key;  // Never NULL, so that it is its own word.
   std::vector<std::pair<EntrySlot, std::shared_ptr<JoinFilter>>> filters;
 
   Local& local(const Worker& worker) { return locals_.of(worker, context_.memory(), entry_size); }

@@ -10,6 +10,8 @@
 #include <parquet/file_reader.h>
 #include <parquet/statistics.h>
 
+#include <span>
+
 #include "runtime/io/arrow/parquet_plugin.h"
 
 namespace tenon::engine {
@@ -38,6 +40,18 @@ auto guarded(Body body) {
     return body();
   } catch (const parquet::ParquetException& error) {
     throw std::runtime_error(error.what());
+  }
+}
+
+// Spark overflows when it writes an INT96 after the year 287,000, and stores a negative day and time. Arrow reads
+// both as unsigned, which gives a time before the first Julian day. Undoing that gives what Spark was given.
+void repair_int96(const arrow::ArrayData& column) {
+  constexpr int64_t microseconds_per_day = 86'400'000'000;
+  constexpr int64_t first_julian_day = -2'440'588 * microseconds_per_day;
+  constexpr uint64_t misreading = (uint64_t{microseconds_per_day} << 32) + UINT64_MAX / 1000;
+  auto* values = const_cast<int64_t*>(column.GetValues<int64_t>(1));
+  for (int64_t& value : std::span(values, static_cast<size_t>(column.length))) {
+    if (value < first_julian_day) value = static_cast<int64_t>(static_cast<uint64_t>(value) - misreading);
   }
 }
 
@@ -80,7 +94,10 @@ class FileReader final : public ParquetPlugin::Reader {
       int64_t rows = 0;
       while (const std::shared_ptr<arrow::RecordBatch> batch = checked(batches->Next())) {
         check(batch->Validate());
-        rows += batch->num_rows();
+        for (size_t i = 0; i < leaves.size(); ++i) {
+ if (metadata_->schema()->Column(leaves[i])->physical_type() == parquet::Type::INT96) repair_int96(*batch->column_data(static_cast<int>(i)));
+}
+rows += batch->num_rows();
         Owned<ArrowArray> array;
         check(arrow::ExportRecordBatch(*batch, &array));
         take(array);

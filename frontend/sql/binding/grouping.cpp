@@ -125,8 +125,8 @@ StatementBinder::GroupBy StatementBinder::bind_group_by(const ast::Select& selec
   const Override no_aggregates(scope.forbids_aggregates, "GROUP BY");
   const Override no_windows(scope.forbids_windows, "GROUP BY");
   const auto key_of = [&](const ast::Expression& item) {
-    const bool names_input = item.kind == ast::ExpressionKind::column && find_column(scope.names.columns, item.names.back(), item.offset) != nullptr;
-    ExpressionPtr value = names_input && item.names.size() == 1 ? nullptr : bind_output_reference(item, output, "GROUP BY");
+    const bool names_input = item.kind == ast::ExpressionKind::column && item.names.size() == 1 && find_column(scope.names.columns, item.names.back(), item.offset) != nullptr;
+    ExpressionPtr value = names_input ? nullptr : bind_output_reference(item, output, "GROUP BY");
     if (value == nullptr) value = bind(item, scope);
     if (columns_of(*value).intersects(computed_later)) throw Error(sqlstate::grouping_error, "aggregate and window functions are not allowed in GROUP BY").at(item.offset);
     return add_key(typing_.settle(value));

@@ -1,0 +1,1 @@
+"""Benchmarks of tenon beside its peers."""

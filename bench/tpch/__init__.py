@@ -1,0 +1,1 @@
+"""TPC-H: its schema, its queries, and the suite that times them."""

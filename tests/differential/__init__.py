@@ -1,0 +1,1 @@
+"""Generated queries, compared with PostgreSQL 15."""

@@ -1,0 +1,61 @@
+"""Awkward tables: NULLs, duplicates, extreme values, and sometimes no rows."""
+
+from dataclasses import dataclass
+from random import Random
+
+# Floats are sums of few powers of two, so that the order of additions cannot show.
+USUAL = {
+    "integer": ["0", "1", "2", "3", "4", "5", "7", "10", "-1", "-3", "42"],
+    "bigint": ["0", "1", "2", "3", "5", "-1", "100", "5000000000", "-5000000000"],
+    "numeric": ["0", "1", "1.5", "2", "2.25", "-0.75", "10.1", "99.99", "-2.5"],
+    "float8": ["0", "1", "0.5", "2", "-1.25", "3", "1024"],
+    "text": ["", "a", "b", "ab", "A", "abc", " a b ", "é", "%", "a long text, first", "a long text, second", "12"],
+    "boolean": ["true", "false"],
+    "date": ["2020-01-01", "2020-02-29", "2020-03-31", "1999-12-31", "1970-01-01", "2021-01-03", "1969-07-20"],
+    "timestamp": ["2020-01-01 00:00:00", "2020-02-29 12:30:45.5", "1999-12-31 23:59:59", "1960-06-15 06:00:00"],
+    "interval": ["1 day", "2 hours", "1 month", "-3 days", "1 year 2 months 3 days 04:05:06.5", "0"],
+}
+EXTREME = {
+    "integer": ["2147483647", "-2147483648", "65536"],
+    "bigint": ["9223372036854775807", "-9223372036854775808", "4294967296"],
+    "numeric": ["9999999.99", "-9999999.99"],
+    "float8": ["NaN", "Infinity", "-Infinity"],
+    "date": ["0001-01-01", "9999-12-31"],
+}
+TYPES = list(USUAL)
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    columns: list[tuple[str, str]]  # Name and type.
+    statements: list[str]
+
+
+def declared(kind: str) -> str:
+    return "numeric(9, 2)" if kind == "numeric" else kind
+
+
+def literal(random: Random, kind: str, extreme_share: float = 0.0) -> str:
+    pool = EXTREME[kind] if kind in EXTREME and random.random() < extreme_share else USUAL[kind]
+    return f"'{random.choice(pool)}'::{declared(kind)}"
+
+
+def make_table(random: Random, name: str) -> Table:
+    kinds = ["integer", "integer", "text", *random.sample(TYPES, 4)]
+    columns = [("id", "integer"), *((f"c{i}", kind) for i, kind in enumerate(kinds))]
+    null_shares = [random.choice([0, 0, 0.2, 0.6]) for _ in kinds]
+    extreme_shares = [random.choice([0, 0, 0, 0.15]) for _ in kinds]
+    ids = list(range(random.choice([0, 1, 3, 6, 10, 10, 20, 40])))
+    if random.random() < 0.5:
+        random.shuffle(ids)
+    rows = []
+    for number in ids:
+        cells = zip(kinds, null_shares, extreme_shares, strict=True)
+        values = ["NULL" if random.random() < nulls else literal(random, kind, share) for kind, nulls, share in cells]
+        rows.append(f"({number}, {', '.join(values)})")
+    definitions = ", ".join(f"{column} {declared(kind)}" for column, kind in columns)
+    statements = [f"DROP TABLE IF EXISTS {name}", f"CREATE TABLE {name} ({definitions})"]
+    if rows:
+        statements.append(f"INSERT INTO {name} VALUES {', '.join(rows)}")
+    return Table(name, columns, statements)
