@@ -39,7 +39,13 @@ def as_text(rows: Iterable[Sequence[Any]]) -> list[Row]:
     def text(value: object) -> str | None:
         if isinstance(value, bool):
             return "t" if value else "f"
-        return value.isoformat(" ") if isinstance(value, datetime.datetime) else None if value is None else str(value)
+        return (
+            value.isoformat(" ")
+            if isinstance(value, datetime.datetime)
+            else None
+            if value is None
+            else str(value)
+        )
 
     return [tuple(map(text, row)) for row in rows]
 
@@ -79,7 +85,10 @@ class DuckDB(Engine):
 
     def run(self, sql: str) -> Run:
         start = time.perf_counter()
-        table = self.connection.execute(sql).to_arrow_table()
+        relation = self.connection.sql(sql)
+        if relation is None:
+            return Run(time.perf_counter() - start, [])
+        table = relation.to_arrow_table()
         seconds = time.perf_counter() - start
         return Run(seconds, as_text(zip(*(column.to_pylist() for column in table.columns), strict=True)))
 
@@ -94,9 +103,17 @@ class Hyper(Engine):
         import tableauhyperapi as api
 
         self.version = api.__version__
-        parameters = {"log_config": "", "hard_concurrent_query_thread_limit": str(threads), "plan_cache_size": "0"}
-        self.process = api.HyperProcess(api.Telemetry.DO_NOT_SEND_USAGE_DATA_TO_TABLEAU, parameters=parameters)
-        self.connection = api.Connection(self.process.endpoint, folder / "tables.hyper", api.CreateMode.CREATE_AND_REPLACE)
+        parameters = {
+            "log_config": "",
+            "hard_concurrent_query_thread_limit": str(threads),
+            "plan_cache_size": "0",
+        }
+        self.process = api.HyperProcess(
+            api.Telemetry.DO_NOT_SEND_USAGE_DATA_TO_TABLEAU, parameters=parameters
+        )
+        self.connection = api.Connection(
+            self.process.endpoint, folder / "tables.hyper", api.CreateMode.CREATE_AND_REPLACE
+        )
 
     def load(self, table: str, parquet: Path) -> None:
         self.connection.execute_command(f"CREATE TABLE {table} AS SELECT * FROM external({quote(parquet)})")

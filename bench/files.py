@@ -29,7 +29,18 @@ def main(arguments: argparse.Namespace) -> None:
                 runs.append([engine.run(f"CREATE TABLE t AS FROM {quote(path)}") for engine in (tenon, peer)])
             require_same(path.name, tenon.run(CHECK), peer.run(CHECK))
             ours, theirs = map(fastest, zip(*runs, strict=True))
-            rows.append([f"{kind}, {path.stat().st_size / 1e6:.0f} MB", ms(ours.seconds), ms(theirs.seconds), f"{theirs.seconds / ours.seconds:.2f}"])
+            rows.append(
+                [
+                    f"{kind}, {path.stat().st_size / 1e6:.0f} MB",
+                    ms(ours.seconds),
+                    ms(theirs.seconds),
+                    f"{theirs.seconds / ours.seconds:.2f}",
+                ]
+            )
             tenon.close()
             peer.close()
-    print_table(f"Loading lineitem, with its types detected, on {arguments.threads} threads, in ms", ["file", "tenon", "DuckDB", "DuckDB / tenon"], rows)
+    print_table(
+        f"Loading lineitem, with its types detected, on {arguments.threads} threads, in ms",
+        ["file", "tenon", "DuckDB", "DuckDB / tenon"],
+        rows,
+    )

@@ -20,7 +20,9 @@ BEYOND_MEMORY = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     names = [*workloads(1, 1), "operators", "spill"]
-    parser.add_argument("--rows", type=int, default=2**24, help="of the smaller input; the larger has 4 times as many")
+    parser.add_argument(
+        "--rows", type=int, default=2**24, help="of the smaller input; the larger has 4 times as many"
+    )
     parser.add_argument("--workloads", nargs="+", default=names, choices=names)
     parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS, choices=[*ALGORITHMS, "d_mpsm"])
     parser.add_argument("--memory-limit", default="128MB", help="for the workload spill")
@@ -56,12 +58,37 @@ def time_in_memory(names: list[str], arguments: argparse.Namespace) -> None:
     progress(1, 1, "")
     title = f"{arguments.rows:,} x {4 * arguments.rows:,} rows on {arguments.threads} threads"
     rows = [
-        [name, ms(runs["DuckDB"].seconds), *(f"{ms(runs[one].seconds)} ({runs['DuckDB'].seconds / runs[one].seconds:.1f}x)" for one in arguments.algorithms)]
+        [
+            name,
+            ms(runs["DuckDB"].seconds),
+            *(
+                f"{ms(runs[one].seconds)} ({runs['DuckDB'].seconds / runs[one].seconds:.1f}x)"
+                for one in arguments.algorithms
+            ),
+        ]
         for name, runs in results.items()
     ]
-    print_table(f"{title}, best of {arguments.runs}, in ms (and speed beside DuckDB {DuckDB.version})", ["keys", "DuckDB", *arguments.algorithms], rows)
-    print_table(f"Working memory in MiB. Two bigint columns of both inputs take {5 * arguments.rows * 16 / 2**20:.0f}.", ["keys", *arguments.algorithms], memory)
-    bar_chart("joins", title, names, {label: [1000 * runs[label].seconds for runs in results.values()] for label in ["DuckDB", *arguments.algorithms]}, "ms", log=True)
+    print_table(
+        f"{title}, best of {arguments.runs}, in ms (and speed beside DuckDB {DuckDB.version})",
+        ["keys", "DuckDB", *arguments.algorithms],
+        rows,
+    )
+    print_table(
+        f"Working memory in MiB. Two bigint columns of both inputs take {5 * arguments.rows * 16 / 2**20:.0f}.",
+        ["keys", *arguments.algorithms],
+        memory,
+    )
+    bar_chart(
+        "joins",
+        title,
+        names,
+        {
+            label: [1000 * runs[label].seconds for runs in results.values()]
+            for label in ["DuckDB", *arguments.algorithms]
+        },
+        "ms",
+        log=True,
+    )
 
 
 def time_operators(arguments: argparse.Namespace) -> None:
@@ -70,10 +97,14 @@ def time_operators(arguments: argparse.Namespace) -> None:
     rows = []
     for name, pattern in list(BEYOND_MEMORY.items())[1:]:
         sql = pattern.format(last=4 * arguments.rows - 3)
-        ours, theirs = map(fastest, zip(*((tenon.run(sql), peer.run(sql)) for _ in range(arguments.runs)), strict=True))
+        ours, theirs = map(
+            fastest, zip(*((tenon.run(sql), peer.run(sql)) for _ in range(arguments.runs)), strict=True)
+        )
         require_same(name, ours, theirs)
         rows.append([name, ms(ours.seconds), ms(theirs.seconds), f"{theirs.seconds / ours.seconds:.1f}"])
-    print_table("Other operators on the foreign keys, in ms", ["query", "tenon", "DuckDB", "DuckDB / tenon"], rows)
+    print_table(
+        "Other operators on the foreign keys, in ms", ["query", "tenon", "DuckDB", "DuckDB / tenon"], rows
+    )
     tenon.close()
     peer.close()
 
@@ -81,17 +112,25 @@ def time_operators(arguments: argparse.Namespace) -> None:
 def time_beyond_memory(arguments: argparse.Namespace) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        paths = write_files(Path(folder), workloads(arguments.rows, 4 * arguments.rows)["foreign"], arguments.threads)
+        paths = write_files(
+            Path(folder), workloads(arguments.rows, 4 * arguments.rows)["foreign"], arguments.threads
+        )
         for name, pattern in BEYOND_MEMORY.items():
             sql = pattern.format(last=4 * arguments.rows - 3)
-            free, limited, peer = Tenon(arguments.threads), Tenon(arguments.threads), DuckDB(arguments.threads)
+            free, limited, peer = (
+                Tenon(arguments.threads),
+                Tenon(arguments.threads),
+                DuckDB(arguments.threads),
+            )
             for engine in (free, limited, peer):
                 for table, path in paths.items():
                     engine.run(f"CREATE VIEW {table} AS FROM {quote(path)}")
                 engine.run(f"SET temp_directory = {quote(folder)}")
                 if engine is not free:
                     engine.run(f"SET memory_limit = {quote(arguments.memory_limit)}")
-            unlimited, ours = (fastest(engine.run(sql) for _ in range(arguments.runs)) for engine in (free, limited))
+            unlimited, ours = (
+                fastest(engine.run(sql) for _ in range(arguments.runs)) for engine in (free, limited)
+            )
             try:
                 theirs = fastest(peer.run(sql) for _ in range(arguments.runs))
                 comparison = [ms(theirs.seconds), f"{theirs.seconds / ours.seconds:.1f}"]
@@ -100,11 +139,23 @@ def time_beyond_memory(arguments: argparse.Namespace) -> None:
                 peer.run("RESET memory_limit")
                 theirs = peer.run(sql)
             require_same(name, ours, theirs)
-            rows.append([name, ms(unlimited.seconds), ms(ours.seconds), f"{limited.session.peak_resident_bytes() / 1e6:.0f}", *comparison])
+            rows.append(
+                [
+                    name,
+                    ms(unlimited.seconds),
+                    ms(ours.seconds),
+                    f"{limited.session.peak_resident_bytes() / 1e6:.0f}",
+                    *comparison,
+                ]
+            )
             for engine in (free, limited, peer):
                 engine.close()
     header = ["query", "no limit", "tenon", "resident MB", "DuckDB", "DuckDB / tenon"]
-    print_table(f"Parquet files of {arguments.rows:,} and {4 * arguments.rows:,} rows within {arguments.memory_limit}, in ms", header, rows)
+    print_table(
+        f"Parquet files of {arguments.rows:,} and {4 * arguments.rows:,} rows within {arguments.memory_limit}, in ms",
+        header,
+        rows,
+    )
 
 
 def main(arguments: argparse.Namespace) -> None:

@@ -42,11 +42,21 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[objec
     cells.insert(1, ["-" * width if i == 0 else "-" * (width - 1) + ":" for i, width in enumerate(widths)])
     print(f"\n{title}\n")
     for row in cells:
-        padded = (cell.rjust(width) if i else cell.ljust(width) for i, (cell, width) in enumerate(zip(row, widths, strict=True)))
+        padded = (
+            cell.rjust(width) if i else cell.ljust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
         print(f"| {' | '.join(padded)} |", flush=True)
 
 
-def bar_chart(name: str, title: str, groups: Sequence[str], series: Mapping[str, Sequence[float]], unit: str, log: bool = False) -> Path:
+def bar_chart(
+    name: str,
+    title: str,
+    groups: Sequence[str],
+    series: Mapping[str, Sequence[float]],
+    unit: str,
+    log: bool = False,
+) -> Path:
     import matplotlib
 
     matplotlib.use("svg")
@@ -56,7 +66,13 @@ def bar_chart(name: str, title: str, groups: Sequence[str], series: Mapping[str,
     figure, axes = pyplot.subplots(figsize=(9, 3.6), layout="constrained")
     width = 0.8 / len(series)
     for i, (label, values) in enumerate(series.items()):
-        axes.bar([group - 0.4 + (i + 0.5) * width for group in range(len(groups))], values, width, label=label, log=log)
+        axes.bar(
+            [group - 0.4 + (i + 0.5) * width for group in range(len(groups))],
+            values,
+            width,
+            label=label,
+            log=log,
+        )
     axes.set_xticks(range(len(groups)), groups, fontsize=8)
     axes.set(title=title, ylabel=unit)
     figure.legend(loc="outside right upper", fontsize=8)

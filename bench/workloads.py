@@ -42,7 +42,10 @@ def workloads(small: int, large: int) -> dict[str, dict[str, str]]:
     partner = uniform(1, small)
 
     def pair(key: str, row: str = partner, payload: str = uniform(9), order: str = "") -> dict[str, str]:
-        return {"r": table(small, key.format("i"), payload, order), "s": table(large, key.format(row), payload, order)}
+        return {
+            "r": table(small, key.format("i"), payload, order),
+            "s": table(large, key.format(row), payload, order),
+        }
 
     return {
         "foreign": pair(key_of("{}")),

@@ -15,14 +15,18 @@
 namespace tenon::engine {
 namespace {
 
-void count_rows(OperatorProfile& profile, uint64_t rows) { profile.rows += rows; }
+void count_rows(OperatorProfile& profile, uint64_t rows) {
+  profile.rows += rows;
+}
 
 class GeneratedPredicate final : public BatchPredicate {
  public:
-  explicit GeneratedPredicate(const std::shared_ptr<const StepCode>& code) : transform_(StepCode::start(code)) {}
+  explicit GeneratedPredicate(const std::shared_ptr<const StepCode>& code)
+      : transform_(StepCode::start(code)) {}
 
   void test(Worker& worker, const Batch& batch, uint8_t* passed) override {
-    FunctionSink sink([&](Worker&, const Batch& result) { std::memcpy(passed, result.columns[0].values, result.size); });
+    FunctionSink sink(
+        [&](Worker&, const Batch& result) { std::memcpy(passed, result.columns[0].values, result.size); });
     transform_(worker, batch, sink);
   }
 
@@ -32,7 +36,8 @@ class GeneratedPredicate final : public BatchPredicate {
 
 class PreparingStream final : public Stream {
  public:
-  PreparingStream(Program& program, StreamPtr input) : Stream(input->schema()), program_(program), input_(std::move(input)) {}
+  PreparingStream(Program& program, StreamPtr input)
+      : Stream(input->schema()), program_(program), input_(std::move(input)) {}
 
   void run(Sink& sink) override {
     program_.prepare();
@@ -55,7 +60,11 @@ bool is_inline(const Operator& node) {
 
 struct CompiledQuery::Parts final : Translator {
   Parts(const Plan& plan, QueryContext& query, RowCounting row_counting)
-      : program(query.settings()), query_context(query), steps_context(query.add_operator()), pool(*plan.pool), counting(row_counting) {}
+      : program(query.settings()),
+        query_context(query),
+        steps_context(query.add_operator()),
+        pool(*plan.pool),
+        counting(row_counting) {}
 
   StreamPtr produce(const Operator& node, const ColumnSet& required, const Consumer& consume) override {
     query_context.check_canceled();
@@ -63,7 +72,8 @@ struct CompiledQuery::Parts final : Translator {
       trace(node);
       consume(row);
     };
-    if (!is_inline(node)) return read(stream_of_runtime(node, required), required.list(), node.estimated_rows, traced);
+    if (!is_inline(node))
+      return read(stream_of_runtime(node, required), required.list(), node.estimated_rows, traced);
     const Consumer counted = [&](Row& row) {
       if (counting == RowCounting::on) count_row(node, row);
       traced(row);
@@ -73,7 +83,8 @@ struct CompiledQuery::Parts final : Translator {
     return produce_pipelined_join(*this, node.as<Join>(), required, counted);
   }
 
-  StreamPtr read(StreamPtr source, const ColumnList& columns, double estimated_rows, const Consumer& consume) override {
+  StreamPtr read(StreamPtr source, const ColumnList& columns, double estimated_rows,
+                 const Consumer& consume) override {
     Step step(program, steps_context);
     operators_in_step.clear();
     step.write_loop(source->schema(), columns, consume);
@@ -98,19 +109,22 @@ struct CompiledQuery::Parts final : Translator {
     for (const ExpressionPtr& value : values) columns.push_back(column_for(value, assignments, pool));
     if (assignments.empty()) return stream(node, columns);
     return produce(node, columns_of(values), [&](Row& row) {
-      for (const Assignment& assignment : assignments) row.set(assignment.column, evaluate(*assignment.expression, row));
+      for (const Assignment& assignment : assignments)
+        row.set(assignment.column, evaluate(*assignment.expression, row));
       row.step().emit(row, columns);
     });
   }
 
-  std::unique_ptr<BatchPredicate> predicate(const ExpressionList& predicates, const ColumnList& columns, const Schema& schema, double estimated_rows) override {
+  std::unique_ptr<BatchPredicate> predicate(const ExpressionList& predicates, const ColumnList& columns,
+                                            const Schema& schema, double estimated_rows) override {
     Step step(program, steps_context);
     step.write_loop(schema, columns, [&](Row& row) {
       const Column passed = add_column("passed", TypeId::boolean);
       row.set(passed, SqlValue::boolean(evaluate(*make_and(predicates), row).is_true()));
       step.emit(row, {passed});
     });
-    return std::make_unique<GeneratedPredicate>(step.finish(fmt::format("step{}.join_condition", ++step_count), estimated_rows));
+    return std::make_unique<GeneratedPredicate>(
+        step.finish(fmt::format("step{}.join_condition", ++step_count), estimated_rows));
   }
 
   Column add_column(std::string name, Type type) override { return pool.add(std::move(name), type); }
@@ -144,7 +158,9 @@ struct CompiledQuery::Parts final : Translator {
   StreamPtr stream_of_runtime(const Operator& node, const ColumnSet& columns) {
     StreamPtr rows = dispatch(node, columns);
     if (counting == RowCounting::off) return rows;
-    return make_observer(std::move(rows), [&profile = context(node).profile()](const Batch& batch) { profile.rows += batch.size; });
+    return make_observer(std::move(rows), [&profile = context(node).profile()](const Batch& batch) {
+      profile.rows += batch.size;
+    });
   }
 
   void count_row(const Operator& node, Row& row) {
@@ -152,8 +168,10 @@ struct CompiledQuery::Parts final : Translator {
     const Variable count(code, IrType::i64, "counted_rows");
     code.at_entry([&] { count.set(code.i64(0)); });
     count.set(count.get() + 1);
-    const IrValue profile = row.frame().slot("profile", [&own = context(node)](FrameState&, Worker&) { return &own.profile(); });
-    row.step().at_exit([&code, count, profile] { code.call("count_rows", count_rows, profile, count.get()); });
+    const IrValue profile =
+        row.frame().slot("profile", [&own = context(node)](FrameState&, Worker&) { return &own.profile(); });
+    row.step().at_exit(
+        [&code, count, profile] { code.call("count_rows", count_rows, profile, count.get()); });
   }
 
   // After the operators in it: "step2.scan_orders.filter.join.aggregate".
@@ -161,7 +179,8 @@ struct CompiledQuery::Parts final : Translator {
     std::string name = fmt::format("step{}", ++step_count);
     for (const Operator* node : operators_in_step) {
       steps[node].push_back(fmt::format("step{}", step_count));
-      name += fmt::format(".{}{}", operator_name(*node), node->is<Scan>() ? "_" + node->as<Scan>().alias : "");
+      name +=
+          fmt::format(".{}{}", operator_name(*node), node->is<Scan>() ? "_" + node->as<Scan>().alias : "");
     }
     return name;
   }
@@ -183,15 +202,21 @@ struct CompiledQuery::Parts final : Translator {
 CompiledQuery::CompiledQuery(const Plan& plan, QueryContext& query, RowCounting counting) {
   const auto start = std::chrono::steady_clock::now();
   parts_ = std::make_unique<Parts>(plan, query, counting);
-  parts_->result = std::make_unique<PreparingStream>(parts_->program, parts_->stream(*plan.root, plan.output));
-  parts_->translate_ms = std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
+  parts_->result =
+      std::make_unique<PreparingStream>(parts_->program, parts_->stream(*plan.root, plan.output));
+  parts_->translate_ms =
+      std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
 }
 
 CompiledQuery::~CompiledQuery() = default;
 
-Stream& CompiledQuery::stream() { return *parts_->result; }
+Stream& CompiledQuery::stream() {
+  return *parts_->result;
+}
 
-std::string CompiledQuery::code(CodeForm form) const { return parts_->program.code(form); }
+std::string CompiledQuery::code(CodeForm form) const {
+  return parts_->program.code(form);
+}
 
 std::vector<std::string> CompiledQuery::steps_of(const Operator& node) const {
   const auto found = parts_->steps.find(&node);
@@ -203,6 +228,8 @@ const OperatorContext* CompiledQuery::context_of(const Operator& node) const {
   return found == parts_->contexts.end() ? nullptr : found->second;
 }
 
-double CompiledQuery::compile_ms() const { return parts_->translate_ms + parts_->program.compile_ms(); }
+double CompiledQuery::compile_ms() const {
+  return parts_->translate_ms + parts_->program.compile_ms();
+}
 
 }  // namespace tenon::engine

@@ -14,13 +14,16 @@ enum class SimdLevel : uint8_t { portable, avx2, avx512 };
 
 inline SimdLevel best_simd_level() {
   if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return SimdLevel::portable;
-  const bool has_avx512 = __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq");
+  const bool has_avx512 = __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") &&
+                          __builtin_cpu_supports("avx512dq");
   return has_avx512 ? SimdLevel::avx512 : SimdLevel::avx2;
 }
 #else
 #define TENON_AVX2
 #define TENON_AVX512
-inline SimdLevel best_simd_level() { return SimdLevel::portable; }
+inline SimdLevel best_simd_level() {
+  return SimdLevel::portable;
+}
 #endif
 
 // Tests and benchmarks lower it.
@@ -30,10 +33,14 @@ inline std::atomic<SimdLevel>& simd_level() {
 }
 
 template <class Body>
-TENON_AVX512 __attribute__((flatten)) void run_with_avx512(Body body) { body(); }
+TENON_AVX512 __attribute__((flatten)) void run_with_avx512(Body body) {
+  body();
+}
 
 template <class Body>
-TENON_AVX2 __attribute__((flatten)) void run_with_avx2(Body body) { body(); }
+TENON_AVX2 __attribute__((flatten)) void run_with_avx2(Body body) {
+  body();
+}
 
 // Runs plain loops, compiled for the best instruction set. Capture by value, so that stores alias no bound.
 template <class Body>

@@ -22,17 +22,22 @@ constexpr double safe_memory_share = 1.0 / 128;
 
 double row_bytes(const Operator& node) {
   double bytes = 0;
-  for (const Column column : output_columns(node)) bytes += static_cast<double>(column->type.width()) * (column->type.physical() == Physical::string ? 2 : 1);
+  for (const Column column : output_columns(node))
+    bytes +=
+        static_cast<double>(column->type.width()) * (column->type.physical() == Physical::string ? 2 : 1);
   return bytes;
 }
 
-double table_bytes(const Operator& node) { return node.estimated_rows * (row_bytes(node) + 3 * sizeof(void*)); }
+double table_bytes(const Operator& node) {
+  return node.estimated_rows * (row_bytes(node) + 3 * sizeof(void*));
+}
 
 // The key's statistics, if the input is a scan and the key one of its columns.
 std::optional<ColumnStatistics> stored_key(const Join& join, Side side) {
   if (join.keys.size() != 1 || !join.side(side).is<Scan>()) return {};
   const Scan& scan = join.side(side).as<Scan>();
-  const auto binding = std::ranges::find(scan.columns, as_column(*join.keys[0].of(side)), &Scan::Binding::column);
+  const auto binding =
+      std::ranges::find(scan.columns, as_column(*join.keys[0].of(side)), &Scan::Binding::column);
   if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) return {};
   return scan.source->statistics(binding->index);
 }
@@ -48,40 +53,53 @@ double unfiltered_share(Operator& input) {
 
 std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings& settings, double memory) {
   if (join.keys.empty()) return {JoinAlgorithm::nested_loop, "there is no equality between the inputs"};
-  if (settings.join_algorithm != JoinAlgorithm::automatic && !settings.plan_for_disk) return {settings.join_algorithm, "set by join_algorithm"};
+  if (settings.join_algorithm != JoinAlgorithm::automatic && !settings.plan_for_disk)
+    return {settings.join_algorithm, "set by join_algorithm"};
   Operator& build = join.side(join.build_side);
   const Operator& probe = join.side(opposite(join.build_side));
-  if (settings.plan_for_disk && (table_bytes(build) > memory * safe_memory_share || settings.join_algorithm == JoinAlgorithm::d_mpsm)) {
+  if (settings.plan_for_disk &&
+      (table_bytes(build) > memory * safe_memory_share || settings.join_algorithm == JoinAlgorithm::d_mpsm)) {
     return {JoinAlgorithm::d_mpsm, "the statement ran out of memory without it"};
   }
   const bool fits = table_bytes(build) <= memory / 2;
-  const bool is_selective = unfiltered_share(build) < least_unfiltered_share && !keeps_unmatched(join.join_kind, opposite(join.build_side));
-  if (join.left_ascending && join.right_ascending && (!fits || (build.estimated_rows >= least_merged_rows && !is_selective))) {
+  const bool is_selective = unfiltered_share(build) < least_unfiltered_share &&
+                            !keeps_unmatched(join.join_kind, opposite(join.build_side));
+  if (join.left_ascending && join.right_ascending &&
+      (!fits || (build.estimated_rows >= least_merged_rows && !is_selective))) {
     return {JoinAlgorithm::streaming_merge, "both inputs are stored in the key's order"};
   }
   if (!fits) return {JoinAlgorithm::d_mpsm, "the smaller input is not expected to fit in memory"};
-  if (build.estimated_rows <= most_hashed_rows) return {JoinAlgorithm::hash, "the smaller input's hash table fits in the cache"};
+  if (build.estimated_rows <= most_hashed_rows)
+    return {JoinAlgorithm::hash, "the smaller input's hash table fits in the cache"};
   if (is_selective) return {JoinAlgorithm::hash, "few probe rows are expected to have a partner"};
-  if (row_bytes(probe) > most_partitioned_bytes) return {JoinAlgorithm::hash, "the probe rows are too wide to partition"};
-  if (table_bytes(build) + 2 * probe.estimated_rows * row_bytes(probe) > memory) return {JoinAlgorithm::hash, "only the smaller input is expected to fit in memory"};
+  if (row_bytes(probe) > most_partitioned_bytes)
+    return {JoinAlgorithm::hash, "the probe rows are too wide to partition"};
+  if (table_bytes(build) + 2 * probe.estimated_rows * row_bytes(probe) > memory)
+    return {JoinAlgorithm::hash, "only the smaller input is expected to fit in memory"};
   return {JoinAlgorithm::radix_hash, "both inputs are large"};
 }
 
 void choose_join(Join& join, const Settings& settings, double memory) {
-  const std::optional<ColumnStatistics> left = stored_key(join, Side::left), right = stored_key(join, Side::right);
+  const std::optional<ColumnStatistics> left = stored_key(join, Side::left),
+                                        right = stored_key(join, Side::right);
   // A merge in place needs the keys themselves as its 32-bit sort keys.
-  const bool are_narrow = left && right && left->range && right->range && span_of(hull(*left->range, *right->range)) <= UINT32_MAX;
+  const bool are_narrow = left && right && left->range && right->range &&
+                          span_of(hull(*left->range, *right->range)) <= UINT32_MAX;
   join.left_ascending = are_narrow && left->ascending;
   join.right_ascending = are_narrow && right->ascending;
   std::tie(join.algorithm, join.reason) = choose_for(join, settings, memory);
 
   if (join.algorithm == JoinAlgorithm::nested_loop) {
     for (const JoinKey& key : std::exchange(join.keys, {})) {
-      join.residual.insert(join.residual.begin(), make_comparison(key.nulls == NullKeys::match ? Comparison::not_distinct : Comparison::equal, key.left, key.right));
+      join.residual.insert(
+          join.residual.begin(),
+          make_comparison(key.nulls == NullKeys::match ? Comparison::not_distinct : Comparison::equal,
+                          key.left, key.right));
     }
   } else if (join.algorithm != JoinAlgorithm::hash) {
     const bool is_left_smaller = join.input(0).estimated_rows <= join.input(1).estimated_rows;
-    const bool takes_larger = settings.mpsm_private_input == PrivateInput::larger && join.algorithm != JoinAlgorithm::radix_hash;
+    const bool takes_larger =
+        settings.mpsm_private_input == PrivateInput::larger && join.algorithm != JoinAlgorithm::radix_hash;
     join.build_side = is_left_smaller != takes_larger ? Side::left : Side::right;
   }
 }
@@ -94,7 +112,8 @@ void choose_algorithms(Plan& plan, const Settings& settings, size_t available_me
     if (node.is<Join>()) {
       choose_join(node.as<Join>(), settings, memory);
     } else if (node.is<Aggregate>() && !node.as<Aggregate>().keys.empty()) {
-      node.as<Aggregate>().partitioned_on_disk = settings.plan_for_disk && table_bytes(node) > memory * safe_memory_share;
+      node.as<Aggregate>().partitioned_on_disk =
+          settings.plan_for_disk && table_bytes(node) > memory * safe_memory_share;
     } else if (node.is<Limit>() && node.as<Limit>().limit) {
       Operator* below = &node.input();
       while (below->is<Map>()) below = &below->input();

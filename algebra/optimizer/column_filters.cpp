@@ -29,8 +29,10 @@ std::optional<Int128> factor_over_column(const Expression& expression) {
   if (is_column(expression)) return expression.type.fits_int64() ? std::optional<Int128>(1) : std::nullopt;
   if (expression.kind != ExpressionKind::call || expression.function->intrinsic != Intrinsic::cast) return {};
   const std::optional<Int128> inner = factor_over_column(*expression.operands[0]);
-  const bool is_date_to_timestamp = expression.operands[0]->type.id == TypeId::date && expression.type.id == TypeId::timestamp;
-  const std::optional<Int128> outer = is_date_to_timestamp ? microseconds_per_day : widening_factor(expression);
+  const bool is_date_to_timestamp =
+      expression.operands[0]->type.id == TypeId::date && expression.type.id == TypeId::timestamp;
+  const std::optional<Int128> outer =
+      is_date_to_timestamp ? microseconds_per_day : widening_factor(expression);
   return inner && outer ? std::optional(*inner * *outer) : std::nullopt;
 }
 

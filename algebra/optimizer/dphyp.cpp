@@ -8,8 +8,12 @@ namespace {
 
 using Set = uint64_t;
 
-Set lowest(Set set) { return set & -set; }
-Set up_to(Set single) { return single | (single - 1); }
+Set lowest(Set set) {
+  return set & -set;
+}
+Set up_to(Set single) {
+  return single | (single - 1);
+}
 
 struct Enumeration {
   // One representative of each set that an edge leads to from `set`.
@@ -22,7 +26,8 @@ struct Enumeration {
   }
 
   bool are_linked(Set a, Set b) const {
-    return std::ranges::any_of(edges, [&](const Hyperedge& edge) { return (edge.left & ~a) == 0 && (edge.right & ~b) == 0; });
+    return std::ranges::any_of(
+        edges, [&](const Hyperedge& edge) { return (edge.left & ~a) == 0 && (edge.right & ~b) == 0; });
   }
 
   // Calls `visit` for each superset of `set` that edges reach outside `excluded`, smaller ones first.
@@ -32,7 +37,8 @@ struct Enumeration {
     for (Set some = lowest(neighbors); some != 0 && ++steps < budget; some = (some - neighbors) & neighbors) {
       if (has_plan(set | some)) visit(set | some);
     }
-    for (Set some = lowest(neighbors); some != 0 && steps < budget; some = (some - neighbors) & neighbors) grow(set | some, excluded | neighbors, visit);
+    for (Set some = lowest(neighbors); some != 0 && steps < budget; some = (some - neighbors) & neighbors)
+      grow(set | some, excluded | neighbors, visit);
   }
 
   void find_complements(Set set) {
@@ -55,7 +61,8 @@ struct Enumeration {
 
 }  // namespace
 
-bool enumerate_joins(size_t relation_count, std::vector<Hyperedge> edges, size_t budget, const std::function<bool(uint64_t)>& has_plan,
+bool enumerate_joins(size_t relation_count, std::vector<Hyperedge> edges, size_t budget,
+                     const std::function<bool(uint64_t)>& has_plan,
                      const std::function<void(uint64_t, uint64_t)>& join) {
   for (size_t i = 0, count = edges.size(); i < count; ++i) edges.push_back({edges[i].right, edges[i].left});
   Enumeration enumeration{std::move(edges), budget, has_plan, join};

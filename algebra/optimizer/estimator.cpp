@@ -20,7 +20,8 @@ constexpr size_t most_sampled_nodes = 200;
 constexpr double most_rows = 1e30;
 
 // The share of the scan's sample that passes, and the sample's size.
-std::optional<std::pair<double, double>> sample_selectivity(const ExpressionList& predicates, const Scan& scan) {
+std::optional<std::pair<double, double>> sample_selectivity(const ExpressionList& predicates,
+                                                            const Scan& scan) {
   const ExpressionPtr all = make_and(predicates);
   if (expression_size(*all) > most_sampled_nodes) return {};
   std::vector<std::pair<Column, std::span<const Cell>>> samples;
@@ -33,7 +34,10 @@ std::optional<std::pair<double, double>> sample_selectivity(const ExpressionList
   MemoryBudget budget;
   Arena arena(budget);
   size_t row = 0;
-  const std::function<Cell(Column)> value_of = [&](Column column) { return std::ranges::find_if(samples, [&](const auto& sample) { return sample.first == column; })->second[row]; };
+  const std::function<Cell(Column)> value_of = [&](Column column) {
+    return std::ranges::find_if(samples, [&](const auto& sample) { return sample.first == column; })
+        ->second[row];
+  };
   double passed = 0;
   try {
     for (; row < samples[0].second.size(); ++row) {
@@ -49,18 +53,25 @@ std::optional<std::pair<double, double>> sample_selectivity(const ExpressionList
 
 double series_length(const Series& series) {
   for (const ExpressionPtr& bound : {series.start, series.stop, series.step}) {
-    if (!is_constant(*bound) || bound->constant.is_null() || !bound->type.is_number()) return unknown_series_length;
+    if (!is_constant(*bound) || bound->constant.is_null() || !bound->type.is_number())
+      return unknown_series_length;
   }
-  const auto value = [](const ExpressionPtr& bound) { return static_cast<double>(bound->constant.cell().integer(bound->type.physical())); };
-  return value(series.step) == 0 ? 1 : std::max(1.0, (value(series.stop) - value(series.start)) / value(series.step) + 1);
+  const auto value = [](const ExpressionPtr& bound) {
+    return static_cast<double>(bound->constant.cell().integer(bound->type.physical()));
+  };
+  return value(series.step) == 0
+             ? 1
+             : std::max(1.0, (value(series.stop) - value(series.start)) / value(series.step) + 1);
 }
 
 }  // namespace
 
 Estimator::Domain Estimator::domain_of(const Expression& expression, double rows) const {
-  if (const auto known = domains_.find(as_widened_column(expression)); known != domains_.end()) return known->second;
+  if (const auto known = domains_.find(as_widened_column(expression)); known != domains_.end())
+    return known->second;
   double values = 1;
-  for (const Column column : columns_of(expression)) values *= domains_.contains(column) ? domains_.at(column).values : rows;
+  for (const Column column : columns_of(expression))
+    values *= domains_.contains(column) ? domains_.at(column).values : rows;
   return {std::max(1.0, std::min({values, rows, expression.type.id == TypeId::boolean ? 2 : rows}))};
 }
 
@@ -74,9 +85,11 @@ double Estimator::selectivity(std::span<const Equality> equalities) {
   for (const auto side : {&Equality::left, &Equality::right}) {
     const auto is_part = [&](const Equality& equality) {
       const Domain& domain = equality.*side;
-      return domain.origin != nullptr && domain.origin == (equalities[0].*side).origin && domain.values < 0.9 * domain.origin_rows;
+      return domain.origin != nullptr && domain.origin == (equalities[0].*side).origin &&
+             domain.values < 0.9 * domain.origin_rows;
     };
-    if (equalities.size() > 1 && std::ranges::all_of(equalities, is_part)) independent = std::min(independent, (equalities[0].*side).origin_rows);
+    if (equalities.size() > 1 && std::ranges::all_of(equalities, is_part))
+      independent = std::min(independent, (equalities[0].*side).origin_rows);
   }
   return 1 / std::max(independent, largest);
 }
@@ -84,7 +97,8 @@ double Estimator::selectivity(std::span<const Equality> equalities) {
 double Estimator::selectivity(const Expression& predicate) const {
   const auto equality = [&](const Expression& operand) {
     const auto known = domains_.find(as_widened_column(operand));
-    return known != domains_.end() && known->second.origin != nullptr ? 1 / known->second.values : unknown_equality_selectivity;
+    return known != domains_.end() && known->second.origin != nullptr ? 1 / known->second.values
+                                                                      : unknown_equality_selectivity;
   };
   double product = 1;
   switch (predicate.kind) {
@@ -94,17 +108,22 @@ double Estimator::selectivity(const Expression& predicate) const {
     case ExpressionKind::disjunction:
       for (const ExpressionPtr& operand : predicate.operands) product *= 1 - selectivity(*operand);
       return 1 - product;
-    case ExpressionKind::negation: return std::max(1 - selectivity(*predicate.operands[0]), unknown_equality_selectivity);
+    case ExpressionKind::negation:
+      return std::max(1 - selectivity(*predicate.operands[0]), unknown_equality_selectivity);
     case ExpressionKind::is_null: return unknown_equality_selectivity;
-    case ExpressionKind::in_list: return std::min(1.0, equality(*predicate.operands[0]) * static_cast<double>(predicate.list->size()));
+    case ExpressionKind::in_list:
+      return std::min(1.0, equality(*predicate.operands[0]) * static_cast<double>(predicate.list->size()));
     case ExpressionKind::comparison:
       if (is_equality(predicate)) return equality(*predicate.operands[0]);
-      return predicate.comparison == Comparison::not_equal || predicate.comparison == Comparison::distinct ? 0.9 : unknown_selectivity;
+      return predicate.comparison == Comparison::not_equal || predicate.comparison == Comparison::distinct
+                 ? 0.9
+                 : unknown_selectivity;
     default: return unknown_selectivity;
   }
 }
 
-double Estimator::join_rows(JoinKind kind, double left, double right, double key_selectivity, double residual_selectivity) {
+double Estimator::join_rows(JoinKind kind, double left, double right, double key_selectivity,
+                            double residual_selectivity) {
   const double pairs = left * right * key_selectivity * residual_selectivity;
   const double matched_share = std::min(1.0, right * key_selectivity) * residual_selectivity;
   switch (kind) {
@@ -121,13 +140,17 @@ double Estimator::join_rows(JoinKind kind, double left, double right, double key
 double Estimator::rows_of_join(const Join& join) const {
   const double left = join.input(0).estimated_rows, right = join.input(1).estimated_rows;
   std::vector<Equality> equalities;
-  for (const JoinKey& key : join.keys) equalities.push_back({domain_of(*key.left, left), domain_of(*key.right, right)});
-  return join_rows(join.join_kind, left, right, selectivity(equalities), join.residual.empty() ? 1 : selectivity(*make_and(join.residual)));
+  for (const JoinKey& key : join.keys)
+    equalities.push_back({domain_of(*key.left, left), domain_of(*key.right, right)});
+  return join_rows(join.join_kind, left, right, selectivity(equalities),
+                   join.residual.empty() ? 1 : selectivity(*make_and(join.residual)));
 }
 
 double Estimator::rows_of_filter(const Filter& filter) const {
   double share = selectivity(*make_and(filter.predicates));
-  if (const auto sampled = filter.input().is<Scan>() ? sample_selectivity(filter.predicates, filter.input().as<Scan>()) : std::nullopt) {
+  if (const auto sampled = filter.input().is<Scan>()
+                               ? sample_selectivity(filter.predicates, filter.input().as<Scan>())
+                               : std::nullopt) {
     share = sampled->first > 0 ? sampled->first : std::min(share, 0.5 / sampled->second);
   }
   return filter.input().estimated_rows * share;
@@ -141,7 +164,8 @@ double Estimator::rows_of(Operator& node) {
       const DataSource& source = *node.as<Scan>().source;
       const double rows = std::max(1.0, source.estimated_rows());
       for (const auto& [column, index] : node.as<Scan>().columns) {
-        const double values = index == ScanRequest::row_id ? rows : source.statistics(index).distinct.value_or(rows);
+        const double values =
+            index == ScanRequest::row_id ? rows : source.statistics(index).distinct.value_or(rows);
         domains_[column] = {std::clamp(values, 1.0, rows), &node, rows};
       }
       return rows;
@@ -161,10 +185,12 @@ double Estimator::rows_of(Operator& node) {
       }
       return groups;
     }
-    case OperatorKind::limit: return std::min(input, static_cast<double>(node.as<Limit>().limit.value_or(UINT64_MAX)));
+    case OperatorKind::limit:
+      return std::min(input, static_cast<double>(node.as<Limit>().limit.value_or(UINT64_MAX)));
     case OperatorKind::shared_scan: {
       const SharedScan& scan = node.as<SharedScan>();
-      for (size_t i = 0; i < scan.columns.size(); ++i) learn(scan.columns[i], *make_column(scan.sources[i]), scan.plan->root->estimated_rows);
+      for (size_t i = 0; i < scan.columns.size(); ++i)
+        learn(scan.columns[i], *make_column(scan.sources[i]), scan.plan->root->estimated_rows);
       return scan.plan->root->estimated_rows;
     }
     case OperatorKind::recursion: return input * rounds_of_recursion;

@@ -28,13 +28,16 @@ class Estimator {
   // The share of pairs that satisfy all.
   static double selectivity(std::span<const Equality> equalities);
   double selectivity(const Expression& predicate) const;
-  static double join_rows(JoinKind kind, double left, double right, double key_selectivity, double residual_selectivity);
+  static double join_rows(JoinKind kind, double left, double right, double key_selectivity,
+                          double residual_selectivity);
 
  private:
   double rows_of(Operator& node);
   double rows_of_join(const Join& join) const;
   double rows_of_filter(const Filter& filter) const;
-  void learn(Column column, const Expression& definition, double rows) { domains_[column] = domain_of(definition, rows); }
+  void learn(Column column, const Expression& definition, double rows) {
+    domains_[column] = domain_of(definition, rows);
+  }
 
   std::unordered_map<Column, Domain> domains_;
 };

@@ -14,7 +14,8 @@ void inline_shared_plans(Plan& plan) {
     const SharedScan& scan = place->as<SharedScan>();
     if (readers.at(scan.plan.get()) > 1) return;
     std::vector<Assignment> aliases;
-    for (size_t i = 0; i < scan.columns.size(); ++i) aliases.push_back({scan.columns[i], make_column(scan.sources[i])});
+    for (size_t i = 0; i < scan.columns.size(); ++i)
+      aliases.push_back({scan.columns[i], make_column(scan.sources[i])});
     place = OperatorPtr(std::move(scan.plan->root));
     add_map(place, std::move(aliases));
   });

@@ -11,17 +11,20 @@ namespace {
 
 bool has_volatile_expression(const Operator& node) {
   bool found = false;
-  for_each_expression(const_cast<Operator&>(node), [&](const ExpressionPtr& expression) { found |= is_volatile(*expression); });
+  for_each_expression(const_cast<Operator&>(node),
+                      [&](const ExpressionPtr& expression) { found |= is_volatile(*expression); });
   return found;
 }
 
 }  // namespace
 
 bool JoinGraph::is_reorderable(const Operator& node) {
-  if (node.is<Filter>() || node.is<Map>()) return is_reorderable(node.input()) && !has_volatile_expression(node);
+  if (node.is<Filter>() || node.is<Map>())
+    return is_reorderable(node.input()) && !has_volatile_expression(node);
   if (!node.is<Join>()) return false;
   const JoinKind kind = node.as<Join>().join_kind;
-  return kind != JoinKind::right && kind != JoinKind::full && kind != JoinKind::single && !has_volatile_expression(node);
+  return kind != JoinKind::right && kind != JoinKind::full && kind != JoinKind::single &&
+         !has_volatile_expression(node);
 }
 
 JoinGraph::JoinGraph(OperatorPtr tree, const std::function<void(OperatorPtr&)>& prepare) {
@@ -32,7 +35,8 @@ JoinGraph::JoinGraph(OperatorPtr tree, const std::function<void(OperatorPtr&)>& 
     for (const Column column : output_columns(*relation.root)) relation_of_[column] = i;
     if (relation.attachment == nullptr) continue;
     for (const Column mark : defined_columns(*relation.attachment)) relation_of_[mark] = i;
-    for (const ExpressionPtr& condition : relation.attachment->as<Join>().residual) relation.needs |= relations_of(*condition);
+    for (const ExpressionPtr& condition : relation.attachment->as<Join>().residual)
+      relation.needs |= relations_of(*condition);
     relation.needs.reset(i);
     if (relation.needs.none()) relation.needs.set(0);
   }
@@ -74,7 +78,8 @@ void JoinGraph::add_predicate(const ExpressionPtr& expression) {
   if (is_equality(*expression)) {
     const Set first = relations_of(*expression->operands[0]);
     const Set second = relations_of(*expression->operands[1]);
-    if (first.any() && second.any() && (first & second).none()) predicate = {expression, predicate.relations, first, second};
+    if (first.any() && second.any() && (first & second).none())
+      predicate = {expression, predicate.relations, first, second};
   }
   if (predicate.relations.none()) predicate.relations.set(0);
   predicates.push_back(std::move(predicate));
@@ -89,7 +94,10 @@ bool JoinGraph::add_to_class(const Expression& equality) {
     const Column column = as_column(*operand);
     if (column == nullptr || relations[relation_of_.at(column)].attachment != nullptr) return false;
     const std::pair member(relation_of_.at(column), column);
-    const auto home = static_cast<size_t>(std::ranges::find_if(classes, [&](const EqualColumns& members) { return std::ranges::count(members, member) > 0; }) - classes.begin());
+    const auto home = static_cast<size_t>(
+        std::ranges::find_if(
+            classes, [&](const EqualColumns& members) { return std::ranges::count(members, member) > 0; }) -
+        classes.begin());
     if (home == classes.size()) {
       merged.push_back(member);
     } else if (std::ranges::count(found, home) > 0) {

@@ -9,8 +9,8 @@ namespace tenon::engine {
 
 // A tree of joins, taken apart so that it can be put together in another order.
 //
-// The right input of a left, semi, anti or mark join is a relation too, but an attached one: it joins only alone,
-// by its own join, to a set that has all the relations that this join's condition uses.
+// The right input of a left, semi, anti or mark join is a relation too, but an attached one: it joins only
+// alone, by its own join, to a set that has all the relations that this join's condition uses.
 class JoinGraph {
  public:
   static constexpr size_t most_relations = 256;

@@ -14,12 +14,15 @@ void lower(OperatorPtr& place, ColumnPool& pool) {
   const ExpressionList conditions = join.residual;
   append(join.residual, conjuncts_of(test));
 
-  // The ways in which the test can be NULL. For a comparison these use one input each, and need no nested loop.
+  // The ways in which the test can be NULL. For a comparison these use one input each, and need no nested
+  // loop.
   ExpressionList unknowns;
   const ColumnSet right = output_columns(join.input(1));
-  const bool is_comparison = test->kind == ExpressionKind::comparison && test->comparison < Comparison::not_distinct;
+  const bool is_comparison =
+      test->kind == ExpressionKind::comparison && test->comparison < Comparison::not_distinct;
   for (const ExpressionPtr& operand : is_comparison ? test->operands : ExpressionList{test}) {
-    if (may_be_null(*operand, join.input(columns_of(*operand).intersects(right) ? 1 : 0))) unknowns.push_back(make_is_null(operand));
+    if (may_be_null(*operand, join.input(columns_of(*operand).intersects(right) ? 1 : 0)))
+      unknowns.push_back(make_is_null(operand));
   }
   if (unknowns.empty()) return;
 

@@ -23,7 +23,9 @@ constexpr double probe_cost = 0.3;
 // If a semi join builds its left input, each probe walks all of a key's entries.
 constexpr double most_entries_per_key = 16;
 
-bool covers(const Set& set, const Set& part) { return (part & ~set).none(); }
+bool covers(const Set& set, const Set& part) {
+  return (part & ~set).none();
+}
 
 // Turns equalities into keys, and chooses the build side.
 void finish_join(Join& join, const Estimator& estimator) {
@@ -50,9 +52,11 @@ class JoinSearch {
     for (size_t i = 0; i < graph.relations.size(); ++i) trees_.push_back({Set().set(i), rows_of(i), 0, i});
     for (const JoinGraph::EqualColumns& members : graph.classes) {
       auto& domains = class_domains_.emplace_back();
-      for (const auto& [relation, column] : members) domains.push_back(estimator.domain_of(*make_column(column), rows_of(relation)));
+      for (const auto& [relation, column] : members)
+        domains.push_back(estimator.domain_of(*make_column(column), rows_of(relation)));
     }
-    for (const JoinGraph::Predicate& predicate : graph.predicates) facts_.push_back(measure(*predicate.expression, predicate.first.any()));
+    for (const JoinGraph::Predicate& predicate : graph.predicates)
+      facts_.push_back(measure(*predicate.expression, predicate.first.any()));
     for (size_t i = 0; i < graph.relations.size(); ++i) attachments_.push_back(measure_attachment(i));
   }
 
@@ -89,7 +93,8 @@ class JoinSearch {
       return estimator_.domain_of(operand, rows);
     };
     if (!is_key) return {estimator_.selectivity(predicate)};
-    return {estimator_.selectivity(predicate), {domain(*predicate.operands[0]), domain(*predicate.operands[1])}};
+    return {estimator_.selectivity(predicate),
+            {domain(*predicate.operands[0]), domain(*predicate.operands[1])}};
   }
 
   Attachment measure_attachment(size_t index) const {
@@ -108,18 +113,24 @@ class JoinSearch {
     return {Estimator::selectivity(keys), result.residual_selectivity, !keys.empty()};
   }
 
-  bool is_attached(const Tree& tree) const { return tree.left == nullptr && graph_.relations[tree.relation].attachment != nullptr; }
+  bool is_attached(const Tree& tree) const {
+    return tree.left == nullptr && graph_.relations[tree.relation].attachment != nullptr;
+  }
 
   // Whether the predicate is first testable once the two are joined.
   bool is_due(const JoinGraph::Predicate& predicate, const Tree& a, const Tree& b) const {
-    return covers(a.relations | b.relations, predicate.relations) && !covers(a.relations, predicate.relations) && (is_attached(b) || !covers(b.relations, predicate.relations));
+    return covers(a.relations | b.relations, predicate.relations) &&
+           !covers(a.relations, predicate.relations) &&
+           (is_attached(b) || !covers(b.relations, predicate.relations));
   }
 
   // The member of a class, within `relations`, that has the fewest values.
   std::optional<size_t> best_member(size_t index, const Set& relations) const {
     std::optional<size_t> best;
     for (size_t i = 0; i < graph_.classes[index].size(); ++i) {
-      if (relations[graph_.classes[index][i].first] && (!best || class_domains_[index][i].values < class_domains_[index][*best].values)) best = i;
+      if (relations[graph_.classes[index][i].first] &&
+          (!best || class_domains_[index][i].values < class_domains_[index][*best].values))
+        best = i;
     }
     return best;
   }
@@ -140,21 +151,33 @@ class JoinSearch {
       const bool may_be_key = predicate.first.any() && !is_attached(b);
       if (may_be_key && covers(a.relations, predicate.first) && covers(b.relations, predicate.second)) {
         keys_.push_back(facts_[i].equality);
-      } else if (may_be_key && covers(a.relations, predicate.second) && covers(b.relations, predicate.first)) {
+      } else if (may_be_key && covers(a.relations, predicate.second) &&
+                 covers(b.relations, predicate.first)) {
         keys_.push_back({facts_[i].equality.right, facts_[i].equality.left});
       } else {
         residual *= facts_[i].selectivity;
       }
     }
-    double rows = Estimator::join_rows(JoinKind::inner, a.rows, b.rows, Estimator::selectivity(keys_), residual);
+    double rows =
+        Estimator::join_rows(JoinKind::inner, a.rows, b.rows, Estimator::selectivity(keys_), residual);
     bool has_key = !keys_.empty();
     if (is_attached(b)) {
       const Attachment& own = attachments_[b.relation];
-      rows = std::max(1.0, residual * Estimator::join_rows(graph_.relations[b.relation].attachment->as<Join>().join_kind, a.rows, b.rows, own.key_selectivity, own.residual_selectivity));
+      rows = std::max(1.0, residual * Estimator::join_rows(
+                                          graph_.relations[b.relation].attachment->as<Join>().join_kind,
+                                          a.rows, b.rows, own.key_selectivity, own.residual_selectivity));
       has_key = own.has_key;
     }
-    const double work = has_key ? build_cost * std::min(a.rows, b.rows) + probe_cost * std::max(a.rows, b.rows) : a.rows * b.rows;
-    return Tree{a.relations | b.relations, rows, a.cost + b.cost + work + rows, 0, &a, &b, has_key || residual < 1 || is_attached(b)};
+    const double work = has_key
+                            ? build_cost * std::min(a.rows, b.rows) + probe_cost * std::max(a.rows, b.rows)
+                            : a.rows * b.rows;
+    return Tree{a.relations | b.relations,
+                rows,
+                a.cost + b.cost + work + rows,
+                0,
+                &a,
+                &b,
+                has_key || residual < 1 || is_attached(b)};
   }
 
   std::vector<Hyperedge> list_edges() const {
@@ -171,7 +194,8 @@ class JoinSearch {
       if (first != 0) edges.push_back({first, all & ~first});
     }
     for (size_t i = 0; i < graph_.relations.size(); ++i) {
-      if (graph_.relations[i].attachment != nullptr) edges.push_back({graph_.relations[i].needs.to_ullong(), bit(i)});
+      if (graph_.relations[i].attachment != nullptr)
+        edges.push_back({graph_.relations[i].needs.to_ullong(), bit(i)});
     }
     return edges;
   }
@@ -183,12 +207,14 @@ class JoinSearch {
     std::vector<Hyperedge> edges = list_edges();
     if (edges.size() > most_searched_edges) return nullptr;
     for (size_t i = 0; i < count; ++i) best_.emplace(uint64_t{1} << i, trees_[i]);
-    const bool is_complete = enumerate_joins(count, std::move(edges), search_budget, [&](uint64_t set) { return best_.contains(set); }, [&](uint64_t a, uint64_t b) {
-      const std::optional<Tree> tree = combine(best_.at(a), best_.at(b));
-      if (!tree) return;
-      Tree& best = best_.try_emplace(a | b, *tree).first->second;
-      if (tree->cost < best.cost) best = *tree;
-    });
+    const bool is_complete = enumerate_joins(
+        count, std::move(edges), search_budget, [&](uint64_t set) { return best_.contains(set); },
+        [&](uint64_t a, uint64_t b) {
+          const std::optional<Tree> tree = combine(best_.at(a), best_.at(b));
+          if (!tree) return;
+          Tree& best = best_.try_emplace(a | b, *tree).first->second;
+          if (tree->cost < best.cost) best = *tree;
+        });
     const auto whole = best_.find((uint64_t{1} << count) - 1);
     return is_complete && whole != best_.end() ? &whole->second : nullptr;
   }
@@ -206,7 +232,8 @@ class JoinSearch {
     };
     for (const Tree& leaf : trees_) plant(leaf);
     while (forest.size() > 1) {
-      const Tree& next = trees_.emplace_back(*std::ranges::min_element(candidates, {}, [](const Tree& tree) { return std::pair(!tree.is_linked, tree.rows); }));
+      const Tree& next = trees_.emplace_back(*std::ranges::min_element(
+          candidates, {}, [](const Tree& tree) { return std::pair(!tree.is_linked, tree.rows); }));
       std::erase_if(forest, [&](const Tree* tree) { return covers(next.relations, tree->relations); });
       std::erase_if(candidates, [&](const Tree& tree) { return (tree.relations & next.relations).any(); });
       plant(next);
@@ -223,20 +250,28 @@ class JoinSearch {
   OperatorPtr build(const Tree& tree) {
     ExpressionList due;
     for (const JoinGraph::Predicate& predicate : graph_.predicates) {
-      if (tree.left == nullptr ? !is_attached(tree) && predicate.relations == tree.relations : is_due(predicate, *tree.left, *tree.right)) due.push_back(predicate.expression);
+      if (tree.left == nullptr ? !is_attached(tree) && predicate.relations == tree.relations
+                               : is_due(predicate, *tree.left, *tree.right))
+        due.push_back(predicate.expression);
     }
     if (tree.left == nullptr) {
       filter_by(graph_.relations[tree.relation].root, std::move(due));
       return std::move(graph_.relations[tree.relation].root);
     }
-    OperatorPtr result = is_attached(*tree.right) ? std::move(graph_.relations[tree.right->relation].attachment) : make_operator<Join>();
+    OperatorPtr result = is_attached(*tree.right)
+                             ? std::move(graph_.relations[tree.right->relation].attachment)
+                             : make_operator<Join>();
     Join& join = result->as<Join>();
     join.inputs.resize(2);
     join.inputs[0] = build(*tree.left);
     if (join.join_kind == JoinKind::inner) {
       for (size_t i = 0; i < graph_.classes.size(); ++i) {
-        const std::optional<size_t> left = best_member(i, tree.left->relations), right = best_member(i, tree.right->relations);
-        if (left && right) join.residual.push_back(make_comparison(Comparison::equal, make_column(graph_.classes[i][*left].second), make_column(graph_.classes[i][*right].second)));
+        const std::optional<size_t> left = best_member(i, tree.left->relations),
+                                    right = best_member(i, tree.right->relations);
+        if (left && right)
+          join.residual.push_back(make_comparison(Comparison::equal,
+                                                  make_column(graph_.classes[i][*left].second),
+                                                  make_column(graph_.classes[i][*right].second)));
       }
       append(join.residual, std::exchange(due, {}));
       join.inputs[1] = build(*tree.right);

@@ -22,7 +22,8 @@ class Pruner {
  private:
   template <class List>
   bool drop_from(List& definitions) const {
-    std::erase_if(definitions, [&](const auto& definition) { return !required_.contains(definition.column); });
+    std::erase_if(definitions,
+                  [&](const auto& definition) { return !required_.contains(definition.column); });
     return definitions.empty();
   }
 
@@ -42,14 +43,16 @@ class Pruner {
       return drop_from(assignments);
     }
     if (node.is<Window>()) return drop_from(node.as<Window>().calls);
-    if (node.is<Join>()) return node.as<Join>().join_kind == JoinKind::mark && !required_.contains(node.as<Join>().mark);
+    if (node.is<Join>())
+      return node.as<Join>().join_kind == JoinKind::mark && !required_.contains(node.as<Join>().mark);
     const auto is_unused = [&](Column column) { return !required_.contains(column); };
     if (node.is<Scan>()) {
       drop_from(node.as<Scan>().columns);
     } else if (node.is<Aggregate>()) {
       drop_from(node.as<Aggregate>().aggregates);
     } else if (node.is<UnionAll>()) {
-      for (ColumnList& sources : node.as<UnionAll>().sources) drop_in_step(node.as<UnionAll>().columns, sources);
+      for (ColumnList& sources : node.as<UnionAll>().sources)
+        drop_in_step(node.as<UnionAll>().columns, sources);
       std::erase_if(node.as<UnionAll>().columns, is_unused);
     } else if (node.is<SharedScan>()) {
       drop_in_step(node.as<SharedScan>().columns, node.as<SharedScan>().sources);
@@ -68,7 +71,8 @@ void prune_columns(Plan& plan) {
   std::vector<std::shared_ptr<SharedPlan>> shared;
   std::unordered_set<const SharedPlan*> listed;
   visit_post_order(*plan.root, [&](Operator& node) {
-    if (node.is<SharedScan>() && listed.insert(node.as<SharedScan>().plan.get()).second) shared.push_back(node.as<SharedScan>().plan);
+    if (node.is<SharedScan>() && listed.insert(node.as<SharedScan>().plan.get()).second)
+      shared.push_back(node.as<SharedScan>().plan);
   });
   Pruner pruner;
   pruner.require(ColumnSet(plan.output));

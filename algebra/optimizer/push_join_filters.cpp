@@ -31,7 +31,8 @@ class FilterPusher {
     if (node.is<Join>()) return push_into_join(node.as<Join>(), column);
     if (node.is<Filter>()) return push(node.input(), column);
     if (!node.is<Map>() && !node.is<Aggregate>()) return;
-    const std::vector<Assignment>& assignments = node.is<Map>() ? node.as<Map>().assignments : node.as<Aggregate>().keys;
+    const std::vector<Assignment>& assignments =
+        node.is<Map>() ? node.as<Map>().assignments : node.as<Aggregate>().keys;
     const auto assignment = std::ranges::find(assignments, column, &Assignment::column);
     if (assignment != assignments.end()) column = stored_column(*assignment->expression);
     if (node.is<Map>() || assignment != assignments.end()) push(node.input(), column);
@@ -40,18 +41,24 @@ class FilterPusher {
  private:
   void push_into_join(Join& join, Column column) {
     const Side side = output_columns(join.input(0)).contains(column) ? Side::left : Side::right;
-    if (side == Side::right && (!offers_right_columns(join.join_kind) || join.join_kind == JoinKind::single)) return;
+    if (side == Side::right && (!offers_right_columns(join.join_kind) || join.join_kind == JoinKind::single))
+      return;
     push(join.side(side), column);
     for (const JoinKey& key : join.keys) {
-      if (stored_column(*key.of(side)) == column) return push(join.side(opposite(side)), stored_column(*key.of(opposite(side))));
+      if (stored_column(*key.of(side)) == column)
+        return push(join.side(opposite(side)), stored_column(*key.of(opposite(side))));
     }
   }
 
   void push_into_scan(Scan& scan, Column column) {
     const auto binding = std::ranges::find(scan.columns, column, &Scan::Binding::column);
-    if (binding == scan.columns.end() || binding->index == ScanRequest::row_id || scan.join_filters.size() == most_filters_per_scan) return;
-    // Only the estimate of a scan is sure enough to go without. A scan stops using a filter that passes most rows.
-    const double values = scan.source->statistics(binding->index).distinct.value_or(scan.source->estimated_rows());
+    if (binding == scan.columns.end() || binding->index == ScanRequest::row_id ||
+        scan.join_filters.size() == most_filters_per_scan)
+      return;
+    // Only the estimate of a scan is sure enough to go without. A scan stops using a filter that passes most
+    // rows.
+    const double values =
+        scan.source->statistics(binding->index).distinct.value_or(scan.source->estimated_rows());
     if (build_.is<Scan>() && build_.estimated_rows > most_passing_share * values) return;
     if (key_.filter == nullptr) key_.filter = std::make_shared<JoinFilter>();
     scan.join_filters.push_back({binding->index, key_.filter});

@@ -28,12 +28,14 @@ ExpressionList take_if(ExpressionList& predicates, Test moves) {
 }
 
 ExpressionList take_without(ExpressionList& predicates, const ColumnSet& columns) {
-  return take_if(predicates, [&](const Expression& predicate) { return !columns_of(predicate).intersects(columns); });
+  return take_if(predicates,
+                 [&](const Expression& predicate) { return !columns_of(predicate).intersects(columns); });
 }
 
 ExpressionList simplified(const ExpressionList& predicates, const Substitution& substitution = {}) {
   ExpressionList result;
-  for (const ExpressionPtr& predicate : predicates) append(result, simplify_condition(substitute(predicate, substitution)));
+  for (const ExpressionPtr& predicate : predicates)
+    append(result, simplify_condition(substitute(predicate, substitution)));
   return result;
 }
 
@@ -42,7 +44,8 @@ void place_filter(OperatorPtr& place, const ExpressionList& predicates) {
   ExpressionList ordered;
   for (const bool harmless : {true, false}) {
     for (const ExpressionPtr& predicate : predicates) {
-      const bool repeats = ordered.size() <= most_compared_predicates && !is_volatile(*predicate) && contains_expression(ordered, *predicate);
+      const bool repeats = ordered.size() <= most_compared_predicates && !is_volatile(*predicate) &&
+                           contains_expression(ordered, *predicate);
       if (is_harmless(*predicate) == harmless && !repeats) ordered.push_back(predicate);
     }
   }
@@ -50,20 +53,27 @@ void place_filter(OperatorPtr& place, const ExpressionList& predicates) {
 }
 
 // Takes the predicates that can be put in terms of what lies below `assignments`, and rewrites them so.
-ExpressionList take_through(ExpressionList& predicates, const std::vector<Assignment>& assignments, ColumnSet blocked) {
+ExpressionList take_through(ExpressionList& predicates, const std::vector<Assignment>& assignments,
+                            ColumnSet blocked) {
   if (predicates.empty()) return {};
   Substitution substitution;
   for (const auto& [column, expression] : assignments) {
     const ExpressionPtr value = substitute(expression, substitution);
-    if (is_volatile(*value) || expression_size(*value) > most_substituted_nodes || columns_of(*value).intersects(blocked)) {
+    if (is_volatile(*value) || expression_size(*value) > most_substituted_nodes ||
+        columns_of(*value).intersects(blocked)) {
       blocked.insert(column);
     } else {
       substitution[column] = value;
     }
   }
-  return simplified(take_if(predicates, [&](const Expression& predicate) {
-    return !columns_of(predicate).intersects(blocked) && expression_size(*substitute(std::make_shared<Expression>(predicate), substitution)) <= expression_size(predicate) + most_substituted_nodes;
-  }), substitution);
+  return simplified(
+      take_if(predicates,
+              [&](const Expression& predicate) {
+                return !columns_of(predicate).intersects(blocked) &&
+                       expression_size(*substitute(std::make_shared<Expression>(predicate), substitution)) <=
+                           expression_size(predicate) + most_substituted_nodes;
+              }),
+      substitution);
 }
 
 // What an OR implies about one input: (a.x = 1 AND b.y = 2) OR (a.x = 3 AND b.y = 4) needs a.x IN (1, 3).
@@ -74,25 +84,31 @@ ExpressionList implied_by_disjunctions(const ExpressionList& predicates, const C
     ExpressionList alternatives;
     for (const ExpressionPtr& operand : predicate->operands) {
       ExpressionList parts = conjuncts_of(operand);
-      parts = take_if(parts, [&](const Expression& part) { return is_harmless(part) && input.contains_all(columns_of(part)); });
+      parts = take_if(parts, [&](const Expression& part) {
+        return is_harmless(part) && input.contains_all(columns_of(part));
+      });
       if (parts.empty()) break;
       alternatives.push_back(make_and(std::move(parts)));
     }
-    if (alternatives.size() == predicate->operands.size()) append(implied, simplify_condition(make_or(std::move(alternatives))));
+    if (alternatives.size() == predicate->operands.size())
+      append(implied, simplify_condition(make_or(std::move(alternatives))));
   }
   return implied;
 }
 
 // a.x = b.y AND a.x < 5 implies b.y < 5.
-ExpressionList implied_by_equalities(const ExpressionList& conditions, const ExpressionList& known, const ColumnSet& input) {
+ExpressionList implied_by_equalities(const ExpressionList& conditions, const ExpressionList& known,
+                                     const ColumnSet& input) {
   ExpressionList implied;
   if (conditions.size() > most_compared_predicates || known.size() > most_compared_predicates) return implied;
   for (const ExpressionPtr& condition : conditions) {
     const std::optional<JoinKey> key = as_join_key(*condition, input);
     if (!key || as_column(*key->left) == nullptr || as_column(*key->right) == nullptr) continue;
     for (const ExpressionPtr& fact : known) {
-      const bool is_bound = fact->kind == ExpressionKind::in_list || (fact->kind == ExpressionKind::comparison && is_constant(*fact->operands[1]));
-      if (is_bound && as_column(*fact->operands[0]) == key->right->column) implied.push_back(renamed(fact, {{key->right->column, key->left->column}}));
+      const bool is_bound = fact->kind == ExpressionKind::in_list ||
+                            (fact->kind == ExpressionKind::comparison && is_constant(*fact->operands[1]));
+      if (is_bound && as_column(*fact->operands[0]) == key->right->column)
+        implied.push_back(renamed(fact, {{key->right->column, key->left->column}}));
     }
   }
   return implied;
@@ -103,7 +119,9 @@ bool resolve_mark(OperatorPtr& place, ExpressionList& predicates) {
   Join& join = place->as<Join>();
   const auto asks_for = [&](bool value) {
     return std::ranges::any_of(predicates, [&](const ExpressionPtr& predicate) {
-      return value ? as_column(*predicate) == join.mark : predicate->kind == ExpressionKind::negation && as_column(*predicate->operands[0]) == join.mark;
+      return value ? as_column(*predicate) == join.mark
+                   : predicate->kind == ExpressionKind::negation &&
+                         as_column(*predicate->operands[0]) == join.mark;
     });
   };
   const bool is_semi = asks_for(true);
@@ -114,20 +132,26 @@ bool resolve_mark(OperatorPtr& place, ExpressionList& predicates) {
   return true;
 }
 
-void simplify_kind(Join& join, const ExpressionList& predicates, const ColumnSet& left, const ColumnSet& right) {
+void simplify_kind(Join& join, const ExpressionList& predicates, const ColumnSet& left,
+                   const ColumnSet& right) {
   const auto rejects = [&](const ColumnSet& columns) {
-    return std::ranges::any_of(predicates, [&](const ExpressionPtr& predicate) { return rejects_nulls(*predicate, columns); });
+    return std::ranges::any_of(
+        predicates, [&](const ExpressionPtr& predicate) { return rejects_nulls(*predicate, columns); });
   };
   JoinKind& kind = join.join_kind;
   if (kind == JoinKind::single && has_unique_partners(join, Side::right)) kind = JoinKind::left;
-  if (kind == JoinKind::left && join.residual.empty() && has_exactly_one_row(join.input(1))) kind = JoinKind::inner;
-  if ((kind == JoinKind::full || kind == JoinKind::left) && rejects(right)) kind = kind == JoinKind::full ? JoinKind::right : JoinKind::inner;
-  if ((kind == JoinKind::full || kind == JoinKind::right) && rejects(left)) kind = kind == JoinKind::full ? JoinKind::left : JoinKind::inner;
+  if (kind == JoinKind::left && join.residual.empty() && has_exactly_one_row(join.input(1)))
+    kind = JoinKind::inner;
+  if ((kind == JoinKind::full || kind == JoinKind::left) && rejects(right))
+    kind = kind == JoinKind::full ? JoinKind::right : JoinKind::inner;
+  if ((kind == JoinKind::full || kind == JoinKind::right) && rejects(left))
+    kind = kind == JoinKind::full ? JoinKind::left : JoinKind::inner;
 }
 
 void push_into_join(OperatorPtr& place, ExpressionList predicates) {
   Join& join = place->as<Join>();
-  if (join.join_kind == JoinKind::mark && resolve_mark(place, predicates)) return push(place, std::move(predicates));
+  if (join.join_kind == JoinKind::mark && resolve_mark(place, predicates))
+    return push(place, std::move(predicates));
   if (join.join_kind == JoinKind::right) {
     std::swap(join.inputs[0], join.inputs[1]);
     join.join_kind = JoinKind::left;
@@ -140,15 +164,18 @@ void push_into_join(OperatorPtr& place, ExpressionList predicates) {
   if (kind == JoinKind::right) return push(place, std::move(predicates));
 
   ExpressionList to_left, to_right;
-  if (kind == JoinKind::inner) append(conditions, take_if(predicates, [](const Expression&) { return true; }));
+  if (kind == JoinKind::inner)
+    append(conditions, take_if(predicates, [](const Expression&) { return true; }));
   if (kind != JoinKind::full) {
     to_left = take_without(predicates, right);
     if (!keeps_unmatched(kind, Side::left)) append(to_left, take_without(conditions, right));
     to_right = take_without(conditions, left);
     append(to_right, implied_by_equalities(conditions, to_left, right));
     append(to_right, implied_by_disjunctions(conditions, right));
-    if (!keeps_unmatched(kind, Side::left)) append(to_left, implied_by_equalities(conditions, to_right, left));
-    append(to_left, implied_by_disjunctions(keeps_unmatched(kind, Side::left) ? predicates : conditions, left));
+    if (!keeps_unmatched(kind, Side::left))
+      append(to_left, implied_by_equalities(conditions, to_right, left));
+    append(to_left,
+           implied_by_disjunctions(keeps_unmatched(kind, Side::left) ? predicates : conditions, left));
   }
   push(join.inputs[0], std::move(to_left));
   push(join.inputs[1], std::move(to_right));
@@ -166,7 +193,8 @@ void push_into_union(UnionAll& node, ExpressionList& predicates) {
 }
 
 void push(OperatorPtr& place, ExpressionList predicates) {
-  if (std::ranges::any_of(predicates, [](const ExpressionPtr& predicate) { return is_constant(*predicate, false); })) {
+  if (std::ranges::any_of(predicates,
+                          [](const ExpressionPtr& predicate) { return is_constant(*predicate, false); })) {
     auto nothing = make_operator<Values>();
     nothing->columns = output_columns(*place).list();
     place = std::move(nothing);

@@ -15,11 +15,14 @@ using enum ExpressionKind;
 // Factoring compares each conjunct of one operand with those of all the others.
 constexpr size_t most_factored_conjuncts = 64;
 
-ExpressionPtr truth(bool value) { return make_constant(Value::boolean(value)); }
+ExpressionPtr truth(bool value) {
+  return make_constant(Value::boolean(value));
+}
 
 Comparison inverse(Comparison original) {
   using enum Comparison;
-  constexpr Comparison inverses[] = {not_equal, equal, greater_equal, greater, less_equal, less, distinct, not_distinct};
+  constexpr Comparison inverses[] = {not_equal,  equal, greater_equal, greater,
+                                     less_equal, less,  distinct,      not_distinct};
   return inverses[static_cast<size_t>(original)];
 }
 
@@ -27,9 +30,11 @@ ExpressionPtr simplify_connective(ExpressionKind kind, const ExpressionList& ope
 
 ExpressionPtr negated(const ExpressionPtr& expression) {
   const ExpressionList& operands = expression->operands;
-  if (is_constant(*expression)) return expression->constant.is_null() ? expression : truth(is_constant(*expression, false));
+  if (is_constant(*expression))
+    return expression->constant.is_null() ? expression : truth(is_constant(*expression, false));
   if (expression->kind == negation) return operands[0];
-  if (expression->kind == comparison) return make_comparison(inverse(expression->comparison), operands[0], operands[1]);
+  if (expression->kind == comparison)
+    return make_comparison(inverse(expression->comparison), operands[0], operands[1]);
   if (expression->kind != conjunction && expression->kind != disjunction) return make_not(expression);
   ExpressionList parts;
   for (const ExpressionPtr& operand : operands) parts.push_back(negated(operand));
@@ -39,13 +44,16 @@ ExpressionPtr negated(const ExpressionPtr& expression) {
 // x = 1 OR x = 2 OR x IN (3, 4) becomes one list.
 ExpressionList gather_lists(const ExpressionList& operands) {
   const auto is_test = [](const Expression& test) {
-    return test.kind == in_list || (test.kind == comparison && test.comparison == Comparison::equal && is_constant(*test.operands[1]));
+    return test.kind == in_list || (test.kind == comparison && test.comparison == Comparison::equal &&
+                                    is_constant(*test.operands[1]));
   };
   ExpressionList result;
   for (auto first = operands.begin(); first != operands.end();) {
     auto end = first + 1;
     const bool starts_list = is_test(**first) && !is_volatile(**first);
-    while (starts_list && end != operands.end() && is_test(**end) && same_expression(*(*first)->operands[0], *(*end)->operands[0])) ++end;
+    while (starts_list && end != operands.end() && is_test(**end) &&
+           same_expression(*(*first)->operands[0], *(*end)->operands[0]))
+      ++end;
     std::vector<Value> values;
     for (auto test = first; end - first > 1 && test != end; ++test) {
       if ((*test)->kind == in_list) {
@@ -66,7 +74,9 @@ ExpressionPtr factor(const ExpressionList& operands) {
   if (common.size() > most_factored_conjuncts) return make_or(operands);
   for (size_t i = 1; i < operands.size() && !common.empty(); ++i) {
     const ExpressionList others = conjuncts_of(operands[i]);
-    std::erase_if(common, [&](const ExpressionPtr& part) { return !contains_expression(others, *part) || !is_harmless(*part); });
+    std::erase_if(common, [&](const ExpressionPtr& part) {
+      return !contains_expression(others, *part) || !is_harmless(*part);
+    });
   }
   if (common.empty()) return make_or(operands);
   ExpressionList rests;
@@ -103,7 +113,9 @@ ExpressionPtr simplify_case(const ExpressionPtr& expression) {
     if (!is_constant(*operands[i])) kept.insert(kept.end(), {operands[i], operands[i + 1]});
   }
   kept.push_back(operands[std::min(i + 1, operands.size() - 1)]);
-  return kept.size() == 1 ? kept[0] : kept.size() == operands.size() ? expression : make_case(std::move(kept));
+  return kept.size() == 1                 ? kept[0]
+         : kept.size() == operands.size() ? expression
+                                          : make_case(std::move(kept));
 }
 
 // An error is left for the time when, and if, the value is needed.
@@ -118,10 +130,14 @@ ExpressionPtr folded(const ExpressionPtr& expression) {
 ExpressionPtr simplify_top(const ExpressionPtr& expression) {
   const ExpressionList& operands = expression->operands;
   if (expression->kind == constant || expression->kind == column) return expression;
-  const bool all_constant = std::ranges::all_of(operands, [](const ExpressionPtr& operand) { return is_constant(*operand); });
+  const bool all_constant =
+      std::ranges::all_of(operands, [](const ExpressionPtr& operand) { return is_constant(*operand); });
   if (all_constant && !is_volatile(*expression)) return folded(expression);
-  const bool is_strict = expression->kind == call ? expression->function->strict : expression->kind == comparison && expression->comparison < Comparison::not_distinct;
-  if (is_strict && std::ranges::any_of(operands, [](const ExpressionPtr& operand) { return is_null_constant(*operand); })) {
+  const bool is_strict = expression->kind == call ? expression->function->strict
+                                                  : expression->kind == comparison &&
+                                                        expression->comparison < Comparison::not_distinct;
+  if (is_strict && std::ranges::any_of(
+                       operands, [](const ExpressionPtr& operand) { return is_null_constant(*operand); })) {
     return make_constant(Value::null(expression->type));
   }
   switch (expression->kind) {
@@ -130,7 +146,8 @@ ExpressionPtr simplify_top(const ExpressionPtr& expression) {
     case negation: return negated(operands[0]);
     case case_when: return simplify_case(expression);
     case comparison:
-      if (is_constant(*operands[0])) return make_comparison(mirrored(expression->comparison), operands[1], operands[0]);
+      if (is_constant(*operands[0]))
+        return make_comparison(mirrored(expression->comparison), operands[1], operands[0]);
       return expression;
     default: return expression;
   }
@@ -146,7 +163,9 @@ ExpressionPtr null_as_false(const ExpressionPtr& condition) {
 
 }  // namespace
 
-ExpressionPtr simplify(const ExpressionPtr& expression) { return rewrite(expression, simplify_top); }
+ExpressionPtr simplify(const ExpressionPtr& expression) {
+  return rewrite(expression, simplify_top);
+}
 
 ExpressionList simplify_condition(const ExpressionPtr& condition) {
   const ExpressionPtr simple = null_as_false(simplify(condition));
@@ -154,7 +173,9 @@ ExpressionList simplify_condition(const ExpressionPtr& condition) {
 }
 
 void simplify_expressions(Plan& plan) {
-  visit_post_order(*plan.root, [](Operator& node) { for_each_expression(node, [](ExpressionPtr& expression) { expression = simplify(expression); }); });
+  visit_post_order(*plan.root, [](Operator& node) {
+    for_each_expression(node, [](ExpressionPtr& expression) { expression = simplify(expression); });
+  });
 }
 
 }  // namespace tenon::engine

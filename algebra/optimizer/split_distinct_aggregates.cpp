@@ -16,7 +16,11 @@ bool share_a_grouping(const AggregateCall& a, const AggregateCall& b) {
 void group_twice(Aggregate& upper, ColumnPool& pool) {
   auto lower = make_operator<Aggregate>();
   const auto group_by = [&](const ExpressionPtr& value) {
-    return make_column(lower->keys.emplace_back(Assignment{pool.add(value->column != nullptr ? value->column->name : "key", value->type), value}).column);
+    return make_column(
+        lower->keys
+            .emplace_back(Assignment{
+                pool.add(value->column != nullptr ? value->column->name : "key", value->type), value})
+            .column);
   };
   for (Assignment& key : upper.keys) key.expression = group_by(key.expression);
   ExpressionList arguments;
@@ -31,9 +35,11 @@ void split(OperatorPtr& place, ColumnPool& pool) {
   for (AggregateCall& call : std::exchange(first.aggregates, {})) {
     if (call.distinct && call.filter != nullptr) {
       // Every aggregate skips a row whose arguments are NULL.
-      for (ExpressionPtr& argument : call.arguments) argument = make_case({call.filter, argument, make_constant(Value::null(argument->type))});
+      for (ExpressionPtr& argument : call.arguments)
+        argument = make_case({call.filter, argument, make_constant(Value::null(argument->type))});
     }
-    auto kind = std::ranges::find_if(kinds, [&](const auto& calls) { return share_a_grouping(calls[0], call); });
+    auto kind =
+        std::ranges::find_if(kinds, [&](const auto& calls) { return share_a_grouping(calls[0], call); });
     (kind == kinds.end() ? kinds.emplace_back() : *kind).push_back(std::move(call));
   }
 
@@ -41,7 +47,8 @@ void split(OperatorPtr& place, ColumnPool& pool) {
   std::optional<Replicator> input;
   if (kinds.size() > 1) {
     std::vector<Assignment> computed;
-    for (Assignment& key : first.keys) key.expression = make_column(column_for(key.expression, computed, pool));
+    for (Assignment& key : first.keys)
+      key.expression = make_column(column_for(key.expression, computed, pool));
     add_map(first.inputs[0], std::move(computed));
     input.emplace(first.inputs[0], pool, "grouped rows");
   }
@@ -51,7 +58,8 @@ void split(OperatorPtr& place, ColumnPool& pool) {
     ExpressionList same_group;
     for (const Assignment& key : first.keys) {
       other->keys.push_back({pool.add_like(key.column), key.expression});
-      same_group.push_back(make_comparison(Comparison::not_distinct, make_column(key.column), make_column(other->keys.back().column)));
+      same_group.push_back(make_comparison(Comparison::not_distinct, make_column(key.column),
+                                           make_column(other->keys.back().column)));
     }
     other->aggregates = std::move(kinds[kind]);
     rename_uses(*other, renaming);
@@ -66,7 +74,9 @@ void split(OperatorPtr& place, ColumnPool& pool) {
 
 void split_distinct_aggregates(Plan& plan) {
   transform_post_order(plan.root, [&](OperatorPtr& place) {
-    if (place->is<Aggregate>() && std::ranges::any_of(place->as<Aggregate>().aggregates, &AggregateCall::distinct)) split(place, *plan.pool);
+    if (place->is<Aggregate>() &&
+        std::ranges::any_of(place->as<Aggregate>().aggregates, &AggregateCall::distinct))
+      split(place, *plan.pool);
   });
 }
 

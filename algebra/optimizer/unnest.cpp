@@ -1,6 +1,7 @@
-// General unnesting (Neumann and Kemper, 2015). A dependent join evaluates its right input once for each left row.
-// Where the right input depends on the left only through predicates that can move up, they become the join's
-// condition. Otherwise it is evaluated once, for the domain of distinct outer values, and joined back on those.
+// General unnesting (Neumann and Kemper, 2015). A dependent join evaluates its right input once for each left
+// row. Where the right input depends on the left only through predicates that can move up, they become the
+// join's condition. Otherwise it is evaluated once, for the domain of distinct outer values, and joined back
+// on those.
 #include <algorithm>
 
 #include "algebra/optimizer/passes.h"
@@ -14,15 +15,18 @@
 namespace tenon::engine {
 namespace {
 
-ExpressionPtr same_value(Column a, Column b) { return make_comparison(Comparison::not_distinct, make_column(a), make_column(b)); }
+ExpressionPtr same_value(Column a, Column b) {
+  return make_comparison(Comparison::not_distinct, make_column(a), make_column(b));
+}
 
 void rename_below(Operator& node, const Renaming& renaming) {
   rename_uses(node, renaming);
   for (const OperatorPtr& input : node.inputs) rename_below(*input, renaming);
 }
 
-// An aggregation without keys gives a row even for no input. Once it has keys and is outer-joined, that row is
-// missing. This renames its results, and returns assignments that give them their values over no rows there.
+// An aggregation without keys gives a row even for no input. Once it has keys and is outer-joined, that row
+// is missing. This renames its results, and returns assignments that give them their values over no rows
+// there.
 std::vector<Assignment> restore_empty_group(Aggregate& aggregate, ColumnPool& pool) {
   std::vector<Assignment> assignments;
   MemoryBudget budget;
@@ -42,12 +46,15 @@ class PredicateLifter {
  public:
   PredicateLifter(const ColumnSet& outer, ColumnPool& pool) : outer_(outer), pool_(pool) {}
 
-  // The predicates that lift() would give, or nothing if it cannot remove every dependency. What they pass will
-  // see more rows, so it must be harmless.
+  // The predicates that lift() would give, or nothing if it cannot remove every dependency. What they pass
+  // will see more rows, so it must be harmless.
   std::optional<ExpressionList> inspect(Operator& node) const {
     if (!depends(node)) return ExpressionList();
     ExpressionList lifted;
-    const size_t liftable_inputs = !node.is<Join>() ? 1 : node.as<Join>().join_kind == JoinKind::inner ? 2 : keeps_unmatched(node.as<Join>().join_kind, Side::right) ? 0 : 1;
+    const size_t liftable_inputs = !node.is<Join>()                                          ? 1
+                                   : node.as<Join>().join_kind == JoinKind::inner            ? 2
+                                   : keeps_unmatched(node.as<Join>().join_kind, Side::right) ? 0
+                                                                                             : 1;
     for (size_t i = 0; i < node.inputs.size(); ++i) {
       const std::optional<ExpressionList> below = inspect(node.input(i));
       if (!below || (!below->empty() && i >= liftable_inputs)) return {};
@@ -64,12 +71,16 @@ class PredicateLifter {
       }
     });
     if (!is_safe || (node.is<Join>() && node.as<Join>().join_kind == JoinKind::single)) return {};
-    if (node.is<Aggregate>()) return !node.as<Aggregate>().keys.empty() && are_equalities(lifted) ? std::optional(lifted) : std::nullopt;
+    if (node.is<Aggregate>())
+      return !node.as<Aggregate>().keys.empty() && are_equalities(lifted) ? std::optional(lifted)
+                                                                          : std::nullopt;
     return node.is<Filter>() || node.is<Map>() || node.is<Join>() ? std::optional(lifted) : std::nullopt;
   }
 
   bool are_equalities(const ExpressionList& predicates) const {
-    return std::ranges::all_of(predicates, [&](const ExpressionPtr& predicate) { return is_harmless(*predicate) && as_join_key(*predicate, outer_); });
+    return std::ranges::all_of(predicates, [&](const ExpressionPtr& predicate) {
+      return is_harmless(*predicate) && as_join_key(*predicate, outer_);
+    });
   }
 
   ExpressionList lift(OperatorPtr& place) const {
@@ -86,7 +97,8 @@ class PredicateLifter {
     } else if (place->is<Aggregate>()) {
       for (ExpressionPtr& predicate : lifted) {
         const JoinKey key = *as_join_key(*predicate, outer_);
-        const Column column = pool_.add(as_column(*key.right) != nullptr ? key.right->column->name : "key", key.right->type);
+        const Column column =
+            pool_.add(as_column(*key.right) != nullptr ? key.right->column->name : "key", key.right->type);
         place->as<Aggregate>().keys.push_back({column, key.right});
         predicate = make_comparison(predicate->comparison, key.left, make_column(column));
       }
@@ -99,21 +111,24 @@ class PredicateLifter {
 
   static ExpressionList* conditions_of(Operator& node) {
     if (node.is<Filter>()) return &node.as<Filter>().predicates;
-    return node.is<Join>() && node.as<Join>().join_kind == JoinKind::inner ? &node.as<Join>().residual : nullptr;
+    return node.is<Join>() && node.as<Join>().join_kind == JoinKind::inner ? &node.as<Join>().residual
+                                                                           : nullptr;
   }
 
   const ColumnSet& outer_;
   ColumnPool& pool_;
 };
 
-// Pushes the domain down a subquery until nothing depends on it. Each call returns, for every outer column, the
-// column that the subtree now offers in its place.
+// Pushes the domain down a subquery until nothing depends on it. Each call returns, for every outer column,
+// the column that the subtree now offers in its place.
 class DomainPusher {
  public:
-  DomainPusher(OperatorPtr& outer_rows, const ColumnSet& outer, ColumnPool& pool) : outer_(outer), pool_(pool) {
+  DomainPusher(OperatorPtr& outer_rows, const ColumnSet& outer, ColumnPool& pool)
+      : outer_(outer), pool_(pool) {
     Renaming copy;
     auto distinct = make_operator<Aggregate>(Replicator(outer_rows, pool, "outer rows").read(copy));
-    for (const Column column : outer) distinct->keys.push_back({to_domain_[column] = pool.add_like(column), make_column(copy.at(column))});
+    for (const Column column : outer)
+      distinct->keys.push_back({to_domain_[column] = pool.add_like(column), make_column(copy.at(column))});
     OperatorPtr domain = std::move(distinct);
     domain_.emplace(domain, pool, "outer values");
   }
@@ -130,7 +145,8 @@ class DomainPusher {
       case OperatorKind::limit: return push_into_limit(place);
       case OperatorKind::union_all: return push_into_union(place->as<UnionAll>());
       case OperatorKind::recursion:
-        throw Error(sqlstate::feature_not_supported, "WITH RECURSIVE that uses a column of an outer query is not supported");
+        throw Error(sqlstate::feature_not_supported,
+                    "WITH RECURSIVE that uses a column of an outer query is not supported");
       default: break;
     }
     const Renaming offered = push(place->inputs[0]);
@@ -143,7 +159,8 @@ class DomainPusher {
 
   ExpressionList equate(const Renaming& a, const Renaming& b) const {
     ExpressionList equalities;
-    for (const Column column : outer_) equalities.push_back(same_value(renamed(column, a), renamed(column, b)));
+    for (const Column column : outer_)
+      equalities.push_back(same_value(renamed(column, a), renamed(column, b)));
     return equalities;
   }
 
@@ -161,7 +178,8 @@ class DomainPusher {
     Join& join = place->as<Join>();
     const JoinKind kind = join.join_kind;
     const bool into_right = !join.dependent && (depends(join.input(1)) || keeps_unmatched(kind, Side::right));
-    const bool into_left = !into_right || depends(join.input(0)) || (kind != JoinKind::inner && kind != JoinKind::right);
+    const bool into_left =
+        !into_right || depends(join.input(0)) || (kind != JoinKind::inner && kind != JoinKind::right);
     const Renaming left = into_left ? push(join.inputs[0]) : Renaming();
     const Renaming right = into_right ? push(join.inputs[1]) : Renaming();
     if (join.dependent) rename_below(join.input(1), left);
@@ -171,7 +189,8 @@ class DomainPusher {
     Renaming offered;
     std::vector<Assignment> merged;
     for (const Column column : outer_) {
-      merged.push_back({offered[column] = pool_.add_like(column), make_coalesce({make_column(left.at(column)), make_column(right.at(column))})});
+      merged.push_back({offered[column] = pool_.add_like(column),
+                        make_coalesce({make_column(left.at(column)), make_column(right.at(column))})});
     }
     add_map(place, std::move(merged));
     return offered;
@@ -183,7 +202,8 @@ class DomainPusher {
     const Renaming below = push(aggregate.inputs[0]);
     rename_uses(aggregate, below);
     Renaming grouped;
-    for (const Column column : outer_) aggregate.keys.push_back({grouped[column] = pool_.add_like(column), make_column(below.at(column))});
+    for (const Column column : outer_)
+      aggregate.keys.push_back({grouped[column] = pool_.add_like(column), make_column(below.at(column))});
     if (!always_gives_a_row) return grouped;
     Renaming offered;
     OperatorPtr groups = std::exchange(place, read_domain(offered));
@@ -207,9 +227,12 @@ class DomainPusher {
     window->calls.push_back({number, WindowFunction::row_number});
     insert_operator(place, std::move(window));
     const auto compared = [&](Comparison comparison, uint64_t bound) {
-      return make_comparison(comparison, make_column(number), make_constant(Value::bigint(static_cast<int64_t>(std::min<uint64_t>(bound, INT64_MAX)))));
+      return make_comparison(
+          comparison, make_column(number),
+          make_constant(Value::bigint(static_cast<int64_t>(std::min<uint64_t>(bound, INT64_MAX)))));
     };
-    add_filter(place, {compared(Comparison::greater, limit.offset), compared(Comparison::less_equal, limit.offset + limit.limit.value_or(INT64_MAX))});
+    add_filter(place, {compared(Comparison::greater, limit.offset),
+                       compared(Comparison::less_equal, limit.offset + limit.limit.value_or(INT64_MAX))});
     return offered;
   }
 
@@ -231,12 +254,14 @@ class DomainPusher {
 };
 
 // The commonest scalar subquery: an aggregate of the rows that equal something outside.
-bool lift_from_lone_group(OperatorPtr& place, const PredicateLifter& lifter, const ColumnSet& outer, ColumnPool& pool) {
+bool lift_from_lone_group(OperatorPtr& place, const PredicateLifter& lifter, const ColumnSet& outer,
+                          ColumnPool& pool) {
   Join& join = place->as<Join>();
   if (!join.input(1).is<Aggregate>()) return false;
   Aggregate& aggregate = join.input(1).as<Aggregate>();
   bool is_safe = aggregate.keys.empty() && !used_columns(aggregate).intersects(outer);
-  for_each_expression(aggregate, [&](const ExpressionPtr& expression) { is_safe &= is_harmless(*expression); });
+  for_each_expression(aggregate,
+                      [&](const ExpressionPtr& expression) { is_safe &= is_harmless(*expression); });
   const std::optional<ExpressionList> predicates = is_safe ? lifter.inspect(aggregate.input()) : std::nullopt;
   if (!predicates || !lifter.are_equalities(*predicates)) return false;
   ExpressionList conditions = std::exchange(join.residual, lifter.lift(join.inputs[1]));
@@ -259,7 +284,8 @@ void unnest_below(OperatorPtr& place, ColumnPool& pool) {
     Join& join = place->as<Join>();
     const ColumnSet outer = free_columns(join.input(1)) & output_columns(join.input(0));
     const bool is_scalar = join.join_kind == JoinKind::single || join.join_kind == JoinKind::left;
-    if (is_scalar && join.residual.empty() && has_exactly_one_row(join.input(1))) join.join_kind = JoinKind::inner;
+    if (is_scalar && join.residual.empty() && has_exactly_one_row(join.input(1)))
+      join.join_kind = JoinKind::inner;
     if (!outer.empty() && join.join_kind == JoinKind::inner && join.input(1).is<Map>()) {
       hoist_map(place);
       return unnest_below(place, pool);

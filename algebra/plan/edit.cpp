@@ -37,13 +37,15 @@ bool is_cheap_to_repeat(Operator& node) {
   if (node.is<SharedScan>()) return true;
   if (!node.is<Filter>() && !node.is<Map>()) return false;
   bool repeatable = true;
-  for_each_expression(node, [&](const ExpressionPtr& expression) { repeatable &= !is_volatile(*expression); });
+  for_each_expression(node,
+                      [&](const ExpressionPtr& expression) { repeatable &= !is_volatile(*expression); });
   return repeatable && is_cheap_to_repeat(node.input());
 }
 
 // Such a subplan changes from round to round, and so cannot be computed once.
 bool reads_enclosing_recursion(const Operator& node, std::vector<uint32_t> inner = {}) {
-  if (node.is<RecursionScan>()) return std::count(inner.begin(), inner.end(), node.as<RecursionScan>().id) == 0;
+  if (node.is<RecursionScan>())
+    return std::count(inner.begin(), inner.end(), node.as<RecursionScan>().id) == 0;
   if (node.is<Recursion>()) inner.push_back(node.as<Recursion>().id);
   return std::any_of(node.inputs.begin(), node.inputs.end(),
                      [&](const OperatorPtr& input) { return reads_enclosing_recursion(*input, inner); });

@@ -14,7 +14,9 @@ using Nullable = std::optional<bool>;
 // Follows columns to their definitions. It remembers computed ones, which may be reached on many paths.
 class NullSearch {
  public:
-  bool may_be_null(Column column, const Operator& input) { return find_nullable(column, input).value_or(true); }
+  bool may_be_null(Column column, const Operator& input) {
+    return find_nullable(column, input).value_or(true);
+  }
   bool may_be_null(const Expression& expression, const Operator& input);
 
  private:
@@ -42,9 +44,7 @@ bool any_rejects_nulls(const ExpressionList& predicates, Column column) {
 
 bool NullSearch::may_be_null(const Expression& expression, const Operator& input) {
   const ExpressionList& operands = expression.operands;
-  const auto nullable = [&](const ExpressionPtr& operand) {
-    return may_be_null(*operand, input);
-  };
+  const auto nullable = [&](const ExpressionPtr& operand) { return may_be_null(*operand, input); };
   switch (expression.kind) {
     case ExpressionKind::constant: return expression.constant.is_null();
     case ExpressionKind::column: return may_be_null(expression.column, input);
@@ -62,7 +62,8 @@ bool NullSearch::may_be_null(const Expression& expression, const Operator& input
       if (expression.comparison >= Comparison::not_distinct) return false;
       break;
     case ExpressionKind::in_list:
-      if (std::any_of(expression.list->begin(), expression.list->end(), std::mem_fn(&Value::is_null))) return true;
+      if (std::any_of(expression.list->begin(), expression.list->end(), std::mem_fn(&Value::is_null)))
+        return true;
       break;
     default: break;
   }
@@ -88,7 +89,8 @@ Nullable in_values(Column column, const Values& values) {
                      [&](const std::vector<Value>& row) { return row[*position].is_null(); });
 }
 
-Nullable NullSearch::in_assignments(Column column, const std::vector<Assignment>& assignments, const Operator& input) {
+Nullable NullSearch::in_assignments(Column column, const std::vector<Assignment>& assignments,
+                                    const Operator& input) {
   for (const Assignment& assignment : assignments) {
     if (assignment.column != column) continue;
     if (!computed_.contains(column)) computed_.emplace(column, may_be_null(*assignment.expression, input));
@@ -197,7 +199,8 @@ bool propagates_nulls(const Expression& expression, const ColumnSet& columns) {
     case ExpressionKind::constant: return expression.constant.is_null();
     case ExpressionKind::column: return columns.contains(expression.column);
     case ExpressionKind::call: return expression.function->strict && any_propagates();
-    case ExpressionKind::comparison: return expression.comparison < Comparison::not_distinct && any_propagates();
+    case ExpressionKind::comparison:
+      return expression.comparison < Comparison::not_distinct && any_propagates();
     case ExpressionKind::negation: return any_propagates();
     case ExpressionKind::in_list: return !expression.list->empty() && any_propagates();
     case ExpressionKind::is_null: return false;
@@ -209,8 +212,10 @@ bool propagates_nulls(const Expression& expression, const ColumnSet& columns) {
 bool rejects_nulls(const Expression& predicate, const ColumnSet& columns) {
   const ExpressionList& operands = predicate.operands;
   const auto rejects = [&](const ExpressionPtr& operand) { return rejects_nulls(*operand, columns); };
-  if (predicate.kind == ExpressionKind::conjunction) return std::any_of(operands.begin(), operands.end(), rejects);
-  if (predicate.kind == ExpressionKind::disjunction) return std::all_of(operands.begin(), operands.end(), rejects);
+  if (predicate.kind == ExpressionKind::conjunction)
+    return std::any_of(operands.begin(), operands.end(), rejects);
+  if (predicate.kind == ExpressionKind::disjunction)
+    return std::all_of(operands.begin(), operands.end(), rejects);
   if (predicate.kind == ExpressionKind::negation && operands[0]->kind == ExpressionKind::is_null) {
     return propagates_nulls(*operands[0]->operands[0], columns);
   }

@@ -110,11 +110,13 @@ class KeySearch {
     switch (node.kind) {
       case OperatorKind::scan: return keys_of_scan(node.as<Scan>());
       case OperatorKind::values: return node.as<Values>().rows.size() <= 1 ? one_row() : Keys();
-      case OperatorKind::series: return combined(keys_of(node.input()), {{{node.as<Series>().column}, NullKeys::match}});
+      case OperatorKind::series:
+        return combined(keys_of(node.input()), {{{node.as<Series>().column}, NullKeys::match}});
       case OperatorKind::filter: return without_fixed_columns(keys_of(node.input()), node.as<Filter>());
       case OperatorKind::join: return keys_of_join(node.as<Join>());
       case OperatorKind::aggregate: return keys_of_aggregate(node.as<Aggregate>());
-      case OperatorKind::limit: return node.as<Limit>().limit.value_or(2) <= 1 ? one_row() : keys_of(node.input());
+      case OperatorKind::limit:
+        return node.as<Limit>().limit.value_or(2) <= 1 ? one_row() : keys_of(node.input());
       case OperatorKind::map:
       case OperatorKind::window:
       case OperatorKind::sort: return keys_of(node.input());
@@ -166,7 +168,8 @@ class KeySearch {
     const std::vector<JoinKey> equalities = equalities_of(join);
     const bool left_rows_repeat = !given_by(equalities, join, Side::right).covers_one_of(right);
     // The keys of a dependent input hold only among the partners of one row.
-    const bool right_rows_repeat = join.dependent || !given_by(equalities, join, Side::left).covers_one_of(left);
+    const bool right_rows_repeat =
+        join.dependent || !given_by(equalities, join, Side::left).covers_one_of(left);
     Keys keys;
     if (!left_rows_repeat) inherit(keys, left, pads_with_nulls(kind, Side::left));
     if (!right_rows_repeat) inherit(keys, right, pads_with_nulls(kind, Side::right));
@@ -185,7 +188,8 @@ class KeySearch {
   // Rows that an outer join pads agree on their NULLs.
   static void inherit(Keys& keys, const Keys& input, bool padded) {
     for (const Key& key : input) {
-      if (!padded || !key.columns.empty()) add_key(keys, key.columns, padded ? NullKeys::never_match : key.nulls);
+      if (!padded || !key.columns.empty())
+        add_key(keys, key.columns, padded ? NullKeys::never_match : key.nulls);
     }
   }
 

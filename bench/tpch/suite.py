@@ -19,8 +19,12 @@ TABLES = ["region", "nation", "supplier", "customer", "part", "partsupp", "order
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scale", type=float, default=1)
-    parser.add_argument("--queries", type=int, nargs="+", default=range(1, 23), choices=range(1, 23), metavar="N")
-    parser.add_argument("--peers", nargs="*", default=["hyper", "polars"], choices=["hyper", "polars"], help="beside DuckDB")
+    parser.add_argument(
+        "--queries", type=int, nargs="+", default=range(1, 23), choices=range(1, 23), metavar="N"
+    )
+    parser.add_argument(
+        "--peers", nargs="*", default=["hyper", "polars"], choices=["hyper", "polars"], help="beside DuckDB"
+    )
     parser.add_argument("--parquet", action="store_true", help="query the files, without loading them")
     parser.add_argument("--memory-limit", help="for tenon and DuckDB")
     parser.add_argument("--check", action="store_true", help="only compare the answers")
@@ -33,7 +37,9 @@ def generate(scale: float, kind: str = "parquet") -> Path:
         OUTPUT.mkdir(parents=True, exist_ok=True)
         unfinished = Path(tempfile.mkdtemp(dir=OUTPUT))
         generator = Path(sys.executable).with_name("tpchgen-cli")
-        subprocess.run([generator, kind, "-s", f"{scale:g}", "--output-dir", unfinished], check=True, capture_output=True)
+        subprocess.run(
+            [generator, kind, "-s", f"{scale:g}", "--output-dir", unfinished], check=True, capture_output=True
+        )
         unfinished.rename(folder)
     return folder
 
@@ -47,14 +53,18 @@ def load(engine: Engine, folder: Path, arguments: argparse.Namespace) -> None:
     has_schema = isinstance(engine, Tenon | DuckDB)
     if has_schema and arguments.memory_limit:
         engine.run(f"SET memory_limit = {quote(arguments.memory_limit)}")
-    for statement in (HERE / "schema.sql").read_text().split(";")[:-1] if has_schema and not arguments.parquet else []:
+    for statement in (
+        (HERE / "schema.sql").read_text().split(";")[:-1] if has_schema and not arguments.parquet else []
+    ):
         engine.run(statement)
     for table in TABLES:
         path = folder / f"{table}.parquet"
         if not has_schema:
             engine.load(table, path)
         else:
-            engine.run(f"{'CREATE VIEW' if arguments.parquet else 'INSERT INTO'} {table} {'AS' * arguments.parquet} FROM {quote(path)}")
+            engine.run(
+                f"{'CREATE VIEW' if arguments.parquet else 'INSERT INTO'} {table} {'AS' * arguments.parquet} FROM {quote(path)}"
+            )
 
 
 def start_peers(arguments: argparse.Namespace, folder: Path) -> list[Engine]:
@@ -91,22 +101,52 @@ def time_query(engines: list[Engine], number: int, arguments: argparse.Namespace
 
 
 def report(engines: list[Engine], results: dict[int, dict[str, Run]], arguments: argparse.Namespace) -> None:
-    times = {engine.name: [runs[engine.name].seconds if engine.name in runs else math.nan for runs in results.values()] for engine in engines}
-    times = {"compile": [runs["tenon"].compile_seconds for runs in results.values()], "execute": [runs["tenon"].seconds - runs["tenon"].compile_seconds for runs in results.values()], **times}
+    times = {
+        engine.name: [
+            runs[engine.name].seconds if engine.name in runs else math.nan for runs in results.values()
+        ]
+        for engine in engines
+    }
+    times = {
+        "compile": [runs["tenon"].compile_seconds for runs in results.values()],
+        "execute": [
+            max(runs["tenon"].seconds - runs["tenon"].compile_seconds, 1e-4) for runs in results.values()
+        ],
+        **times,
+    }
     for values in times.values():
         values.append(geometric_mean(values))
     labels = [*map(str, results), "geometric mean"]
     rows = [
-        [label, *("-" if math.isnan(values[i]) else ms(values[i]) for values in times.values()), f"{times['DuckDB'][i] / times['tenon'][i]:.2f}"]
+        [
+            label,
+            *("-" if math.isnan(values[i]) else ms(values[i]) for values in times.values()),
+            f"{times['DuckDB'][i] / times['tenon'][i]:.2f}",
+        ]
         for i, label in enumerate(labels)
     ]
     versions = ", ".join(f"{engine.name} {engine.version}" for engine in engines[1:])
     title = f"TPC-H at scale {arguments.scale:g} on {arguments.threads} threads, best of {arguments.runs}"
     print_table(f"{title}, in ms ({versions})", ["query", *times, "DuckDB / tenon"], rows)
-    bar_chart("tpch", title, labels[:-1], {engine.name: [1000 * value for value in times[engine.name][:-1]] for engine in engines}, "ms", log=True)
+    bar_chart(
+        "tpch",
+        title,
+        labels[:-1],
+        {engine.name: [1000 * value for value in times[engine.name][:-1]] for engine in engines},
+        "ms",
+        log=True,
+    )
     if arguments.json:
-        seconds = {number: {"compile": runs["tenon"].compile_seconds, **{name: run.seconds for name, run in runs.items()}} for number, runs in results.items()}
-        arguments.json.write_text(json.dumps({"scale": arguments.scale, "threads": arguments.threads, "seconds": seconds}, indent=1))
+        seconds = {
+            number: {
+                "compile": runs["tenon"].compile_seconds,
+                **{name: run.seconds for name, run in runs.items()},
+            }
+            for number, runs in results.items()
+        }
+        arguments.json.write_text(
+            json.dumps({"scale": arguments.scale, "threads": arguments.threads, "seconds": seconds}, indent=1)
+        )
 
 
 def main(arguments: argparse.Namespace) -> None:
@@ -128,4 +168,6 @@ def main(arguments: argparse.Namespace) -> None:
             engine.close()
     if not arguments.check:
         report(engines, results, arguments)
-    print(f"All {len(results)} answers are DuckDB's. tenon's peak resident memory was {resident / 1e6:.0f} MB.")
+    print(
+        f"All {len(results)} answers are DuckDB's. tenon's peak resident memory was {resident / 1e6:.0f} MB."
+    )

@@ -31,7 +31,9 @@ struct Bounds {
 
   bool within(IntegerRange range) const { return min >= range.min && max <= range.max; }
   IntegerRange clamped_to(IntegerRange range) const {
-    const auto clamp = [&](Int128 n) { return static_cast<int64_t>(std::clamp<Int128>(n, range.min, range.max)); };
+    const auto clamp = [&](Int128 n) {
+      return static_cast<int64_t>(std::clamp<Int128>(n, range.min, range.max));
+    };
     return {clamp(min), clamp(max)};
   }
 };
@@ -47,7 +49,11 @@ Bounds bounds_of(Intrinsic operation, IntegerRange a, IntegerRange b) {
 class CallWriter {
  public:
   CallWriter(Frame& frame, const ScalarFunctionPtr& function, Arguments arguments)
-      : frame_(frame), code_(frame.code()), function_(function), type_(function->result_type), arguments_(arguments) {
+      : frame_(frame),
+        code_(frame.code()),
+        function_(function),
+        type_(function->result_type),
+        arguments_(arguments) {
     for (const SqlValue& argument : arguments) null_ = either_null(null_, argument.null);
   }
 
@@ -63,7 +69,8 @@ class CallWriter {
     if (intrinsic == Intrinsic::cast) return cast(arguments_[0]);
     if (!type_.is_number()) return {};
     if (type_.is_float()) return float_arithmetic(intrinsic);
-    if (!std::ranges::all_of(arguments_, [](const SqlValue& value) { return value.range.has_value(); })) return {};
+    if (!std::ranges::all_of(arguments_, [](const SqlValue& value) { return value.range.has_value(); }))
+      return {};
     switch (intrinsic) {
       case Intrinsic::negate: return arithmetic(Intrinsic::subtract, number(0), arguments_[0]);
       case Intrinsic::divide:
@@ -76,7 +83,8 @@ class CallWriter {
     if (!function_->strict || !null_.exists()) return call_now();
     SqlVariable result(code_, type_, function_->name);
     code_.if_then(
-        null_, "null_argument", [&] { result.set(null_value(code_, type_)); }, [&] { result.set(call_now()); });
+        null_, "null_argument", [&] { result.set(null_value(code_, type_)); },
+        [&] { result.set(call_now()); });
     return result.get();
   }
 
@@ -108,8 +116,8 @@ class CallWriter {
 
     CheckedResult result{{}, code_.boolean(false)};
     if (bounds.within(machine)) {
-      result.value = operation == Intrinsic::add        ? a.first + b.first
-                     : operation == Intrinsic::subtract ? a.first - b.first
+      result.value = operation == Intrinsic::add                              ? a.first + b.first
+                     : operation == Intrinsic::subtract                       ? a.first - b.first
                      : b.range == IntegerRange{1, 1} && b.first.is_constant() ? a.first
                                                                               : a.first * b.first;
     } else {
@@ -119,7 +127,8 @@ class CallWriter {
     }
     if (!bounds.within(allowed)) {
       IrValue failed = result.overflowed;
-      if (allowed != machine) failed = failed | !unsigned_less(result.value - allowed.min, allowed.max - allowed.min + 1);
+      if (allowed != machine)
+        failed = failed | !unsigned_less(result.value - allowed.min, allowed.max - allowed.min + 1);
       code_.if_rarely(unless_null(failed), "overflow", [&] {
         code_.call("report_overflow", report_overflow, function_address(), arguments_.front().first,
                    arguments_.back().first, frame_.arena());
@@ -160,7 +169,8 @@ class CallWriter {
       case Intrinsic::divide: result = a / b; break;
       default: return {};
     }
-    // Overflow, underflow and division by zero are errors, so infinity, NaN and a new zero need a closer look.
+    // Overflow, underflow and division by zero are errors, so infinity, NaN and a new zero need a closer
+    // look.
     IrValue special = (result - result) != 0;
     if (operation == Intrinsic::multiply || operation == Intrinsic::divide) {
       special = special | ((result == 0) & (a != 0) & (b != 0));
@@ -191,7 +201,8 @@ class CallWriter {
     if (from.type.scale > 0) {
       result = result / code_.constant_float(IrType::f64, static_cast<double>(power_of_ten(from.type.scale)));
       if (from.range->min < -largest_exact_double || from.range->max > largest_exact_double) {
-        result = unless_special(result, !unsigned_less(from.first + largest_exact_double, 2 * largest_exact_double));
+        result = unless_special(result,
+                                !unsigned_less(from.first + largest_exact_double, 2 * largest_exact_double));
       }
     }
     return SqlValue{type_, result, {}, null_};
@@ -213,7 +224,8 @@ SqlValue apply_function(Frame& frame, const ScalarFunctionPtr& function, Argumen
 
 IrValue as_cells(Frame& frame, Arguments values) {
   const IrValue cells = frame.cells(std::max<size_t>(values.size(), 1));
-  for (size_t i = 0; i < values.size(); ++i) store_cell(values[i], cells.at(static_cast<int64_t>(i * sizeof(Cell))));
+  for (size_t i = 0; i < values.size(); ++i)
+    store_cell(values[i], cells.at(static_cast<int64_t>(i * sizeof(Cell))));
   return cells;
 }
 

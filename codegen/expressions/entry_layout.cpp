@@ -12,7 +12,10 @@ bool fits(IntegerRange range) {
 
 size_t narrowest_width(const SqlValue& value) {
   if (!value.range) return value.type.width();
-  return fits<int8_t>(*value.range) ? 1 : fits<int16_t>(*value.range) ? 2 : fits<int32_t>(*value.range) ? 4 : 8;
+  return fits<int8_t>(*value.range)    ? 1
+         : fits<int16_t>(*value.range) ? 2
+         : fits<int32_t>(*value.range) ? 4
+                                       : 8;
 }
 
 }  // namespace

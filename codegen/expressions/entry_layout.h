@@ -9,7 +9,6 @@
 namespace tenon::engine {
 
 struct EntryField : EntrySlot {
-
   SqlValue load(IrValue entry) const;
   // Text is copied to `arena`, which only text needs.
   void store(IrValue entry, const SqlValue& value, IrValue arena) const;

@@ -20,7 +20,8 @@ bool is_leaf(const ExpressionPtr& expression) {
 // Whether it takes a few instructions and cannot fail, so that skipping it is not worth a branch.
 bool is_cheap(const ExpressionPtr& expression) {
   if (is_leaf(expression)) return true;
-  if (expression->kind != ExpressionKind::comparison && expression->kind != ExpressionKind::is_null) return false;
+  if (expression->kind != ExpressionKind::comparison && expression->kind != ExpressionKind::is_null)
+    return false;
   const Physical physical = expression->operands[0]->type.physical();
   const bool needs_call = physical == Physical::string || physical == Physical::interval;
   return std::ranges::all_of(expression->operands, is_leaf) &&
@@ -40,7 +41,8 @@ SqlValue evaluate_connective(const ExpressionList& operands, bool decisive, Row&
   if (operands.size() <= most_branch_free_operands && std::ranges::all_of(operands, is_cheap)) {
     IrValue decided = code.boolean(false);
     for (const ExpressionPtr& operand : operands) decided = decided | decides(operand);
-    return SqlValue::boolean(decisive ? decided : !decided, any_null.exists() ? any_null & !decided : any_null);
+    return SqlValue::boolean(decisive ? decided : !decided,
+                             any_null.exists() ? any_null & !decided : any_null);
   }
   SqlVariable result(code, TypeId::boolean, decisive ? "or" : "and");
   result.set(SqlValue::boolean(code.boolean(decisive)));
@@ -109,7 +111,8 @@ SqlValue evaluate(const Expression& expression, Row& row) {
   switch (expression.kind) {
     case ExpressionKind::constant: return constant_value(row.frame(), expression.constant);
     case ExpressionKind::column: return row.get(expression.column);
-    case ExpressionKind::call: return apply_function(row.frame(), expression.function, evaluate(operands, row));
+    case ExpressionKind::call:
+      return apply_function(row.frame(), expression.function, evaluate(operands, row));
     case ExpressionKind::comparison: {
       const std::vector<SqlValue> sides = evaluate(operands, row);
       return compare(expression.comparison, sides[0], sides[1]);

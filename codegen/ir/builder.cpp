@@ -207,7 +207,8 @@ Variable::Variable(Builder& builder, IrType type, std::string_view name) : type_
 
 IrValue Variable::get() const {
   llvm::IRBuilderBase& instructions = address_.builder().instructions();
-  return {address_.builder(), instructions.CreateLoad(llvm_type(instructions, type_), address_.handle()), type_};
+  return {address_.builder(), instructions.CreateLoad(llvm_type(instructions, type_), address_.handle()),
+          type_};
 }
 
 void Variable::set(IrValue value) const {

@@ -169,7 +169,8 @@ IrValue select(IrValue condition, IrValue if_true, IrValue if_false) {
     return constant->isOne() ? if_true : if_false;
   }
   Builder& builder = condition.builder();
-  return {builder, builder.instructions().CreateSelect(condition.handle(), if_true.handle(), if_false.handle()),
+  return {builder,
+          builder.instructions().CreateSelect(condition.handle(), if_true.handle(), if_false.handle()),
           if_true.type()};
 }
 

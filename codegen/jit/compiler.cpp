@@ -116,7 +116,8 @@ std::unique_ptr<llvm::Module> copy_for(const CodeGenerator& generator, const IrM
 
 ObjectCode compile_fast(IrModule& module) {
   ObjectCode code;
-  for (const llvm::Function* function : module.functions) code.function_names.push_back(function->getName().str());
+  for (const llvm::Function* function : module.functions)
+    code.function_names.push_back(function->getName().str());
   GeneratorPool& pool = GeneratorPool::of(Tier::fast);
   std::unique_ptr<CodeGenerator> generator = pool.take();
   generator->adopt(*module.module);
@@ -127,10 +128,12 @@ ObjectCode compile_fast(IrModule& module) {
 
 ObjectCode compile_optimized(IrModule& module, std::span<const size_t> functions) {
   ObjectCode code;
-  for (size_t function : functions) code.function_names.push_back(module.functions[function]->getName().str());
+  for (size_t function : functions)
+    code.function_names.push_back(module.functions[function]->getName().str());
   llvm::ValueToValueMapTy copies;
   const auto copy = llvm::CloneModule(*module.module, copies, [&](const llvm::GlobalValue* candidate) {
-    return std::ranges::any_of(functions, [&](size_t wanted) { return module.functions[wanted] == candidate; });
+    return std::ranges::any_of(functions,
+                               [&](size_t wanted) { return module.functions[wanted] == candidate; });
   });
   GeneratorPool& pool = GeneratorPool::of(Tier::optimized);
   std::unique_ptr<CodeGenerator> generator = pool.take();

@@ -15,8 +15,8 @@ namespace orc = llvm::orc;
 // The process's one ORC session. Linking runs on the calling thread, so there is none to lose in a fork.
 struct Jit {
   Jit()
-      : session(llvm::cantFail(
-            orc::SelfExecutorProcessControl::Create(nullptr, std::make_unique<orc::InPlaceTaskDispatcher>()))),
+      : session(llvm::cantFail(orc::SelfExecutorProcessControl::Create(
+            nullptr, std::make_unique<orc::InPlaceTaskDispatcher>()))),
         linker(session) {
     linker.addPlugin(std::make_unique<orc::EHFrameRegistrationPlugin>(
         session, std::make_unique<llvm::jitlink::InProcessEHFrameRegistrar>()));

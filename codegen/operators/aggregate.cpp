@@ -14,18 +14,25 @@
 namespace tenon::engine {
 namespace {
 
-std::byte* add_group(GroupTable& table, uint64_t word) { return table.add(word); }
+std::byte* add_group(GroupTable& table, uint64_t word) {
+  return table.add(word);
+}
 
 void update_state(const AggregateFunction& function, void* state, const Cell* arguments, Arena& arena) {
   function.update(state, arguments, arena);
 }
 
-void increase(IrValue state, int64_t offset, Operand amount) { state.store(state.load(IrType::i64, offset) + amount, offset); }
+void increase(IrValue state, int64_t offset, Operand amount) {
+  state.store(state.load(IrType::i64, offset) + amount, offset);
+}
 
 // Whether the two can read one state.
 bool have_same_state(const AggregateCall& a, const AggregateCall& b) {
-  const auto same = [](const ExpressionPtr& x, const ExpressionPtr& y) { return x && y ? same_expression(*x, *y) && !is_volatile(*x) : x == y; };
-  return a.function->inline_state != InlineState::none && a.function->inline_state == b.function->inline_state &&
+  const auto same = [](const ExpressionPtr& x, const ExpressionPtr& y) {
+    return x && y ? same_expression(*x, *y) && !is_volatile(*x) : x == y;
+  };
+  return a.function->inline_state != InlineState::none &&
+         a.function->inline_state == b.function->inline_state &&
          std::ranges::equal(a.arguments, b.arguments, same) && same(a.filter, b.filter);
 }
 
@@ -35,7 +42,8 @@ bool is_inline(const AggregateFunction& function, std::span<const SqlValue> argu
     case InlineState::none: return false;
     case InlineState::wide_sum: return arguments[0].range.has_value();  // So it cannot overflow.
     case InlineState::minimum:
-    case InlineState::maximum: return !arguments[0].second.exists() && arguments[0].type.width() <= sizeof(uint64_t);
+    case InlineState::maximum:
+      return !arguments[0].second.exists() && arguments[0].type.width() <= sizeof(uint64_t);
     default: return true;
   }
 }
@@ -43,14 +51,17 @@ bool is_inline(const AggregateFunction& function, std::span<const SqlValue> argu
 void update_extreme(IrValue state, const SqlValue& value, Comparison better) {
   const IrValue place = state.at(offsetof(Extreme, value));
   SqlValue best = value;
-  best.first = place.load(value.first.type() == IrType::i1 ? IrType::i64 : value.first.type()).to(value.first.type());
+  best.first =
+      place.load(value.first.type() == IrType::i1 ? IrType::i64 : value.first.type()).to(value.first.type());
   const IrValue wins = compare(better, value, best).first | (state.load(IrType::i64) == 0);
   const IrValue chosen = select(wins, value.first, best.first);
   place.store(chosen.type() == IrType::i1 ? chosen.to(IrType::i64) : chosen);
   state.store(value.code().i64(1));
 }
 
-void throw_float_overflow() { throw Error(sqlstate::numeric_out_of_range, "value out of range: overflow"); }
+void throw_float_overflow() {
+  throw Error(sqlstate::numeric_out_of_range, "value out of range: overflow");
+}
 
 // `value` is not NULL.
 void update_inline(InlineState kind, IrValue state, const SqlValue& value) {
@@ -70,7 +81,8 @@ void update_inline(InlineState kind, IrValue state, const SqlValue& value) {
     const IrValue before = state.load(IrType::f64);
     const IrValue sum = before + value.first;
     code.if_rarely((sum - sum) != 0, "not_finite", [&] {
-      code.if_then(((before - before) == 0) & ((value.first - value.first) == 0), "overflow", [&] { code.call("throw_float_overflow", throw_float_overflow); });
+      code.if_then(((before - before) == 0) & ((value.first - value.first) == 0), "overflow",
+                   [&] { code.call("throw_float_overflow", throw_float_overflow); });
     });
     state.store(sum);
     increase(state, offsetof(FloatSum, count), 1);
@@ -80,7 +92,9 @@ void update_inline(InlineState kind, IrValue state, const SqlValue& value) {
 class AggregateTranslator {
  public:
   AggregateTranslator(Translator& translator, const Aggregate& node, const ColumnSet& columns)
-      : translator_(translator), node_(node), aggregation_(std::make_shared<Aggregation>(translator.context(node))) {
+      : translator_(translator),
+        node_(node),
+        aggregation_(std::make_shared<Aggregation>(translator.context(node))) {
     for (const Assignment& key : node.keys) {
       keys_.push_back(key.expression);
       offered_.push_back(key.column);
@@ -97,7 +111,8 @@ class AggregateTranslator {
 
   StreamPtr stream() {
     if (!node_.partitioned_on_disk) {
-      return finish(translator_.produce(node_.input(), used_ | columns_of(keys_), [&](Row& row) { add_row(row, evaluate(keys_, row)); }));
+      return finish(translator_.produce(node_.input(), used_ | columns_of(keys_),
+                                        [&](Row& row) { add_row(row, evaluate(keys_, row)); }));
     }
     ExpressionList values = keys_;
     ColumnList columns(offered_.begin(), offered_.begin() + std::ssize(keys_));
@@ -105,31 +120,44 @@ class AggregateTranslator {
       values.push_back(make_column(column));
       columns.push_back(column);
     }
-    return make_by_partition(translator_.query().add_operator(), translator_.stream(node_.input(), values), keys_.size(), [&](StreamPtr partition) {
-      return finish(translator_.read(std::move(partition), columns, node_.input().estimated_rows, [&](Row& row) {
-        std::vector<SqlValue> keys;
-        for (const Assignment& key : node_.keys) keys.push_back(row.get(key.column));
-        add_row(row, keys);
-      }));
-    });
+    return make_by_partition(translator_.query().add_operator(), translator_.stream(node_.input(), values),
+                             keys_.size(), [&](StreamPtr partition) {
+                               return finish(translator_.read(std::move(partition), columns,
+                                                              node_.input().estimated_rows, [&](Row& row) {
+                                                                std::vector<SqlValue> keys;
+                                                                for (const Assignment& key : node_.keys)
+                                                                  keys.push_back(row.get(key.column));
+                                                                add_row(row, keys);
+                                                              }));
+                             });
   }
 
  private:
-  StreamPtr finish(StreamPtr input) { return make_projection(make_aggregation(aggregation_, std::move(input)), positions_); }
+  StreamPtr finish(StreamPtr input) {
+    return make_projection(make_aggregation(aggregation_, std::move(input)), positions_);
+  }
 
   template <class Part>
   IrValue table_slot(Row& row, std::string_view name, Part part) const {
-    return row.frame().slot(name, [aggregation = aggregation_, part](FrameState&, Worker& worker) -> const void* { return part(aggregation->table(worker)); });
+    return row.frame().slot(name,
+                            [aggregation = aggregation_, part](FrameState&, Worker& worker) -> const void* {
+                              return part(aggregation->table(worker));
+                            });
   }
 
   void add_row(Row& row, const std::vector<SqlValue>& keys) {
     translator_.trace(node_);
     GroupLayout& result = aggregation_->layout;
     arena_ = table_slot(row, "group_text", [](GroupTable& table) { return &table.text; });
-    const IrValue group = keys.empty() ? table_slot(row, "group", [](GroupTable& table) { return table.lone_entry(); }) : find_group(row, keys);
+    const IrValue group = keys.empty()
+                              ? table_slot(row, "group", [](GroupTable& table) { return table.lone_entry(); })
+                              : find_group(row, keys);
     for (size_t i = 0; i < calls_.size(); ++i) {
       const AggregateCall& call = *calls_[i];
-      const auto twin = static_cast<size_t>(std::find_if(calls_.begin(), calls_.begin() + static_cast<ptrdiff_t>(i), [&](const AggregateCall* other) { return have_same_state(call, *other); }) - calls_.begin());
+      const auto twin = static_cast<size_t>(
+          std::find_if(calls_.begin(), calls_.begin() + static_cast<ptrdiff_t>(i),
+                       [&](const AggregateCall* other) { return have_same_state(call, *other); }) -
+          calls_.begin());
       if (twin < i) {
         result.results.push_back({call.function, result.results[twin].offset});
         continue;
@@ -150,15 +178,22 @@ class AggregateTranslator {
     using Directory = GroupTable::Directory;
     Builder& code = row.code();
     std::vector<EntryField> fields;
-    for (const SqlValue& key : keys) aggregation_->layout.keys.push_back(fields.emplace_back(layout_.add(key)));
+    for (const SqlValue& key : keys)
+      aggregation_->layout.keys.push_back(fields.emplace_back(layout_.add(key)));
     const IrValue directory = table_slot(row, "groups", [](GroupTable& table) { return &table.directory; });
     const IrValue word = key_word(code, keys);
-    const Variable slot(unsigned_shift_right(word * static_cast<int64_t>(spreading_factor), directory.load(IrType::i64, offsetof(Directory, shift))), "slot");
+    const Variable slot(unsigned_shift_right(word * static_cast<int64_t>(spreading_factor),
+                                             directory.load(IrType::i64, offsetof(Directory, shift))),
+                        "slot");
     const Variable group(code, IrType::pointer, "group");
     code.loop("find_group", [&](const Label& found) {
-      const IrValue address = directory.load(IrType::pointer, offsetof(Directory, slots)).element(slot.get(), sizeof(void*)).load(IrType::i64);
+      const IrValue address = directory.load(IrType::pointer, offsetof(Directory, slots))
+                                  .element(slot.get(), sizeof(void*))
+                                  .load(IrType::i64);
       code.if_rarely(address == 0, "new_group", [&] {
-        const IrValue entry = code.call("add_group", add_group, table_slot(row, "group_table", [](GroupTable& table) { return &table; }), word);
+        const IrValue entry =
+            code.call("add_group", add_group,
+                      table_slot(row, "group_table", [](GroupTable& table) { return &table; }), word);
         for (size_t i = 0; i < keys.size(); ++i) fields[i].store(entry, keys[i], arena_);
         group.set(entry);
         found.jump();
@@ -166,7 +201,8 @@ class AggregateTranslator {
       code.block("compare_keys", [&](const Label& differs) {
         const IrValue entry = address.bits_as(IrType::pointer);
         if (!keys[0].range || keys.size() > 1) differs.jump_if(entry.load(IrType::i64) != word);
-        for (size_t i = 0; i < keys.size(); ++i) differs.jump_unless(compare(Comparison::not_distinct, keys[i], fields[i].load(entry)).first);
+        for (size_t i = 0; i < keys.size(); ++i)
+          differs.jump_unless(compare(Comparison::not_distinct, keys[i], fields[i].load(entry)).first);
         group.set(entry);
         found.jump();
       });
@@ -179,7 +215,8 @@ class AggregateTranslator {
   static IrValue local_copy(Row& row, IrValue group, int64_t offset, size_t size) {
     const IrValue copy = row.code().stack_memory(size, "state");
     const auto copy_words = [size](IrValue from, IrValue to) {
-      for (int64_t at = 0; at < static_cast<int64_t>(size); at += sizeof(uint64_t)) to.store(from.load(IrType::i64, at), at);
+      for (int64_t at = 0; at < static_cast<int64_t>(size); at += sizeof(uint64_t))
+        to.store(from.load(IrType::i64, at), at);
     };
     row.code().at_entry([&] { copy_words(group.at(offset), copy); });
     row.step().at_exit([=] { copy_words(copy, group.at(offset)); });
@@ -191,10 +228,14 @@ class AggregateTranslator {
     const AggregateFunction& function = *call.function;
     const std::vector<SqlValue> arguments = evaluate(call.arguments, row);
     if (!is_inline(function, arguments)) {
-      code.call("update_state", update_state, row.frame().address_of("aggregate." + function.name, call.function), group.at(offset), as_cells(row.frame(), arguments), arena_);
+      code.call("update_state", update_state,
+                row.frame().address_of("aggregate." + function.name, call.function), group.at(offset),
+                as_cells(row.frame(), arguments), arena_);
       return;
     }
-    const IrValue state = (keys_.empty() ? local_copy(row, group, offset, function.state_size) : group.at(offset)).named(function.name);
+    const IrValue state =
+        (keys_.empty() ? local_copy(row, group, offset, function.state_size) : group.at(offset))
+            .named(function.name);
     SqlValue value = arguments.empty() ? SqlValue() : arguments[0];
     const IrValue null = std::exchange(value.null, {});
     if (function.inline_state == InlineState::count) {

@@ -4,7 +4,8 @@
 
 namespace tenon::engine {
 
-StreamPtr produce_filter(Translator& translator, const Filter& filter, const ColumnSet& required, const Consumer& consume) {
+StreamPtr produce_filter(Translator& translator, const Filter& filter, const ColumnSet& required,
+                         const Consumer& consume) {
   return translator.produce(filter.input(), required | columns_of(filter.predicates), [&](Row& row) {
     row.code().block("filter", [&](const Label& rejected) {
       require_all(filter.predicates, row, rejected);
@@ -13,7 +14,8 @@ StreamPtr produce_filter(Translator& translator, const Filter& filter, const Col
   });
 }
 
-StreamPtr produce_map(Translator& translator, const Map& map, const ColumnSet& required, const Consumer& consume) {
+StreamPtr produce_map(Translator& translator, const Map& map, const ColumnSet& required,
+                      const Consumer& consume) {
   ColumnSet inputs = required;
   std::vector<const Assignment*> needed;
   for (auto assignment = map.assignments.rbegin(); assignment != map.assignments.rend(); ++assignment) {

@@ -16,32 +16,47 @@ namespace {
 // A larger table leaves the second-level cache, so its lookups are batched and prefetched.
 constexpr double most_rows_for_inline_lookup = 16384;
 
-void grow_store(EntryStore& store) { store.grow(); }
-void set_flag(uint8_t& flag) { std::atomic_ref(flag).store(1, std::memory_order_relaxed); }
+void grow_store(EntryStore& store) {
+  store.grow();
+}
+void set_flag(uint8_t& flag) {
+  std::atomic_ref(flag).store(1, std::memory_order_relaxed);
+}
 
 class HashJoinTranslator {
  public:
   HashJoinTranslator(Translator& translator, const Join& join, const ColumnSet& required)
-      : translator_(translator), join_(join), build_side_(join.build_side), probe_side_(opposite(join.build_side)),
-        table_(std::make_shared<JoinHashTable>(translator.context(join))), required_(required) {
+      : translator_(translator),
+        join_(join),
+        build_side_(join.build_side),
+        probe_side_(opposite(join.build_side)),
+        table_(std::make_shared<JoinHashTable>(translator.context(join))),
+        required_(required) {
     const ColumnSet needed = (required - ColumnSet(defined_columns(join))) | columns_of(join.residual);
     build_columns_ = needed & output_columns(join.side(build_side_));
     probe_columns_ = needed - build_columns_;
-    flags_entries_ = keeps_unmatched(join.join_kind, build_side_) || (build_side_ == Side::left && gives_no_pairs());
+    flags_entries_ =
+        keeps_unmatched(join.join_kind, build_side_) || (build_side_ == Side::left && gives_no_pairs());
   }
 
   StreamPtr produce(const Consumer& consume) {
-    StreamPtr build = translator_.produce(join_.side(build_side_), build_columns_ | columns_of(keys_of(build_side_)), [&](Row& row) { add_entry(row); });
+    StreamPtr build =
+        translator_.produce(join_.side(build_side_), build_columns_ | columns_of(keys_of(build_side_)),
+                            [&](Row& row) { add_entry(row); });
     StreamPtr probe;
     if (gives_no_pairs()) {
-      probe = flags_entries_ ? flag_then_scan(consume) : probe_with([&](Row& row, IrValue chain) { test_for_partner(row, chain, consume); });
+      probe = flags_entries_
+                  ? flag_then_scan(consume)
+                  : probe_with([&](Row& row, IrValue chain) { test_for_partner(row, chain, consume); });
     } else if (flags_entries_) {
       probe = pair_then_scan(consume);
     } else {
       probe = probe_with([&](Row& row, IrValue chain) { pair_with_partners(row, chain, consume); });
     }
-    const bool is_probed = keeps_unmatched(join_.join_kind, Side::left) || keeps_unmatched(join_.join_kind, Side::right);
-    return make_hash_join(table_, std::move(build), std::move(probe), is_probed ? EmptyBuild::is_probed : EmptyBuild::ends_join);
+    const bool is_probed =
+        keeps_unmatched(join_.join_kind, Side::left) || keeps_unmatched(join_.join_kind, Side::right);
+    return make_hash_join(table_, std::move(build), std::move(probe),
+                          is_probed ? EmptyBuild::is_probed : EmptyBuild::ends_join);
   }
 
  private:
@@ -59,14 +74,17 @@ class HashJoinTranslator {
   IrValue take_nulls(std::vector<SqlValue>& keys) const {
     IrValue any;
     for (size_t i = 0; i < keys.size(); ++i) {
-      if (join_.keys[i].nulls == NullKeys::never_match) any = either_null(any, std::exchange(keys[i].null, {}));
+      if (join_.keys[i].nulls == NullKeys::never_match)
+        any = either_null(any, std::exchange(keys[i].null, {}));
     }
     return any;
   }
 
   template <class Part>
   IrValue table_slot(Row& row, std::string_view name, Part part) const {
-    return row.frame().slot(name, [table = table_, part](FrameState&, Worker& worker) -> const void* { return part(*table, worker); });
+    return row.frame().slot(name, [table = table_, part](FrameState&, Worker& worker) -> const void* {
+      return part(*table, worker);
+    });
   }
 
   void add_entry(Row& row) {
@@ -75,13 +93,19 @@ class HashJoinTranslator {
     std::vector<SqlValue> keys = evaluate(keys_of(build_side_), row);
     const IrValue unkeyed = take_nulls(keys);
     code.block("build", [&](const Label& skipped) {
-      IrValue store = table_slot(row, "entries", [](JoinHashTable& table, Worker& worker) { return &table.local(worker).keyed; });
+      IrValue store = table_slot(
+          row, "entries", [](JoinHashTable& table, Worker& worker) { return &table.local(worker).keyed; });
       if (unkeyed.exists() && keeps_unmatched(join_.join_kind, build_side_)) {
-        store = select(unkeyed, table_slot(row, "unkeyed_entries", [](JoinHashTable& table, Worker& worker) { return &table.local(worker).unkeyed; }), store);
+        store = select(
+            unkeyed,
+            table_slot(row, "unkeyed_entries",
+                       [](JoinHashTable& table, Worker& worker) { return &table.local(worker).unkeyed; }),
+            store);
       } else if (unkeyed.exists()) {
         skipped.jump_if(unkeyed);
       }
-      code.if_rarely(store.load(IrType::i64) == store.load(IrType::i64, sizeof(void*)), "store_full", [&] { code.call("grow_store", grow_store, store); });
+      code.if_rarely(store.load(IrType::i64) == store.load(IrType::i64, sizeof(void*)), "store_full",
+                     [&] { code.call("grow_store", grow_store, store); });
       const IrValue entry = store.load(IrType::pointer).named("entry");
       entry.store(key_word(code, keys));
       write_fields(row, entry, keys);
@@ -93,7 +117,9 @@ class HashJoinTranslator {
     EntryLayout layout;
     IrValue arena;
     const auto add = [&](const SqlValue& value) {
-      if (value.is_string() && !arena.exists()) arena = table_slot(row, "text", [](JoinHashTable& table, Worker& worker) { return &table.local(worker).text; });
+      if (value.is_string() && !arena.exists())
+        arena = table_slot(row, "text",
+                           [](JoinHashTable& table, Worker& worker) { return &table.local(worker).text; });
       const EntryField field = layout.add(value);
       field.store(entry, value, arena);
       return field;
@@ -102,12 +128,15 @@ class HashJoinTranslator {
       key_fields_.push_back(add(keys[i]));
       if (join_.keys[i].filter != nullptr) table_->filters.emplace_back(key_fields_[i], join_.keys[i].filter);
       const Column column = as_column(*join_.keys[i].of(build_side_));
-      const bool lost_null = keeps_unmatched(join_.join_kind, build_side_) && column != nullptr && row.get(column).null.exists();
+      const bool lost_null =
+          keeps_unmatched(join_.join_kind, build_side_) && column != nullptr && row.get(column).null.exists();
       if (column != nullptr && !lost_null) fields_.emplace_back(column, key_fields_[i]);
     }
-    if (keys.size() == 1 && keys[0].range && !keys[0].null.exists()) table_->lone_integer_key = key_fields_[0];
+    if (keys.size() == 1 && keys[0].range && !keys[0].null.exists())
+      table_->lone_integer_key = key_fields_[0];
     for (const Column column : build_columns_) {
-      if (std::ranges::none_of(fields_, [&](const auto& field) { return field.first == column; })) fields_.emplace_back(column, add(row.get(column)));
+      if (std::ranges::none_of(fields_, [&](const auto& field) { return field.first == column; }))
+        fields_.emplace_back(column, add(row.get(column)));
     }
     if (flags_entries_) {
       flag_offset_ = static_cast<int64_t>(layout.add_bytes(1));
@@ -117,7 +146,8 @@ class HashJoinTranslator {
   }
 
   void define_build_columns(Row& row, IrValue entry, IrValue padded = {}) const {
-    for (const auto& [column, field] : fields_) row.define(column, [field, entry, padded] { return field.load(entry).or_null(padded); });
+    for (const auto& [column, field] : fields_)
+      row.define(column, [field, entry, padded] { return field.load(entry).or_null(padded); });
   }
 
   // Generates the probe side's pipeline. `prober` gets the start of each row's chain.
@@ -132,7 +162,9 @@ class HashJoinTranslator {
       prober(row, unkeyed.exists() ? select(unkeyed, row.code().i64(0), chain) : chain);
     };
     if (join_.keys.empty() || join_.side(build_side_).estimated_rows <= most_rows_for_inline_lookup) {
-      return translator_.produce(input, columns, [&](Row& row) { start(row, [&] { return look_up(row, key_word(row.code(), probe_keys_)); }); });
+      return translator_.produce(input, columns, [&](Row& row) {
+        start(row, [&] { return look_up(row, key_word(row.code(), probe_keys_)); });
+      });
     }
     ColumnList batched = columns.list();
     const Column word = batched.emplace_back(translator_.add_column("chain", TypeId::bigint));
@@ -149,25 +181,33 @@ class HashJoinTranslator {
   IrValue look_up(Row& row, IrValue word) const {
     using Directory = JoinHashTable::Directory;
     Builder& code = row.code();
-    const IrValue directory = table_slot(row, "directory", [](JoinHashTable& table, Worker&) { return &table.directory(); });
+    const IrValue directory =
+        table_slot(row, "directory", [](JoinHashTable& table, Worker&) { return &table.directory(); });
     IrValue slots, multiplier, shift, least_word, word_span;
     code.at_entry([&] {
       slots = directory.load(IrType::pointer, offsetof(Directory, slots)).named("slots");
       multiplier = directory.load(IrType::i64, offsetof(Directory, multiplier)).named("multiplier");
       shift = directory.load(IrType::i64, offsetof(Directory, shift)).named("shift");
-least_word = directory.load(IrType::i64, offsetof(Directory, least_word)).named("least_word");
-word_span = directory.load(IrType::i64, offsetof(Directory, word_span)).named("word_span");
+      least_word = directory.load(IrType::i64, offsetof(Directory, least_word)).named("least_word");
+      word_span = directory.load(IrType::i64, offsetof(Directory, word_span)).named("word_span");
     });
     const IrValue hash = (word * multiplier).named("hash");
-    const IrValue slot = slots.element(unsigned_shift_right(hash, shift), sizeof(uint64_t)).load(IrType::i64).named("slot");
-    const IrValue tag = unsigned_shift_right(slot, (unsigned_shift_right(hash, JoinHashTable::tag_shift) & 15) + JoinHashTable::pointer_bits) & 1;
-    return select((tag != 0) & !unsigned_less(word_span, word - least_word), slot & ((int64_t{1} << JoinHashTable::pointer_bits) - 1), code.i64(0)).named("chain");
+    const IrValue slot =
+        slots.element(unsigned_shift_right(hash, shift), sizeof(uint64_t)).load(IrType::i64).named("slot");
+    const IrValue tag =
+        unsigned_shift_right(
+            slot, (unsigned_shift_right(hash, JoinHashTable::tag_shift) & 15) + JoinHashTable::pointer_bits) &
+        1;
+    return select((tag != 0) & !unsigned_less(word_span, word - least_word),
+                  slot & ((int64_t{1} << JoinHashTable::pointer_bits) - 1), code.i64(0))
+        .named("chain");
   }
 
-  // Walks on from `next`, and runs `body` for each partner. `wanted` may rule out an entry sooner, and `body` may
-  // clear `goes_on` to pause the walk.
+  // Walks on from `next`, and runs `body` for each partner. `wanted` may rule out an entry sooner, and `body`
+  // may clear `goes_on` to pause the walk.
   void for_each_partner(Row& row, const Variable& next, const std::function<void(IrValue entry)>& body,
- const std::function<IrValue(IrValue entry)>& wanted = {}, const Variable* goes_on = nullptr) {
+                        const std::function<IrValue(IrValue entry)>& wanted = {},
+                        const Variable* goes_on = nullptr) {
     Builder& code = row.code();
     code.loop("probe", [&](const Label& done) {
       const IrValue address = next.get();
@@ -177,7 +217,8 @@ word_span = directory.load(IrType::i64, offsetof(Directory, word_span)).named("w
       row.frame().with_own_arena([&] {
         code.block("candidate", [&](const Label& rejected) {
           for (size_t i = 0; i < key_fields_.size(); ++i) {
-            rejected.jump_unless(compare(Comparison::not_distinct, probe_keys_[i], key_fields_[i].load(entry)).first);
+            rejected.jump_unless(
+                compare(Comparison::not_distinct, probe_keys_[i], key_fields_[i].load(entry)).first);
           }
           if (wanted) rejected.jump_unless(wanted(entry));
           define_build_columns(row, entry);
@@ -209,16 +250,22 @@ word_span = directory.load(IrType::i64, offsetof(Directory, word_span)).named("w
     // The consumer's code exists once, so a row without a partner is paired with a blank entry.
     const Variable was_given(code.boolean(false), "was_given");
     code.loop("outer_probe", [&](const Label& finished) {
-      const Variable partner(table_slot(row, "blank_entry", [](JoinHashTable& table, Worker&) { return table.blank_entry(); }), "partner");
+      const Variable partner(
+          table_slot(row, "blank_entry", [](JoinHashTable& table, Worker&) { return table.blank_entry(); }),
+          "partner");
       const Variable padded(code.boolean(true), "padded");
-      for_each_partner(row, next, [&](IrValue entry) {
-        note_partner(entry);
-        partner.set(entry);
-        padded.set(code.boolean(false));
-      }, {}, &padded);
+      for_each_partner(
+          row, next,
+          [&](IrValue entry) {
+            note_partner(entry);
+            partner.set(entry);
+            padded.set(code.boolean(false));
+          },
+          {}, &padded);
       finished.jump_if(padded.get() & was_given.get());
       if (join_.join_kind == JoinKind::single) {
-        code.if_rarely(was_given.get(), "second_partner", [&] { code.call("throw_second_partner", throw_second_partner); });
+        code.if_rarely(was_given.get(), "second_partner",
+                       [&] { code.call("throw_second_partner", throw_second_partner); });
       }
       was_given.set(code.boolean(true));
       define_build_columns(row, partner.get(), padded.get());
@@ -232,7 +279,8 @@ word_span = directory.load(IrType::i64, offsetof(Directory, word_span)).named("w
       row.set(join_.mark, SqlValue::boolean(has_partner));
       return consume(row);
     }
-    row.code().if_then(join_.join_kind == JoinKind::semi ? has_partner : !has_partner, "kept", [&] { consume(row); });
+    row.code().if_then(join_.join_kind == JoinKind::semi ? has_partner : !has_partner, "kept",
+                       [&] { consume(row); });
   }
 
   // A semi, anti or mark join whose left input probes.
@@ -249,20 +297,24 @@ word_span = directory.load(IrType::i64, offsetof(Directory, word_span)).named("w
 
   StreamPtr scan_entries(StreamPtr first, const std::function<void(Row&, IrValue flagged)>& body) {
     const Column address = translator_.add_column("entry", TypeId::bigint);
-    return translator_.read(make_entry_scan(table_, std::move(first)), {address}, join_.side(build_side_).estimated_rows, [&](Row& row) {
-      const IrValue entry = row.get(address).first.bits_as(IrType::pointer);
-      define_build_columns(row, entry);
-      body(row, is_flagged(entry));
-    });
+    return translator_.read(make_entry_scan(table_, std::move(first)), {address},
+                            join_.side(build_side_).estimated_rows, [&](Row& row) {
+                              const IrValue entry = row.get(address).first.bits_as(IrType::pointer);
+                              define_build_columns(row, entry);
+                              body(row, is_flagged(entry));
+                            });
   }
 
   // The same where the left input is built.
   StreamPtr flag_then_scan(const Consumer& consume) {
     StreamPtr flagging = probe_with([&](Row& row, IrValue chain) {
       translator_.trace(join_);
-      for_each_partner(row, Variable(chain, "next_entry"), [&](IrValue entry) { flag(entry); }, [&](IrValue entry) { return !is_flagged(entry); });
+      for_each_partner(
+          row, Variable(chain, "next_entry"), [&](IrValue entry) { flag(entry); },
+          [&](IrValue entry) { return !is_flagged(entry); });
     });
-    return scan_entries(std::move(flagging), [&](Row& row, IrValue flagged) { give_by_kind(row, flagged, consume); });
+    return scan_entries(std::move(flagging),
+                        [&](Row& row, IrValue flagged) { give_by_kind(row, flagged, consume); });
   }
 
   // An outer join that keeps unmatched entries. Pairs and such entries meet as batches before the consumer.
@@ -277,7 +329,8 @@ word_span = directory.load(IrType::i64, offsetof(Directory, word_span)).named("w
       for (const Column column : probe_columns_) row.set(column, null_value(row.code(), column->type));
       row.code().if_then(!flagged, "unmatched", [&] { emit(row); });
     }));
-    return translator_.read(make_union_all(std::move(parts)), required_.list(), join_.estimated_rows, consume);
+    return translator_.read(make_union_all(std::move(parts)), required_.list(), join_.estimated_rows,
+                            consume);
   }
 
   Translator& translator_;
@@ -295,7 +348,8 @@ word_span = directory.load(IrType::i64, offsetof(Directory, word_span)).named("w
 
 }  // namespace
 
-StreamPtr produce_pipelined_join(Translator& translator, const Join& join, const ColumnSet& required, const Consumer& consume) {
+StreamPtr produce_pipelined_join(Translator& translator, const Join& join, const ColumnSet& required,
+                                 const Consumer& consume) {
   return HashJoinTranslator(translator, join, required).produce(consume);
 }
 

@@ -21,7 +21,8 @@ StreamPtr stream_runtime_join(Translator& translator, const Join& join, const Co
     ExpressionList values;
     for (const JoinKey& key : join.keys) {
       const ExpressionPtr& value = values.emplace_back(key.of(side));
-      inputs.of(side).push_back(as_column(*value) != nullptr ? value->column : translator.add_column("key", value->type));
+      inputs.of(side).push_back(as_column(*value) != nullptr ? value->column
+                                                             : translator.add_column("key", value->type));
     }
     for (const Column column : (given | columns_of(join.residual)) & output_columns(join.side(side))) {
       if (place_column(inputs.of(side), column) == values.size()) values.push_back(make_column(column));
@@ -36,7 +37,9 @@ StreamPtr stream_runtime_join(Translator& translator, const Join& join, const Co
 
   ExpressionList residual;
   if (!keys_are_exact(streams[0]->schema(), streams[1]->schema(), specification.keys)) {
-    for (size_t i = 0; i < join.keys.size(); ++i) residual.push_back(make_comparison(Comparison::not_distinct, make_column(inputs[0][i]), make_column(inputs[1][i])));
+    for (size_t i = 0; i < join.keys.size(); ++i)
+      residual.push_back(
+          make_comparison(Comparison::not_distinct, make_column(inputs[0][i]), make_column(inputs[1][i])));
   }
   residual.insert(residual.end(), join.residual.begin(), join.residual.end());
   if (!residual.empty()) {
@@ -52,7 +55,8 @@ StreamPtr stream_runtime_join(Translator& translator, const Join& join, const Co
   ColumnList offered = given.list();
   for (const Column column : offered) specification.output.push_back(locate(column));
   if (join.join_kind == JoinKind::mark) offered.push_back(join.mark);
-  StreamPtr joined = make_runtime_join(translator.context(join), std::move(streams[0]), std::move(streams[1]), std::move(specification));
+  StreamPtr joined = make_runtime_join(translator.context(join), std::move(streams[0]), std::move(streams[1]),
+                                       std::move(specification));
   return make_projection(std::move(joined), positions_in(offered, columns));
 }
 

@@ -30,7 +30,8 @@ class Translator {
   // Generates a pipeline that passes each row of `node` to `consume`. Running the result runs it.
   virtual StreamPtr produce(const Operator& node, const ColumnSet& required, const Consumer& consume) = 0;
   // Generates a step that passes each row of `source`, whose columns are `columns`, to `consume`.
-  virtual StreamPtr read(StreamPtr source, const ColumnList& columns, double estimated_rows, const Consumer& consume) = 0;
+  virtual StreamPtr read(StreamPtr source, const ColumnList& columns, double estimated_rows,
+                         const Consumer& consume) = 0;
 
   // The rows of `node` as batches of `columns`, which may repeat. Columns that only pass through are not
   // copied.
@@ -39,8 +40,9 @@ class Translator {
   virtual StreamPtr stream(const Operator& node, const ExpressionList& values) = 0;
 
   // Compiles the AND of `predicates` for batches of `columns`, for a join that runs in the runtime.
-  virtual std::unique_ptr<BatchPredicate> predicate(const ExpressionList& predicates, const ColumnList& columns,
-                                                    const Schema& schema, double estimated_rows) = 0;
+  virtual std::unique_ptr<BatchPredicate> predicate(const ExpressionList& predicates,
+                                                    const ColumnList& columns, const Schema& schema,
+                                                    double estimated_rows) = 0;
   // A column for a value that no operator of the plan defines.
   virtual Column add_column(std::string name, Type type) = 0;
 

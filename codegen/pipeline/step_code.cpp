@@ -12,7 +12,9 @@ constexpr double expected_saving = 0.6;
 // Fewer rows say more about cold caches than about the code.
 constexpr uint64_t least_rows_to_judge = 8192;
 
-int64_t now_ns() { return std::chrono::steady_clock::now().time_since_epoch() / std::chrono::nanoseconds(1); }
+int64_t now_ns() {
+  return std::chrono::steady_clock::now().time_since_epoch() / std::chrono::nanoseconds(1);
+}
 
 Schema written_columns(const StepCode& code) {
   Schema written;
@@ -31,20 +33,25 @@ class StepRun {
     Local& local = locals_.of(worker, *code_, worker);
     size_t written = 0;
     for (size_t i = 0; i < local.passed_on.size(); ++i) {
-      local.passed_on[i] = code_->passed_through[i] ? batch.columns[*code_->passed_through[i]] : local.buffer[written++];
+      local.passed_on[i] =
+          code_->passed_through[i] ? batch.columns[*code_->passed_through[i]] : local.buffer[written++];
     }
     StepOutput output{local.buffer.columns().data(), &local.text, worker, sink, local.passed_on};
     const int64_t start = now_ns();
-    reinterpret_cast<StepCode::Function*>(code_->program.address(code_->function))(local.frame.slots(), &worker, batch.columns.data(), batch.size, &output);
+    reinterpret_cast<StepCode::Function*>(code_->program.address(code_->function))(
+        local.frame.slots(), &worker, batch.columns.data(), batch.size, &output);
     local.frame.reset_arenas();
-    if (code_->program.can_improve(code_->function)) consider_optimizing(batch.size, now_ns() - start - output.nanoseconds_downstream);
+    if (code_->program.can_improve(code_->function))
+      consider_optimizing(batch.size, now_ns() - start - output.nanoseconds_downstream);
   }
 
  private:
   struct Local {
     Local(const StepCode& code, Worker& worker)
-        : frame(code.slots, code.context.memory(), worker), buffer(code.context.memory(), written_columns(code)),
-          text(code.context.memory()), passed_on(code.schema.size()) {}
+        : frame(code.slots, code.context.memory(), worker),
+          buffer(code.context.memory(), written_columns(code)),
+          text(code.context.memory()),
+          passed_on(code.schema.size()) {}
     FrameState frame;
     BatchBuffer buffer;
     Arena text;
@@ -56,8 +63,11 @@ class StepRun {
   void consider_optimizing(size_t rows, int64_t nanoseconds) {
     const auto seen = static_cast<double>(rows_ += rows);
     const double spent_ms = static_cast<double>(nanoseconds_ += nanoseconds) / 1e6;
-    const double batches_to_come = seen < least_rows_to_judge ? 1 : std::max(code_->estimated_rows / seen - 1, 1.0);
-    if (spent_ms * batches_to_come * expected_saving > code_->program.expected_optimization_ms(code_->function) && !is_optimizing_.exchange(true)) {
+    const double batches_to_come =
+        seen < least_rows_to_judge ? 1 : std::max(code_->estimated_rows / seen - 1, 1.0);
+    if (spent_ms * batches_to_come * expected_saving >
+            code_->program.expected_optimization_ms(code_->function) &&
+        !is_optimizing_.exchange(true)) {
       code_->program.optimize(code_->function);
     }
   }
@@ -81,7 +91,9 @@ void StepOutput::flush(StepOutput& output, uint64_t rows) {
 }
 
 BatchTransform StepCode::start(const std::shared_ptr<const StepCode>& code) {
-  return [run = std::make_shared<StepRun>(code)](Worker& worker, const Batch& batch, Sink& sink) { run->consume(worker, batch, sink); };
+  return [run = std::make_shared<StepRun>(code)](Worker& worker, const Batch& batch, Sink& sink) {
+    run->consume(worker, batch, sink);
+  };
 }
 
 }  // namespace tenon::engine

@@ -26,7 +26,8 @@ struct StepOutput {
 
 // A generated function that handles one batch, and what is needed to run it.
 struct StepCode {
-  using Function = void(const void* const* slots, Worker* worker, const Vector* columns, uint64_t rows, StepOutput* output);
+  using Function = void(const void* const* slots, Worker* worker, const Vector* columns, uint64_t rows,
+                        StepOutput* output);
 
   // For each run: the workers' slots and buffers, and the choice of tier.
   static BatchTransform start(const std::shared_ptr<const StepCode>& code);

@@ -16,7 +16,8 @@ struct Connection::State : engine::Session {};
 struct PreparedStatement::State : engine::ParsedStatement {};
 
 struct Result::State {
-  State(std::shared_ptr<engine::Session> session, std::shared_ptr<const std::string> text, engine::Execution::Body body)
+  State(std::shared_ptr<engine::Session> session, std::shared_ptr<const std::string> text,
+        engine::Execution::Body body)
       : sql(std::move(text)), execution(std::move(session), std::move(body)) {}
 
   std::shared_ptr<const std::string> sql;
@@ -36,7 +37,8 @@ auto with_public_errors(std::string_view sql, Body body) {
     return body();
   } catch (const engine::Error& error) {
     std::optional<size_t> position;
-    if (error.offset() && !sql.empty()) position = engine::count_characters(sql.substr(0, *error.offset())) + 1;
+    if (error.offset() && !sql.empty())
+      position = engine::count_characters(sql.substr(0, *error.offset())) + 1;
     throw Error(std::string(error.state().code), error.message(), error.hint(), position);
   }
 }
@@ -48,10 +50,12 @@ std::vector<engine::Value> values_of(const std::vector<Parameter>& parameters) {
   for (const Parameter& parameter : parameters) {
     engine::Value& value = values.emplace_back();
     if (const auto* truth = std::get_if<bool>(&parameter)) value = engine::Value::boolean(*truth);
-    if (const auto* real = std::get_if<double>(&parameter)) value = {TypeId::double_precision, Cell::of(*real)};
+    if (const auto* real = std::get_if<double>(&parameter))
+      value = {TypeId::double_precision, Cell::of(*real)};
     if (const auto* whole = std::get_if<int64_t>(&parameter)) value = engine::Value::bigint(*whole);
     if (const auto* text = std::get_if<std::string>(&parameter)) {
-      if (text->size() > engine::String::max_size) throw engine::Error(engine::sqlstate::program_limit_exceeded, "a parameter is longer than 1 GiB");
+      if (text->size() > engine::String::max_size)
+        throw engine::Error(engine::sqlstate::program_limit_exceeded, "a parameter is longer than 1 GiB");
       engine::check_utf8(*text);
       value = {TypeId::unknown, Cell::of(engine::String(*text))};
     }
@@ -59,23 +63,29 @@ std::vector<engine::Value> values_of(const std::vector<Parameter>& parameters) {
   return values;
 }
 
-void run(engine::Execution& execution, engine::QueryContext& query, const engine::ast::Statement& statement, const std::vector<Parameter>& parameters) {
+void run(engine::Execution& execution, engine::QueryContext& query, const engine::ast::Statement& statement,
+         const std::vector<Parameter>& parameters) {
   if (!parameters.empty() && parameters.size() != statement.parameter_count) {
-    throw engine::Error(engine::sqlstate::undefined_parameter, fmt::format("the statement has {} parameters, but {} were given", statement.parameter_count, parameters.size()));
+    throw engine::Error(engine::sqlstate::undefined_parameter,
+                        fmt::format("the statement has {} parameters, but {} were given",
+                                    statement.parameter_count, parameters.size()));
   }
   engine::StatementRunner(execution, query, values_of(parameters)).run(statement);
 }
 
 }  // namespace
 
-std::string_view version() { return TENON_VERSION; }
+std::string_view version() {
+  return TENON_VERSION;
+}
 
 Result::Result(std::unique_ptr<State> state) : state_(std::move(state)) {
   with_public_errors(*state_->sql, [&] { state_->execution.wait(); });
   const engine::Execution::Outcome& outcome = state_->execution.outcome;
   for (size_t i = 0; i < outcome.names.size(); ++i) {
     const engine::Type type = outcome.schema[i].type;
-    state_->columns.push_back({outcome.names[i], static_cast<ColumnType>(static_cast<int>(type.id) - 1), type.name()});
+    state_->columns.push_back(
+        {outcome.names[i], static_cast<ColumnType>(static_cast<int>(type.id) - 1), type.name()});
   }
   state_->is_done = outcome.names.empty();
 }
@@ -84,10 +94,18 @@ Result::Result(Result&&) noexcept = default;
 Result& Result::operator=(Result&&) noexcept = default;
 Result::~Result() = default;
 
-const std::vector<ResultColumn>& Result::columns() const { return state_->columns; }
-const std::string& Result::command() const { return state_->execution.outcome.command; }
-std::optional<uint64_t> Result::rows_affected() const { return state_->is_done ? state_->execution.outcome.rows_affected : std::nullopt; }
-Timings Result::timings() const { return state_->is_done ? state_->execution.outcome.timings : Timings(); }
+const std::vector<ResultColumn>& Result::columns() const {
+  return state_->columns;
+}
+const std::string& Result::command() const {
+  return state_->execution.outcome.command;
+}
+std::optional<uint64_t> Result::rows_affected() const {
+  return state_->is_done ? state_->execution.outcome.rows_affected : std::nullopt;
+}
+Timings Result::timings() const {
+  return state_->is_done ? state_->execution.outcome.timings : Timings();
+}
 
 const RowBatch* Result::next() {
   State& state = *state_;
@@ -97,16 +115,22 @@ const RowBatch* Result::next() {
     state.is_done = state.rows == nullptr;
   }
   if (state.is_done) return nullptr;
-  if (!state.batch) state.batch.emplace(state.execution.outcome.schema, engine::TimeZone::named(state.execution.settings().time_zone));
+  if (!state.batch)
+    state.batch.emplace(state.execution.outcome.schema,
+                        engine::TimeZone::named(state.execution.settings().time_zone));
   state.batch->rows = state.rows->batch(state.next_batch++);
   return &*state.batch;
 }
 
-size_t PreparedStatement::parameter_count() const { return state_->syntax->parameter_count; }
+size_t PreparedStatement::parameter_count() const {
+  return state_->syntax->parameter_count;
+}
 
 Database::Database() : state_(std::make_shared<State>()) {}
 
-Connection::Connection(const Database& database) : state_(std::make_shared<State>()) { state_->store = database.state_; }
+Connection::Connection(const Database& database) : state_(std::make_shared<State>()) {
+  state_->store = database.state_;
+}
 Connection::Connection(Connection&&) noexcept = default;
 Connection& Connection::operator=(Connection&&) noexcept = default;
 Connection::~Connection() = default;
@@ -114,9 +138,10 @@ Connection::~Connection() = default;
 Result Connection::execute(std::string_view sql, const std::vector<Parameter>& parameters) {
   const auto text = std::make_shared<const std::string>(sql);
   return with_public_errors(sql, [&] {
-    return Result(std::make_unique<Result::State>(state_, text, [text, parameters](engine::Execution& execution, engine::QueryContext& query) {
-      run(execution, query, *engine::parse_statement(*text, [&] { query.check_canceled(); }), parameters);
-    }));
+    return Result(std::make_unique<Result::State>(
+        state_, text, [text, parameters](engine::Execution& execution, engine::QueryContext& query) {
+          run(execution, query, *engine::parse_statement(*text, [&] { query.check_canceled(); }), parameters);
+        }));
   });
 }
 
@@ -124,7 +149,9 @@ PreparedStatement Connection::prepare(std::string_view sql) {
   auto parsed = std::make_shared<PreparedStatement::State>();
   parsed->sql = sql;
   with_public_errors(sql, [&] {
-    engine::Execution(state_, [&](engine::Execution&, engine::QueryContext& query) { parsed->syntax = engine::parse_statement(parsed->sql, [&] { query.check_canceled(); }); }).wait();
+    engine::Execution(state_, [&](engine::Execution&, engine::QueryContext& query) {
+      parsed->syntax = engine::parse_statement(parsed->sql, [&] { query.check_canceled(); });
+    }).wait();
   });
   return PreparedStatement(std::move(parsed));
 }
@@ -132,8 +159,11 @@ PreparedStatement Connection::prepare(std::string_view sql) {
 Result Connection::execute(const PreparedStatement& statement, const std::vector<Parameter>& parameters) {
   const auto parsed = statement.state_;
   return with_public_errors(parsed->sql, [&] {
-    return Result(std::make_unique<Result::State>(state_, std::shared_ptr<const std::string>(parsed, &parsed->sql),
-        [parsed, parameters](engine::Execution& execution, engine::QueryContext& query) { run(execution, query, *parsed->syntax, parameters); }));
+    return Result(std::make_unique<Result::State>(
+        state_, std::shared_ptr<const std::string>(parsed, &parsed->sql),
+        [parsed, parameters](engine::Execution& execution, engine::QueryContext& query) {
+          run(execution, query, *parsed->syntax, parameters);
+        }));
   });
 }
 
@@ -143,7 +173,8 @@ void Connection::set(std::string_view name, std::string_view value) {
 
 std::string Connection::create_table_from_file(const std::string& path, const std::string& table_name) {
   std::string name = table_name.empty() ? engine::table_name_for(path) : table_name;
-  execute_unseen(fmt::format("CREATE TABLE {} AS FROM {}", engine::quote_identifier(name), engine::quote_literal(path)));
+  execute_unseen(
+      fmt::format("CREATE TABLE {} AS FROM {}", engine::quote_identifier(name), engine::quote_literal(path)));
   return name;
 }
 
@@ -157,24 +188,35 @@ void Connection::execute_unseen(const std::string& sql) {
   }
 }
 
-void Connection::cancel() noexcept { ++state_->cancellations; }
-void Connection::on_progress(std::function<void(const Progress&)> handler) { state_->on_progress = std::move(handler); }
-void Connection::on_notice(std::function<void(std::string_view)> handler) { state_->on_notice = std::move(handler); }
-void Connection::on_ir(std::function<void(std::string_view)> handler) { state_->on_ir = std::move(handler); }
+void Connection::cancel() noexcept {
+  ++state_->cancellations;
+}
+void Connection::on_progress(std::function<void(const Progress&)> handler) {
+  state_->on_progress = std::move(handler);
+}
+void Connection::on_notice(std::function<void(std::string_view)> handler) {
+  state_->on_notice = std::move(handler);
+}
+void Connection::on_ir(std::function<void(std::string_view)> handler) {
+  state_->on_ir = std::move(handler);
+}
 
 std::vector<TableDescription> Connection::tables() const {
   const auto catalog = state_->store->catalog.snapshot();
   std::vector<TableDescription> described;
   for (const auto& [name, table] : catalog->tables()) {
     described.push_back({name});
-    for (const engine::ColumnDefinition& column : table->columns()) described.back().columns.push_back(column.name);
+    for (const engine::ColumnDefinition& column : table->columns())
+      described.back().columns.push_back(column.name);
   }
   for (const auto& view : catalog->views()) described.push_back({view.first});
   std::ranges::sort(described, {}, &TableDescription::name);
   return described;
 }
 
-std::vector<std::string_view> keywords() { return engine::all_keywords(); }
+std::vector<std::string_view> keywords() {
+  return engine::all_keywords();
+}
 
 std::vector<std::string_view> setting_names() {
   std::vector<std::string_view> names;

@@ -3,7 +3,8 @@
 namespace tenon::engine {
 namespace {
 
-// Enough for the deepest statement that frontend/sql/limits.h allows, and small enough for the C library to reuse.
+// Enough for the deepest statement that frontend/sql/limits.h allows, and small enough for the C library to
+// reuse.
 constexpr size_t stack_bytes = size_t{32} << 20;
 constexpr size_t most_waiting_batches = 8;
 // Cancellation may come from a signal handler, which cannot notify.
@@ -13,7 +14,10 @@ constexpr std::chrono::milliseconds report_interval{30};
 }  // namespace
 
 Execution::Execution(std::shared_ptr<Session> session, Body body)
-    : session_(std::move(session)), body_(std::move(body)), wants_ir_(session_->on_ir != nullptr), cancellations_before_(session_->cancellations) {
+    : session_(std::move(session)),
+      body_(std::move(body)),
+      wants_ir_(session_->on_ir != nullptr),
+      cancellations_before_(session_->cancellations) {
   {
     const std::lock_guard lock(session_->mutex);
     settings_ = session_->settings;
@@ -21,10 +25,13 @@ Execution::Execution(std::shared_ptr<Session> session, Body body)
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
   pthread_attr_setstacksize(&attributes, stack_bytes);
-  const int failed = pthread_create(&thread_, &attributes, [](void* self) -> void* {
-    static_cast<Execution*>(self)->run();
-    return nullptr;
-  }, this);
+  const int failed = pthread_create(
+      &thread_, &attributes,
+      [](void* self) -> void* {
+        static_cast<Execution*>(self)->run();
+        return nullptr;
+      },
+      this);
   pthread_attr_destroy(&attributes);
   if (failed != 0) throw Error(sqlstate::out_of_memory, "could not start a thread for the statement");
 }
@@ -66,11 +73,13 @@ void Execution::run() {
     } catch (const Error& error) {
       failure = error;
     } catch (const std::bad_alloc&) {
-      failure = Error(sqlstate::out_of_memory, "out of memory").with_hint("The system has less to give than memory_limit. Lower that.");
+      failure = Error(sqlstate::out_of_memory, "out of memory")
+                    .with_hint("The system has less to give than memory_limit. Lower that.");
     } catch (const std::exception& error) {
       failure = Error(sqlstate::internal_error, error.what());
     }
-    if (!failure || failure->state() != sqlstate::out_of_memory || settings.plan_for_disk || has_sent_rows_) break;
+    if (!failure || failure->state() != sqlstate::out_of_memory || settings.plan_for_disk || has_sent_rows_)
+      break;
   }
   const std::lock_guard lock(mutex_);
   failure_ = std::move(failure);
@@ -82,7 +91,8 @@ void Execution::send(const Worker& worker, const Batch& batch) {
   auto rows = std::make_unique<RowBuffer>(result_memory_, outcome.schema);
   rows->append(batch);
   std::unique_lock lock(mutex_);
-  while (!changed_.wait_for(lock, poll_interval, [&] { return rows_.size() < most_waiting_batches; })) worker.poll();
+  while (!changed_.wait_for(lock, poll_interval, [&] { return rows_.size() < most_waiting_batches; }))
+    worker.poll();
   rows_.push_back(std::move(rows));
   has_sent_rows_ = true;
   changed_.notify_all();
@@ -96,7 +106,8 @@ void Execution::send_ir(std::string ir) {
 void Execution::attend(std::unique_lock<std::mutex>& lock) {
   const Clock::time_point now = Clock::now();
   const double elapsed_ms = std::chrono::duration<double, std::milli>(now - start_).count();
-  has_timed_out_ |= !is_stopped_ && settings_.statement_timeout_ms > 0 && elapsed_ms > static_cast<double>(settings_.statement_timeout_ms);
+  has_timed_out_ |= !is_stopped_ && settings_.statement_timeout_ms > 0 &&
+                    elapsed_ms > static_cast<double>(settings_.statement_timeout_ms);
   if (has_timed_out_ || session_->cancellations != cancellations_before_) stop();
 
   std::vector<std::string> notices = query_ != nullptr ? query_->take_notices() : std::vector<std::string>();
@@ -127,11 +138,14 @@ void Execution::attend(std::unique_lock<std::mutex>& lock) {
 void Execution::wait() {
   std::unique_lock lock(mutex_);
   for (bool is_ready = false; !is_ready;) {
-    is_ready = changed_.wait_for(lock, poll_interval, [&] { return is_done_ || (!rows_.empty() && !is_stopped_); });
+    is_ready =
+        changed_.wait_for(lock, poll_interval, [&] { return is_done_ || (!rows_.empty() && !is_stopped_); });
     attend(lock);
   }
   if (!failure_ || (!rows_.empty() && !is_stopped_)) return;
-  throw has_timed_out_ && failure_->state() == sqlstate::query_canceled ? Error(sqlstate::query_canceled, "canceling statement due to statement timeout") : *failure_;
+  throw has_timed_out_ && failure_->state() == sqlstate::query_canceled
+      ? Error(sqlstate::query_canceled, "canceling statement due to statement timeout")
+      : *failure_;
 }
 
 std::unique_ptr<RowBuffer> Execution::next() {

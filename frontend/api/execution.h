@@ -32,8 +32,8 @@ class Execution {
   Execution(const Execution&) = delete;
   ~Execution();
 
-  // For the caller. wait() returns when rows are ready or all is done; after that the outcome has its columns.
-  // Both throw the statement's Error, once the rows before it have been taken.
+  // For the caller. wait() returns when rows are ready or all is done; after that the outcome has its
+  // columns. Both throw the statement's Error, once the rows before it have been taken.
   void wait();
   std::unique_ptr<RowBuffer> next();
   const Settings& settings() const { return settings_; }

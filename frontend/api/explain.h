@@ -13,6 +13,7 @@ struct Measurements {
 };
 
 // `measured` is present if the query has run. The JSON formats are one line.
-std::string explain_plan(const Plan& plan, const CompiledQuery& compiled, ast::ExplainFormat format, const std::optional<Measurements>& measured);
+std::string explain_plan(const Plan& plan, const CompiledQuery& compiled, ast::ExplainFormat format,
+                         const std::optional<Measurements>& measured);
 
 }  // namespace tenon::engine

@@ -12,8 +12,12 @@
 namespace tenon::engine {
 
 StatementRunner::StatementRunner(Execution& execution, QueryContext& query, std::vector<Value> parameters)
-    : execution_(execution), session_(execution.session()), query_(query), parameters_(std::move(parameters)),
-      environment_{query.settings().time_zone, std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1)},
+    : execution_(execution),
+      session_(execution.session()),
+      query_(query),
+      parameters_(std::move(parameters)),
+      environment_{query.settings().time_zone,
+                   std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1)},
       snapshot_(session_.store->catalog.snapshot()) {}
 
 void StatementRunner::run(const ast::Statement& statement) {
@@ -32,7 +36,8 @@ void StatementRunner::write(std::string command, const std::function<void(Catalo
   });
 }
 
-void StatementRunner::with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use, RowCounting counting) {
+void StatementRunner::with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use,
+                                    RowCounting counting) {
   optimize(plan, query_);
   execution_.outcome.timings.plan_ms = query_.elapsed_ms();
   CompiledQuery compiled(plan, query_, counting);
@@ -45,10 +50,12 @@ void StatementRunner::send_rows(std::string command, const std::vector<std::stri
   execution_.outcome.command = std::move(command);
   execution_.outcome.names = names;
   execution_.outcome.schema = rows.schema();
-  run_in_order(query_.add_operator(), rows, [&](Worker& worker, const Batch& batch) { execution_.send(worker, batch); });
+  run_in_order(query_.add_operator(), rows,
+               [&](Worker& worker, const Batch& batch) { execution_.send(worker, batch); });
 }
 
-void StatementRunner::send_text(std::string command, const std::vector<std::string>& names, const std::vector<std::vector<std::string>>& rows) {
+void StatementRunner::send_text(std::string command, const std::vector<std::string>& names,
+                                const std::vector<std::vector<std::string>>& rows) {
   std::vector<std::vector<Value>> values;
   for (const std::vector<std::string>& row : rows) {
     values.emplace_back();
@@ -56,12 +63,15 @@ void StatementRunner::send_text(std::string command, const std::vector<std::stri
   }
   std::vector<size_t> positions(names.size());
   std::iota(positions.begin(), positions.end(), 0);
-  send_rows(std::move(command), names, *make_values(query_.add_operator(), std::vector<Type>(names.size(), TypeId::text), values, positions));
+  send_rows(
+      std::move(command), names,
+      *make_values(query_.add_operator(), std::vector<Type>(names.size(), TypeId::text), values, positions));
 }
 
 Table::Written StatementRunner::append(const Table& table, Plan plan) {
   Table::Written written;
-  with_compiled(plan, [&](CompiledQuery& rows) { written = table.append(query_.add_operator(), rows.stream()); });
+  with_compiled(plan,
+                [&](CompiledQuery& rows) { written = table.append(query_.add_operator(), rows.stream()); });
   return written;
 }
 
@@ -72,7 +82,8 @@ void StatementRunner::publish(Catalog& catalog, const Table::Written& written) {
 
 void StatementRunner::run_one(const ast::QueryPtr& query) {
   Plan plan = bind_query(*query, context_for(*snapshot_));
-  with_compiled(plan, [&](CompiledQuery& compiled) { send_rows("SELECT", plan.output_names, compiled.stream()); });
+  with_compiled(plan,
+                [&](CompiledQuery& compiled) { send_rows("SELECT", plan.output_names, compiled.stream()); });
 }
 
 void StatementRunner::run_one(const ast::Insert& insert) {
@@ -85,14 +96,18 @@ void StatementRunner::run_one(const ast::Insert& insert) {
 void StatementRunner::run_one(const ast::Update& update) {
   write("UPDATE", [&](Catalog& catalog) {
     BoundWrite bound = bind_update(update, context_for(catalog));
-    with_compiled(bound.plan, [&](CompiledQuery& rows) { publish(catalog, bound.table->update(query_.add_operator(), bound.columns, rows.stream())); });
+    with_compiled(bound.plan, [&](CompiledQuery& rows) {
+      publish(catalog, bound.table->update(query_.add_operator(), bound.columns, rows.stream()));
+    });
   });
 }
 
 void StatementRunner::run_one(const ast::Delete& erase) {
   write("DELETE", [&](Catalog& catalog) {
     BoundWrite bound = bind_delete(erase, context_for(catalog));
-    with_compiled(bound.plan, [&](CompiledQuery& rows) { publish(catalog, bound.table->erase(query_.add_operator(), rows.stream())); });
+    with_compiled(bound.plan, [&](CompiledQuery& rows) {
+      publish(catalog, bound.table->erase(query_.add_operator(), rows.stream()));
+    });
   });
 }
 
@@ -104,7 +119,10 @@ void StatementRunner::run_one(const ast::CopyFrom& copy) {
     for (const size_t column : columns) declared.push_back(table->columns()[column]);
     const auto source = placed_at(copy.file_offset, [&] { return open_files(query_, copy.file, declared); });
     if (source->columns().size() != columns.size()) {
-      throw Error(sqlstate::bad_file_format, fmt::format("\"{}\" has {} columns, but {} are to be loaded", source->name(), source->columns().size(), columns.size())).at(copy.file_offset);
+      throw Error(sqlstate::bad_file_format,
+                  fmt::format("\"{}\" has {} columns, but {} are to be loaded", source->name(),
+                              source->columns().size(), columns.size()))
+          .at(copy.file_offset);
     }
     publish(catalog, append(*table, bind_load(*table, columns, source, context_for(catalog))));
   });
@@ -113,7 +131,10 @@ void StatementRunner::run_one(const ast::CopyFrom& copy) {
 void StatementRunner::run_one(const ast::CopyTo& copy) {
   execution_.outcome.command = "COPY";
   Plan plan = bind_query(*copy.query, context_for(*snapshot_));
-  with_compiled(plan, [&](CompiledQuery& rows) { execution_.outcome.rows_affected = write_file(query_.add_operator(), copy.file, plan.output_names, rows.stream()); });
+  with_compiled(plan, [&](CompiledQuery& rows) {
+    execution_.outcome.rows_affected =
+        write_file(query_.add_operator(), copy.file, plan.output_names, rows.stream());
+  });
 }
 
 }  // namespace tenon::engine

@@ -6,8 +6,8 @@
 
 namespace tenon::engine {
 
-// Carries out one statement of any kind. A statement that writes works on a copy of the catalog, which is published
-// only if all of it succeeds.
+// Carries out one statement of any kind. A statement that writes works on a copy of the catalog, which is
+// published only if all of it succeeds.
 class StatementRunner {
  public:
   StatementRunner(Execution& execution, QueryContext& query, std::vector<Value> parameters);
@@ -49,16 +49,21 @@ class StatementRunner {
   TablePtr altered(TablePtr table, const ast::AlterAction& action, Catalog& catalog);
   TablePtr with_keys(TablePtr table, std::span<const ast::KeyDeclaration> keys, const Catalog& catalog);
   // False if the statement is to do nothing.
-  bool may_create(const Catalog& catalog, const ast::Name& name, ast::OnConflict on_conflict, ast::ObjectKind kind);
+  bool may_create(const Catalog& catalog, const ast::Name& name, ast::OnConflict on_conflict,
+                  ast::ObjectKind kind);
 
-  BindContext context_for(const Catalog& catalog) const { return {catalog, query_, environment_, parameters_}; }
+  BindContext context_for(const Catalog& catalog) const {
+    return {catalog, query_, environment_, parameters_};
+  }
   void write(std::string command, const std::function<void(Catalog&)>& change);
   // Optimises and compiles the plan. `use` runs its stream.
-  void with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use, RowCounting counting = RowCounting::off);
+  void with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use,
+                     RowCounting counting = RowCounting::off);
   Table::Written append(const Table& table, Plan plan);
   void publish(Catalog& catalog, const Table::Written& written);
   void send_rows(std::string command, const std::vector<std::string>& names, Stream& rows);
-  void send_text(std::string command, const std::vector<std::string>& names, const std::vector<std::vector<std::string>>& rows);
+  void send_text(std::string command, const std::vector<std::string>& names,
+                 const std::vector<std::vector<std::string>>& rows);
 
   Execution& execution_;
   Session& session_;

@@ -5,8 +5,8 @@
 
 namespace tenon {
 
-// Scans the script one element at a time: a word, a quoted text, a comment, or any other character. An element
-// whose end has not been fed yet is scanned again later.
+// Scans the script one element at a time: a word, a quoted text, a comment, or any other character. An
+// element whose end has not been fed yet is scanned again later.
 struct StatementSplitter::State {
   static constexpr size_t unfinished = std::string::npos;
 
@@ -33,14 +33,19 @@ struct StatementSplitter::State {
 
   size_t end_of_dollar(size_t at) const {
     size_t end = at + 1;
-    while (end < text.size() && text[end] != '$' && (end == at + 1 ? engine::characters::starts_word(text[end]) : engine::characters::continues_tag(text[end]))) ++end;
+    while (end < text.size() && text[end] != '$' &&
+           (end == at + 1 ? engine::characters::starts_word(text[end])
+                          : engine::characters::continues_tag(text[end])))
+      ++end;
     if (end == text.size()) return unfinished;
     if (text[end] != '$') return end;
     const size_t closing = text.find(text.substr(at, end + 1 - at), end + 1);
     return closing == unfinished ? closing : closing + end + 1 - at;
   }
 
-  bool is_comment(size_t at) const { return text.compare(at, 2, "--") == 0 || text.compare(at, 2, "/*") == 0; }
+  bool is_comment(size_t at) const {
+    return text.compare(at, 2, "--") == 0 || text.compare(at, 2, "/*") == 0;
+  }
 
   size_t end_of_element(size_t at) const {
     const char c = text[at];
@@ -48,7 +53,8 @@ struct StatementSplitter::State {
     if (c == '\'' || c == '"') return end_of_quoted(at, false);
     if (c == '$') return end_of_dollar(at);
     size_t end = at + 1;
-    if (!engine::characters::starts_word(c)) return end == text.size() && (c == '-' || c == '/') ? unfinished : end;
+    if (!engine::characters::starts_word(c))
+      return end == text.size() && (c == '-' || c == '/') ? unfinished : end;
     while (end < text.size() && engine::characters::continues_word(text[end])) ++end;
     if (end == text.size()) return unfinished;
     return end == at + 1 && (c == 'e' || c == 'E') && text[end] == '\'' ? end_of_quoted(end, true) : end;
@@ -56,7 +62,9 @@ struct StatementSplitter::State {
 
   // Takes the text up to `end`, and drops it up to `resume`.
   std::optional<Statement> take(size_t end, size_t resume) {
-    const auto lines_between = [&](size_t from, size_t to) { return static_cast<size_t>(std::count(text.data() + from, text.data() + to, '\n')); };
+    const auto lines_between = [&](size_t from, size_t to) {
+      return static_cast<size_t>(std::count(text.data() + from, text.data() + to, '\n'));
+    };
     std::optional<Statement> statement;
     if (start) statement = {text.substr(*start, end - *start), line + lines_between(taken, *start)};
     line += lines_between(taken, resume);
@@ -94,14 +102,16 @@ std::optional<StatementSplitter::Statement> StatementSplitter::next() {
     }
     const size_t end = state.end_of_element(at);
     if (end == State::unfinished) break;
-    if (!state.start && !state.is_comment(at) && !engine::characters::is_space(state.text[at])) state.start = at;
+    if (!state.start && !state.is_comment(at) && !engine::characters::is_space(state.text[at]))
+      state.start = at;
     state.scanned = end;
   }
   return {};
 }
 
 bool StatementSplitter::has_partial() const {
-  return state_->start || (state_->scanned < state_->text.size() && state_->text.compare(state_->scanned, 2, "--") != 0);
+  return state_->start ||
+         (state_->scanned < state_->text.size() && state_->text.compare(state_->scanned, 2, "--") != 0);
 }
 
 std::optional<StatementSplitter::Statement> StatementSplitter::finish() {

@@ -42,7 +42,8 @@ Plan bind_load(const Table& table, std::span<const size_t> columns, std::shared_
                const BindContext& context);
 
 // For ALTER COLUMN TYPE: all rows of `table`, with one column converted. `conversion` may be null.
-Plan bind_conversion(const TablePtr& table, size_t column, Type type, const ast::Expression* conversion, const BindContext& context);
+Plan bind_conversion(const TablePtr& table, size_t column, Type type, const ast::Expression* conversion,
+                     const BindContext& context);
 
 // The value of an expression without columns or subqueries. A quoted literal or NULL stays of unknown type.
 Value bind_constant(const ast::Expression& expression, const BindContext& context);

@@ -26,7 +26,8 @@ Schema schema_of(const GroupLayout& layout) {
   for (const GroupLayout::State& result : layout.results) {
     schema.push_back({result.function->result_type, result.function->may_return_null});
     // No count can be larger, and this spares arithmetic on it most overflow checks.
-    if (result.function->inline_state == InlineState::count) schema.back().range = IntegerRange{0, int64_t{1} << 56};
+    if (result.function->inline_state == InlineState::count)
+      schema.back().range = IntegerRange{0, int64_t{1} << 56};
   }
   return schema;
 }
@@ -34,10 +35,14 @@ Schema schema_of(const GroupLayout& layout) {
 class AggregationStream final : public Stream {
  public:
   AggregationStream(std::shared_ptr<Aggregation> aggregation, StreamPtr input)
-      : Stream(schema_of(aggregation->layout)), aggregation_(std::move(aggregation)), layout_(aggregation_->layout), input_(std::move(input)) {}
+      : Stream(schema_of(aggregation->layout)),
+        aggregation_(std::move(aggregation)),
+        layout_(aggregation_->layout),
+        input_(std::move(input)) {}
 
   void run(Sink& sink) override {
-    const std::unique_ptr<Aggregation, decltype([](Aggregation* done) { done->tables.clear(); })> cleaner(aggregation_.get());
+    const std::unique_ptr<Aggregation, decltype([](Aggregation* done) { done->tables.clear(); })> cleaner(
+        aggregation_.get());
     OperatorContext& context = aggregation_->context;
     run_for_effect(*input_);
     if (layout_.keys.empty()) aggregation_->table(Worker{}).lone_entry();
@@ -45,14 +50,16 @@ class AggregationStream final : public Stream {
     const std::vector<GroupTable*> tables = aggregation_->tables.all();
     size_t entries = 0;
     for (const GroupTable* table : tables) entries += table->entry_count();
-    const size_t tasks = std::min(partition_count, entries / std::min(entries_per_task, context.settings().debug_morsel_rows) + 1);
+    const size_t tasks = std::min(
+        partition_count, entries / std::min(entries_per_task, context.settings().debug_morsel_rows) + 1);
     PerWorker<Scratch> scratch(context);
     run_morsels(context, "merge_groups", tasks, sink, [&](Worker& worker, size_t task) {
       std::vector<EntryStore::Span> spans;
       for (size_t partition = task; partition < partition_count; partition += tasks) {
         for (const GroupTable* table : tables) table->partition(partition).list_spans(spans);
       }
-      Scratch& own = scratch.of(worker, context.memory(), schema(), std::clamp<size_t>(entries, 1, batch_capacity));
+      Scratch& own =
+          scratch.of(worker, context.memory(), schema(), std::clamp<size_t>(entries, 1, batch_capacity));
       const std::span<std::byte*> groups = list_groups(spans, own);
       const bool is_merged = tables.size() == 1 && !tables[0]->has_forgotten();
       emit(worker, is_merged ? groups : merge(worker, groups, own), own, sink);
@@ -61,9 +68,11 @@ class AggregationStream final : public Stream {
 
  private:
   struct Scratch {
-    Scratch(MemoryBudget& memory, const Schema& schema, size_t capacity) : budget(memory), output(memory, schema, capacity), states(memory), results(memory) {}
+    Scratch(MemoryBudget& memory, const Schema& schema, size_t capacity)
+        : budget(memory), output(memory, schema, capacity), states(memory), results(memory) {}
     std::byte** reserve(Block& block, size_t count) const {
-      if (block.size() < count * sizeof(std::byte*)) block = Block(budget, (count + count / 4) * sizeof(std::byte*));
+      if (block.size() < count * sizeof(std::byte*))
+        block = Block(budget, (count + count / 4) * sizeof(std::byte*));
       return block.as<std::byte*>();
     }
     MemoryBudget& budget;
@@ -96,12 +105,14 @@ class AggregationStream final : public Stream {
     for (std::byte* group : groups) {
       worker.poll();
       size_t slot = std::rotl(first_word(group) * spreading_factor, GroupTable::partition_bits) >> shift;
-      while (slots[slot] != nullptr && !have_same_key(slots[slot], group)) slot = (slot + 1) & (slot_count - 1);
+      while (slots[slot] != nullptr && !have_same_key(slots[slot], group))
+        slot = (slot + 1) & (slot_count - 1);
       if (slots[slot] == nullptr) {
         groups[kept++] = slots[slot] = group;
         continue;
       }
-      for (const auto& [function, offset] : layout_.states) function->combine(slots[slot] + offset, group + offset, scratch.states);
+      for (const auto& [function, offset] : layout_.states)
+        function->combine(slots[slot] + offset, group + offset, scratch.states);
     }
     return groups.first(kept);
   }
@@ -116,7 +127,8 @@ class AggregationStream final : public Stream {
       for (const auto& [function, offset] : layout_.results) {
         const Vector& out = scratch.output[column++];
         visit_width(function->result_type.width(), [&]<class T>(T) {
-          for (size_t i = 0; i < some.size(); ++i) out.set(i, sizeof(T), function->finalize(some[i] + offset, scratch.results));
+          for (size_t i = 0; i < some.size(); ++i)
+            out.set(i, sizeof(T), function->finalize(some[i] + offset, scratch.results));
         });
       }
       sink.consume(worker, scratch.output.batch(some.size()));
@@ -132,16 +144,19 @@ class AggregationStream final : public Stream {
 
 }  // namespace
 
-GroupTable::GroupTable(MemoryBudget& budget, size_t entry_size) : text(budget), budget_(budget), entry_size_(entry_size) {
+GroupTable::GroupTable(MemoryBudget& budget, size_t entry_size)
+    : text(budget), budget_(budget), entry_size_(entry_size) {
   partitions_.reserve(partition_count);
   for (size_t i = 0; i < partition_count; ++i) partitions_.emplace_back(budget, entry_size);
   start_directory(first_slots);
 }
 
 void GroupTable::start_directory(size_t slot_count) {
-  if (slots_.size() != slot_count * sizeof(std::byte*)) slots_ = Block(budget_, slot_count * sizeof(std::byte*));
+  if (slots_.size() != slot_count * sizeof(std::byte*))
+    slots_ = Block(budget_, slot_count * sizeof(std::byte*));
   std::memset(slots_.data(), 0, slots_.size());
-  directory = {slots_.as<std::byte*>(), static_cast<uint64_t>(64 - std::countr_zero(slot_count)), slot_count - 1};
+  directory = {slots_.as<std::byte*>(), static_cast<uint64_t>(64 - std::countr_zero(slot_count)),
+               slot_count - 1};
   listed_ = 0;
 }
 

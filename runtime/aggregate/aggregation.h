@@ -63,7 +63,8 @@ class GroupTable {
 };
 
 struct Aggregation {
-  explicit Aggregation(OperatorContext& operator_context) : context(operator_context), tables(operator_context) {}
+  explicit Aggregation(OperatorContext& operator_context)
+      : context(operator_context), tables(operator_context) {}
   GroupTable& table(const Worker& worker) { return tables.of(worker, context.memory(), layout.entry_size); }
 
   OperatorContext& context;

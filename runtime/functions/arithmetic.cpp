@@ -45,15 +45,20 @@ Float float_result(Intrinsic operation, Float a, Float b) {
   return result;
 }
 
-std::shared_ptr<ScalarFunction> make_arithmetic(Intrinsic operation, std::vector<Type> operands, Type result) {
+std::shared_ptr<ScalarFunction> make_arithmetic(Intrinsic operation, std::vector<Type> operands,
+                                                Type result) {
   const size_t last = operands.size() - 1;
-  const auto body = [operation, result, last, a = operands[0].physical(), b = operands[last].physical()](const Cell* cells, Arena&) {
-    if (result.id == real) return Cell::of(float_result(operation, cells[0].as<float>(), cells[last].as<float>()));
-    if (result.is_float()) return Cell::of(float_result(operation, cells[0].as<double>(), cells[last].as<double>()));
+  const auto body = [operation, result, last, a = operands[0].physical(), b = operands[last].physical()](
+                        const Cell* cells, Arena&) {
+    if (result.id == real)
+      return Cell::of(float_result(operation, cells[0].as<float>(), cells[last].as<float>()));
+    if (result.is_float())
+      return Cell::of(float_result(operation, cells[0].as<double>(), cells[last].as<double>()));
     return exact_result(operation, result, cells[0].integer(a), cells[last].integer(b));
   };
   // A numeric result has room for any operands, unless it has reached the greatest precision.
-  const bool has_room = result.id == numeric && result.precision < max_numeric_precision && operation != Intrinsic::modulo;
+  const bool has_room =
+      result.id == numeric && result.precision < max_numeric_precision && operation != Intrinsic::modulo;
   auto function = make_function(result, body, has_room ? Failure::never : Failure::possible);
   function->argument_types = std::move(operands);
   function->intrinsic = operation;
@@ -64,14 +69,18 @@ std::shared_ptr<ScalarFunction> make_binary(Intrinsic operation, const CallSite&
   const Type a = site.types[0];
   const Type b = site.types[1];
   Type type = *common_type(a, b);
-  const auto is_real = [](const Argument& argument) { return argument.type.id == real || argument.type.id == unknown; };
+  const auto is_real = [](const Argument& argument) {
+    return argument.type.id == real || argument.type.id == unknown;
+  };
   if (type.id == real && !(is_real(site.arguments[0]) && is_real(site.arguments[1]))) type = double_precision;
   if (type.id == numeric) {
     const bool is_product = operation == Intrinsic::multiply;
-    if (operation == Intrinsic::divide || (is_product && a.scale + b.scale > static_cast<int>(max_numeric_precision))) {
+    if (operation == Intrinsic::divide ||
+        (is_product && a.scale + b.scale > static_cast<int>(max_numeric_precision))) {
       type = double_precision;
     } else if (is_product) {
-      return make_arithmetic(operation, {a, b}, numeric_with(whole_digits(a) + whole_digits(b), a.scale + b.scale));
+      return make_arithmetic(operation, {a, b},
+                             numeric_with(whole_digits(a) + whole_digits(b), a.scale + b.scale));
     } else if (operation != Intrinsic::modulo) {
       type = numeric_with(whole_digits(type) + 1, type.scale);
     }
@@ -84,7 +93,8 @@ constexpr TypeId number_types[] = {smallint, integer, bigint, numeric, real, dou
 std::vector<Overload> binary(Intrinsic operation) {
   std::vector<Overload> overloads;
   for (const TypeId type : number_types) {
-    overloads.push_back({{type, type}, type, [=](const CallSite& site) { return make_binary(operation, site); }});
+    overloads.push_back(
+        {{type, type}, type, [=](const CallSite& site) { return make_binary(operation, site); }});
   }
   return overloads;
 }
@@ -123,13 +133,17 @@ std::vector<Overload> bitwise(size_t arity, int64_t (*body)(int64_t, int64_t, un
 // The binder gives all arguments one type.
 std::vector<Overload> choosing(int sign) {
   const auto make = [sign](const CallSite& site) {
-    auto function = make_function(site.types[0], [sign, count = site.types.size(), physical = site.types[0].physical()](const Cell* a, Arena&) {
-      Cell best;
-      for (const Cell& cell : std::span(a, count)) {
-        if (!cell.is_null && (best.is_null || int64_t{compare(physical, cell, best)} * sign > 0)) best = cell;
-      }
-      return best;
-    }, Failure::never);
+    auto function = make_function(
+        site.types[0],
+        [sign, count = site.types.size(), physical = site.types[0].physical()](const Cell* a, Arena&) {
+          Cell best;
+          for (const Cell& cell : std::span(a, count)) {
+            if (!cell.is_null && (best.is_null || int64_t{compare(physical, cell, best)} * sign > 0))
+              best = cell;
+          }
+          return best;
+        },
+        Failure::never);
     function->strict = false;
     function->may_return_null = true;
     return function;
@@ -144,9 +158,11 @@ void add_arithmetic(FunctionList& list) {
   list.add("+", "Sum. Overflow is an error, here and below.", binary(Intrinsic::add));
   list.add("-", "Difference.", binary(Intrinsic::subtract));
   list.add("*", "Product.", binary(Intrinsic::multiply));
-  list.add("/", "Quotient. Integers truncate, and numerics give double precision.", binary(Intrinsic::divide));
+  list.add("/", "Quotient. Integers truncate, and numerics give double precision.",
+           binary(Intrinsic::divide));
   list.add("% mod", "Remainder, with the sign of the dividend.", binary(Intrinsic::modulo));
-  list.add("-", "Negation.", unary([](Type type) { return make_arithmetic(Intrinsic::negate, {type}, type); }));
+  list.add("-", "Negation.",
+           unary([](Type type) { return make_arithmetic(Intrinsic::negate, {type}, type); }));
   list.add("+", "The number itself.", unary([](Type type) {
              return make_function(type, [](const Cell* a, Arena&) { return *a; }, Failure::never);
            }));
@@ -157,8 +173,10 @@ void add_arithmetic(FunctionList& list) {
   list.add("|", "Bitwise OR.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a | b; }));
   list.add("#", "Bitwise exclusive OR.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a ^ b; }));
   list.add("~", "Bitwise NOT.", bitwise(1, [](int64_t a, int64_t, unsigned) { return ~a; }));
-  list.add("<<", "Shifts left.", bitwise(2, [](int64_t a, int64_t b, unsigned bits) { return a << (b & (bits - 1)); }));
-  list.add(">>", "Shifts right.", bitwise(2, [](int64_t a, int64_t b, unsigned bits) { return a >> (b & (bits - 1)); }));
+  list.add("<<", "Shifts left.",
+           bitwise(2, [](int64_t a, int64_t b, unsigned bits) { return a << (b & (bits - 1)); }));
+  list.add(">>", "Shifts right.",
+           bitwise(2, [](int64_t a, int64_t b, unsigned bits) { return a >> (b & (bits - 1)); }));
 }
 
 }  // namespace tenon::engine

@@ -38,7 +38,8 @@ struct NarrowTotal {
   }
   Cell finalize(const State& s, Arena&) const {
     if (s.count == 0) return {};
-    return total == Total::sum ? Cell::of(s.sum) : Cell::of(static_cast<double>(s.sum) / static_cast<double>(s.count));
+    return total == Total::sum ? Cell::of(s.sum)
+                               : Cell::of(static_cast<double>(s.sum) / static_cast<double>(s.count));
   }
   Total total;
 };
@@ -96,7 +97,9 @@ struct IntervalTotal {
     if (!a->is_null) combine(s, {a->as<Interval>(), 1}, arena);
   }
   void combine(State& s, const State& other, Arena&) const {
-    s = {checked_interval(Int128{s.sum.months} + other.sum.months, Int128{s.sum.days} + other.sum.days, Int128{s.sum.microseconds} + other.sum.microseconds), s.count + other.count};
+    s = {checked_interval(Int128{s.sum.months} + other.sum.months, Int128{s.sum.days} + other.sum.days,
+                          Int128{s.sum.microseconds} + other.sum.microseconds),
+         s.count + other.count};
   }
   Cell finalize(const State& s, Arena& arena) const {
     if (s.count == 0) return {};
@@ -162,7 +165,10 @@ struct Extremum {
 std::vector<AggregateOverload> extremum(TypeId parameter, int sign) {
   return {{{parameter}, parameter, [=](const CallSite& site) {
              const Type type = site.types[0];
-             auto function = make_aggregate(type, Extremum{type, sign}, sign < 0 ? InlineState::minimum : sign > 0 ? InlineState::maximum : InlineState::none);
+             auto function = make_aggregate(type, Extremum{type, sign},
+                                            sign < 0   ? InlineState::minimum
+                                            : sign > 0 ? InlineState::maximum
+                                                       : InlineState::none);
              function->state_size = offsetof(Extreme, value) + std::max<size_t>(type.width(), 8);
              function->state_has_pointers = type.physical() == Physical::string;
              return function;
@@ -175,7 +181,8 @@ struct ArgumentOfExtremum {
     Cell argument, key;
   };
   void update(State& s, const Cell* a, Arena& arena) const {
-    if (a[0].is_null || a[1].is_null || (s.has_value && compare(key.physical(), a[1], s.key) * sign <= 0)) return;
+    if (a[0].is_null || a[1].is_null || (s.has_value && compare(key.physical(), a[1], s.key) * sign <= 0))
+      return;
     s = {true, keep_cell(argument, a[0], arena), keep_cell(key, a[1], arena)};
   }
   void combine(State& s, const State& other, Arena& arena) const {
@@ -189,8 +196,10 @@ struct ArgumentOfExtremum {
 
 std::vector<AggregateOverload> argument_of_extremum(int sign) {
   return {{{any_type, any_type}, any_type, [=](const CallSite& site) {
-             auto function = make_aggregate(site.types[0], ArgumentOfExtremum{site.types[0], site.types[1], sign});
-             function->state_has_pointers = site.types[0].physical() == Physical::string || site.types[1].physical() == Physical::string;
+             auto function =
+                 make_aggregate(site.types[0], ArgumentOfExtremum{site.types[0], site.types[1], sign});
+             function->state_has_pointers =
+                 site.types[0].physical() == Physical::string || site.types[1].physical() == Physical::string;
              return function;
            }}};
 }
@@ -200,7 +209,9 @@ struct Bits {
     bool has_value;
     int64_t bits;
   };
-  void update(State& s, const Cell* a, Arena& arena) const { combine(s, {!a->is_null, a->as<int64_t>()}, arena); }
+  void update(State& s, const Cell* a, Arena& arena) const {
+    combine(s, {!a->is_null, a->as<int64_t>()}, arena);
+  }
   void combine(State& s, const State& other, Arena&) const {
     if (other.has_value) s = {true, s.has_value ? operation(s.bits, other.bits) : other.bits};
   }
@@ -218,16 +229,21 @@ std::vector<AggregateOverload> bits(int64_t (*operation)(int64_t, int64_t)) {
 void add_basic_aggregates(AggregateList& list) {
   list.section = "Aggregates";
   list.add("count", "count(*) counts rows, and count(x) those where x is not NULL. All others skip NULL too.",
-           {counting({}, [](const Cell*) { return true; }, InlineState::count),
+           {counting(
+                {}, [](const Cell*) { return true; }, InlineState::count),
             counting({any_type}, [](const Cell* a) { return !a->is_null; }, InlineState::count)});
-  list.add("count_if", "The rows where it is true.", {counting({boolean}, [](const Cell* a) { return !a->is_null && a->as<bool>(); }, InlineState::none)});
+  list.add(
+      "count_if", "The rows where it is true.",
+      {counting({boolean}, [](const Cell* a) { return !a->is_null && a->as<bool>(); }, InlineState::none)});
   list.add("sum", "A bigint for smaller integers, and a numeric for bigints.", totals(Total::sum));
   list.add("avg", "The mean, as double precision or an interval.", totals(Total::average));
   list.add("min", "The least value.", extremum(any_type, -1));
   list.add("max", "The greatest value.", extremum(any_type, 1));
   list.add("any_value", "One of the values; with ORDER BY, the first.", extremum(any_type, 0));
-  list.add("arg_min min_by", "The first argument in a row where the second is least.", argument_of_extremum(-1));
-  list.add("arg_max max_by", "The first argument in a row where the second is greatest.", argument_of_extremum(1));
+  list.add("arg_min min_by", "The first argument in a row where the second is least.",
+           argument_of_extremum(-1));
+  list.add("arg_max max_by", "The first argument in a row where the second is greatest.",
+           argument_of_extremum(1));
   list.add("bool_and every", "Whether all are true.", extremum(boolean, -1));
   list.add("bool_or", "Whether any is true.", extremum(boolean, 1));
   list.add("bit_and", "Bitwise AND of all.", bits([](int64_t a, int64_t b) { return a & b; }));

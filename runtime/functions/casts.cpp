@@ -27,16 +27,22 @@ int rank_of(TypeId type) {
   }
 }
 
-bool is_point_in_time(Type type) { return type.id == date || type.id == timestamp || type.id == timestamptz; }
-bool is_exact(Type type) { return type.is_number() && !type.is_float(); }
+bool is_point_in_time(Type type) {
+  return type.id == date || type.id == timestamp || type.id == timestamptz;
+}
+bool is_exact(Type type) {
+  return type.is_number() && !type.is_float();
+}
 
 std::optional<CastContext> least_context(Type from, Type to) {
-  if (from.id == to.id || from.id == unknown || (from.id == time && to.id == interval)) return CastContext::implicit;
+  if (from.id == to.id || from.id == unknown || (from.id == time && to.id == interval))
+    return CastContext::implicit;
   if ((from.is_number() && to.is_number()) || (is_point_in_time(from) && is_point_in_time(to))) {
     return rank_of(from.id) < rank_of(to.id) ? CastContext::implicit : CastContext::assignment;
   }
   if (to.id == text) return CastContext::assignment;
-  if (to.id == time && (from.id == timestamp || from.id == timestamptz || from.id == interval)) return CastContext::assignment;
+  if (to.id == time && (from.id == timestamp || from.id == timestamptz || from.id == interval))
+    return CastContext::assignment;
   if (from.id == text || (from.id == boolean && to.is_integer()) || (from.is_integer() && to.id == boolean)) {
     return CastContext::explicit_cast;
   }
@@ -50,15 +56,20 @@ bool never_fails(Type from, Type to) {
     return to.scale >= from.scale && whole_digits(to) >= whole_digits(as_numeric(from));
   }
   return (from.is_number() && to.id == double_precision) || (is_exact(from) && to.id == real) ||
-         (is_point_in_time(from) && is_point_in_time(to)) || from.id == boolean || to.id == boolean ? from.id != text : false;
+                 (is_point_in_time(from) && is_point_in_time(to)) || from.id == boolean || to.id == boolean
+             ? from.id != text
+             : false;
 }
 
-double float_of(Type type, const Cell& cell) { return type.id == real ? cell.as<float>() : cell.as<double>(); }
+double float_of(Type type, const Cell& cell) {
+  return type.id == real ? cell.as<float>() : cell.as<double>();
+}
 
 Cell from_exact(Type from, Type to, Int128 value) {
   if (to.id == double_precision) return Cell::of(numeric_to_double(value, from.scale));
   if (to.id == real) {
-    return Cell::of(from.scale == 0 ? static_cast<float>(value) : static_cast<float>(numeric_to_double(value, from.scale)));
+    return Cell::of(from.scale == 0 ? static_cast<float>(value)
+                                    : static_cast<float>(numeric_to_double(value, from.scale)));
   }
   const std::optional<Int128> shifted = shift_digits(value, to.scale - from.scale);
   if (!shifted) throw_out_of_range(to);
@@ -95,7 +106,8 @@ Cell limit_length(Type to, Text value, CastContext context) {
 }
 
 FunctionBody cast_to_text(Type from, Type to, CastContext context, const TimeZone& zone) {
-  if (from.id == text) return [=](const Cell* a, Arena&) { return limit_length(to, a->string().view(), context); };
+  if (from.id == text)
+    return [=](const Cell* a, Arena&) { return limit_length(to, a->string().view(), context); };
   return [=](const Cell* a, Arena& arena) {
     std::string form;
     if (from.id == boolean) {
@@ -114,14 +126,19 @@ FunctionBody cast_body(Type from, Type to, CastContext context, const TimeZone& 
   if (from.id == text && context == CastContext::attempt) {
     return [=](const Cell* a, Arena& arena) { return try_parse_cell(to, a->string().view(), arena, zone); };
   }
-  if (from.id == text) return [=](const Cell* a, Arena& arena) { return parse_cell(to, a->string().view(), arena, zone); };
-  if (to.id == boolean) return [=](const Cell* a, Arena&) { return Cell::of(a->integer(from.physical()) != 0); };
-  if (from.is_float()) return [=](const Cell* a, Arena& arena) { return from_float(from, to, float_of(from, *a), arena); };
+  if (from.id == text)
+    return [=](const Cell* a, Arena& arena) { return parse_cell(to, a->string().view(), arena, zone); };
+  if (to.id == boolean)
+    return [=](const Cell* a, Arena&) { return Cell::of(a->integer(from.physical()) != 0); };
+  if (from.is_float())
+    return [=](const Cell* a, Arena& arena) { return from_float(from, to, float_of(from, *a), arena); };
   if (from.is_number() || from.id == boolean) {
     return [=](const Cell* a, Arena&) { return from_exact(from, to, a->integer(from.physical())); };
   }
-  if (from.id == time) return [](const Cell* a, Arena&) { return Cell::of(Interval{a->as<int64_t>(), 0, 0}); };
-  if (from.id == interval) return [](const Cell* a, Arena&) { return Cell::of(time_of(a->as<Interval>().microseconds)); };
+  if (from.id == time)
+    return [](const Cell* a, Arena&) { return Cell::of(Interval{a->as<int64_t>(), 0, 0}); };
+  if (from.id == interval)
+    return [](const Cell* a, Arena&) { return Cell::of(time_of(a->as<Interval>().microseconds)); };
   return [=](const Cell* a, Arena&) { return from_point_in_time(from, to, *a, zone); };
 }
 
@@ -133,11 +150,14 @@ void throw_out_of_range(Type type) {
       .with_hint(fmt::format("A {} holds {} digits before the point.", type.name(), whole_digits(type)));
 }
 
-void throw_division_by_zero() { throw Error(sqlstate::division_by_zero, "division by zero"); }
+void throw_division_by_zero() {
+  throw Error(sqlstate::division_by_zero, "division by zero");
+}
 
 Cell checked_number(Type type, Int128 value) {
   const Cell cell = Cell::of_integer(value);
-  const bool fits = type.id == numeric ? fits_precision(value, type.precision) : cell.integer(type.physical()) == value;
+  const bool fits =
+      type.id == numeric ? fits_precision(value, type.precision) : cell.integer(type.physical()) == value;
   if (!fits) throw_out_of_range(type);
   return cell;
 }
@@ -147,13 +167,15 @@ bool can_cast(Type from, Type to, CastContext context) {
   return least && *least <= context;
 }
 
-ScalarFunctionPtr resolve_cast(Type from, Type to, CastContext context, const FunctionEnvironment& environment) {
+ScalarFunctionPtr resolve_cast(Type from, Type to, CastContext context,
+                               const FunctionEnvironment& environment) {
   if (!can_cast(from, to, context)) {
     throw Error(sqlstate::cannot_coerce, fmt::format("cannot cast type {} to {}", from.name(), to.name()));
   }
   if (from.id == unknown) from = text;
   const bool needs_zone = from.id == timestamptz || to.id == timestamptz;
-  FunctionBody body = cast_body(from, to, context, needs_zone ? TimeZone::named(environment.time_zone) : TimeZone());
+  FunctionBody body =
+      cast_body(from, to, context, needs_zone ? TimeZone::named(environment.time_zone) : TimeZone());
   const bool is_attempt = context == CastContext::attempt;
   if (is_attempt) {
     body = [strict = std::move(body)](const Cell* arguments, Arena& arena) {
@@ -165,7 +187,8 @@ ScalarFunctionPtr resolve_cast(Type from, Type to, CastContext context, const Fu
       }
     };
   }
-  auto function = make_function(to, std::move(body), is_attempt || never_fails(from, to) ? Failure::never : Failure::possible);
+  auto function = make_function(to, std::move(body),
+                                is_attempt || never_fails(from, to) ? Failure::never : Failure::possible);
   function->name = is_attempt ? "try_cast" : "cast";
   function->argument_types = {from};
   function->may_return_null = is_attempt;
@@ -178,7 +201,8 @@ std::optional<Type> common_type(Type a, Type b) {
   if (a.id == unknown) return b.id == text ? text : b;
   if (b.id == unknown) return common_type(b, a);
   if (is_exact(a) && is_exact(b) && (a.id == numeric || b.id == numeric)) {
-    return numeric_with(std::max(whole_digits(as_numeric(a)), whole_digits(as_numeric(b))), std::max(a.scale, b.scale));
+    return numeric_with(std::max(whole_digits(as_numeric(a)), whole_digits(as_numeric(b))),
+                        std::max(a.scale, b.scale));
   }
   if (a.id == b.id) return a.id;
   if (can_cast(a, b, CastContext::implicit)) return b;

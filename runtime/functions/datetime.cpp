@@ -15,8 +15,29 @@ namespace {
 using enum TypeId;
 
 // The first are those of TimeUnit.
-enum class Part : uint8_t { microsecond, millisecond, second, minute, hour, day, week, month, quarter, year, decade, century, millennium,
-  dow, isodow, doy, isoyear, epoch, timezone, timezone_hour, timezone_minute };
+enum class Part : uint8_t {
+  microsecond,
+  millisecond,
+  second,
+  minute,
+  hour,
+  day,
+  week,
+  month,
+  quarter,
+  year,
+  decade,
+  century,
+  millennium,
+  dow,
+  isodow,
+  doy,
+  isoyear,
+  epoch,
+  timezone,
+  timezone_hour,
+  timezone_minute
+};
 
 [[noreturn]] void throw_unknown_unit(Text name) {
   throw Error(sqlstate::invalid_parameter_value, fmt::format("unit \"{}\" not recognized", name));
@@ -29,14 +50,20 @@ TimeUnit unit_named(Text name) {
 }
 
 Part part_named(Text name, Type type) {
-  constexpr Text others[] = {"dow", "isodow", "doy", "isoyear", "epoch", "timezone", "timezone_hour", "timezone_minute"};
+  constexpr Text others[] = {"dow",   "isodow",   "doy",           "isoyear",
+                             "epoch", "timezone", "timezone_hour", "timezone_minute"};
   const auto other = std::ranges::find(others, to_lower_ascii(name));
-  const auto part = static_cast<Part>(other == std::end(others) ? static_cast<int>(unit_named(name)) : static_cast<int>(Part::dow) + (other - others));
-  const bool is_supported = part == Part::epoch || type.id == timestamptz ||
-                            (type.id == time       ? part <= Part::hour
-                             : type.id == interval ? part <= Part::millennium && part != Part::week
-                                                   : part < Part::epoch && (type.id != date || part >= Part::day));
-  if (!is_supported) throw Error(sqlstate::feature_not_supported, fmt::format("unit \"{}\" not supported for type {}", name, type.name()));
+  const auto part =
+      static_cast<Part>(other == std::end(others) ? static_cast<int>(unit_named(name))
+                                                  : static_cast<int>(Part::dow) + (other - others));
+  const bool is_supported =
+      part == Part::epoch || type.id == timestamptz ||
+      (type.id == time       ? part <= Part::hour
+       : type.id == interval ? part <= Part::millennium && part != Part::week
+                             : part < Part::epoch && (type.id != date || part >= Part::day));
+  if (!is_supported)
+    throw Error(sqlstate::feature_not_supported,
+                fmt::format("unit \"{}\" not supported for type {}", name, type.name()));
   return part;
 }
 
@@ -46,7 +73,9 @@ unsigned scale_of(Part part, Type type) {
 }
 
 // There is no year 0.
-int64_t without_zero(int64_t year) { return year > 0 ? year : year - 1; }
+int64_t without_zero(int64_t year) {
+  return year > 0 ? year : year - 1;
+}
 
 int64_t part_of_date(Part part, int32_t day) {
   const CivilDate civil = civil_from_days(day);
@@ -78,7 +107,9 @@ Int128 part_of_interval(Part part, Interval span) {
     case Part::month: return span.months % 12;
     case Part::quarter: return span.months % 12 / 3 + 1;
     case Part::epoch: return span.span() + Int128{span.months / 12} * (microseconds_per_day * 21 / 4);
-    default: return part <= Part::hour ? part_of_clock(part, span.microseconds) : span.months / length_of(static_cast<TimeUnit>(part));
+    default:
+      return part <= Part::hour ? part_of_clock(part, span.microseconds)
+                                : span.months / length_of(static_cast<TimeUnit>(part));
   }
 }
 
@@ -102,11 +133,18 @@ TimeZone zone_for(Type type, const CallSite& site) {
 }
 
 std::shared_ptr<ScalarFunction> make_extract(const CallSite& site) {
-  if (site.constant(0) == nullptr) throw Error(sqlstate::feature_not_supported, "EXTRACT needs a constant field").with_hint("Use date_part().");
+  if (site.constant(0) == nullptr)
+    throw Error(sqlstate::feature_not_supported, "EXTRACT needs a constant field")
+        .with_hint("Use date_part().");
   const Type type = site.types[1];
   const Part part = part_named(site.constant(0)->cell().string().view(), type);
   const Type result = Type::numeric(part == Part::epoch ? 24 : 12, scale_of(part, type));
-  return make_function(result, [=, zone = zone_for(type, site)](const Cell* a, Arena&) { return Cell::of_integer(part_of(part, type, a[1], zone)); }, Failure::never);
+  return make_function(
+      result,
+      [=, zone = zone_for(type, site)](const Cell* a, Arena&) {
+        return Cell::of_integer(part_of(part, type, a[1], zone));
+      },
+      Failure::never);
 }
 
 std::shared_ptr<ScalarFunction> make_date_part(const CallSite& site) {
@@ -123,18 +161,24 @@ std::shared_ptr<ScalarFunction> make_date_part(const CallSite& site) {
 
 std::vector<Overload> for_each_type(std::shared_ptr<ScalarFunction> (*make)(const CallSite&), TypeId result) {
   std::vector<Overload> overloads;
-  for (const TypeId type : {date, timestamp, timestamptz, time, interval}) overloads.push_back({{text, type}, result, make});
+  for (const TypeId type : {date, timestamp, timestamptz, time, interval})
+    overloads.push_back({{text, type}, result, make});
   return overloads;
 }
 
 std::vector<Overload> single_part(Part part) {
   const auto make = [part](const CallSite& site) {
     const Type type = site.types[0];
-    return make_function(bigint, [=, zone = zone_for(type, site)](const Cell* a, Arena&) {
-      return Cell::of_integer(part_of(part, type, *a, zone) / powers_of_ten[scale_of(part, type)]);
-    }, Failure::never);
+    return make_function(
+        bigint,
+        [=, zone = zone_for(type, site)](const Cell* a, Arena&) {
+          return Cell::of_integer(part_of(part, type, *a, zone) / powers_of_ten[scale_of(part, type)]);
+        },
+        Failure::never);
   };
-  return {{{part <= Part::hour ? time : date}, bigint, make}, {{timestamp}, bigint, make}, {{timestamptz}, bigint, make}};
+  return {{{part <= Part::hour ? time : date}, bigint, make},
+          {{timestamp}, bigint, make},
+          {{timestamptz}, bigint, make}};
 }
 
 int64_t months_since_year_zero(int64_t t) {
@@ -148,20 +192,25 @@ int64_t truncate(TimeUnit unit, int64_t t) {
   if (unit == TimeUnit::week) day -= day_of_week(day - 1);
   if (unit >= TimeUnit::month) {
     const int64_t first = unit >= TimeUnit::century ? 12 : 0;  // Centuries begin with a year 1.
-    const int64_t months = months_since_year_zero(t) - floor_modulo(months_since_year_zero(t) - first, length_of(unit));
-    day = days_from_civil({static_cast<int32_t>(floor_divide(months, 12)), static_cast<int32_t>(floor_modulo(months, 12)) + 1, 1});
+    const int64_t months =
+        months_since_year_zero(t) - floor_modulo(months_since_year_zero(t) - first, length_of(unit));
+    day = days_from_civil({static_cast<int32_t>(floor_divide(months, 12)),
+                           static_cast<int32_t>(floor_modulo(months, 12)) + 1, 1});
   }
   return checked_timestamp(Int128{day} * microseconds_per_day);
 }
 
 int64_t truncate_instant(TimeUnit unit, int64_t t, const TimeZone& zone) {
   const int64_t local = zone.to_local(t);
-  return unit <= TimeUnit::hour ? t - (local - truncate(unit, local)) : zone.to_instant(truncate(unit, local));
+  return unit <= TimeUnit::hour ? t - (local - truncate(unit, local))
+                                : zone.to_instant(truncate(unit, local));
 }
 
 Interval truncate_interval(TimeUnit unit, Interval span) {
-  if (unit == TimeUnit::week) throw Error(sqlstate::feature_not_supported, "unit \"week\" not supported for type interval");
-  if (unit <= TimeUnit::hour) return {span.microseconds - span.microseconds % length_of(unit), span.days, span.months};
+  if (unit == TimeUnit::week)
+    throw Error(sqlstate::feature_not_supported, "unit \"week\" not supported for type interval");
+  if (unit <= TimeUnit::hour)
+    return {span.microseconds - span.microseconds % length_of(unit), span.days, span.months};
   if (unit == TimeUnit::day) return {0, span.days, span.months};
   return {0, 0, static_cast<int32_t>(span.months - span.months % length_of(unit))};
 }
@@ -180,14 +229,17 @@ std::shared_ptr<ScalarFunction> make_date_trunc(const CallSite& site) {
 int64_t date_diff(Text name, int64_t from, int64_t to) {
   const TimeUnit unit = unit_named(name);
   if (unit >= TimeUnit::month) {
-    return floor_divide(months_since_year_zero(to), length_of(unit)) - floor_divide(months_since_year_zero(from), length_of(unit));
+    return floor_divide(months_since_year_zero(to), length_of(unit)) -
+           floor_divide(months_since_year_zero(from), length_of(unit));
   }
   const int64_t length = length_of(unit) * (unit >= TimeUnit::day ? microseconds_per_day : 1);
   return checked_number(bigint, (Int128{truncate(unit, to)} - truncate(unit, from)) / length).as<int64_t>();
 }
 
 int64_t date_bin(Interval stride, int64_t t, int64_t origin) {
-  if (stride.months != 0) throw Error(sqlstate::feature_not_supported, "timestamps cannot be binned into intervals containing months or years");
+  if (stride.months != 0)
+    throw Error(sqlstate::feature_not_supported,
+                "timestamps cannot be binned into intervals containing months or years");
   if (stride.span() <= 0) throw Error(sqlstate::datetime_overflow, "stride must be greater than zero");
   const Int128 rest = (Int128{t} - origin) % stride.span();
   return checked_timestamp(t - rest - (rest < 0 ? stride.span() : 0));
@@ -212,27 +264,35 @@ Interval age(int64_t later, int64_t earlier) {
 
 int32_t make_date(int64_t year, int64_t month, int64_t day) {
   const int64_t counted = year < 0 ? year + 1 : year;
-  if (year == 0 || year < -5000 || year > 300'000 || month < 1 || month > 12 || day < 1 || day > days_in_month(counted, static_cast<int32_t>(month))) {
-    throw Error(sqlstate::datetime_overflow, fmt::format("date field value out of range: {}-{:02}-{:02}", year, month, day));
+  if (year == 0 || year < -5000 || year > 300'000 || month < 1 || month > 12 || day < 1 ||
+      day > days_in_month(counted, static_cast<int32_t>(month))) {
+    throw Error(sqlstate::datetime_overflow,
+                fmt::format("date field value out of range: {}-{:02}-{:02}", year, month, day));
   }
-  return checked_date(days_from_civil({static_cast<int32_t>(counted), static_cast<int32_t>(month), static_cast<int32_t>(day)}));
+  return checked_date(days_from_civil(
+      {static_cast<int32_t>(counted), static_cast<int32_t>(month), static_cast<int32_t>(day)}));
 }
 
 int64_t make_time(int64_t hour, int64_t minute, double second) {
   if (hour >= 0 && hour <= 24 && minute >= 0 && minute < 60 && second >= 0 && second <= 60) {
-    const int64_t clock = hour * microseconds_per_hour + minute * microseconds_per_minute + std::llrint(second * 1e6);
+    const int64_t clock =
+        hour * microseconds_per_hour + minute * microseconds_per_minute + std::llrint(second * 1e6);
     if (clock <= microseconds_per_day) return clock;
   }
-  throw Error(sqlstate::datetime_overflow, fmt::format("time field value out of range: {}:{:02}:{}", hour, minute, second));
+  throw Error(sqlstate::datetime_overflow,
+              fmt::format("time field value out of range: {}:{:02}:{}", hour, minute, second));
 }
 
-int64_t make_timestamp(int64_t year, int64_t month, int64_t day, int64_t hour, int64_t minute, double second) {
-  return checked_timestamp(Int128{make_date(year, month, day)} * microseconds_per_day + make_time(hour, minute, second));
+int64_t make_timestamp(int64_t year, int64_t month, int64_t day, int64_t hour, int64_t minute,
+                       double second) {
+  return checked_timestamp(Int128{make_date(year, month, day)} * microseconds_per_day +
+                           make_time(hour, minute, second));
 }
 
 int64_t from_unix_time(double seconds) {
   if (!(std::abs(seconds) < 1e15)) throw Error(sqlstate::datetime_overflow, "timestamp out of range");
-  return checked_timestamp(Int128{std::llrint(std::floor(seconds))} * microseconds_per_second + std::llrint((seconds - std::floor(seconds)) * 1e6));
+  return checked_timestamp(Int128{std::llrint(std::floor(seconds))} * microseconds_per_second +
+                           std::llrint((seconds - std::floor(seconds)) * 1e6));
 }
 
 Interval justify_hours(Interval span) {
@@ -253,8 +313,10 @@ Interval justify_interval(Interval span) {
 std::vector<Overload> current(TypeId type) {
   return {{{}, type, [type](const CallSite& site) {
              const Cell now = Cell::of(site.environment.statement_time);
-             const ScalarFunctionPtr cast = resolve_cast(timestamptz, type, CastContext::explicit_cast, site.environment);
-             return make_function(type, [=](const Cell*, Arena& arena) { return cast->call(&now, arena); }, Failure::never);
+             const ScalarFunctionPtr cast =
+                 resolve_cast(timestamptz, type, CastContext::explicit_cast, site.environment);
+             return make_function(
+                 type, [=](const Cell*, Arena& arena) { return cast->call(&now, arena); }, Failure::never);
            }}};
 }
 
@@ -262,7 +324,10 @@ std::vector<Overload> current(TypeId type) {
 
 void add_datetime_functions(FunctionList& list) {
   list.section = "Dates and times";
-  list.add("extract", "EXTRACT(field FROM value), a numeric. The fields are the units from microseconds to millennium, dow, isodow, doy, isoyear, epoch and timezone.", for_each_type(make_extract, numeric));
+  list.add("extract",
+           "EXTRACT(field FROM value), a numeric. The fields are the units from microseconds to millennium, "
+           "dow, isodow, doy, isoyear, epoch and timezone.",
+           for_each_type(make_extract, numeric));
   list.add("date_part", "The same as double precision.", for_each_type(make_date_part, double_precision));
   list.add("year", "The year, as a bigint.", single_part(Part::year));
   list.add("quarter", "The quarter, from 1.", single_part(Part::quarter));
@@ -273,22 +338,40 @@ void add_datetime_functions(FunctionList& list) {
   list.add("hour", "The hour.", single_part(Part::hour));
   list.add("minute", "The minute.", single_part(Part::minute));
   list.add("second", "The whole second.", single_part(Part::second));
-  list.add("date_trunc", "Rounds down to a unit.", {{{text, timestamp}, timestamp, make_date_trunc}, {{text, timestamptz}, timestamptz, make_date_trunc}, {{text, interval}, interval, make_date_trunc}});
+  list.add("date_trunc", "Rounds down to a unit.",
+           {{{text, timestamp}, timestamp, make_date_trunc},
+            {{text, timestamptz}, timestamptz, make_date_trunc},
+            {{text, interval}, interval, make_date_trunc}});
   list.add("date_bin", "Rounds down to a multiple of a stride from an origin.",
-           {overload({interval, timestamp, timestamp}, timestamp, date_bin), overload({interval, timestamptz, timestamptz}, timestamptz, date_bin)});
-  list.add("date_diff datediff", "How many boundaries of a unit lie between the second and the third.", {overload({text, timestamp, timestamp}, bigint, date_diff)});
+           {overload({interval, timestamp, timestamp}, timestamp, date_bin),
+            overload({interval, timestamptz, timestamptz}, timestamptz, date_bin)});
+  list.add("date_diff datediff", "How many boundaries of a unit lie between the second and the third.",
+           {overload({text, timestamp, timestamp}, bigint, date_diff)});
   list.add("age", "The first minus the second, in years, months and days.",
            {overload({timestamp, timestamp}, interval, age),
-            overload({timestamptz, timestamptz}, interval, +[](const TimeZone& zone, int64_t a, int64_t b) { return age(zone.to_local(a), zone.to_local(b)); })});
+            overload(
+                {timestamptz, timestamptz}, interval, +[](const TimeZone& zone, int64_t a, int64_t b) {
+                  return age(zone.to_local(a), zone.to_local(b));
+                })});
   list.add("make_date", "From year, month and day.", {overload({bigint, bigint, bigint}, date, make_date)});
-  list.add("make_time", "From hour, minute and second.", {overload({bigint, bigint, double_precision}, time, make_time)});
-  list.add("make_timestamp", "From all six.", {overload({bigint, bigint, bigint, bigint, bigint, double_precision}, timestamp, make_timestamp)});
-  list.add("to_timestamp", "From seconds since 1970.", {overload({double_precision}, timestamptz, from_unix_time)});
+  list.add("make_time", "From hour, minute and second.",
+           {overload({bigint, bigint, double_precision}, time, make_time)});
+  list.add("make_timestamp", "From all six.",
+           {overload({bigint, bigint, bigint, bigint, bigint, double_precision}, timestamp, make_timestamp)});
+  list.add("to_timestamp", "From seconds since 1970.",
+           {overload({double_precision}, timestamptz, from_unix_time)});
   list.add("timezone", "AT TIME ZONE: the local time of an instant in a zone, or the reverse.",
-           {overload({text, timestamptz}, timestamp, +[](Text zone, int64_t t) { return checked_timestamp(TimeZone::named(zone).to_local(t)); }),
-            overload({text, timestamp}, timestamptz, +[](Text zone, int64_t t) { return checked_timestamp(TimeZone::named(zone).to_instant(t)); })});
-  list.add("justify_hours", "Turns each 24 hours into a day.", {overload({interval}, interval, justify_hours)});
-  list.add("justify_days", "Turns each 30 days into a month.", {overload({interval}, interval, justify_days)});
+           {overload(
+                {text, timestamptz}, timestamp,
+                +[](Text zone, int64_t t) { return checked_timestamp(TimeZone::named(zone).to_local(t)); }),
+            overload(
+                {text, timestamp}, timestamptz, +[](Text zone, int64_t t) {
+                  return checked_timestamp(TimeZone::named(zone).to_instant(t));
+                })});
+  list.add("justify_hours", "Turns each 24 hours into a day.",
+           {overload({interval}, interval, justify_hours)});
+  list.add("justify_days", "Turns each 30 days into a month.",
+           {overload({interval}, interval, justify_days)});
   list.add("justify_interval", "Does both.", {overload({interval}, interval, justify_interval)});
   list.add("now current_timestamp statement_timestamp", "When the statement began.", current(timestamptz));
   list.add("localtimestamp", "The same, in the zone of the setting timezone.", current(timestamp));

@@ -76,7 +76,8 @@ void add_holistic_aggregates(AggregateList& list);
 
 using FunctionBody = std::function<Cell(const Cell* arguments, Arena& arena)>;
 enum class Failure : uint8_t { possible, never };
-std::shared_ptr<ScalarFunction> make_function(Type result, FunctionBody body, Failure failure = Failure::possible);
+std::shared_ptr<ScalarFunction> make_function(Type result, FunctionBody body,
+                                              Failure failure = Failure::possible);
 
 [[noreturn]] void throw_out_of_range(Type type);
 [[noreturn]] void throw_division_by_zero();
@@ -127,7 +128,8 @@ Overload overload(std::vector<TypeId> parameters, TypeId result, Result (*body)(
             const TimeZone zone = needs_zone ? TimeZone::named(site.environment.time_zone) : TimeZone();
             const auto call = [body, zone](const Cell* cells, Arena& arena) {
               [[maybe_unused]] ArgumentReader reader(cells, zone);
-              return result_cell(std::apply(body, std::tuple<Parameters...>{reader.take<Parameters>()...}), arena);
+              return result_cell(std::apply(body, std::tuple<Parameters...>{reader.take<Parameters>()...}),
+                                 arena);
             };
             return make_function(result, call, failure);
           }};

@@ -28,8 +28,10 @@ struct Token {
 
 std::vector<Token> tokenize(Text pattern) {
   // A longer name stands before those that it starts with.
-  static constexpr Text fields[] = {"HH24", "HH12", "HH", "MI", "SSSS", "SS", "MS", "US", "AM", "PM", "YYYY", "YYY", "YY", "Y", "IYYY", "IW", "ID",
-                                    "MONTH", "MON", "MM", "DAY", "DY", "DDD", "DD", "D", "WW", "W", "Q", "CC", "J", "TZH", "TZM", "TZ", "OF", "RM", "BC", "AD", "FF", "FX", "TM", "I"};
+  static constexpr Text fields[] = {
+      "HH24", "HH12", "HH",  "MI",    "SSSS", "SS", "MS",  "US", "AM",  "PM", "YYYY", "YYY", "YY", "Y",
+      "IYYY", "IW",   "ID",  "MONTH", "MON",  "MM", "DAY", "DY", "DDD", "DD", "D",    "WW",  "W",  "Q",
+      "CC",   "J",    "TZH", "TZM",   "TZ",   "OF", "RM",  "BC", "AD",  "FF", "FX",   "TM",  "I"};
   std::vector<Token> tokens;
   for (TextReader reader(pattern); !reader.at_end();) {
     if (reader.take('"')) {
@@ -38,13 +40,15 @@ std::vector<Token> tokenize(Text pattern) {
       continue;
     }
     const bool padded = !reader.take_ignoring_case("FM");
-    const auto field = std::ranges::find_if(fields, [&](Text name) { return equal_ignoring_case(reader.rest().substr(0, name.size()), name); });
+    const auto field = std::ranges::find_if(
+        fields, [&](Text name) { return equal_ignoring_case(reader.rest().substr(0, name.size()), name); });
     if (field == std::end(fields)) {
       tokens.push_back({{}, reader.take_bytes(1)});
       continue;
     }
     tokens.push_back({*field, reader.take_bytes(field->size()), padded});
-    if (reader.rest().starts_with("TH") || reader.rest().starts_with("th")) tokens.push_back({"TH", reader.take_bytes(2)});
+    if (reader.rest().starts_with("TH") || reader.rest().starts_with("th"))
+      tokens.push_back({"TH", reader.take_bytes(2)});
   }
   return tokens;
 }
@@ -53,7 +57,9 @@ std::vector<Token> tokenize(Text pattern) {
 std::string in_case_of(const Token& token, Text name) {
   std::string result(name);
   if (token.written[0] >= 'a') return to_lower_ascii(name);
-  if (token.written[1] < 'a') std::ranges::transform(result, result.begin(), [](char c) { return c >= 'a' ? static_cast<char>(c - 32) : c; });
+  if (token.written[1] < 'a')
+    std::ranges::transform(result, result.begin(),
+                           [](char c) { return c >= 'a' ? static_cast<char>(c - 32) : c; });
   return result;
 }
 
@@ -68,7 +74,9 @@ std::optional<Number> numeric_field(Text field, int64_t local) {
   const CivilDate civil = civil_from_days(day);
   const int64_t year = civil.year > 0 ? civil.year : 1 - civil.year;
   if (field == "YYYY") return Number{year, 4};
-  if (field[0] == 'Y') return Number{static_cast<int64_t>(year % powers_of_ten[field.size()]), static_cast<unsigned>(field.size())};
+  if (field[0] == 'Y')
+    return Number{static_cast<int64_t>(year % powers_of_ten[field.size()]),
+                  static_cast<unsigned>(field.size())};
   if (field == "MM") return Number{civil.month, 2};
   if (field == "DD") return Number{civil.day, 2};
   if (field == "HH24") return Number{clock / microseconds_per_hour, 2};
@@ -104,10 +112,12 @@ std::string format_time(int64_t local, Text pattern, Text zone_name) {
     if (field.empty()) {
       result += token.written;
     } else if (const std::optional<Number> number = numeric_field(field, local)) {
-      append_integer(result, last_number = number->value, token.padded || field == "MS" || field == "US" ? number->width : 0);
+      append_integer(result, last_number = number->value,
+                     token.padded || field == "MS" || field == "US" ? number->width : 0);
     } else if (field.starts_with("MON") || field == "DAY" || field == "DY") {
       const int32_t day = date_of(local);
-      const Text name = field[0] == 'M' ? month_names[civil_from_days(day).month - 1] : day_names[day_of_week(day)];
+      const Text name =
+          field[0] == 'M' ? month_names[civil_from_days(day).month - 1] : day_names[day_of_week(day)];
       const bool is_short = field == "MON" || field == "DY";
       result += in_case_of(token, name.substr(0, is_short ? 3 : Text::npos));
       if (!is_short && token.padded) result.append(9 - name.size(), ' ');
@@ -123,7 +133,9 @@ std::string format_time(int64_t local, Text pattern, Text zone_name) {
 }
 
 int64_t parse_time(Text input, Text pattern) {
-  const auto invalid = [&](SqlState state) { return Error(state, fmt::format("\"{}\" does not fit the template \"{}\"", input, pattern)); };
+  const auto invalid = [&](SqlState state) {
+    return Error(state, fmt::format("\"{}\" does not fit the template \"{}\"", input, pattern));
+  };
   int64_t year = 1, month = 1, day = 1, hour = 0, minute = 0, second = 0, fraction = 0;
   std::optional<bool> afternoon;
   TextReader reader(input);
@@ -131,13 +143,17 @@ int64_t parse_time(Text input, Text pattern) {
   for (size_t i = 0; i < tokens.size() && !reader.at_end(); ++i) {
     const Text field = tokens[i].field;
     if (field.empty() || field == "TH") {
-      const bool is_separator = !TextReader::is_letter(tokens[i].written.empty() ? 'a' : tokens[i].written[0]);
-      if (!is_separator || !(TextReader::is_letter(reader.peek()) || TextReader::is_digit(reader.peek()))) reader.take_bytes(tokens[i].written.size());
+      const bool is_separator =
+          !TextReader::is_letter(tokens[i].written.empty() ? 'a' : tokens[i].written[0]);
+      if (!is_separator || !(TextReader::is_letter(reader.peek()) || TextReader::is_digit(reader.peek())))
+        reader.take_bytes(tokens[i].written.size());
       continue;
     }
     reader.skip_spaces();
     if (field.starts_with("MON")) {
-      const auto name = std::ranges::find_if(month_names, [&](Text one) { return reader.take_ignoring_case(one.substr(0, field == "MON" ? 3 : Text::npos)); });
+      const auto name = std::ranges::find_if(month_names, [&](Text one) {
+        return reader.take_ignoring_case(one.substr(0, field == "MON" ? 3 : Text::npos));
+      });
       if (name == month_names.end()) throw invalid(sqlstate::invalid_datetime_format);
       month = name - month_names.begin() + 1;
     } else if (field == "DAY" || field == "DY") {
@@ -148,7 +164,13 @@ int64_t parse_time(Text input, Text pattern) {
     } else if (field == "MS" || field == "US") {
       fraction = fraction_in_microseconds(reader.take_digits(field == "MS" ? 3 : 6));
     } else {
-      int64_t* target = field == "YYYY" || field == "YY" ? &year : field == "MM" ? &month : field == "DD" ? &day : field[0] == 'H' ? &hour : field == "MI" ? &minute : field == "SS" ? &second : nullptr;
+      int64_t* target = field == "YYYY" || field == "YY" ? &year
+                        : field == "MM"                  ? &month
+                        : field == "DD"                  ? &day
+                        : field[0] == 'H'                ? &hour
+                        : field == "MI"                  ? &minute
+                        : field == "SS"                  ? &second
+                                                         : nullptr;
       if (target == nullptr) refuse_template(tokens[i].written);
       const bool has_neighbor = i + 1 < tokens.size() && !tokens[i + 1].field.empty();
       const std::optional<int64_t> number = reader.take_number(!has_neighbor ? 6 : field == "YYYY" ? 4 : 2);
@@ -157,22 +179,28 @@ int64_t parse_time(Text input, Text pattern) {
       if (field[0] == 'H' && field != "HH24" && !afternoon) afternoon = false;
     }
   }
-  if (month < 1 || month > 12 || day < 1 || day > days_in_month(year, static_cast<int32_t>(month)) || hour > (afternoon ? 12 : 23) || minute > 59 || second > 59) {
+  if (month < 1 || month > 12 || day < 1 || day > days_in_month(year, static_cast<int32_t>(month)) ||
+      hour > (afternoon ? 12 : 23) || minute > 59 || second > 59) {
     throw invalid(sqlstate::datetime_overflow);
   }
   if (afternoon) hour = hour % 12 + (*afternoon ? 12 : 0);
-  const int64_t days = days_from_civil({static_cast<int32_t>(year), static_cast<int32_t>(month), static_cast<int32_t>(day)});
-  return checked_timestamp(Int128{days} * microseconds_per_day + ((hour * 60 + minute) * 60 + second) * microseconds_per_second + fraction);
+  const int64_t days =
+      days_from_civil({static_cast<int32_t>(year), static_cast<int32_t>(month), static_cast<int32_t>(day)});
+  return checked_timestamp(Int128{days} * microseconds_per_day +
+                           ((hour * 60 + minute) * 60 + second) * microseconds_per_second + fraction);
 }
 
-// A template of 9, 0, a point and commas, perhaps after FM. `digits_for` writes the number with some decimals.
+// A template of 9, 0, a point and commas, perhaps after FM. `digits_for` writes the number with some
+// decimals.
 std::string format_number(Text pattern, const std::function<std::string(unsigned)>& digits_for) {
   TextReader reader(pattern);
   const bool padded = !reader.take_ignoring_case("FM");
-  const Text whole_slots = reader.take_while([](char c) { return c == '9' || c == '0' || c == ',' || c == 'G'; });
+  const Text whole_slots =
+      reader.take_while([](char c) { return c == '9' || c == '0' || c == ',' || c == 'G'; });
   const bool has_point = reader.take('.') || reader.take('D');
   const Text fraction_slots = reader.take_while([](char c) { return c == '9' || c == '0'; });
-  if (reader.rest().find_first_not_of("% ") != Text::npos || fraction_slots.size() > 30) refuse_template(pattern);
+  if (reader.rest().find_first_not_of("% ") != Text::npos || fraction_slots.size() > 30)
+    refuse_template(pattern);
 
   std::string whole = digits_for(static_cast<unsigned>(fraction_slots.size()));
   const bool negative = whole[0] == '-' && whole.find_first_not_of("-0.") != std::string::npos;
@@ -191,7 +219,8 @@ std::string format_number(Text pattern, const std::function<std::string(unsigned
     result.insert(0, 1, !takes_digit ? ',' : whole.empty() ? '0' : whole.back());
     if (takes_digit && !whole.empty()) whole.pop_back();
   }
-  while (!padded && fraction.ends_with('0') && fraction_slots.find('0', fraction.size() - 1) == Text::npos) fraction.pop_back();
+  while (!padded && fraction.ends_with('0') && fraction_slots.find('0', fraction.size() - 1) == Text::npos)
+    fraction.pop_back();
   if (!padded && result.empty() && fraction.empty()) result = "0";
   if (negative) result.insert(0, "-");
   if (padded) result.insert(0, whole_slots.size() + 1 - result.size(), ' ');
@@ -200,33 +229,42 @@ std::string format_number(Text pattern, const std::function<std::string(unsigned
 
 std::shared_ptr<ScalarFunction> make_numeric_format(const CallSite& site) {
   return make_function(text, [type = site.types[0]](const Cell* a, Arena& arena) {
-    return result_cell(format_number(a[1].string().view(), [&](unsigned decimals) {
-      const std::optional<Int128> rounded = shift_digits(a[0].integer(type.physical()), static_cast<int>(decimals) - type.scale);
-      if (!rounded) throw_out_of_range(type);
-      std::string digits;
-      append_numeric(digits, *rounded, decimals);
-      return digits;
-    }), arena);
+    return result_cell(format_number(a[1].string().view(),
+                                     [&](unsigned decimals) {
+                                       const std::optional<Int128> rounded =
+                                           shift_digits(a[0].integer(type.physical()),
+                                                        static_cast<int>(decimals) - type.scale);
+                                       if (!rounded) throw_out_of_range(type);
+                                       std::string digits;
+                                       append_numeric(digits, *rounded, decimals);
+                                       return digits;
+                                     }),
+                       arena);
   });
 }
 
 std::string format_double(double value, Text pattern) {
-  if (!std::isfinite(value)) throw Error(sqlstate::numeric_out_of_range, "to_char cannot format NaN or infinity");
+  if (!std::isfinite(value))
+    throw Error(sqlstate::numeric_out_of_range, "to_char cannot format NaN or infinity");
   return format_number(pattern, [&](unsigned decimals) { return fmt::format("{:.{}f}", value, decimals); });
 }
 
 // The template for a format of C's strftime.
 std::string template_of(Text format) {
-  static constexpr std::pair<char, Text> codes[] = {{'Y', "YYYY"}, {'y', "YY"}, {'m', "MM"}, {'d', "DD"}, {'H', "HH24"}, {'I', "HH12"}, {'M', "MI"}, {'S', "SS"},
-      {'f', "US"}, {'p', "AM"}, {'b', "Mon"}, {'B', "FMMonth"}, {'a', "Dy"}, {'A', "FMDay"}, {'j', "DDD"}, {'V', "IW"}, {'%', "%"}};
+  static constexpr std::pair<char, Text> codes[] = {
+      {'Y', "YYYY"}, {'y', "YY"},    {'m', "MM"},  {'d', "DD"}, {'H', "HH24"}, {'I', "HH12"},
+      {'M', "MI"},   {'S', "SS"},    {'f', "US"},  {'p', "AM"}, {'b', "Mon"},  {'B', "FMMonth"},
+      {'a', "Dy"},   {'A', "FMDay"}, {'j', "DDD"}, {'V', "IW"}, {'%', "%"}};
   std::string result;
   for (size_t i = 0; i < format.size(); ++i) {
     if (format[i] == '"') refuse_template(format);
     if (format[i] != '%') {
-      result += TextReader::is_letter(format[i]) ? fmt::format("\"{}\"", format[i]) : std::string(1, format[i]);
+      result +=
+          TextReader::is_letter(format[i]) ? fmt::format("\"{}\"", format[i]) : std::string(1, format[i]);
       continue;
     }
-    const auto code = std::ranges::find(codes, ++i < format.size() ? format[i] : '\0', &std::pair<char, Text>::first);
+    const auto code =
+        std::ranges::find(codes, ++i < format.size() ? format[i] : '\0', &std::pair<char, Text>::first);
     if (code == std::end(codes)) refuse_template(format.substr(i - 1, 2));
     result += code->second;
   }
@@ -237,18 +275,37 @@ std::string template_of(Text format) {
 
 void add_formatting_functions(FunctionList& list) {
   list.section = "Formatting";
-  list.add("to_char", "A time in a template of YYYY, YY, IYYY, Q, MM, Mon, Month, WW, IW, W, DDD, DD, D, ID, Dy, Day, HH24, HH12, AM, MI, SS, MS, US, TZ, TH and FM.",
-           {overload({timestamp, text}, text, +[](int64_t t, Text pattern) { return format_time(t, pattern, ""); }),
-            overload({timestamptz, text}, text, +[](const TimeZone& zone, int64_t t, Text pattern) { return format_time(zone.to_local(t), pattern, zone.abbreviation_at(t)); }),
-            overload({time, text}, text, +[](int64_t t, Text pattern) { return format_time(t, pattern, ""); })});
+  list.add(
+      "to_char",
+      "A time in a template of YYYY, YY, IYYY, Q, MM, Mon, Month, WW, IW, W, DDD, DD, D, ID, Dy, Day, HH24, "
+      "HH12, AM, MI, SS, MS, US, TZ, TH and FM.",
+      {overload(
+           {timestamp, text}, text, +[](int64_t t, Text pattern) { return format_time(t, pattern, ""); }),
+       overload(
+           {timestamptz, text}, text,
+           +[](const TimeZone& zone, int64_t t, Text pattern) {
+             return format_time(zone.to_local(t), pattern, zone.abbreviation_at(t));
+           }),
+       overload({time, text}, text, +[](int64_t t, Text pattern) { return format_time(t, pattern, ""); })});
   list.add("to_char", "A number in a template of 9, 0, a point, commas and FM.",
-           {{{numeric, text}, text, make_numeric_format}, overload({double_precision, text}, text, format_double)});
-  list.add("to_date", "Reads a date by a template.", {overload({text, text}, date, +[](Text s, Text pattern) { return date_of(parse_time(s, pattern)); })});
+           {{{numeric, text}, text, make_numeric_format},
+            overload({double_precision, text}, text, format_double)});
+  list.add(
+      "to_date", "Reads a date by a template.",
+      {overload({text, text}, date, +[](Text s, Text pattern) { return date_of(parse_time(s, pattern)); })});
   list.add("to_timestamp", "Reads a timestamptz by a template.",
-           {overload({text, text}, timestamptz, +[](const TimeZone& zone, Text s, Text pattern) { return zone.to_instant(parse_time(s, pattern)); })});
+           {overload(
+               {text, text}, timestamptz, +[](const TimeZone& zone, Text s, Text pattern) {
+                 return zone.to_instant(parse_time(s, pattern));
+               })});
   list.add("strftime", "A time in a format of %Y %y %m %d %H %I %M %S %f %p %b %B %a %A %j %V.",
-           {overload({timestamp, text}, text, +[](int64_t t, Text format) { return format_time(t, template_of(format), ""); })});
-  list.add("strptime", "Reads a timestamp by such a format.", {overload({text, text}, timestamp, +[](Text s, Text format) { return parse_time(s, template_of(format)); })});
+           {overload(
+               {timestamp, text}, text,
+               +[](int64_t t, Text format) { return format_time(t, template_of(format), ""); })});
+  list.add(
+      "strptime", "Reads a timestamp by such a format.",
+      {overload(
+          {text, text}, timestamp, +[](Text s, Text format) { return parse_time(s, template_of(format)); })});
 }
 
 }  // namespace tenon::engine

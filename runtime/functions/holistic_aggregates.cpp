@@ -27,12 +27,14 @@ struct Collector {
   void update(State& s, const Cell* arguments, Arena& arena) const {
     if (skips_null && arguments->is_null) return;
     auto* node = new (arena.allocate(sizeof(Node) + types.size() * sizeof(Cell))) Node{s.root, nullptr};
-    for (size_t i = 0; i < types.size(); ++i) new (reinterpret_cast<Cell*>(node + 1) + i) Cell(keep_cell(types[i], arguments[i], arena));
+    for (size_t i = 0; i < types.size(); ++i)
+      new (reinterpret_cast<Cell*>(node + 1) + i) Cell(keep_cell(types[i], arguments[i], arena));
     s.root = node;
   }
 
   void combine(State& s, const State& other, Arena& arena) const {
-    if (other.root != nullptr) s.root = s.root == nullptr ? other.root : new (arena.allocate(sizeof(Node))) Node{s.root, other.root};
+    if (other.root != nullptr)
+      s.root = s.root == nullptr ? other.root : new (arena.allocate(sizeof(Node))) Node{s.root, other.root};
   }
 
   Cell finalize(const State& s, Arena& arena) const {
@@ -64,7 +66,9 @@ std::shared_ptr<AggregateFunction> make_collector(Type result, Collector collect
 }
 
 auto by_first(const CallSite& site) {
-  return [type = site.types[0], order = site.within_group](const Cell* a, const Cell* b) { return compare(type.physical(), order, *a, *b) < 0; };
+  return [type = site.types[0], order = site.within_group](const Cell* a, const Cell* b) {
+    return compare(type.physical(), order, *a, *b) < 0;
+  };
 }
 
 // The second argument, or a half if there is none.
@@ -72,63 +76,76 @@ std::optional<double> fraction_of(const Cell* row, size_t arity) {
   if (arity == 1) return 0.5;
   if (row[1].is_null) return {};
   const auto fraction = row[1].as<double>();
-  if (!(fraction >= 0 && fraction <= 1)) throw Error(sqlstate::numeric_out_of_range, fmt::format("percentile value {} is not between 0 and 1", fraction));
+  if (!(fraction >= 0 && fraction <= 1))
+    throw Error(sqlstate::numeric_out_of_range,
+                fmt::format("percentile value {} is not between 0 and 1", fraction));
   return fraction;
 }
 
 std::shared_ptr<AggregateFunction> make_continuous(const CallSite& site) {
-  return make_collector(double_precision, {site.types, true, [less = by_first(site), arity = site.types.size()](CollectedRows& rows, Arena&) {
-    const std::optional<double> fraction = fraction_of(rows[0], arity);
-    if (!fraction) return Cell{};
-    const double position = *fraction * static_cast<double>(rows.size() - 1);
-    const auto below = rows.begin() + static_cast<ptrdiff_t>(position);
-    std::ranges::nth_element(rows, below, less);
-    if (position == std::floor(position)) return **below;
-    const auto low = (*below)->as<double>();
-    const auto high = (*std::min_element(below + 1, rows.end(), less))->as<double>();
-    return Cell::of(low + (position - std::floor(position)) * (high - low));
-  }});
+  return make_collector(
+      double_precision,
+      {site.types, true, [less = by_first(site), arity = site.types.size()](CollectedRows& rows, Arena&) {
+         const std::optional<double> fraction = fraction_of(rows[0], arity);
+         if (!fraction) return Cell{};
+         const double position = *fraction * static_cast<double>(rows.size() - 1);
+         const auto below = rows.begin() + static_cast<ptrdiff_t>(position);
+         std::ranges::nth_element(rows, below, less);
+         if (position == std::floor(position)) return **below;
+         const auto low = (*below)->as<double>();
+         const auto high = (*std::min_element(below + 1, rows.end(), less))->as<double>();
+         return Cell::of(low + (position - std::floor(position)) * (high - low));
+       }});
 }
 
 std::shared_ptr<AggregateFunction> make_discrete(const CallSite& site) {
-  return make_collector(site.types[0], {site.types, true, [less = by_first(site), arity = site.types.size()](CollectedRows& rows, Arena&) {
-    const std::optional<double> fraction = fraction_of(rows[0], arity);
-    if (!fraction) return Cell{};
-    const auto chosen = rows.begin() + static_cast<ptrdiff_t>(std::max(1.0, std::ceil(*fraction * static_cast<double>(rows.size())))) - 1;
-    std::ranges::nth_element(rows, chosen, less);
-    return **chosen;
-  }});
+  return make_collector(
+      site.types[0],
+      {site.types, true, [less = by_first(site), arity = site.types.size()](CollectedRows& rows, Arena&) {
+         const std::optional<double> fraction = fraction_of(rows[0], arity);
+         if (!fraction) return Cell{};
+         const auto chosen =
+             rows.begin() +
+             static_cast<ptrdiff_t>(std::max(1.0, std::ceil(*fraction * static_cast<double>(rows.size())))) -
+             1;
+         std::ranges::nth_element(rows, chosen, less);
+         return **chosen;
+       }});
 }
 
 std::shared_ptr<AggregateFunction> make_mode(const CallSite& site) {
-  return make_collector(site.types[0], {site.types, true, [less = by_first(site)](CollectedRows& rows, Arena&) {
-    std::ranges::sort(rows, less);
-    const Cell* best = nullptr;
-    ptrdiff_t most = 0;
-    for (auto first = rows.begin(); first != rows.end();) {
-      const auto end = std::upper_bound(first, rows.end(), *first, less);
-      if (end - first > most) best = *first;
-      most = std::max(most, end - first);
-      first = end;
-    }
-    return *best;
-  }});
+  return make_collector(site.types[0],
+                        {site.types, true, [less = by_first(site)](CollectedRows& rows, Arena&) {
+                           std::ranges::sort(rows, less);
+                           const Cell* best = nullptr;
+                           ptrdiff_t most = 0;
+                           for (auto first = rows.begin(); first != rows.end();) {
+                             const auto end = std::upper_bound(first, rows.end(), *first, less);
+                             if (end - first > most) best = *first;
+                             most = std::max(most, end - first);
+                             first = end;
+                           }
+                           return *best;
+                         }});
 }
 
 std::shared_ptr<AggregateFunction> make_string_agg(const CallSite& site) {
-  return make_collector(text, {site.types, true, [arity = site.types.size()](CollectedRows& rows, Arena& arena) {
-    std::string result;
-    for (const Cell* row : rows) {
-      if (row != rows[0]) result += arity == 1 ? "," : row[1].is_null ? "" : row[1].string().view();
-      result += row[0].string().view();
-    }
-    return result_cell(result, arena);
-  }});
+  return make_collector(text,
+                        {site.types, true, [arity = site.types.size()](CollectedRows& rows, Arena& arena) {
+                           std::string result;
+                           for (const Cell* row : rows) {
+                             if (row != rows[0])
+                               result += arity == 1 ? "," : row[1].is_null ? "" : row[1].string().view();
+                             result += row[0].string().view();
+                           }
+                           return result_cell(result, arena);
+                         }});
 }
 
 }  // namespace
 
-AggregateFunctionPtr collecting_aggregate(AggregateFunctionPtr function, Duplicates duplicates, std::vector<AggregateOrderKey> order) {
+AggregateFunctionPtr collecting_aggregate(AggregateFunctionPtr function, Duplicates duplicates,
+                                          std::vector<AggregateOrderKey> order) {
   std::vector<Type> types = function->argument_types;
   const size_t arity = types.size();
   for (const AggregateOrderKey& key : order) types.push_back(key.type);
@@ -139,13 +156,16 @@ AggregateFunctionPtr collecting_aggregate(AggregateFunctionPtr function, Duplica
   };
   const auto is_before = [=](const Cell* a, const Cell* b) {
     int result = 0;
-    for (size_t i = 0; i < order.size() && result == 0; ++i) result = compare(order[i].type.physical(), order[i].order, a[arity + i], b[arity + i]);
+    for (size_t i = 0; i < order.size() && result == 0; ++i)
+      result = compare(order[i].type.physical(), order[i].order, a[arity + i], b[arity + i]);
     return result < 0;
   };
   const auto finish = [=](CollectedRows& rows, Arena& arena) {
     if (duplicates == Duplicates::drop) {
       std::ranges::sort(rows, [&](const Cell* a, const Cell* b) { return compare_arguments(a, b) < 0; });
-      rows.erase(std::unique(rows.begin(), rows.end(), [&](const Cell* a, const Cell* b) { return compare_arguments(a, b) == 0; }), rows.end());
+      rows.erase(std::unique(rows.begin(), rows.end(),
+                             [&](const Cell* a, const Cell* b) { return compare_arguments(a, b) == 0; }),
+                 rows.end());
     }
     if (!order.empty()) std::ranges::sort(rows, is_before);
     std::vector<uint64_t> state(function->state_size / sizeof(uint64_t));
@@ -162,11 +182,18 @@ AggregateFunctionPtr collecting_aggregate(AggregateFunctionPtr function, Duplica
 void add_holistic_aggregates(AggregateList& list) {
   constexpr TypeId dp = double_precision;
   list.section = "Aggregates that hold all of a group's values";
-  list.add("string_agg", "The texts with a separator, by default a comma. Give ORDER BY for a certain order.", {{{text, text}, text, make_string_agg}, {{text}, text, make_string_agg}});
-  list.add("median", "The middle value; of numbers, interpolated.", {{{dp}, dp, make_continuous}, {{any_type}, any_type, make_discrete}});
-  list.add("quantile_cont percentile_cont", "Interpolates at a fraction. Also percentile_cont(fraction) WITHIN GROUP (ORDER BY x).", {{{dp, dp}, dp, make_continuous}});
-  list.add("quantile_disc percentile_disc", "The first value at or past a fraction. Also percentile_disc(fraction) WITHIN GROUP (ORDER BY x).", {{{any_type, dp}, any_type, make_discrete}});
-  list.add("mode", "The most frequent value. Also mode() WITHIN GROUP (ORDER BY x).", {{{any_type}, any_type, make_mode}});
+  list.add("string_agg", "The texts with a separator, by default a comma. Give ORDER BY for a certain order.",
+           {{{text, text}, text, make_string_agg}, {{text}, text, make_string_agg}});
+  list.add("median", "The middle value; of numbers, interpolated.",
+           {{{dp}, dp, make_continuous}, {{any_type}, any_type, make_discrete}});
+  list.add("quantile_cont percentile_cont",
+           "Interpolates at a fraction. Also percentile_cont(fraction) WITHIN GROUP (ORDER BY x).",
+           {{{dp, dp}, dp, make_continuous}});
+  list.add("quantile_disc percentile_disc",
+           "The first value at or past a fraction. Also percentile_disc(fraction) WITHIN GROUP (ORDER BY x).",
+           {{{any_type, dp}, any_type, make_discrete}});
+  list.add("mode", "The most frequent value. Also mode() WITHIN GROUP (ORDER BY x).",
+           {{{any_type}, any_type, make_mode}});
 }
 
 }  // namespace tenon::engine

@@ -16,7 +16,8 @@ enum class Rounding : uint8_t { nearest, toward_zero, down, up };
 Int128 divide(Int128 value, Int128 divisor, Rounding rounding) {
   if (rounding == Rounding::nearest) return divide_rounded(value, divisor);
   const Int128 rest = value % divisor;
-  return value / divisor + (rounding == Rounding::up && rest > 0 ? 1 : 0) - (rounding == Rounding::down && rest < 0 ? 1 : 0);
+  return value / divisor + (rounding == Rounding::up && rest > 0 ? 1 : 0) -
+         (rounding == Rounding::down && rest < 0 ? 1 : 0);
 }
 
 // The result's scale is the number of digits where that is a constant, and else stays.
@@ -24,22 +25,27 @@ std::shared_ptr<ScalarFunction> make_rounding(const CallSite& site, Rounding rou
   const Type from = site.types[0];
   const bool has_digits = site.types.size() == 2;
   int64_t scale = has_digits ? from.scale : 0;
-  if (const Value* digits = has_digits ? site.constant(1) : nullptr; digits != nullptr && digits->type().is_integer()) {
-    scale = static_cast<int64_t>(std::clamp<Int128>(digits->cell().integer(digits->type().physical()), 0, max_numeric_precision));
+  if (const Value* digits = has_digits ? site.constant(1) : nullptr;
+      digits != nullptr && digits->type().is_integer()) {
+    scale = static_cast<int64_t>(
+        std::clamp<Int128>(digits->cell().integer(digits->type().physical()), 0, max_numeric_precision));
   }
   const Type to = numeric_with(whole_digits(from) + 1, static_cast<unsigned>(scale));
   return make_function(to, [=](const Cell* a, Arena&) {
-    const int digits = has_digits ? static_cast<int>(std::clamp<int64_t>(a[1].as<int64_t>(), -100, from.scale)) : 0;
+    const int digits =
+        has_digits ? static_cast<int>(std::clamp<int64_t>(a[1].as<int64_t>(), -100, from.scale)) : 0;
     const auto dropped = static_cast<unsigned>(from.scale - digits);
     if (dropped > max_numeric_precision) return Cell::of_integer(0);
-    const auto result = shift_digits(divide(a[0].integer(from.physical()), powers_of_ten[dropped], rounding), to.scale - digits);
+    const auto result = shift_digits(divide(a[0].integer(from.physical()), powers_of_ten[dropped], rounding),
+                                     to.scale - digits);
     if (!result) throw_out_of_range(to);
     return checked_number(to, *result);
   });
 }
 
 Overload rounding_overload(std::vector<TypeId> parameters, Rounding rounding) {
-  return {std::move(parameters), numeric, [=](const CallSite& site) { return make_rounding(site, rounding); }};
+  return {std::move(parameters), numeric,
+          [=](const CallSite& site) { return make_rounding(site, rounding); }};
 }
 
 template <double (*Round)(double)>
@@ -50,12 +56,14 @@ double to_digits(double x, int64_t digits) {
 }
 
 double finite(double result, double argument) {
-  if (std::isinf(result) && std::isfinite(argument)) throw Error(sqlstate::numeric_out_of_range, "value out of range: overflow");
+  if (std::isinf(result) && std::isfinite(argument))
+    throw Error(sqlstate::numeric_out_of_range, "value out of range: overflow");
   return result;
 }
 
 double not_zero(double result, bool may_be_zero) {
-  if (result == 0 && !may_be_zero) throw Error(sqlstate::numeric_out_of_range, "value out of range: underflow");
+  if (result == 0 && !may_be_zero)
+    throw Error(sqlstate::numeric_out_of_range, "value out of range: underflow");
   return result;
 }
 
@@ -66,9 +74,11 @@ double logarithm_argument(double x) {
 }
 
 double power(double x, double y) {
-  if (x == 0 && y < 0) throw Error(sqlstate::invalid_power_argument, "zero raised to a negative power is undefined");
+  if (x == 0 && y < 0)
+    throw Error(sqlstate::invalid_power_argument, "zero raised to a negative power is undefined");
   if (x < 0 && std::floor(y) != y && !std::isnan(y)) {
-    throw Error(sqlstate::invalid_power_argument, "a negative number raised to a non-integer power yields a complex result");
+    throw Error(sqlstate::invalid_power_argument,
+                "a negative number raised to a non-integer power yields a complex result");
   }
   const double result = std::pow(x, y);
   return std::isfinite(x) && std::isfinite(y) ? not_zero(finite(result, x), x == 0) : result;
@@ -82,13 +92,16 @@ double square_root(double x) {
 template <double (*Function)(double)>
 double within_domain(double x) {
   const double result = Function(x);
-  if (std::isnan(result) && !std::isnan(x)) throw Error(sqlstate::numeric_out_of_range, "input is out of range");
+  if (std::isnan(result) && !std::isnan(x))
+    throw Error(sqlstate::numeric_out_of_range, "input is out of range");
   return result;
 }
 
 int32_t width_bucket(double x, double low, double high, int32_t count) {
-  if (count <= 0 || count == INT32_MAX || low == high || std::isnan(x) || !std::isfinite(low) || !std::isfinite(high)) {
-    throw Error(sqlstate::invalid_parameter_value, "width_bucket needs a number, two different finite bounds and a positive count");
+  if (count <= 0 || count == INT32_MAX || low == high || std::isnan(x) || !std::isfinite(low) ||
+      !std::isfinite(high)) {
+    throw Error(sqlstate::invalid_parameter_value,
+                "width_bucket needs a number, two different finite bounds and a positive count");
   }
   if (low < high ? x < low : x > low) return 0;
   if (low < high ? x >= high : x <= high) return count + 1;
@@ -103,9 +116,11 @@ std::vector<Overload> of_two_integers(Int128 (*body)(int64_t, int64_t)) {
   std::vector<Overload> overloads;
   for (const Type type : {integer, bigint}) {
     const auto call = [=](const Cell* a, Arena&) {
-      return checked_number(type, body(static_cast<int64_t>(a[0].integer(type.physical())), static_cast<int64_t>(a[1].integer(type.physical()))));
+      return checked_number(type, body(static_cast<int64_t>(a[0].integer(type.physical())),
+                                       static_cast<int64_t>(a[1].integer(type.physical()))));
     };
-    overloads.push_back({{type.id, type.id}, type.id, [=](const CallSite&) { return make_function(type, call); }});
+    overloads.push_back(
+        {{type.id, type.id}, type.id, [=](const CallSite&) { return make_function(type, call); }});
   }
   return overloads;
 }
@@ -115,26 +130,33 @@ Int128 greatest_common_divisor(int64_t a, int64_t b) {
 }
 
 std::shared_ptr<ScalarFunction> make_sign(const CallSite& site) {
-  return make_function(Type::numeric(1, 0), [type = site.types[0]](const Cell* a, Arena&) {
-    return Cell::of_integer(std::clamp<Int128>(a->integer(type.physical()), -1, 1));
-  }, Failure::never);
+  return make_function(
+      Type::numeric(1, 0),
+      [type = site.types[0]](const Cell* a, Arena&) {
+        return Cell::of_integer(std::clamp<Int128>(a->integer(type.physical()), -1, 1));
+      },
+      Failure::never);
 }
 
 std::shared_ptr<ScalarFunction> make_div(const CallSite& site) {
   const Type operand = *common_type(site.types[0], site.types[1]);
-  auto function = make_function(Type::numeric(operand.precision, 0), [physical = operand.physical()](const Cell* a, Arena&) {
-    if (a[1].integer(physical) == 0) throw_division_by_zero();
-    return Cell::of_integer(a[0].integer(physical) / a[1].integer(physical));
-  });
+  auto function = make_function(Type::numeric(operand.precision, 0),
+                                [physical = operand.physical()](const Cell* a, Arena&) {
+                                  if (a[1].integer(physical) == 0) throw_division_by_zero();
+                                  return Cell::of_integer(a[0].integer(physical) / a[1].integer(physical));
+                                });
   function->argument_types = {operand, operand};
   return function;
 }
 
 std::shared_ptr<ScalarFunction> make_random(const CallSite& /*site*/) {
-  auto function = make_function(double_precision, [](const Cell*, Arena&) {
-    thread_local std::mt19937_64 generator(std::random_device{}());
-    return Cell::of(static_cast<double>(generator() >> 11) * 0x1p-53);
-  }, Failure::never);
+  auto function = make_function(
+      double_precision,
+      [](const Cell*, Arena&) {
+        thread_local std::mt19937_64 generator(std::random_device{}());
+        return Cell::of(static_cast<double>(generator() >> 11) * 0x1p-53);
+      },
+      Failure::never);
   function->is_volatile = true;
   return function;
 }
@@ -145,34 +167,53 @@ void add_mathematics(FunctionList& list) {
   constexpr TypeId dp = double_precision;
   constexpr Failure safe = Failure::never;
   list.section = "Mathematics";
-  list.add("round", "Rounds, to some digits if given. A numeric's halves go away from zero; without digits, a float's go to even.",
+  list.add("round",
+           "Rounds, to some digits if given. A numeric's halves go away from zero; without digits, a float's "
+           "go to even.",
            {of_double(std::nearbyint, safe), rounding_overload({numeric}, Rounding::nearest),
-            rounding_overload({numeric, bigint}, Rounding::nearest), overload({dp, bigint}, dp, to_digits<std::round>, safe)});
+            rounding_overload({numeric, bigint}, Rounding::nearest),
+            overload({dp, bigint}, dp, to_digits<std::round>, safe)});
   list.add("trunc", "Rounds toward zero.",
            {of_double(std::trunc, safe), rounding_overload({numeric}, Rounding::toward_zero),
-            rounding_overload({numeric, bigint}, Rounding::toward_zero), overload({dp, bigint}, dp, to_digits<std::trunc>, safe)});
-  list.add("floor", "Rounds down.", {of_double(std::floor, safe), rounding_overload({numeric}, Rounding::down)});
-  list.add("ceil ceiling", "Rounds up.", {of_double(std::ceil, safe), rounding_overload({numeric}, Rounding::up)});
-  list.add("sign", "-1, 0 or 1.", {of_double([](double x) { return x > 0 ? 1.0 : x < 0 ? -1.0 : 0.0; }, safe), {{numeric}, numeric, make_sign}});
+            rounding_overload({numeric, bigint}, Rounding::toward_zero),
+            overload({dp, bigint}, dp, to_digits<std::trunc>, safe)});
+  list.add("floor", "Rounds down.",
+           {of_double(std::floor, safe), rounding_overload({numeric}, Rounding::down)});
+  list.add("ceil ceiling", "Rounds up.",
+           {of_double(std::ceil, safe), rounding_overload({numeric}, Rounding::up)});
+  list.add("sign", "-1, 0 or 1.",
+           {of_double([](double x) { return x > 0   ? 1.0
+                                            : x < 0 ? -1.0
+                                                    : 0.0; }, safe),
+            {{numeric}, numeric, make_sign}});
   list.add("div", "The quotient, truncated.", {{{numeric, numeric}, numeric, make_div}});
   list.add("gcd", "Greatest common divisor.", of_two_integers(greatest_common_divisor));
   list.add("lcm", "Least common multiple.", of_two_integers([](int64_t a, int64_t b) {
-             return a == 0 ? Int128{0} : static_cast<Int128>(magnitude(Int128{a} * b)) / greatest_common_divisor(a, b);
+             return a == 0 ? Int128{0}
+                           : static_cast<Int128>(magnitude(Int128{a} * b)) / greatest_common_divisor(a, b);
            }));
   list.add("power pow ^", "The first to the power of the second.", {overload({dp, dp}, dp, power)});
   list.add("sqrt |/", "Square root.", {of_double(square_root)});
   list.add("cbrt ||/", "Cube root.", {of_double(std::cbrt, safe)});
-  list.add("exp", "e to this power.", {of_double([](double x) { return not_zero(finite(std::exp(x), x), std::isinf(x)); })});
+  list.add("exp", "e to this power.",
+           {of_double([](double x) { return not_zero(finite(std::exp(x), x), std::isinf(x)); })});
   list.add("ln", "Natural logarithm.", {of_double([](double x) { return std::log(logarithm_argument(x)); })});
-  list.add("log log10", "Logarithm to base 10.", {of_double([](double x) { return std::log10(logarithm_argument(x)); })});
-  list.add("log2", "Logarithm to base 2.", {of_double([](double x) { return std::log2(logarithm_argument(x)); })});
-  list.add("log", "Logarithm of the second to the base of the first.", {overload({dp, dp}, dp, +[](double base, double x) {
-             if (base == 1) throw_division_by_zero();
-             return static_cast<double>(std::log2l(logarithm_argument(x)) / std::log2l(logarithm_argument(base)));
-           })});
+  list.add("log log10", "Logarithm to base 10.",
+           {of_double([](double x) { return std::log10(logarithm_argument(x)); })});
+  list.add("log2", "Logarithm to base 2.",
+           {of_double([](double x) { return std::log2(logarithm_argument(x)); })});
+  list.add("log", "Logarithm of the second to the base of the first.",
+           {overload(
+               {dp, dp}, dp, +[](double base, double x) {
+                 if (base == 1) throw_division_by_zero();
+                 return static_cast<double>(std::log2l(logarithm_argument(x)) /
+                                            std::log2l(logarithm_argument(base)));
+               })});
   list.add("pi", "3.14159...", {overload({}, dp, +[] { return std::numbers::pi; }, safe)});
-  list.add("degrees", "Radians to degrees.", {of_double([](double x) { return finite(x / (std::numbers::pi / 180), x); })});
-  list.add("radians", "Degrees to radians.", {of_double([](double x) { return x * (std::numbers::pi / 180); }, safe)});
+  list.add("degrees", "Radians to degrees.",
+           {of_double([](double x) { return finite(x / (std::numbers::pi / 180), x); })});
+  list.add("radians", "Degrees to radians.",
+           {of_double([](double x) { return x * (std::numbers::pi / 180); }, safe)});
   list.add("sin", "Sine of radians.", {of_double(within_domain<std::sin>)});
   list.add("cos", "Cosine.", {of_double(within_domain<std::cos>)});
   list.add("tan", "Tangent.", {of_double(within_domain<std::tan>)});
@@ -180,12 +221,15 @@ void add_mathematics(FunctionList& list) {
   list.add("asin", "Inverse sine.", {of_double(within_domain<std::asin>)});
   list.add("acos", "Inverse cosine.", {of_double(within_domain<std::acos>)});
   list.add("atan", "Inverse tangent.", {of_double(std::atan, safe)});
-  list.add("atan2", "Inverse tangent of y / x.", {overload({dp, dp}, dp, +[](double y, double x) { return std::atan2(y, x); }, safe)});
+  list.add("atan2", "Inverse tangent of y / x.",
+           {overload({dp, dp}, dp, +[](double y, double x) { return std::atan2(y, x); }, safe)});
   list.add("sinh", "Hyperbolic sine.", {of_double(std::sinh, safe)});
   list.add("cosh", "Hyperbolic cosine.", {of_double(std::cosh, safe)});
   list.add("tanh", "Hyperbolic tangent.", {of_double(std::tanh, safe)});
-  list.add("isnan", "Whether it is NaN.", {overload({dp}, boolean, +[](double x) { return std::isnan(x); }, safe)});
-  list.add("width_bucket", "Which of n equal buckets between two bounds holds the value; 0 or n + 1 outside them.",
+  list.add("isnan", "Whether it is NaN.",
+           {overload({dp}, boolean, +[](double x) { return std::isnan(x); }, safe)});
+  list.add("width_bucket",
+           "Which of n equal buckets between two bounds holds the value; 0 or n + 1 outside them.",
            {overload({dp, dp, dp, integer}, integer, width_bucket)});
   list.add("random", "A new number from 0 up to 1 at each call.", {{{}, dp, make_random}});
 }

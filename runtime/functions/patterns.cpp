@@ -20,13 +20,15 @@ enum class LetterCase : uint8_t { matters, ignored };
 std::string fold_case(Text s) {
   if (is_ascii(s)) return to_lower_ascii(s);
   std::string result;
-  while (!s.empty()) append_utf8(result, static_cast<char32_t>(utf8proc_tolower(static_cast<int32_t>(take_code_point(s)))));
+  while (!s.empty())
+    append_utf8(result, static_cast<char32_t>(utf8proc_tolower(static_cast<int32_t>(take_code_point(s)))));
   return result;
 }
 
 void check_escape(Text escape) {
   if (count_characters(escape) > 1) {
-    throw Error(sqlstate::invalid_escape_sequence, "invalid escape string").with_hint("It must be empty or one character.");
+    throw Error(sqlstate::invalid_escape_sequence, "invalid escape string")
+        .with_hint("It must be empty or one character.");
   }
 }
 
@@ -39,7 +41,8 @@ class LikePattern {
     while (!pattern.empty()) {
       const bool escaped = !escape.empty() && pattern.starts_with(escape);
       if (escaped) pattern.remove_prefix(escape.size());
-      if (pattern.empty()) throw Error(sqlstate::invalid_escape_sequence, "LIKE pattern must not end with escape character");
+      if (pattern.empty())
+        throw Error(sqlstate::invalid_escape_sequence, "LIKE pattern must not end with escape character");
       const Text character = pattern.substr(0, skip_characters(pattern, 1));
       pattern.remove_prefix(character.size());
       if (!escaped && character == "%") {
@@ -48,12 +51,15 @@ class LikePattern {
         pieces_.back().bytes += any_character;
         pieces_.back().is_literal = false;
       } else {
-        pieces_.back().bytes += letters == LetterCase::ignored ? fold_case(character) : std::string(character);
+        pieces_.back().bytes +=
+            letters == LetterCase::ignored ? fold_case(character) : std::string(character);
       }
     }
   }
 
-  bool matches(Text s) const { return letters_ == LetterCase::ignored ? matches_exactly(fold_case(s)) : matches_exactly(s); }
+  bool matches(Text s) const {
+    return letters_ == LetterCase::ignored ? matches_exactly(fold_case(s)) : matches_exactly(s);
+  }
 
  private:
   static constexpr char any_character = '\xFF';  // UTF-8 has no such byte.
@@ -117,7 +123,8 @@ class Regex {
     options.set_case_sensitive(letters == LetterCase::matters);
     for (const char flag : flags) {
       if (flag != 'g' && flag != 'i' && flag != 'c') {
-        throw Error(sqlstate::feature_not_supported, fmt::format("regular expression flags \"{}\" are not supported", flags))
+        throw Error(sqlstate::feature_not_supported,
+                    fmt::format("regular expression flags \"{}\" are not supported", flags))
             .with_hint("The flags are g, i and c.");
       }
       global |= flag == 'g';
@@ -127,16 +134,21 @@ class Regex {
     const auto has = [&](Text part) { return pattern.find(part) != Text::npos; };
     options.set_longest_match(!has("*?") && !has("+?") && !has("??") && !has("}?"));
     compiled_ = std::make_shared<RE2>(re2::StringPiece(pattern.data(), pattern.size()), options);
-    if (!compiled_->ok()) throw Error(sqlstate::invalid_regular_expression, "invalid regular expression: " + compiled_->error());
+    if (!compiled_->ok())
+      throw Error(sqlstate::invalid_regular_expression, "invalid regular expression: " + compiled_->error());
   }
 
-  bool matches(Text s) const { return compiled_->Match({s.data(), s.size()}, 0, s.size(), RE2::UNANCHORED, nullptr, 0); }
+  bool matches(Text s) const {
+    return compiled_->Match({s.data(), s.size()}, 0, s.size(), RE2::UNANCHORED, nullptr, 0);
+  }
 
   // The whole match and each group; empty if there is no match. A group that took no part has no data.
   std::vector<Text> find(Text s, size_t start) const {
     std::vector<re2::StringPiece> pieces(static_cast<size_t>(compiled_->NumberOfCapturingGroups()) + 1);
     std::vector<Text> groups;
-    if (!compiled_->Match({s.data(), s.size()}, start, s.size(), RE2::UNANCHORED, pieces.data(), static_cast<int>(pieces.size()))) return groups;
+    if (!compiled_->Match({s.data(), s.size()}, start, s.size(), RE2::UNANCHORED, pieces.data(),
+                          static_cast<int>(pieces.size())))
+      return groups;
     for (const re2::StringPiece piece : pieces) groups.emplace_back(piece.data(), piece.size());
     return groups;
   }
@@ -161,18 +173,23 @@ class Regex {
 // The second argument is a pattern, and that at `option`, if there is one, is its escape or its flags. Where
 // both are constants the pattern is compiled once.
 template <class Pattern, class Body>
-Overload with_pattern(std::vector<TypeId> parameters, TypeId result, size_t option, LetterCase letters, Body body) {
+Overload with_pattern(std::vector<TypeId> parameters, TypeId result, size_t option, LetterCase letters,
+                      Body body) {
   const auto make = [=](const CallSite& site) {
     const bool has_option = option < site.arguments.size();
     const Text default_option = std::is_same_v<Pattern, LikePattern> ? "\\" : "";
     std::shared_ptr<ScalarFunction> function;
     if (site.constant(1) != nullptr && (!has_option || site.constant(option) != nullptr)) {
       const Pattern pattern(site.constant(1)->cell().string().view(),
-                            has_option ? site.constant(option)->cell().string().view() : default_option, letters);
-      function = make_function(result, [=](const Cell* a, Arena& arena) { return body(pattern, a, arena); }, Failure::never);
+                            has_option ? site.constant(option)->cell().string().view() : default_option,
+                            letters);
+      function = make_function(
+          result, [=](const Cell* a, Arena& arena) { return body(pattern, a, arena); }, Failure::never);
     } else {
       function = make_function(result, [=](const Cell* a, Arena& arena) {
-        return body(Pattern(a[1].string().view(), has_option ? a[option].string().view() : default_option, letters), a, arena);
+        return body(
+            Pattern(a[1].string().view(), has_option ? a[option].string().view() : default_option, letters),
+            a, arena);
       });
     }
     function->may_return_null = result == text;
@@ -183,9 +200,10 @@ Overload with_pattern(std::vector<TypeId> parameters, TypeId result, size_t opti
 
 template <class Pattern>
 Overload matching(size_t arity, LetterCase letters, bool wanted = true) {
-  return with_pattern<Pattern>(std::vector(arity, text), boolean, 2, letters, [wanted](const Pattern& pattern, const Cell* a, Arena&) {
-    return Cell::of(pattern.matches(a->string().view()) == wanted);
-  });
+  return with_pattern<Pattern>(std::vector(arity, text), boolean, 2, letters,
+                               [wanted](const Pattern& pattern, const Cell* a, Arena&) {
+                                 return Cell::of(pattern.matches(a->string().view()) == wanted);
+                               });
 }
 
 Cell replace_matches(const Regex& regex, const Cell* a, Arena& arena) {
@@ -221,7 +239,9 @@ Cell first_group(const Regex& regex, const Cell* a, Arena& /*arena*/) {
   return group_cell(groups, groups.size() > 1 ? 1 : 0);
 }
 
-Cell whole_match(const Regex& regex, const Cell* a, Arena& /*arena*/) { return group_cell(regex.find(a->string().view(), 0), 0); }
+Cell whole_match(const Regex& regex, const Cell* a, Arena& /*arena*/) {
+  return group_cell(regex.find(a->string().view(), 0), 0);
+}
 
 Cell numbered_group(const Regex& regex, const Cell* a, Arena& /*arena*/) {
   return group_cell(regex.find(a->string().view(), 0), a[2].as<uint64_t>());
@@ -262,22 +282,33 @@ void add_pattern_functions(FunctionList& list) {
   constexpr LetterCase folded = LetterCase::ignored;
   constexpr size_t no_flags = SIZE_MAX;
   list.section = "Patterns";
-  list.add("like", "% is any text and _ any character. The third is the ESCAPE.", {matching<LikePattern>(2, exact), matching<LikePattern>(3, exact)});
-  list.add("ilike", "The same, ignoring case.", {matching<LikePattern>(2, folded), matching<LikePattern>(3, folded)});
-  list.add("~", "Whether a regular expression, in RE2's syntax, matches anywhere.", {matching<Regex>(2, exact)});
+  list.add("like", "% is any text and _ any character. The third is the ESCAPE.",
+           {matching<LikePattern>(2, exact), matching<LikePattern>(3, exact)});
+  list.add("ilike", "The same, ignoring case.",
+           {matching<LikePattern>(2, folded), matching<LikePattern>(3, folded)});
+  list.add("~", "Whether a regular expression, in RE2's syntax, matches anywhere.",
+           {matching<Regex>(2, exact)});
   list.add("~*", "The same, ignoring case.", {matching<Regex>(2, folded)});
   list.add("!~", "Whether it does not match.", {matching<Regex>(2, exact, false)});
   list.add("!~*", "The same, ignoring case.", {matching<Regex>(2, folded, false)});
-  list.add("regexp_like", "As ~. The flag i ignores case.", {matching<Regex>(2, exact), matching<Regex>(3, exact)});
-  list.add("regexp_replace", "Replaces the first match, or with the flag g all. \\1 is a group and \\& the match.",
+  list.add("regexp_like", "As ~. The flag i ignores case.",
+           {matching<Regex>(2, exact), matching<Regex>(3, exact)});
+  list.add("regexp_replace",
+           "Replaces the first match, or with the flag g all. \\1 is a group and \\& the match.",
            {with_pattern<Regex>({text, text, text}, text, 3, exact, replace_matches),
             with_pattern<Regex>({text, text, text, text}, text, 3, exact, replace_matches)});
-  list.add("substring", "The first group of the first match, or without groups the match.", {with_pattern<Regex>({text, text}, text, no_flags, exact, first_group)});
-  list.add("regexp_substr regexp_extract", "The first match, or NULL.", {with_pattern<Regex>({text, text}, text, no_flags, exact, whole_match)});
-  list.add("regexp_extract", "One group of the first match, or NULL.", {with_pattern<Regex>({text, text, bigint}, text, no_flags, exact, numbered_group)});
-  list.add("regexp_count", "The number of matches.", {with_pattern<Regex>({text, text}, integer, no_flags, exact, count_matches)});
+  list.add("substring", "The first group of the first match, or without groups the match.",
+           {with_pattern<Regex>({text, text}, text, no_flags, exact, first_group)});
+  list.add("regexp_substr regexp_extract", "The first match, or NULL.",
+           {with_pattern<Regex>({text, text}, text, no_flags, exact, whole_match)});
+  list.add("regexp_extract", "One group of the first match, or NULL.",
+           {with_pattern<Regex>({text, text, bigint}, text, no_flags, exact, numbered_group)});
+  list.add("regexp_count", "The number of matches.",
+           {with_pattern<Regex>({text, text}, integer, no_flags, exact, count_matches)});
   list.add("similar_to_escape", "The regular expression for a pattern of SIMILAR TO.",
-           {overload({text}, text, +[](Text pattern) { return similar_to_regex(pattern, "\\"); }), overload({text, text}, text, similar_to_regex)});
+           {overload(
+                {text}, text, +[](Text pattern) { return similar_to_regex(pattern, "\\"); }),
+            overload({text, text}, text, similar_to_regex)});
 }
 
 }  // namespace tenon::engine

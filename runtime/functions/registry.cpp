@@ -36,7 +36,8 @@ const FunctionList& scalar_functions() {
 const AggregateList& aggregate_functions() {
   static const AggregateList functions = [] {
     AggregateList list;
-    for (const auto add : {add_basic_aggregates, add_statistical_aggregates, add_holistic_aggregates}) add(list);
+    for (const auto add : {add_basic_aggregates, add_statistical_aggregates, add_holistic_aggregates})
+      add(list);
     return list;
   }();
   return functions;
@@ -120,13 +121,16 @@ std::string signature(std::string_view name, const OverloadOf<Function>& overloa
                     fmt::format("function {}({}) does not exist", name, fmt::join(types, ", ")));
   if (!signatures.empty()) throw error.with_hint(fmt::format("There is {}.", fmt::join(signatures, ", ")));
   std::vector<std::string> names;
-  for (const auto& entry : scalar_functions().definitions) names.insert(names.end(), entry.names.begin(), entry.names.end());
-  for (const auto& entry : aggregate_functions().definitions) names.insert(names.end(), entry.names.begin(), entry.names.end());
+  for (const auto& entry : scalar_functions().definitions)
+    names.insert(names.end(), entry.names.begin(), entry.names.end());
+  for (const auto& entry : aggregate_functions().definitions)
+    names.insert(names.end(), entry.names.begin(), entry.names.end());
   throw error.with_hint(did_you_mean(name, names));
 }
 
 template <class Function>
-std::span<const OverloadOf<Function>* const> overloads_of(const DefinitionList<Function>& list, std::string_view name) {
+std::span<const OverloadOf<Function>* const> overloads_of(const DefinitionList<Function>& list,
+                                                          std::string_view name) {
   static const auto index = [&] {
     std::map<std::string_view, std::vector<const OverloadOf<Function>*>> by_name;
     for (const auto& definition : list.definitions) {
@@ -143,7 +147,8 @@ std::span<const OverloadOf<Function>* const> overloads_of(const DefinitionList<F
 
 // The first overload wins a tie, so narrower types are listed first.
 template <class Function>
-std::shared_ptr<Function> resolve(const DefinitionList<Function>& list, std::string_view name, CallSite site) {
+std::shared_ptr<Function> resolve(const DefinitionList<Function>& list, std::string_view name,
+                                  CallSite site) {
   const OverloadOf<Function>* best = nullptr;
   Distance least;
   for (const auto* overload : overloads_of(list, name)) {
@@ -170,9 +175,11 @@ template <class Function>
 void describe(const DefinitionList<Function>& list, std::vector<FunctionDescription>& descriptions) {
   for (const auto& definition : list.definitions) {
     std::vector<std::string> signatures;
-    for (const auto& overload : definition.overloads) signatures.push_back(signature(definition.names[0], overload));
-    descriptions.push_back({std::string(definition.section), fmt::format("{}", fmt::join(definition.names, " ")),
-                            fmt::format("{}", fmt::join(signatures, "; ")), std::string(definition.description)});
+    for (const auto& overload : definition.overloads)
+      signatures.push_back(signature(definition.names[0], overload));
+    descriptions.push_back(
+        {std::string(definition.section), fmt::format("{}", fmt::join(definition.names, " ")),
+         fmt::format("{}", fmt::join(signatures, "; ")), std::string(definition.description)});
   }
 }
 
@@ -210,7 +217,9 @@ AggregateFunctionPtr resolve_aggregate(std::string_view name, std::span<const Ar
   return resolve(aggregate_functions(), name, {arguments, {}, environment, within_group});
 }
 
-bool is_aggregate(std::string_view name) { return !overloads_of(aggregate_functions(), name).empty(); }
+bool is_aggregate(std::string_view name) {
+  return !overloads_of(aggregate_functions(), name).empty();
+}
 
 bool is_ordered_set_aggregate(std::string_view name) {
   return name == "percentile_cont" || name == "percentile_disc" || name == "mode";

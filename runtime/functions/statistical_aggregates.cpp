@@ -31,8 +31,12 @@ struct MomentLogic {
     const double dx = other.mean_x - s.mean_x;
     const double dy = other.mean_y - s.mean_y;
     const double weight = s.count * other.count / count;
-    s = {count, s.mean_x + dx * other.count / count, s.mean_y + dy * other.count / count,
-         s.xx + other.xx + dx * dx * weight, s.yy + other.yy + dy * dy * weight, s.xy + other.xy + dx * dy * weight};
+    s = {count,
+         s.mean_x + dx * other.count / count,
+         s.mean_y + dy * other.count / count,
+         s.xx + other.xx + dx * dx * weight,
+         s.yy + other.yy + dy * dy * weight,
+         s.xy + other.xy + dx * dy * weight};
   }
   Cell finalize(const State& s, Arena&) const {
     if (statistic == nullptr) return Cell::of(static_cast<int64_t>(s.count));
@@ -45,36 +49,52 @@ struct MomentLogic {
 
 std::vector<AggregateOverload> of_moments(size_t arity, Statistic statistic) {
   const TypeId result = statistic == nullptr ? TypeId::bigint : TypeId::double_precision;
-  return {{std::vector(arity, TypeId::double_precision), result, [=](const CallSite&) { return make_aggregate(result, MomentLogic{arity - 1, statistic}); }}};
+  return {{std::vector(arity, TypeId::double_precision), result,
+           [=](const CallSite&) { return make_aggregate(result, MomentLogic{arity - 1, statistic}); }}};
 }
 
 std::optional<double> ratio(double dividend, double divisor) {
   return divisor == 0 ? std::nullopt : std::optional(dividend / divisor);
 }
 
-std::optional<double> root(std::optional<double> square) { return square ? std::optional(std::sqrt(*square)) : square; }
+std::optional<double> root(std::optional<double> square) {
+  return square ? std::optional(std::sqrt(*square)) : square;
+}
 
 }  // namespace
 
 void add_statistical_aggregates(AggregateList& list) {
   using M = const Moments&;
   list.section = "Statistical aggregates";
-  list.add("variance var_samp", "Sample variance.", of_moments(1, [](M m) { return ratio(m.xx, m.count - 1); }));
+  list.add("variance var_samp", "Sample variance.",
+           of_moments(1, [](M m) { return ratio(m.xx, m.count - 1); }));
   list.add("var_pop", "Population variance.", of_moments(1, [](M m) { return ratio(m.xx, m.count); }));
-  list.add("stddev stddev_samp", "Sample standard deviation.", of_moments(1, [](M m) { return root(ratio(m.xx, m.count - 1)); }));
-  list.add("stddev_pop", "Population standard deviation.", of_moments(1, [](M m) { return root(ratio(m.xx, m.count)); }));
-  list.add("covar_samp", "Sample covariance of y and x.", of_moments(2, [](M m) { return ratio(m.xy, m.count - 1); }));
+  list.add("stddev stddev_samp", "Sample standard deviation.",
+           of_moments(1, [](M m) { return root(ratio(m.xx, m.count - 1)); }));
+  list.add("stddev_pop", "Population standard deviation.",
+           of_moments(1, [](M m) { return root(ratio(m.xx, m.count)); }));
+  list.add("covar_samp", "Sample covariance of y and x.",
+           of_moments(2, [](M m) { return ratio(m.xy, m.count - 1); }));
   list.add("covar_pop", "Population covariance.", of_moments(2, [](M m) { return ratio(m.xy, m.count); }));
-  list.add("corr", "Correlation coefficient.", of_moments(2, [](M m) { return ratio(m.xy, std::sqrt(m.xx * m.yy)); }));
-  list.add("regr_slope", "Slope of the least-squares line of y over x.", of_moments(2, [](M m) { return ratio(m.xy, m.xx); }));
-  list.add("regr_intercept", "Its intercept.", of_moments(2, [](M m) { return ratio(m.mean_y * m.xx - m.mean_x * m.xy, m.xx); }));
-  list.add("regr_r2", "Its coefficient of determination.", of_moments(2, [](M m) { return m.yy == 0 ? ratio(m.xx, m.xx) : ratio(m.xy * m.xy, m.xx * m.yy); }));
+  list.add("corr", "Correlation coefficient.",
+           of_moments(2, [](M m) { return ratio(m.xy, std::sqrt(m.xx * m.yy)); }));
+  list.add("regr_slope", "Slope of the least-squares line of y over x.",
+           of_moments(2, [](M m) { return ratio(m.xy, m.xx); }));
+  list.add("regr_intercept", "Its intercept.",
+           of_moments(2, [](M m) { return ratio(m.mean_y * m.xx - m.mean_x * m.xy, m.xx); }));
+  list.add("regr_r2", "Its coefficient of determination.", of_moments(2, [](M m) {
+             return m.yy == 0 ? ratio(m.xx, m.xx) : ratio(m.xy * m.xy, m.xx * m.yy);
+           }));
   list.add("regr_count", "The rows where neither is NULL.", of_moments(2, nullptr));
-  list.add("regr_avgx", "The mean of x in those rows.", of_moments(2, [](M m) { return std::optional(m.mean_x); }));
-  list.add("regr_avgy", "The mean of y in those rows.", of_moments(2, [](M m) { return std::optional(m.mean_y); }));
-  list.add("regr_sxx", "The sum of squared deviations of x.", of_moments(2, [](M m) { return std::optional(m.xx); }));
+  list.add("regr_avgx", "The mean of x in those rows.",
+           of_moments(2, [](M m) { return std::optional(m.mean_x); }));
+  list.add("regr_avgy", "The mean of y in those rows.",
+           of_moments(2, [](M m) { return std::optional(m.mean_y); }));
+  list.add("regr_sxx", "The sum of squared deviations of x.",
+           of_moments(2, [](M m) { return std::optional(m.xx); }));
   list.add("regr_syy", "The same of y.", of_moments(2, [](M m) { return std::optional(m.yy); }));
-  list.add("regr_sxy", "The sum of products of deviations.", of_moments(2, [](M m) { return std::optional(m.xy); }));
+  list.add("regr_sxy", "The sum of products of deviations.",
+           of_moments(2, [](M m) { return std::optional(m.xy); }));
 }
 
 }  // namespace tenon::engine

@@ -24,9 +24,13 @@ size_t bytes_of(Text s, Int128 characters) {
   return skip_characters(s, static_cast<size_t>(std::clamp<Int128>(characters, 0, String::max_size)));
 }
 
-int64_t length(Text s) { return static_cast<int64_t>(count_characters(s)); }
+int64_t length(Text s) {
+  return static_cast<int64_t>(count_characters(s));
+}
 
-Text substring_from(Text s, int64_t start) { return s.substr(bytes_of(s, Int128{start} - 1)); }
+Text substring_from(Text s, int64_t start) {
+  return s.substr(bytes_of(s, Int128{start} - 1));
+}
 
 Text substring(Text s, int64_t start, int64_t count) {
   if (count < 0) throw Error(sqlstate::substring_error, "negative substring length not allowed");
@@ -39,7 +43,8 @@ Overload substring_overload() {
   result.make = [make = result.make](const CallSite& site) {
     auto function = make(site);
     const Value* count = site.constant(2);
-    function->may_fail = count == nullptr || !count->type().is_integer() || count->cell().integer(count->type().physical()) < 0;
+    function->may_fail = count == nullptr || !count->type().is_integer() ||
+                         count->cell().integer(count->type().physical()) < 0;
     return function;
   };
   return result;
@@ -49,26 +54,34 @@ template <class Map>
 std::string map_characters(Text s, Map map) {
   std::string result;
   result.reserve(s.size());
-  while (!s.empty()) append_utf8(result, static_cast<char32_t>(map(static_cast<int32_t>(take_code_point(s)))));
+  while (!s.empty())
+    append_utf8(result, static_cast<char32_t>(map(static_cast<int32_t>(take_code_point(s)))));
   return result;
 }
 
-std::string lower(Text s) { return is_ascii(s) ? to_lower_ascii(s) : map_characters(s, utf8proc_tolower); }
+std::string lower(Text s) {
+  return is_ascii(s) ? to_lower_ascii(s) : map_characters(s, utf8proc_tolower);
+}
 
 // A sharp s has no single upper-case letter in common use.
-int32_t to_upper(int32_t c) { return c == 0xDF ? c : utf8proc_toupper(c); }
+int32_t to_upper(int32_t c) {
+  return c == 0xDF ? c : utf8proc_toupper(c);
+}
 
 std::string initcap(Text s) {
   bool in_word = false;
   return map_characters(s, [&](int32_t c) {
     const int32_t mapped = in_word ? utf8proc_tolower(c) : to_upper(c);
     const utf8proc_category_t category = utf8proc_category(c);
-    in_word = (category >= UTF8PROC_CATEGORY_LU && category <= UTF8PROC_CATEGORY_LO) || category == UTF8PROC_CATEGORY_ND;
+    in_word = (category >= UTF8PROC_CATEGORY_LU && category <= UTF8PROC_CATEGORY_LO) ||
+              category == UTF8PROC_CATEGORY_ND;
     return mapped;
   });
 }
 
-Text first_character(Text s) { return s.substr(0, skip_characters(s, 1)); }
+Text first_character(Text s) {
+  return s.substr(0, skip_characters(s, 1));
+}
 
 Text last_character(Text s) {
   size_t start = s.size() - 1;
@@ -86,11 +99,15 @@ Text trim_right(Text s, Text set) {
   return s;
 }
 
-Text trim_both(Text s, Text set) { return trim_right(trim_left(s, set), set); }
+Text trim_both(Text s, Text set) {
+  return trim_right(trim_left(s, set), set);
+}
 
 template <Text (*Trim)(Text, Text)>
 std::vector<Overload> trimming() {
-  return {overload({text}, text, +[](Text s) { return Trim(s, " "); }, Failure::never), overload({text, text}, text, Trim, Failure::never)};
+  return {overload(
+              {text}, text, +[](Text s) { return Trim(s, " "); }, Failure::never),
+          overload({text, text}, text, Trim, Failure::never)};
 }
 
 template <bool AtStart>
@@ -106,7 +123,8 @@ std::string pad(Text s, int64_t width, Text fill) {
 
 template <bool AtStart>
 std::vector<Overload> padding() {
-  return {overload({text, bigint}, text, +[](Text s, int64_t width) { return pad<AtStart>(s, width, " "); }),
+  return {overload(
+              {text, bigint}, text, +[](Text s, int64_t width) { return pad<AtStart>(s, width, " "); }),
           overload({text, bigint, text}, text, pad<AtStart>)};
 }
 
@@ -131,7 +149,8 @@ std::string translate(Text s, Text from, Text to) {
 Text split_part(Text s, Text delimiter, int64_t number) {
   if (number == 0) throw Error(sqlstate::invalid_parameter_value, "field position must not be zero");
   std::vector<Text> parts;
-  for (size_t at = 0; !delimiter.empty() && (at = s.find(delimiter)) != Text::npos; s.remove_prefix(at + delimiter.size())) {
+  for (size_t at = 0; !delimiter.empty() && (at = s.find(delimiter)) != Text::npos;
+       s.remove_prefix(at + delimiter.size())) {
     parts.push_back(s.substr(0, at));
   }
   parts.push_back(s);
@@ -153,12 +172,15 @@ std::string reverse(Text s) {
 }
 
 std::string overlay(Text s, Text insert, int64_t start, int64_t count) {
-  return std::string(substring(s, 1, std::max<int64_t>(start, 0) - 1)).append(insert).append(s.substr(bytes_of(s, Int128{start} + count - 1)));
+  return std::string(substring(s, 1, std::max<int64_t>(start, 0) - 1))
+      .append(insert)
+      .append(s.substr(bytes_of(s, Int128{start} + count - 1)));
 }
 
 std::string character(int64_t code) {
   if (code <= 0 || code > 0x10FFFF || (code >= 0xD800 && code < 0xE000)) {
-    throw Error(sqlstate::program_limit_exceeded, fmt::format("requested character not valid for encoding: {}", code));
+    throw Error(sqlstate::program_limit_exceeded,
+                fmt::format("requested character not valid for encoding: {}", code));
   }
   std::string result;
   append_utf8(result, static_cast<char32_t>(code));
@@ -169,7 +191,9 @@ std::string quoted(Text s, Text quote) {
   return fmt::format("{0}{1}{0}", quote, replace(s, quote, repeat(quote, 2)));
 }
 
-std::string concatenate(Text a, Text b) { return std::string(a).append(b); }
+std::string concatenate(Text a, Text b) {
+  return std::string(a).append(b);
+}
 
 // `text || any` casts the other side, as CAST would.
 std::shared_ptr<ScalarFunction> make_concatenation(const CallSite& site) {
@@ -182,14 +206,16 @@ std::shared_ptr<ScalarFunction> make_concatenation(const CallSite& site) {
 using TextForms = std::vector<std::optional<std::string>>;
 Overload of_text_forms(std::vector<TypeId> parameters, std::optional<std::string> (*body)(const TextForms&)) {
   const auto make = [=](const CallSite& site) {
-    auto function = make_function(text, [body, types = site.types, zone = TimeZone::named(site.environment.time_zone)](const Cell* a, Arena& arena) {
-      TextForms forms(types.size());
-      for (size_t i = 0; i < types.size(); ++i) {
-        if (!a[i].is_null) append_text_form(forms[i].emplace(), types[i], a[i], zone);
-      }
-      const std::optional<std::string> result = body(forms);
-      return result ? result_cell(*result, arena) : Cell{};
-    });
+    auto function =
+        make_function(text, [body, types = site.types, zone = TimeZone::named(site.environment.time_zone)](
+                                const Cell* a, Arena& arena) {
+          TextForms forms(types.size());
+          for (size_t i = 0; i < types.size(); ++i) {
+            if (!a[i].is_null) append_text_form(forms[i].emplace(), types[i], a[i], zone);
+          }
+          const std::optional<std::string> result = body(forms);
+          return result ? result_cell(*result, arena) : Cell{};
+        });
     function->strict = false;
     function->may_return_null = true;
     return function;
@@ -211,8 +237,11 @@ std::optional<std::string> format(const TextForms& forms) {
   std::string result;
   size_t next = 1;
   for (Text rest = *forms[0]; !rest.empty(); rest.remove_prefix(1)) {
-    if (rest[0] != '%') { result += rest[0]; continue; }
- rest.remove_prefix(1);
+    if (rest[0] != '%') {
+      result += rest[0];
+      continue;
+    }
+    rest.remove_prefix(1);
     if (rest.starts_with('%')) {
       result += '%';
     } else if (!rest.starts_with('s') && !rest.starts_with('L')) {
@@ -228,7 +257,9 @@ std::optional<std::string> format(const TextForms& forms) {
 }
 
 void require_hex(Text encoding) {
-  if (encoding != "hex") throw Error(sqlstate::feature_not_supported, fmt::format("encoding \"{}\" is not supported", encoding)).with_hint("Use 'hex'.");
+  if (encoding != "hex")
+    throw Error(sqlstate::feature_not_supported, fmt::format("encoding \"{}\" is not supported", encoding))
+        .with_hint("Use 'hex'.");
 }
 
 std::string to_hex(Text bytes) {
@@ -245,7 +276,8 @@ std::string digest(Text bytes) {
 std::string decode(Text digits, Text encoding) {
   require_hex(encoding);
   std::string result;
-  if (!try_decode_hex(digits, result)) throw Error(sqlstate::invalid_parameter_value, "invalid hexadecimal data");
+  if (!try_decode_hex(digits, result))
+    throw Error(sqlstate::invalid_parameter_value, "invalid hexadecimal data");
   return result;
 }
 
@@ -256,55 +288,98 @@ void add_text_functions(FunctionList& list) {
   const auto byte_count = +[](Text s) { return static_cast<int32_t>(s.size()); };
   list.section = "Text";
   list.add("||", "Concatenation; NULL if either side is.",
-           {{{text, text}, text, make_concatenation}, overload({bytea, bytea}, bytea, concatenate, safe),
-            {{text, any_type}, text, make_concatenation}, {{any_type, text}, text, make_concatenation}});
-  list.add("concat", "Concatenation, skipping NULL.", {of_text_forms({any_type}, [](const TextForms& forms) { return std::optional(join(forms, "")); })});
-  list.add("concat_ws", "The same, with the first argument between the others.", {of_text_forms({text, any_type}, [](const TextForms& forms) {
+           {{{text, text}, text, make_concatenation},
+            overload({bytea, bytea}, bytea, concatenate, safe),
+            {{text, any_type}, text, make_concatenation},
+            {{any_type, text}, text, make_concatenation}});
+  list.add(
+      "concat", "Concatenation, skipping NULL.",
+      {of_text_forms({any_type}, [](const TextForms& forms) { return std::optional(join(forms, "")); })});
+  list.add("concat_ws", "The same, with the first argument between the others.",
+           {of_text_forms({text, any_type}, [](const TextForms& forms) {
              return forms[0] ? std::optional(join(std::span(forms).subspan(1), *forms[0])) : std::nullopt;
            })});
   list.add("format", "Fills in %s (text) and %L (a quoted literal).", {of_text_forms({any_type}, format)});
   list.add("length char_length character_length", "Characters in text, or bytes in a bytea.",
-           {overload({text}, integer, +[](Text s) { return static_cast<int32_t>(length(s)); }, safe), overload({bytea}, integer, byte_count, safe)});
-  list.add("octet_length", "Bytes.", {overload({text}, integer, byte_count, safe), overload({bytea}, integer, byte_count, safe)});
+           {overload(
+                {text}, integer, +[](Text s) { return static_cast<int32_t>(length(s)); }, safe),
+            overload({bytea}, integer, byte_count, safe)});
+  list.add("octet_length", "Bytes.",
+           {overload({text}, integer, byte_count, safe), overload({bytea}, integer, byte_count, safe)});
   list.add("lower", "In lower case.", {overload({text}, text, lower, safe)});
-  list.add("upper", "In upper case.", {overload({text}, text, +[](Text s) { return map_characters(s, to_upper); }, safe)});
+  list.add("upper", "In upper case.",
+           {overload({text}, text, +[](Text s) { return map_characters(s, to_upper); }, safe)});
   list.add("initcap", "Each word with a capital.", {overload({text}, text, initcap, safe)});
   list.add("substring substr", "The characters from a position, counted from 1: all, or so many.",
            {overload({text, bigint}, text, substring_from, safe), substring_overload()});
-  list.add("left", "The first n characters, or all but the last -n.",
-           {overload({text, bigint}, text, +[](Text s, int64_t n) { return s.substr(0, bytes_of(s, n < 0 ? length(s) + n : n)); }, safe)});
+  list.add(
+      "left", "The first n characters, or all but the last -n.",
+      {overload(
+          {text, bigint}, text,
+          +[](Text s, int64_t n) { return s.substr(0, bytes_of(s, n < 0 ? length(s) + n : n)); }, safe)});
   list.add("right", "The last n characters, or all but the first -n.",
-           {overload({text, bigint}, text, +[](Text s, int64_t n) { return s.substr(bytes_of(s, n < 0 ? -Int128{n} : length(s) - n)); }, safe)});
-  list.add("btrim", "Removes spaces, or the given characters, from both ends. Also written TRIM.", trimming<trim_both>());
+           {overload(
+               {text, bigint}, text,
+               +[](Text s, int64_t n) { return s.substr(bytes_of(s, n < 0 ? -Int128{n} : length(s) - n)); },
+               safe)});
+  list.add("btrim", "Removes spaces, or the given characters, from both ends. Also written TRIM.",
+           trimming<trim_both>());
   list.add("ltrim", "The same at the start.", trimming<trim_left>());
   list.add("rtrim", "The same at the end.", trimming<trim_right>());
   list.add("lpad", "Pads the start, or cuts the end, to a length.", padding<true>());
   list.add("rpad", "Pads or cuts the end.", padding<false>());
-  list.add("strpos", "Where the second first occurs in the first, or 0. Also written POSITION.", {overload({text, text}, integer, +[](Text s, Text part) {
-             const size_t at = s.find(part);
-             return at == Text::npos ? 0 : static_cast<int32_t>(length(s.substr(0, at))) + 1;
-           }, safe)});
-  list.add("starts_with", "Whether the first starts with the second.", {overload({text, text}, boolean, +[](Text s, Text part) { return s.starts_with(part); }, safe)});
-  list.add("ends_with", "Whether the first ends with the second.", {overload({text, text}, boolean, +[](Text s, Text part) { return s.ends_with(part); }, safe)});
-  list.add("contains", "Whether the first holds the second.", {overload({text, text}, boolean, +[](Text s, Text part) { return s.find(part) != Text::npos; }, safe)});
-  list.add("replace", "Replaces each occurrence of the second by the third.", {overload({text, text, text}, text, replace)});
-  list.add("translate", "Replaces each character of the second by that of the third in its place.", {overload({text, text, text}, text, translate, safe)});
-  list.add("overlay", "Puts the second in place of characters from a position.",
-           {overload({text, text, bigint}, text, +[](Text s, Text insert, int64_t start) { return overlay(s, insert, start, length(insert)); }),
-            overload({text, text, bigint, bigint}, text, overlay)});
-  list.add("split_part", "The nth field between delimiters; negative counts from the end.", {overload({text, text, bigint}, text, split_part)});
+  list.add("strpos", "Where the second first occurs in the first, or 0. Also written POSITION.",
+           {overload(
+               {text, text}, integer,
+               +[](Text s, Text part) {
+                 const size_t at = s.find(part);
+                 return at == Text::npos ? 0 : static_cast<int32_t>(length(s.substr(0, at))) + 1;
+               },
+               safe)});
+  list.add("starts_with", "Whether the first starts with the second.",
+           {overload({text, text}, boolean, +[](Text s, Text part) { return s.starts_with(part); }, safe)});
+  list.add("ends_with", "Whether the first ends with the second.",
+           {overload({text, text}, boolean, +[](Text s, Text part) { return s.ends_with(part); }, safe)});
+  list.add(
+      "contains", "Whether the first holds the second.",
+      {overload({text, text}, boolean, +[](Text s, Text part) { return s.find(part) != Text::npos; }, safe)});
+  list.add("replace", "Replaces each occurrence of the second by the third.",
+           {overload({text, text, text}, text, replace)});
+  list.add("translate", "Replaces each character of the second by that of the third in its place.",
+           {overload({text, text, text}, text, translate, safe)});
+  list.add(
+      "overlay", "Puts the second in place of characters from a position.",
+      {overload(
+           {text, text, bigint}, text,
+           +[](Text s, Text insert, int64_t start) { return overlay(s, insert, start, length(insert)); }),
+       overload({text, text, bigint, bigint}, text, overlay)});
+  list.add("split_part", "The nth field between delimiters; negative counts from the end.",
+           {overload({text, text, bigint}, text, split_part)});
   list.add("repeat", "The text n times.", {overload({text, bigint}, text, repeat)});
   list.add("reverse", "The characters backwards.", {overload({text}, text, reverse, safe)});
   list.add("ascii", "The code point of the first character.",
-           {overload({text}, integer, +[](Text s) { return s.empty() ? 0 : static_cast<int32_t>(take_code_point(s)); }, safe)});
+           {overload(
+               {text}, integer,
+               +[](Text s) { return s.empty() ? 0 : static_cast<int32_t>(take_code_point(s)); }, safe)});
   list.add("chr", "The character of a code point.", {overload({bigint}, text, character)});
-  list.add("to_hex", "An integer in hexadecimal.", {overload({integer}, text, +[](uint32_t n) { return fmt::format("{:x}", n); }, safe),
+  list.add("to_hex", "An integer in hexadecimal.",
+           {overload(
+                {integer}, text, +[](uint32_t n) { return fmt::format("{:x}", n); }, safe),
             overload({bigint}, text, +[](uint64_t n) { return fmt::format("{:x}", n); }, safe)});
-  list.add("encode", "Bytes as 'hex' digits.", {overload({bytea, text}, text, +[](Text bytes, Text encoding) { require_hex(encoding); return to_hex(bytes); })});
+  list.add("encode", "Bytes as 'hex' digits.",
+           {overload(
+               {bytea, text}, text, +[](Text bytes, Text encoding) {
+                 require_hex(encoding);
+                 return to_hex(bytes);
+               })});
   list.add("decode", "'hex' digits as bytes.", {overload({text, text}, bytea, decode)});
-  list.add("md5", "The MD5 digest, in hexadecimal.", {overload({text}, text, digest, safe), overload({bytea}, text, digest, safe)});
-  list.add("hash", "A well-spread integer that is not negative, for samples and test data. It may change between releases.",
-           {overload({bigint}, bigint, +[](int64_t n) { return XXH3_64bits(&n, sizeof n) >> 1; }, safe),
+  list.add("md5", "The MD5 digest, in hexadecimal.",
+           {overload({text}, text, digest, safe), overload({bytea}, text, digest, safe)});
+  list.add("hash",
+           "A well-spread integer that is not negative, for samples and test data. It may change between "
+           "releases.",
+           {overload(
+                {bigint}, bigint, +[](int64_t n) { return XXH3_64bits(&n, sizeof n) >> 1; }, safe),
             overload({text}, bigint, +[](Text s) { return XXH3_64bits(s.data(), s.size()) >> 1; }, safe)});
 }
 

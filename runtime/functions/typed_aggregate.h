@@ -32,7 +32,8 @@ class TypedAggregate final : public AggregateFunction {
 };
 
 template <class Logic>
-std::shared_ptr<AggregateFunction> make_aggregate(Type result, Logic logic, InlineState inline_state = InlineState::none) {
+std::shared_ptr<AggregateFunction> make_aggregate(Type result, Logic logic,
+                                                  InlineState inline_state = InlineState::none) {
   auto function = std::make_shared<TypedAggregate<Logic>>(result, std::move(logic));
   function->inline_state = inline_state;
   return function;

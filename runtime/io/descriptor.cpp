@@ -27,8 +27,12 @@ size_t repeat_until_done(size_t size, std::string_view action, const std::string
 
 void throw_file_error(std::string_view action, std::string_view name) {
   const int cause = errno;
-  const SqlState state = cause == ENOENT ? sqlstate::undefined_file : cause == ENOSPC || cause == EDQUOT ? sqlstate::disk_full : cause == EACCES ? sqlstate::insufficient_privilege : sqlstate::io_error;
-  throw Error(state, fmt::format("could not {} \"{}\": {}", action, name, std::generic_category().message(cause)));
+  const SqlState state = cause == ENOENT                      ? sqlstate::undefined_file
+                         : cause == ENOSPC || cause == EDQUOT ? sqlstate::disk_full
+                         : cause == EACCES                    ? sqlstate::insufficient_privilege
+                                                              : sqlstate::io_error;
+  throw Error(state,
+              fmt::format("could not {} \"{}\": {}", action, name, std::generic_category().message(cause)));
 }
 
 Descriptor::~Descriptor() {
@@ -53,15 +57,20 @@ Descriptor Descriptor::temporary(const std::string& directory) {
 }
 
 size_t Descriptor::read_at(uint64_t offset, char* target, size_t size) const {
-  return repeat_until_done(size, "read", name_, [&](size_t done) { return pread(number_, target + done, size - done, static_cast<off_t>(offset + done)); });
+  return repeat_until_done(size, "read", name_, [&](size_t done) {
+    return pread(number_, target + done, size - done, static_cast<off_t>(offset + done));
+  });
 }
 
 size_t Descriptor::read(char* target, size_t size) const {
-  return repeat_until_done(size, "read", name_, [&](size_t done) { return ::read(number_, target + done, size - done); });
+  return repeat_until_done(size, "read", name_,
+                           [&](size_t done) { return ::read(number_, target + done, size - done); });
 }
 
 void Descriptor::write(std::string_view bytes) const {
-  const size_t written = repeat_until_done(bytes.size(), "write to", name_, [&](size_t done) { return ::write(number_, bytes.data() + done, bytes.size() - done); });
+  const size_t written = repeat_until_done(bytes.size(), "write to", name_, [&](size_t done) {
+    return ::write(number_, bytes.data() + done, bytes.size() - done);
+  });
   errno = ENOSPC;
   if (written < bytes.size()) throw_file_error("write to", name_);
 }

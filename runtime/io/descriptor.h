@@ -10,7 +10,8 @@ namespace tenon::engine {
 class Descriptor {
  public:
   Descriptor(int number, std::string name) : number_(number), name_(std::move(name)) {}
-  Descriptor(Descriptor&& other) noexcept : number_(std::exchange(other.number_, -1)), name_(std::move(other.name_)) {}
+  Descriptor(Descriptor&& other) noexcept
+      : number_(std::exchange(other.number_, -1)), name_(std::move(other.name_)) {}
   ~Descriptor();
 
   static Descriptor open_for_reading(const std::string& path);

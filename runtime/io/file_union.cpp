@@ -18,7 +18,8 @@ namespace {
 class ChainedMorsels final : public MorselReader {
  public:
   explicit ChainedMorsels(const std::vector<StreamPtr>& files) : files_(files) {
-    for (const StreamPtr& file : files) ends_.push_back(morsel_count() + file->open_morsels()->morsel_count());
+    for (const StreamPtr& file : files)
+      ends_.push_back(morsel_count() + file->open_morsels()->morsel_count());
   }
 
   size_t morsel_count() const override { return ends_.empty() ? 0 : ends_.back(); }
@@ -36,7 +37,8 @@ class ChainedMorsels final : public MorselReader {
 
 class FileUnion final : public DataSource {
  public:
-  FileUnion(std::string name, std::vector<std::shared_ptr<const DataSource>> files, bool adds_filename) : name_(std::move(name)), files_(std::move(files)), adds_filename_(adds_filename) {
+  FileUnion(std::string name, std::vector<std::shared_ptr<const DataSource>> files, bool adds_filename)
+      : name_(std::move(name)), files_(std::move(files)), adds_filename_(adds_filename) {
     for (const auto& file : files_) {
       for (const ColumnDefinition& column : file->columns()) {
         const auto known = std::ranges::find(columns_, column.name, &ColumnDefinition::name);
@@ -47,7 +49,8 @@ class FileUnion final : public DataSource {
         }
       }
     }
-    if (adds_filename && std::ranges::count(columns_, "filename", &ColumnDefinition::name) > 0) throw Error(sqlstate::duplicate_column, "the files already have a column \"filename\"");
+    if (adds_filename && std::ranges::count(columns_, "filename", &ColumnDefinition::name) > 0)
+      throw Error(sqlstate::duplicate_column, "the files already have a column \"filename\"");
     if (adds_filename) columns_.push_back({"filename", TypeId::text});
   }
 
@@ -73,20 +76,24 @@ class FileUnion final : public DataSource {
   StreamPtr scan(OperatorContext& context, ScanRequest request) const override {
     return filtered_scan(context, std::move(request), [&](const std::vector<size_t>& wanted) {
       Schema schema;
-      for (const size_t column : wanted) schema.push_back({columns_[column].type, true, statistics(column).range});
+      for (const size_t column : wanted)
+        schema.push_back({columns_[column].type, true, statistics(column).range});
       auto streams = std::make_shared<std::vector<StreamPtr>>();
       for (const auto& file : files_) streams->push_back(scan_file(context, *file, wanted, schema));
-      return make_morsel_stream(context, "read_files", schema, [streams] { return std::make_unique<ChainedMorsels>(*streams); });
+      return make_morsel_stream(context, "read_files", schema,
+                                [streams] { return std::make_unique<ChainedMorsels>(*streams); });
     });
   }
 
  private:
   std::optional<size_t> position_in(const DataSource& file, size_t column) const {
     const auto found = std::ranges::find(file.columns(), columns_[column].name, &ColumnDefinition::name);
-    return found == file.columns().end() ? std::nullopt : std::optional<size_t>(found - file.columns().begin());
+    return found == file.columns().end() ? std::nullopt
+                                         : std::optional<size_t>(found - file.columns().begin());
   }
 
-  StreamPtr scan_file(OperatorContext& context, const DataSource& file, const std::vector<size_t>& wanted, const Schema& schema) const {
+  StreamPtr scan_file(OperatorContext& context, const DataSource& file, const std::vector<size_t>& wanted,
+                      const Schema& schema) const {
     struct Origin {
       std::optional<size_t> position;
       ScalarFunctionPtr cast;
@@ -102,23 +109,28 @@ class FileUnion final : public DataSource {
       origin.position = request.columns.size();
       request.columns.push_back(*own);
       const Type type = file.columns()[*own].type;
-      if (type != columns_[column].type) origin.cast = resolve_cast(type, columns_[column].type, CastContext::explicit_cast, {context.settings().time_zone});
+      if (type != columns_[column].type)
+        origin.cast = resolve_cast(type, columns_[column].type, CastContext::explicit_cast,
+                                   {context.settings().time_zone});
     }
-    return make_transform(file.scan(context, request), schema, [&context, schema, origins](Worker& worker, const Batch& batch, Sink& sink) {
-      const BatchBuffer rows(context.memory(), schema, batch.size);
-      Arena text(context.memory());
-      for (size_t i = 0; i < origins.size(); ++i) {
-        const auto& [position, cast, constant] = origins[i];
-        const size_t width = schema[i].type.width();
-        if (!position) fill_values(constant.cell(), rows[i], width, batch.size);
-        if (position && cast == nullptr) copy_values(batch.columns[*position], rows[i], width, batch.size);
-        for (size_t row = 0; cast != nullptr && row < batch.size; ++row) {
-          const Cell cell = batch.columns[*position].get(row, cast->argument_types[0].width());
-          rows[i].set(row, width, cell.is_null ? Cell{} : cast->call(&cell, text));
-        }
-      }
-      sink.consume(worker, rows.batch(batch.size));
-    });
+    return make_transform(file.scan(context, request), schema,
+                          [&context, schema, origins](Worker& worker, const Batch& batch, Sink& sink) {
+                            const BatchBuffer rows(context.memory(), schema, batch.size);
+                            Arena text(context.memory());
+                            for (size_t i = 0; i < origins.size(); ++i) {
+                              const auto& [position, cast, constant] = origins[i];
+                              const size_t width = schema[i].type.width();
+                              if (!position) fill_values(constant.cell(), rows[i], width, batch.size);
+                              if (position && cast == nullptr)
+                                copy_values(batch.columns[*position], rows[i], width, batch.size);
+                              for (size_t row = 0; cast != nullptr && row < batch.size; ++row) {
+                                const Cell cell =
+                                    batch.columns[*position].get(row, cast->argument_types[0].width());
+                                rows[i].set(row, width, cell.is_null ? Cell{} : cast->call(&cell, text));
+                              }
+                            }
+                            sink.consume(worker, rows.batch(batch.size));
+                          });
   }
 
   std::string name_;
@@ -129,7 +141,9 @@ class FileUnion final : public DataSource {
 
 }  // namespace
 
-std::shared_ptr<const DataSource> unite_files(std::string name, std::vector<std::shared_ptr<const DataSource>> files, bool adds_filename) {
+std::shared_ptr<const DataSource> unite_files(std::string name,
+                                              std::vector<std::shared_ptr<const DataSource>> files,
+                                              bool adds_filename) {
   return std::make_shared<FileUnion>(std::move(name), std::move(files), adds_filename);
 }
 

@@ -25,9 +25,10 @@ struct FileRequest {
   std::vector<FileOption> options;
 };
 
-// It finds the layout and the types, so it runs phases and may add notices. For COPY FROM, text is read as the
-// `declared` columns instead; Parquet keeps its own.
-std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequest& request, const std::vector<ColumnDefinition>& declared = {});
+// It finds the layout and the types, so it runs phases and may add notices. For COPY FROM, text is read as
+// the `declared` columns instead; Parquet keeps its own.
+std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequest& request,
+                                             const std::vector<ColumnDefinition>& declared = {});
 // Every guess about a CSV file, as the option that overrides it and its value.
 std::vector<FileOption> sniff_csv(QueryContext& query, const FileRequest& request);
 

@@ -12,7 +12,9 @@ namespace tenon::engine {
 namespace {
 
 std::vector<std::string> matching_paths(const Settings& settings, const std::string& pattern) {
-  if (pattern.find("://") != std::string::npos) throw Error(sqlstate::feature_not_supported, "reading from a URL is not supported").with_hint("Download the file first.");
+  if (pattern.find("://") != std::string::npos)
+    throw Error(sqlstate::feature_not_supported, "reading from a URL is not supported")
+        .with_hint("Download the file first.");
   check_file_access(settings, pattern);
   const bool is_pattern = pattern.find_first_of("*?[") != std::string::npos;
   if ((!is_pattern && !pattern.starts_with("~/")) || access(pattern.c_str(), F_OK) == 0) return {pattern};
@@ -25,22 +27,28 @@ std::vector<std::string> matching_paths(const Settings& settings, const std::str
   return paths;
 }
 
-std::shared_ptr<const DataSource> open_one(QueryContext& query, const FileRequest& request, FileOptions& options, const std::vector<ColumnDefinition>& declared) {
+std::shared_ptr<const DataSource> open_one(QueryContext& query, const FileRequest& request,
+                                           FileOptions& options,
+                                           const std::vector<ColumnDefinition>& declared) {
   const FileFormat format = format_of(request, options);
-  const std::optional<CsvOptions> csv = format == FileFormat::csv ? std::optional(CsvOptions(options, declared)) : std::nullopt;
+  const std::optional<CsvOptions> csv =
+      format == FileFormat::csv ? std::optional(CsvOptions(options, declared)) : std::nullopt;
   options.require_all_known();
   if (format == FileFormat::parquet) return open_parquet(request.path);
   TextFile file(query, request.path);
   if (format == FileFormat::json_lines) return open_json_lines(query, file, declared);
-  if (request.options.empty() && file.start(5).starts_with("PAR1\x15") && !file.identity().empty()) return open_parquet(request.path);
+  if (request.options.empty() && file.start(5).starts_with("PAR1\x15") && !file.identity().empty())
+    return open_parquet(request.path);
   std::string key;
-  for (const FileOption& option : request.options) key += fmt::format("{}={}:{}", option.name, option.value.size(), option.value);
+  for (const FileOption& option : request.options)
+    key += fmt::format("{}={}:{}", option.name, option.value.size(), option.value);
   return open_csv(query, std::move(file), *csv, key);
 }
 
 }  // namespace
 
-std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequest& request, const std::vector<ColumnDefinition>& declared) {
+std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequest& request,
+                                             const std::vector<ColumnDefinition>& declared) {
   FileOptions options(request.options);
   const bool adds_filename = declared.empty() && options.flag("filename").value_or(false);
   std::vector<std::shared_ptr<const DataSource>> files;
@@ -48,7 +56,8 @@ std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequ
     query.check_canceled();
     files.push_back(open_one(query, {path, request.format, request.options}, options, declared));
   }
-  return files.size() == 1 && !adds_filename ? files[0] : unite_files(request.path, std::move(files), adds_filename);
+  return files.size() == 1 && !adds_filename ? files[0]
+                                             : unite_files(request.path, std::move(files), adds_filename);
 }
 
 std::vector<FileOption> sniff_csv(QueryContext& query, const FileRequest& request) {

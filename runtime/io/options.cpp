@@ -13,7 +13,8 @@ namespace tenon::engine {
 namespace {
 
 [[noreturn]] void throw_wrong_value(std::string_view name, std::string_view value, std::string_view wanted) {
-  throw Error(sqlstate::invalid_parameter_value, fmt::format("option \"{}\" takes {}, not \"{}\"", name, wanted, value));
+  throw Error(sqlstate::invalid_parameter_value,
+              fmt::format("option \"{}\" takes {}, not \"{}\"", name, wanted, value));
 }
 
 std::string bare_name(std::string_view path) {
@@ -46,7 +47,8 @@ std::optional<char> FileOptions::character(std::initializer_list<std::string_vie
   const std::optional<std::string> value = text(names);
   if (!value) return {};
   if (value == "\\t") return '\t';
-  if (value->size() > 1 || value == "\n" || value == "\r") throw_wrong_value(*names.begin(), *value, "one single-byte character");
+  if (value->size() > 1 || value == "\n" || value == "\r")
+    throw_wrong_value(*names.begin(), *value, "one single-byte character");
   return (*value)[0];
 }
 
@@ -57,18 +59,21 @@ std::optional<size_t> FileOptions::number(std::string_view name) {
   return value ? std::optional<size_t>(result) : std::nullopt;
 }
 
-std::optional<size_t> FileOptions::choice(std::string_view name, std::initializer_list<std::string_view> choices) {
+std::optional<size_t> FileOptions::choice(std::string_view name,
+                                          std::initializer_list<std::string_view> choices) {
   const std::optional<std::string> value = text({name});
   if (!value) return {};
   const auto found = std::ranges::find(choices, to_lower_ascii(*value));
-  if (found == choices.end()) throw_wrong_value(name, *value, fmt::format("one of '{}'", fmt::join(choices, "', '")));
+  if (found == choices.end())
+    throw_wrong_value(name, *value, fmt::format("one of '{}'", fmt::join(choices, "', '")));
   return found - choices.begin();
 }
 
 void FileOptions::require_all_known() const {
   for (const FileOption& option : options_) {
     if (std::ranges::count(known_, option.name) > 0) continue;
-    throw Error(sqlstate::invalid_parameter_value, fmt::format("option \"{}\" not recognized", option.name)).with_hint(fmt::format("The options here are {}.", fmt::join(known_, ", ")));
+    throw Error(sqlstate::invalid_parameter_value, fmt::format("option \"{}\" not recognized", option.name))
+        .with_hint(fmt::format("The options here are {}.", fmt::join(known_, ", ")));
   }
 }
 
@@ -78,12 +83,15 @@ std::string extension_of(std::string_view path) {
 }
 
 FileFormat format_of(const FileRequest& request, FileOptions& options) {
-  constexpr FileFormat formats[] = {FileFormat::csv, FileFormat::parquet, FileFormat::json_lines, FileFormat::json_lines};
-  if (const std::optional<size_t> named = options.choice("format", {"csv", "parquet", "json", "jsonl"})) return formats[*named];
+  constexpr FileFormat formats[] = {FileFormat::csv, FileFormat::parquet, FileFormat::json_lines,
+                                    FileFormat::json_lines};
+  if (const std::optional<size_t> named = options.choice("format", {"csv", "parquet", "json", "jsonl"}))
+    return formats[*named];
   if (request.format != FileFormat::automatic) return request.format;
   const std::string extension = extension_of(request.path);
   if (extension == ".parquet" || extension == ".pq") return FileFormat::parquet;
-  return extension == ".json" || extension == ".jsonl" || extension == ".ndjson" ? FileFormat::json_lines : FileFormat::csv;
+  return extension == ".json" || extension == ".jsonl" || extension == ".ndjson" ? FileFormat::json_lines
+                                                                                 : FileFormat::csv;
 }
 
 std::string table_name_for(std::string_view path) {
@@ -91,7 +99,8 @@ std::string table_name_for(std::string_view path) {
   stem.resize(stem.size() - extension_of(path).size());
   std::string name;
   for (const char c : stem) {
-    const bool is_kept = TextReader::is_letter(c) || TextReader::is_digit(c) || static_cast<unsigned char>(c) >= 0x80;
+    const bool is_kept =
+        TextReader::is_letter(c) || TextReader::is_digit(c) || static_cast<unsigned char>(c) >= 0x80;
     if (is_kept || (!name.empty() && name.back() != '_')) name += is_kept ? c : '_';
   }
   if (name.ends_with('_')) name.pop_back();

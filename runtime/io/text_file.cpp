@@ -45,7 +45,8 @@ Descriptor spool_standard_input(const QueryContext& query) {
   return {dup(copy->number()), "standard input"};
 }
 
-// Takes some of `input` and fills some of `output`. Gives the bytes written, and whether a stream has just ended.
+// Takes some of `input` and fills some of `output`. Gives the bytes written, and whether a stream has just
+// ended.
 using Decoder = std::function<std::pair<size_t, bool>(std::string_view& input, std::string& output)>;
 
 Decoder gzip_decoder(const std::string& path) {
@@ -60,7 +61,8 @@ Decoder gzip_decoder(const std::string& path) {
     stream->next_out = reinterpret_cast<Bytef*>(output.data());
     stream->avail_out = static_cast<uInt>(output.size());
     const int status = inflate(stream.get(), Z_NO_FLUSH);
-    if (status != Z_OK && status != Z_STREAM_END && status != Z_BUF_ERROR) throw_damaged(path, "its gzip data is damaged");
+    if (status != Z_OK && status != Z_STREAM_END && status != Z_BUF_ERROR)
+      throw_damaged(path, "its gzip data is damaged");
     input.remove_prefix(input.size() - stream->avail_in);
     if (status == Z_STREAM_END) inflateReset(stream.get());
     return std::pair(output.size() - stream->avail_out, status == Z_STREAM_END);
@@ -68,7 +70,8 @@ Decoder gzip_decoder(const std::string& path) {
 }
 
 Decoder zstd_decoder(const std::string& path) {
-  return [stream = std::shared_ptr<ZSTD_DStream>(ZSTD_createDStream(), ZSTD_freeDStream), &path](std::string_view& input, std::string& output) {
+  return [stream = std::shared_ptr<ZSTD_DStream>(ZSTD_createDStream(), ZSTD_freeDStream), &path](
+             std::string_view& input, std::string& output) {
     ZSTD_inBuffer in{input.data(), input.size(), 0};
     ZSTD_outBuffer out{output.data(), output.size(), 0};
     const size_t status = ZSTD_decompressStream(stream.get(), &out, &in);
@@ -81,20 +84,26 @@ Decoder zstd_decoder(const std::string& path) {
 }  // namespace
 
 std::string file_identity(const std::string& path) {
-  struct stat status {};
+  struct stat status{};
   if (stat(path.c_str(), &status) != 0) throw_file_error("open", path);
   if (S_ISDIR(status.st_mode)) {
-    throw Error(sqlstate::wrong_object_type, fmt::format("\"{}\" is a directory", path)).with_hint("A pattern such as 'folder/*.csv' reads the files in it.");
+    throw Error(sqlstate::wrong_object_type, fmt::format("\"{}\" is a directory", path))
+        .with_hint("A pattern such as 'folder/*.csv' reads the files in it.");
   }
   if (!S_ISREG(status.st_mode) || status.st_size == 0) return {};
-  return fmt::format("{}:{}:{}:{}.{}:{}.{}", status.st_dev, status.st_ino, status.st_size, status.st_mtim.tv_sec, status.st_mtim.tv_nsec, status.st_ctim.tv_sec, status.st_ctim.tv_nsec);
+  return fmt::format("{}:{}:{}:{}.{}:{}.{}", status.st_dev, status.st_ino, status.st_size,
+                     status.st_mtim.tv_sec, status.st_mtim.tv_nsec, status.st_ctim.tv_sec,
+                     status.st_ctim.tv_nsec);
 }
 
 void require_unchanged(const std::string& path, const std::string& identity) {
-  if (file_identity(path) != identity) throw Error(sqlstate::io_error, fmt::format("\"{}\" changed while it was being read", path));
+  if (file_identity(path) != identity)
+    throw Error(sqlstate::io_error, fmt::format("\"{}\" changed while it was being read", path));
 }
 
-TextFile::TextFile(std::string path, Descriptor copy) : path_(std::move(path)) { replace_by(std::move(copy)); }
+TextFile::TextFile(std::string path, Descriptor copy) : path_(std::move(path)) {
+  replace_by(std::move(copy));
+}
 
 TextFile::TextFile(const QueryContext& query, std::string path) : path_(std::move(path)) {
   if (path_ == "-" || path_ == "/dev/stdin") {
@@ -114,7 +123,8 @@ void TextFile::replace_by(Descriptor copy) {
 }
 
 void TextFile::read(uint64_t offset, char* target, size_t size) const {
-  const size_t done = copy_ != nullptr ? copy_->read_at(offset, target, size) : Descriptor::open_for_reading(path_).read_at(offset, target, size);
+  const size_t done = copy_ != nullptr ? copy_->read_at(offset, target, size)
+                                       : Descriptor::open_for_reading(path_).read_at(offset, target, size);
   if (copy_ == nullptr) require_unchanged(path_, identity_);
   if (done < size) throw_damaged(path_, "it is shorter than its size says");
 }
@@ -149,7 +159,10 @@ void TextFile::decompress(const QueryContext& query) {
 void TextFile::convert_utf16(const QueryContext& query) {
   // Without a byte order mark, text that starts with two Latin letters has every other byte zero.
   const std::string first = start(4);
-  const auto has_zeros_at = [&](size_t at) { return first.size() == 4 && first[at] == 0 && first[at + 2] == 0 && first[1 - at] != 0 && first[3 - at] != 0; };
+  const auto has_zeros_at = [&](size_t at) {
+    return first.size() == 4 && first[at] == 0 && first[at + 2] == 0 && first[1 - at] != 0 &&
+           first[3 - at] != 0;
+  };
   const bool is_big_endian = first.starts_with("\xFE\xFF") || has_zeros_at(0);
   if (!is_big_endian && !first.starts_with("\xFF\xFE") && !has_zeros_at(1)) return;
   Descriptor copy = Descriptor::temporary(query.settings().temp_directory);
@@ -161,14 +174,18 @@ void TextFile::convert_utf16(const QueryContext& query) {
     read(offset, input.data(), input.size());
     output.clear();
     for (size_t i = 0; i + 1 < input.size(); i += 2) {
-      const auto unit = static_cast<char32_t>(static_cast<uint8_t>(input[i + (is_big_endian ? 0 : 1)]) << 8 | static_cast<uint8_t>(input[i + (is_big_endian ? 1 : 0)]));
-      if ((unit >> 10 == 0x37) != (pending != 0)) throw_damaged(path_, fmt::format("it is not valid UTF-16 at byte {}", offset + i));
-      if (unit >> 10 != 0x36) append_utf8(output, pending == 0 ? unit : 0x10000 + ((pending & 0x3FF) << 10 | (unit & 0x3FF)));
+      const auto unit = static_cast<char32_t>(static_cast<uint8_t>(input[i + (is_big_endian ? 0 : 1)]) << 8 |
+                                              static_cast<uint8_t>(input[i + (is_big_endian ? 1 : 0)]));
+      if ((unit >> 10 == 0x37) != (pending != 0))
+        throw_damaged(path_, fmt::format("it is not valid UTF-16 at byte {}", offset + i));
+      if (unit >> 10 != 0x36)
+        append_utf8(output, pending == 0 ? unit : 0x10000 + ((pending & 0x3FF) << 10 | (unit & 0x3FF)));
       pending = unit >> 10 == 0x36 ? unit : 0;
     }
     copy.write(output);
   }
-  if (pending != 0 || size_ % 2 != 0) throw_damaged(path_, "its UTF-16 text ends in the middle of a character");
+  if (pending != 0 || size_ % 2 != 0)
+    throw_damaged(path_, "its UTF-16 text ends in the middle of a character");
   replace_by(std::move(copy));
 }
 

@@ -37,7 +37,8 @@ class TextFile {
   std::string path_;
   std::string identity_;
   uint64_t size_ = 0;
-  // The file itself is opened for each read, so that a glob may match more files than a process can keep open.
+  // The file itself is opened for each read, so that a glob may match more files than a process can keep
+  // open.
   std::shared_ptr<const Descriptor> copy_;
 };
 

@@ -27,9 +27,15 @@ struct TextFormat {
 
 struct CsvStyle {
   void append(std::string& out, std::string_view text, bool is_text) const {
-    const bool is_formula = escapes_formulas && is_text && std::string_view("=+-@\t\r").find(text.empty() ? ' ' : text[0]) != std::string_view::npos;
-    const auto is_special = [&](char c) { return c == delimiter || c == quote || c == '\n' || c == '\r' || (is_text && (c == ';' || c == '\t' || c == '|')); };
-    if (!is_formula && !text.empty() && text != null_text && text.front() != ' ' && text.back() != ' ' && std::ranges::none_of(text, is_special)) {
+    const bool is_formula =
+        escapes_formulas && is_text &&
+        std::string_view("=+-@\t\r").find(text.empty() ? ' ' : text[0]) != std::string_view::npos;
+    const auto is_special = [&](char c) {
+      return c == delimiter || c == quote || c == '\n' || c == '\r' ||
+             (is_text && (c == ';' || c == '\t' || c == '|'));
+    };
+    if (!is_formula && !text.empty() && text != null_text && text.front() != ' ' && text.back() != ' ' &&
+        std::ranges::none_of(text, is_special)) {
       out += text;
       return;
     }
@@ -44,10 +50,16 @@ struct CsvStyle {
   bool escapes_formulas;
 };
 
-TextFormat csv_format(const FileRequest& request, FileOptions& options, const std::vector<std::string>& names, const Schema& schema, const TimeZone& zone) {
-  const CsvStyle style{options.character({"delimiter", "delim", "sep"}).value_or(extension_of(request.path) == ".tsv" ? '\t' : ','), options.character({"quote"}).value_or('"'),
-                       options.text({"null", "nullstr"}).value_or(""), options.flag("escape_formulas").value_or(false)};
-  if (style.delimiter == 0 || style.quote == 0 || style.delimiter == style.quote) throw Error(sqlstate::invalid_parameter_value, "the delimiter and the quote must be two different characters");
+TextFormat csv_format(const FileRequest& request, FileOptions& options, const std::vector<std::string>& names,
+                      const Schema& schema, const TimeZone& zone) {
+  const CsvStyle style{options.character({"delimiter", "delim", "sep"})
+                           .value_or(extension_of(request.path) == ".tsv" ? '\t' : ','),
+                       options.character({"quote"}).value_or('"'),
+                       options.text({"null", "nullstr"}).value_or(""),
+                       options.flag("escape_formulas").value_or(false)};
+  if (style.delimiter == 0 || style.quote == 0 || style.delimiter == style.quote)
+    throw Error(sqlstate::invalid_parameter_value,
+                "the delimiter and the quote must be two different characters");
   TextFormat format;
   // PostgreSQL's own spelling, with FORMAT, has PostgreSQL's default.
   if (options.flag("header").value_or(!options.text({"format"}))) {
@@ -80,7 +92,8 @@ void append_json_string(std::string& out, std::string_view text) {
   out += '"';
   for (const char c : text) {
     if (c == '"' || c == '\\') out += '\\';
-    out += static_cast<unsigned char>(c) < ' ' ? fmt::format("\\u{:04x}", static_cast<int>(c)) : std::string(1, c);
+    out += static_cast<unsigned char>(c) < ' ' ? fmt::format("\\u{:04x}", static_cast<int>(c))
+                                               : std::string(1, c);
   }
   out += '"';
 }
@@ -112,13 +125,15 @@ std::string compressed_for(const std::string& lower_path, std::string text) {
   std::string packed;
   if (lower_path.ends_with(".zst")) {
     packed.resize(ZSTD_compressBound(text.size()));
-    const size_t size = ZSTD_compress(packed.data(), packed.size(), text.data(), text.size(), ZSTD_CLEVEL_DEFAULT);
+    const size_t size =
+        ZSTD_compress(packed.data(), packed.size(), text.data(), text.size(), ZSTD_CLEVEL_DEFAULT);
     if (ZSTD_isError(size) != 0) throw std::bad_alloc();
     return packed.substr(0, size);
   }
   if (!lower_path.ends_with(".gz")) return text;
   z_stream stream{};
-  if (deflateInit2(&stream, Z_DEFAULT_COMPRESSION, Z_DEFLATED, MAX_WBITS + 16, 8, Z_DEFAULT_STRATEGY) != Z_OK) throw std::bad_alloc();
+  if (deflateInit2(&stream, Z_DEFAULT_COMPRESSION, Z_DEFLATED, MAX_WBITS + 16, 8, Z_DEFAULT_STRATEGY) != Z_OK)
+    throw std::bad_alloc();
   packed.resize(deflateBound(&stream, text.size()));
   stream.next_in = reinterpret_cast<Bytef*>(text.data());
   stream.avail_in = static_cast<uInt>(text.size());
@@ -130,21 +145,24 @@ std::string compressed_for(const std::string& lower_path, std::string text) {
   return packed;
 }
 
-uint64_t write_text(OperatorContext& context, const TextFormat& format, const std::string& path, Stream& rows, const Descriptor& file) {
+uint64_t write_text(OperatorContext& context, const TextFormat& format, const std::string& path, Stream& rows,
+                    const Descriptor& file) {
   const std::string lower_path = to_lower_ascii(path);
   std::atomic<uint64_t> count = 0;
-  const StreamPtr parts = make_transform(borrow(rows), {{TypeId::bytea, false}}, [&](Worker& worker, const Batch& batch, Sink& sink) {
-    for (size_t row = 0; row < batch.size;) {
-      std::string text;
-      while (row < batch.size && text.size() < part_bytes) format.append_row(text, batch, row++);
-      text = compressed_for(lower_path, std::move(text));
-      if (text.size() > String::max_size) throw Error(sqlstate::program_limit_exceeded, "a row of more than 1 GiB cannot be written");
-      String part(text);
-      const Vector column{&part};
-      sink.consume(worker, {1, {&column, 1}});
-    }
-    count += batch.size;
-  });
+  const StreamPtr parts = make_transform(
+      borrow(rows), {{TypeId::bytea, false}}, [&](Worker& worker, const Batch& batch, Sink& sink) {
+        for (size_t row = 0; row < batch.size;) {
+          std::string text;
+          while (row < batch.size && text.size() < part_bytes) format.append_row(text, batch, row++);
+          text = compressed_for(lower_path, std::move(text));
+          if (text.size() > String::max_size)
+            throw Error(sqlstate::program_limit_exceeded, "a row of more than 1 GiB cannot be written");
+          String part(text);
+          const Vector column{&part};
+          sink.consume(worker, {1, {&column, 1}});
+        }
+        count += batch.size;
+      });
   std::string header = compressed_for(lower_path, format.header);
   run_in_order(context, *parts, [&](Worker&, const Batch& batch) {
     file.write(std::exchange(header, {}));
@@ -156,7 +174,8 @@ uint64_t write_text(OperatorContext& context, const TextFormat& format, const st
 
 }  // namespace
 
-uint64_t write_file(OperatorContext& context, const FileRequest& request, const std::vector<std::string>& column_names, Stream& rows) {
+uint64_t write_file(OperatorContext& context, const FileRequest& request,
+                    const std::vector<std::string>& column_names, Stream& rows) {
   const std::string path = request.path == "-" ? "/dev/stdout" : request.path;
   check_file_access(context.settings(), path);
   FileOptions options(request.options);
@@ -168,11 +187,14 @@ uint64_t write_file(OperatorContext& context, const FileRequest& request, const 
     options.choice("compression", {"snappy", "zstd", "gzip", "lz4", "uncompressed"});
     compression = to_lower_ascii(options.text({"compression"}).value_or("snappy"));
   } else {
-    text = format == FileFormat::csv ? csv_format(request, options, column_names, rows.schema(), zone) : json_format(column_names, rows.schema(), zone);
+    text = format == FileFormat::csv ? csv_format(request, options, column_names, rows.schema(), zone)
+                                     : json_format(column_names, rows.schema(), zone);
   }
   options.require_all_known();
   OutputFile file(path);
-  const uint64_t count = format == FileFormat::parquet ? write_parquet(context, column_names, rows, compression, file.descriptor()) : write_text(context, text, path, rows, file.descriptor());
+  const uint64_t count = format == FileFormat::parquet
+                             ? write_parquet(context, column_names, rows, compression, file.descriptor())
+                             : write_text(context, text, path, rows, file.descriptor());
   file.commit();
   return count;
 }

@@ -1,5 +1,5 @@
-// Basic MPSM (Albutiu, Kemper and Neumann, 2012). Nothing is partitioned among workers, so no skew can unbalance
-// them. In return each reads all of the public input, and they share its match flags.
+// Basic MPSM (Albutiu, Kemper and Neumann, 2012). Nothing is partitioned among workers, so no skew can
+// unbalance them. In return each reads all of the public input, and they share its match flags.
 #include "runtime/join/runs.h"
 #include "runtime/join/splitters.h"
 
@@ -24,7 +24,8 @@ void run_b_mpsm(RunningJoin& join) {
     }
     costs[worker.id] += worker_cost(private_runs[own].all().count, 0, costs.size());
   });
-  for (size_t worker = 0; worker < costs.size(); ++worker) costs[worker] += static_cast<double>(join.profile_of("merge").workers[worker].tuples);
+  for (size_t worker = 0; worker < costs.size(); ++worker)
+    costs[worker] += static_cast<double>(join.profile_of("merge").workers[worker].tuples);
   join.add_detail("worker_cost", costs);
 
   join.emit_flagged(join.private_input, records_of(private_runs));

@@ -1,7 +1,7 @@
-// Disk-based MPSM (Albutiu, Kemper and Neumann, 2012, section 3.1). Workers write sorted runs, and a page index
-// orders their pages by key. Taken literally, every private run would then meet every public run. Here the index
-// cuts the key domain into windows instead. A worker joins one window in memory while the pages of its next are
-// prefetched, and releases it when done.
+// Disk-based MPSM (Albutiu, Kemper and Neumann, 2012, section 3.1). Workers write sorted runs, and a page
+// index orders their pages by key. Taken literally, every private run would then meet every public run. Here
+// the index cuts the key domain into windows instead. A worker joins one window in memory while the pages of
+// its next are prefetched, and releases it when done.
 #include <algorithm>
 
 #include "runtime/join/runs.h"
@@ -33,9 +33,13 @@ struct Chunk {
 class DiskMpsm {
  public:
   explicit DiskMpsm(RunningJoin& join)
-      : join_(join), memory_(join.context.memory()), file_(join.context),
-        worker_bytes_(std::min(memory_.available() / memory_share / join.context.worker_count(), most_bytes_per_worker)),
-        bits_(std::min<unsigned>(join.cluster_bits, std::bit_width(worker_bytes_ / least_bytes_per_cluster | 2) - 1)) {}
+      : join_(join),
+        memory_(join.context.memory()),
+        file_(join.context),
+        worker_bytes_(std::min(memory_.available() / memory_share / join.context.worker_count(),
+                               most_bytes_per_worker)),
+        bits_(std::min<unsigned>(join.cluster_bits,
+                                 std::bit_width(worker_bytes_ / least_bytes_per_cluster | 2) - 1)) {}
 
   void run() {
     const PageIndex public_pages = write_runs(join_.public_input, "write_public_runs");
@@ -61,7 +65,8 @@ class DiskMpsm {
       input.feed([&](Worker& worker, Records records) {
         Clusters& own = input.clusters().of(worker, memory_, input.words(), bits_);
         own.scatter(records);
-        if (own.records() * input.words() * sizeof(uint64_t) + input.text_bytes(worker) >= worker_bytes_) write_run(worker, input, index);
+        if (own.records() * input.words() * sizeof(uint64_t) + input.text_bytes(worker) >= worker_bytes_)
+          write_run(worker, input, index);
       });
     });
     context.phase(phase, [&](Worker& worker) { write_run(worker, input, index); });
@@ -72,7 +77,9 @@ class DiskMpsm {
     const Clusters* own = input.clusters().find(worker.id);
     if (own == nullptr || own->records() == 0) return;
     const size_t words = input.words();
-    const size_t record_bytes = words * sizeof(uint64_t) + (input.layout().has_pointers() ? input.text_bytes(worker) / own->records() : 0);
+    const size_t record_bytes =
+        words * sizeof(uint64_t) +
+        (input.layout().has_pointers() ? input.text_bytes(worker) / own->records() : 0);
     const size_t page_records = std::min(most_page_bytes, worker_bytes_ / 4) / record_bytes + 1;
     RadixSorter sorter(memory_, words);
     std::vector<std::byte> bytes;
@@ -132,7 +139,8 @@ class DiskMpsm {
     for (const RunPage& page : chunk.pages) {
       file_.read(page.extent, next);
       auto* records = reinterpret_cast<uint64_t*>(next);
-      if (input.layout().has_pointers()) input.layout().relink(records, page.records, next + page.records * input.words() * sizeof(uint64_t));
+      if (input.layout().has_pointers())
+        input.layout().relink(records, page.records, next + page.records * input.words() * sizeof(uint64_t));
       pieces.push_back({records, page.records});
       next += page.extent.size;
     }
@@ -144,9 +152,10 @@ class DiskMpsm {
     return loaded;
   }
 
-  // The private side of a window is nearly always one chunk. If not, as when one key's duplicates exceed memory,
-  // the public side is read once for each.
-  void join_window(Worker& worker, std::span<const RunPage> private_pages, std::span<const RunPage> public_pages, JoinOutput& output) {
+  // The private side of a window is nearly always one chunk. If not, as when one key's duplicates exceed
+  // memory, the public side is read once for each.
+  void join_window(Worker& worker, std::span<const RunPage> private_pages,
+                   std::span<const RunPage> public_pages, JoinOutput& output) {
     std::vector<Chunk> own_chunks = cut_chunks(private_pages, SIZE_MAX);
     if (own_chunks.empty() && !join_.has_flags(join_.public_input)) return;
     if (own_chunks.empty()) own_chunks.emplace_back();
@@ -159,7 +168,8 @@ class DiskMpsm {
       const PrivateRun run(join_, {own_records.records, own.records, own_flags.as<uint8_t>()});
       for (size_t i = 0; i < other_chunks.size(); ++i) {
         const Loaded loaded = load(worker, join_.public_input, other_chunks[i]);
-        if (&own == &own_chunks.front()) other_flags[i] = join_.make_flags(join_.public_input, other_chunks[i].records);
+        if (&own == &own_chunks.front())
+          other_flags[i] = join_.make_flags(join_.public_input, other_chunks[i].records);
         const FlaggedRecords others{loaded.records, other_chunks[i].records, other_flags[i].as<uint8_t>()};
         run.merge(join_, others, output);
         worker.counters->tuples += others.count;
@@ -184,6 +194,8 @@ class DiskMpsm {
 
 }  // namespace
 
-void run_d_mpsm(RunningJoin& join) { DiskMpsm(join).run(); }
+void run_d_mpsm(RunningJoin& join) {
+  DiskMpsm(join).run();
+}
 
 }  // namespace tenon::engine

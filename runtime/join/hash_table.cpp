@@ -29,7 +29,8 @@ size_t read_keys(const EntrySlot& key, std::span<std::byte* const> entries, int6
   });
 }
 
-void list_entries(EntryStore::Span span, size_t entry_size, const std::function<void(std::span<std::byte* const>)>& body) {
+void list_entries(EntryStore::Span span, size_t entry_size,
+                  const std::function<void(std::span<std::byte* const>)>& body) {
   std::byte* entries[batch_capacity];
   for (size_t done = 0; done < span.count; done += batch_capacity) {
     const size_t count = std::min(batch_capacity, span.count - done);
@@ -41,10 +42,15 @@ void list_entries(EntryStore::Span span, size_t entry_size, const std::function<
 class HashJoinStream final : public Stream {
  public:
   HashJoinStream(JoinHashTablePtr table, StreamPtr build, StreamPtr probe, EmptyBuild empty_build)
-      : Stream(probe->schema()), table_(std::move(table)), build_(std::move(build)), probe_(std::move(probe)), empty_build_(empty_build) {}
+      : Stream(probe->schema()),
+        table_(std::move(table)),
+        build_(std::move(build)),
+        probe_(std::move(probe)),
+        empty_build_(empty_build) {}
 
   void run(Sink& sink) override {
-    const std::unique_ptr<JoinHashTable, decltype([](JoinHashTable* table) { table->clear(); })> cleaner(table_.get());
+    const std::unique_ptr<JoinHashTable, decltype([](JoinHashTable* table) { table->clear(); })> cleaner(
+        table_.get());
     run_for_effect(*build_);
     table_->build();
     if (table_->has_keyed_entries() || empty_build_ == EmptyBuild::is_probed) probe_->run(sink);
@@ -59,16 +65,19 @@ class HashJoinStream final : public Stream {
 
 class EntryScan final : public Stream {
  public:
-  EntryScan(JoinHashTablePtr table, StreamPtr first) : Stream({{TypeId::bigint, false}}), table_(std::move(table)), first_(std::move(first)) {}
+  EntryScan(JoinHashTablePtr table, StreamPtr first)
+      : Stream({{TypeId::bigint, false}}), table_(std::move(table)), first_(std::move(first)) {}
 
   void run(Sink& sink) override {
     if (first_ != nullptr) run_for_effect(*first_);
-    run_morsels(table_->context(), "scan_table", table_->all_entries().size(), sink, [&](Worker& worker, size_t span) {
-      list_entries(table_->all_entries()[span], table_->entry_size, [&](std::span<std::byte* const> entries) {
-        const Vector addresses{const_cast<std::byte**>(entries.data())};
-        sink.consume(worker, {entries.size(), {&addresses, 1}});
-      });
-    });
+    run_morsels(table_->context(), "scan_table", table_->all_entries().size(), sink,
+                [&](Worker& worker, size_t span) {
+                  list_entries(table_->all_entries()[span], table_->entry_size,
+                               [&](std::span<std::byte* const> entries) {
+                                 const Vector addresses{const_cast<std::byte**>(entries.data())};
+                                 sink.consume(worker, {entries.size(), {&addresses, 1}});
+                               });
+                });
   }
 
  private:
@@ -78,11 +87,13 @@ class EntryScan final : public Stream {
 
 }  // namespace
 
-void JoinHashTable::for_each_batch(std::string_view phase, const std::function<void(Worker&, std::span<std::byte* const>)>& body) {
+void JoinHashTable::for_each_batch(std::string_view phase,
+                                   const std::function<void(Worker&, std::span<std::byte* const>)>& body) {
   const size_t tasks = keyed_count_ < least_shared_entries ? 1 : spans_.size();
   context_.phase(phase, tasks, [&](Worker& worker, size_t task) {
     for (size_t span = task; span < spans_.size(); span += tasks) {
-      list_entries(spans_[span], entry_size, [&](std::span<std::byte* const> entries) { body(worker, entries); });
+      list_entries(spans_[span], entry_size,
+                   [&](std::span<std::byte* const> entries) { body(worker, entries); });
     }
   });
 }
@@ -92,7 +103,8 @@ IntegerRange JoinHashTable::range_of(const EntrySlot& key) {
   for_each_batch("measure", [&](Worker& worker, std::span<std::byte* const> entries) {
     int64_t keys[batch_capacity];
     const size_t count = read_keys(key, entries, keys);
-    if (count > 0) ranges[worker.id] = hull(ranges[worker.id], scan_kernels::find_range({keys, sizeof(int64_t)}, count));
+    if (count > 0)
+      ranges[worker.id] = hull(ranges[worker.id], scan_kernels::find_range({keys, sizeof(int64_t)}, count));
   });
   IntegerRange range = no_integers;
   for (const IntegerRange part : ranges) range = hull(range, part);
@@ -106,21 +118,23 @@ void JoinHashTable::build() {
 
   const IntegerRange range = lone_integer_key ? range_of(*lone_integer_key) : no_integers;
   const bool is_dense = !is_empty(range) && span_of(range) < dense_slots_per_entry * keyed_count_;
-  const size_t slot_count = std::bit_ceil(is_dense ? span_of(range) + 2 : keyed_count_ + keyed_count_ / 2 + 64);
+  const size_t slot_count =
+      std::bit_ceil(is_dense ? span_of(range) + 2 : keyed_count_ + keyed_count_ / 2 + 64);
   slots_ = Block(context_.memory(), slot_count * sizeof(uint64_t), {Placement::interleaved});
   const auto shift = static_cast<uint64_t>(64 - std::countr_zero(slot_count));
   directory_ = {slots_.as<uint64_t>(), is_dense ? uint64_t{1} << shift : spreading_factor, shift};
 
   if (is_dense) {
- directory_.least_word = static_cast<uint64_t>(range.min);
- directory_.word_span = span_of(range);
-}
+    directory_.least_word = static_cast<uint64_t>(range.min);
+    directory_.word_span = span_of(range);
+  }
 
- constexpr size_t piece = size_t{1} << 20;
+  constexpr size_t piece = size_t{1} << 20;
   context_.phase("clear", pieces_of(slots_.size(), piece), [&](Worker&, size_t index) {
     std::memset(slots_.data() + index * piece, 0, std::min(piece, slots_.size() - index * piece));
   });
-  for (const auto& [key, filter] : filters) filter->start(context_.memory(), lone_integer_key ? range : range_of(key), keyed_count_);
+  for (const auto& [key, filter] : filters)
+    filter->start(context_.memory(), lone_integer_key ? range : range_of(key), keyed_count_);
 
   const bool is_shared = keyed_count_ >= least_shared_entries && context_.worker_count() > 1;
   for_each_batch("build", [&, directory = directory_](Worker& worker, std::span<std::byte* const> entries) {
@@ -128,12 +142,15 @@ void JoinHashTable::build() {
       int64_t keys[batch_capacity];
       filter->add(keys, read_keys(key, entries, keys));
     }
-    for (std::byte* entry : entries) __builtin_prefetch(directory.slots + (first_word(entry) * directory.multiplier >> directory.shift), 1);
+    for (std::byte* entry : entries)
+      __builtin_prefetch(directory.slots + (first_word(entry) * directory.multiplier >> directory.shift), 1);
     for (std::byte* entry : entries) {
       const uint64_t hash = first_word(entry) * directory.multiplier;
       const std::atomic_ref slot(directory.slots[hash >> directory.shift]);
       uint64_t old = slot.load(std::memory_order_relaxed);
-      const auto linked = [&] { return reinterpret_cast<uint64_t>(entry) | (old & ~pointer_mask) | tag_of(hash); };
+      const auto linked = [&] {
+        return reinterpret_cast<uint64_t>(entry) | (old & ~pointer_mask) | tag_of(hash);
+      };
       if (!is_shared) slot.store(linked(), std::memory_order_relaxed);
       while (is_shared && !slot.compare_exchange_weak(old, linked(), std::memory_order_relaxed)) {
       }
@@ -157,23 +174,26 @@ StreamPtr make_hash_join(JoinHashTablePtr table, StreamPtr build, StreamPtr prob
 
 StreamPtr make_batched_lookup(JoinHashTablePtr table, StreamPtr input) {
   const Schema schema = input->schema();
-  return make_transform(std::move(input), schema, [table = std::move(table)](Worker& worker, const Batch& batch, Sink& sink) {
-    const JoinHashTable::Directory directory = table->directory();
-    const uint64_t* words = batch.columns.back().as<uint64_t>();
-    uint64_t chains[batch_capacity];
-    for (size_t i = 0; i < batch.size; ++i) __builtin_prefetch(directory.slots + (words[i] * directory.multiplier >> directory.shift), 0, 2);
-    for (size_t i = 0; i < batch.size; ++i) {
-      const uint64_t hash = words[i] * directory.multiplier;
-      const uint64_t slot = directory.slots[hash >> directory.shift];
-      const uint64_t tag = words[i] - directory.least_word <= directory.word_span ? JoinHashTable::tag_of(hash) : 0;
-chains[i] = slot & ((slot & tag) != 0 ? pointer_mask : 0);
-      // Prefetching an unmapped address costs a page walk.
-      __builtin_prefetch(chains[i] != 0 ? reinterpret_cast<const void*>(chains[i]) : chains, 0, 2);
-    }
-    std::vector<Vector> columns(batch.columns.begin(), batch.columns.end());
-    columns.back().values = chains;
-    sink.consume(worker, {batch.size, columns});
-  });
+  return make_transform(
+      std::move(input), schema, [table = std::move(table)](Worker& worker, const Batch& batch, Sink& sink) {
+        const JoinHashTable::Directory directory = table->directory();
+        const uint64_t* words = batch.columns.back().as<uint64_t>();
+        uint64_t chains[batch_capacity];
+        for (size_t i = 0; i < batch.size; ++i)
+          __builtin_prefetch(directory.slots + (words[i] * directory.multiplier >> directory.shift), 0, 2);
+        for (size_t i = 0; i < batch.size; ++i) {
+          const uint64_t hash = words[i] * directory.multiplier;
+          const uint64_t slot = directory.slots[hash >> directory.shift];
+          const uint64_t tag =
+              words[i] - directory.least_word <= directory.word_span ? JoinHashTable::tag_of(hash) : 0;
+          chains[i] = slot & ((slot & tag) != 0 ? pointer_mask : 0);
+          // Prefetching an unmapped address costs a page walk.
+          __builtin_prefetch(chains[i] != 0 ? reinterpret_cast<const void*>(chains[i]) : chains, 0, 2);
+        }
+        std::vector<Vector> columns(batch.columns.begin(), batch.columns.end());
+        columns.back().values = chains;
+        sink.consume(worker, {batch.size, columns});
+      });
 }
 
 StreamPtr make_entry_scan(JoinHashTablePtr table, StreamPtr first) {

@@ -13,8 +13,8 @@ namespace tenon::engine {
 // which is striped over the NUMA nodes, and the first word becomes the link.
 class JoinHashTable {
  public:
-  // What generated probes read. With `hash` = word * multiplier, the key's slot is hash >> shift. Its low bits
-  // point to a chain. Each entry of the chain sets one of its high bits, which spares most vain walks.
+  // What generated probes read. With `hash` = word * multiplier, the key's slot is hash >> shift. Its low
+  // bits point to a chain. Each entry of the chain sets one of its high bits, which spares most vain walks.
   struct Directory {
     uint64_t* slots = nullptr;
     uint64_t multiplier = 0;
@@ -28,7 +28,8 @@ class JoinHashTable {
   static uint64_t tag_of(uint64_t hash) { return uint64_t{1} << (pointer_bits + (hash >> tag_shift & 15)); }
 
   struct Local {
-    Local(MemoryBudget& budget, size_t entry_size) : keyed(budget, entry_size), unkeyed(budget, entry_size), text(budget) {}
+    Local(MemoryBudget& budget, size_t entry_size)
+        : keyed(budget, entry_size), unkeyed(budget, entry_size), text(budget) {}
     EntryStore keyed;
     EntryStore unkeyed;  // Rows with a NULL key, of a side whose unmatched rows are wanted.
     Arena text;
@@ -55,7 +56,8 @@ class JoinHashTable {
 
  private:
   IntegerRange range_of(const EntrySlot& key);
-  void for_each_batch(std::string_view phase, const std::function<void(Worker&, std::span<std::byte* const>)>& body);
+  void for_each_batch(std::string_view phase,
+                      const std::function<void(Worker&, std::span<std::byte* const>)>& body);
 
   OperatorContext& context_;
   PerWorker<Local> locals_;
@@ -71,8 +73,8 @@ enum class EmptyBuild : uint8_t { ends_join, is_probed };
 
 // Runs `build`, which fills the table, and then gives the rows of `probe`.
 StreamPtr make_hash_join(JoinHashTablePtr table, StreamPtr build, StreamPtr probe, EmptyBuild empty_build);
-// Replaces the last column of `input`, a key's word, by the start of its chain or by 0. A batch's cache misses
-// then overlap.
+// Replaces the last column of `input`, a key's word, by the start of its chain or by 0. A batch's cache
+// misses then overlap.
 StreamPtr make_batched_lookup(JoinHashTablePtr table, StreamPtr input);
 // The address of each entry, as a bigint. `first` is run before, and its rows are dropped. It may be null.
 StreamPtr make_entry_scan(JoinHashTablePtr table, StreamPtr first);

@@ -17,7 +17,8 @@ constexpr uint64_t bloom_keys_per_word = 4;
 
 // Three bits of one word.
 uint64_t bloom_bits(uint64_t hash) {
-  return uint64_t{1} << (hash >> 14 & 63) | uint64_t{1} << (hash >> 20 & 63) | uint64_t{1} << (hash >> 26 & 63);
+  return uint64_t{1} << (hash >> 14 & 63) | uint64_t{1} << (hash >> 20 & 63) |
+         uint64_t{1} << (hash >> 26 & 63);
 }
 
 }  // namespace

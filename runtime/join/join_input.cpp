@@ -20,13 +20,16 @@ std::vector<size_t> payload_of(const JoinSpecification& join, Side side) {
 
 }  // namespace
 
-KeyCoding::KeyCoding(const Schema& left, const Schema& right, std::span<const NullKeys> keys) : key_count_(keys.size()) {
+KeyCoding::KeyCoding(const Schema& left, const Schema& right, std::span<const NullKeys> keys)
+    : key_count_(keys.size()) {
   unsigned free_bits = 64;
   for (size_t key = 0; key < keys.size(); ++key) {
     const Type type = left[key].type;
-    if (!type.fits_int64() || (keys[key] == NullKeys::match && (left[key].nullable || right[key].nullable))) return;
+    if (!type.fits_int64() || (keys[key] == NullKeys::match && (left[key].nullable || right[key].nullable)))
+      return;
     const IntegerRange any = range_of_width(type.width());
-    BitField field = BitField::holding({type, false, hull(left[key].range.value_or(any), right[key].range.value_or(any))});
+    BitField field =
+        BitField::holding({type, false, hull(left[key].range.value_or(any), right[key].range.value_or(any))});
     if (field.bits > free_bits) return;
     free_bits -= field.bits;
     field.shift = free_bits % 64;
@@ -43,9 +46,11 @@ void KeyCoding::add_keys(const Schema& schema, const Batch& batch, uint64_t* rec
     for (size_t row = 0; row < batch.size; ++row) records[row * stride] |= hashes[row] << 32;
     return;
   }
-  for (const auto& [column, field] : parts_) field.add(batch.columns[column].values, schema[column].type.width(), batch.size, records, stride);
+  for (const auto& [column, field] : parts_)
+    field.add(batch.columns[column].values, schema[column].type.width(), batch.size, records, stride);
   if (form_ == Form::scrambled) {
-    for (size_t row = 0; row < batch.size; ++row) records[row * stride] = DistinctSketch::mix(records[row * stride]);
+    for (size_t row = 0; row < batch.size; ++row)
+      records[row * stride] = DistinctSketch::mix(records[row * stride]);
   }
 }
 
@@ -53,12 +58,20 @@ bool keys_are_exact(const Schema& left, const Schema& right, std::span<const Nul
   return KeyCoding(left, right, keys).form() != KeyCoding::Form::hashed;
 }
 
-JoinInput::JoinInput(OperatorContext& context, Stream& stream, const JoinSpecification& join, Side side, const KeyCoding& coding)
-    : context_(context), stream_(stream), side_(side), coding_(coding),
+JoinInput::JoinInput(OperatorContext& context, Stream& stream, const JoinSpecification& join, Side side,
+                     const KeyCoding& coding)
+    : context_(context),
+      stream_(stream),
+      side_(side),
+      coding_(coding),
       layout_(stream.schema(), payload_of(join, side), coding.bits(), coding.readable_parts()),
-      keeps_unkeyed_(keeps_unmatched(join.kind, side)), packers_(context), clusters_(context), unkeyed_(context, stream.schema()) {
+      keeps_unkeyed_(keeps_unmatched(join.kind, side)),
+      packers_(context),
+      clusters_(context),
+      unkeyed_(context, stream.schema()) {
   for (size_t key = 0; key < join.keys.size(); ++key) {
-    if (join.keys[key] == NullKeys::never_match && stream.schema()[key].nullable) nullable_keys_.push_back(key);
+    if (join.keys[key] == NullKeys::never_match && stream.schema()[key].nullable)
+      nullable_keys_.push_back(key);
   }
 }
 
@@ -83,7 +96,8 @@ size_t JoinInput::remove_unkeyed(Worker& worker, const Batch& batch, uint64_t* r
   if (keeps_unkeyed_ && removed > 0) {
     const Schema& schema = layout_.schema();
     const BatchBuffer rows(context_.memory(), schema, removed);
-    for (size_t column = 0; column < schema.size(); ++column) gather_values(batch.columns[column], {unkeyed, removed}, rows[column], schema[column].type.width());
+    for (size_t column = 0; column < schema.size(); ++column)
+      gather_values(batch.columns[column], {unkeyed, removed}, rows[column], schema[column].type.width());
     unkeyed_.append(worker, rows.batch(removed));
   }
   return batch.size - removed;
@@ -95,7 +109,9 @@ void JoinInput::feed(const std::function<void(Worker&, Records)>& take) {
 }
 
 void JoinInput::cluster(unsigned bits) {
-  feed([&](Worker& worker, Records records) { clusters_.of(worker, context_.memory(), words(), bits).scatter(records); });
+  feed([&](Worker& worker, Records records) {
+    clusters_.of(worker, context_.memory(), words(), bits).scatter(records);
+  });
 }
 
 std::vector<Records> JoinInput::pieces_of(size_t cluster) const {

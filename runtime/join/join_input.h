@@ -8,8 +8,8 @@
 
 namespace tenon::engine {
 
-// How a join's keys become the high bits of its records. Algorithms look only at a sort key of at most 32 bits,
-// so that 16 of them fit in a vector register.
+// How a join's keys become the high bits of its records. Algorithms look only at a sort key of at most 32
+// bits, so that 16 of them fit in a vector register.
 class KeyCoding {
  public:
   enum class Form : uint8_t {
@@ -22,10 +22,14 @@ class KeyCoding {
 
   Form form() const { return form_; }
   // Of the first word; the rest may hold payload.
-  unsigned bits() const { return form_ == Form::ordered ? ordered_bits_ : form_ == Form::scrambled ? 64 : 32; }
+  unsigned bits() const {
+    return form_ == Form::ordered ? ordered_bits_ : form_ == Form::scrambled ? 64 : 32;
+  }
   // The sort key is the first word shifted right by this.
   unsigned shift() const { return 64 - std::min(bits(), 32U); }
-  std::span<const RecordLayout::KeyPart> readable_parts() const { return std::span(parts_).first(form_ == Form::ordered ? parts_.size() : 0); }
+  std::span<const RecordLayout::KeyPart> readable_parts() const {
+    return std::span(parts_).first(form_ == Form::ordered ? parts_.size() : 0);
+  }
 
   void add_keys(const Schema& schema, const Batch& batch, uint64_t* records, size_t stride) const;
 
@@ -40,7 +44,8 @@ class KeyCoding {
 // result needs them.
 class JoinInput {
  public:
-  JoinInput(OperatorContext& context, Stream& stream, const JoinSpecification& join, Side side, const KeyCoding& coding);
+  JoinInput(OperatorContext& context, Stream& stream, const JoinSpecification& join, Side side,
+            const KeyCoding& coding);
 
   Side side() const { return side_; }
   size_t words() const { return layout_.words(); }
@@ -65,7 +70,8 @@ class JoinInput {
 
  private:
   struct Packer {
-    Packer(MemoryBudget& parent, size_t words) : budget(&parent), records(parent, batch_capacity * words * sizeof(uint64_t)), text(budget) {}
+    Packer(MemoryBudget& parent, size_t words)
+        : budget(&parent), records(parent, batch_capacity * words * sizeof(uint64_t)), text(budget) {}
     MemoryBudget budget;
     Block records;
     Arena text;

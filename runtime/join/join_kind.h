@@ -33,7 +33,8 @@ constexpr bool keeps_unmatched(JoinKind kind, Side side) {
 }
 
 [[noreturn]] inline void throw_second_partner() {
-  throw Error(sqlstate::cardinality_violation, "more than one row returned by a subquery used as an expression");
+  throw Error(sqlstate::cardinality_violation,
+              "more than one row returned by a subquery used as an expression");
 }
 
 }  // namespace tenon::engine

@@ -4,8 +4,8 @@
 
 namespace tenon::engine {
 
-// Records, with a byte for each that says whether it has found a partner. Only a side for which the join's kind
-// asks that has them.
+// Records, with a byte for each that says whether it has found a partner. Only a side for which the join's
+// kind asks that has them.
 struct FlaggedRecords {
   const uint64_t* words = nullptr;
   size_t count = 0;
@@ -20,19 +20,24 @@ struct FlaggedRecords {
 // every algorithm: the rest of the condition, the match flags, and the rows of each kind of join.
 class JoinOutput {
  public:
-  JoinOutput(MemoryBudget& budget, const JoinSpecification& join, const Schema& schema, const KeyCoding& coding, const JoinInput& private_input, const JoinInput& public_input);
+  JoinOutput(MemoryBudget& budget, const JoinSpecification& join, const Schema& schema,
+             const KeyCoding& coding, const JoinInput& private_input, const JoinInput& public_input);
 
-  static bool needs_flags(JoinKind kind, Side side) { return keeps_unmatched(kind, side) || (kind == JoinKind::semi && side == Side::left); }
+  static bool needs_flags(JoinKind kind, Side side) {
+    return keeps_unmatched(kind, side) || (kind == JoinKind::semi && side == Side::left);
+  }
 
   // Brackets the calls below, which give their rows to `sink` within the caller's morsel.
   void begin(Worker& worker, Sink& sink);
   void flush();
 
   // At most batch_capacity pairs of positions, which this may overwrite.
-  void add_pairs(FlaggedRecords private_records, uint32_t* private_positions, FlaggedRecords public_records, uint32_t* public_positions, size_t count);
+  void add_pairs(FlaggedRecords private_records, uint32_t* private_positions, FlaggedRecords public_records,
+                 uint32_t* public_positions, size_t count);
   // Pairs one public record with the private ones from `first` up to `end`. The pairs gather until
   // finish_groups(), which must be called before the records change.
-  void add_group(FlaggedRecords private_records, uint32_t first, uint32_t end, FlaggedRecords public_records, uint32_t public_position);
+  void add_group(FlaggedRecords private_records, uint32_t first, uint32_t end, FlaggedRecords public_records,
+                 uint32_t public_position);
   void finish_groups(FlaggedRecords private_records, FlaggedRecords public_records);
 
   // Whether a public record's first pair is all that the join needs of it.

@@ -1,5 +1,5 @@
-// A scalar merge decides one comparison at a time, and either mispredicts it or waits for it. Here a vector of
-// probes binary-searches a window of keys that is held in two registers.
+// A scalar merge decides one comparison at a time, and either mispredicts it or waits for it. Here a vector
+// of probes binary-searches a window of keys that is held in two registers.
 #include "runtime/join/merge_kernel.h"
 
 #include <algorithm>
@@ -51,32 +51,49 @@ TENON_AVX512 Merge merge_avx512(Merge m) {
     const __m512i high = _mm512_loadu_si512(m.keys + m.key + 16);
     __m512i place = _mm512_setzero_si512();
     for (int step = 16; step > 0; step /= 2) {
-      const __m512i key = _mm512_permutex2var_epi32(low, _mm512_or_si512(place, _mm512_set1_epi32(step - 1)), high);
-      place = _mm512_mask_or_epi32(place, _mm512_cmplt_epu32_mask(key, probes), place, _mm512_set1_epi32(step));
+      const __m512i key =
+          _mm512_permutex2var_epi32(low, _mm512_or_si512(place, _mm512_set1_epi32(step - 1)), high);
+      place =
+          _mm512_mask_or_epi32(place, _mm512_cmplt_epu32_mask(key, probes), place, _mm512_set1_epi32(step));
     }
     const auto present = static_cast<__mmask16>((1U << count) - 1);
     const __m512i positions = _mm512_add_epi32(place, _mm512_set1_epi32(static_cast<int>(m.key)));
-    const __mmask16 equal = _mm512_mask_cmpeq_epu32_mask(present, _mm512_permutex2var_epi32(low, place, high), probes);
-    const __mmask16 found = _mm512_mask_cmplt_epu32_mask(equal, positions, _mm512_set1_epi32(static_cast<int>(m.key_count)));
+    const __mmask16 equal =
+        _mm512_mask_cmpeq_epu32_mask(present, _mm512_permutex2var_epi32(low, place, high), probes);
+    const __mmask16 found =
+        _mm512_mask_cmplt_epu32_mask(equal, positions, _mm512_set1_epi32(static_cast<int>(m.key_count)));
     _mm512_storeu_si512(m.key_positions + m.matches, _mm512_maskz_compress_epi32(found, positions));
-    _mm512_storeu_si512(m.probe_positions + m.matches, _mm512_maskz_compress_epi32(found, _mm512_add_epi32(lanes, _mm512_set1_epi32(static_cast<int>(m.probe)))));
+    _mm512_storeu_si512(m.probe_positions + m.matches,
+                        _mm512_maskz_compress_epi32(
+                            found, _mm512_add_epi32(lanes, _mm512_set1_epi32(static_cast<int>(m.probe)))));
     m.matches += std::popcount(found);
     // Moving on does not wait for the search.
     const __m512i last = _mm512_set1_epi32(static_cast<int>(m.probes[m.probe + count - 1]));
-    m.probe += std::popcount(_mm512_mask_cmple_epu32_mask(present, probes, _mm512_set1_epi32(static_cast<int>(m.keys[m.key + 31]))));
-    m.key += std::popcount(_mm512_cmplt_epu32_mask(low, last)) + std::popcount(_mm512_cmplt_epu32_mask(high, last));
+    m.probe += std::popcount(_mm512_mask_cmple_epu32_mask(
+        present, probes, _mm512_set1_epi32(static_cast<int>(m.keys[m.key + 31]))));
+    m.key += std::popcount(_mm512_cmplt_epu32_mask(low, last)) +
+             std::popcount(_mm512_cmplt_epu32_mask(high, last));
   }
   return m;
 }
 
 // AVX2 compares only signed integers.
-TENON_AVX2 __m256i as_signed(__m256i keys) { return _mm256_xor_si256(keys, _mm256_set1_epi32(INT32_MIN)); }
-TENON_AVX2 __m256i load_keys(const uint32_t* keys) { return as_signed(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(keys))); }
-TENON_AVX2 __m256i spread_key(uint32_t key) { return as_signed(_mm256_set1_epi32(static_cast<int>(key))); }
-TENON_AVX2 unsigned bits_of(__m256i mask) { return static_cast<unsigned>(_mm256_movemask_ps(_mm256_castsi256_ps(mask))); }
+TENON_AVX2 __m256i as_signed(__m256i keys) {
+  return _mm256_xor_si256(keys, _mm256_set1_epi32(INT32_MIN));
+}
+TENON_AVX2 __m256i load_keys(const uint32_t* keys) {
+  return as_signed(_mm256_loadu_si256(reinterpret_cast<const __m256i*>(keys)));
+}
+TENON_AVX2 __m256i spread_key(uint32_t key) {
+  return as_signed(_mm256_set1_epi32(static_cast<int>(key)));
+}
+TENON_AVX2 unsigned bits_of(__m256i mask) {
+  return static_cast<unsigned>(_mm256_movemask_ps(_mm256_castsi256_ps(mask)));
+}
 
 TENON_AVX2 __m256i pick(__m256i low, __m256i high, __m256i place) {
-  return _mm256_blendv_epi8(_mm256_permutevar8x32_epi32(low, place), _mm256_permutevar8x32_epi32(high, place), _mm256_cmpgt_epi32(place, _mm256_set1_epi32(7)));
+  return _mm256_blendv_epi8(_mm256_permutevar8x32_epi32(low, place), _mm256_permutevar8x32_epi32(high, place),
+                            _mm256_cmpgt_epi32(place, _mm256_set1_epi32(7)));
 }
 
 TENON_AVX2 Merge merge_avx2(Merge m) {
@@ -88,19 +105,27 @@ TENON_AVX2 Merge merge_avx2(Merge m) {
     __m256i place = _mm256_setzero_si256();
     for (int step = 8; step > 0; step /= 2) {
       const __m256i key = pick(low, high, _mm256_or_si256(place, _mm256_set1_epi32(step - 1)));
-      place = _mm256_or_si256(place, _mm256_and_si256(_mm256_cmpgt_epi32(probes, key), _mm256_set1_epi32(step)));
+      place =
+          _mm256_or_si256(place, _mm256_and_si256(_mm256_cmpgt_epi32(probes, key), _mm256_set1_epi32(step)));
     }
     const unsigned present = (1U << count) - 1;
     const __m256i keys_left = _mm256_set1_epi32(static_cast<int>(std::min<size_t>(16, m.key_count - m.key)));
-    const unsigned found = present & bits_of(_mm256_and_si256(_mm256_cmpeq_epi32(pick(low, high, place), probes), _mm256_cmpgt_epi32(keys_left, place)));
-    const uint64_t found_lanes = _pext_u64(0x0706'0504'0302'0100, _pdep_u64(found, 0x0101'0101'0101'0101) * 0xFF);
+    const unsigned found =
+        present & bits_of(_mm256_and_si256(_mm256_cmpeq_epi32(pick(low, high, place), probes),
+                                           _mm256_cmpgt_epi32(keys_left, place)));
+    const uint64_t found_lanes =
+        _pext_u64(0x0706'0504'0302'0100, _pdep_u64(found, 0x0101'0101'0101'0101) * 0xFF);
     const __m256i lanes = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(static_cast<int64_t>(found_lanes)));
-    _mm256_storeu_si256(reinterpret_cast<__m256i*>(m.key_positions + m.matches), _mm256_add_epi32(_mm256_permutevar8x32_epi32(place, lanes), _mm256_set1_epi32(static_cast<int>(m.key))));
-    _mm256_storeu_si256(reinterpret_cast<__m256i*>(m.probe_positions + m.matches), _mm256_add_epi32(lanes, _mm256_set1_epi32(static_cast<int>(m.probe))));
+    _mm256_storeu_si256(reinterpret_cast<__m256i*>(m.key_positions + m.matches),
+                        _mm256_add_epi32(_mm256_permutevar8x32_epi32(place, lanes),
+                                         _mm256_set1_epi32(static_cast<int>(m.key))));
+    _mm256_storeu_si256(reinterpret_cast<__m256i*>(m.probe_positions + m.matches),
+                        _mm256_add_epi32(lanes, _mm256_set1_epi32(static_cast<int>(m.probe))));
     m.matches += std::popcount(found);
     const __m256i last = spread_key(m.probes[m.probe + count - 1]);
     m.probe += std::popcount(present & ~bits_of(_mm256_cmpgt_epi32(probes, spread_key(m.keys[m.key + 15]))));
-    m.key += std::popcount(bits_of(_mm256_cmpgt_epi32(last, low))) + std::popcount(bits_of(_mm256_cmpgt_epi32(last, high)));
+    m.key += std::popcount(bits_of(_mm256_cmpgt_epi32(last, low))) +
+             std::popcount(bits_of(_mm256_cmpgt_epi32(last, high)));
   }
   return m;
 }
@@ -108,12 +133,15 @@ TENON_AVX2 Merge merge_avx2(Merge m) {
 
 }  // namespace
 
-size_t merge_keys(std::span<const uint32_t> keys, size_t& next_key, std::span<const uint32_t> probes, uint32_t* key_positions, uint32_t* probe_positions) {
+size_t merge_keys(std::span<const uint32_t> keys, size_t& next_key, std::span<const uint32_t> probes,
+                  uint32_t* key_positions, uint32_t* probe_positions) {
   Merge (*kernel)(Merge) = merge_portable;
 #ifdef __x86_64__
-  if (simd_level() != SimdLevel::portable) kernel = simd_level() == SimdLevel::avx512 ? merge_avx512 : merge_avx2;
+  if (simd_level() != SimdLevel::portable)
+    kernel = simd_level() == SimdLevel::avx512 ? merge_avx512 : merge_avx2;
 #endif
-  const Merge result = kernel({keys.data(), keys.size(), probes.data(), probes.size(), key_positions, probe_positions, next_key});
+  const Merge result = kernel(
+      {keys.data(), keys.size(), probes.data(), probes.size(), key_positions, probe_positions, next_key});
   next_key = std::min(result.key, keys.size());
   return result.matches;
 }

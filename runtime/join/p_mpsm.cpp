@@ -1,6 +1,6 @@
 // Range-partitioned MPSM (Albutiu, Kemper and Neumann, 2012). A worker writes only to its own node, and reads
-// other nodes' runs only sequentially. The parallel merge join (PARSM; Blanas and Patel, 2013) differs only in
-// its last phase.
+// other nodes' runs only sequentially. The parallel merge join (PARSM; Blanas and Patel, 2013) differs only
+// in its last phase.
 #include "runtime/join/runs.h"
 #include "runtime/join/splitters.h"
 #include "runtime/parallel/topology.h"
@@ -21,7 +21,9 @@ class PartitionedMpsm {
     const size_t runs = public_runs_.size();
     for_each_owned("merge", runs, [&](Worker& worker, size_t owner, size_t slice, size_t turn) {
       size_t merged = 0;
-      join_.with_output(worker, [&](JoinOutput& output) { merged = merge(worker, slice, public_runs_[(owner + turn) % runs], output); });
+      join_.with_output(worker, [&](JoinOutput& output) {
+        merged = merge(worker, slice, public_runs_[(owner + turn) % runs], output);
+      });
       return merged;
     });
   }
@@ -50,7 +52,8 @@ class PartitionedMpsm {
     JoinInput& input = join_.private_input;
     join_.while_reading("partition_private", [&] { input.cluster(join_.cluster_bits); });
     for (size_t worker = 0; worker < workers_; ++worker) {
-      if (const Clusters* own = input.clusters().find(worker)) join_.profile_of("partition_private").workers[worker].tuples += own->records();
+      if (const Clusters* own = input.clusters().find(worker))
+        join_.profile_of("partition_private").workers[worker].tuples += own->records();
     }
     std::vector<size_t> histogram(join_.cluster_count());
     std::vector<size_t> cdf(join_.cluster_count() + 1);
@@ -70,8 +73,11 @@ class PartitionedMpsm {
       if (slice.private_records == 0) return size_t{0};
       std::vector<Records> pieces = input.pieces_of(slice.cluster);
       const size_t count = count_records(pieces);
-      if (slice.cuts_private) pieces = slice_pieces(pieces, input.words(), slice.first_of(count), slice.end_of(count));
-      private_runs_[index] = PrivateRun(join_, worker, sorters.of(worker, join_.context.memory(), input.words()), pieces, join_.cluster_key());
+      if (slice.cuts_private)
+        pieces = slice_pieces(pieces, input.words(), slice.first_of(count), slice.end_of(count));
+      private_runs_[index] =
+          PrivateRun(join_, worker, sorters.of(worker, join_.context.memory(), input.words()), pieces,
+                     join_.cluster_key());
       return slice.private_records;
     });
     input.clusters().clear();
@@ -79,7 +85,9 @@ class PartitionedMpsm {
 
   FlaggedRecords public_part(const KeySlice& slice, const Run& run) const {
     const FlaggedRecords cluster = run.cluster(slice.cluster);
-    return slice.cuts_private ? cluster : cluster.slice(slice.first_of(cluster.count), slice.end_of(cluster.count), run.record_words);
+    return slice.cuts_private
+               ? cluster
+               : cluster.slice(slice.first_of(cluster.count), slice.end_of(cluster.count), run.record_words);
   }
 
   size_t merge(Worker& worker, size_t index, const Run& run, JoinOutput& output) const {
@@ -90,9 +98,10 @@ class PartitionedMpsm {
     return others.count;
   }
 
-  // Each worker runs `body` for its own slices, `turns` times over, and then helps the others of its node. The
-  // body returns how many records it handled.
-  void for_each_owned(std::string_view phase, size_t turns, const std::function<size_t(Worker&, size_t owner, size_t slice, size_t turn)>& body) {
+  // Each worker runs `body` for its own slices, `turns` times over, and then helps the others of its node.
+  // The body returns how many records it handled.
+  void for_each_owned(std::string_view phase, size_t turns,
+                      const std::function<size_t(Worker&, size_t owner, size_t slice, size_t turn)>& body) {
     std::vector<std::atomic<size_t>> next(workers_);
     std::vector<std::atomic<size_t>> handled(workers_);
     const Topology& topology = join_.context.query().topology();
@@ -110,13 +119,15 @@ class PartitionedMpsm {
         }
       }
     });
-    for (size_t owner = 0; owner < workers_; ++owner) join_.profile_of(phase).workers[owner].tuples += handled[owner];
+    for (size_t owner = 0; owner < workers_; ++owner)
+      join_.profile_of(phase).workers[owner].tuples += handled[owner];
   }
 
   void report_balance() {
     std::vector<double> costs;
     for (size_t worker = 0; worker < workers_; ++worker) {
-      costs.push_back(worker_cost(join_.profile_of("sort_private").workers[worker].tuples, join_.profile_of("merge").workers[worker].tuples, workers_));
+      costs.push_back(worker_cost(join_.profile_of("sort_private").workers[worker].tuples,
+                                  join_.profile_of("merge").workers[worker].tuples, workers_));
     }
     join_.add_detail("splitters", std::string(name_of(join_.context.settings().mpsm_splitters)));
     join_.add_detail("worker_cost", costs);

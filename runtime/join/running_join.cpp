@@ -7,8 +7,13 @@ namespace {
 
 class RuntimeJoinStream final : public Stream {
  public:
-  RuntimeJoinStream(OperatorContext& context, Schema schema, StreamPtr left, StreamPtr right, JoinSpecification specification)
-      : Stream(std::move(schema)), context_(context), left_(std::move(left)), right_(std::move(right)), specification_(std::move(specification)) {}
+  RuntimeJoinStream(OperatorContext& context, Schema schema, StreamPtr left, StreamPtr right,
+                    JoinSpecification specification)
+      : Stream(std::move(schema)),
+        context_(context),
+        left_(std::move(left)),
+        right_(std::move(right)),
+        specification_(std::move(specification)) {}
 
   void run(Sink& sink) override {
     RunningJoin join(context_, specification_, *left_, *right_, schema(), sink);
@@ -32,12 +37,20 @@ class RuntimeJoinStream final : public Stream {
 
 }  // namespace
 
-RunningJoin::RunningJoin(OperatorContext& operator_context, const JoinSpecification& join, Stream& left, Stream& right, const Schema& schema, Sink& sink)
-    : context(operator_context), specification(join), coding(left.schema(), right.schema(), join.keys),
+RunningJoin::RunningJoin(OperatorContext& operator_context, const JoinSpecification& join, Stream& left,
+                         Stream& right, const Schema& schema, Sink& sink)
+    : context(operator_context),
+      specification(join),
+      coding(left.schema(), right.schema(), join.keys),
       private_input(context, join.private_side == Side::left ? left : right, join, join.private_side, coding),
-      public_input(context, join.private_side == Side::left ? right : left, join, opposite(join.private_side), coding),
-      cluster_bits(std::min(64 - coding.shift(), Clusters::bits_for(std::max(join.estimated_rows[0], join.estimated_rows[1]), public_input.words(), context.worker_count()))),
-      schema_(schema), sink_(sink), outputs_(context) {
+      public_input(context, join.private_side == Side::left ? right : left, join, opposite(join.private_side),
+                   coding),
+      cluster_bits(std::min(64 - coding.shift(),
+                            Clusters::bits_for(std::max(join.estimated_rows[0], join.estimated_rows[1]),
+                                               public_input.words(), context.worker_count()))),
+      schema_(schema),
+      sink_(sink),
+      outputs_(context) {
   add_detail("private_record_bytes", static_cast<double>(private_input.words() * sizeof(uint64_t)));
   add_detail("public_record_bytes", static_cast<double>(public_input.words() * sizeof(uint64_t)));
 }
@@ -50,7 +63,8 @@ Block RunningJoin::make_flags(const JoinInput& input, size_t count) const {
 }
 
 void RunningJoin::with_output(Worker& worker, const std::function<void(JoinOutput&)>& body) {
-  JoinOutput& output = outputs_.of(worker, context.memory(), specification, schema_, coding, private_input, public_input);
+  JoinOutput& output =
+      outputs_.of(worker, context.memory(), specification, schema_, coding, private_input, public_input);
   sink_.begin_morsel(worker);
   output.begin(worker, sink_);
   body(output);
@@ -58,8 +72,11 @@ void RunningJoin::with_output(Worker& worker, const std::function<void(JoinOutpu
   sink_.end_morsel(worker);
 }
 
-void RunningJoin::output_phase(std::string_view name, size_t tasks, const std::function<void(Worker&, size_t, JoinOutput&)>& body) {
-  context.phase(name, tasks, [&](Worker& worker, size_t task) { with_output(worker, [&](JoinOutput& output) { body(worker, task, output); }); });
+void RunningJoin::output_phase(std::string_view name, size_t tasks,
+                               const std::function<void(Worker&, size_t, JoinOutput&)>& body) {
+  context.phase(name, tasks, [&](Worker& worker, size_t task) {
+    with_output(worker, [&](JoinOutput& output) { body(worker, task, output); });
+  });
 }
 
 void RunningJoin::emit_flagged(const JoinInput& input, const std::vector<FlaggedRecords>& pieces) {
@@ -67,7 +84,8 @@ void RunningJoin::emit_flagged(const JoinInput& input, const std::vector<Flagged
   std::vector<FlaggedRecords> morsels;
   const size_t size = context.settings().debug_morsel_rows;
   for (const FlaggedRecords& piece : pieces) {
-    for (size_t first = 0; first < piece.count; first += size) morsels.push_back(piece.slice(first, std::min(piece.count, first + size), input.words()));
+    for (size_t first = 0; first < piece.count; first += size)
+      morsels.push_back(piece.slice(first, std::min(piece.count, first + size), input.words()));
   }
   output_phase("read_flags", morsels.size(), [&](Worker& worker, size_t task, JoinOutput& output) {
     output.add_flagged(input.side(), morsels[task]);
@@ -80,14 +98,19 @@ void RunningJoin::emit_unkeyed() {
     SpillBuffer& rows = input->unkeyed_rows();
     rows.finish();
     if (rows.row_count() == 0) continue;
-    output_phase("null_keys", rows.batch_count(), [&](Worker& worker, size_t index, JoinOutput& output) { output.add_unkeyed(input->side(), rows.read(worker, 0, index)); });
+    output_phase("null_keys", rows.batch_count(), [&](Worker& worker, size_t index, JoinOutput& output) {
+      output.add_unkeyed(input->side(), rows.read(worker, 0, index));
+    });
   }
 }
 
 PhaseProfile& RunningJoin::profile_of(std::string_view phase) {
   std::deque<PhaseProfile>& phases = context.profile().phases;
   const auto found = std::ranges::find(phases, phase, &PhaseProfile::name);
-  return found != phases.end() ? *found : phases.emplace_back(PhaseProfile{std::string(phase), 0, std::vector<WorkerCounters>(context.worker_count())});
+  return found != phases.end()
+             ? *found
+             : phases.emplace_back(
+                   PhaseProfile{std::string(phase), 0, std::vector<WorkerCounters>(context.worker_count())});
 }
 
 void RunningJoin::while_reading(std::string_view phase, const std::function<void()>& body) {
@@ -108,14 +131,16 @@ void RunningJoin::add_detail(std::string name, OperatorProfile::Detail detail) {
   details.emplace_back(std::move(name), std::move(detail));
 }
 
-StreamPtr make_runtime_join(OperatorContext& context, StreamPtr left, StreamPtr right, JoinSpecification specification) {
+StreamPtr make_runtime_join(OperatorContext& context, StreamPtr left, StreamPtr right,
+                            JoinSpecification specification) {
   Schema schema;
   for (const auto& [side, column] : specification.output) {
     schema.push_back((side == Side::left ? left : right)->schema()[column]);
     schema.back().nullable |= keeps_unmatched(specification.kind, opposite(side));
   }
   if (specification.kind == JoinKind::mark) schema.push_back({TypeId::boolean, false});
-  return std::make_unique<RuntimeJoinStream>(context, std::move(schema), std::move(left), std::move(right), std::move(specification));
+  return std::make_unique<RuntimeJoinStream>(context, std::move(schema), std::move(left), std::move(right),
+                                             std::move(specification));
 }
 
 }  // namespace tenon::engine

@@ -7,11 +7,14 @@ namespace tenon::engine {
 // What every algorithm works with. The private input is the one that is range-partitioned or hashed.
 class RunningJoin {
  public:
-  RunningJoin(OperatorContext& operator_context, const JoinSpecification& join, Stream& left, Stream& right, const Schema& schema, Sink& sink);
+  RunningJoin(OperatorContext& operator_context, const JoinSpecification& join, Stream& left, Stream& right,
+              const Schema& schema, Sink& sink);
 
   // Cleared flags for `count` records of `input`, or no memory if that side needs none.
   Block make_flags(const JoinInput& input, size_t count) const;
-  bool has_flags(const JoinInput& input) const { return JoinOutput::needs_flags(specification.kind, input.side()); }
+  bool has_flags(const JoinInput& input) const {
+    return JoinOutput::needs_flags(specification.kind, input.side());
+  }
 
   // The bits by which the records of one cluster are sorted.
   KeyBits cluster_key() const { return {coding.shift(), 64 - cluster_bits}; }
@@ -20,7 +23,8 @@ class RunningJoin {
   // Runs `body` as one morsel of the join's result.
   void with_output(Worker& worker, const std::function<void(JoinOutput&)>& body);
   // A phase of such morsels.
-  void output_phase(std::string_view name, size_t tasks, const std::function<void(Worker&, size_t, JoinOutput&)>& body);
+  void output_phase(std::string_view name, size_t tasks,
+                    const std::function<void(Worker&, size_t, JoinOutput&)>& body);
   // Gives what is left once all flags are final.
   void emit_flagged(const JoinInput& input, const std::vector<FlaggedRecords>& pieces);
   void emit_unkeyed();

@@ -6,7 +6,8 @@
 namespace tenon::engine {
 namespace {
 
-void extract_keys(const uint64_t* records, size_t count, size_t record_words, unsigned shift, uint32_t* keys) {
+void extract_keys(const uint64_t* records, size_t count, size_t record_words, unsigned shift,
+                  uint32_t* keys) {
   visit_record_words(record_words, [&](auto words) {
     vectorized([=] {
       for (size_t i = 0; i < count; ++i) keys[i] = static_cast<uint32_t>(records[i * words] >> shift);
@@ -25,9 +26,14 @@ std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string
   context.phase(phase, [&](Worker& worker) {
     const Clusters* own = input.clusters().find(worker.id);
     if (own == nullptr || own->records() == 0) return;
-    runs[worker.id] = {Block(context.memory(), own->records() * input.words() * sizeof(uint64_t)), join.make_flags(input, own->records()), {0}, input.words(), worker.node};
+    runs[worker.id] = {Block(context.memory(), own->records() * input.words() * sizeof(uint64_t)),
+                       join.make_flags(input, own->records()),
+                       {0},
+                       input.words(),
+                       worker.node};
     std::vector<size_t>& starts = runs[worker.id].starts;
-    for (size_t cluster = 0; cluster < own->count(); ++cluster) starts.push_back(starts.back() + own->records_in(cluster));
+    for (size_t cluster = 0; cluster < own->count(); ++cluster)
+      starts.push_back(starts.back() + own->records_in(cluster));
     worker.counters->tuples += own->records();
   });
   context.phase(phase, [&](Worker& worker) {
@@ -40,7 +46,8 @@ std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string
       for (size_t cluster = 0; (cluster = next_cluster[owner]++) < join.cluster_count();) {
         pieces.clear();
         input.clusters().find(owner)->list(cluster, pieces);
-        sorter.sort(worker, pieces, join.cluster_key(), run.records.as<uint64_t>() + run.starts[cluster] * input.words());
+        sorter.sort(worker, pieces, join.cluster_key(),
+                    run.records.as<uint64_t>() + run.starts[cluster] * input.words());
         count_read(worker, run.node, count_records(pieces) * input.words() * sizeof(uint64_t));
         if (turn > 0) worker.counters->tuples_taken_over += count_records(pieces);
       }
@@ -57,9 +64,12 @@ std::vector<FlaggedRecords> records_of(const std::vector<Run>& runs) {
   return records;
 }
 
-PrivateRun::PrivateRun(const RunningJoin& join, FlaggedRecords sorted) : records_(sorted) { list_keys(join); }
+PrivateRun::PrivateRun(const RunningJoin& join, FlaggedRecords sorted) : records_(sorted) {
+  list_keys(join);
+}
 
-PrivateRun::PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces, KeyBits key) {
+PrivateRun::PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter,
+                       std::span<const Records> pieces, KeyBits key) {
   const size_t count = count_records(pieces);
   if (count == 0) return;
   owned_records_ = Block(join.context.memory(), count * join.private_input.words() * sizeof(uint64_t));
@@ -72,7 +82,9 @@ PrivateRun::PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorte
 void PrivateRun::list_keys(const RunningJoin& join) {
   const size_t count = key_count_ = records_.count;
   if (count == 0) return;
-  if (count > INT32_MAX) throw Error(sqlstate::program_limit_exceeded, "more than 2^31 rows of a join's smaller input have nearly the same key");
+  if (count > INT32_MAX)
+    throw Error(sqlstate::program_limit_exceeded,
+                "more than 2^31 rows of a join's smaller input have nearly the same key");
   keys_ = Block(join.context.memory(), (count + merge_padding) * sizeof(uint32_t));
   auto* keys = keys_.as<uint32_t>();
   extract_keys(records_.words, count, join.private_input.words(), join.coding.shift(), keys);

@@ -7,8 +7,12 @@ namespace tenon::engine {
 
 // One worker's records in order. It keeps the bounds of the clusters that it was sorted in.
 struct Run {
-  FlaggedRecords all() const { return {records.as<uint64_t>(), starts.empty() ? 0 : starts.back(), flags.as<uint8_t>()}; }
-  FlaggedRecords cluster(size_t index) const { return all().slice(starts[index], starts[index + 1], record_words); }
+  FlaggedRecords all() const {
+    return {records.as<uint64_t>(), starts.empty() ? 0 : starts.back(), flags.as<uint8_t>()};
+  }
+  FlaggedRecords cluster(size_t index) const {
+    return all().slice(starts[index], starts[index + 1], record_words);
+  }
 
   Block records;
   Block flags;
@@ -28,7 +32,8 @@ class PrivateRun {
   // `sorted` outlives this.
   PrivateRun(const RunningJoin& join, FlaggedRecords sorted);
   // Sorts `pieces`, which agree above `key.high`, into memory of its own.
-  PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces, KeyBits key);
+  PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter,
+             std::span<const Records> pieces, KeyBits key);
 
   const FlaggedRecords& records() const { return records_; }
   // Gives `output` the pairs with equal sort keys. `others` are sorted public records.

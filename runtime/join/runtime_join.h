@@ -39,6 +39,7 @@ struct JoinSpecification {
 // Whether records can hold these keys themselves. Otherwise they hold a hash.
 bool keys_are_exact(const Schema& left, const Schema& right, std::span<const NullKeys> keys);
 
-StreamPtr make_runtime_join(OperatorContext& context, StreamPtr left, StreamPtr right, JoinSpecification specification);
+StreamPtr make_runtime_join(OperatorContext& context, StreamPtr left, StreamPtr right,
+                            JoinSpecification specification);
 
 }  // namespace tenon::engine

@@ -10,8 +10,8 @@
 namespace tenon::engine {
 
 // The unit of that division: a radix cluster, or one slice of a cluster that is too heavy to stay whole. No
-// splitter can divide a single key, so slices divide by rank, on the side that costs more. Public slices end at
-// each run's equi-height bounds.
+// splitter can divide a single key, so slices divide by rank, on the side that costs more. Public slices end
+// at each run's equi-height bounds.
 struct KeySlice {
   size_t cluster = 0;
   size_t index = 0;
@@ -36,6 +36,7 @@ double worker_cost(size_t private_records, size_t public_records, size_t workers
 
 // `histogram` has the private records in each cluster. `cdf` has the public records before each cluster, and
 // then their total.
-Splitters choose_splitters(SplitterPolicy policy, std::span<const size_t> histogram, std::span<const size_t> cdf, size_t workers);
+Splitters choose_splitters(SplitterPolicy policy, std::span<const size_t> histogram,
+                           std::span<const size_t> cdf, size_t workers);
 
 }  // namespace tenon::engine

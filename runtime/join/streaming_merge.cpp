@@ -1,5 +1,5 @@
-// The streaming merge join (STRSM; Blanas and Patel, 2013). Sorted inputs are read in place, one key range at a
-// time. Others are partitioned and sorted first.
+// The streaming merge join (STRSM; Blanas and Patel, 2013). Sorted inputs are read in place, one key range at
+// a time. Others are partitioned and sorted first.
 #include <algorithm>
 
 #include "runtime/join/runs.h"
@@ -36,13 +36,17 @@ class OrderedInput {
     FunctionSink sink([&](Worker&, const Batch& batch) {
       scan_kernels::visit_width(schema[0].type.width(), [&]<class T>(T) {
         const T* values = batch.columns[0].as<T>();
-        const auto first = static_cast<size_t>(std::lower_bound(values, values + batch.size, keys.min) - values);
-        const auto end = static_cast<size_t>(std::upper_bound(values, values + batch.size, keys.max) - values);
+        const auto first =
+            static_cast<size_t>(std::lower_bound(values, values + batch.size, keys.min) - values);
+        const auto end =
+            static_cast<size_t>(std::upper_bound(values, values + batch.size, keys.max) - values);
         if (first < end) take(input_.pack(worker, slice(batch, schema, first, end - first, storage)));
       });
     });
-    auto morsel = std::ranges::partition_point(ranges_, [&](IntegerRange range) { return range.max < keys.min; });
-    for (; morsel != ranges_.end() && morsel->min <= keys.max; ++morsel) reader_->read(worker, static_cast<size_t>(morsel - ranges_.begin()), sink);
+    auto morsel =
+        std::ranges::partition_point(ranges_, [&](IntegerRange range) { return range.max < keys.min; });
+    for (; morsel != ranges_.end() && morsel->min <= keys.max; ++morsel)
+      reader_->read(worker, static_cast<size_t>(morsel - ranges_.begin()), sink);
   }
 
  private:
@@ -112,17 +116,20 @@ void run_streaming_merge(RunningJoin& join) {
   join.while_reading("partition_public", [&] { join.public_input.cluster(join.cluster_bits); });
   MemoryBudget& memory = join.context.memory();
   PerWorker<RadixSorter> private_sorters(join.context), public_sorters(join.context);
-  join.output_phase("sort_and_merge", join.cluster_count(), [&](Worker& worker, size_t cluster, JoinOutput& output) {
-    const PrivateRun run(join, worker, private_sorters.of(worker, memory, join.private_input.words()), join.private_input.pieces_of(cluster), join.cluster_key());
-    const std::vector<Records> pieces = join.public_input.pieces_of(cluster);
-    if (const size_t count = count_records(pieces); count > 0) {
-      const Block sorted(memory, count * join.public_input.words() * sizeof(uint64_t));
-      public_sorters.of(worker, memory, join.public_input.words()).sort(worker, pieces, join.cluster_key(), sorted.as<uint64_t>());
-      merge_once(join, run, {sorted.as<uint64_t>(), count}, output);
-      worker.counters->tuples += count;
-    }
-    output.add_flagged(join.private_input.side(), run.records());
-  });
+  join.output_phase(
+      "sort_and_merge", join.cluster_count(), [&](Worker& worker, size_t cluster, JoinOutput& output) {
+        const PrivateRun run(join, worker, private_sorters.of(worker, memory, join.private_input.words()),
+                             join.private_input.pieces_of(cluster), join.cluster_key());
+        const std::vector<Records> pieces = join.public_input.pieces_of(cluster);
+        if (const size_t count = count_records(pieces); count > 0) {
+          const Block sorted(memory, count * join.public_input.words() * sizeof(uint64_t));
+          public_sorters.of(worker, memory, join.public_input.words())
+              .sort(worker, pieces, join.cluster_key(), sorted.as<uint64_t>());
+          merge_once(join, run, {sorted.as<uint64_t>(), count}, output);
+          worker.counters->tuples += count;
+        }
+        output.add_flagged(join.private_input.side(), run.records());
+      });
 }
 
 }  // namespace tenon::engine

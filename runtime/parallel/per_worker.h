@@ -7,7 +7,8 @@
 
 namespace tenon::engine {
 
-// State that each worker makes on first use, so that it lies on the worker's node and in cache lines of its own.
+// State that each worker makes on first use, so that it lies on the worker's node and in cache lines of its
+// own.
 template <class T>
 class PerWorker {
  public:

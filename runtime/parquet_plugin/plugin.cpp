@@ -1,4 +1,5 @@
 // The only code that sees Apache Arrow's C++ library.
+#include <arrow/array/data.h>
 #include <arrow/c/abi.h>
 #include <arrow/c/bridge.h>
 #include <arrow/io/file.h>
@@ -43,8 +44,9 @@ auto guarded(Body body) {
   }
 }
 
-// Spark overflows when it writes an INT96 after the year 287,000, and stores a negative day and time. Arrow reads
-// both as unsigned, which gives a time before the first Julian day. Undoing that gives what Spark was given.
+// Spark overflows when it writes an INT96 after the year 287,000, and stores a negative day and time. Arrow
+// reads both as unsigned, which gives a time before the first Julian day. Undoing that gives what Spark was
+// given.
 void repair_int96(const arrow::ArrayData& column) {
   constexpr int64_t microseconds_per_day = 86'400'000'000;
   constexpr int64_t first_julian_day = -2'440'588 * microseconds_per_day;
@@ -61,30 +63,38 @@ class FileReader final : public ParquetPlugin::Reader {
     const auto reader = open();
     metadata_ = reader->parquet_reader()->metadata();
     check(reader->GetSchema(&schema_));
-    for (const parquet::arrow::SchemaField& field : reader->manifest().schema_fields) leaves_.push_back(field.column_index);
+    for (const parquet::arrow::SchemaField& field : reader->manifest().schema_fields)
+      leaves_.push_back(field.column_index);
   }
 
   void export_schema(ArrowSchema& out) const override { check(arrow::ExportSchema(*schema_, &out)); }
   size_t group_count() const override { return static_cast<size_t>(metadata_->num_row_groups()); }
-  size_t rows_in(size_t group) const override { return guarded([&] { return static_cast<size_t>(metadata_->RowGroup(static_cast<int>(group))->num_rows()); }); }
+  size_t rows_in(size_t group) const override {
+    return guarded(
+        [&] { return static_cast<size_t>(metadata_->RowGroup(static_cast<int>(group))->num_rows()); });
+  }
 
   ParquetPlugin::ChunkStatistics statistics(size_t group, size_t column) const override {
     return guarded([&] {
       ParquetPlugin::ChunkStatistics result;
       if (metadata_->schema()->Column(leaves_[column])->max_definition_level() == 0) result.null_count = 0;
-      const auto stored = metadata_->RowGroup(static_cast<int>(group))->ColumnChunk(leaves_[column])->statistics();
+      const auto stored =
+          metadata_->RowGroup(static_cast<int>(group))->ColumnChunk(leaves_[column])->statistics();
       if (stored == nullptr) return result;
       if (stored->HasNullCount()) result.null_count = stored->null_count();
       if (stored->HasMinMax() && stored->physical_type() == parquet::Type::INT32) {
-        result.range = {static_cast<const parquet::Int32Statistics&>(*stored).min(), static_cast<const parquet::Int32Statistics&>(*stored).max()};
+        result.range = {static_cast<const parquet::Int32Statistics&>(*stored).min(),
+                        static_cast<const parquet::Int32Statistics&>(*stored).max()};
       } else if (stored->HasMinMax() && stored->physical_type() == parquet::Type::INT64) {
-        result.range = {static_cast<const parquet::Int64Statistics&>(*stored).min(), static_cast<const parquet::Int64Statistics&>(*stored).max()};
+        result.range = {static_cast<const parquet::Int64Statistics&>(*stored).min(),
+                        static_cast<const parquet::Int64Statistics&>(*stored).max()};
       }
       return result;
     });
   }
 
-  void read(size_t group, const std::vector<size_t>& columns, const std::function<void(const ArrowArray&)>& take) const override {
+  void read(size_t group, const std::vector<size_t>& columns,
+            const std::function<void(const ArrowArray&)>& take) const override {
     if (columns.empty()) return take({.length = static_cast<int64_t>(rows_in(group))});
     guarded([&] {
       std::vector<int> leaves;
@@ -95,14 +105,16 @@ class FileReader final : public ParquetPlugin::Reader {
       while (const std::shared_ptr<arrow::RecordBatch> batch = checked(batches->Next())) {
         check(batch->Validate());
         for (size_t i = 0; i < leaves.size(); ++i) {
- if (metadata_->schema()->Column(leaves[i])->physical_type() == parquet::Type::INT96) repair_int96(*batch->column_data(static_cast<int>(i)));
-}
-rows += batch->num_rows();
+          if (metadata_->schema()->Column(leaves[i])->physical_type() == parquet::Type::INT96)
+            repair_int96(*batch->column_data(static_cast<int>(i)));
+        }
+        rows += batch->num_rows();
         Owned<ArrowArray> array;
         check(arrow::ExportRecordBatch(*batch, &array));
         take(array);
       }
-      if (std::cmp_not_equal(rows, rows_in(group))) throw std::runtime_error("a row group has other rows than its metadata says");
+      if (std::cmp_not_equal(rows, rows_in(group)))
+        throw std::runtime_error("a row group has other rows than its metadata says");
     });
   }
 
@@ -151,7 +163,9 @@ class CallbackStream final : public arrow::io::OutputStream {
     if (failure_ != nullptr) std::rethrow_exception(failure_);
   }
   // An unfinished file must not get a footer that makes it look whole.
-  void abandon() { write_ = [](std::string_view) {}; }
+  void abandon() {
+    write_ = [](std::string_view) {};
+  }
 
  private:
   std::function<void(std::string_view)> write_;
@@ -161,12 +175,19 @@ class CallbackStream final : public arrow::io::OutputStream {
 
 class FileWriter final : public ParquetPlugin::Writer {
  public:
-  FileWriter(ArrowSchema& schema, const std::string& compression, size_t group_rows, std::function<void(std::string_view)> write)
-      : schema_(checked(arrow::ImportSchema(&schema))), stream_(std::make_shared<CallbackStream>(std::move(write))) {
+  FileWriter(ArrowSchema& schema, const std::string& compression, size_t group_rows,
+             std::function<void(std::string_view)> write)
+      : schema_(checked(arrow::ImportSchema(&schema))),
+        stream_(std::make_shared<CallbackStream>(std::move(write))) {
     parquet::WriterProperties::Builder properties;
-    properties.compression(checked(arrow::util::Codec::GetCompressionType(compression == "lz4" ? "lz4_raw" : compression)));
-    properties.max_row_group_length(static_cast<int64_t>(group_rows))->enable_store_decimal_as_integer()->dictionary_pagesize_limit(most_dictionary_bytes)->enable_page_checksum();
-    writer_ = checked(parquet::arrow::FileWriter::Open(*schema_, arrow::default_memory_pool(), stream_, properties.build()));
+    properties.compression(
+        checked(arrow::util::Codec::GetCompressionType(compression == "lz4" ? "lz4_raw" : compression)));
+    properties.max_row_group_length(static_cast<int64_t>(group_rows))
+        ->enable_store_decimal_as_integer()
+        ->dictionary_pagesize_limit(most_dictionary_bytes)
+        ->enable_page_checksum();
+    writer_ = checked(parquet::arrow::FileWriter::Open(*schema_, arrow::default_memory_pool(), stream_,
+                                                       properties.build()));
   }
   ~FileWriter() override { stream_->abandon(); }
 
@@ -188,9 +209,12 @@ class FileWriter final : public ParquetPlugin::Writer {
 
 class Plugin final : public ParquetPlugin {
  public:
-  std::unique_ptr<Reader> open(const std::string& path) const override { return guarded([&] { return std::make_unique<FileReader>(path); }); }
+  std::unique_ptr<Reader> open(const std::string& path) const override {
+    return guarded([&] { return std::make_unique<FileReader>(path); });
+  }
 
-  std::unique_ptr<Writer> create(ArrowSchema& schema, const std::string& compression, size_t group_rows, std::function<void(std::string_view)> write) const override {
+  std::unique_ptr<Writer> create(ArrowSchema& schema, const std::string& compression, size_t group_rows,
+                                 std::function<void(std::string_view)> write) const override {
     return guarded([&] { return std::make_unique<FileWriter>(schema, compression, group_rows, write); });
   }
 };
@@ -198,7 +222,8 @@ class Plugin final : public ParquetPlugin {
 }  // namespace
 }  // namespace tenon::engine
 
-extern "C" __attribute__((visibility("default"))) const tenon::engine::ParquetPlugin* tenon_parquet_plugin_1() {
+extern "C" __attribute__((visibility("default"))) const tenon::engine::ParquetPlugin*
+tenon_parquet_plugin_1() {
   static const tenon::engine::Plugin plugin;
   return &plugin;
 }

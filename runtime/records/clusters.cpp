@@ -18,7 +18,9 @@ constexpr size_t most_slab_bytes = size_t{4} << 20;
 // `to` is aligned to 16 bytes, and `count` is even.
 void stream_pairs(uint64_t* to, const uint64_t* from, size_t count) {
 #ifdef __SSE2__
-  for (size_t i = 0; i < count; i += 2) _mm_stream_si128(reinterpret_cast<__m128i*>(to + i), _mm_loadu_si128(reinterpret_cast<const __m128i*>(from + i)));
+  for (size_t i = 0; i < count; i += 2)
+    _mm_stream_si128(reinterpret_cast<__m128i*>(to + i),
+                     _mm_loadu_si128(reinterpret_cast<const __m128i*>(from + i)));
 #else
   std::copy_n(from, count, to);
 #endif
@@ -36,14 +38,21 @@ unsigned Clusters::bits_for(double records, size_t record_words, unsigned worker
   constexpr double cluster_words = 4096;
   constexpr double least_cluster_records = 32;
   constexpr double clusters_per_worker = 32;
-  const double clusters = std::max(records * static_cast<double>(record_words) / cluster_words, std::min(records / least_cluster_records, workers * clusters_per_worker));
+  const double clusters = std::max(records * static_cast<double>(record_words) / cluster_words,
+                                   std::min(records / least_cluster_records, workers * clusters_per_worker));
   return static_cast<unsigned>(std::clamp<double>(std::ceil(std::log2(clusters + 1)), 3, most_bits));
 }
 
 Clusters::Clusters(MemoryBudget& budget, size_t record_words, unsigned bits)
-    : budget_(&budget), words_(record_words), bits_(bits), buffers_(budget, (buffer_words * sizeof(uint64_t)) << bits),
-      fill_(size_t{1} << bits), chains_(size_t{1} << bits), pieces_(size_t{1} << bits) {
-  for (size_t cluster = 0; cluster < fill_.size(); ++cluster) fill_[cluster] = static_cast<uint32_t>(cluster * buffer_words);
+    : budget_(&budget),
+      words_(record_words),
+      bits_(bits),
+      buffers_(budget, (buffer_words * sizeof(uint64_t)) << bits),
+      fill_(size_t{1} << bits),
+      chains_(size_t{1} << bits),
+      pieces_(size_t{1} << bits) {
+  for (size_t cluster = 0; cluster < fill_.size(); ++cluster)
+    fill_[cluster] = static_cast<uint32_t>(cluster * buffer_words);
 }
 
 // Pieces grow with the input, so that little memory lies unused in the last of each chain.
@@ -51,7 +60,8 @@ void Clusters::extend(size_t cluster) {
   std::vector<Piece>& pieces = pieces_[cluster];
   const size_t capacity = std::min(buffer_words << std::min<size_t>(pieces.size() / 2, 16), most_piece_words);
   if (slabs_.empty() || slab_used_ + capacity * sizeof(uint64_t) > slabs_.back().size()) {
-    slabs_.emplace_back(*budget_, std::min(first_slab_bytes << std::min<size_t>(slabs_.size() / 4, 16), most_slab_bytes));
+    slabs_.emplace_back(
+        *budget_, std::min(first_slab_bytes << std::min<size_t>(slabs_.size() / 4, 16), most_slab_bytes));
     slab_used_ = 0;
   }
   auto* words = reinterpret_cast<uint64_t*>(slabs_.back().data() + slab_used_);
@@ -72,7 +82,8 @@ void Clusters::scatter(Records records) {
     uint64_t* const buffers = buffers_.as<uint64_t>();
     uint32_t* const fill = fill_.data();
     const unsigned shift = 64 - bits_;
-    for (const uint64_t *record = records.words, *end = record + records.count * words; record != end; record += words) {
+    for (const uint64_t *record = records.words, *end = record + records.count * words; record != end;
+         record += words) {
       const size_t cluster = *record >> shift;
       const uint32_t place = fill[cluster];
       std::memcpy(buffers + place, record, words * sizeof(uint64_t));
@@ -96,7 +107,9 @@ size_t Clusters::records_in(size_t cluster) const {
 void Clusters::list(size_t cluster, std::vector<Records>& pieces) const {
   for (const Piece& piece : pieces_[cluster]) {
     const bool is_last = &piece == &pieces_[cluster].back();
-    pieces.push_back({piece.words, (is_last ? static_cast<size_t>(chains_[cluster].next - piece.words) : piece.capacity) / words_});
+    pieces.push_back(
+        {piece.words,
+         (is_last ? static_cast<size_t>(chains_[cluster].next - piece.words) : piece.capacity) / words_});
   }
   if (const size_t buffered = fill_[cluster] % buffer_words; buffered > 0) {
     pieces.push_back({buffers_.as<uint64_t>() + cluster * buffer_words, buffered / words_});
@@ -118,7 +131,8 @@ size_t count_records(std::span<const Records> pieces) {
   return count;
 }
 
-std::vector<Records> slice_pieces(std::span<const Records> pieces, size_t record_words, size_t first, size_t end) {
+std::vector<Records> slice_pieces(std::span<const Records> pieces, size_t record_words, size_t first,
+                                  size_t end) {
   std::vector<Records> slice;
   size_t start = 0;
   for (const Records& piece : pieces) {

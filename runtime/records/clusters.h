@@ -8,8 +8,8 @@
 namespace tenon::engine {
 
 // One worker's records, radix-clustered on the high bits of their keys in one pass. A cluster is a chain of
-// pieces in the worker's own memory, so the scatter needs neither synchronisation nor a pass to count, and the
-// chains' lengths are the radix histogram.
+// pieces in the worker's own memory, so the scatter needs neither synchronisation nor a pass to count, and
+// the chains' lengths are the radix histogram.
 class Clusters {
  public:
   // More clusters overflow the second-level cache with write buffers; fewer are too long to sort in it.
@@ -61,7 +61,8 @@ void stream_words(uint64_t* to, const uint64_t* from, size_t count);
 
 size_t count_records(std::span<const Records> pieces);
 // The records of rank `first` up to `end`.
-std::vector<Records> slice_pieces(std::span<const Records> pieces, size_t record_words, size_t first, size_t end);
+std::vector<Records> slice_pieces(std::span<const Records> pieces, size_t record_words, size_t first,
+                                  size_t end);
 void concatenate(std::span<const Records> pieces, size_t record_words, uint64_t* out);
 
 }  // namespace tenon::engine

@@ -29,7 +29,8 @@ void EntryStore::grow() {
   // A block is also a unit of parallel work, and many stores may each hold a block that is nearly empty.
   constexpr size_t first_entries = 8;
   constexpr size_t most_bytes = size_t{128} << 10;
-  const size_t bytes = blocks_.empty() ? first_entries * entry_size_ : std::min(2 * blocks_.back().size(), most_bytes);
+  const size_t bytes =
+      blocks_.empty() ? first_entries * entry_size_ : std::min(2 * blocks_.back().size(), most_bytes);
   const Block& block = blocks_.emplace_back(*budget_, std::max<size_t>(bytes / entry_size_, 1) * entry_size_);
   next = block.data();
   end = next + block.size();

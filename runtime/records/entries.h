@@ -23,7 +23,9 @@ struct EntrySlot {
 };
 
 // Each entry starts with a word that belongs to its table.
-inline uint64_t& first_word(std::byte* entry) { return *reinterpret_cast<uint64_t*>(entry); }
+inline uint64_t& first_word(std::byte* entry) {
+  return *reinterpret_cast<uint64_t*>(entry);
+}
 
 // One thread's entries of one size. They never move.
 class EntryStore {

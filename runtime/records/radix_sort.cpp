@@ -22,7 +22,9 @@ template <size_t Words>
 using Record = std::array<uint64_t, Words>;
 
 template <size_t Words>
-std::span<const Record<Words>> typed(Records records) { return {reinterpret_cast<const Record<Words>*>(records.words), records.count}; }
+std::span<const Record<Words>> typed(Records records) {
+  return {reinterpret_cast<const Record<Words>*>(records.words), records.count};
+}
 
 }  // namespace
 
@@ -39,7 +41,8 @@ void RadixSorter::sort_in_cache(std::span<const Records> pieces, size_t count, K
     uint32_t places[Passes][size_t{1} << digit_bits];
     for (auto& counters : places) std::fill_n(counters, mask + 1, 0);
     for (size_t piece = 0; piece < pieces.size(); ++piece) {
-      const auto* ahead = reinterpret_cast<const Record<Words>*>(pieces[std::min(piece + 1, pieces.size() - 1)].words);
+      const auto* ahead =
+          reinterpret_cast<const Record<Words>*>(pieces[std::min(piece + 1, pieces.size() - 1)].words);
       for (const Record<Words>& record : typed<Words>(pieces[piece])) {
         __builtin_prefetch(ahead++, 0, 2);
         const uint64_t digits = record[0] >> key.low;
@@ -63,7 +66,8 @@ void RadixSorter::sort_in_cache(std::span<const Records> pieces, size_t count, K
   std::copy_n(sorted, count * Words, out);
 }
 
-std::vector<size_t> RadixSorter::split(const Worker& worker, std::span<const Records> pieces, KeyBits key, uint64_t* out) const {
+std::vector<size_t> RadixSorter::split(const Worker& worker, std::span<const Records> pieces, KeyBits key,
+                                       uint64_t* out) const {
   std::vector<size_t> places(size_t{1} << (key.high - key.low));
   visit_record_words(words_, [&](auto words) {
     const auto for_each_record = [&, next = places.data(), mask = places.size() - 1](auto body) {
@@ -84,14 +88,16 @@ std::vector<size_t> RadixSorter::split(const Worker& worker, std::span<const Rec
   return places;
 }
 
-void RadixSorter::sort_large(const Worker& worker, std::span<const Records> pieces, size_t count, KeyBits key, uint64_t* out) {
+void RadixSorter::sort_large(const Worker& worker, std::span<const Records> pieces, size_t count, KeyBits key,
+                             uint64_t* out) {
   const uint64_t first = std::ranges::find_if(pieces, &Records::count)->words[0];
   uint64_t differences = 0;
   for (const Records piece : pieces) {
     worker.poll();
     for (size_t i = 0; i < piece.count; ++i) differences |= piece.words[i * words_] ^ first;
   }
-  const KeyBits varying{std::max<unsigned>(key.low, std::countr_zero(differences)), static_cast<unsigned>(std::bit_width(differences))};
+  const KeyBits varying{std::max<unsigned>(key.low, std::countr_zero(differences)),
+                        static_cast<unsigned>(std::bit_width(differences))};
   if (varying.high <= varying.low) return concatenate(pieces, words_, out);
   if (varying.high - varying.low < key.high - key.low) return sort(worker, pieces, varying, out);
 
@@ -103,9 +109,14 @@ void RadixSorter::sort_large(const Worker& worker, std::span<const Records> piec
     copied.words = copy.as<uint64_t>();
     pieces = {&copied, 1};
   }
-  // Parts should either fit the cache, or, if the key is too long for passes there, be short enough to compare.
-  const size_t parts = key.high - key.low > (most_passes + 1) * digit_bits - 1 || count * words_ <= most_words_in_cache ? count / 4 : 8 * count * words_ / most_words_in_cache;
-  const unsigned bits = std::min({static_cast<unsigned>(std::bit_width(parts)), digit_bits, key.high - key.low});
+  // Parts should either fit the cache, or, if the key is too long for passes there, be short enough to
+  // compare.
+  const size_t parts =
+      key.high - key.low > (most_passes + 1) * digit_bits - 1 || count * words_ <= most_words_in_cache
+          ? count / 4
+          : 8 * count * words_ / most_words_in_cache;
+  const unsigned bits =
+      std::min({static_cast<unsigned>(std::bit_width(parts)), digit_bits, key.high - key.low});
   const std::vector<size_t> ends = split(worker, pieces, {key.high - bits, key.high}, out);
   copy = {};
   size_t start = 0;

@@ -20,12 +20,14 @@ class RadixSorter {
   // The records agree in the bits above `key.high`. `out` may be the only piece itself.
   void sort(const Worker& worker, std::span<const Records> pieces, KeyBits key, uint64_t* out);
   // Only splits by `key`, of at most 11 bits, and returns where each part ends. `out` is other memory.
-  std::vector<size_t> split(const Worker& worker, std::span<const Records> pieces, KeyBits key, uint64_t* out) const;
+  std::vector<size_t> split(const Worker& worker, std::span<const Records> pieces, KeyBits key,
+                            uint64_t* out) const;
 
  private:
   template <size_t Words, unsigned Passes>
   void sort_in_cache(std::span<const Records> pieces, size_t count, KeyBits key, uint64_t* out);
-  void sort_large(const Worker& worker, std::span<const Records> pieces, size_t count, KeyBits key, uint64_t* out);
+  void sort_large(const Worker& worker, std::span<const Records> pieces, size_t count, KeyBits key,
+                  uint64_t* out);
 
   MemoryBudget& budget_;
   size_t words_;

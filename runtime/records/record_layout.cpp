@@ -17,30 +17,38 @@ constexpr size_t word_bytes = sizeof(uint64_t);
 
 // Gathers only pay in SIMD where the stride is known.
 template <class T, class Stride>
-void extract(BitField field, const uint64_t* rows, Stride stride, const uint32_t* positions, size_t count, T* __restrict out) {
+void extract(BitField field, const uint64_t* rows, Stride stride, const uint32_t* positions, size_t count,
+             T* __restrict out) {
   vectorized([=, mask = field.mask(), words = rows + field.word] {
     if (positions == nullptr) {
-      for (size_t i = 0; i < count; ++i) out[i] = static_cast<T>((words[i * stride] >> field.shift & mask) + field.base);
+      for (size_t i = 0; i < count; ++i)
+        out[i] = static_cast<T>((words[i * stride] >> field.shift & mask) + field.base);
     } else {
 #pragma clang loop vectorize(disable) unroll_count(4)
-      for (size_t i = 0; i < count; ++i) out[i] = static_cast<T>((words[positions[i] * stride] >> field.shift & mask) + field.base);
+      for (size_t i = 0; i < count; ++i)
+        out[i] = static_cast<T>((words[positions[i] * stride] >> field.shift & mask) + field.base);
     }
   });
 }
 
-String& text_at(uint64_t* words) { return *reinterpret_cast<String*>(words); }
+String& text_at(uint64_t* words) {
+  return *reinterpret_cast<String*>(words);
+}
 
 }  // namespace
 
 BitField BitField::holding(const Field& field) {
   if (!field.range) return {.bits = static_cast<unsigned>(8 * field.type.width())};
-  return {.bits = static_cast<unsigned>(std::bit_width(is_empty(*field.range) ? 0 : span_of(*field.range))), .base = static_cast<uint64_t>(field.range->min)};
+  return {.bits = static_cast<unsigned>(std::bit_width(is_empty(*field.range) ? 0 : span_of(*field.range))),
+          .base = static_cast<uint64_t>(field.range->min)};
 }
 
 void BitField::add(const void* values, size_t width, size_t count, uint64_t* rows, size_t stride) const {
   scan_kernels::visit_width(width, [&]<class T>(T) {
     vectorized([=, field = *this, kept = mask(), in = static_cast<const T*>(values), out = rows + word] {
-      const auto bits_of = [&](size_t i) { return ((static_cast<uint64_t>(in[i]) - field.base) & kept) << field.shift; };
+      const auto bits_of = [&](size_t i) {
+        return ((static_cast<uint64_t>(in[i]) - field.base) & kept) << field.shift;
+      };
       if (stride == 1) {
         for (size_t i = 0; i < count; ++i) out[i] |= bits_of(i);
       } else {
@@ -50,7 +58,8 @@ void BitField::add(const void* values, size_t width, size_t count, uint64_t* row
   });
 }
 
-RecordLayout::RecordLayout(Schema schema, std::span<const size_t> columns, unsigned key_bits, std::span<const KeyPart> key_parts)
+RecordLayout::RecordLayout(Schema schema, std::span<const size_t> columns, unsigned key_bits,
+                           std::span<const KeyPart> key_parts)
     : schema_(std::move(schema)), place_of_(schema_.size(), SIZE_MAX) {
   for (const size_t column : columns) {
     if (place_of_[column] != SIZE_MAX) continue;
@@ -102,7 +111,8 @@ void RecordLayout::pack(const Batch& batch, uint64_t* records, Arena& arena) con
   if (row_words_ != 0) {
     rows = reinterpret_cast<uint64_t*>(arena.allocate(batch.size * stride * word_bytes));
     std::memset(rows, 0, batch.size * stride * word_bytes);
-    for (size_t i = 0; i < batch.size; ++i) records[2 * i + 1] = reinterpret_cast<uint64_t>(rows + i * stride);
+    for (size_t i = 0; i < batch.size; ++i)
+      records[2 * i + 1] = reinterpret_cast<uint64_t>(rows + i * stride);
   }
   for (const Place& place : places_) {
     if (place.is_in_key) continue;
@@ -122,21 +132,28 @@ void RecordLayout::pack(const Batch& batch, uint64_t* records, Arena& arena) con
   }
 }
 
-void RecordLayout::unpack(size_t column, const uint64_t* records, const uint32_t* positions, size_t count, const Vector& out) const {
+void RecordLayout::unpack(size_t column, const uint64_t* records, const uint32_t* positions, size_t count,
+                          const Vector& out) const {
   const Place& place = places_[place_of_[column]];
   const size_t width = schema_[column].type.width();
   if (out.nulls != nullptr && !place.null) std::memset(out.nulls, 0, count);
-  if (width > word_bytes || (row_words_ != 0 && !place.is_in_key)) return unpack_wide(place, records, positions, count, out);
+  if (width > word_bytes || (row_words_ != 0 && !place.is_in_key))
+    return unpack_wide(place, records, positions, count, out);
   scan_kernels::visit_width(width, [&]<class T>(T) {
-    if (words_ == 1) return extract(place.value, records, std::integral_constant<size_t, 1>{}, positions, count, out.as<T>());
+    if (words_ == 1)
+      return extract(place.value, records, std::integral_constant<size_t, 1>{}, positions, count,
+                     out.as<T>());
     extract(place.value, records, words_, positions, count, out.as<T>());
   });
   if (place.null) extract(*place.null, records, words_, positions, count, out.nulls);
 }
 
-void RecordLayout::unpack_wide(const Place& place, const uint64_t* records, const uint32_t* positions, size_t count, const Vector& out) const {
+void RecordLayout::unpack_wide(const Place& place, const uint64_t* records, const uint32_t* positions,
+                               size_t count, const Vector& out) const {
   constexpr size_t prefetch_distance = 16;
-  const auto row_at = [&](size_t i) { return row_of(records + (positions == nullptr ? i : positions[i]) * words_); };
+  const auto row_at = [&](size_t i) {
+    return row_of(records + (positions == nullptr ? i : positions[i]) * words_);
+  };
   visit_width(schema_[place.column].type.width(), [&]<class T>(T) {
     for (size_t i = 0; i < count; ++i) {
       __builtin_prefetch(row_at(std::min(i + prefetch_distance, count - 1)) + place.value.word);
@@ -160,8 +177,11 @@ Cell RecordLayout::cell(const uint64_t* record, size_t column) const {
 }
 
 void RecordLayout::append_referenced(Records records, std::vector<std::byte>& out) const {
-  const auto append = [&](const void* bytes, size_t size) { out.insert(out.end(), static_cast<const std::byte*>(bytes), static_cast<const std::byte*>(bytes) + size); };
-  for (size_t i = 0; i < records.count; ++i) append(row_of(records.words + i * words_), row_words_ * word_bytes);
+  const auto append = [&](const void* bytes, size_t size) {
+    out.insert(out.end(), static_cast<const std::byte*>(bytes), static_cast<const std::byte*>(bytes) + size);
+  };
+  for (size_t i = 0; i < records.count; ++i)
+    append(row_of(records.words + i * words_), row_words_ * word_bytes);
   for (size_t i = 0; i < records.count; ++i) {
     for (const size_t word : text_words_) {
       const auto& text = *reinterpret_cast<const String*>(row_of(records.words + i * words_) + word);
@@ -173,7 +193,8 @@ void RecordLayout::append_referenced(Records records, std::vector<std::byte>& ou
 void RecordLayout::relink(uint64_t* records, size_t count, std::byte* referenced) const {
   const char* next_text = reinterpret_cast<const char*>(referenced) + count * row_words_ * word_bytes;
   for (size_t i = 0; i < count; ++i) {
-    uint64_t* row = row_words_ == 0 ? records + i * words_ : reinterpret_cast<uint64_t*>(referenced) + i * row_words_;
+    uint64_t* row =
+        row_words_ == 0 ? records + i * words_ : reinterpret_cast<uint64_t*>(referenced) + i * row_words_;
     if (row_words_ != 0) records[2 * i + 1] = reinterpret_cast<uint64_t>(row);
     for (const size_t word : text_words_) {
       String& text = text_at(row + word);

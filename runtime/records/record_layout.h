@@ -8,8 +8,8 @@
 #include "runtime/stream/batch.h"
 
 // Records: rows packed into 1, 2 or 4 words, for sorts and for the joins that partition. The high bits of the
-// first word are the key. Each integer takes only the bits that its range needs, so that a key and its payload
-// often share one word. A row that needs more than four stays behind a reference in the second word.
+// first word are the key. Each integer takes only the bits that its range needs, so that a key and its
+// payload often share one word. A row that needs more than four stays behind a reference in the second word.
 namespace tenon::engine {
 
 // Consecutive records.
@@ -50,7 +50,8 @@ class RecordLayout {
   };
 
   // Records hold `columns` of `schema`, below a key of `key_bits` bits.
-  RecordLayout(Schema schema, std::span<const size_t> columns, unsigned key_bits, std::span<const KeyPart> key_parts = {});
+  RecordLayout(Schema schema, std::span<const size_t> columns, unsigned key_bits,
+               std::span<const KeyPart> key_parts = {});
 
   size_t words() const { return words_; }
   const Schema& schema() const { return schema_; }
@@ -58,7 +59,8 @@ class RecordLayout {
   // Writes records whose key bits are clear. Long text and wide rows go to `arena`.
   void pack(const Batch& batch, uint64_t* records, Arena& arena) const;
   // One column of the records at `positions`, or if that is null of the first `count`.
-  void unpack(size_t column, const uint64_t* records, const uint32_t* positions, size_t count, const Vector& out) const;
+  void unpack(size_t column, const uint64_t* records, const uint32_t* positions, size_t count,
+              const Vector& out) const;
   Cell cell(const uint64_t* record, size_t column) const;
 
   // What the records point to, for writing it to disk after them.
@@ -76,8 +78,11 @@ class RecordLayout {
   };
 
   size_t assign_places(unsigned first_word_bits);
-  const uint64_t* row_of(const uint64_t* record) const { return row_words_ == 0 ? record : reinterpret_cast<const uint64_t*>(record[1]); }
-  void unpack_wide(const Place& place, const uint64_t* records, const uint32_t* positions, size_t count, const Vector& out) const;
+  const uint64_t* row_of(const uint64_t* record) const {
+    return row_words_ == 0 ? record : reinterpret_cast<const uint64_t*>(record[1]);
+  }
+  void unpack_wide(const Place& place, const uint64_t* records, const uint32_t* positions, size_t count,
+                   const Vector& out) const;
 
   Schema schema_;
   std::vector<Place> places_;

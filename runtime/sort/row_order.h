@@ -27,6 +27,7 @@ struct BatchRow {
 // The three ways to sort. Each gives all columns of `input`, which like `keys` outlives the call.
 void sort_in_memory(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink);
 void sort_on_disk(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink);
-void sort_top(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, size_t limit, Sink& sink);
+void sort_top(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, size_t limit,
+              Sink& sink);
 
 }  // namespace tenon::engine

@@ -14,10 +14,15 @@ constexpr uint64_t largest_top = 65536;
 class SortStream final : public Stream {
  public:
   SortStream(OperatorContext& context, StreamPtr input, std::vector<SortColumn> keys, uint64_t limit)
-      : Stream(input->schema()), context_(context), input_(std::move(input)), keys_(std::move(keys)), limit_(limit) {}
+      : Stream(input->schema()),
+        context_(context),
+        input_(std::move(input)),
+        keys_(std::move(keys)),
+        limit_(limit) {}
 
   void run(Sink& sink) override {
-    if (context_.settings().plan_for_disk && limit_ > batch_capacity) return sort_on_disk(context_, *input_, keys_, sink);
+    if (context_.settings().plan_for_disk && limit_ > batch_capacity)
+      return sort_on_disk(context_, *input_, keys_, sink);
     if (limit_ <= largest_top) return sort_top(context_, *input_, keys_, limit_, sink);
     sort_in_memory(context_, *input_, keys_, sink);
   }
@@ -31,10 +36,13 @@ class SortStream final : public Stream {
 
 }  // namespace
 
-StreamPtr make_sort(OperatorContext& context, StreamPtr input, std::vector<SortColumn> keys, size_t output_count, std::optional<uint64_t> limit) {
+StreamPtr make_sort(OperatorContext& context, StreamPtr input, std::vector<SortColumn> keys,
+                    size_t output_count, std::optional<uint64_t> limit) {
   std::vector<size_t> output(output_count);
   std::iota(output.begin(), output.end(), 0);
-  StreamPtr sorted = make_projection(std::make_unique<SortStream>(context, std::move(input), std::move(keys), limit.value_or(UINT64_MAX)), output);
+  StreamPtr sorted = make_projection(
+      std::make_unique<SortStream>(context, std::move(input), std::move(keys), limit.value_or(UINT64_MAX)),
+      output);
   return limit ? make_limit(context, std::move(sorted), limit, 0) : std::move(sorted);
 }
 

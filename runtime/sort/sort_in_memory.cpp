@@ -31,7 +31,8 @@ KeyWord key_word(Physical physical, const Cell& cell, size_t index) {
     const std::string_view rest = cell.string().view().substr(index * text_bytes_per_word);
     uint64_t bytes = 0;
     std::memcpy(&bytes, rest.data(), std::min(rest.size(), text_bytes_per_word));
-    return {__builtin_bswap64(bytes) | std::min(rest.size(), text_bytes_per_word + 1), rest.size() <= text_bytes_per_word};
+    return {__builtin_bswap64(bytes) | std::min(rest.size(), text_bytes_per_word + 1),
+            rest.size() <= text_bytes_per_word};
   }
   if (physical == Physical::float32 || physical == Physical::float64) {
     const double value = (physical == Physical::float32 ? cell.as<float>() : cell.as<double>()) + 0.0;
@@ -40,7 +41,8 @@ KeyWord key_word(Physical physical, const Cell& cell, size_t index) {
   }
   const Int128 value = physical == Physical::interval ? cell.as<Interval>().span() : cell.integer(physical);
   if (physical <= Physical::int64) return {static_cast<uint64_t>(value) ^ sign_bit, true};
-  return {index == 0 ? static_cast<uint64_t>(value >> 64) ^ sign_bit : static_cast<uint64_t>(value), index == 1};
+  return {index == 0 ? static_cast<uint64_t>(value >> 64) ^ sign_bit : static_cast<uint64_t>(value),
+          index == 1};
 }
 
 // The leading keys, as far as they fit in a word.
@@ -74,7 +76,8 @@ class KeyPrefix {
   std::vector<RecordLayout::KeyPart> readable_parts() const {
     std::vector<RecordLayout::KeyPart> readable;
     for (const Part& part : parts_) {
-      if (part.exact && !part.key.order.descending && !schema_[part.key.column].nullable) readable.push_back({part.key.column, *part.exact});
+      if (part.exact && !part.key.order.descending && !schema_[part.key.column].nullable)
+        readable.push_back({part.key.column, *part.exact});
     }
     return readable;
   }
@@ -83,13 +86,15 @@ class KeyPrefix {
     for (const Part& part : parts_) {
       const Type type = schema_[part.key.column].type;
       const Vector& column = batch.columns[part.key.column];
-      const uint64_t mask = part.exact ? part.exact->mask() << part.exact->shift : UINT64_MAX >> (64 - part.top);
+      const uint64_t mask =
+          part.exact ? part.exact->mask() << part.exact->shift : UINT64_MAX >> (64 - part.top);
       if (part.exact) part.exact->add(column.values, type.width(), batch.size, records, stride);
       if (part.exact && column.nulls == nullptr && !part.key.order.descending) continue;
       for (size_t row = 0; row < batch.size; ++row) {
         uint64_t& word = records[row * stride];
         const bool is_null = column.is_null(row);
-        if (!part.exact && !is_null) word |= key_word(type.physical(), column.get(row, type.width()), 0).bits >> (64 - part.top);
+        if (!part.exact && !is_null)
+          word |= key_word(type.physical(), column.get(row, type.width()), 0).bits >> (64 - part.top);
         if (part.key.order.descending) word ^= mask;
         if (is_null) word &= ~mask;
         if (column.nulls != nullptr && is_null != part.key.order.nulls_first) word |= uint64_t{1} << part.top;
@@ -115,12 +120,15 @@ class TieBreaker {
  public:
   using Record = std::array<uint64_t, Words>;
 
-  TieBreaker(const Worker& worker, const RecordLayout& layout, RadixSorter& sorter) : worker_(worker), layout_(layout), sorter_(sorter) {}
+  TieBreaker(const Worker& worker, const RecordLayout& layout, RadixSorter& sorter)
+      : worker_(worker), layout_(layout), sorter_(sorter) {}
 
-  // Sorts each stretch of equal first words by `keys`. They agree in the words of the first key before `word`.
+  // Sorts each stretch of equal first words by `keys`. They agree in the words of the first key before
+  // `word`.
   void break_ties(std::span<Record> records, std::span<const SortColumn> keys, size_t word) {
     for (auto first = records.begin(); first != records.end();) {
-      const auto end = std::find_if(first + 1, records.end(), [&](const Record& record) { return record[0] != (*first)[0]; });
+      const auto end = std::find_if(first + 1, records.end(),
+                                    [&](const Record& record) { return record[0] != (*first)[0]; });
       if (end - first > 1) {
         const bool is_settled = word > 0 && word_of(*first, keys[0], word - 1).is_last;
         sort({first, end}, keys.subspan(is_settled ? 1 : 0), is_settled ? 0 : word);
@@ -140,18 +148,23 @@ class TieBreaker {
     if (records.size() <= most_compared_ties || word == most_words_per_value) {
       return std::sort(records.begin(), records.end(), [&](const Record& a, const Record& b) {
         worker_.poll();
-        return compare_rows(layout_.schema(), keys, [&](size_t column) { return cell(a, column); }, [&](size_t column) { return cell(b, column); }) < 0;
+        return compare_rows(
+                   layout_.schema(), keys, [&](size_t column) { return cell(a, column); },
+                   [&](size_t column) { return cell(b, column); }) < 0;
       });
     }
     const SortColumn key = keys[0];
     if (word == 0 && layout_.schema()[key.column].nullable) {
-      const auto middle = std::partition(records.begin(), records.end(), [&](const Record& record) { return cell(record, key.column).is_null == key.order.nulls_first; });
+      const auto middle = std::partition(records.begin(), records.end(), [&](const Record& record) {
+        return cell(record, key.column).is_null == key.order.nulls_first;
+      });
       const std::span<Record> front(records.begin(), middle), back(middle, records.end());
       sort(key.order.nulls_first ? front : back, keys.subspan(1), 0);
       records = key.order.nulls_first ? back : front;
       if (records.empty()) return;
     }
-    for (Record& record : records) record[0] = word_of(record, key, word).bits ^ (key.order.descending ? UINT64_MAX : 0);
+    for (Record& record : records)
+      record[0] = word_of(record, key, word).bits ^ (key.order.descending ? UINT64_MAX : 0);
     const Records all{records[0].data(), records.size()};
     sorter_.sort(worker_, {&all, 1}, {0}, records[0].data());
     break_ties(records, keys, word + 1);
@@ -165,7 +178,11 @@ class TieBreaker {
 class MemorySort {
  public:
   MemorySort(OperatorContext& context, const Schema& schema, std::span<const SortColumn> keys)
-      : context_(context), prefix_(schema, keys), later_keys_(keys.subspan(prefix_.whole_keys())), layout_(layout_for(schema)), loaders_(context) {}
+      : context_(context),
+        prefix_(schema, keys),
+        later_keys_(keys.subspan(prefix_.whole_keys())),
+        layout_(layout_for(schema)),
+        loaders_(context) {}
 
   void load(Stream& input) {
     FunctionSink sink([&](Worker& worker, const Batch& batch) {
@@ -193,8 +210,10 @@ class MemorySort {
       for (size_t cluster = task_starts[task]; cluster < task_starts[task + 1]; ++cluster) {
         for (const Loader* loader : loaders) loader->clusters.list(cluster, pieces);
       }
-      const auto varying_bits = static_cast<unsigned>(std::bit_width(task_starts[task] ^ (task_starts[task + 1] - 1)));
-      sort_and_emit(worker, pieces, 64 - cluster_bits + varying_bits, sorters.of(worker, context_.memory(), layout_.words()), sink);
+      const auto varying_bits =
+          static_cast<unsigned>(std::bit_width(task_starts[task] ^ (task_starts[task + 1] - 1)));
+      sort_and_emit(worker, pieces, 64 - cluster_bits + varying_bits,
+                    sorters.of(worker, context_.memory(), layout_.words()), sink);
     });
   }
 
@@ -203,7 +222,10 @@ class MemorySort {
   static constexpr size_t cluster_count = size_t{1} << cluster_bits;
 
   struct Loader {
-    Loader(MemoryBudget& budget, size_t words) : records(budget, batch_capacity * words * sizeof(uint64_t)), clusters(budget, words, cluster_bits), text(budget) {}
+    Loader(MemoryBudget& budget, size_t words)
+        : records(budget, batch_capacity * words * sizeof(uint64_t)),
+          clusters(budget, words, cluster_bits),
+          text(budget) {}
     Block records;
     Clusters clusters;
     Arena text;
@@ -216,13 +238,15 @@ class MemorySort {
     return {schema, columns, std::max(prefix_.bits(), cluster_bits), prefix_.readable_parts()};
   }
 
-  void sort_and_emit(Worker& worker, std::span<const Records> pieces, unsigned high_bit, RadixSorter& sorter, Sink& sink) const {
+  void sort_and_emit(Worker& worker, std::span<const Records> pieces, unsigned high_bit, RadixSorter& sorter,
+                     Sink& sink) const {
     const size_t count = count_records(pieces);
     const Block sorted(context_.memory(), count * layout_.words() * sizeof(uint64_t));
     sorter.sort(worker, pieces, {64 - prefix_.bits(), high_bit}, sorted.as<uint64_t>());
     if (!later_keys_.empty()) {
       visit_record_words(layout_.words(), [&](auto words) {
-        TieBreaker<words>(worker, layout_, sorter).break_ties({sorted.as<std::array<uint64_t, words>>(), count}, later_keys_, 0);
+        TieBreaker<words>(worker, layout_, sorter)
+            .break_ties({sorted.as<std::array<uint64_t, words>>(), count}, later_keys_, 0);
       });
     }
     const BatchBuffer output(context_.memory(), layout_.schema(), std::min(count, batch_capacity));

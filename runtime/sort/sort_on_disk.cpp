@@ -1,5 +1,5 @@
-// A sample sort. Rows go to disk, are distributed among key ranges that fit in memory, and each range is sorted
-// there. Unlike a merge of runs, every step is parallel.
+// A sample sort. Rows go to disk, are distributed among key ranges that fit in memory, and each range is
+// sorted there. Unlike a merge of runs, every step is parallel.
 #include <algorithm>
 
 #include "runtime/sort/row_order.h"
@@ -16,52 +16,72 @@ constexpr size_t memory_per_byte = 5;
 
 using Splitter = std::vector<Value>;
 
-auto cells_of(const Splitter& row) { return [&row](size_t column) { return row[column].cell(); }; }
+auto cells_of(const Splitter& row) {
+  return [&row](size_t column) { return row[column].cell(); };
+}
 
-std::vector<Splitter> choose_splitters(OperatorContext& context, SpillBuffer& rows, size_t part, std::span<const SortColumn> keys, size_t ranges) {
+std::vector<Splitter> choose_splitters(OperatorContext& context, SpillBuffer& rows, size_t part,
+                                       std::span<const SortColumn> keys, size_t ranges) {
   const Schema& schema = rows.schema();
   std::vector<Splitter> sample(ranges * samples_per_range, Splitter(schema.size()));
   context.phase("sample", sample.size(), [&](Worker& worker, size_t index) {
     const Batch batch = rows.read(worker, part, index * rows.batch_count(part) / sample.size());
     const BatchRow row{schema, batch, index * 7919 % batch.size};
-    for (const SortColumn& key : keys) sample[index][key.column] = Value(schema[key.column].type, row(key.column).is_null ? Cell{} : row(key.column));
+    for (const SortColumn& key : keys)
+      sample[index][key.column] =
+          Value(schema[key.column].type, row(key.column).is_null ? Cell{} : row(key.column));
   });
-  std::ranges::sort(sample, [&](const Splitter& a, const Splitter& b) { return compare_rows(schema, keys, cells_of(a), cells_of(b)) < 0; });
+  std::ranges::sort(sample, [&](const Splitter& a, const Splitter& b) {
+    return compare_rows(schema, keys, cells_of(a), cells_of(b)) < 0;
+  });
   std::vector<Splitter> splitters;
-  for (size_t range = 1; range < ranges; ++range) splitters.push_back(std::move(sample[range * samples_per_range]));
+  for (size_t range = 1; range < ranges; ++range)
+    splitters.push_back(std::move(sample[range * samples_per_range]));
   return splitters;
 }
 
 // Part 2i + 1 holds the rows equal to splitter i, and the even parts those between. So every range is smaller
 // than what it was cut from, however many rows are equal.
-void assign_parts(const Schema& schema, const Batch& batch, std::span<const SortColumn> keys, const std::vector<Splitter>& splitters, uint32_t* parts) {
+void assign_parts(const Schema& schema, const Batch& batch, std::span<const SortColumn> keys,
+                  const std::vector<Splitter>& splitters, uint32_t* parts) {
   const SortColumn first = keys[0];
   const Type type = schema[first.column].type;
   std::vector<int64_t> bounds;
   if (type.fits_int64() && !schema[first.column].nullable) {
-    for (const Splitter& splitter : splitters) bounds.push_back(static_cast<int64_t>(splitter[first.column].cell().integer(type.physical())) ^ (first.order.descending ? -1 : 0));
+    for (const Splitter& splitter : splitters)
+      bounds.push_back(static_cast<int64_t>(splitter[first.column].cell().integer(type.physical())) ^
+                       (first.order.descending ? -1 : 0));
   }
   for (size_t row = 0; row < batch.size; ++row) {
     const BatchRow cells{schema, batch, row};
     if (!bounds.empty()) {
-      const int64_t key = static_cast<int64_t>(cells(first.column).integer(type.physical())) ^ (first.order.descending ? -1 : 0);
+      const int64_t key = static_cast<int64_t>(cells(first.column).integer(type.physical())) ^
+                          (first.order.descending ? -1 : 0);
       size_t below = 0;
-      for (size_t step = std::bit_floor(bounds.size()); step > 0; step /= 2) below += below + step <= bounds.size() && bounds[below + step - 1] < key ? step : 0;
+      for (size_t step = std::bit_floor(bounds.size()); step > 0; step /= 2)
+        below += below + step <= bounds.size() && bounds[below + step - 1] < key ? step : 0;
       parts[row] = static_cast<uint32_t>(2 * below);
       if (below == bounds.size() || bounds[below] != key) continue;
     }
-    const auto order = [&](const Splitter& splitter) { return compare_rows(schema, keys, cells_of(splitter), cells); };
-    const auto found = std::ranges::partition_point(splitters, [&](const Splitter& splitter) { return order(splitter) < 0; });
-    parts[row] = static_cast<uint32_t>(2 * (found - splitters.begin()) + (found != splitters.end() && order(*found) == 0 ? 1 : 0));
+    const auto order = [&](const Splitter& splitter) {
+      return compare_rows(schema, keys, cells_of(splitter), cells);
+    };
+    const auto found = std::ranges::partition_point(
+        splitters, [&](const Splitter& splitter) { return order(splitter) < 0; });
+    parts[row] = static_cast<uint32_t>(2 * (found - splitters.begin()) +
+                                       (found != splitters.end() && order(*found) == 0 ? 1 : 0));
   }
 }
 
-void sort_part(OperatorContext& context, SpillBuffer& rows, size_t part, std::span<const SortColumn> keys, Sink& sink) {
+void sort_part(OperatorContext& context, SpillBuffer& rows, size_t part, std::span<const SortColumn> keys,
+               Sink& sink) {
   const size_t needed = (rows.bytes(part) + rows.row_count(part) * sizeof(uint64_t)) * memory_per_byte / 2;
   const size_t room = context.memory().available() / 2 + 1;
-  if (needed <= room || rows.row_count(part) <= 1) return sort_in_memory(context, *rows.stream(part), keys, sink);
+  if (needed <= room || rows.row_count(part) <= 1)
+    return sort_in_memory(context, *rows.stream(part), keys, sink);
 
-  const std::vector<Splitter> splitters = choose_splitters(context, rows, part, keys, std::min(most_ranges, 2 * needed / room + 1));
+  const std::vector<Splitter> splitters =
+      choose_splitters(context, rows, part, keys, std::min(most_ranges, 2 * needed / room + 1));
   SpillBuffer parts(context, rows.schema(), 2 * splitters.size() + 1);
   FunctionSink distribute([&](Worker& worker, const Batch& batch) {
     uint32_t targets[batch_capacity];

@@ -1,5 +1,5 @@
-// ORDER BY with a small LIMIT. Each worker keeps its best rows, and drops a row at once if it is no better than
-// the worst of those.
+// ORDER BY with a small LIMIT. Each worker keeps its best rows, and drops a row at once if it is no better
+// than the worst of those.
 #include <algorithm>
 
 #include "runtime/parallel/per_worker.h"
@@ -19,7 +19,9 @@ class BestRows {
     size_t count = 0;
     const size_t candidates = list_candidates(batch, wanted);
     for (const uint32_t row : std::span(wanted, candidates)) {
-      if (worst_.empty() || compare_rows(schema_, keys_, BatchRow{schema_, batch, row}, [&](size_t column) { return worst_[column]; }) < 0) wanted[count++] = row;
+      if (worst_.empty() || compare_rows(schema_, keys_, BatchRow{schema_, batch, row},
+                                         [&](size_t column) { return worst_[column]; }) < 0)
+        wanted[count++] = row;
     }
     rows_.append(batch, {wanted, count});
     if (rows_.row_count() >= 2 * limit_ + 256) keep_best(false);
@@ -36,9 +38,12 @@ class BestRows {
       for (uint32_t row = 0; row < rows_.batch(batch).size; ++row) places.push_back({batch, row});
     }
     const auto row_at = [&](Place place) { return BatchRow{schema_, rows_.batch(place.batch), place.row}; };
-    const auto is_better = [&](Place a, Place b) { return compare_rows(schema_, keys_, row_at(a), row_at(b)) < 0; };
+    const auto is_better = [&](Place a, Place b) {
+      return compare_rows(schema_, keys_, row_at(a), row_at(b)) < 0;
+    };
     if (places.size() >= limit_) {
-      std::nth_element(places.begin(), places.begin() + static_cast<ptrdiff_t>(limit_) - 1, places.end(), is_better);
+      std::nth_element(places.begin(), places.begin() + static_cast<ptrdiff_t>(limit_) - 1, places.end(),
+                       is_better);
       places.resize(limit_);
     }
     if (in_order) std::ranges::sort(places, is_better);
@@ -48,7 +53,8 @@ class BestRows {
     worst_.clear();
     if (places.size() < limit_) return;
     const Batch last = rows_.batch(rows_.batch_count() - 1);
-    for (size_t column = 0; column < schema_.size(); ++column) worst_.push_back(BatchRow{schema_, last, last.size - 1}(column));
+    for (size_t column = 0; column < schema_.size(); ++column)
+      worst_.push_back(BatchRow{schema_, last, last.size - 1}(column));
   }
 
  private:
@@ -66,8 +72,10 @@ class BestRows {
       if constexpr (std::is_arithmetic_v<T>) {
         if (!worst_.empty() && !worst_[column].is_null) {
           const Vector& values = batch.columns[keys_[0].column];
-          return keep_unless([&, bound = worst_[keys_[0].column].as<T>(), descending = keys_[0].order.descending](uint32_t row) {
-            return !values.is_null(row) && (descending ? values.as<T>()[row] < bound : values.as<T>()[row] > bound);
+          return keep_unless([&, bound = worst_[keys_[0].column].as<T>(),
+                              descending = keys_[0].order.descending](uint32_t row) {
+            return !values.is_null(row) &&
+                   (descending ? values.as<T>()[row] < bound : values.as<T>()[row] > bound);
           });
         }
       }
@@ -86,9 +94,12 @@ class BestRows {
 
 }  // namespace
 
-void sort_top(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, size_t limit, Sink& sink) {
+void sort_top(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, size_t limit,
+              Sink& sink) {
   PerWorker<BestRows> locals(context);
-  FunctionSink collect([&](Worker& worker, const Batch& batch) { locals.of(worker, context.memory(), input.schema(), keys, limit).add(batch); });
+  FunctionSink collect([&](Worker& worker, const Batch& batch) {
+    locals.of(worker, context.memory(), input.schema(), keys, limit).add(batch);
+  });
   input.run(collect);
   run_morsels(context, "top", 1, sink, [&](Worker& worker, size_t) {
     BestRows best(context.memory(), input.schema(), keys, limit);

@@ -20,8 +20,13 @@ class ByPartition final : public Stream {
     size_t partition = 0;
   };
 
-  ByPartition(OperatorContext& context, StreamPtr input, size_t key_count, std::shared_ptr<Current> current, StreamPtr body)
-      : Stream(body->schema()), context_(context), input_(std::move(input)), key_count_(key_count), current_(std::move(current)),
+  ByPartition(OperatorContext& context, StreamPtr input, size_t key_count, std::shared_ptr<Current> current,
+              StreamPtr body)
+      : Stream(body->schema()),
+        context_(context),
+        input_(std::move(input)),
+        key_count_(key_count),
+        current_(std::move(current)),
         body_(make_observer(std::move(body), [this](const Batch&) { has_given_rows_ = true; })) {}
 
   void run(Sink& sink) override { split_and_run(*input_, 0, sink); }
@@ -64,7 +69,9 @@ class ByPartition final : public Stream {
 StreamPtr make_by_partition(OperatorContext& context, StreamPtr input, size_t key_count,
                             const std::function<StreamPtr(StreamPtr partition)>& make_operator) {
   auto current = std::make_shared<ByPartition::Current>();
-  StreamPtr body = make_operator(make_morsel_stream(context, "read_partition", input->schema(), [current] { return current->rows->morsels(current->partition); }));
+  StreamPtr body = make_operator(make_morsel_stream(context, "read_partition", input->schema(), [current] {
+    return current->rows->morsels(current->partition);
+  }));
   return std::make_unique<ByPartition>(context, std::move(input), key_count, current, std::move(body));
 }
 

@@ -17,8 +17,11 @@ class TransformingSink final : public Sink {
 
 class TransformingReader final : public MorselReader {
  public:
-  TransformingReader(std::unique_ptr<MorselReader> input, BatchTransform transform, bool keeps_values) : input_(std::move(input)), transform_(std::move(transform)), keeps_values_(keeps_values) {}
-  std::optional<IntegerRange> range(size_t morsel, size_t column) const override { return keeps_values_ ? input_->range(morsel, column) : std::nullopt; }
+  TransformingReader(std::unique_ptr<MorselReader> input, BatchTransform transform, bool keeps_values)
+      : input_(std::move(input)), transform_(std::move(transform)), keeps_values_(keeps_values) {}
+  std::optional<IntegerRange> range(size_t morsel, size_t column) const override {
+    return keeps_values_ ? input_->range(morsel, column) : std::nullopt;
+  }
   size_t morsel_count() const override { return input_->morsel_count(); }
   void read(Worker& worker, size_t morsel, Sink& sink) override {
     TransformingSink transforming(transform_, sink);
@@ -44,7 +47,9 @@ class TransformStream final : public Stream {
 
   std::unique_ptr<MorselReader> open_morsels() override {
     std::unique_ptr<MorselReader> morsels = input_->open_morsels();
-    return morsels == nullptr ? nullptr : std::make_unique<TransformingReader>(std::move(morsels), start_(), keeps_values);
+    return morsels == nullptr
+               ? nullptr
+               : std::make_unique<TransformingReader>(std::move(morsels), start_(), keeps_values);
   }
 
   bool keeps_values = false;
@@ -65,10 +70,13 @@ class BorrowedStream final : public Stream {
 
 }  // namespace
 
-StreamPtr borrow(Stream& stream) { return std::make_unique<BorrowedStream>(stream); }
+StreamPtr borrow(Stream& stream) {
+  return std::make_unique<BorrowedStream>(stream);
+}
 
 StreamPtr make_transform(StreamPtr input, Schema schema, BatchTransform transform) {
-  return make_transform(std::move(input), std::move(schema), [transform = std::move(transform)] { return transform; });
+  return make_transform(std::move(input), std::move(schema),
+                        [transform = std::move(transform)] { return transform; });
 }
 
 StreamPtr make_transform(StreamPtr input, Schema schema, std::function<BatchTransform()> start) {
@@ -77,12 +85,13 @@ StreamPtr make_transform(StreamPtr input, Schema schema, std::function<BatchTran
 
 StreamPtr make_observer(StreamPtr input, std::function<void(const Batch&)> observe) {
   const Schema schema = input->schema();
-  auto observer = std::make_unique<TransformStream>(std::move(input), schema, [observe = std::move(observe)]() -> BatchTransform {
-    return [observe](Worker& worker, const Batch& batch, Sink& sink) {
-      observe(batch);
-      sink.consume(worker, batch);
-    };
-  });
+  auto observer = std::make_unique<TransformStream>(
+      std::move(input), schema, [observe = std::move(observe)]() -> BatchTransform {
+        return [observe](Worker& worker, const Batch& batch, Sink& sink) {
+          observe(batch);
+          sink.consume(worker, batch);
+        };
+      });
   observer->keeps_values = true;
   return observer;
 }

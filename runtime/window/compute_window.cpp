@@ -19,14 +19,23 @@ using Frame = std::array<RowRange, 3>;
 // tree (Leis, Kundhikanjana, Kemper and Neumann, 2015), which is built when first needed.
 class FrameAggregator {
  public:
-  FrameAggregator(MemoryBudget& budget, const WindowComputation& computation, const WindowPartition& partition, Arena& results)
-      : budget_(budget), computation_(computation), function_(*computation.aggregate), partition_(partition), results_(results),
-        states_(budget), scratch_(budget), running_(function_.state_size / sizeof(uint64_t)), covered_{partition.first, partition.first},
+  FrameAggregator(MemoryBudget& budget, const WindowComputation& computation,
+                  const WindowPartition& partition, Arena& results)
+      : budget_(budget),
+        computation_(computation),
+        function_(*computation.aggregate),
+        partition_(partition),
+        results_(results),
+        states_(budget),
+        scratch_(budget),
+        running_(function_.state_size / sizeof(uint64_t)),
+        covered_{partition.first, partition.first},
         arguments_(computation.arguments.size()) {}
 
   Cell aggregate(const Frame& frame) {
     if (frame == last_frame_) return last_result_;
-    if (frame[0].first == covered_.first && frame[0].end >= covered_.end && frame[1].size() + frame[2].size() == 0) {
+    if (frame[0].first == covered_.first && frame[0].end >= covered_.end &&
+        frame[1].size() + frame[2].size() == 0) {
       add_rows(running_.data(), {covered_.end, frame[0].end}, states_);
       covered_ = frame[0];
       last_result_ = function_.finalize(running_.data(), scratch_);
@@ -35,7 +44,8 @@ class FrameAggregator {
       for (const RowRange& range : frame) add_range(range);
       last_result_ = function_.finalize(state_.data(), scratch_);
     }
-    if (!last_result_.is_null && function_.result_type.physical() == Physical::string) last_result_ = Cell::of(results_.keep(last_result_.string()));
+    if (!last_result_.is_null && function_.result_type.physical() == Physical::string)
+      last_result_ = Cell::of(results_.keep(last_result_.string()));
     scratch_.reset();
     last_frame_ = frame;
     return last_result_;
@@ -50,7 +60,8 @@ class FrameAggregator {
         const Cell passes = partition_.rows.get(row, *computation_.filter);
         if (passes.is_null || !passes.as<bool>()) continue;
       }
-      for (size_t i = 0; i < arguments_.size(); ++i) arguments_[i] = partition_.rows.get(row, computation_.arguments[i]);
+      for (size_t i = 0; i < arguments_.size(); ++i)
+        arguments_[i] = partition_.rows.get(row, computation_.arguments[i]);
       function_.update(state, arguments_.data(), arena);
     }
   }
@@ -103,17 +114,25 @@ class FrameAggregator {
 
 class RowWindow {
  public:
-  RowWindow(const WindowSpecification& window, const WindowComputation& computation, const WindowPartition& partition, size_t row, size_t group)
-      : window_(window), computation_(computation), partition_(partition), row_(row), group_(group),
+  RowWindow(const WindowSpecification& window, const WindowComputation& computation,
+            const WindowPartition& partition, size_t row, size_t group)
+      : window_(window),
+        computation_(computation),
+        partition_(partition),
+        row_(row),
+        group_(group),
         peers_{partition.peer_starts[group], partition.peer_starts[group + 1]} {}
 
   Frame frame() const {
-    const RowRange whole{edge(computation_.start, 0), std::max(edge(computation_.start, 0), edge(computation_.end, 1))};
+    const RowRange whole{edge(computation_.start, 0),
+                         std::max(edge(computation_.start, 0), edge(computation_.end, 1))};
     if (computation_.exclusion == FrameExclusion::none) return {whole};
     const RowRange self{row_, row_ + 1};
     const RowRange excluded = computation_.exclusion == FrameExclusion::current_row ? self : peers_;
-    const bool keeps_self = computation_.exclusion == FrameExclusion::ties && whole.first <= row_ && row_ < whole.end;
-    return {RowRange{whole.first, std::clamp(excluded.first, whole.first, whole.end)}, keeps_self ? self : RowRange{},
+    const bool keeps_self =
+        computation_.exclusion == FrameExclusion::ties && whole.first <= row_ && row_ < whole.end;
+    return {RowRange{whole.first, std::clamp(excluded.first, whole.first, whole.end)},
+            keeps_self ? self : RowRange{},
             RowRange{std::clamp(excluded.end, whole.first, whole.end), whole.end}};
   }
 
@@ -124,8 +143,10 @@ class RowWindow {
       case WindowFunction::row_number: return Cell::of(row_ - partition_.first + 1);
       case WindowFunction::rank: return Cell::of(before + 1);
       case WindowFunction::dense_rank: return Cell::of(group_ + 1);
-      case WindowFunction::percent_rank: return Cell::of(count == 1 ? 0 : static_cast<double>(before) / static_cast<double>(count - 1));
-      case WindowFunction::cume_dist: return Cell::of(static_cast<double>(before + peers_.size()) / static_cast<double>(count));
+      case WindowFunction::percent_rank:
+        return Cell::of(count == 1 ? 0 : static_cast<double>(before) / static_cast<double>(count - 1));
+      case WindowFunction::cume_dist:
+        return Cell::of(static_cast<double>(before + peers_.size()) / static_cast<double>(count));
       case WindowFunction::ntile: return tile(count);
       case WindowFunction::lag: return neighbor(-1);
       case WindowFunction::lead: return neighbor(1);
@@ -137,13 +158,17 @@ class RowWindow {
       default:
         const Cell number = argument(1, row_);
         if (number.is_null) return {};
-        if (number.as<int64_t>() < 1) throw Error(sqlstate::invalid_nth_value_argument, "argument of nth_value must be greater than zero");
+        if (number.as<int64_t>() < 1)
+          throw Error(sqlstate::invalid_nth_value_argument,
+                      "argument of nth_value must be greater than zero");
         return in_frame(frame(), number.as<size_t>() - 1);
     }
   }
 
  private:
-  Cell argument(size_t index, size_t row) const { return partition_.rows.get(row, computation_.arguments[index]); }
+  Cell argument(size_t index, size_t row) const {
+    return partition_.rows.get(row, computation_.arguments[index]);
+  }
 
   // `past` is 1 for the end of a frame, which lies just past the row or group that it names.
   size_t edge(const WindowComputation::Bound& bound, size_t past) const {
@@ -153,22 +178,27 @@ class RowWindow {
     const Cell offset = has_offset ? partition_.rows.get(row_, bound.column) : Cell::of(int64_t{0});
     if (computation_.unit == FrameUnit::range && has_offset) return search(offset, past);
     const Int128 moved = Int128{offset.as<int64_t>()} * (bound.edge == FrameEdge::preceding ? -1 : 1) + past;
-    if (computation_.unit == FrameUnit::rows) return static_cast<size_t>(std::clamp<Int128>(row_ + moved, partition_.first, partition_.end));
-    return partition_.peer_starts[static_cast<size_t>(std::clamp<Int128>(group_ + moved, 0, partition_.peer_starts.size() - 1))];
+    if (computation_.unit == FrameUnit::rows)
+      return static_cast<size_t>(std::clamp<Int128>(row_ + moved, partition_.first, partition_.end));
+    return partition_.peer_starts[static_cast<size_t>(
+        std::clamp<Int128>(group_ + moved, 0, partition_.peer_starts.size() - 1))];
   }
 
   size_t search(const Cell& key, size_t past) const {
     const Physical physical = partition_.rows.schema()[computation_.range_key].type.physical();
-    return *std::partition_point(partition_.peer_starts.begin(), partition_.peer_starts.end() - 1, [&](size_t row) {
-      const int order = compare(physical, window_.order[0].order, partition_.rows.get(row, computation_.range_key), key);
-      return order < 0 || (order == 0 && past == 1);
-    });
+    return *std::partition_point(
+        partition_.peer_starts.begin(), partition_.peer_starts.end() - 1, [&](size_t row) {
+          const int order = compare(physical, window_.order[0].order,
+                                    partition_.rows.get(row, computation_.range_key), key);
+          return order < 0 || (order == 0 && past == 1);
+        });
   }
 
   Cell tile(size_t count) const {
     const Cell buckets = argument(0, partition_.first);
     if (buckets.is_null) return {};
-    if (buckets.as<int64_t>() < 1) throw Error(sqlstate::invalid_ntile_argument, "argument of ntile must be greater than zero");
+    if (buckets.as<int64_t>() < 1)
+      throw Error(sqlstate::invalid_ntile_argument, "argument of ntile must be greater than zero");
     const size_t size = count / buckets.as<size_t>();
     const size_t larger = count % buckets.as<size_t>();
     const size_t index = row_ - partition_.first;
@@ -179,7 +209,8 @@ class RowWindow {
     const Cell offset = argument(1, row_);
     if (offset.is_null) return {};
     const Int128 other = row_ + Int128{offset.as<int64_t>()} * direction;
-    return other >= partition_.first && other < partition_.end ? argument(0, static_cast<size_t>(other)) : argument(2, row_);
+    return other >= partition_.first && other < partition_.end ? argument(0, static_cast<size_t>(other))
+                                                               : argument(2, row_);
   }
 
   Cell in_frame(const Frame& pieces, size_t index) const {
@@ -199,15 +230,18 @@ class RowWindow {
 
 }  // namespace
 
-void compute_window(const Worker& worker, MemoryBudget& budget, const WindowSpecification& window, const WindowComputation& computation,
-                    const WindowPartition& partition, const Vector& results, Arena& arena) {
+void compute_window(const Worker& worker, MemoryBudget& budget, const WindowSpecification& window,
+                    const WindowComputation& computation, const WindowPartition& partition,
+                    const Vector& results, Arena& arena) {
   std::optional<FrameAggregator> aggregator;
-  if (computation.function == WindowFunction::aggregate) aggregator.emplace(budget, computation, partition, arena);
+  if (computation.function == WindowFunction::aggregate)
+    aggregator.emplace(budget, computation, partition, arena);
   for (size_t row = partition.first, group = 0; row < partition.end; ++row) {
     worker.poll();
     if (row == partition.peer_starts[group + 1]) ++group;
     const RowWindow here(window, computation, partition, row, group);
-    results.set(row, computation.result_type.width(), aggregator ? aggregator->aggregate(here.frame()) : here.value());
+    results.set(row, computation.result_type.width(),
+                aggregator ? aggregator->aggregate(here.frame()) : here.value());
   }
 }
 

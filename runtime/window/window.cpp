@@ -22,14 +22,17 @@ class WindowStream final : public Stream {
       // Enough rows are held once a batch's worth has come and a partition ends.
       size_t cut = rows.size() < batch_capacity || partition_keys_.empty() ? batch.size : 0;
       const auto last_held = [&](size_t column) { return rows.get(rows.size() - 1, column); };
-      while (cut < batch.size && compare_rows(columns, partition_keys_, last_held, BatchRow{columns, batch, cut}) == 0) ++cut;
+      while (cut < batch.size &&
+             compare_rows(columns, partition_keys_, last_held, BatchRow{columns, batch, cut}) == 0)
+        ++cut;
       rows.append(slice(batch, columns, 0, cut, storage));
       if (cut == batch.size) return;
       compute_and_emit(worker, rows, sink);
       rows = WindowRows(context_.memory(), columns);
       rows.append(slice(batch, columns, cut, batch.size - cut, storage));
     });
-    if (rows.size() > 0) context_.phase("window", 1, [&](Worker& worker, size_t) { compute_and_emit(worker, rows, sink); });
+    if (rows.size() > 0)
+      context_.phase("window", 1, [&](Worker& worker, size_t) { compute_and_emit(worker, rows, sink); });
   }
 
  private:
@@ -39,7 +42,9 @@ class WindowStream final : public Stream {
     const BatchBuffer results(context_.memory(), added, rows.size());
     Arena text(context_.memory());
     const auto differs_from_previous = [&](size_t row, std::span<const SortColumn> keys) {
-      return compare_rows(rows.schema(), keys, [&](size_t column) { return rows.get(row - 1, column); }, [&](size_t column) { return rows.get(row, column); }) != 0;
+      return compare_rows(
+                 rows.schema(), keys, [&](size_t column) { return rows.get(row - 1, column); },
+                 [&](size_t column) { return rows.get(row, column); }) != 0;
     };
     std::vector<size_t> peer_starts{0};
     for (size_t row = 1; row <= rows.size(); ++row) {
@@ -48,7 +53,8 @@ class WindowStream final : public Stream {
       if (ends_partition || differs_from_previous(row, window_.order)) peer_starts.push_back(row);
       if (!ends_partition) continue;
       for (size_t i = 0; i < added.size(); ++i) {
-        compute_window(worker, context_.memory(), window_, window_.computations[i], {rows, peer_starts[0], row, peer_starts}, results[i], text);
+        compute_window(worker, context_.memory(), window_, window_.computations[i],
+                       {rows, peer_starts[0], row, peer_starts}, results[i], text);
       }
       peer_starts.assign(1, row);
     }
@@ -56,7 +62,8 @@ class WindowStream final : public Stream {
     for (size_t first = 0; first < rows.size(); first += batch_capacity) {
       const std::span<const Vector> held = rows.chunk(first / batch_capacity).columns();
       std::vector<Vector> columns(held.begin(), held.end());
-      for (size_t i = 0; i < added.size(); ++i) columns.push_back(skip_rows(results[i], added[i].type.width(), first));
+      for (size_t i = 0; i < added.size(); ++i)
+        columns.push_back(skip_rows(results[i], added[i].type.width(), first));
       worker.poll();
       sink.consume(worker, {std::min(batch_capacity, rows.size() - first), columns});
     }
@@ -94,10 +101,13 @@ StreamPtr make_window(OperatorContext& context, StreamPtr input, WindowSpecifica
   keys.insert(keys.end(), specification.order.begin(), specification.order.end());
   if (!keys.empty()) input = make_sort(context, std::move(input), std::move(keys), schema.size());
   for (const WindowComputation& computation : specification.computations) {
-    const bool is_ranking = computation.function >= WindowFunction::row_number && computation.function <= WindowFunction::cume_dist;
-    schema.push_back({computation.result_type, computation.aggregate ? computation.aggregate->may_return_null : !is_ranking});
+    const bool is_ranking = computation.function >= WindowFunction::row_number &&
+                            computation.function <= WindowFunction::cume_dist;
+    schema.push_back({computation.result_type,
+                      computation.aggregate ? computation.aggregate->may_return_null : !is_ranking});
   }
-  return std::make_unique<WindowStream>(context, std::move(schema), std::move(input), std::move(specification));
+  return std::make_unique<WindowStream>(context, std::move(schema), std::move(input),
+                                        std::move(specification));
 }
 
 }  // namespace tenon::engine

@@ -11,12 +11,15 @@ namespace tenon::engine {
 class WindowRows {
  public:
   // `schema` outlives this.
-  WindowRows(MemoryBudget& budget, const Schema& schema) : budget_(&budget), schema_(&schema), text_(budget) {}
+  WindowRows(MemoryBudget& budget, const Schema& schema)
+      : budget_(&budget), schema_(&schema), text_(budget) {}
 
   void append(const Batch& batch);
   size_t size() const { return size_; }
   const Schema& schema() const { return *schema_; }
-  Cell get(size_t row, size_t column) const { return chunks_[row / batch_capacity][column].get(row % batch_capacity, (*schema_)[column].type.width()); }
+  Cell get(size_t row, size_t column) const {
+    return chunks_[row / batch_capacity][column].get(row % batch_capacity, (*schema_)[column].type.width());
+  }
   // The rows from `index` times batch_capacity on.
   const BatchBuffer& chunk(size_t index) const { return chunks_[index]; }
 
@@ -28,14 +31,15 @@ class WindowRows {
   size_t size_ = 0;
 };
 
-// Computes one function for the partition of the rows from `first` up to `end`. `peer_starts` has the first row
-// of each group of peers, and then `end`. Text in the results lies in `rows` or in `arena`.
+// Computes one function for the partition of the rows from `first` up to `end`. `peer_starts` has the first
+// row of each group of peers, and then `end`. Text in the results lies in `rows` or in `arena`.
 struct WindowPartition {
   const WindowRows& rows;
   size_t first, end;
   const std::vector<size_t>& peer_starts;
 };
-void compute_window(const Worker& worker, MemoryBudget& budget, const WindowSpecification& window, const WindowComputation& computation,
-                    const WindowPartition& partition, const Vector& results, Arena& arena);
+void compute_window(const Worker& worker, MemoryBudget& budget, const WindowSpecification& window,
+                    const WindowComputation& computation, const WindowPartition& partition,
+                    const Vector& results, Arena& arena);
 
 }  // namespace tenon::engine

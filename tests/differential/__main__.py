@@ -16,7 +16,10 @@ from tools.session import Result, Session, SessionLost, SqlError, quote
 STATEMENTS_PER_SEED = 50
 MOST_SHRINKING_TRIES = 1500
 SETTINGS: dict[str, list[object]] = {
-    **{name: [mode[name] for mode in MODES.values() if name in mode] + ["auto"] * 6 for name in ("join_algorithm", "multiway_join")},
+    **{
+        name: [mode[name] for mode in MODES.values() if name in mode] + ["auto"] * 6
+        for name in ("join_algorithm", "multiway_join")
+    },
     "threads": [1, 2, 7],
     "mpsm_private_input": ["smaller", "larger"],
     "mpsm_splitters": ["cost_balanced", "equi_height", "equi_width"],
@@ -75,7 +78,11 @@ class Trial:
                 return "differ", str(actual)
         # SQL leaves open on which rows an expression is evaluated, and so whether its error shows.
         if isinstance(actual, SqlError) or isinstance(expected, SqlError):
-            failed = [name for name, one in (("tenon", actual), ("PostgreSQL", expected)) if isinstance(one, SqlError)]
+            failed = [
+                name
+                for name, one in (("tenon", actual), ("PostgreSQL", expected))
+                if isinstance(one, SqlError)
+            ]
             return "agree" if len(failed) == 2 else f"data error only in {failed[0]}", ""
         problem = difference(actual.rows, expected.rows, actual.types, ordered)
         return ("differ", problem) if problem else ("agree", "")
@@ -92,7 +99,9 @@ class Trial:
     def write(self, sql: str) -> None:
         """Changes both engines' tables, or neither's."""
         self.postgres.run("BEGIN")
-        succeeded = isinstance(answer(self.postgres, sql), Result) and isinstance(answer(self.tenon, sql), Result)
+        succeeded = isinstance(answer(self.postgres, sql), Result) and isinstance(
+            answer(self.tenon, sql), Result
+        )
         self.postgres.run("COMMIT" if succeeded else "ROLLBACK")
         self.history += [sql] if succeeded else []
 
@@ -125,7 +134,9 @@ def run_seed(postgres: Postgres, seed: int, verbose: bool) -> Counter[str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev test differential", description=__doc__)
-    parser.add_argument("--seed", type=int, default=1, help="the first seed; each gives tables and 50 statements")
+    parser.add_argument(
+        "--seed", type=int, default=1, help="the first seed; each gives tables and 50 statements"
+    )
     parser.add_argument("--queries", type=int, default=1500)
     parser.add_argument("--verbose", action="store_true", help="print the tables of a failure too")
     arguments = parser.parse_args()

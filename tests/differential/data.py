@@ -9,10 +9,36 @@ USUAL = {
     "bigint": ["0", "1", "2", "3", "5", "-1", "100", "5000000000", "-5000000000"],
     "numeric": ["0", "1", "1.5", "2", "2.25", "-0.75", "10.1", "99.99", "-2.5"],
     "float8": ["0", "1", "0.5", "2", "-1.25", "3", "1024"],
-    "text": ["", "a", "b", "ab", "A", "abc", " a b ", "é", "%", "a long text, first", "a long text, second", "12"],
+    "text": [
+        "",
+        "a",
+        "b",
+        "ab",
+        "A",
+        "abc",
+        " a b ",
+        "é",
+        "%",
+        "a long text, first",
+        "a long text, second",
+        "12",
+    ],
     "boolean": ["true", "false"],
-    "date": ["2020-01-01", "2020-02-29", "2020-03-31", "1999-12-31", "1970-01-01", "2021-01-03", "1969-07-20"],
-    "timestamp": ["2020-01-01 00:00:00", "2020-02-29 12:30:45.5", "1999-12-31 23:59:59", "1960-06-15 06:00:00"],
+    "date": [
+        "2020-01-01",
+        "2020-02-29",
+        "2020-03-31",
+        "1999-12-31",
+        "1970-01-01",
+        "2021-01-03",
+        "1969-07-20",
+    ],
+    "timestamp": [
+        "2020-01-01 00:00:00",
+        "2020-02-29 12:30:45.5",
+        "1999-12-31 23:59:59",
+        "1960-06-15 06:00:00",
+    ],
     "interval": ["1 day", "2 hours", "1 month", "-3 days", "1 year 2 months 3 days 04:05:06.5", "0"],
 }
 EXTREME = {
@@ -52,7 +78,10 @@ def make_table(random: Random, name: str) -> Table:
     rows = []
     for number in ids:
         cells = zip(kinds, null_shares, extreme_shares, strict=True)
-        values = ["NULL" if random.random() < nulls else literal(random, kind, share) for kind, nulls, share in cells]
+        values = [
+            "NULL" if random.random() < nulls else literal(random, kind, share)
+            for kind, nulls, share in cells
+        ]
         rows.append(f"({number}, {', '.join(values)})")
     definitions = ", ".join(f"{column} {declared(kind)}" for column, kind in columns)
     statements = [f"DROP TABLE IF EXISTS {name}", f"CREATE TABLE {name} ({definitions})"]

@@ -89,7 +89,14 @@ TESTS = [
 
 # Those that a window can compute too. Equal intervals can differ in spelling, so none is picked from a group.
 AGGREGATES = {
-    "bigint": ["count(*)", "count(<text>)", "count(<integer>)", "sum(<integer>)", "min(<bigint>)", "bit_or(<bigint>)"],
+    "bigint": [
+        "count(*)",
+        "count(<text>)",
+        "count(<integer>)",
+        "sum(<integer>)",
+        "min(<bigint>)",
+        "bit_or(<bigint>)",
+    ],
     "integer": ["min(<integer>)", "max(<integer>)", "bit_xor(<integer>)"],
     "numeric": ["sum(<numeric>)", "sum(<bigint>)", "max(<numeric>)"],
     "float8": ["sum(<float8>)", "min(<float8>)", "max(<float8>)"],
@@ -101,7 +108,10 @@ AGGREGATES = {
 }
 GROUP_ONLY = {
     "bigint": ["count(DISTINCT <integer>)", "count(DISTINCT <text>)", "sum(DISTINCT <integer>)"],
-    "integer": ["percentile_disc(0.3) WITHIN GROUP (ORDER BY <integer> DESC)", "mode() WITHIN GROUP (ORDER BY <integer>)"],
+    "integer": [
+        "percentile_disc(0.3) WITHIN GROUP (ORDER BY <integer> DESC)",
+        "mode() WITHIN GROUP (ORDER BY <integer>)",
+    ],
     "float8": ["percentile_cont(0.5) WITHIN GROUP (ORDER BY <integer>)"],
 }
 # Only for a statement's own result, which is compared within a tolerance.

@@ -12,7 +12,14 @@ Scope = list[Node]  # What an expression may name; each has its type as its kind
 COMMON_TYPES = ["integer"] * 6 + ["text"] * 2 + TYPES
 # Equal intervals can differ in spelling, so which of them stands for a group is unspecified.
 KEY_TYPES = [kind for kind in COMMON_TYPES if kind != "interval"]
-BOUNDS = ["UNBOUNDED PRECEDING", "3 PRECEDING", "1 PRECEDING", "CURRENT ROW", "2 FOLLOWING", "UNBOUNDED FOLLOWING"]
+BOUNDS = [
+    "UNBOUNDED PRECEDING",
+    "3 PRECEDING",
+    "1 PRECEDING",
+    "CURRENT ROW",
+    "2 FOLLOWING",
+    "UNBOUNDED FOLLOWING",
+]
 
 
 class Generator:
@@ -45,7 +52,9 @@ class Generator:
         columns = [column for column in scope if column.kind == kind]
         if columns and self.chance(0.85):
             return self.random.choice(columns)
-        return text(f"NULL::{declared(kind)}" if self.chance(0.08) else literal(self.random, kind, 0.02), kind)
+        return text(
+            f"NULL::{declared(kind)}" if self.chance(0.08) else literal(self.random, kind, 0.02), kind
+        )
 
     def expression(self, kind: str, scope: Scope, depth: int) -> Node:
         if depth <= 0 or (kind != "boolean" and self.chance(0.4)):
@@ -57,12 +66,18 @@ class Generator:
             pool, same = operations.TESTS, self.random.choice(COMMON_TYPES)
         elif kind != "interval" and self.chance(0.2):
             pool = operations.GENERIC
-        return self.fill(self.random.choice(pool), kind, same, lambda part: self.expression(part, scope, depth - 1))
+        return self.fill(
+            self.random.choice(pool), kind, same, lambda part: self.expression(part, scope, depth - 1)
+        )
 
     def subquery(self, kind: str, outer: Scope) -> Node:
         if kind == "boolean" and self.chance(0.85):
             if self.chance(0.4):
-                return node(self.random.choice(["EXISTS ({0})", "NOT EXISTS ({0})"]), self.query(self.kinds(), outer), kind=kind)
+                return node(
+                    self.random.choice(["EXISTS ({0})", "NOT EXISTS ({0})"]),
+                    self.query(self.kinds(), outer),
+                    kind=kind,
+                )
             kinds = self.kinds(1, 2 if self.chance(0.2) else 1)
             test = self.random.choice(["IN", "IN", "NOT IN", "NOT IN", "< ANY", ">= ALL", "<> ALL", "= ALL"])
             values = joined(", ", [self.expression(part, outer, 1) for part in kinds])
@@ -70,21 +85,43 @@ class Generator:
         if kind != "interval" and self.chance(0.3):
             return node("(({0}) ORDER BY 1 LIMIT 1)", self.query_without_order([kind], outer), kind=kind)
         source, scope = self.source(outer)
-        return node("(SELECT {0} FROM {1} {2})", self.aggregate(kind, scope), source, self.where(scope, outer), kind=kind)
+        return node(
+            "(SELECT {0} FROM {1} {2})",
+            self.aggregate(kind, scope),
+            source,
+            self.where(scope, outer),
+            kind=kind,
+        )
 
     def aggregate(self, kind: str, scope: Scope, for_window: bool = False) -> Node:
         pool = operations.AGGREGATES[kind] + ([] if for_window else operations.GROUP_ONLY.get(kind, []))
-        call = self.fill(self.random.choice(pool), "", kind, lambda part: self.expression(part, scope, self.random.randint(0, 1)))
+        call = self.fill(
+            self.random.choice(pool),
+            "",
+            kind,
+            lambda part: self.expression(part, scope, self.random.randint(0, 1)),
+        )
         if kind == "text" and not for_window and self.chance(0.3):
             call = node("string_agg({0}, '/' ORDER BY {0} DESC)", self.leaf(kind, scope))
-        condition = optional(" FILTER (WHERE {0})", self.expression("boolean", scope, 1)) if self.chance(0.15) else text("")
+        condition = (
+            optional(" FILTER (WHERE {0})", self.expression("boolean", scope, 1))
+            if self.chance(0.15)
+            else text("")
+        )
         return node("{0}{1}", call, condition, kind="" if for_window else kind)
 
     def window(self, kind: str, scope: Scope) -> Node:
         """Rows that tie in all columns are interchangeable, so an order by all makes any function definite."""
-        partition = optional("PARTITION BY {0}", self.leaf(self.random.choice(KEY_TYPES), scope)) if self.chance(0.6) else text("")
+        partition = (
+            optional("PARTITION BY {0}", self.leaf(self.random.choice(KEY_TYPES), scope))
+            if self.chance(0.6)
+            else text("")
+        )
         direction = self.random.choice(["", " DESC", " NULLS FIRST", " DESC NULLS LAST"])
-        order = node(f"{{0}}{direction}", self.leaf(self.random.choice(["integer", "integer", "numeric", "bigint"]), scope))
+        order = node(
+            f"{{0}}{direction}",
+            self.leaf(self.random.choice(["integer", "integer", "numeric", "bigint"]), scope),
+        )
         start = self.random.randrange(len(BOUNDS) - 1)
         unit = self.random.choice(["ROWS", "RANGE", "GROUPS"])
         exclusion = self.random.choice(["", "", " EXCLUDE CURRENT ROW", " EXCLUDE GROUP", " EXCLUDE TIES"])
@@ -94,7 +131,13 @@ class Generator:
             function = text(self.random.choice(["rank()", "dense_rank()"]))
         if unit == "ROWS":
             order = joined(", ", [order, *(node("({0})::text", column) for column in scope)])
-            ordered = ["lag({0})", "lead({0}, 2, {0})", "first_value({0})", "last_value({0})", "nth_value({0}, 2)"]
+            ordered = [
+                "lag({0})",
+                "lead({0}, 2, {0})",
+                "first_value({0})",
+                "last_value({0})",
+                "nth_value({0}, 2)",
+            ]
             ordered += {"bigint": ["row_number()"], "integer": ["ntile(3)"]}.get(kind, [])
             if self.chance(0.5):
                 function = node(self.random.choice(ordered), self.leaf(kind, scope))
@@ -103,7 +146,12 @@ class Generator:
     def link(self, first: Scope, second: Scope) -> Node:
         kind = self.random.choice(COMMON_TYPES)
         symbol = self.random.choice(["="] * 8 + ["<", ">=", "IS NOT DISTINCT FROM"])
-        link = node(f"{{0}} {symbol} {{1}}", self.leaf(kind, first), self.expression(kind, second, self.chance(0.15)), kind="boolean")
+        link = node(
+            f"{{0}} {symbol} {{1}}",
+            self.leaf(kind, first),
+            self.expression(kind, second, self.chance(0.15)),
+            kind="boolean",
+        )
         if self.chance(0.6):
             return link
         more = self.link(first, second) if self.chance(0.4) else self.expression("boolean", first + second, 1)
@@ -111,7 +159,11 @@ class Generator:
 
     def where(self, scope: Scope, outer: Scope) -> Node:
         parts = [self.link(scope, outer)] if outer and self.chance(0.7) else []
-        parts += [self.expression("boolean", scope + outer, self.random.randint(1, 2))] if self.chance(0.55) else []
+        parts += (
+            [self.expression("boolean", scope + outer, self.random.randint(1, 2))]
+            if self.chance(0.55)
+            else []
+        )
         return optional("WHERE {0}", joined(" AND ", parts)) if parts else text("")
 
     def relation(self, outer: Scope, lateral: Scope) -> tuple[Node, Scope]:
@@ -119,7 +171,9 @@ class Generator:
         if self.table_budget > 0 and self.chance(0.25):
             kinds = self.kinds(2, 4)
             names = ", ".join(f"c{i}" for i in range(len(kinds)))
-            body = node(f"{'LATERAL ' if lateral else ''}({{0}}) {alias}({names})", self.query(kinds, outer + lateral))
+            body = node(
+                f"{'LATERAL ' if lateral else ''}({{0}}) {alias}({names})", self.query(kinds, outer + lateral)
+            )
             return body, [text(f"{alias}.c{i}", kind) for i, kind in enumerate(kinds)]
         self.table_budget -= 1
         table = self.random.choice(self.tables)
@@ -135,7 +189,9 @@ class Generator:
                 right, columns = self.source(outer)
                 right = node("({0})", right) if " JOIN " in right.template else right
             else:
-                right, columns = self.relation(outer, scope if kind in ("", "LEFT") and self.chance(0.4) else [])
+                right, columns = self.relation(
+                    outer, scope if kind in ("", "LEFT") and self.chance(0.4) else []
+                )
             source = node(f"{{0}} {kind} JOIN {{1}} ON {{2}}", source, right, self.link(scope, columns))
             scope = scope + columns
         return source, scope
@@ -145,24 +201,41 @@ class Generator:
         where, grouping, visible = self.where(scope, outer), text(""), scope
         extra: list[Node] = []
         if self.chance(0.35):
-            keys = self.random.sample([column for column in scope if column.kind != "interval"], self.random.randint(0, 2))
-            form = self.random.choice(["{0}"] * 5 + ["ROLLUP ({0})", "CUBE ({0})", "GROUPING SETS (({0}), ())"])
+            keys = self.random.sample(
+                [column for column in scope if column.kind != "interval"], self.random.randint(0, 2)
+            )
+            form = self.random.choice(
+                ["{0}"] * 5 + ["ROLLUP ({0})", "CUBE ({0})", "GROUPING SETS (({0}), ())"]
+            )
             aggregates = [self.aggregate(kind, scope) for kind in [*kinds, "bigint"]]
             # An aggregate without a column of its own query would move into any subquery that uses it.
             budget, self.table_budget = self.table_budget, 0
             items = [self.expression(kind, keys + aggregates, 1) for kind in kinds]
-            having = optional("HAVING {0}", self.expression("boolean", keys + aggregates, 1)) if self.chance(0.3) else text("")
+            having = (
+                optional("HAVING {0}", self.expression("boolean", keys + aggregates, 1))
+                if self.chance(0.3)
+                else text("")
+            )
             if is_outermost:
-                extra = [self.fill(self.random.choice(operations.INEXACT), "", "", lambda part: self.leaf(part, scope))]
+                extra = [
+                    self.fill(
+                        self.random.choice(operations.INEXACT), "", "", lambda part: self.leaf(part, scope)
+                    )
+                ]
             self.table_budget = budget
             grouping = node(f"GROUP BY {form if keys else '()'} {{1}}", joined(", ", keys), having)
             if keys and self.chance(0.2):
                 items[0] = self.expression(kinds[0], keys + outer, 2)
         else:
             windowed = self.random.randrange(len(kinds)) if self.chance(0.2) else -1
-            items = [self.window(kind, scope) if i == windowed else self.expression(kind, visible + outer, 2) for i, kind in enumerate(kinds)]
+            items = [
+                self.window(kind, scope) if i == windowed else self.expression(kind, visible + outer, 2)
+                for i, kind in enumerate(kinds)
+            ]
         distinct = optional("DISTINCT") if not extra and self.chance(0.15) else text("")
-        return node("SELECT {0} {1} FROM {2} {3} {4}", distinct, joined(", ", items + extra), source, where, grouping)
+        return node(
+            "SELECT {0} {1} FROM {2} {3} {4}", distinct, joined(", ", items + extra), source, where, grouping
+        )
 
     def query_without_order(self, kinds: list[str], outer: Scope) -> Node:
         if self.table_budget <= 1 or self.chance(0.85):
@@ -171,7 +244,9 @@ class Generator:
         return node(f"({{0}}) {operator} ({{1}})", self.query(kinds, outer), self.query(kinds, outer))
 
     def order_by_all(self, count: int) -> str:
-        return "ORDER BY " + ", ".join(f"{i + 1}{self.random.choice(['', ' DESC', ' NULLS FIRST'])}" for i in range(count))
+        return "ORDER BY " + ", ".join(
+            f"{i + 1}{self.random.choice(['', ' DESC', ' NULLS FIRST'])}" for i in range(count)
+        )
 
     def query(self, kinds: list[str], outer: Scope) -> Node:
         body = self.query_without_order(kinds, outer)
@@ -186,12 +261,20 @@ class Generator:
         if self.chance(0.15):
             kinds = self.kinds(2, 4)
             columns = [(f"c{i}", kind) for i, kind in enumerate(kinds)]
-            prefix = node(f"WITH w({', '.join(name for name, _ in columns)}) AS ({{0}}) ", self.query(kinds, []))
+            prefix = node(
+                f"WITH w({', '.join(name for name, _ in columns)}) AS ({{0}}) ", self.query(kinds, [])
+            )
             self.tables += [Table("w", columns, [])] * 3
         kinds = self.kinds(1, 4)
         if self.chance(0.25):
-            return node(f"{{0}}{{1}} {self.order_by_all(len(kinds))}", prefix, self.query_without_order(kinds, [])), True
-        return node("{0}{1}", prefix, self.select(kinds, [], is_outermost=True) if self.chance(0.7) else self.query(kinds, [])), False
+            return node(
+                f"{{0}}{{1}} {self.order_by_all(len(kinds))}", prefix, self.query_without_order(kinds, [])
+            ), True
+        return node(
+            "{0}{1}",
+            prefix,
+            self.select(kinds, [], is_outermost=True) if self.chance(0.7) else self.query(kinds, []),
+        ), False
 
     def write(self) -> tuple[Node, str]:
         """A statement that changes a table, and that table's name."""
@@ -199,8 +282,17 @@ class Generator:
         scope = [text(f"{table.name}.{name}", kind) for name, kind in table.columns]
         name, kind = self.random.choice([column for column in table.columns if column[1] != "interval"])
         choices = [
-            node(f"UPDATE {table.name} SET {name} = {{0}} {{1}}", self.expression(kind, scope, 2), self.where(scope, [])),
-            node(f"DELETE FROM {table.name} WHERE id % 3 = 0 AND {{0}}", self.expression("boolean", scope, 2)),
-            node(f"INSERT INTO {table.name} ({name}) SELECT * FROM ({{0}}) s ORDER BY 1 LIMIT 3", self.query([kind], [])),
+            node(
+                f"UPDATE {table.name} SET {name} = {{0}} {{1}}",
+                self.expression(kind, scope, 2),
+                self.where(scope, []),
+            ),
+            node(
+                f"DELETE FROM {table.name} WHERE id % 3 = 0 AND {{0}}", self.expression("boolean", scope, 2)
+            ),
+            node(
+                f"INSERT INTO {table.name} ({name}) SELECT * FROM ({{0}}) s ORDER BY 1 LIMIT 3",
+                self.query([kind], []),
+            ),
         ]
         return self.random.choice(choices), table.name

@@ -6,7 +6,12 @@ MODES: dict[str, dict[str, object]] = {
     "default": {},
     "unoptimized": {"debug_optional_passes": "off", "threads": 1, "code_cache": "off"},
     "hash": {"join_algorithm": "hash", "threads": 7, "debug_morsel_rows": 3, "compile_mode": "optimized"},
-    "radix_hash": {"join_algorithm": "radix_hash", "multiway_join": "team", "threads": 7, "debug_morsel_rows": 50},
+    "radix_hash": {
+        "join_algorithm": "radix_hash",
+        "multiway_join": "team",
+        "threads": 7,
+        "debug_morsel_rows": 50,
+    },
     "b_mpsm": {
         "join_algorithm": "b_mpsm",
         "multiway_join": "merge_runs",

@@ -9,31 +9,43 @@
 namespace tenon::engine {
 namespace {
 
-constexpr std::string_view window_only[] = {"row_number", "rank", "dense_rank", "percent_rank", "cume_dist", "ntile", "lag", "lead", "first_value", "last_value", "nth_value"};
-constexpr std::string_view missing_functions[] = {"array_agg", "list", "unnest", "json_agg", "jsonb_agg", "string_to_array", "regexp_match", "regexp_matches", "regexp_split_to_table"};
+constexpr std::string_view window_only[] = {"row_number",  "rank",       "dense_rank", "percent_rank",
+                                            "cume_dist",   "ntile",      "lag",        "lead",
+                                            "first_value", "last_value", "nth_value"};
+constexpr std::string_view missing_functions[] = {"array_agg",    "list",           "unnest",
+                                                  "json_agg",     "jsonb_agg",      "string_to_array",
+                                                  "regexp_match", "regexp_matches", "regexp_split_to_table"};
 constexpr size_t most_grouping_arguments = 31;
 
 void require_aggregates_allowed(const Scope& scope) {
-  if (!scope.forbids_aggregates.empty()) throw Error(sqlstate::grouping_error, fmt::format("aggregate functions are not allowed in {}", scope.forbids_aggregates));
+  if (!scope.forbids_aggregates.empty())
+    throw Error(sqlstate::grouping_error,
+                fmt::format("aggregate functions are not allowed in {}", scope.forbids_aggregates));
 }
 
 bool same_call(const AggregateCall& a, const AggregateCall& b) {
-  const auto same = [](const ExpressionPtr& x, const ExpressionPtr& y) { return x && y ? same_expression(*x, *y) && !is_volatile(*x) : x == y; };
-  return a.function->name == b.function->name && a.distinct == b.distinct && std::ranges::equal(a.arguments, b.arguments, same) && same(a.filter, b.filter);
+  const auto same = [](const ExpressionPtr& x, const ExpressionPtr& y) {
+    return x && y ? same_expression(*x, *y) && !is_volatile(*x) : x == y;
+  };
+  return a.function->name == b.function->name && a.distinct == b.distinct &&
+         std::ranges::equal(a.arguments, b.arguments, same) && same(a.filter, b.filter);
 }
 
 }  // namespace
 
 SortOrder order_of(const ast::OrderItem& item) {
-  return {item.descending, item.nulls == ast::NullsOrder::unspecified ? item.descending : item.nulls == ast::NullsOrder::first};
+  return {item.descending, item.nulls == ast::NullsOrder::unspecified ? item.descending
+                                                                      : item.nulls == ast::NullsOrder::first};
 }
 
 ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& scope) {
   const std::string& name = call.text;
-  if (std::ranges::count(missing_functions, name) > 0) refuse(name + "()", call.offset, "There are no arrays, lists or JSON values.");
+  if (std::ranges::count(missing_functions, name) > 0)
+    refuse(name + "()", call.offset, "There are no arrays, lists or JSON values.");
   if (call.clauses && call.clauses->over) return bind_window_call(call, scope);
   if (is_aggregate(name)) return bind_aggregate(call, scope);
-  if (std::ranges::count(window_only, name) > 0) throw Error(sqlstate::wrong_object_type, fmt::format("window function {} requires an OVER clause", name));
+  if (std::ranges::count(window_only, name) > 0)
+    throw Error(sqlstate::wrong_object_type, fmt::format("window function {} requires an OVER clause", name));
 
   ExpressionList arguments = bind_all(call.operands, scope);
   if (call.clauses) {
@@ -42,17 +54,26 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
   }
   if (name == "grouping" && !arguments.empty() && arguments.size() <= most_grouping_arguments) {
     require_aggregates_allowed(scope);
-    return make_column(scope.groupings.emplace_back(pool_->add(name, TypeId::integer), std::move(arguments)).first);
+    return make_column(
+        scope.groupings.emplace_back(pool_->add(name, TypeId::integer), std::move(arguments)).first);
   }
   if (name == "generate_series") {
-    if (!std::exchange(scope.allows_series, false)) refuse("generate_series in this place", call.offset, "Put it in FROM.");
-    return make_column(scope.subqueries.emplace_back(make_series(std::move(arguments), name))->as<Series>().column);
+    if (!std::exchange(scope.allows_series, false))
+      refuse("generate_series in this place", call.offset, "Put it in FROM.");
+    return make_column(
+        scope.subqueries.emplace_back(make_series(std::move(arguments), name))->as<Series>().column);
   }
-  if ((name == "typeof" || name == "pg_typeof") && arguments.size() == 1) return make_constant(Value::text(arguments[0]->type.name()));
+  if ((name == "typeof" || name == "pg_typeof") && arguments.size() == 1)
+    return make_constant(Value::text(arguments[0]->type.name()));
   if (name == "nullif" && arguments.size() == 2) {
-    if (expression_size(*arguments[0]) > 20'000) throw Error(sqlstate::statement_too_complex, "NULLIF is nested too deeply");
+    if (expression_size(*arguments[0]) > 20'000)
+      throw Error(sqlstate::statement_too_complex, "NULLIF is nested too deeply");
     const ExpressionPtr equal = typing_.compare(Comparison::equal, arguments[0], arguments[1]);
-    const bool keeps_type = arguments[0]->type.id != TypeId::unknown && (!arguments[0]->type.is_number() || (arguments[0]->type.is_integer() && arguments[1]->type.is_integer()) || arguments[0]->type.id == equal->operands[0]->type.id || arguments[0]->type.is_float());
+    const bool keeps_type =
+        arguments[0]->type.id != TypeId::unknown &&
+        (!arguments[0]->type.is_number() ||
+         (arguments[0]->type.is_integer() && arguments[1]->type.is_integer()) ||
+         arguments[0]->type.id == equal->operands[0]->type.id || arguments[0]->type.is_float());
     const ExpressionPtr value = keeps_type ? arguments[0] : equal->operands[0];
     return make_case({equal, make_constant(Value::null(value->type)), value});
   }
@@ -68,8 +89,10 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
   static const ast::CallClauses no_clauses;
   const ast::CallClauses& clauses = call.clauses ? *call.clauses : no_clauses;
   const std::string& name = call.text;
-  if (clauses.star != (call.operands.empty() && name == "count")) throw Error(sqlstate::wrong_object_type, "only count takes *, and it needs * or an argument");
-  if (clauses.within_group.size() > (is_ordered_set_aggregate(name) ? 1 : 0)) throw Error(sqlstate::wrong_object_type, fmt::format("{} does not take this WITHIN GROUP", name));
+  if (clauses.star != (call.operands.empty() && name == "count"))
+    throw Error(sqlstate::wrong_object_type, "only count takes *, and it needs * or an argument");
+  if (clauses.within_group.size() > (is_ordered_set_aggregate(name) ? 1 : 0))
+    throw Error(sqlstate::wrong_object_type, fmt::format("{} does not take this WITHIN GROUP", name));
 
   AggregateCall result;
   ExpressionList arguments = bind_all(call.operands, scope);
@@ -88,14 +111,19 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
   for (const ast::OrderItem& item : clauses.order_by) {
     if (!item.expression) refuse("ORDER BY ALL in an aggregate", call.offset);
     const ExpressionPtr key = typing_.settle(bind(*item.expression, scope));
-    if (clauses.distinct && !contains_expression(arguments, *key) && !contains_expression(result.arguments, *key)) {
-      throw Error(sqlstate::invalid_column_reference, "in an aggregate with DISTINCT, ORDER BY expressions must appear in argument list").at(item.expression->offset);
+    if (clauses.distinct && !contains_expression(arguments, *key) &&
+        !contains_expression(result.arguments, *key)) {
+      throw Error(sqlstate::invalid_column_reference,
+                  "in an aggregate with DISTINCT, ORDER BY expressions must appear in argument list")
+          .at(item.expression->offset);
     }
     result.arguments.push_back(key);
     order.push_back({key->type, order_of(item)});
   }
   if (!order.empty() || (result.distinct && clauses.over)) {
-    result.function = collecting_aggregate(result.function, std::exchange(result.distinct, false) ? Duplicates::drop : Duplicates::keep, std::move(order));
+    result.function = collecting_aggregate(
+        result.function, std::exchange(result.distinct, false) ? Duplicates::drop : Duplicates::keep,
+        std::move(order));
   }
   return result;
 }
@@ -111,14 +139,19 @@ ExpressionPtr StatementBinder::bind_aggregate(const ast::Expression& call, Scope
     bound = resolve_aggregate_call(call, scope);
   }
   // An aggregate belongs to the innermost query whose columns it uses.
-  const ColumnSet used = columns_of(bound.arguments) | (bound.filter ? columns_of(*bound.filter) : ColumnSet());
+  const ColumnSet used =
+      columns_of(bound.arguments) | (bound.filter ? columns_of(*bound.filter) : ColumnSet());
   Scope* owner = &scope;
-  while (scope.subqueries.size() == subqueries_before && !used.empty() && owner->outer != nullptr && !owner->names.all_columns().intersects(used)) owner = owner->outer;
+  while (scope.subqueries.size() == subqueries_before && !used.empty() && owner->outer != nullptr &&
+         !owner->names.all_columns().intersects(used))
+    owner = owner->outer;
   require_aggregates_allowed(*owner);
 
-  const bool is_ordered = call.clauses && !(call.clauses->order_by.empty() && call.clauses->within_group.empty());
+  const bool is_ordered =
+      call.clauses && !(call.clauses->order_by.empty() && call.clauses->within_group.empty());
   for (const AggregateCall& earlier : owner->aggregates) {
-    if (!is_ordered && !is_ordered_set_aggregate(call.text) && same_call(earlier, bound)) return make_column(earlier.column);
+    if (!is_ordered && !is_ordered_set_aggregate(call.text) && same_call(earlier, bound))
+      return make_column(earlier.column);
   }
   bound.column = pool_->add(call.text, bound.function->result_type);
   return make_column(owner->aggregates.emplace_back(std::move(bound)).column);

@@ -17,7 +17,9 @@ constexpr int most_typing_rounds = 3;
 constexpr size_t most_copied_columns = 1'000'000;
 
 // The type that holds a column's values in all rounds.
-Type roomy(Type type) { return type.id == TypeId::numeric ? Type::numeric(max_numeric_precision, type.scale) : type.id; }
+Type roomy(Type type) {
+  return type.id == TypeId::numeric ? Type::numeric(max_numeric_precision, type.scale) : type.id;
+}
 
 }  // namespace
 
@@ -25,8 +27,11 @@ size_t StatementBinder::bind_common_tables(const ast::With& with, Scope* outer) 
   const size_t before = common_tables_.size();
   for (const ast::CommonTable& table : with.tables) {
     const ast::Name& name = table.alias.name;
-    if (std::any_of(common_tables_.begin() + static_cast<ptrdiff_t>(before), common_tables_.end(), [&](const CommonTable& other) { return other.name == name.text; })) {
-      throw Error(sqlstate::duplicate_alias, fmt::format("WITH query name \"{}\" specified more than once", name.text)).at(name.offset);
+    if (std::any_of(common_tables_.begin() + static_cast<ptrdiff_t>(before), common_tables_.end(),
+                    [&](const CommonTable& other) { return other.name == name.text; })) {
+      throw Error(sqlstate::duplicate_alias,
+                  fmt::format("WITH query name \"{}\" specified more than once", name.text))
+          .at(name.offset);
     }
     const bool may_recur = with.recursive && table.query->kind == ast::QueryKind::set_union;
     BoundQuery query = may_recur ? bind_recursion(table, outer) : bind_query(*table.query, outer);
@@ -46,7 +51,8 @@ BoundQuery StatementBinder::bind_recursion(const ast::CommonTable& table, Scope*
   const ast::Query& query = *table.query;
   const size_t outer_tables = bind_common_tables(query.with, outer);
   std::vector<BoundQuery> parts;
-  for (size_t i = 0; i + 1 < query.operands.size(); ++i) parts.push_back(bind_query(*query.operands[i], outer));
+  for (size_t i = 0; i + 1 < query.operands.size(); ++i)
+    parts.push_back(bind_query(*query.operands[i], outer));
   if (parts.size() > 1) {
     BoundQuery seed = combine(query, std::exchange(parts, {}));
     parts.push_back(std::move(seed));
@@ -60,8 +66,11 @@ BoundQuery StatementBinder::bind_recursion(const ast::CommonTable& table, Scope*
   recursion->distinct = !query.all;
   for (int round = 1;; ++round) {
     std::vector<NamedColumn> columns;
-    for (size_t i = 0; i < types.size(); ++i) columns.push_back({parts[0].output[i].name, pool_->add(parts[0].output[i].name, types[i])});
-    common_tables_.push_back({table.alias.name.text, name_relation(nullptr, std::move(columns), {}, table.alias).names.columns, nullptr, nullptr, recursion->id});
+    for (size_t i = 0; i < types.size(); ++i)
+      columns.push_back({parts[0].output[i].name, pool_->add(parts[0].output[i].name, types[i])});
+    common_tables_.push_back({table.alias.name.text,
+                              name_relation(nullptr, std::move(columns), {}, table.alias).names.columns,
+                              nullptr, nullptr, recursion->id});
     parts[1] = bind_query(*query.operands.back(), outer);
     const size_t uses = common_tables_.back().uses;
     common_tables_.pop_back();
@@ -69,13 +78,21 @@ BoundQuery StatementBinder::bind_recursion(const ast::CommonTable& table, Scope*
       forget_common_tables(outer_tables);
       return bind_query(query, outer);
     }
-    if (uses > 1) throw Error(sqlstate::invalid_recursion, fmt::format("recursive reference to query \"{}\" must not appear more than once", table.alias.name.text)).at(query.operands.back()->offset);
+    if (uses > 1)
+      throw Error(sqlstate::invalid_recursion,
+                  fmt::format("recursive reference to query \"{}\" must not appear more than once",
+                              table.alias.name.text))
+          .at(query.operands.back()->offset);
     std::vector<Type> wider = common_types(query, parts);
     std::ranges::transform(wider, wider.begin(), roomy);
     if (std::exchange(types, wider) == wider) break;
-    if (round == most_typing_rounds) throw Error(sqlstate::datatype_mismatch, "a column of this recursion gains decimals in every round").at(query.offset).with_hint("Round or cast it in the recursive term.");
+    if (round == most_typing_rounds)
+      throw Error(sqlstate::datatype_mismatch, "a column of this recursion gains decimals in every round")
+          .at(query.offset)
+          .with_hint("Round or cast it in the recursive term.");
   }
-  if (!query.order_by.empty() || query.limit || query.skip) refuse("ORDER BY, LIMIT or OFFSET in a recursive query", query.offset);
+  if (!query.order_by.empty() || query.limit || query.skip)
+    refuse("ORDER BY, LIMIT or OFFSET in a recursive query", query.offset);
   BoundQuery result;
   for (size_t i = 0; i < types.size(); ++i) {
     const std::string& name = parts[0].output[i].name;
@@ -91,9 +108,11 @@ BoundQuery StatementBinder::bind_recursion(const ast::CommonTable& table, Scope*
 }
 
 std::optional<BoundFrom> StatementBinder::read_common_table(const ast::TableReference& item) {
-  auto table = std::find_if(common_tables_.rbegin(), common_tables_.rend(), [&](const CommonTable& one) { return one.name == item.name; });
+  auto table = std::find_if(common_tables_.rbegin(), common_tables_.rend(),
+                            [&](const CommonTable& one) { return one.name == item.name; });
   if (table == common_tables_.rend() && !context_.catalog.contains(item.name)) {
-    table = std::find_if(common_tables_.rbegin(), common_tables_.rend(), [&](const CommonTable& one) { return equal_ignoring_case(one.name, item.name); });
+    table = std::find_if(common_tables_.rbegin(), common_tables_.rend(),
+                         [&](const CommonTable& one) { return equal_ignoring_case(one.name, item.name); });
   }
   if (table == common_tables_.rend()) return {};
   ++table->uses;
@@ -103,7 +122,10 @@ std::optional<BoundFrom> StatementBinder::read_common_table(const ast::TableRefe
     Renaming renaming;
     plan = copy_plan(*table->pattern, *pool_, renaming);
     for (NamedColumn& named : columns) named.column = renaming.at(named.column);
-    if (columns[0].column->id > most_copied_columns) throw Error(sqlstate::statement_too_complex, "the WITH queries that use outer columns are repeated too often").at(item.offset);
+    if (columns[0].column->id > most_copied_columns)
+      throw Error(sqlstate::statement_too_complex,
+                  "the WITH queries that use outer columns are repeated too often")
+          .at(item.offset);
   } else if (table->shared != nullptr) {
     auto reader = make_operator<SharedScan>();
     reader->plan = table->shared;
@@ -115,7 +137,8 @@ std::optional<BoundFrom> StatementBinder::read_common_table(const ast::TableRefe
   } else {
     auto reader = make_operator<RecursionScan>();
     reader->id = table->recursion;
-    for (NamedColumn& named : columns) reader->columns.push_back(named.column = pool_->add(named.name, named.column->type));
+    for (NamedColumn& named : columns)
+      reader->columns.push_back(named.column = pool_->add(named.name, named.column->type));
     plan = std::move(reader);
   }
   return name_relation(std::move(plan), std::move(columns), table->name, item.alias);

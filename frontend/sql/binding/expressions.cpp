@@ -16,20 +16,25 @@ constexpr size_t most_repeated_nodes = 20'000;
 
 const ExpressionList& repeatable(const ExpressionList& operands) {
   for (const ExpressionPtr& operand : operands) {
-    if (expression_size(*operand) > most_repeated_nodes) throw Error(sqlstate::statement_too_complex, "this operand is too large to be tested more than once").with_hint("Compute it in a subquery.");
+    if (expression_size(*operand) > most_repeated_nodes)
+      throw Error(sqlstate::statement_too_complex, "this operand is too large to be tested more than once")
+          .with_hint("Compute it in a subquery.");
   }
   return operands;
 }
 
 Value number(const std::string& text) {
-  if (int64_t whole = 0; try_parse_bigint(text, whole)) return std::in_range<int32_t>(whole) ? Value::integer(static_cast<int32_t>(whole)) : Value::bigint(whole);
+  if (int64_t whole = 0; try_parse_bigint(text, whole))
+    return std::in_range<int32_t>(whole) ? Value::integer(static_cast<int32_t>(whole)) : Value::bigint(whole);
   return parse_value(numeric_type_of(text).value_or(TypeId::double_precision), text);
 }
 
 }  // namespace
 
 void refuse(std::string_view feature, size_t offset, std::string hint) {
-  throw Error(sqlstate::feature_not_supported, fmt::format("{} is not supported", feature)).at(offset).with_hint(std::move(hint));
+  throw Error(sqlstate::feature_not_supported, fmt::format("{} is not supported", feature))
+      .at(offset)
+      .with_hint(std::move(hint));
 }
 
 ExpressionPtr StatementBinder::bind(const ast::Expression& expression, Scope& scope) {
@@ -47,18 +52,23 @@ ExpressionList StatementBinder::bind_all(std::span<const ast::ExpressionPtr> exp
 
 ExpressionList StatementBinder::bind_row(const ast::Expression& expression, Scope& scope) {
   if (expression.kind == Kind::subquery) return bind_scalar_subquery(expression, scope);
-  return expression.kind == Kind::row ? bind_all(expression.operands, scope) : ExpressionList{bind(expression, scope)};
+  return expression.kind == Kind::row ? bind_all(expression.operands, scope)
+                                      : ExpressionList{bind(expression, scope)};
 }
 
-ExpressionPtr StatementBinder::bind_condition(const ast::Expression& expression, Scope& scope, std::string_view place) {
+ExpressionPtr StatementBinder::bind_condition(const ast::Expression& expression, Scope& scope,
+                                              std::string_view place) {
   return placed_at(expression.offset, [&] { return typing_.condition(bind(expression, scope), place); });
 }
 
-Value StatementBinder::bind_constant(const ast::Expression& expression, std::optional<Type> type, std::string_view place) {
+Value StatementBinder::bind_constant(const ast::Expression& expression, std::optional<Type> type,
+                                     std::string_view place) {
   Scope scope{.forbids_aggregates = place, .forbids_windows = place};
   const ExpressionPtr value = bind(expression, scope);
   if (!scope.subqueries.empty()) refuse(fmt::format("a subquery in {}", place), expression.offset);
-  return placed_at(expression.offset, [&] { return evaluate_constant(*(type ? typing_.cast(value, *type, CastContext::assignment) : value)); });
+  return placed_at(expression.offset, [&] {
+    return evaluate_constant(*(type ? typing_.cast(value, *type, CastContext::assignment) : value));
+  });
 }
 
 ExpressionPtr StatementBinder::bind_unplaced(const ast::Expression& expression, Scope& scope) {
@@ -70,7 +80,8 @@ ExpressionPtr StatementBinder::bind_unplaced(const ast::Expression& expression, 
     case Kind::string: return make_constant(Value(TypeId::unknown, Cell::of(String(expression.text))));
     case Kind::parameter: {
       const size_t index = std::stoul(expression.text) - 1;
-      if (index >= context_.parameters.size()) throw Error(sqlstate::undefined_parameter, "there is no parameter $" + expression.text);
+      if (index >= context_.parameters.size())
+        throw Error(sqlstate::undefined_parameter, "there is no parameter $" + expression.text);
       return make_constant(context_.parameters[index]);
     }
     case Kind::column: return resolve_name(expression, scope).value;
@@ -86,7 +97,8 @@ ExpressionPtr StatementBinder::bind_unplaced(const ast::Expression& expression, 
     case Kind::disjunction: {
       const bool is_and = expression.kind == Kind::conjunction;
       ExpressionList parts;
-      for (const ast::ExpressionPtr& operand : operands) parts.push_back(bind_condition(*operand, scope, is_and ? "AND" : "OR"));
+      for (const ast::ExpressionPtr& operand : operands)
+        parts.push_back(bind_condition(*operand, scope, is_and ? "AND" : "OR"));
       return is_and ? make_and(std::move(parts)) : make_or(std::move(parts));
     }
     case Kind::negation: return make_not(bind_condition(*operands[0], scope, "NOT"));
@@ -110,8 +122,10 @@ ExpressionPtr StatementBinder::bind_unplaced(const ast::Expression& expression, 
 ExpressionPtr StatementBinder::bind_test(const ast::Expression& test, Scope& scope) {
   const ast::ExpressionList& operands = test.operands;
   if (test.kind == Kind::is_true || test.kind == Kind::is_false || test.kind == Kind::is_unknown) {
-    const Value wanted = test.kind == Kind::is_unknown ? Value::null(TypeId::boolean) : Value::boolean(test.kind == Kind::is_true);
-    return make_comparison(Comparison::not_distinct, bind_condition(*operands[0], scope, "IS"), make_constant(wanted));
+    const Value wanted = test.kind == Kind::is_unknown ? Value::null(TypeId::boolean)
+                                                       : Value::boolean(test.kind == Kind::is_true);
+    return make_comparison(Comparison::not_distinct, bind_condition(*operands[0], scope, "IS"),
+                           make_constant(wanted));
   }
   const ExpressionList value = bind_row(*operands[0], scope);
   ExpressionList parts;
@@ -120,17 +134,20 @@ ExpressionPtr StatementBinder::bind_test(const ast::Expression& test, Scope& sco
     for (const ExpressionPtr& field : value) parts.push_back(make_is_null(typing_.settle(field)));
     return test.negated ? make_or(std::move(parts)) : make_and(std::move(parts));
   }
-  if (test.kind == Kind::is_distinct) return typing_.compare_rows("IS DISTINCT FROM", value, bind_row(*operands[1], scope));
+  if (test.kind == Kind::is_distinct)
+    return typing_.compare_rows("IS DISTINCT FROM", value, bind_row(*operands[1], scope));
   if (test.kind == Kind::in_list) {
     const std::span<const ast::ExpressionPtr> items = std::span(operands).subspan(1);
     if (repeatable(value).size() == 1) return typing_.is_among(value[0], bind_all(items, scope));
-    for (const ast::ExpressionPtr& item : items) parts.push_back(typing_.compare_rows("=", value, bind_row(*item, scope)));
+    for (const ast::ExpressionPtr& item : items)
+      parts.push_back(typing_.compare_rows("=", value, bind_row(*item, scope)));
     return make_or(std::move(parts));
   }
   const ExpressionList low = bind_row(*operands[1], scope);
   const ExpressionList high = bind_row(*operands[2], scope);
   const auto between = [&](const ExpressionList& least, const ExpressionList& most) {
-    return make_and({typing_.compare_rows(">=", repeatable(value), repeatable(least)), typing_.compare_rows("<=", value, repeatable(most))});
+    return make_and({typing_.compare_rows(">=", repeatable(value), repeatable(least)),
+                     typing_.compare_rows("<=", value, repeatable(most))});
   };
   return test.kind == Kind::between ? between(low, high) : make_or({between(low, high), between(high, low)});
 }
@@ -144,7 +161,8 @@ ExpressionPtr StatementBinder::bind_case(const ast::Expression& expression, Scop
   }
   ExpressionList conditions, results;
   for (size_t i = 0; i + 1 < arms.size(); i += 2) {
-    conditions.push_back(subject.empty() ? bind_condition(*arms[i], scope, "CASE/WHEN") : typing_.compare_rows("=", subject, bind_row(*arms[i], scope)));
+    conditions.push_back(subject.empty() ? bind_condition(*arms[i], scope, "CASE/WHEN")
+                                         : typing_.compare_rows("=", subject, bind_row(*arms[i], scope)));
     results.push_back(bind(*arms[i + 1], scope));
   }
   results.push_back(bind(*arms.back(), scope));
@@ -161,10 +179,14 @@ ExpressionPtr StatementBinder::bind_cast(const ast::Expression& expression, Scop
   if (type.id == TypeId::numeric && expression.type->modifiers.empty()) {
     // NUMERIC without a precision keeps the digits that a value is known to have.
     if (value->type.is_number() && !value->type.is_float()) type = as_numeric(value->type);
-    if (is_constant(*value) && !value->constant.is_null() && value->type.id != TypeId::real) type = numeric_type_of(text_form(value->constant)).value_or(type);
+    if (is_constant(*value) && !value->constant.is_null() && value->type.id != TypeId::real)
+      type = numeric_type_of(text_form(value->constant)).value_or(type);
   }
   const size_t place = value->type.id == TypeId::unknown ? expression.operands[0]->offset : expression.offset;
-  return placed_at(place, [&] { return typing_.cast(value, type, expression.kind == Kind::cast ? CastContext::explicit_cast : CastContext::attempt); });
+  return placed_at(place, [&] {
+    return typing_.cast(value, type,
+                        expression.kind == Kind::cast ? CastContext::explicit_cast : CastContext::attempt);
+  });
 }
 
 }  // namespace tenon::engine

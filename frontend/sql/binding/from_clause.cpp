@@ -15,15 +15,19 @@ namespace tenon::engine {
 namespace {
 
 JoinKind kind_of(ast::JoinType type) {
-  constexpr JoinKind kinds[] = {JoinKind::inner, JoinKind::inner, JoinKind::left, JoinKind::right, JoinKind::full, JoinKind::semi, JoinKind::anti};
+  constexpr JoinKind kinds[] = {JoinKind::inner, JoinKind::inner, JoinKind::left, JoinKind::right,
+                                JoinKind::full,  JoinKind::semi,  JoinKind::anti};
   return kinds[static_cast<size_t>(type)];
 }
 
-void join_plans(OperatorPtr& left, JoinKind kind, OperatorPtr right, ExpressionList conditions, size_t offset) {
+void join_plans(OperatorPtr& left, JoinKind kind, OperatorPtr right, ExpressionList conditions,
+                size_t offset) {
   const ColumnSet outer = free_columns(*right);
   const bool is_dependent = !outer.empty() && outer.intersects(output_columns(*left));
   if (is_dependent && keeps_unmatched(kind, Side::right)) {
-    throw Error(sqlstate::invalid_column_reference, "the right side of a RIGHT or FULL join cannot use columns of its left side").at(offset);
+    throw Error(sqlstate::invalid_column_reference,
+                "the right side of a RIGHT or FULL join cannot use columns of its left side")
+        .at(offset);
   }
   add_join(left, kind, std::move(right), std::move(conditions));
   left->as<Join>().dependent = is_dependent;
@@ -32,7 +36,8 @@ void join_plans(OperatorPtr& left, JoinKind kind, OperatorPtr right, ExpressionL
 // The columns from outside that the waiting subqueries read.
 ColumnSet read_by_subqueries(const Scope& scope) {
   ColumnSet read;
-  for (const OperatorPtr& waiting : scope.subqueries) read |= used_columns(*waiting) | free_columns(waiting->input(1));
+  for (const OperatorPtr& waiting : scope.subqueries)
+    read |= used_columns(*waiting) | free_columns(waiting->input(1));
   return read;
 }
 
@@ -44,7 +49,8 @@ OperatorPtr single_row() {
   return values;
 }
 
-BoundFrom StatementBinder::bind_from(std::span<const ast::TableReferencePtr> items, Scope* outer, BoundFrom first) {
+BoundFrom StatementBinder::bind_from(std::span<const ast::TableReferencePtr> items, Scope* outer,
+                                     BoundFrom first) {
   BoundFrom result = std::move(first);
   for (const ast::TableReferencePtr& item : items) {
     BoundFrom next = bind_table(*item, outer, result.names);
@@ -59,16 +65,21 @@ BoundFrom StatementBinder::bind_from(std::span<const ast::TableReferencePtr> ite
   return result;
 }
 
-BoundFrom StatementBinder::name_relation(OperatorPtr plan, std::vector<NamedColumn> columns, const std::string& name, const ast::Alias& alias) {
+BoundFrom StatementBinder::name_relation(OperatorPtr plan, std::vector<NamedColumn> columns,
+                                         const std::string& name, const ast::Alias& alias) {
   const std::string& shown = alias.name.text.empty() ? name : alias.name.text;
   if (alias.columns.size() > columns.size()) {
-    throw Error(sqlstate::invalid_column_reference, fmt::format("table \"{}\" has {} columns available but {} columns specified", shown, columns.size(), alias.columns.size())).at(alias.name.offset);
+    throw Error(sqlstate::invalid_column_reference,
+                fmt::format("table \"{}\" has {} columns available but {} columns specified", shown,
+                            columns.size(), alias.columns.size()))
+        .at(alias.name.offset);
   }
   for (size_t i = 0; i < alias.columns.size(); ++i) columns[i].name = alias.columns[i].text;
   return {std::move(plan), {{{shown, columns}}, columns}};
 }
 
-BoundFrom StatementBinder::scan(std::shared_ptr<const DataSource> source, const std::string& name, const ast::Alias& alias) {
+BoundFrom StatementBinder::scan(std::shared_ptr<const DataSource> source, const std::string& name,
+                                const ast::Alias& alias) {
   auto node = make_operator<Scan>();
   std::vector<NamedColumn> columns;
   for (const ColumnDefinition& column : source->columns()) {
@@ -84,12 +95,15 @@ BoundFrom StatementBinder::bind_table(const ast::TableReference& item, Scope* ou
   context_.query.check_canceled();
   if (item.kind == ast::TableKind::join) return bind_join(item, outer, lateral);
   if (++table_references_ > limits::table_references) {
-    throw Error(sqlstate::statement_too_complex, fmt::format("with its views, the statement names more than {} tables", limits::table_references));
+    throw Error(
+        sqlstate::statement_too_complex,
+        fmt::format("with its views, the statement names more than {} tables", limits::table_references));
   }
   if (item.kind == ast::TableKind::named) return bind_named(item);
   Scope scope{outer, item.lateral || item.kind == ast::TableKind::function ? lateral : Names()};
   scope.forbids_aggregates = scope.forbids_windows = "FROM";
-  if (item.kind != ast::TableKind::subquery) return placed_at(item.offset, [&] { return bind_table_function(item, scope); });
+  if (item.kind != ast::TableKind::subquery)
+    return placed_at(item.offset, [&] { return bind_table_function(item, scope); });
   BoundQuery query = bind_query(*item.query, &scope);
   std::vector<NamedColumn> columns = materialize(query);
   return name_relation(std::move(query.plan), std::move(columns), {}, item.alias);
@@ -97,11 +111,15 @@ BoundFrom StatementBinder::bind_table(const ast::TableReference& item, Scope* ou
 
 BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
   if (!item.schema.empty() && item.schema != "public" && item.schema != "main") {
-    refuse(fmt::format("schema \"{}\"", item.schema), item.offset, fmt::format("If this is a file, put its name in single quotes: '{}.{}'.", item.schema, item.name));
+    refuse(fmt::format("schema \"{}\"", item.schema), item.offset,
+           fmt::format("If this is a file, put its name in single quotes: '{}.{}'.", item.schema, item.name));
   }
-  if (std::optional<BoundFrom> common = item.schema.empty() ? read_common_table(item) : std::nullopt) return std::move(*common);
+  if (std::optional<BoundFrom> common = item.schema.empty() ? read_common_table(item) : std::nullopt)
+    return std::move(*common);
   const std::string name = context_.catalog.resolve(item.name).value_or(item.name);
-  if (context_.dependencies != nullptr && view_depth_ == 0 && std::ranges::count(*context_.dependencies, name) == 0) context_.dependencies->push_back(name);
+  if (context_.dependencies != nullptr && view_depth_ == 0 &&
+      std::ranges::count(*context_.dependencies, name) == 0)
+    context_.dependencies->push_back(name);
   if (const ViewPtr view = context_.catalog.find_view(name)) return bind_view(*view, item);
   const TablePtr table = resolve_table(context_.catalog, item.name, item.offset);
   BoundFrom result = scan(table, name, item.alias);
@@ -115,7 +133,9 @@ BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
 
 BoundFrom StatementBinder::bind_view(const View& view, const ast::TableReference& item) {
   if (view_depth_ == limits::query_nesting) {
-    throw Error(sqlstate::statement_too_complex, fmt::format("view \"{}\" uses itself, or views are nested more than {} deep", view.name, limits::query_nesting));
+    throw Error(sqlstate::statement_too_complex,
+                fmt::format("view \"{}\" uses itself, or views are nested more than {} deep", view.name,
+                            limits::query_nesting));
   }
   const Override deeper(view_depth_, view_depth_ + 1);
   const Override no_common_tables(common_tables_, {});
@@ -124,10 +144,13 @@ BoundFrom StatementBinder::bind_view(const View& view, const ast::TableReference
     query = bind_query(*parse_query(view.sql), nullptr);
   } catch (const Error& error) {
     if (view_depth_ > 1 || error.state() == sqlstate::query_canceled) throw;
-    throw Error(error.state(), fmt::format("in view \"{}\": {}", view.name, error.message())).at(item.offset).with_hint(error.hint());
+    throw Error(error.state(), fmt::format("in view \"{}\": {}", view.name, error.message()))
+        .at(item.offset)
+        .with_hint(error.hint());
   }
   std::vector<NamedColumn> columns = materialize(query);
-  for (size_t i = 0; i < std::min(columns.size(), view.column_names.size()); ++i) columns[i].name = view.column_names[i];
+  for (size_t i = 0; i < std::min(columns.size(), view.column_names.size()); ++i)
+    columns[i].name = view.column_names[i];
   return name_relation(std::move(query.plan), std::move(columns), view.name, item.alias);
 }
 
@@ -146,9 +169,11 @@ BoundFrom StatementBinder::bind_join(const ast::TableReference& item, Scope* out
     Scope scope{outer, left.names};
     scope.names.add(right.names, item.right->offset);
     scope.forbids_aggregates = scope.forbids_windows = "JOIN conditions";
-    ExpressionList conditions = item.condition ? conjuncts_of(bind_condition(*item.condition, scope, "JOIN/ON")) : ExpressionList();
+    ExpressionList conditions =
+        item.condition ? conjuncts_of(bind_condition(*item.condition, scope, "JOIN/ON")) : ExpressionList();
     if (!scope.subqueries.empty() && kind != JoinKind::inner) {
-      // A subquery is evaluated on the input whose columns it uses. If that is both, the join becomes lateral.
+      // A subquery is evaluated on the input whose columns it uses. If that is both, the join becomes
+      // lateral.
       const ColumnSet read = read_by_subqueries(scope);
       const bool reads_left = read.intersects(output_columns(*left.plan));
       if (reads_left && read.intersects(output_columns(*right.plan))) {
@@ -159,7 +184,8 @@ BoundFrom StatementBinder::bind_join(const ast::TableReference& item, Scope* out
       }
       attach_subqueries(reads_left ? left.plan : right.plan, scope);
     }
-    join_plans(left.plan, kind, std::move(right.plan), scope.subqueries.empty() ? std::exchange(conditions, {}) : ExpressionList(), item.offset);
+    join_plans(left.plan, kind, std::move(right.plan),
+               scope.subqueries.empty() ? std::exchange(conditions, {}) : ExpressionList(), item.offset);
     attach_subqueries(left.plan, scope);
     add_filter(left.plan, std::move(conditions));
     if (offers_right_columns(kind)) left.names = std::move(scope.names);
@@ -168,17 +194,23 @@ BoundFrom StatementBinder::bind_join(const ast::TableReference& item, Scope* out
   return name_relation(std::move(left.plan), std::move(left.names.columns), {}, item.alias);
 }
 
-BoundFrom StatementBinder::join_using(const ast::TableReference& item, JoinKind kind, BoundFrom left, BoundFrom right) {
+BoundFrom StatementBinder::join_using(const ast::TableReference& item, JoinKind kind, BoundFrom left,
+                                      BoundFrom right) {
   std::vector<ast::Name> shared = item.using_columns;
   for (const NamedColumn& column : left.names.columns) {
-    if (item.natural && find_column(right.names.columns, column.name, item.offset) != nullptr) shared.push_back({column.name, item.offset});
+    if (item.natural && find_column(right.names.columns, column.name, item.offset) != nullptr)
+      shared.push_back({column.name, item.offset});
   }
   const auto take = [](Names& names, const ast::Name& name, std::string_view side) {
     const NamedColumn* found = find_column(names.columns, name.text, name.offset);
     if (found == nullptr) {
       std::vector<std::string> candidates;
       for (const NamedColumn& column : names.columns) candidates.push_back(column.name);
-      throw Error(sqlstate::undefined_column, fmt::format("column \"{}\" specified in USING clause does not exist in {} table", name.text, side)).at(name.offset).with_hint(did_you_mean(name.text, candidates));
+      throw Error(
+          sqlstate::undefined_column,
+          fmt::format("column \"{}\" specified in USING clause does not exist in {} table", name.text, side))
+          .at(name.offset)
+          .with_hint(did_you_mean(name.text, candidates));
     }
     NamedColumn taken = *found;
     names.columns.erase(names.columns.begin() + (found - names.columns.data()));
@@ -190,10 +222,15 @@ BoundFrom StatementBinder::join_using(const ast::TableReference& item, JoinKind 
   std::vector<Assignment> merged;
   for (const ast::Name& name : shared) {
     const NamedColumn first = take(left.names, name, "left");
-    const ExpressionList pair{make_column(first.column), make_column(take(right.names, name, "right").column)};
-    conditions.push_back(placed_at(name.offset, [&] { return typing_.compare(Comparison::equal, pair[0], pair[1]); }));
+    const ExpressionList pair{make_column(first.column),
+                              make_column(take(right.names, name, "right").column)};
+    conditions.push_back(
+        placed_at(name.offset, [&] { return typing_.compare(Comparison::equal, pair[0], pair[1]); }));
     const ExpressionList both = typing_.cast_all(pair, Typing::unite(pair, "JOIN/USING"));
-    names.columns.push_back({first.name, column_for(kind == JoinKind::full ? make_coalesce(both) : both[kind == JoinKind::right ? 1 : 0], merged, *pool_)});
+    names.columns.push_back(
+        {first.name,
+         column_for(kind == JoinKind::full ? make_coalesce(both) : both[kind == JoinKind::right ? 1 : 0],
+                    merged, *pool_)});
   }
   join_plans(left.plan, kind, std::move(right.plan), std::move(conditions), item.offset);
   if (!offers_right_columns(kind)) return {std::move(left.plan), left_names};
@@ -206,12 +243,14 @@ BoundFrom StatementBinder::join_using(const ast::TableReference& item, JoinKind 
 TablePtr resolve_table(const Catalog& catalog, std::string_view name, size_t offset) {
   const std::optional<std::string> stored = catalog.resolve(name);
   if (TablePtr table = stored ? catalog.find_table(*stored) : nullptr) return table;
-  if (stored) throw Error(sqlstate::wrong_object_type, fmt::format("\"{}\" is not a table", *stored)).at(offset);
+  if (stored)
+    throw Error(sqlstate::wrong_object_type, fmt::format("\"{}\" is not a table", *stored)).at(offset);
   std::vector<std::string> candidates;
   for (const auto& table : catalog.tables()) candidates.push_back(table.first);
   for (const auto& view : catalog.views()) candidates.push_back(view.first);
   const bool looks_like_file = name.find_first_of("./") != std::string_view::npos;
-  throw Error(sqlstate::undefined_table, fmt::format("relation \"{}\" does not exist", name)).at(offset)
+  throw Error(sqlstate::undefined_table, fmt::format("relation \"{}\" does not exist", name))
+      .at(offset)
       .with_hint(looks_like_file ? "A file's name goes in single quotes." : did_you_mean(name, candidates));
 }
 

@@ -16,7 +16,9 @@ using GroupingSets = std::vector<std::vector<size_t>>;
 constexpr size_t most_grouping_sets = 4096;
 
 GroupingSets product(const GroupingSets& first, const GroupingSets& second) {
-  if (first.size() * second.size() > most_grouping_sets) throw Error(sqlstate::statement_too_complex, fmt::format("too many grouping sets present (maximum {})", most_grouping_sets));
+  if (first.size() * second.size() > most_grouping_sets)
+    throw Error(sqlstate::statement_too_complex,
+                fmt::format("too many grouping sets present (maximum {})", most_grouping_sets));
   GroupingSets result;
   for (const std::vector<size_t>& a : first) {
     for (const std::vector<size_t>& b : second) {
@@ -27,7 +29,8 @@ GroupingSets product(const GroupingSets& first, const GroupingSets& second) {
   return result;
 }
 
-GroupingSets expand(const ast::GroupingElement& element, const std::function<size_t(const ast::Expression&)>& key_of) {
+GroupingSets expand(const ast::GroupingElement& element,
+                    const std::function<size_t(const ast::Expression&)>& key_of) {
   GroupingSets sets(element.kind == ast::GroupingKind::sets ? 0 : 1);
   for (const ast::ExpressionPtr& expression : element.expressions) sets[0].push_back(key_of(*expression));
   for (const ast::GroupingElement& part : element.elements) {
@@ -44,20 +47,31 @@ GroupingSets expand(const ast::GroupingElement& element, const std::function<siz
 }
 
 size_t position_of(const ExpressionList& keys, const Expression& value) {
-  return static_cast<size_t>(std::ranges::find_if(keys, [&](const ExpressionPtr& key) { return key.get() == &value || same_expression(*key, value); }) - keys.begin());
+  return static_cast<size_t>(std::ranges::find_if(keys,
+                                                  [&](const ExpressionPtr& key) {
+                                                    return key.get() == &value ||
+                                                           same_expression(*key, value);
+                                                  }) -
+                             keys.begin());
 }
 
 // Puts expressions over the input in terms of the groups.
 class GroupedView {
  public:
   GroupedView(const Scope& scope, ColumnSet input, Aggregate& aggregate, ColumnPool& pool, bool is_one_set)
-      : scope_(scope), input_(std::move(input)), keys_(aggregate.keys), pool_(pool), is_one_set_(is_one_set) {}
+      : scope_(scope),
+        input_(std::move(input)),
+        keys_(aggregate.keys),
+        pool_(pool),
+        is_one_set_(is_one_set) {}
 
   ExpressionPtr convert(const ExpressionPtr& value) {
     for (const Assignment& key : keys_) {
-      if (key.expression == value || (!is_constant(*value) && same_expression(*key.expression, *value))) return make_column(key.column);
+      if (key.expression == value || (!is_constant(*value) && same_expression(*key.expression, *value)))
+        return make_column(key.column);
     }
-    if (const Column column = as_column(*value)) return input_.contains(column) ? make_column(key_for(column)) : value;
+    if (const Column column = as_column(*value))
+      return input_.contains(column) ? make_column(key_for(column)) : value;
     ExpressionList operands;
     for (const ExpressionPtr& operand : value->operands) operands.push_back(convert(operand));
     return operands == value->operands ? value : with_operands(*value, std::move(operands));
@@ -67,15 +81,20 @@ class GroupedView {
     for_each_expression(waiting, [&](ExpressionPtr& value) { value = convert(value); });
     if (!waiting.is<Join>()) return;
     Renaming renaming;
-    for (const Column column : free_columns(waiting.input(1)) & input_) renaming[column] = convert(make_column(column))->column;
-    if (!renaming.empty()) visit_post_order(waiting.input(1), [&](Operator& node) { rename_uses(node, renaming); });
+    for (const Column column : free_columns(waiting.input(1)) & input_)
+      renaming[column] = convert(make_column(column))->column;
+    if (!renaming.empty())
+      visit_post_order(waiting.input(1), [&](Operator& node) { rename_uses(node, renaming); });
   }
 
  private:
   // A column that is not grouped by is allowed where its table's primary key is.
   Column key_for(Column column) {
     std::string name = column->name;
-    const auto is_key = [&](Column part) { return std::ranges::any_of(keys_, [&](const Assignment& key) { return as_column(*key.expression) == part; }); };
+    const auto is_key = [&](Column part) {
+      return std::ranges::any_of(keys_,
+                                 [&](const Assignment& key) { return as_column(*key.expression) == part; });
+    };
     for (const Names::Relation& relation : scope_.names.relations) {
       const auto named = std::ranges::find(relation.columns, column, &NamedColumn::column);
       if (named == relation.columns.end()) continue;
@@ -84,8 +103,12 @@ class GroupedView {
       }
       name = relation.alias.empty() ? named->name : relation.alias + "." + named->name;
     }
-    const Error error(sqlstate::grouping_error, fmt::format("column \"{}\" must appear in the GROUP BY clause or be used in an aggregate function", name));
-    throw (scope_.places.contains(column) ? error.at(scope_.places.at(column)) : error).with_hint("GROUP BY ALL groups by every column that has no aggregate.");
+    const Error error(
+        sqlstate::grouping_error,
+        fmt::format("column \"{}\" must appear in the GROUP BY clause or be used in an aggregate function",
+                    name));
+    throw(scope_.places.contains(column) ? error.at(scope_.places.at(column)) : error)
+        .with_hint("GROUP BY ALL groups by every column that has no aggregate.");
   }
 
   const Scope& scope_;
@@ -96,11 +119,13 @@ class GroupedView {
 };
 
 // The value of a GROUPING call in one set: a bit for each argument that the set leaves out.
-ExpressionPtr grouping_value(const ExpressionList& arguments, const ExpressionList& keys, const std::vector<size_t>& set) {
+ExpressionPtr grouping_value(const ExpressionList& arguments, const ExpressionList& keys,
+                             const std::vector<size_t>& set) {
   int32_t bits = 0;
   for (const ExpressionPtr& argument : arguments) {
     const size_t key = position_of(keys, *argument);
-    if (key == keys.size()) throw Error(sqlstate::grouping_error, "arguments to GROUPING must be grouping expressions");
+    if (key == keys.size())
+      throw Error(sqlstate::grouping_error, "arguments to GROUPING must be grouping expressions");
     bits = bits << 1 | (std::ranges::count(set, key) == 0 ? 1 : 0);
   }
   return make_constant(Value::integer(bits));
@@ -108,7 +133,8 @@ ExpressionPtr grouping_value(const ExpressionList& arguments, const ExpressionLi
 
 }  // namespace
 
-StatementBinder::GroupBy StatementBinder::bind_group_by(const ast::Select& select, const std::vector<NamedValue>& output, Scope& scope) {
+StatementBinder::GroupBy StatementBinder::bind_group_by(const ast::Select& select,
+                                                        const std::vector<NamedValue>& output, Scope& scope) {
   GroupBy result{{}, {{}}};
   ColumnSet computed_later;
   for (const AggregateCall& call : scope.aggregates) computed_later.insert(call.column);
@@ -120,18 +146,24 @@ StatementBinder::GroupBy StatementBinder::bind_group_by(const ast::Select& selec
     return position;
   };
   for (const NamedValue& item : output) {
-    if (select.group_by_all && !is_constant(*item.value) && !columns_of(*item.value).intersects(computed_later)) result.sets[0].push_back(add_key(item.value));
+    if (select.group_by_all && !is_constant(*item.value) &&
+        !columns_of(*item.value).intersects(computed_later))
+      result.sets[0].push_back(add_key(item.value));
   }
   const Override no_aggregates(scope.forbids_aggregates, "GROUP BY");
   const Override no_windows(scope.forbids_windows, "GROUP BY");
   const auto key_of = [&](const ast::Expression& item) {
-    const bool names_input = item.kind == ast::ExpressionKind::column && item.names.size() == 1 && find_column(scope.names.columns, item.names.back(), item.offset) != nullptr;
+    const bool names_input = item.kind == ast::ExpressionKind::column && item.names.size() == 1 &&
+                             find_column(scope.names.columns, item.names.back(), item.offset) != nullptr;
     ExpressionPtr value = names_input ? nullptr : bind_output_reference(item, output, "GROUP BY");
     if (value == nullptr) value = bind(item, scope);
-    if (columns_of(*value).intersects(computed_later)) throw Error(sqlstate::grouping_error, "aggregate and window functions are not allowed in GROUP BY").at(item.offset);
+    if (columns_of(*value).intersects(computed_later))
+      throw Error(sqlstate::grouping_error, "aggregate and window functions are not allowed in GROUP BY")
+          .at(item.offset);
     return add_key(typing_.settle(value));
   };
-  for (const ast::GroupingElement& element : select.group_by) result.sets = placed_at(element.offset, [&] { return product(result.sets, expand(element, key_of)); });
+  for (const ast::GroupingElement& element : select.group_by)
+    result.sets = placed_at(element.offset, [&] { return product(result.sets, expand(element, key_of)); });
   for (std::vector<size_t>& set : result.sets) {
     std::ranges::sort(set);
     set.erase(std::unique(set.begin(), set.end()), set.end());
@@ -143,10 +175,13 @@ StatementBinder::GroupBy StatementBinder::bind_group_by(const ast::Select& selec
   return result;
 }
 
-void StatementBinder::apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope& scope, const std::vector<ExpressionPtr*>& later) {
+void StatementBinder::apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope& scope,
+                                     const std::vector<ExpressionPtr*>& later) {
   auto aggregate = make_operator<Aggregate>();
   aggregate->aggregates = std::move(scope.aggregates);
-  for (const ExpressionPtr& key : group_by.keys) aggregate->keys.push_back({pool_->add(as_column(*key) != nullptr ? key->column->name : "key", key->type), key});
+  for (const ExpressionPtr& key : group_by.keys)
+    aggregate->keys.push_back(
+        {pool_->add(as_column(*key) != nullptr ? key->column->name : "key", key->type), key});
   attach_subqueries(plan, scope, used_columns(*aggregate));
 
   GroupedView view(scope, output_columns(*plan), *aggregate, *pool_, group_by.sets.size() == 1);
@@ -155,7 +190,8 @@ void StatementBinder::apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope&
 
   if (group_by.sets.size() == 1) {
     std::vector<Assignment> groupings;
-    for (const auto& [column, arguments] : scope.groupings) groupings.push_back({column, grouping_value(arguments, group_by.keys, group_by.sets[0])});
+    for (const auto& [column, arguments] : scope.groupings)
+      groupings.push_back({column, grouping_value(arguments, group_by.keys, group_by.sets[0])});
     insert_operator(plan, std::move(aggregate));
     return add_map(plan, std::move(groupings));
   }
@@ -179,7 +215,8 @@ void StatementBinder::apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope&
       constants.push_back({keys[key].column, make_constant(Value::null(keys[key].column->type))});
       keys.erase(keys.begin() + static_cast<ptrdiff_t>(key));
     }
-    for (const auto& grouping : scope.groupings) sources.push_back(column_for(grouping_value(grouping.second, group_by.keys, set), constants, *pool_));
+    for (const auto& grouping : scope.groupings)
+      sources.push_back(column_for(grouping_value(grouping.second, group_by.keys, set), constants, *pool_));
     add_map(branch, std::move(constants));
     all->inputs.push_back(std::move(branch));
   }

@@ -20,7 +20,11 @@ ExpressionList values_of(const ColumnList& columns) {
   return values;
 }
 
-std::string_view keyword_of(ast::QueryKind kind) { return kind == ast::QueryKind::set_union ? "UNION" : kind == ast::QueryKind::set_intersect ? "INTERSECT" : "EXCEPT"; }
+std::string_view keyword_of(ast::QueryKind kind) {
+  return kind == ast::QueryKind::set_union       ? "UNION"
+         : kind == ast::QueryKind::set_intersect ? "INTERSECT"
+                                                 : "EXCEPT";
+}
 
 }  // namespace
 
@@ -30,7 +34,9 @@ BoundQuery StatementBinder::bind_query(const ast::Query& query, Scope* outer) {
   if (query.kind == ast::QueryKind::select) {
     result = bind_select(query, outer);
   } else {
-    result = query.kind == ast::QueryKind::values ? bind_values(query, outer) : query.kind == ast::QueryKind::nested ? bind_query(*query.operands[0], outer) : bind_set_operation(query, outer);
+    result = query.kind == ast::QueryKind::values   ? bind_values(query, outer)
+             : query.kind == ast::QueryKind::nested ? bind_query(*query.operands[0], outer)
+                                                    : bind_set_operation(query, outer);
     Scope scope{outer, {{}, materialize(result)}};
     scope.forbids_aggregates = scope.forbids_windows = "this ORDER BY";
     const OrderKeys order = bind_order(query, result.output, scope);
@@ -67,18 +73,22 @@ Plan StatementBinder::finish(BoundQuery query) {
   return plan;
 }
 
-BoundQuery StatementBinder::bind_values(const ast::Query& query, Scope* outer, std::span<const InsertTarget> targets) {
+BoundQuery StatementBinder::bind_values(const ast::Query& query, Scope* outer,
+                                        std::span<const InsertTarget> targets) {
   const size_t width = query.rows[0].size();
   std::vector<ExpressionList> columns(width);
   std::vector<OperatorPtr> inputs;  // For each row; null unless it has subqueries.
   for (const ast::ExpressionList& row : query.rows) {
     context_.query.check_canceled();
-    if (row.size() != width) throw Error(sqlstate::syntax_error, "VALUES lists must all be the same length").at(row[0]->offset);
+    if (row.size() != width)
+      throw Error(sqlstate::syntax_error, "VALUES lists must all be the same length").at(row[0]->offset);
     Scope scope{.outer = outer, .forbids_aggregates = "VALUES", .forbids_windows = "VALUES"};
     for (size_t i = 0; i < width; ++i) {
       const bool is_default = !targets.empty() && row[i]->kind == ast::ExpressionKind::default_value;
       const ExpressionPtr value = is_default ? targets[i].default_value : bind(*row[i], scope);
-      columns[i].push_back(targets.empty() ? value : placed_at(row[i]->offset, [&] { return typing_.assign(value, targets[i].column.name, targets[i].column.type); }));
+      columns[i].push_back(targets.empty() ? value : placed_at(row[i]->offset, [&] {
+        return typing_.assign(value, targets[i].column.name, targets[i].column.type);
+      }));
     }
     inputs.push_back(scope.subqueries.empty() ? nullptr : single_row());
     attach_subqueries(inputs.back(), scope);
@@ -86,18 +96,25 @@ BoundQuery StatementBinder::bind_values(const ast::Query& query, Scope* outer, s
   BoundQuery result;
   auto all = make_operator<UnionAll>();
   for (size_t i = 0; i < width; ++i) {
-    columns[i] = placed_at(query.offset, [&] { return typing_.cast_all(columns[i], Typing::unite(columns[i], "VALUES")); });
+    columns[i] = placed_at(query.offset,
+                           [&] { return typing_.cast_all(columns[i], Typing::unite(columns[i], "VALUES")); });
     all->columns.push_back(pool_->add(fmt::format("column{}", i + 1), columns[i][0]->type));
     result.output.push_back({all->columns[i]->name, make_column(all->columns[i])});
   }
   // Neighbouring rows of constants are data. Any other row is a query of its own.
   for (size_t row = 0; row < inputs.size(); ++row) {
-    const bool is_data = std::ranges::all_of(columns, [&](const ExpressionList& column) { return is_constant(*column[row]); });
+    const bool is_data =
+        std::ranges::all_of(columns, [&](const ExpressionList& column) { return is_constant(*column[row]); });
     if (!is_data || all->inputs.empty() || !all->inputs.back()->is<Values>()) {
-      if (all->inputs.size() == limits::queries) throw Error(sqlstate::statement_too_complex, fmt::format("VALUES can have at most {} rows that are not constant", limits::queries)).at(query.offset);
+      if (all->inputs.size() == limits::queries)
+        throw Error(sqlstate::statement_too_complex,
+                    fmt::format("VALUES can have at most {} rows that are not constant", limits::queries))
+            .at(query.offset);
       ColumnList& sources = all->sources.emplace_back();
       for (const Column column : all->columns) sources.push_back(pool_->add_like(column));
-      all->inputs.push_back(is_data ? make_operator<Values>() : inputs[row] ? std::move(inputs[row]) : single_row());
+      all->inputs.push_back(is_data       ? make_operator<Values>()
+                            : inputs[row] ? std::move(inputs[row])
+                                          : single_row());
       if (is_data) all->inputs.back()->as<Values>().columns = sources;
     }
     if (is_data) {
@@ -109,7 +126,8 @@ BoundQuery StatementBinder::bind_values(const ast::Query& query, Scope* outer, s
     for (size_t i = 0; i < width; ++i) computed.push_back({all->sources.back()[i], columns[i][row]});
     add_map(all->inputs.back(), std::move(computed));
   }
-  for (size_t i = 0; all->inputs.size() == 1 && i < width; ++i) result.output[i].value = make_column(all->sources[0][i]);
+  for (size_t i = 0; all->inputs.size() == 1 && i < width; ++i)
+    result.output[i].value = make_column(all->sources[0][i]);
   result.plan = all->inputs.size() == 1 ? std::move(all->inputs[0]) : std::move(all);
   return result;
 }
@@ -120,21 +138,27 @@ BoundQuery StatementBinder::bind_set_operation(const ast::Query& query, Scope* o
   return combine(query, std::move(operands));
 }
 
-std::vector<Type> StatementBinder::common_types(const ast::Query& query, std::span<const BoundQuery> operands) const {
+std::vector<Type> StatementBinder::common_types(const ast::Query& query,
+                                                std::span<const BoundQuery> operands) const {
   std::vector<ExpressionList> columns(operands[0].output.size());
   for (size_t operand = 0; operand < operands.size(); ++operand) {
     if (operands[operand].output.size() != columns.size()) {
-      throw Error(sqlstate::syntax_error, fmt::format("each {} query must have the same number of columns", keyword_of(query.kind))).at(query.operands[operand]->offset);
+      throw Error(sqlstate::syntax_error,
+                  fmt::format("each {} query must have the same number of columns", keyword_of(query.kind)))
+          .at(query.operands[operand]->offset);
     }
     for (size_t i = 0; i < columns.size(); ++i) columns[i].push_back(operands[operand].output[i].value);
   }
   std::vector<Type> types;
-  for (const ExpressionList& column : columns) types.push_back(placed_at(query.operands.back()->offset, [&] { return Typing::unite(column, keyword_of(query.kind)); }));
+  for (const ExpressionList& column : columns)
+    types.push_back(placed_at(query.operands.back()->offset,
+                              [&] { return Typing::unite(column, keyword_of(query.kind)); }));
   return types;
 }
 
 ColumnList StatementBinder::cast_output(BoundQuery& query, std::span<const Type> types) {
-  for (size_t i = 0; i < types.size(); ++i) query.output[i].value = typing_.cast(query.output[i].value, types[i]);
+  for (size_t i = 0; i < types.size(); ++i)
+    query.output[i].value = typing_.cast(query.output[i].value, types[i]);
   ColumnList columns;
   for (const NamedColumn& named : materialize(query)) columns.push_back(named.column);
   return columns;
@@ -143,7 +167,8 @@ ColumnList StatementBinder::cast_output(BoundQuery& query, std::span<const Type>
 ColumnList StatementBinder::remove_duplicates(OperatorPtr& plan, const ColumnList& columns) {
   auto distinct = make_operator<Aggregate>();
   ColumnList keys;
-  for (const Column column : columns) distinct->keys.push_back({keys.emplace_back(pool_->add_like(column)), make_column(column)});
+  for (const Column column : columns)
+    distinct->keys.push_back({keys.emplace_back(pool_->add_like(column)), make_column(column)});
   insert_operator(plan, std::move(distinct));
   return keys;
 }
@@ -171,8 +196,11 @@ BoundQuery StatementBinder::combine(const ast::Query& query, std::vector<BoundQu
         others.push_back(number_rows(operand.plan, WindowFunction::row_number, values_of(others), {}));
       }
       ExpressionList same;
-      for (size_t i = 0; i < own.size(); ++i) same.push_back(make_comparison(Comparison::not_distinct, make_column(own[i]), make_column(others[i])));
-      add_join(result.plan, query.kind == ast::QueryKind::set_intersect ? JoinKind::semi : JoinKind::anti, std::move(operand.plan), std::move(same));
+      for (size_t i = 0; i < own.size(); ++i)
+        same.push_back(
+            make_comparison(Comparison::not_distinct, make_column(own[i]), make_column(others[i])));
+      add_join(result.plan, query.kind == ast::QueryKind::set_intersect ? JoinKind::semi : JoinKind::anti,
+               std::move(operand.plan), std::move(same));
     }
   }
   if (!query.all) columns = remove_duplicates(result.plan, columns);
@@ -181,27 +209,38 @@ BoundQuery StatementBinder::combine(const ast::Query& query, std::vector<BoundQu
 }
 
 // Null unless `item` is the number or the bare name of a result column.
-ExpressionPtr StatementBinder::bind_output_reference(const ast::Expression& item, const std::vector<NamedValue>& output, std::string_view clause) {
-  if (int64_t position = 0; item.kind == ast::ExpressionKind::number && try_parse_bigint(item.text, position)) {
-    if (position < 1 || position > std::ssize(output)) throw Error(sqlstate::invalid_column_reference, fmt::format("{} position {} is not in select list", clause, position)).at(item.offset);
+ExpressionPtr StatementBinder::bind_output_reference(const ast::Expression& item,
+                                                     const std::vector<NamedValue>& output,
+                                                     std::string_view clause) {
+  if (int64_t position = 0;
+      item.kind == ast::ExpressionKind::number && try_parse_bigint(item.text, position)) {
+    if (position < 1 || position > std::ssize(output))
+      throw Error(sqlstate::invalid_column_reference,
+                  fmt::format("{} position {} is not in select list", clause, position))
+          .at(item.offset);
     return output[static_cast<size_t>(position - 1)].value;
   }
   if (item.kind == ast::ExpressionKind::string || item.kind == ast::ExpressionKind::number) {
-    throw Error(sqlstate::syntax_error, fmt::format("non-integer constant in {}", clause)).at(item.offset).with_hint("A column's name goes in double quotes.");
+    throw Error(sqlstate::syntax_error, fmt::format("non-integer constant in {}", clause))
+        .at(item.offset)
+        .with_hint("A column's name goes in double quotes.");
   }
   ExpressionPtr found;
   for (const bool is_exact : {true, false}) {
     if (found || item.kind != ast::ExpressionKind::column || item.names.size() > 1) break;
     for (const auto& [name, value] : output) {
       if (is_exact ? name != item.names[0] : !equal_ignoring_case(name, item.names[0])) continue;
-      if (found && !same_expression(*found, *value)) throw Error(sqlstate::ambiguous_column, fmt::format("{} \"{}\" is ambiguous", clause, name)).at(item.offset);
+      if (found && !same_expression(*found, *value))
+        throw Error(sqlstate::ambiguous_column, fmt::format("{} \"{}\" is ambiguous", clause, name))
+            .at(item.offset);
       found = value;
     }
   }
   return found;
 }
 
-StatementBinder::OrderKeys StatementBinder::bind_order(const ast::Query& query, const std::vector<NamedValue>& output, Scope& scope) {
+StatementBinder::OrderKeys StatementBinder::bind_order(const ast::Query& query,
+                                                       const std::vector<NamedValue>& output, Scope& scope) {
   OrderKeys keys;
   for (const ast::OrderItem& item : query.order_by) {
     if (!item.expression) {
@@ -214,25 +253,31 @@ StatementBinder::OrderKeys StatementBinder::bind_order(const ast::Query& query, 
   return keys;
 }
 
-void StatementBinder::apply_order_and_limit(OperatorPtr& plan, const ast::Query& query, const OrderKeys& keys) {
-  const auto count = [&](const ast::ExpressionPtr& clause, std::string_view name, SqlState if_negative) -> std::optional<uint64_t> {
+void StatementBinder::apply_order_and_limit(OperatorPtr& plan, const ast::Query& query,
+                                            const OrderKeys& keys) {
+  const auto count = [&](const ast::ExpressionPtr& clause, std::string_view name,
+                         SqlState if_negative) -> std::optional<uint64_t> {
     const Value value = clause ? bind_constant(*clause, TypeId::bigint, name) : Value();
     if (value.is_null()) return {};
-    if (value.cell().as<int64_t>() < 0) throw Error(if_negative, fmt::format("{} must not be negative", name)).at(clause->offset);
+    if (value.cell().as<int64_t>() < 0)
+      throw Error(if_negative, fmt::format("{} must not be negative", name)).at(clause->offset);
     return value.cell().as<uint64_t>();
   };
   auto limit = make_operator<Limit>();
   limit->limit = count(query.limit, "LIMIT", sqlstate::invalid_limit);
   limit->offset = count(query.skip, "OFFSET", sqlstate::invalid_offset).value_or(0);
   if (query.with_ties && limit->limit.value_or(0) > 0) {
-    const auto last = static_cast<int64_t>(std::min<uint64_t>(*std::exchange(limit->limit, {}) + limit->offset, INT64_MAX));
+    const auto last =
+        static_cast<int64_t>(std::min<uint64_t>(*std::exchange(limit->limit, {}) + limit->offset, INT64_MAX));
     const Column rank = number_rows(plan, WindowFunction::rank, {}, keys);
-    add_filter(plan, {make_comparison(Comparison::less_equal, make_column(rank), make_constant(Value::bigint(last)))});
+    add_filter(plan, {make_comparison(Comparison::less_equal, make_column(rank),
+                                      make_constant(Value::bigint(last)))});
   }
   if (!keys.empty()) {
     auto sort = make_operator<Sort>();
     std::vector<Assignment> computed;
-    for (const auto& [value, order] : keys) sort->keys.push_back({column_for(value, computed, *pool_), order});
+    for (const auto& [value, order] : keys)
+      sort->keys.push_back({column_for(value, computed, *pool_), order});
     add_map(plan, std::move(computed));
     insert_operator(plan, std::move(sort));
   }
@@ -244,8 +289,12 @@ Plan bind_query(const ast::Query& query, const BindContext& context) {
   return binder.finish(binder.bind_query(query, nullptr));
 }
 
-Value bind_constant(const ast::Expression& expression, const BindContext& context) { return StatementBinder(context).bind_constant(expression, {}, "this place"); }
+Value bind_constant(const ast::Expression& expression, const BindContext& context) {
+  return StatementBinder(context).bind_constant(expression, {}, "this place");
+}
 
-Value bind_constant(const ast::Expression& expression, Type type, const BindContext& context) { return StatementBinder(context).bind_constant(expression, type, "this place"); }
+Value bind_constant(const ast::Expression& expression, Type type, const BindContext& context) {
+  return StatementBinder(context).bind_constant(expression, type, "this place");
+}
 
 }  // namespace tenon::engine

@@ -8,14 +8,17 @@ namespace tenon::engine {
 namespace {
 
 template <class Item>
-const Item* find_named(const std::vector<Item>& items, std::string Item::* name_of, std::string_view name, size_t offset) {
+const Item* find_named(const std::vector<Item>& items, std::string Item::* name_of, std::string_view name,
+                       size_t offset) {
   for (const bool is_exact : {true, false}) {
     const Item* found = nullptr;
     for (const Item& item : items) {
       if (is_exact ? item.*name_of != name : !equal_ignoring_case(item.*name_of, name)) continue;
       if (found != nullptr) {
-        throw Error(sqlstate::ambiguous_column, fmt::format("reference \"{}\" is ambiguous", name)).at(offset)
-            .with_hint(is_exact ? "Put the table's name and a dot before it." : "Write it in double quotes, in its own letter case.");
+        throw Error(sqlstate::ambiguous_column, fmt::format("reference \"{}\" is ambiguous", name))
+            .at(offset)
+            .with_hint(is_exact ? "Put the table's name and a dot before it."
+                                : "Write it in double quotes, in its own letter case.");
       }
       found = &item;
     }
@@ -24,10 +27,14 @@ const Item* find_named(const std::vector<Item>& items, std::string Item::* name_
   return nullptr;
 }
 
-[[noreturn]] void throw_unknown_column(const ast::Expression& reference, const std::vector<std::string>& candidates) {
+[[noreturn]] void throw_unknown_column(const ast::Expression& reference,
+                                       const std::vector<std::string>& candidates) {
   const std::string& name = reference.names.back();
-  const std::string shown = reference.names.size() == 1 ? '"' + name + '"' : fmt::format("{}", fmt::join(reference.names, "."));
-  throw Error(sqlstate::undefined_column, fmt::format("column {} does not exist", shown)).at(reference.offset).with_hint(did_you_mean(name, candidates));
+  const std::string shown =
+      reference.names.size() == 1 ? '"' + name + '"' : fmt::format("{}", fmt::join(reference.names, "."));
+  throw Error(sqlstate::undefined_column, fmt::format("column {} does not exist", shown))
+      .at(reference.offset)
+      .with_hint(did_you_mean(name, candidates));
 }
 
 NamedValue use(const NamedColumn& found, Scope& owner, size_t offset) {
@@ -41,12 +48,15 @@ NamedValue resolve_qualified(const ast::Expression& reference, Scope& scope) {
   for (Scope* level = &scope; level != nullptr; level = level->outer) {
     const Names::Relation* relation = level->names.find_relation(alias, reference.offset);
     if (relation == nullptr) continue;
-    if (const NamedColumn* found = find_column(relation->columns, reference.names.back(), reference.offset)) return use(*found, *level, reference.offset);
+    if (const NamedColumn* found = find_column(relation->columns, reference.names.back(), reference.offset))
+      return use(*found, *level, reference.offset);
     for (const NamedColumn& column : relation->columns) candidates.push_back(column.name);
     throw_unknown_column(reference, candidates);
   }
   for (const Names::Relation& relation : scope.names.relations) candidates.push_back(relation.alias);
-  throw Error(sqlstate::undefined_table, fmt::format("missing FROM-clause entry for table \"{}\"", alias)).at(reference.offset).with_hint(did_you_mean(alias, candidates));
+  throw Error(sqlstate::undefined_table, fmt::format("missing FROM-clause entry for table \"{}\"", alias))
+      .at(reference.offset)
+      .with_hint(did_you_mean(alias, candidates));
 }
 
 }  // namespace
@@ -55,14 +65,19 @@ void Names::add(const Names& more, size_t offset) {
   for (const Relation& relation : more.relations) {
     for (const Relation& earlier : relations) {
       if (earlier.alias != relation.alias || relation.alias.empty()) continue;
-      throw Error(sqlstate::duplicate_alias, fmt::format("table name \"{}\" specified more than once", relation.alias)).at(offset).with_hint("Give one of them an alias.");
+      throw Error(sqlstate::duplicate_alias,
+                  fmt::format("table name \"{}\" specified more than once", relation.alias))
+          .at(offset)
+          .with_hint("Give one of them an alias.");
     }
     relations.push_back(relation);
   }
   columns.insert(columns.end(), more.columns.begin(), more.columns.end());
 }
 
-const Names::Relation* Names::find_relation(std::string_view alias, size_t offset) const { return find_named(relations, &Relation::alias, alias, offset); }
+const Names::Relation* Names::find_relation(std::string_view alias, size_t offset) const {
+  return find_named(relations, &Relation::alias, alias, offset);
+}
 
 ColumnSet Names::all_columns() const {
   ColumnList all;
@@ -73,7 +88,8 @@ ColumnSet Names::all_columns() const {
   return ColumnSet(std::move(all));
 }
 
-const NamedColumn* find_column(const std::vector<NamedColumn>& columns, std::string_view name, size_t offset) {
+const NamedColumn* find_column(const std::vector<NamedColumn>& columns, std::string_view name,
+                               size_t offset) {
   return find_named(columns, &NamedColumn::name, name, offset);
 }
 
@@ -81,8 +97,11 @@ NamedValue resolve_name(const ast::Expression& reference, Scope& scope) {
   if (reference.names.size() > 1) return resolve_qualified(reference, scope);
   const std::string& name = reference.names[0];
   for (Scope* level = &scope; level != nullptr; level = level->outer) {
-    if (const NamedColumn* found = find_column(level->names.columns, name, reference.offset)) return use(*found, *level, reference.offset);
-    if (const NamedValue* alias = level == &scope ? find_named(scope.aliases, &NamedValue::name, name, reference.offset) : nullptr) return *alias;
+    if (const NamedColumn* found = find_column(level->names.columns, name, reference.offset))
+      return use(*found, *level, reference.offset);
+    if (const NamedValue* alias =
+            level == &scope ? find_named(scope.aliases, &NamedValue::name, name, reference.offset) : nullptr)
+      return *alias;
   }
   std::vector<std::string> candidates;
   for (const Scope* level = &scope; level != nullptr; level = level->outer) {

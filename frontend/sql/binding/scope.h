@@ -81,7 +81,8 @@ NamedValue resolve_name(const ast::Expression& reference, Scope& scope);
 template <class T>
 class Override {
  public:
-  Override(T& variable, std::type_identity_t<T> value) : variable_(variable), before_(std::exchange(variable, std::move(value))) {}
+  Override(T& variable, std::type_identity_t<T> value)
+      : variable_(variable), before_(std::exchange(variable, std::move(value))) {}
   Override(const Override&) = delete;
   ~Override() { variable_ = std::move(before_); }
 

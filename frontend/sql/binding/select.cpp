@@ -32,17 +32,25 @@ std::string name_for(const ast::Expression& expression, Scope& scope) {
 }
 
 std::vector<NamedColumn> expand_star(const ast::Expression& star, const Scope& scope) {
-  if (scope.names.relations.empty() && star.names.empty()) throw Error(sqlstate::syntax_error, "SELECT * with no tables specified is not valid").at(star.offset);
+  if (scope.names.relations.empty() && star.names.empty())
+    throw Error(sqlstate::syntax_error, "SELECT * with no tables specified is not valid").at(star.offset);
   const Names::Relation* relation = nullptr;
   for (const Scope* level = &scope; !star.names.empty() && relation == nullptr; level = level->outer) {
-    if (level == nullptr) throw Error(sqlstate::undefined_table, fmt::format("missing FROM-clause entry for table \"{}\"", star.names.back())).at(star.offset);
+    if (level == nullptr)
+      throw Error(sqlstate::undefined_table,
+                  fmt::format("missing FROM-clause entry for table \"{}\"", star.names.back()))
+          .at(star.offset);
     relation = level->names.find_relation(star.names.back(), star.offset);
   }
   std::vector<NamedColumn> columns = relation != nullptr ? relation->columns : scope.names.columns;
   for (const ast::Name& name : star.excluded) {
-    if (std::erase_if(columns, [&](const NamedColumn& column) { return column.name == name.text; }) > 0) continue;
+    if (std::erase_if(columns, [&](const NamedColumn& column) { return column.name == name.text; }) > 0)
+      continue;
     const NamedColumn* found = find_column(columns, name.text, name.offset);
-    if (found == nullptr) throw Error(sqlstate::undefined_column, fmt::format("column \"{}\" in EXCLUDE does not exist", name.text)).at(name.offset);
+    if (found == nullptr)
+      throw Error(sqlstate::undefined_column,
+                  fmt::format("column \"{}\" in EXCLUDE does not exist", name.text))
+          .at(name.offset);
     columns.erase(columns.begin() + (found - columns.data()));
   }
   return columns;
@@ -70,15 +78,23 @@ std::vector<NamedValue> StatementBinder::bind_select_list(const ast::Select& sel
       }
     } else {
       const ExpressionPtr value = bind(*expression, scope);
-      output.push_back({!alias.empty() ? alias : expression->kind == Kind::subquery ? value->column->name : name_for(*expression, scope), value});
+      output.push_back({!alias.empty()                       ? alias
+                        : expression->kind == Kind::subquery ? value->column->name
+                                                             : name_for(*expression, scope),
+                        value});
     }
-    if (output.size() > limits::select_items) throw Error(sqlstate::too_many_columns, fmt::format("a result can have at most {} columns", limits::select_items)).at(expression->offset);
+    if (output.size() > limits::select_items)
+      throw Error(sqlstate::too_many_columns,
+                  fmt::format("a result can have at most {} columns", limits::select_items))
+          .at(expression->offset);
   }
-  if (output.empty()) refuse("a result without columns", select.items.empty() ? 0 : select.items[0].expression->offset);
+  if (output.empty())
+    refuse("a result without columns", select.items.empty() ? 0 : select.items[0].expression->offset);
   return output;
 }
 
-// Conditions without subqueries come first, so that they thin out the rows for which the others are evaluated.
+// Conditions without subqueries come first, so that they thin out the rows for which the others are
+// evaluated.
 void StatementBinder::apply_where(OperatorPtr& plan, const ast::Expression& condition, Scope& scope) {
   const Override no_aggregates(scope.forbids_aggregates, "WHERE");
   const Override no_windows(scope.forbids_windows, "WHERE");
@@ -86,9 +102,11 @@ void StatementBinder::apply_where(OperatorPtr& plan, const ast::Expression& cond
   if (scope.subqueries.empty()) return add_filter(plan, all);
   const ColumnSet offered = output_columns(*plan);
   ColumnSet from_subqueries = columns_of(all) - offered;
-  for (const Scope* level = scope.outer; level != nullptr; level = level->outer) from_subqueries = from_subqueries - level->names.all_columns();
+  for (const Scope* level = scope.outer; level != nullptr; level = level->outer)
+    from_subqueries = from_subqueries - level->names.all_columns();
   ExpressionList plain, others;
-  for (const ExpressionPtr& part : all) (columns_of(*part).intersects(from_subqueries) ? others : plain).push_back(part);
+  for (const ExpressionPtr& part : all)
+    (columns_of(*part).intersects(from_subqueries) ? others : plain).push_back(part);
   add_filter(plan, std::move(plain));
   for (const ExpressionPtr& part : others) {
     attach_subqueries(plan, scope, columns_of(*part));
@@ -99,8 +117,13 @@ void StatementBinder::apply_where(OperatorPtr& plan, const ast::Expression& cond
 void StatementBinder::apply_distinct(BoundQuery& result, const ast::Query& query, OrderKeys& order) {
   std::vector<size_t> positions;
   for (const PendingWindowCall::Key& key : order) {
-    const auto item = std::ranges::find_if(result.output, [&](const NamedValue& named) { return named.value == key.value || same_expression(*typing_.settle(named.value), *key.value); });
-    if (item == result.output.end()) throw Error(sqlstate::invalid_column_reference, "for SELECT DISTINCT, ORDER BY expressions must appear in select list").at(query.order_by[positions.size()].expression->offset);
+    const auto item = std::ranges::find_if(result.output, [&](const NamedValue& named) {
+      return named.value == key.value || same_expression(*typing_.settle(named.value), *key.value);
+    });
+    if (item == result.output.end())
+      throw Error(sqlstate::invalid_column_reference,
+                  "for SELECT DISTINCT, ORDER BY expressions must appear in select list")
+          .at(query.order_by[positions.size()].expression->offset);
     positions.push_back(static_cast<size_t>(item - result.output.begin()));
   }
   ColumnList columns;
@@ -125,7 +148,10 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
     const Override no_windows(scope.forbids_windows, "HAVING");
     having.push_back(bind_condition(*select.having, scope, "HAVING"));
     for (const PendingWindowCall& pending : scope.windows) {
-      if (columns_of(having).contains(pending.call.column)) throw Error(sqlstate::windowing_error, "window functions are not allowed in HAVING").at(select.having->offset).with_hint("Use QUALIFY.");
+      if (columns_of(having).contains(pending.call.column))
+        throw Error(sqlstate::windowing_error, "window functions are not allowed in HAVING")
+            .at(select.having->offset)
+            .with_hint("Use QUALIFY.");
     }
   }
   if (select.qualify) qualify.push_back(bind_condition(*select.qualify, scope, "QUALIFY"));
@@ -143,12 +169,14 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
   for (ExpressionList* list : {&having, &qualify, &distinct_on}) {
     for (ExpressionPtr& value : *list) later.push_back(&value);
   }
-  if (!select.group_by.empty() || !group_by.keys.empty() || select.having || !scope.aggregates.empty() || !scope.groupings.empty()) {
+  if (!select.group_by.empty() || !group_by.keys.empty() || select.having || !scope.aggregates.empty() ||
+      !scope.groupings.empty()) {
     placed_at(query.offset, [&] { apply_grouping(result.plan, std::move(group_by), scope, later); });
   }
   attach_subqueries(result.plan, scope, columns_of(having));
   add_filter(result.plan, having);
-  for (const ExpressionPtr* value : std::span(later).first(window_inputs)) attach_subqueries(result.plan, scope, columns_of(**value));
+  for (const ExpressionPtr* value : std::span(later).first(window_inputs))
+    attach_subqueries(result.plan, scope, columns_of(**value));
   apply_windows(result.plan, std::move(scope.windows));
   attach_subqueries(result.plan, scope);
   add_filter(result.plan, qualify);
@@ -156,12 +184,14 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
   if (select.distinct) apply_distinct(result, query, order);
   if (!distinct_on.empty()) {
     const Column number = number_rows(result.plan, WindowFunction::row_number, distinct_on, order);
-    add_filter(result.plan, {make_comparison(Comparison::equal, make_column(number), make_constant(Value::bigint(1)))});
+    add_filter(result.plan,
+               {make_comparison(Comparison::equal, make_column(number), make_constant(Value::bigint(1)))});
   }
   // A value that is sorted by is computed once, since it may be volatile.
   std::vector<Assignment> computed;
   for (PendingWindowCall::Key& key : order) {
-    const ExpressionPtr value = std::exchange(key.value, make_column(column_for(key.value, computed, *pool_)));
+    const ExpressionPtr value =
+        std::exchange(key.value, make_column(column_for(key.value, computed, *pool_)));
     for (NamedValue& item : result.output) item.value = item.value == value ? key.value : item.value;
   }
   add_map(result.plan, std::move(computed));

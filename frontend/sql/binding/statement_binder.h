@@ -45,7 +45,8 @@ class StatementBinder {
 
   // from_clause.cpp
   BoundFrom bind_from(std::span<const ast::TableReferencePtr> items, Scope* outer, BoundFrom first = {});
-  BoundFrom scan(std::shared_ptr<const DataSource> source, const std::string& name, const ast::Alias& alias = {});
+  BoundFrom scan(std::shared_ptr<const DataSource> source, const std::string& name,
+                 const ast::Alias& alias = {});
 
   // select.cpp
   void apply_where(OperatorPtr& plan, const ast::Expression& condition, Scope& scope);
@@ -79,7 +80,8 @@ class StatementBinder {
   std::vector<Type> common_types(const ast::Query& query, std::span<const BoundQuery> operands) const;
   ColumnList remove_duplicates(OperatorPtr& plan, const ColumnList& columns);
   OrderKeys bind_order(const ast::Query& query, const std::vector<NamedValue>& output, Scope& scope);
-  ExpressionPtr bind_output_reference(const ast::Expression& item, const std::vector<NamedValue>& output, std::string_view clause);
+  ExpressionPtr bind_output_reference(const ast::Expression& item, const std::vector<NamedValue>& output,
+                                      std::string_view clause);
   void apply_order_and_limit(OperatorPtr& plan, const ast::Query& query, const OrderKeys& keys);
 
   // common_tables.cpp
@@ -92,7 +94,8 @@ class StatementBinder {
   BoundFrom bind_view(const View& view, const ast::TableReference& item);
   BoundFrom bind_join(const ast::TableReference& item, Scope* outer, const Names& lateral);
   BoundFrom join_using(const ast::TableReference& item, JoinKind kind, BoundFrom left, BoundFrom right);
-  static BoundFrom name_relation(OperatorPtr plan, std::vector<NamedColumn> columns, const std::string& name, const ast::Alias& alias);
+  static BoundFrom name_relation(OperatorPtr plan, std::vector<NamedColumn> columns, const std::string& name,
+                                 const ast::Alias& alias);
 
   // table_functions.cpp
   BoundFrom bind_table_function(const ast::TableReference& item, Scope& scope);
@@ -110,7 +113,8 @@ class StatementBinder {
     std::vector<std::vector<size_t>> sets;
   };
   GroupBy bind_group_by(const ast::Select& select, const std::vector<NamedValue>& output, Scope& scope);
-  void apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope& scope, const std::vector<ExpressionPtr*>& later);
+  void apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope& scope,
+                      const std::vector<ExpressionPtr*>& later);
 
   // expressions.cpp
   ExpressionPtr bind_unplaced(const ast::Expression& expression, Scope& scope);

@@ -7,13 +7,16 @@ namespace tenon::engine {
 namespace {
 
 Join& add_waiting_join(Scope& scope, JoinKind kind, OperatorPtr subquery) {
-  Join& join = scope.subqueries.emplace_back(make_operator<Join>(OperatorPtr(), std::move(subquery)))->as<Join>();
+  Join& join =
+      scope.subqueries.emplace_back(make_operator<Join>(OperatorPtr(), std::move(subquery)))->as<Join>();
   join.join_kind = kind;
   return join;
 }
 
 ColumnSet added_by(const Operator& waiting) {
-  return waiting.is<Join>() && waiting.as<Join>().join_kind == JoinKind::single ? output_columns(waiting.input(1)) : ColumnSet(defined_columns(waiting));
+  return waiting.is<Join>() && waiting.as<Join>().join_kind == JoinKind::single
+             ? output_columns(waiting.input(1))
+             : ColumnSet(defined_columns(waiting));
 }
 
 }  // namespace
@@ -28,19 +31,25 @@ ExpressionList StatementBinder::bind_scalar_subquery(const ast::Expression& expr
 
 ExpressionPtr StatementBinder::bind_exists(const ast::Expression& expression, Scope& scope) {
   OperatorPtr plan = bind_query(*expression.query, &scope).plan;
-  const auto keeps_a_row = [](const Operator& node) { return node.is<Limit>() && node.as<Limit>().offset == 0 && node.as<Limit>().limit != 0; };
+  const auto keeps_a_row = [](const Operator& node) {
+    return node.is<Limit>() && node.as<Limit>().offset == 0 && node.as<Limit>().limit != 0;
+  };
   while (plan->is<Map>() || plan->is<Sort>() || keeps_a_row(*plan)) remove_operator(plan);
-  return make_column(add_waiting_join(scope, JoinKind::mark, std::move(plan)).mark = pool_->add("exists", TypeId::boolean));
+  return make_column(add_waiting_join(scope, JoinKind::mark, std::move(plan)).mark =
+                         pool_->add("exists", TypeId::boolean));
 }
 
 // x op ALL (q) is NOT (NOT (x op y) for ANY y of q).
 ExpressionPtr StatementBinder::bind_quantified(const ast::Expression& expression, Scope& scope) {
   const bool is_all = expression.kind == ast::ExpressionKind::all;
   const ExpressionList value = bind_row(*expression.operands[0], scope);
-  const auto test = [&](const ExpressionList& other) { return typing_.condition(typing_.compare_rows(expression.text, value, other), "ANY or ALL"); };
+  const auto test = [&](const ExpressionList& other) {
+    return typing_.condition(typing_.compare_rows(expression.text, value, other), "ANY or ALL");
+  };
   ExpressionList parts;
   if (!expression.query) {
-    for (size_t i = 1; i < expression.operands.size(); ++i) parts.push_back(test(bind_row(*expression.operands[i], scope)));
+    for (size_t i = 1; i < expression.operands.size(); ++i)
+      parts.push_back(test(bind_row(*expression.operands[i], scope)));
     return is_all ? make_and(std::move(parts)) : make_or(std::move(parts));
   }
   BoundQuery subquery = bind_query(*expression.query, &scope);

@@ -10,23 +10,29 @@
 namespace tenon::engine {
 namespace {
 
-constexpr std::pair<std::string_view, FileFormat> readers[] = {
-    {"read_csv", FileFormat::csv}, {"read_csv_auto", FileFormat::csv}, {"read_parquet", FileFormat::parquet}, {"read_json", FileFormat::json_lines}};
+constexpr std::pair<std::string_view, FileFormat> readers[] = {{"read_csv", FileFormat::csv},
+                                                               {"read_csv_auto", FileFormat::csv},
+                                                               {"read_parquet", FileFormat::parquet},
+                                                               {"read_json", FileFormat::json_lines}};
 
 }  // namespace
 
 OperatorPtr StatementBinder::make_series(ExpressionList arguments, const std::string& name) {
-  if (arguments.size() < 2 || arguments.size() > 3) throw Error(sqlstate::undefined_function, "generate_series takes a start, a stop and perhaps a step");
+  if (arguments.size() < 2 || arguments.size() > 3)
+    throw Error(sqlstate::undefined_function, "generate_series takes a start, a stop and perhaps a step");
   Type type = Typing::unite({arguments[0], arguments[1]}, "generate_series");
   Type step = TypeId::interval;
   if (type.is_number()) {
     if (arguments.size() == 2) arguments.push_back(make_constant(Value::integer(1)));
-    type = step = *common_type(Typing::unite(arguments, "generate_series"), type.is_integer() ? TypeId::integer : type);
+    type = step =
+        *common_type(Typing::unite(arguments, "generate_series"), type.is_integer() ? TypeId::integer : type);
   }
   if (type.id == TypeId::date) type = TypeId::timestamptz;
   const bool is_time = type.id == TypeId::timestamp || type.id == TypeId::timestamptz;
   if (arguments.size() < 3 || type.is_float() || !(type.is_number() || is_time)) {
-    throw Error(sqlstate::undefined_function, fmt::format("generate_series does not take these {} arguments", type.name())).with_hint("It takes integers, numerics, or two timestamps and an interval.");
+    throw Error(sqlstate::undefined_function,
+                fmt::format("generate_series does not take these {} arguments", type.name()))
+        .with_hint("It takes integers, numerics, or two timestamps and an interval.");
   }
   auto series = make_operator<Series>(OperatorPtr());
   series->column = pool_->add(name, type);
@@ -41,7 +47,9 @@ FileRequest StatementBinder::bind_file_request(const ast::TableReference& item, 
   for (const auto& [name, expression] : item.arguments) {
     const Value value = bind_constant(*expression, TypeId::text, "the arguments of " + item.name);
     if (value.is_null() || name.text.empty() != request.path.empty()) {
-      throw Error(sqlstate::invalid_parameter_value, fmt::format("{} takes a path, and then options such as header => false", item.name)).at(expression->offset);
+      throw Error(sqlstate::invalid_parameter_value,
+                  fmt::format("{} takes a path, and then options such as header => false", item.name))
+          .at(expression->offset);
     }
     if (name.text.empty()) {
       request.path = text_form(value);
@@ -57,11 +65,13 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
     const FileRequest request = bind_file_request(item, format);
     return scan(open_files(context_.query, request), table_name_for(request.path), item.alias);
   };
-  const auto text_table = [&](std::initializer_list<const char*> names, std::vector<std::vector<Value>> rows) {
+  const auto text_table = [&](std::initializer_list<const char*> names,
+                              std::vector<std::vector<Value>> rows) {
     auto values = make_operator<Values>();
     values->rows = std::move(rows);
     std::vector<NamedColumn> columns;
-    for (const char* name : names) columns.push_back({name, values->columns.emplace_back(pool_->add(name, TypeId::text))});
+    for (const char* name : names)
+      columns.push_back({name, values->columns.emplace_back(pool_->add(name, TypeId::text))});
     return name_relation(std::move(values), std::move(columns), item.name, item.alias);
   };
   if (item.kind == ast::TableKind::file) return read(FileFormat::automatic);
@@ -72,26 +82,31 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
   }
   std::vector<std::vector<Value>> rows;
   if (item.name == "sniff_csv") {
-    for (const FileOption& guess : sniff_csv(context_.query, bind_file_request(item, FileFormat::csv))) rows.push_back({Value::text(guess.name), Value::text(guess.value)});
+    for (const FileOption& guess : sniff_csv(context_.query, bind_file_request(item, FileFormat::csv)))
+      rows.push_back({Value::text(guess.name), Value::text(guess.value)});
     return text_table({"option", "value"}, std::move(rows));
   }
   if (item.name == "generate_series") {
     ExpressionList arguments;
-    for (const ast::FunctionArgument& argument : item.arguments) arguments.push_back(bind(*argument.value, scope));
+    for (const ast::FunctionArgument& argument : item.arguments)
+      arguments.push_back(bind(*argument.value, scope));
     const std::string& name = item.alias.name.text.empty() ? item.name : item.alias.name.text;
     OperatorPtr plan = single_row();
     attach_subqueries(plan, scope);
-    insert_operator(plan, make_series(std::move(arguments), item.alias.columns.empty() ? name : item.alias.columns[0].text));
+    insert_operator(plan, make_series(std::move(arguments),
+                                      item.alias.columns.empty() ? name : item.alias.columns[0].text));
     const Column column = plan->as<Series>().column;
     return name_relation(std::move(plan), {{name, column}}, name, item.alias);
   }
   if (item.name != "tenon_functions" || !item.arguments.empty()) {
     if (item.name == "unnest") refuse("unnest()", item.offset, "There are no arrays. Use VALUES.");
     throw Error(sqlstate::undefined_function, fmt::format("table function {} does not exist", item.name))
-        .with_hint(item.name == "range" ? "Use generate_series, which includes its stop." : did_you_mean(item.name, known));
+        .with_hint(item.name == "range" ? "Use generate_series, which includes its stop."
+                                        : did_you_mean(item.name, known));
   }
   for (const FunctionDescription& function : describe_functions()) {
-    rows.push_back({Value::text(function.section), Value::text(function.names), Value::text(function.signatures), Value::text(function.description)});
+    rows.push_back({Value::text(function.section), Value::text(function.names),
+                    Value::text(function.signatures), Value::text(function.description)});
   }
   return text_table({"section", "names", "signatures", "description"}, std::move(rows));
 }

@@ -14,25 +14,62 @@ using enum TypeId;
 // What NUMERIC without a precision stands for in a table.
 constexpr Type plain_numeric = Type::numeric(max_numeric_precision, 10);
 
-constexpr std::pair<std::string_view, TypeId> known_types[] = {
-    {"boolean", boolean}, {"bool", boolean}, {"smallint", smallint}, {"int2", smallint}, {"integer", integer}, {"int", integer}, {"int4", integer},
-    {"bigint", bigint}, {"int8", bigint}, {"real", real}, {"float4", real}, {"double precision", double_precision}, {"double", double_precision},
-    {"float8", double_precision}, {"float", double_precision}, {"numeric", numeric}, {"decimal", numeric}, {"dec", numeric}, {"text", text},
-    {"varchar", text}, {"character varying", text}, {"char varying", text}, {"character", text}, {"char", text}, {"string", text}, {"bytea", bytea}, {"blob", bytea},
-    {"date", date}, {"time", time}, {"time without time zone", time}, {"timestamp", timestamp}, {"timestamp without time zone", timestamp},
-    {"datetime", timestamp}, {"timestamptz", timestamptz}, {"timestamp with time zone", timestamptz}, {"interval", interval}};
+constexpr std::pair<std::string_view, TypeId> known_types[] = {{"boolean", boolean},
+                                                               {"bool", boolean},
+                                                               {"smallint", smallint},
+                                                               {"int2", smallint},
+                                                               {"integer", integer},
+                                                               {"int", integer},
+                                                               {"int4", integer},
+                                                               {"bigint", bigint},
+                                                               {"int8", bigint},
+                                                               {"real", real},
+                                                               {"float4", real},
+                                                               {"double precision", double_precision},
+                                                               {"double", double_precision},
+                                                               {"float8", double_precision},
+                                                               {"float", double_precision},
+                                                               {"numeric", numeric},
+                                                               {"decimal", numeric},
+                                                               {"dec", numeric},
+                                                               {"text", text},
+                                                               {"varchar", text},
+                                                               {"character varying", text},
+                                                               {"char varying", text},
+                                                               {"character", text},
+                                                               {"char", text},
+                                                               {"string", text},
+                                                               {"bytea", bytea},
+                                                               {"blob", bytea},
+                                                               {"date", date},
+                                                               {"time", time},
+                                                               {"time without time zone", time},
+                                                               {"timestamp", timestamp},
+                                                               {"timestamp without time zone", timestamp},
+                                                               {"datetime", timestamp},
+                                                               {"timestamptz", timestamptz},
+                                                               {"timestamp with time zone", timestamptz},
+                                                               {"interval", interval}};
 
-constexpr std::string_view missing_types[] = {"json", "jsonb", "uuid", "xml", "money", "serial", "bigserial", "smallserial", "inet", "cidr", "bit",
-    "bit varying", "point", "timetz", "time with time zone", "hugeint", "tinyint", "tsvector", "oid"};
+constexpr std::string_view missing_types[] = {
+    "json",    "jsonb",    "uuid", "xml",         "money", "serial", "bigserial",           "smallserial",
+    "inet",    "cidr",     "bit",  "bit varying", "point", "timetz", "time with time zone", "hugeint",
+    "tinyint", "tsvector", "oid"};
 
 Type with_modifiers(TypeId id, const ast::TypeName& name) {
   const std::vector<int64_t>& modifiers = name.modifiers;
-  if (modifiers.empty()) return id == numeric ? plain_numeric : name.name == "char" || name.name == "character" ? Type::varchar(1) : id;
+  if (modifiers.empty())
+    return id == numeric                                     ? plain_numeric
+           : name.name == "char" || name.name == "character" ? Type::varchar(1)
+                                                             : id;
   const int64_t first = modifiers[0];
   if (id == numeric && modifiers.size() <= 2) {
     const int64_t scale = modifiers.size() == 2 ? modifiers[1] : 0;
-    if (first >= 1 && first <= max_numeric_precision && scale >= 0 && scale <= first) return Type::numeric(first, scale);
-    throw Error(sqlstate::feature_not_supported, fmt::format("numeric({}) is not supported", fmt::join(modifiers, ","))).at(name.offset)
+    if (first >= 1 && first <= max_numeric_precision && scale >= 0 && scale <= first)
+      return Type::numeric(first, scale);
+    throw Error(sqlstate::feature_not_supported,
+                fmt::format("numeric({}) is not supported", fmt::join(modifiers, ",")))
+        .at(name.offset)
         .with_hint("The precision is from 1 to 38, and the scale from 0 to the precision.");
   }
   if (modifiers.size() == 1) {
@@ -41,7 +78,8 @@ Type with_modifiers(TypeId id, const ast::TypeName& name) {
     if (id >= time && first == 6) return id;
   }
   throw Error(id >= time ? sqlstate::feature_not_supported : sqlstate::invalid_parameter_value,
-              fmt::format("type {}({}) is not supported", name.name, fmt::join(modifiers, ","))).at(name.offset);
+              fmt::format("type {}({}) is not supported", name.name, fmt::join(modifiers, ",")))
+      .at(name.offset);
 }
 
 }  // namespace
@@ -51,9 +89,13 @@ Type resolve_type(const ast::TypeName& name) {
   for (const auto& [spelling, id] : known_types) {
     if (spelling == name.name) return with_modifiers(id, name);
   }
-  if (std::ranges::count(missing_types, name.name) > 0) throw Error(sqlstate::feature_not_supported, fmt::format("type {} is not supported", name.name)).at(name.offset);
+  if (std::ranges::count(missing_types, name.name) > 0)
+    throw Error(sqlstate::feature_not_supported, fmt::format("type {} is not supported", name.name))
+        .at(name.offset);
   for (const auto& known : known_types) candidates.emplace_back(known.first);
-  throw Error(sqlstate::undefined_object, fmt::format("type \"{}\" does not exist", name.name)).at(name.offset).with_hint(did_you_mean(name.name, candidates));
+  throw Error(sqlstate::undefined_object, fmt::format("type \"{}\" does not exist", name.name))
+      .at(name.offset)
+      .with_hint(did_you_mean(name.name, candidates));
 }
 
 }  // namespace tenon::engine

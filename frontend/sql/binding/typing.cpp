@@ -11,7 +11,8 @@
 namespace tenon::engine {
 namespace {
 
-constexpr std::string_view comparison_symbols[] = {"=", "<>", "<", "<=", ">", ">=", "IS NOT DISTINCT FROM", "IS DISTINCT FROM"};
+constexpr std::string_view comparison_symbols[] = {
+    "=", "<>", "<", "<=", ">", ">=", "IS NOT DISTINCT FROM", "IS DISTINCT FROM"};
 
 std::optional<Comparison> comparison_of(std::string_view symbol) {
   const auto found = std::ranges::find(comparison_symbols, symbol);
@@ -21,7 +22,10 @@ std::optional<Comparison> comparison_of(std::string_view symbol) {
 
 // An error is left for the time when, and if, the value is needed.
 ExpressionPtr folded(const ExpressionPtr& call) {
-  if (call->function->is_volatile || !std::ranges::all_of(call->operands, [](const ExpressionPtr& operand) { return is_constant(*operand); })) return call;
+  if (call->function->is_volatile || !std::ranges::all_of(call->operands, [](const ExpressionPtr& operand) {
+        return is_constant(*operand);
+      }))
+    return call;
   try {
     return make_constant(evaluate_constant(*call));
   } catch (const Error&) {
@@ -40,7 +44,8 @@ std::optional<Type> find_common_type(const ExpressionList& values, std::pair<Typ
   }
   // A quoted number keeps all its digits.
   for (const ExpressionPtr& value : values) {
-    if (type.id != TypeId::numeric || value->type.id != TypeId::unknown || value->constant.is_null()) continue;
+    if (type.id != TypeId::numeric || value->type.id != TypeId::unknown || value->constant.is_null())
+      continue;
     type = *common_type(type, numeric_type_of(value->constant.cell().string().view()).value_or(type));
   }
   return type.id == TypeId::unknown ? TypeId::text : type;
@@ -50,10 +55,14 @@ Type comparison_type(const ExpressionList& values, std::string_view symbol) {
   std::pair<Type, Type> mismatch;
   const std::optional<Type> type = find_common_type(values, mismatch);
   if (!type) {
-    throw Error(sqlstate::undefined_function, fmt::format("operator does not exist: {} {} {}", mismatch.first.name(), symbol, mismatch.second.name()))
+    throw Error(sqlstate::undefined_function,
+                fmt::format("operator does not exist: {} {} {}", mismatch.first.name(), symbol,
+                            mismatch.second.name()))
         .with_hint("Cast one side, as in x::text or x::integer.");
   }
-  const auto is_exact = [](const ExpressionPtr& value) { return value->type.is_number() && !value->type.is_float(); };
+  const auto is_exact = [](const ExpressionPtr& value) {
+    return value->type.is_number() && !value->type.is_float();
+  };
   return type->id == TypeId::real && std::ranges::any_of(values, is_exact) ? TypeId::double_precision : *type;
 }
 
@@ -61,30 +70,39 @@ Type comparison_type(const ExpressionList& values, std::string_view symbol) {
 
 ExpressionPtr Typing::cast(const ExpressionPtr& value, Type type, CastContext context) const {
   if (value->type == type) return value;
-  if (is_null_constant(*value) && can_cast(value->type, type, context)) return make_constant(Value::null(type));
-  if (value->type.id != TypeId::unknown) return folded(make_call(resolve_cast(value->type, type, context, environment_), {value}));
+  if (is_null_constant(*value) && can_cast(value->type, type, context))
+    return make_constant(Value::null(type));
+  if (value->type.id != TypeId::unknown)
+    return folded(make_call(resolve_cast(value->type, type, context, environment_), {value}));
   const ExpressionPtr text = make_constant(Value(TypeId::text, value->constant.cell()));
   if (type == TypeId::text) return text;
-  return make_constant(evaluate_constant(*make_call(resolve_cast(TypeId::unknown, type, context, environment_), {text})));
+  return make_constant(
+      evaluate_constant(*make_call(resolve_cast(TypeId::unknown, type, context, environment_), {text})));
 }
 
-ExpressionPtr Typing::settle(const ExpressionPtr& value) const { return value->type.id == TypeId::unknown ? cast(value, TypeId::text) : value; }
+ExpressionPtr Typing::settle(const ExpressionPtr& value) const {
+  return value->type.id == TypeId::unknown ? cast(value, TypeId::text) : value;
+}
 
 ExpressionPtr Typing::condition(const ExpressionPtr& value, std::string_view place) const {
   if (can_cast(value->type, TypeId::boolean, CastContext::implicit)) return cast(value, TypeId::boolean);
-  throw Error(sqlstate::datatype_mismatch, fmt::format("argument of {} must be type boolean, not type {}", place, value->type.name()));
+  throw Error(sqlstate::datatype_mismatch,
+              fmt::format("argument of {} must be type boolean, not type {}", place, value->type.name()));
 }
 
 ExpressionPtr Typing::assign(const ExpressionPtr& value, std::string_view column, Type type) const {
   if (can_cast(value->type, type, CastContext::assignment)) return cast(value, type, CastContext::assignment);
-  throw Error(sqlstate::datatype_mismatch, fmt::format("column \"{}\" is of type {} but expression is of type {}", column, type.name(), value->type.name()))
+  throw Error(sqlstate::datatype_mismatch,
+              fmt::format("column \"{}\" is of type {} but expression is of type {}", column, type.name(),
+                          value->type.name()))
       .with_hint("Cast the expression.");
 }
 
 Type Typing::unite(const ExpressionList& values, std::string_view construct) {
   std::pair<Type, Type> mismatch;
   if (const std::optional<Type> type = find_common_type(values, mismatch)) return *type;
-  throw Error(sqlstate::datatype_mismatch, fmt::format("{} types {} and {} cannot be matched", construct, mismatch.first.name(), mismatch.second.name()));
+  throw Error(sqlstate::datatype_mismatch, fmt::format("{} types {} and {} cannot be matched", construct,
+                                                       mismatch.first.name(), mismatch.second.name()));
 }
 
 ExpressionList Typing::cast_all(const ExpressionList& values, Type type) const {
@@ -95,7 +113,9 @@ ExpressionList Typing::cast_all(const ExpressionList& values, Type type) const {
 
 std::vector<Argument> Typing::describe(const ExpressionList& arguments) {
   std::vector<Argument> described;
-  for (const ExpressionPtr& argument : arguments) described.push_back({argument->type, is_constant(*argument) ? std::optional(argument->constant) : std::nullopt});
+  for (const ExpressionPtr& argument : arguments)
+    described.push_back(
+        {argument->type, is_constant(*argument) ? std::optional(argument->constant) : std::nullopt});
   return described;
 }
 
@@ -118,24 +138,33 @@ ExpressionPtr Typing::operation(std::string_view symbol, const ExpressionList& o
 // No cast is needed between types that store values alike.
 ExpressionPtr Typing::represent(const ExpressionPtr& value, Type type) const {
   const Type own = value->type;
-  return own.id == type.id && own.physical() == type.physical() && own.scale == type.scale ? value : cast(value, type);
+  return own.id == type.id && own.physical() == type.physical() && own.scale == type.scale
+             ? value
+             : cast(value, type);
 }
 
-ExpressionPtr Typing::compare(Comparison comparison, const ExpressionPtr& left, const ExpressionPtr& right) const {
+ExpressionPtr Typing::compare(Comparison comparison, const ExpressionPtr& left,
+                              const ExpressionPtr& right) const {
   const Type type = comparison_type({left, right}, comparison_symbols[static_cast<size_t>(comparison)]);
   return make_comparison(comparison, represent(left, type), represent(right, type));
 }
 
-ExpressionPtr Typing::compare_rows(std::string_view symbol, const ExpressionList& left, const ExpressionList& right) const {
-  if (left.size() != right.size()) throw Error(sqlstate::syntax_error, fmt::format("cannot compare {} columns with {}", left.size(), right.size()));
+ExpressionPtr Typing::compare_rows(std::string_view symbol, const ExpressionList& left,
+                                   const ExpressionList& right) const {
+  if (left.size() != right.size())
+    throw Error(sqlstate::syntax_error,
+                fmt::format("cannot compare {} columns with {}", left.size(), right.size()));
   if (left.size() == 1) return operation(symbol, {left[0], right[0]});
-  if (!comparison_of(symbol) || left.empty()) throw Error(sqlstate::feature_not_supported, fmt::format("operator {} on these rows is not supported", symbol));
+  if (!comparison_of(symbol) || left.empty())
+    throw Error(sqlstate::feature_not_supported,
+                fmt::format("operator {} on these rows is not supported", symbol));
   const Comparison comparison = *comparison_of(symbol);
   if (comparison >= Comparison::less && comparison <= Comparison::greater_equal) {
     // The first pair that is not equal decides.
     ExpressionList cases;
     for (size_t i = 0; i + 1 < left.size(); ++i) {
-      cases.push_back(make_coalesce({compare(Comparison::not_equal, left[i], right[i]), make_constant(Value::boolean(true))}));
+      cases.push_back(make_coalesce(
+          {compare(Comparison::not_equal, left[i], right[i]), make_constant(Value::boolean(true))}));
       cases.push_back(compare(comparison, left[i], right[i]));
     }
     cases.push_back(compare(comparison, left.back(), right.back()));
@@ -143,7 +172,9 @@ ExpressionPtr Typing::compare_rows(std::string_view symbol, const ExpressionList
   }
   ExpressionList parts;
   for (size_t i = 0; i < left.size(); ++i) parts.push_back(compare(comparison, left[i], right[i]));
-  return comparison == Comparison::equal || comparison == Comparison::not_distinct ? make_and(std::move(parts)) : make_or(std::move(parts));
+  return comparison == Comparison::equal || comparison == Comparison::not_distinct
+             ? make_and(std::move(parts))
+             : make_or(std::move(parts));
 }
 
 ExpressionPtr Typing::is_among(const ExpressionPtr& value, const ExpressionList& items) const {
@@ -158,9 +189,11 @@ ExpressionPtr Typing::is_among(const ExpressionPtr& value, const ExpressionList&
   }
   if (constants.size() > 1) {
     // PostgreSQL gives a list's items the type of the value, where they have a common one.
-    const Type type = value->type.id == TypeId::real ? unite(constants, "IN") : comparison_type(constants, "=");
+    const Type type =
+        value->type.id == TypeId::real ? unite(constants, "IN") : comparison_type(constants, "=");
     std::vector<Value> list;
-    for (size_t i = 1; i < constants.size(); ++i) list.push_back(evaluate_constant(*represent(constants[i], type)));
+    for (size_t i = 1; i < constants.size(); ++i)
+      list.push_back(evaluate_constant(*represent(constants[i], type)));
     tests.insert(tests.begin(), make_in_list(represent(value, type), std::move(list)));
   }
   return make_or(std::move(tests));

@@ -16,12 +16,14 @@ auto placed_at(size_t offset, Body body) {
   }
 }
 
-// Builds typed expressions from bound operands, with the casts that PostgreSQL would add. Errors have no place.
+// Builds typed expressions from bound operands, with the casts that PostgreSQL would add. Errors have no
+// place.
 class Typing {
  public:
   explicit Typing(const FunctionEnvironment& environment) : environment_(environment) {}
 
-  ExpressionPtr cast(const ExpressionPtr& value, Type type, CastContext context = CastContext::explicit_cast) const;
+  ExpressionPtr cast(const ExpressionPtr& value, Type type,
+                     CastContext context = CastContext::explicit_cast) const;
   // A quoted literal or NULL that nothing else has typed becomes text.
   ExpressionPtr settle(const ExpressionPtr& value) const;
   // `place` names what needs the boolean: "WHERE".
@@ -39,7 +41,8 @@ class Typing {
   ExpressionPtr operation(std::string_view symbol, const ExpressionList& operands) const;
   ExpressionPtr compare(Comparison comparison, const ExpressionPtr& left, const ExpressionPtr& right) const;
   // Either side is one value, or the fields of a row.
-  ExpressionPtr compare_rows(std::string_view symbol, const ExpressionList& left, const ExpressionList& right) const;
+  ExpressionPtr compare_rows(std::string_view symbol, const ExpressionList& left,
+                             const ExpressionList& right) const;
   ExpressionPtr is_among(const ExpressionPtr& value, const ExpressionList& items) const;
 
  private:

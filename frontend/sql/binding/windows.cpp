@@ -18,14 +18,21 @@ struct WindowFunctionName {
 };
 
 constexpr WindowFunctionName window_functions[] = {
-    {"row_number", WindowFunction::row_number, 0, 0, TypeId::bigint}, {"rank", WindowFunction::rank, 0, 0, TypeId::bigint},
-    {"dense_rank", WindowFunction::dense_rank, 0, 0, TypeId::bigint}, {"percent_rank", WindowFunction::percent_rank, 0, 0, TypeId::double_precision},
-    {"cume_dist", WindowFunction::cume_dist, 0, 0, TypeId::double_precision}, {"ntile", WindowFunction::ntile, 1, 1, TypeId::integer},
-    {"lag", WindowFunction::lag, 1, 3, TypeId::unknown}, {"lead", WindowFunction::lead, 1, 3, TypeId::unknown},
-    {"first_value", WindowFunction::first_value, 1, 1, TypeId::unknown}, {"last_value", WindowFunction::last_value, 1, 1, TypeId::unknown},
+    {"row_number", WindowFunction::row_number, 0, 0, TypeId::bigint},
+    {"rank", WindowFunction::rank, 0, 0, TypeId::bigint},
+    {"dense_rank", WindowFunction::dense_rank, 0, 0, TypeId::bigint},
+    {"percent_rank", WindowFunction::percent_rank, 0, 0, TypeId::double_precision},
+    {"cume_dist", WindowFunction::cume_dist, 0, 0, TypeId::double_precision},
+    {"ntile", WindowFunction::ntile, 1, 1, TypeId::integer},
+    {"lag", WindowFunction::lag, 1, 3, TypeId::unknown},
+    {"lead", WindowFunction::lead, 1, 3, TypeId::unknown},
+    {"first_value", WindowFunction::first_value, 1, 1, TypeId::unknown},
+    {"last_value", WindowFunction::last_value, 1, 1, TypeId::unknown},
     {"nth_value", WindowFunction::nth_value, 2, 2, TypeId::unknown}};
 
-[[noreturn]] void throw_windowing(std::string message, size_t offset) { throw Error(sqlstate::windowing_error, std::move(message)).at(offset); }
+[[noreturn]] void throw_windowing(std::string message, size_t offset) {
+  throw Error(sqlstate::windowing_error, std::move(message)).at(offset);
+}
 
 // The parts of a window, some of which may come from the named one that it extends.
 struct WindowParts {
@@ -38,25 +45,34 @@ WindowParts gather_parts(const ast::WindowSpecification& window, std::span<const
   const WindowParts own{&window.partition_by, &window.order_by, window.frame ? &*window.frame : nullptr};
   const std::string& name = window.base.text;
   if (name.empty()) return own;
-  const auto found = std::ranges::find_if(named, [&](const ast::NamedWindow& one) { return one.name.text == name; });
-  if (found == named.end()) throw Error(sqlstate::undefined_object, fmt::format("window \"{}\" does not exist", name)).at(window.base.offset);
+  const auto found =
+      std::ranges::find_if(named, [&](const ast::NamedWindow& one) { return one.name.text == name; });
+  if (found == named.end())
+    throw Error(sqlstate::undefined_object, fmt::format("window \"{}\" does not exist", name))
+        .at(window.base.offset);
   const WindowParts base = gather_parts(found->specification, {named.begin(), found});
   if (!window.parenthesized) return base;
   if (!own.partition->empty() || (!own.order->empty() && !base.order->empty()) || base.frame != nullptr) {
-    throw_windowing(fmt::format("cannot override the partitioning, order or frame of window \"{}\"", name), window.offset);
+    throw_windowing(fmt::format("cannot override the partitioning, order or frame of window \"{}\"", name),
+                    window.offset);
   }
   return {base.partition, own.order->empty() ? base.order : own.order, own.frame};
 }
 
 bool have_same_window(const PendingWindowCall& a, const PendingWindowCall& b) {
-  return std::ranges::equal(a.partition, b.partition, [](const auto& x, const auto& y) { return same_expression(*x, *y); }) &&
-         std::ranges::equal(a.order, b.order, [](const auto& x, const auto& y) { return x.order == y.order && same_expression(*x.value, *y.value); });
+  return std::ranges::equal(a.partition, b.partition,
+                            [](const auto& x, const auto& y) { return same_expression(*x, *y); }) &&
+         std::ranges::equal(a.order, b.order, [](const auto& x, const auto& y) {
+           return x.order == y.order && same_expression(*x.value, *y.value);
+         });
 }
 
 }  // namespace
 
 ExpressionPtr StatementBinder::bind_window_call(const ast::Expression& call, Scope& scope) {
-  if (!scope.forbids_windows.empty()) throw_windowing(fmt::format("window functions are not allowed in {}", scope.forbids_windows), call.offset);
+  if (!scope.forbids_windows.empty())
+    throw_windowing(fmt::format("window functions are not allowed in {}", scope.forbids_windows),
+                    call.offset);
   const Override no_windows(scope.forbids_windows, "a window function or its window");
   const ast::CallClauses& clauses = *call.clauses;
   PendingWindowCall pending;
@@ -70,20 +86,32 @@ ExpressionPtr StatementBinder::bind_window_call(const ast::Expression& call, Sco
   } else {
     const auto known = std::ranges::find(window_functions, call.text, &WindowFunctionName::name);
     ExpressionList& arguments = pending.arguments = bind_all(call.operands, scope);
-    if (known == std::end(window_functions) || arguments.size() < known->least_arguments || arguments.size() > known->most_arguments) {
-      throw Error(sqlstate::undefined_function, fmt::format("there is no window function {} with {} arguments", call.text, arguments.size()));
+    if (known == std::end(window_functions) || arguments.size() < known->least_arguments ||
+        arguments.size() > known->most_arguments) {
+      throw Error(
+          sqlstate::undefined_function,
+          fmt::format("there is no window function {} with {} arguments", call.text, arguments.size()));
     }
-    if (clauses.filter || clauses.distinct || !clauses.order_by.empty()) refuse(fmt::format("FILTER, DISTINCT or ORDER BY in {}()", call.text), call.offset);
+    if (clauses.filter || clauses.distinct || !clauses.order_by.empty())
+      refuse(fmt::format("FILTER, DISTINCT or ORDER BY in {}()", call.text), call.offset);
     pending.call.function = known->function;
-    if (known->most_arguments == 3 && arguments.size() < 2) arguments.push_back(make_constant(Value::bigint(1)));
+    if (known->most_arguments == 3 && arguments.size() < 2)
+      arguments.push_back(make_constant(Value::bigint(1)));
     if (known->most_arguments == 3 && arguments.size() < 3) arguments.push_back(make_constant({}));
-    type = known->result != TypeId::unknown ? known->result : Typing::unite({arguments[0], arguments[arguments.size() == 3 ? 2 : 0]}, call.text);
+    type = known->result != TypeId::unknown
+               ? known->result
+               : Typing::unite({arguments[0], arguments[arguments.size() == 3 ? 2 : 0]}, call.text);
     for (size_t i = 0; i < arguments.size(); ++i) {
-      arguments[i] = typing_.cast(arguments[i], i == 1 || known->function == WindowFunction::ntile ? TypeId::bigint : type, CastContext::implicit);
+      arguments[i] = typing_.cast(arguments[i],
+                                  i == 1 || known->function == WindowFunction::ntile ? TypeId::bigint : type,
+                                  CastContext::implicit);
     }
   }
-  const WindowParts parts = gather_parts(*clauses.over, scope.named_windows != nullptr ? *scope.named_windows : std::span<const ast::NamedWindow>());
-  for (const ExpressionPtr& value : bind_all(*parts.partition, scope)) pending.partition.push_back(typing_.settle(value));
+  const WindowParts parts =
+      gather_parts(*clauses.over, scope.named_windows != nullptr ? *scope.named_windows
+                                                                 : std::span<const ast::NamedWindow>());
+  for (const ExpressionPtr& value : bind_all(*parts.partition, scope))
+    pending.partition.push_back(typing_.settle(value));
   for (const ast::OrderItem& item : *parts.order) {
     if (!item.expression) refuse("ORDER BY ALL in a window", call.offset);
     pending.order.push_back({typing_.settle(bind(*item.expression, scope)), order_of(item)});
@@ -94,32 +122,42 @@ ExpressionPtr StatementBinder::bind_window_call(const ast::Expression& call, Sco
 }
 
 void StatementBinder::bind_frame(const ast::Frame& frame, PendingWindowCall& pending) {
-  if (frame.start.edge == FrameEdge::unbounded_following || frame.end.edge == FrameEdge::unbounded_preceding || frame.start.edge > frame.end.edge) {
+  if (frame.start.edge == FrameEdge::unbounded_following ||
+      frame.end.edge == FrameEdge::unbounded_preceding || frame.start.edge > frame.end.edge) {
     throw_windowing("the frame's start cannot lie after its end", frame.offset);
   }
-  if (frame.unit == FrameUnit::groups && pending.order.empty()) throw_windowing("GROUPS mode requires an ORDER BY clause", frame.offset);
+  if (frame.unit == FrameUnit::groups && pending.order.empty())
+    throw_windowing("GROUPS mode requires an ORDER BY clause", frame.offset);
   pending.call.frame = {frame.unit, {frame.start.edge}, {frame.end.edge}, frame.exclusion};
 
   const auto bind_bound = [&](const ast::FrameBound& bound) -> ExpressionPtr {
     if (!bound.distance) return nullptr;
     const bool is_range = frame.unit == FrameUnit::range;
-    if (is_range && pending.order.size() != 1) throw_windowing("RANGE with an offset requires exactly one ORDER BY column", frame.offset);
+    if (is_range && pending.order.size() != 1)
+      throw_windowing("RANGE with an offset requires exactly one ORDER BY column", frame.offset);
     ExpressionPtr key = is_range ? pending.order[0].value : nullptr;
-    if (is_range && !key->type.is_number() && (key->type.id < TypeId::date || key->type.id == TypeId::time)) refuse("RANGE with an offset on type " + key->type.name(), frame.offset);
-    const std::optional<Type> type = !is_range ? std::optional<Type>(TypeId::bigint) : key->type.is_number() ? std::nullopt : std::optional<Type>(TypeId::interval);
+    if (is_range && !key->type.is_number() && (key->type.id < TypeId::date || key->type.id == TypeId::time))
+      refuse("RANGE with an offset on type " + key->type.name(), frame.offset);
+    const std::optional<Type> type = !is_range               ? std::optional<Type>(TypeId::bigint)
+                                     : key->type.is_number() ? std::nullopt
+                                                             : std::optional<Type>(TypeId::interval);
     Value distance = bind_constant(*bound.distance, type, "a window frame");
-    if (distance.type().id == TypeId::unknown) distance = bind_constant(*bound.distance, key->type, "a window frame");
+    if (distance.type().id == TypeId::unknown)
+      distance = bind_constant(*bound.distance, key->type, "a window frame");
     if (distance.is_null()) throw Error(sqlstate::null_value_not_allowed, "frame offset must not be null");
-    if (compare(distance.type().physical(), distance.cell(), Cell::of_integer(0)) < 0) throw Error(sqlstate::invalid_frame_offset, "frame offset must not be negative");
+    if (compare(distance.type().physical(), distance.cell(), Cell::of_integer(0)) < 0)
+      throw Error(sqlstate::invalid_frame_offset, "frame offset must not be negative");
     if (!is_range) return make_constant(distance);
     if (key->type.is_integer()) key = typing_.cast(key, as_numeric(key->type));
     if (key->type.is_float()) key = typing_.cast(key, TypeId::double_precision);
-    return typing_.call((bound.edge == FrameEdge::preceding) != pending.order[0].order.descending ? "-" : "+", {key, make_constant(distance)});
+    return typing_.call((bound.edge == FrameEdge::preceding) != pending.order[0].order.descending ? "-" : "+",
+                        {key, make_constant(distance)});
   };
   pending.start = bind_bound(frame.start);
   pending.end = bind_bound(frame.end);
   if (frame.unit != FrameUnit::range || (!pending.start && !pending.end)) return;
-  const Type type = Typing::unite({pending.start ? pending.start : pending.end, pending.end ? pending.end : pending.start}, "RANGE");
+  const Type type = Typing::unite(
+      {pending.start ? pending.start : pending.end, pending.end ? pending.end : pending.start}, "RANGE");
   pending.range_key = pending.order[0].value;
   for (ExpressionPtr* value : {&pending.start, &pending.end, &pending.range_key}) {
     if (*value) *value = typing_.cast(*value, type);
@@ -131,7 +169,9 @@ void StatementBinder::apply_windows(OperatorPtr& plan, std::vector<PendingWindow
     const PendingWindowCall first = calls[0];
     auto window = make_operator<Window>();
     std::vector<Assignment> computed;
-    const auto column = [&](const ExpressionPtr& value) { return value ? column_for(value, computed, *pool_) : nullptr; };
+    const auto column = [&](const ExpressionPtr& value) {
+      return value ? column_for(value, computed, *pool_) : nullptr;
+    };
     for (const ExpressionPtr& value : first.partition) window->partition.push_back(column(value));
     for (const auto& [value, order] : first.order) window->order.push_back({column(value), order});
     std::erase_if(calls, [&](const PendingWindowCall& pending) {
@@ -149,7 +189,8 @@ void StatementBinder::apply_windows(OperatorPtr& plan, std::vector<PendingWindow
   }
 }
 
-Column StatementBinder::number_rows(OperatorPtr& plan, WindowFunction function, ExpressionList partition, OrderKeys order) {
+Column StatementBinder::number_rows(OperatorPtr& plan, WindowFunction function, ExpressionList partition,
+                                    OrderKeys order) {
   const Column number = pool_->add(function == WindowFunction::rank ? "rank" : "row_number", TypeId::bigint);
   apply_windows(plan, {{{number, function}, std::move(partition), std::move(order)}});
   return number;

@@ -15,23 +15,30 @@ InsertTarget target_of(const Table& table, size_t index, StatementBinder& binder
   const ColumnDefinition& column = table.columns()[index];
   const std::string& sql = table.definition().defaults[index];
   Scope scope;
-  return {column, binder.typing().assign(sql.empty() ? make_constant({}) : binder.bind(*parse_expression(sql), scope), column.name, column.type)};
+  return {column,
+          binder.typing().assign(sql.empty() ? make_constant({}) : binder.bind(*parse_expression(sql), scope),
+                                 column.name, column.type)};
 }
 
 // `given` has a value for each of `columns`.
-Plan whole_rows(const Table& table, std::span<const size_t> columns, BoundQuery given, StatementBinder& binder) {
+Plan whole_rows(const Table& table, std::span<const size_t> columns, BoundQuery given,
+                StatementBinder& binder) {
   std::vector<NamedValue> row(table.columns().size());
   for (size_t i = 0; i < columns.size(); ++i) {
     const ColumnDefinition& column = table.columns()[columns[i]];
     row[columns[i]].value = binder.typing().assign(given.output[i].value, column.name, column.type);
   }
-  for (size_t i = 0; i < row.size(); ++i) row[i] = {table.columns()[i].name, row[i].value ? row[i].value : target_of(table, i, binder).default_value};
+  for (size_t i = 0; i < row.size(); ++i)
+    row[i] = {table.columns()[i].name,
+              row[i].value ? row[i].value : target_of(table, i, binder).default_value};
   return binder.finish({std::move(given.plan), std::move(row)});
 }
 
 // The rows that an UPDATE or a DELETE chooses. The first output value is each row's id.
 template <class Statement>
-BoundQuery chosen_rows(const Statement& statement, const TablePtr& table, std::span<const ast::TableReferencePtr> others, Scope& scope, StatementBinder& binder) {
+BoundQuery chosen_rows(const Statement& statement, const TablePtr& table,
+                       std::span<const ast::TableReferencePtr> others, Scope& scope,
+                       StatementBinder& binder) {
   binder.bind_common_tables(statement.with, nullptr);
   BoundFrom target = binder.scan(table, table->name(), statement.table.alias);
   const Column id = binder.pool().add("row_id", TypeId::bigint);
@@ -47,9 +54,14 @@ BoundQuery chosen_rows(const Statement& statement, const TablePtr& table, std::s
 size_t resolve_column(const Table& table, const ast::Name& name) {
   std::vector<NamedColumn> columns;
   std::vector<std::string> names;
-  for (const ColumnDefinition& column : table.columns()) columns.push_back({names.emplace_back(column.name), nullptr});
-  if (const NamedColumn* found = find_column(columns, name.text, name.offset)) return static_cast<size_t>(found - columns.data());
-  throw Error(sqlstate::undefined_column, fmt::format("column \"{}\" of relation \"{}\" does not exist", name.text, table.name())).at(name.offset).with_hint(did_you_mean(name.text, names));
+  for (const ColumnDefinition& column : table.columns())
+    columns.push_back({names.emplace_back(column.name), nullptr});
+  if (const NamedColumn* found = find_column(columns, name.text, name.offset))
+    return static_cast<size_t>(found - columns.data());
+  throw Error(sqlstate::undefined_column,
+              fmt::format("column \"{}\" of relation \"{}\" does not exist", name.text, table.name()))
+      .at(name.offset)
+      .with_hint(did_you_mean(name.text, names));
 }
 
 std::vector<size_t> resolve_columns(const Table& table, std::span<const ast::Name> names) {
@@ -57,7 +69,10 @@ std::vector<size_t> resolve_columns(const Table& table, std::span<const ast::Nam
   std::iota(columns.begin(), columns.end(), 0);
   for (const ast::Name& name : names) {
     const size_t column = resolve_column(table, name);
-    if (std::ranges::count(columns, column) > 0) throw Error(sqlstate::duplicate_column, fmt::format("column \"{}\" specified more than once", name.text)).at(name.offset);
+    if (std::ranges::count(columns, column) > 0)
+      throw Error(sqlstate::duplicate_column,
+                  fmt::format("column \"{}\" specified more than once", name.text))
+          .at(name.offset);
     columns.push_back(column);
   }
   return columns;
@@ -72,12 +87,15 @@ BoundWrite bind_insert(const ast::Insert& insert, const BindContext& context) {
   const ast::Query& source = *insert.source;
   const auto fit = [&](size_t given) {
     if (given > columns.size() || (given < columns.size() && !insert.columns.empty())) {
-      throw Error(sqlstate::syntax_error, fmt::format("INSERT has {} expressions for {} target columns", given, columns.size())).at(source.offset);
+      throw Error(sqlstate::syntax_error,
+                  fmt::format("INSERT has {} expressions for {} target columns", given, columns.size()))
+          .at(source.offset);
     }
     columns.resize(given);
   };
   BoundQuery rows;
-  if (source.kind == ast::QueryKind::values && source.with.tables.empty() && source.order_by.empty() && !source.limit && !source.skip) {
+  if (source.kind == ast::QueryKind::values && source.with.tables.empty() && source.order_by.empty() &&
+      !source.limit && !source.skip) {
     fit(source.rows[0].size());
     std::vector<InsertTarget> targets;
     for (const size_t column : columns) targets.push_back(target_of(*table, column, binder));
@@ -86,7 +104,8 @@ BoundWrite bind_insert(const ast::Insert& insert, const BindContext& context) {
     rows = binder.bind_query(source, nullptr);
     fit(rows.output.size());
   }
-  return {table, placed_at(source.offset, [&] { return whole_rows(*table, columns, std::move(rows), binder); })};
+  return {table,
+          placed_at(source.offset, [&] { return whole_rows(*table, columns, std::move(rows), binder); })};
 }
 
 BoundWrite bind_update(const ast::Update& update, const BindContext& context) {
@@ -100,8 +119,11 @@ BoundWrite bind_update(const ast::Update& update, const BindContext& context) {
   for (size_t i = 0; i < columns.size(); ++i) {
     const ast::Expression& given = *update.assignments[i].value;
     const InsertTarget target = target_of(*table, columns[i], binder);
-    const ExpressionPtr value = given.kind == ast::ExpressionKind::default_value ? target.default_value : binder.bind(given, scope);
-    rows.output.push_back({target.column.name, placed_at(given.offset, [&] { return binder.typing().assign(value, target.column.name, target.column.type); })});
+    const ExpressionPtr value =
+        given.kind == ast::ExpressionKind::default_value ? target.default_value : binder.bind(given, scope);
+    rows.output.push_back({target.column.name, placed_at(given.offset, [&] {
+                             return binder.typing().assign(value, target.column.name, target.column.type);
+                           })});
   }
   StatementBinder::attach_subqueries(rows.plan, scope);
   return {table, binder.finish(std::move(rows)), columns};
@@ -114,22 +136,27 @@ BoundWrite bind_delete(const ast::Delete& erase, const BindContext& context) {
   return {table, binder.finish(chosen_rows(erase, table, erase.using_tables, scope, binder))};
 }
 
-Plan bind_load(const Table& table, std::span<const size_t> columns, std::shared_ptr<const DataSource> source, const BindContext& context) {
+Plan bind_load(const Table& table, std::span<const size_t> columns, std::shared_ptr<const DataSource> source,
+               const BindContext& context) {
   StatementBinder binder(context);
   BoundFrom file = binder.scan(std::move(source), table.name());
   BoundQuery rows{std::move(file.plan)};
-  for (const NamedColumn& named : file.names.columns) rows.output.push_back({named.name, make_column(named.column)});
+  for (const NamedColumn& named : file.names.columns)
+    rows.output.push_back({named.name, make_column(named.column)});
   return whole_rows(table, columns, std::move(rows), binder);
 }
 
-Plan bind_conversion(const TablePtr& table, size_t column, Type type, const ast::Expression* conversion, const BindContext& context) {
+Plan bind_conversion(const TablePtr& table, size_t column, Type type, const ast::Expression* conversion,
+                     const BindContext& context) {
   StatementBinder binder(context);
   BoundFrom from = binder.scan(table, table->name());
   Scope scope{nullptr, std::move(from.names)};
   BoundQuery rows{std::move(from.plan)};
-  for (const NamedColumn& named : scope.names.columns) rows.output.push_back({named.name, make_column(named.column)});
+  for (const NamedColumn& named : scope.names.columns)
+    rows.output.push_back({named.name, make_column(named.column)});
   NamedValue& changed = rows.output[column];
-  changed.value = binder.typing().assign(conversion != nullptr ? binder.bind(*conversion, scope) : changed.value, changed.name, type);
+  changed.value = binder.typing().assign(
+      conversion != nullptr ? binder.bind(*conversion, scope) : changed.value, changed.name, type);
   StatementBinder::attach_subqueries(rows.plan, scope);
   return binder.finish(std::move(rows));
 }

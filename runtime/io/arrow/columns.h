@@ -10,9 +10,10 @@ namespace tenon::engine {
 
 // Nothing for a type that tenon lacks, such as a list.
 std::optional<Type> import_type(const ArrowSchema& schema);
-// Converts `count` rows from `first` on. Text in the result points into `array`. Throws for a value that the type
-// cannot hold, and for a NULL if `out` has no flags.
-void import_column(const ArrowSchema& schema, const ArrowArray& array, size_t first, size_t count, const Vector& out);
+// Converts `count` rows from `first` on. Text in the result points into `array`. Throws for a value that the
+// type cannot hold, and for a NULL if `out` has no flags.
+void import_column(const ArrowSchema& schema, const ArrowArray& array, size_t first, size_t count,
+                   const Vector& out);
 
 // These make a struct of columns, which owns copies of everything.
 void export_schema(const std::vector<std::string>& names, const Schema& schema, ArrowSchema& out);

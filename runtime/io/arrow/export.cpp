@@ -36,7 +36,8 @@ struct Holdings {
 
   template <class T>
   T* add_buffer(ArrowArray& array, size_t count) {
-    auto* data = reinterpret_cast<T*>(texts.emplace_back(count * sizeof(T) + sizeof(std::string), '\0').data());
+    auto* data =
+        reinterpret_cast<T*>(texts.emplace_back(count * sizeof(T) + sizeof(std::string), '\0').data());
     buffers.push_back(data);
     array.buffers = buffers.data();
     ++array.n_buffers;
@@ -45,18 +46,23 @@ struct Holdings {
 };
 
 std::string format_of(Type type) {
-  constexpr std::string_view formats[] = {"u", "b", "s", "i", "l", "f", "g", "d", "u", "z", "tdD", "ttu", "tsu:", "tsu:UTC", "tin"};
-  return type.id == TypeId::numeric ? fmt::format("d:{},{}", type.precision, type.scale) : std::string(formats[static_cast<size_t>(type.id)]);
+  constexpr std::string_view formats[] = {"u", "b", "s",   "i",   "l",    "f",       "g",  "d",
+                                          "u", "z", "tdD", "ttu", "tsu:", "tsu:UTC", "tin"};
+  return type.id == TypeId::numeric ? fmt::format("d:{},{}", type.precision, type.scale)
+                                    : std::string(formats[static_cast<size_t>(type.id)]);
 }
 
 void export_strings(const Vector& column, size_t count, Holdings<ArrowArray>& holdings, ArrowArray& out) {
   auto* offsets = holdings.add_buffer<uint32_t>(out, count + 1);
   size_t total = 0;
-  for (size_t i = 0; i < count; ++i) offsets[i + 1] = static_cast<uint32_t>(total += column.is_null(i) ? 0 : column.as<String>()[i].size());
-  if (total > INT32_MAX) throw Error(sqlstate::program_limit_exceeded, "the values of 2048 neighbouring rows exceed 2 GiB");
+  for (size_t i = 0; i < count; ++i)
+    offsets[i + 1] = static_cast<uint32_t>(total += column.is_null(i) ? 0 : column.as<String>()[i].size());
+  if (total > INT32_MAX)
+    throw Error(sqlstate::program_limit_exceeded, "the values of 2048 neighbouring rows exceed 2 GiB");
   char* bytes = holdings.add_buffer<char>(out, total);
   for (size_t i = 0; i < count; ++i) {
-    if (!column.is_null(i)) std::memcpy(bytes + offsets[i], column.as<String>()[i].data(), offsets[i + 1] - offsets[i]);
+    if (!column.is_null(i))
+      std::memcpy(bytes + offsets[i], column.as<String>()[i].data(), offsets[i + 1] - offsets[i]);
   }
 }
 
@@ -82,7 +88,8 @@ void export_column(Type type, const Vector& column, size_t count, ArrowArray& ou
     for (size_t i = 0; i < count; ++i) {
       const Interval span = column.is_null(i) ? Interval{} : column.as<Interval>()[i];
       values[i] = {span.months, span.days, 0};
-      if (__builtin_mul_overflow(span.microseconds, 1000, &values[i].nanoseconds)) throw Error(sqlstate::datetime_overflow, "an interval is too long for Arrow");
+      if (__builtin_mul_overflow(span.microseconds, 1000, &values[i].nanoseconds))
+        throw Error(sqlstate::datetime_overflow, "an interval is too long for Arrow");
     }
   } else {
     std::memcpy(holdings.add_buffer<char>(out, count * type.width()), column.values, count * type.width());
@@ -108,7 +115,8 @@ void export_batch(const Schema& schema, const Batch& batch, ArrowArray& out) {
   out.length = static_cast<int64_t>(batch.size);
   holdings.add_buffer<uint8_t>(out, 0);
   holdings.buffers[0] = nullptr;
-  for (size_t i = 0; i < schema.size(); ++i) export_column(schema[i].type, batch.columns[i], batch.size, holdings.add_child(out));
+  for (size_t i = 0; i < schema.size(); ++i)
+    export_column(schema[i].type, batch.columns[i], batch.size, holdings.add_child(out));
 }
 
 }  // namespace tenon::engine

@@ -23,22 +23,31 @@ Decimal decimal_of(const char* format) {
   return decimal;
 }
 
-bool bit_at(const void* bits, size_t index) { return (static_cast<const uint8_t*>(bits)[index / 8] >> index % 8 & 1) != 0; }
+bool bit_at(const void* bits, size_t index) {
+  return (static_cast<const uint8_t*>(bits)[index / 8] >> index % 8 & 1) != 0;
+}
 
 float from_half(uint16_t bits) {
   const int exponent = bits >> 10 & 31;
   const int fraction = bits & 1023;
-  const float size = exponent == 31 ? fraction == 0 ? INFINITY : NAN : std::ldexp(static_cast<float>(exponent == 0 ? fraction : fraction + 1024), std::max(exponent, 1) - 25);
+  const float size = exponent == 31
+                         ? fraction == 0 ? INFINITY : NAN
+                         : std::ldexp(static_cast<float>(exponent == 0 ? fraction : fraction + 1024),
+                                      std::max(exponent, 1) - 25);
   return bits >> 15 == 0 ? size : -size;
 }
 
 Int128 in_microseconds(int64_t value, char unit) {
-  return unit == 'n' ? floor_divide(value, 1000) : Int128{value} * (unit == 's' ? 1'000'000 : unit == 'm' ? 1000 : 1);
+  return unit == 'n' ? floor_divide(value, 1000)
+                     : Int128{value} * (unit == 's'   ? 1'000'000
+                                        : unit == 'm' ? 1000
+                                                      : 1);
 }
 
 class Importer {
  public:
-  Importer(const ArrowArray& array, size_t first, size_t count, const Vector& out) : array_(array), first_(first + static_cast<size_t>(array.offset)), count_(count), out_(out) {}
+  Importer(const ArrowArray& array, size_t first, size_t count, const Vector& out)
+      : array_(array), first_(first + static_cast<size_t>(array.offset)), count_(count), out_(out) {}
 
   void import(std::string_view format, Type type) const {
     switch (format[0]) {
@@ -66,7 +75,8 @@ class Importer {
     if (!has_nulls && out_.nulls != nullptr) std::memset(out_.nulls, 0, count_);
     for (size_t i = 0; has_nulls && i < count_; ++i) {
       const bool is_null = is_all_null || !bit_at(array_.buffers[0], first_ + i);
-      if (out_.nulls == nullptr && is_null) throw Error(sqlstate::data_corrupted, "there is a NULL where the statistics promise none");
+      if (out_.nulls == nullptr && is_null)
+        throw Error(sqlstate::data_corrupted, "there is a NULL where the statistics promise none");
       if (out_.nulls != nullptr) out_.nulls[i] = is_null ? 1 : 0;
     }
   }
@@ -82,16 +92,22 @@ class Importer {
   // `make` sees only rows that are not NULL.
   template <class To, class Make>
   void write(Make make) const {
-    for (size_t i = 0; i < count_; ++i) out_.as<To>()[i] = out_.is_null(i) ? To{} : static_cast<To>(make(first_ + i));
+    for (size_t i = 0; i < count_; ++i)
+      out_.as<To>()[i] = out_.is_null(i) ? To{} : static_cast<To>(make(first_ + i));
   }
 
   template <class From, class To>
-  void copy() const { std::copy_n(static_cast<const From*>(array_.buffers[1]) + first_, count_, out_.as<To>()); }
+  void copy() const {
+    std::copy_n(static_cast<const From*>(array_.buffers[1]) + first_, count_, out_.as<To>());
+  }
 
   void import_decimals(size_t bytes, Type type) const {
     const auto read = [&, limit = power_of_ten(type.precision)](size_t row) {
-      const Int128 number = bytes == 4 ? value<int32_t>(row) : bytes == 8 ? value<int64_t>(row) : value<Int128>(row, bytes);
-      if (number >= limit || number <= -limit) throw Error(sqlstate::numeric_out_of_range, "a value does not fit type " + type.name());
+      const Int128 number = bytes == 4   ? value<int32_t>(row)
+                            : bytes == 8 ? value<int64_t>(row)
+                                         : value<Int128>(row, bytes);
+      if (number >= limit || number <= -limit)
+        throw Error(sqlstate::numeric_out_of_range, "a value does not fit type " + type.name());
       return number;
     };
     return type.fits_int64() ? write<int64_t>(read) : write<Int128>(read);
@@ -99,30 +115,45 @@ class Importer {
 
   void import_times(std::string_view format, Type type) const {
     const char unit = format[2];
-    if (type.id == date) return write<int32_t>([&](size_t row) { return checked_date(unit == 'D' ? value<int32_t>(row) : floor_divide(value<int64_t>(row), 86'400'000)); });
-    if (type.id == interval) return write<Interval>([&](size_t row) { return checked_interval(0, 0, in_microseconds(value<int64_t>(row), unit)); });
-    if (type.id != time) return write<int64_t>([&](size_t row) { return checked_timestamp(in_microseconds(value<int64_t>(row), unit)); });
+    if (type.id == date)
+      return write<int32_t>([&](size_t row) {
+        return checked_date(unit == 'D' ? value<int32_t>(row)
+                                        : floor_divide(value<int64_t>(row), 86'400'000));
+      });
+    if (type.id == interval)
+      return write<Interval>(
+          [&](size_t row) { return checked_interval(0, 0, in_microseconds(value<int64_t>(row), unit)); });
+    if (type.id != time)
+      return write<int64_t>(
+          [&](size_t row) { return checked_timestamp(in_microseconds(value<int64_t>(row), unit)); });
     write<int64_t>([&](size_t row) {
-      const Int128 clock = in_microseconds(unit == 's' || unit == 'm' ? value<int32_t>(row) : value<int64_t>(row), unit);
-      if (clock < 0 || clock > microseconds_per_day) throw Error(sqlstate::datetime_overflow, "time out of range");
+      const Int128 clock =
+          in_microseconds(unit == 's' || unit == 'm' ? value<int32_t>(row) : value<int64_t>(row), unit);
+      if (clock < 0 || clock > microseconds_per_day)
+        throw Error(sqlstate::datetime_overflow, "time out of range");
       return clock;
     });
   }
 
   void import_strings(std::string_view format, Type type) const {
     const auto buffer = [&](size_t index) { return static_cast<const char*>(array_.buffers[index]); };
-    const auto bytes_of = [&, width = format[0] == 'w' ? std::strtoul(format.data() + 2, nullptr, 10) : 0](size_t row) -> std::string_view {
+    const auto bytes_of = [&, width = format[0] == 'w' ? std::strtoul(format.data() + 2, nullptr, 10)
+                                                       : 0](size_t row) -> std::string_view {
       if (format[0] == 'w') return {buffer(1) + row * width, width};
-      if (format[0] == 'u' || format[0] == 'z') return {buffer(2) + value<uint32_t>(row), buffer(2) + value<uint32_t>(row + 1)};
+      if (format[0] == 'u' || format[0] == 'z')
+        return {buffer(2) + value<uint32_t>(row), buffer(2) + value<uint32_t>(row + 1)};
       if (format[0] != 'v') return {buffer(2) + value<uint64_t>(row), buffer(2) + value<uint64_t>(row + 1)};
       const auto [size, prefix, index, offset] = value<std::array<uint32_t, 4>>(row);
       return {size <= String::max_inline_size ? buffer(1) + 16 * row + 4 : buffer(2 + index) + offset, size};
     };
     // Where the values lie side by side, one look shows that all are plain ASCII.
-    const bool is_checked = type.id != text || (format == "u" && count_ > 0 && is_ascii({bytes_of(first_).begin(), bytes_of(first_ + count_ - 1).end()}));
+    const bool is_checked =
+        type.id != text || (format == "u" && count_ > 0 &&
+                            is_ascii({bytes_of(first_).begin(), bytes_of(first_ + count_ - 1).end()}));
     write<String>([&](size_t row) {
       const std::string_view bytes = bytes_of(row);
-      if (bytes.size() > String::max_size) throw Error(sqlstate::program_limit_exceeded, "a value is longer than 1 GiB");
+      if (bytes.size() > String::max_size)
+        throw Error(sqlstate::program_limit_exceeded, "a value is longer than 1 GiB");
       if (!is_checked) check_utf8(bytes);
       return String(bytes);
     });
@@ -133,7 +164,8 @@ class Importer {
   const Vector& out_;
 };
 
-void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t first, size_t count, const Vector& out) {
+void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t first, size_t count,
+                    const Vector& out) {
   const ArrowSchema plain{schema.format};
   const Type index_type = *import_type(plain);
   std::vector<Int128> indexes(count);
@@ -144,8 +176,10 @@ void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t f
     const Cell index = index_column.get(i, index_type.width());
     if (index.is_null) continue;
     const Int128 position = index.integer(index_type.physical());
-    if (position < 0 || position >= array.dictionary->length) throw Error(sqlstate::data_corrupted, "an index lies outside its dictionary");
-    import_column(*schema.dictionary, *array.dictionary, static_cast<size_t>(position), 1, skip_rows(out, width, i));
+    if (position < 0 || position >= array.dictionary->length)
+      throw Error(sqlstate::data_corrupted, "an index lies outside its dictionary");
+    import_column(*schema.dictionary, *array.dictionary, static_cast<size_t>(position), 1,
+                  skip_rows(out, width, i));
   }
 }
 
@@ -153,15 +187,22 @@ void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t f
 
 std::optional<Type> import_type(const ArrowSchema& schema) {
   static constexpr std::pair<std::string_view, Type> prefixes[] = {
-      {"b", boolean}, {"c", smallint}, {"C", smallint}, {"s", smallint}, {"S", integer}, {"i", integer}, {"I", bigint}, {"l", bigint}, {"L", Type::numeric(20, 0)},
-      {"e", real}, {"f", real}, {"g", double_precision}, {"n", text}, {"u", text}, {"U", text}, {"vu", text}, {"z", bytea}, {"Z", bytea}, {"vz", bytea}, {"w:", bytea},
-      {"td", date}, {"tt", time}, {"tD", interval}};
+      {"b", boolean},  {"c", smallint}, {"C", smallint},
+      {"s", smallint}, {"S", integer},  {"i", integer},
+      {"I", bigint},   {"l", bigint},   {"L", Type::numeric(20, 0)},
+      {"e", real},     {"f", real},     {"g", double_precision},
+      {"n", text},     {"u", text},     {"U", text},
+      {"vu", text},    {"z", bytea},    {"Z", bytea},
+      {"vz", bytea},   {"w:", bytea},   {"td", date},
+      {"tt", time},    {"tD", interval}};
   if (schema.dictionary != nullptr) return import_type(*schema.dictionary);
   const std::string_view format = schema.format;
   if (format.starts_with("ts")) return format.size() > 4 ? timestamptz : timestamp;
   if (format.starts_with("d:")) {
     const auto [precision, scale, bits] = decimal_of(schema.format);
-    if (precision < 1 || precision > static_cast<int>(max_numeric_precision) || scale < 0 || scale > precision) return {};
+    if (precision < 1 || precision > static_cast<int>(max_numeric_precision) || scale < 0 ||
+        scale > precision)
+      return {};
     return Type::numeric(static_cast<unsigned>(precision), static_cast<unsigned>(scale));
   }
   for (const auto& [prefix, type] : prefixes) {
@@ -170,7 +211,8 @@ std::optional<Type> import_type(const ArrowSchema& schema) {
   return {};
 }
 
-void import_column(const ArrowSchema& schema, const ArrowArray& array, size_t first, size_t count, const Vector& out) {
+void import_column(const ArrowSchema& schema, const ArrowArray& array, size_t first, size_t count,
+                   const Vector& out) {
   if (schema.dictionary != nullptr) return import_encoded(schema, array, first, count, out);
   const Importer importer(array, first, count, out);
   importer.import_nulls(schema.format[0] == 'n');

@@ -29,10 +29,13 @@ const ParquetPlugin& plugin() {
     Dl_info own{};
     dladdr(reinterpret_cast<const void*>(&plugin), &own);
     const bool is_library = std::string_view(own.dli_fname).find(".so") != std::string_view::npos;
-    const auto path = std::filesystem::canonical(is_library ? own.dli_fname : "/proc/self/exe").replace_filename("libtenon_parquet.so");
+    const auto path = std::filesystem::canonical(is_library ? own.dli_fname : "/proc/self/exe")
+                          .replace_filename("libtenon_parquet.so");
     void* library = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
     void* entry = library == nullptr ? nullptr : dlsym(library, parquet_plugin_entry);
-    if (entry == nullptr) throw Error(sqlstate::feature_not_supported, fmt::format("Parquet is not available: {}", dlerror())).with_hint("./dev build makes the plug-in.");
+    if (entry == nullptr)
+      throw Error(sqlstate::feature_not_supported, fmt::format("Parquet is not available: {}", dlerror()))
+          .with_hint("./dev build makes the plug-in.");
     return reinterpret_cast<const ParquetPlugin* (*)()>(entry)();
   }();
   return *loaded;
@@ -50,16 +53,19 @@ auto reporting_failure(std::string_view action, Body body) {
 // Whether the file's integers are tenon's own, so that its statistics bound them.
 bool stores_integers_alike(const ArrowSchema& column, Type type) {
   const std::string_view format = column.format;
-  return column.dictionary == nullptr && (format == "c" || format == "s" || format == "i" || format == "l" || format == "tdD" || (format.starts_with("d:") && type.fits_int64()));
+  return column.dictionary == nullptr && (format == "c" || format == "s" || format == "i" || format == "l" ||
+                                          format == "tdD" || (format.starts_with("d:") && type.fits_int64()));
 }
 
 class ParquetSource final : public DataSource {
  public:
-  explicit ParquetSource(const std::string& path) : path_(path), identity_(file_identity(path)), file_(plugin().open(path)) {
+  explicit ParquetSource(const std::string& path)
+      : path_(path), identity_(file_identity(path)), file_(plugin().open(path)) {
     file_->export_schema(schema_);
     for (size_t group = 0; group < file_->group_count(); ++group) rows_ += file_->rows_in(group);
     for (const ArrowSchema* column : std::span(schema_.children, static_cast<size_t>(schema_.n_children))) {
-      columns_.push_back({column->name == nullptr ? "" : column->name, import_type(*column).value_or(TypeId::text)});
+      columns_.push_back(
+          {column->name == nullptr ? "" : column->name, import_type(*column).value_or(TypeId::text)});
       summarize(columns_.size() - 1);
     }
   }
@@ -72,29 +78,41 @@ class ParquetSource final : public DataSource {
   StreamPtr scan(OperatorContext& context, ScanRequest request) const override {
     std::vector<size_t> groups;
     for (size_t group = 0; group < file_->group_count(); ++group) {
-      const auto may_pass = [&](const auto& on) { return !on.filter->range() || !is_empty(intersection(*on.filter->range(), ranges_[on.column][group])); };
+      const auto may_pass = [&](const auto& on) {
+        return !on.filter->range() || !is_empty(intersection(*on.filter->range(), ranges_[on.column][group]));
+      };
       if (!std::ranges::all_of(request.filters, may_pass)) continue;
       groups.push_back(group);
       context.query().expect_input(file_->rows_in(group));
     }
-    context.profile().details.emplace_back("row_groups", fmt::format("{} of {}", groups.size(), file_->group_count()));
+    context.profile().details.emplace_back("row_groups",
+                                           fmt::format("{} of {}", groups.size(), file_->group_count()));
     return filtered_scan(context, std::move(request), [&](const std::vector<size_t>& wanted) {
       Schema schema;
       for (const size_t column : wanted) {
         if (!import_type(*schema_.children[column])) {
-          throw Error(sqlstate::feature_not_supported, fmt::format("column \"{}\" of \"{}\" is nested or too wide, which is not supported", columns_[column].name, path_))
+          throw Error(sqlstate::feature_not_supported,
+                      fmt::format("column \"{}\" of \"{}\" is nested or too wide, which is not supported",
+                                  columns_[column].name, path_))
               .with_hint("Leave it out, for instance with * EXCLUDE.");
         }
         schema.push_back({columns_[column].type, statistics_[column].may_be_null, statistics_[column].range});
       }
-      return make_morsel_stream(context, "read_parquet", schema, [=, this, &context] { return std::make_unique<Morsels>(*this, context, groups, wanted, schema); });
+      return make_morsel_stream(context, "read_parquet", schema, [=, this, &context] {
+        return std::make_unique<Morsels>(*this, context, groups, wanted, schema);
+      });
     });
   }
 
  private:
   struct Morsels final : MorselReader {
-    Morsels(const ParquetSource& parquet, OperatorContext& scan, std::vector<size_t> read_groups, std::vector<size_t> read_columns, Schema fields)
-        : source(parquet), context(scan), groups(std::move(read_groups)), columns(std::move(read_columns)), schema(std::move(fields)) {}
+    Morsels(const ParquetSource& parquet, OperatorContext& scan, std::vector<size_t> read_groups,
+            std::vector<size_t> read_columns, Schema fields)
+        : source(parquet),
+          context(scan),
+          groups(std::move(read_groups)),
+          columns(std::move(read_columns)),
+          schema(std::move(fields)) {}
 
     size_t morsel_count() const override { return groups.size(); }
 
@@ -103,10 +121,12 @@ class ParquetSource final : public DataSource {
       const BatchBuffer rows(context.memory(), schema);
       reporting_failure(fmt::format("read \"{}\"", source.path_), [&] {
         source.file_->read(groups[morsel], columns, [&](const ArrowArray& array) {
-          for (size_t first = 0, total = static_cast<size_t>(array.length); first < total; first += batch_capacity) {
+          for (size_t first = 0, total = static_cast<size_t>(array.length); first < total;
+               first += batch_capacity) {
             worker.poll();
             const size_t count = std::min(batch_capacity, total - first);
-            for (size_t i = 0; i < columns.size(); ++i) source.convert(columns[i], *array.children[i], first, count, rows[i]);
+            for (size_t i = 0; i < columns.size(); ++i)
+              source.convert(columns[i], *array.children[i], first, count, rows[i]);
             sink.consume(worker, rows.batch(count));
             context.query().count_input(count);
             worker.counters->tuples += count;
@@ -131,10 +151,14 @@ class ParquetSource final : public DataSource {
     for (size_t group = 0; group < ranges.size(); ++group) {
       const ParquetPlugin::ChunkStatistics chunk = file_->statistics(group, column);
       all.may_be_null |= chunk.null_count != 0;
-      if (chunk.range && chunk.range->first <= chunk.range->second && stores_integers_alike(*schema_.children[column], type)) ranges[group] = {chunk.range->first, chunk.range->second};
+      if (chunk.range && chunk.range->first <= chunk.range->second &&
+          stores_integers_alike(*schema_.children[column], type))
+        ranges[group] = {chunk.range->first, chunk.range->second};
       whole = hull(whole, ranges[group]);
     }
-    if (is_empty(whole) || whole == all_integers || intersection(whole, range_of_width(type.width())) != whole) return;
+    if (is_empty(whole) || whole == all_integers ||
+        intersection(whole, range_of_width(type.width())) != whole)
+      return;
     all.range = whole;
     all.distinct = static_cast<double>(span_of(whole)) + 1;
   }
@@ -148,9 +172,11 @@ class ParquetSource final : public DataSource {
       for (size_t row = 0; promised && out.nulls != nullptr && row < count; ++row) {
         if (out.is_null(row)) std::memcpy(out.as<char>() + row * width, &promised->min, width);
       }
-      if (promised && hull(*promised, scan_kernels::find_range({out.values, width}, count)) != *promised) throw Error(sqlstate::data_corrupted, "a value lies outside the range in the file's statistics");
+      if (promised && hull(*promised, scan_kernels::find_range({out.values, width}, count)) != *promised)
+        throw Error(sqlstate::data_corrupted, "a value lies outside the range in the file's statistics");
     } catch (const Error& error) {
-      throw Error(error.state(), fmt::format("{}, column \"{}\": {}", path_, columns_[column].name, error.message()));
+      throw Error(error.state(),
+                  fmt::format("{}, column \"{}\": {}", path_, columns_[column].name, error.message()));
     }
   }
 
@@ -166,20 +192,26 @@ class ParquetSource final : public DataSource {
 }  // namespace
 
 std::shared_ptr<const DataSource> open_parquet(const std::string& path) {
-  return reporting_failure(fmt::format("read \"{}\" as Parquet", path), [&] { return std::make_shared<ParquetSource>(path); });
+  return reporting_failure(fmt::format("read \"{}\" as Parquet", path),
+                           [&] { return std::make_shared<ParquetSource>(path); });
 }
 
-uint64_t write_parquet(OperatorContext& context, const std::vector<std::string>& names, Stream& rows, const std::string& compression, const Descriptor& file) {
+uint64_t write_parquet(OperatorContext& context, const std::vector<std::string>& names, Stream& rows,
+                       const std::string& compression, const Descriptor& file) {
   size_t row_bytes = 0;
   for (size_t i = 0; i < names.size(); ++i) {
     row_bytes += rows.schema()[i].type.width();
     if (rows.schema()[i].type.id != TypeId::interval) continue;
-    throw Error(sqlstate::feature_not_supported, fmt::format("writing the interval \"{}\" to Parquet is not supported", names[i])).with_hint("Cast it to text.");
+    throw Error(sqlstate::feature_not_supported,
+                fmt::format("writing the interval \"{}\" to Parquet is not supported", names[i]))
+        .with_hint("Cast it to text.");
   }
   return reporting_failure("write Parquet", [&] {
     Owned<ArrowSchema> schema;
     export_schema(names, rows.schema(), schema);
-    const auto writer = plugin().create(schema, compression, std::clamp(group_bytes / row_bytes, batch_capacity, most_group_rows), [&](std::string_view bytes) { file.write(bytes); });
+    const auto writer = plugin().create(schema, compression,
+                                        std::clamp(group_bytes / row_bytes, batch_capacity, most_group_rows),
+                                        [&](std::string_view bytes) { file.write(bytes); });
     uint64_t count = 0;
     run_in_order(context, rows, [&](Worker&, const Batch& batch) {
       Owned<ArrowArray> array;

@@ -7,6 +7,7 @@ namespace tenon::engine {
 
 std::shared_ptr<const DataSource> open_parquet(const std::string& path);
 // Returns the number of rows.
-uint64_t write_parquet(OperatorContext& context, const std::vector<std::string>& names, Stream& rows, const std::string& compression, const Descriptor& file);
+uint64_t write_parquet(OperatorContext& context, const std::vector<std::string>& names, Stream& rows,
+                       const std::string& compression, const Descriptor& file);
 
 }  // namespace tenon::engine

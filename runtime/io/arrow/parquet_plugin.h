@@ -8,8 +8,9 @@
 
 #include "runtime/io/arrow/c_data.h"
 
-// Apache Arrow's Parquet library is large and slow to load, so it lives in a plug-in that is loaded on first use.
-// Data crosses as Arrow's C structures. Failures are std::runtime_error; what a callback throws passes through.
+// Apache Arrow's Parquet library is large and slow to load, so it lives in a plug-in that is loaded on first
+// use. Data crosses as Arrow's C structures. Failures are std::runtime_error; what a callback throws passes
+// through.
 namespace tenon::engine {
 
 class ParquetPlugin {
@@ -28,7 +29,8 @@ class ParquetPlugin {
     virtual size_t rows_in(size_t group) const = 0;
     // A column is a child of the schema, and is not nested.
     virtual ChunkStatistics statistics(size_t group, size_t column) const = 0;
-    virtual void read(size_t group, const std::vector<size_t>& columns, const std::function<void(const ArrowArray&)>& take) const = 0;
+    virtual void read(size_t group, const std::vector<size_t>& columns,
+                      const std::function<void(const ArrowArray&)>& take) const = 0;
   };
 
   class Writer {
@@ -40,7 +42,9 @@ class ParquetPlugin {
 
   virtual ~ParquetPlugin() = default;
   virtual std::unique_ptr<Reader> open(const std::string& path) const = 0;
-  virtual std::unique_ptr<Writer> create(ArrowSchema& schema, const std::string& compression, size_t group_rows, std::function<void(std::string_view)> write) const = 0;
+  virtual std::unique_ptr<Writer> create(ArrowSchema& schema, const std::string& compression,
+                                         size_t group_rows,
+                                         std::function<void(std::string_view)> write) const = 0;
 };
 
 // The name of the plug-in's one function, which returns a `const ParquetPlugin*`.

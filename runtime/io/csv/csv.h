@@ -6,8 +6,8 @@
 #include "runtime/io/options.h"
 #include "runtime/io/text_file.h"
 
-// A CSV file is read in three steps. Its first rows give the layout. A parallel survey of all rows finds where
-// pieces of it start, and the columns' types. Each scan then reads the pieces.
+// A CSV file is read in three steps. Its first rows give the layout. A parallel survey of all rows finds
+// where pieces of it start, and the columns' types. Each scan then reads the pieces.
 namespace tenon::engine {
 
 // What the user has said. The rest is detected.
@@ -38,7 +38,8 @@ struct CsvLayout {
   CsvDialect dialect;
   bool is_windows_1252 = false;
   std::optional<std::string> null_text;
-  bool is_strict = false;  // Only an empty field without quotes, or `null_text`, is NULL. No row may be short.
+  bool is_strict =
+      false;  // Only an empty field without quotes, or `null_text`, is NULL. No row may be short.
   uint64_t data_start = 0;
   size_t skipped_lines = 0;
   bool has_header = false;
@@ -56,7 +57,8 @@ CsvLayout detect_layout(const TextFile& file, const CsvOptions& options);
 void survey(QueryContext& query, const TextFile& file, const CsvOptions& options, CsvLayout& layout);
 
 // `cache_key` tells requests with different options apart.
-std::shared_ptr<const DataSource> open_csv(QueryContext& query, TextFile file, const CsvOptions& options, const std::string& cache_key);
+std::shared_ptr<const DataSource> open_csv(QueryContext& query, TextFile file, const CsvOptions& options,
+                                           const std::string& cache_key);
 std::vector<FileOption> describe_layout(const CsvLayout& layout);
 
 // Names the file, and the line that holds the byte at `offset`.

@@ -30,7 +30,8 @@ bool read_plain_number(const CsvField& field, unsigned scale, char point, int64_
   for (; at < end && TextReader::is_digit(*at); ++at) value = value * 10 + (*at - '0');
   if (at == digits) return false;
   if (at < end && *at == point && scale > 0) {
-    for (++at; at < end && scale > 0 && TextReader::is_digit(*at); ++at, --scale) value = value * 10 + (*at - '0');
+    for (++at; at < end && scale > 0 && TextReader::is_digit(*at); ++at, --scale)
+      value = value * 10 + (*at - '0');
   }
   for (; scale > 0; --scale) value *= 10;
   result = is_negative ? -value : value;
@@ -39,7 +40,8 @@ bool read_plain_number(const CsvField& field, unsigned scale, char point, int64_
 
 class CsvSource final : public DataSource {
  public:
-  CsvSource(TextFile text, std::shared_ptr<const CsvLayout> found) : file(std::move(text)), layout(std::move(found)) {
+  CsvSource(TextFile text, std::shared_ptr<const CsvLayout> found)
+      : file(std::move(text)), layout(std::move(found)) {
     for (const CsvLayout::Piece& piece : layout->pieces) rows_ += piece.rows;
   }
 
@@ -58,10 +60,18 @@ class CsvSource final : public DataSource {
 
 class PieceReader {
  public:
-  PieceReader(OperatorContext& context, const CsvSource& source, const Schema& schema, const std::vector<size_t>& columns)
-      : budget_(context.memory()), file_(source.file), layout_(*source.layout), schema_(schema), columns_(columns),
-        zone_(TimeZone::named(context.settings().time_zone)), width_(columns.empty() ? 1 : columns.back() + 1),
-        fields_(std::max(fields_at_once / width_, size_t{1}) * width_), rows_(budget_, schema), text_(budget_) {}
+  PieceReader(OperatorContext& context, const CsvSource& source, const Schema& schema,
+              const std::vector<size_t>& columns)
+      : budget_(context.memory()),
+        file_(source.file),
+        layout_(*source.layout),
+        schema_(schema),
+        columns_(columns),
+        zone_(TimeZone::named(context.settings().time_zone)),
+        width_(columns.empty() ? 1 : columns.back() + 1),
+        fields_(std::max(fields_at_once / width_, size_t{1}) * width_),
+        rows_(budget_, schema),
+        text_(budget_) {}
 
   void read(Worker& worker, const CsvLayout::Piece& piece, Sink& sink) {
     const size_t size = piece.end - piece.start;
@@ -78,8 +88,11 @@ class PieceReader {
         const size_t some = std::min(fields_.size() / width_, count - first);
         for (size_t row = 0; row < some;) {
           const CsvTokenizer::Outcome outcome = tokenizer.next({&fields_[row * width_], width_});
-          if (outcome != CsvTokenizer::Outcome::row) throw_malformed(file_, start_ + tokenizer.offset(), outcome);
-          row += tokenizer.field_count() > 1 || tokenizer.filled_count() > 0 || layout_.keeps_blank_lines() ? 1 : 0;
+          if (outcome != CsvTokenizer::Outcome::row)
+            throw_malformed(file_, start_ + tokenizer.offset(), outcome);
+          row += tokenizer.field_count() > 1 || tokenizer.filled_count() > 0 || layout_.keeps_blank_lines()
+                     ? 1
+                     : 0;
         }
         for (size_t i = 0; i < columns_.size(); ++i) convert(i, first, some);
         first += some;
@@ -97,7 +110,8 @@ class PieceReader {
     const bool may_be_quick = !layout_.null_text;
     for (size_t row = 0; row < count; ++row) {
       const CsvField& field = fields_[row * width_ + columns_[output]];
-      if (field.size > 0 && !field.has_escapes && may_be_quick && quick(field, out.as<T>()[first + row])) [[likely]] {
+      if (field.size > 0 && !field.has_escapes && may_be_quick && quick(field, out.as<T>()[first + row]))
+          [[likely]] {
         if (out.nulls != nullptr) out.nulls[first + row] = 0;
       } else {
         out.set(first + row, sizeof(T), convert_slowly(field, columns_[output]));
@@ -111,11 +125,14 @@ class PieceReader {
     const char point = spelling == Spelling::decimal_comma ? ',' : '.';
     const bool is_iso = spelling == Spelling::year_first || spelling == Spelling::as_declared;
     visit_physical(type.physical(), [&]<class T>(T) {
-      const int64_t most = type.id == TypeId::numeric && type.fits_int64() ? static_cast<int64_t>(power_of_ten(type.precision)) - 1 : range_of_width(std::min<size_t>(sizeof(T), 8)).max;
+      const int64_t most = type.id == TypeId::numeric && type.fits_int64()
+                               ? static_cast<int64_t>(power_of_ten(type.precision)) - 1
+                               : range_of_width(std::min<size_t>(sizeof(T), 8)).max;
       convert_with<T>(output, first, count, [&](const CsvField& field, T& value) {
         if constexpr (std::is_same_v<T, String>) {
           value = String(field.text());
-          return type.id == TypeId::text && (type.max_length == 0 || field.size <= type.max_length) && (!layout_.is_windows_1252 || is_ascii(field.text()));
+          return type.id == TypeId::text && (type.max_length == 0 || field.size <= type.max_length) &&
+                 (!layout_.is_windows_1252 || is_ascii(field.text()));
         } else if constexpr (std::is_same_v<T, double>) {
           return point == '.' && try_parse_double(field.text(), value);
         } else if constexpr (std::is_same_v<T, int32_t> || std::is_same_v<T, int64_t>) {
@@ -125,7 +142,8 @@ class PieceReader {
             return is_iso && try_parse_timestamp(field.text(), value);
           }
           int64_t number = 0;
-          const bool is_plain = type.is_number() && read_plain_number(field, type.scale, point, number) && std::abs(number) <= most;
+          const bool is_plain = type.is_number() && read_plain_number(field, type.scale, point, number) &&
+                                std::abs(number) <= most;
           value = static_cast<T>(number);
           return is_plain;
         } else {
@@ -138,7 +156,8 @@ class PieceReader {
   Cell convert_slowly(const CsvField& field, size_t column) {
     const auto& [name, type, not_null] = layout_.definitions[column];
     const bool is_text = type.id == TypeId::text;
-    if (layout_.null_text ? !field.is_quoted && field.text() == *layout_.null_text : field.is_missing()) return {};
+    if (layout_.null_text ? !field.is_quoted && field.text() == *layout_.null_text : field.is_missing())
+      return {};
     if (field.data == nullptr) return {};
     std::string value = unescape(field, layout_.dialect);
     if (layout_.is_windows_1252) value = from_windows_1252(value);
@@ -147,11 +166,14 @@ class PieceReader {
       if (value.empty() || is_null_marker(value) || value == layout_.null_text) return {};
     }
     try {
-      if (is_text && type.max_length > 0 && count_characters(value) > type.max_length) throw Error(sqlstate::string_too_long, "value too long for type " + type.name());
+      if (is_text && type.max_length > 0 && count_characters(value) > type.max_length)
+        throw Error(sqlstate::string_too_long, "value too long for type " + type.name());
       if (is_text) return Cell::of(text_.keep(std::string_view(value)));
       return parse_cell(type, respell(value, layout_.columns[column].spelling), text_, zone_);
     } catch (const Error& error) {
-      throw error_in_line(file_, start_ + static_cast<uint64_t>(field.data - bytes_.as<char>()), error.state(), fmt::format("column \"{}\": {}", name, error.message())).with_hint(error.hint());
+      throw error_in_line(file_, start_ + static_cast<uint64_t>(field.data - bytes_.as<char>()),
+                          error.state(), fmt::format("column \"{}\": {}", name, error.message()))
+          .with_hint(error.hint());
     }
   }
 
@@ -172,7 +194,11 @@ class PieceReader {
 class CsvMorsels final : public MorselReader {
  public:
   CsvMorsels(OperatorContext& context, const CsvSource& source, Schema schema, std::vector<size_t> columns)
-      : context_(context), source_(source), schema_(std::move(schema)), columns_(std::move(columns)), readers_(context) {}
+      : context_(context),
+        source_(source),
+        schema_(std::move(schema)),
+        columns_(std::move(columns)),
+        readers_(context) {}
 
   size_t morsel_count() const override { return source_.layout->pieces.size(); }
 
@@ -195,8 +221,11 @@ StreamPtr CsvSource::scan(OperatorContext& context, ScanRequest request) const {
   context.query().expect_input(rows_);
   return filtered_scan(context, std::move(request), [&](const std::vector<size_t>& wanted) {
     Schema schema;
-    for (const size_t column : wanted) schema.push_back({columns()[column].type, statistics(column).may_be_null, statistics(column).range});
-    return make_morsel_stream(context, "read_csv", schema, [&context, this, schema, wanted] { return std::make_unique<CsvMorsels>(context, *this, schema, wanted); });
+    for (const size_t column : wanted)
+      schema.push_back({columns()[column].type, statistics(column).may_be_null, statistics(column).range});
+    return make_morsel_stream(context, "read_csv", schema, [&context, this, schema, wanted] {
+      return std::make_unique<CsvMorsels>(context, *this, schema, wanted);
+    });
   });
 }
 
@@ -225,12 +254,15 @@ class LayoutCache {
 
 }  // namespace
 
-std::shared_ptr<const DataSource> open_csv(QueryContext& query, TextFile file, const CsvOptions& options, const std::string& cache_key) {
+std::shared_ptr<const DataSource> open_csv(QueryContext& query, TextFile file, const CsvOptions& options,
+                                           const std::string& cache_key) {
   // A file this small costs nothing to survey, and may be rewritten within one tick of its clock.
   constexpr uint64_t least_cached_bytes = uint64_t{1} << 20;
   static LayoutCache cache;
-  const bool is_cached = !file.identity().empty() && options.declared.empty() && file.size() >= least_cached_bytes;
-  const std::string key = fmt::format("{} {} {} {}", file.identity(), query.settings().memory_limit, file.path(), cache_key);
+  const bool is_cached =
+      !file.identity().empty() && options.declared.empty() && file.size() >= least_cached_bytes;
+  const std::string key =
+      fmt::format("{} {} {} {}", file.identity(), query.settings().memory_limit, file.path(), cache_key);
   std::shared_ptr<const CsvLayout> layout = is_cached ? cache.find(key) : nullptr;
   if (layout == nullptr) {
     CsvLayout fresh = detect_layout(file, options);
@@ -243,11 +275,20 @@ std::shared_ptr<const DataSource> open_csv(QueryContext& query, TextFile file, c
 }
 
 std::vector<FileOption> describe_layout(const CsvLayout& layout) {
-  const auto uses = [&](Spelling spelling) { return std::ranges::count(layout.columns, spelling, &CsvLayout::Column::spelling) > 0; };
-  const auto character = [](char c) { return c == '\t' ? std::string("\\t") : std::string(c == 0 ? 0 : 1, c); };
-  return {{"delim", character(layout.dialect.delimiter)}, {"quote", character(layout.dialect.quote)}, {"escape", character(layout.dialect.escape)},
-          {"skip", std::to_string(layout.skipped_lines)}, {"header", layout.has_header ? "true" : "false"}, {"trim", layout.dialect.trims ? "true" : "false"},
-          {"encoding", layout.is_windows_1252 ? "windows-1252" : "utf-8"}, {"decimal_separator", uses(Spelling::decimal_comma) ? "," : "."},
+  const auto uses = [&](Spelling spelling) {
+    return std::ranges::count(layout.columns, spelling, &CsvLayout::Column::spelling) > 0;
+  };
+  const auto character = [](char c) {
+    return c == '\t' ? std::string("\\t") : std::string(c == 0 ? 0 : 1, c);
+  };
+  return {{"delim", character(layout.dialect.delimiter)},
+          {"quote", character(layout.dialect.quote)},
+          {"escape", character(layout.dialect.escape)},
+          {"skip", std::to_string(layout.skipped_lines)},
+          {"header", layout.has_header ? "true" : "false"},
+          {"trim", layout.dialect.trims ? "true" : "false"},
+          {"encoding", layout.is_windows_1252 ? "windows-1252" : "utf-8"},
+          {"decimal_separator", uses(Spelling::decimal_comma) ? "," : "."},
           {"date_order", uses(Spelling::day_first) ? "dmy" : "mdy"}};
 }
 
@@ -258,16 +299,20 @@ Error error_in_line(const TextFile& file, uint64_t offset, SqlState state, std::
   for (uint64_t done = 0; done < offset; done += bytes.size()) {
     bytes.resize(std::min<uint64_t>(size_t{1} << 20, offset - done));
     file.read(done, bytes.data(), bytes.size());
-    for (const char c : bytes) line += std::exchange(previous, c) != '\r' && c == '\n' ? 1 : c == '\r' ? 1 : 0;
+    for (const char c : bytes)
+      line += std::exchange(previous, c) != '\r' && c == '\n' ? 1 : c == '\r' ? 1 : 0;
   }
   return {state, fmt::format("{}, line {}: {}", file.path(), line, cause)};
 }
 
 void throw_malformed(const TextFile& file, uint64_t offset, CsvTokenizer::Outcome outcome) {
   if (outcome == CsvTokenizer::Outcome::unclosed_quote) {
-    throw error_in_line(file, offset, sqlstate::bad_file_format, "a quote in this row is not closed").with_hint("If quotes mean nothing in this file, give the option quote => ''.");
+    throw error_in_line(file, offset, sqlstate::bad_file_format, "a quote in this row is not closed")
+        .with_hint("If quotes mean nothing in this file, give the option quote => ''.");
   }
-  throw error_in_line(file, offset, sqlstate::program_limit_exceeded, "the row is too long, or a quote in it is not closed").with_hint("The first row can have 1 MiB, and any other field 1 GiB.");
+  throw error_in_line(file, offset, sqlstate::program_limit_exceeded,
+                      "the row is too long, or a quote in it is not closed")
+      .with_hint("The first row can have 1 MiB, and any other field 1 GiB.");
 }
 
 }  // namespace tenon::engine

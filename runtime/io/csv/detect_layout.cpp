@@ -24,22 +24,25 @@ struct SampleRow {
 using Sample = std::vector<SampleRow>;
 
 // The rows up to any that is malformed.
-Sample read_sample(const CsvDialect& dialect, std::string_view text, CsvTokenizer::Ending ending, size_t offset) {
+Sample read_sample(const CsvDialect& dialect, std::string_view text, CsvTokenizer::Ending ending,
+                   size_t offset) {
   Sample rows;
   std::vector<CsvField> fields(Table::max_columns + 1);
   CsvTokenizer counter(dialect, text.substr(offset), ending), tokenizer = counter;
-  for (size_t start = offset; rows.size() < sample_rows && counter.next({}) == CsvTokenizer::Outcome::row; start = rows.back().end) {
+  for (size_t start = offset; rows.size() < sample_rows && counter.next({}) == CsvTokenizer::Outcome::row;
+       start = rows.back().end) {
     const std::span<CsvField> row = std::span(fields).first(std::min(fields.size(), counter.field_count()));
     tokenizer.next(row);
     SampleRow& added = rows.emplace_back(SampleRow{{}, 0, start, offset + tokenizer.offset()});
-    for (const CsvField& field : row) added.filled += added.cells.emplace_back(unescape(field, dialect)).empty() ? 0 : 1;
+    for (const CsvField& field : row)
+      added.filled += added.cells.emplace_back(unescape(field, dialect)).empty() ? 0 : 1;
   }
   return rows;
 }
 
 struct Shape {
-  size_t width = 1;   // The commonest number of fields.
-  double share = 0;   // Of the rows that have it.
+  size_t width = 1;  // The commonest number of fields.
+  double share = 0;  // Of the rows that have it.
 };
 
 Shape shape_of(const Sample& rows) {
@@ -66,7 +69,9 @@ size_t count_title_rows(const Sample& rows) {
   std::ranges::sort(filled);
   const size_t usual = filled.empty() ? 0 : filled[filled.size() / 2];
   const auto is_title = [&](const SampleRow& row) {
-    return row.filled == 0 || (row.cells.size() < width ? 2 * row.filled <= usual : row.filled == 1 && usual >= 3 && !row.cells[0].empty());
+    return row.filled == 0 ||
+           (row.cells.size() < width ? 2 * row.filled <= usual
+                                     : row.filled == 1 && usual >= 3 && !row.cells[0].empty());
   };
   const auto count = static_cast<size_t>(std::ranges::find_if_not(rows, is_title) - rows.begin());
   return count <= most_title_lines && count < rows.size() ? count : 0;
@@ -90,41 +95,62 @@ bool looks_like_header(std::span<const SampleRow> rows) {
     for (const SampleRow& row : rows.subspan(1)) {
       if (column < row.cells.size() && !row.cells[column].empty()) below.add(row.cells[column]);
     }
-    if (fits_a_type(below) && !fits_a_type(own) && std::ranges::any_of(first, [](char c) { return !TextReader::is_digit(c); })) return true;
+    if (fits_a_type(below) && !fits_a_type(own) &&
+        std::ranges::any_of(first, [](char c) { return !TextReader::is_digit(c); }))
+      return true;
     if (fits_a_type(own) && first.size() > (own.fits(Spelling::boolean) ? 1 : 0)) values.push_back(first);
   }
-  const auto is_year = [](const std::string& text) { return text.size() == 4 && text >= "1800" && text <= "2200" && std::ranges::all_of(text, TextReader::is_digit); };
-  return values.empty() || (values.size() >= 2 && values.size() < rows[0].filled && std::ranges::all_of(values, is_year) && std::ranges::adjacent_find(values, std::greater_equal()) == values.end());
+  const auto is_year = [](const std::string& text) {
+    return text.size() == 4 && text >= "1800" && text <= "2200" &&
+           std::ranges::all_of(text, TextReader::is_digit);
+  };
+  return values.empty() ||
+         (values.size() >= 2 && values.size() < rows[0].filled && std::ranges::all_of(values, is_year) &&
+          std::ranges::adjacent_find(values, std::greater_equal()) == values.end());
 }
 
 bool names_declared_columns(const SampleRow& row, const std::vector<ColumnDefinition>& declared) {
-  return std::ranges::equal(row.cells, declared, [](const std::string& cell, const ColumnDefinition& column) { return equal_ignoring_case(TextReader::trim(cell), column.name); });
+  return std::ranges::equal(row.cells, declared, [](const std::string& cell, const ColumnDefinition& column) {
+    return equal_ignoring_case(TextReader::trim(cell), column.name);
+  });
 }
 
 }  // namespace
 
 CsvOptions::CsvOptions(FileOptions& options, std::vector<ColumnDefinition> declared_columns)
-    : delimiter(options.character({"delim", "delimiter", "sep"})), quote(options.character({"quote"})), escape(options.character({"escape"})),
-      header(options.flag("header")), trim(options.flag("trim")), skip(options.number("skip")), null_text(options.text({"null", "nullstr"})),
+    : delimiter(options.character({"delim", "delimiter", "sep"})),
+      quote(options.character({"quote"})),
+      escape(options.character({"escape"})),
+      header(options.flag("header")),
+      trim(options.flag("trim")),
+      skip(options.number("skip")),
+      null_text(options.text({"null", "nullstr"})),
       declared(std::move(declared_columns)) {
-  if (const auto encoding = options.choice("encoding", {"utf-8", "utf8", "utf-16", "windows-1252", "win1252", "latin-1", "latin1"})) is_windows_1252 = *encoding >= 3;
+  if (const auto encoding = options.choice(
+          "encoding", {"utf-8", "utf8", "utf-16", "windows-1252", "win1252", "latin-1", "latin1"}))
+    is_windows_1252 = *encoding >= 3;
   if (const auto separator = options.choice("decimal_separator", {".", ","})) decimal_comma = *separator == 1;
   if (const auto order = options.choice("date_order", {"mdy", "dmy"})) day_first = *order == 1;
   if (declared.empty()) all_text = options.flag("all_varchar").value_or(false);
-  if (delimiter && (*delimiter == 0 || *delimiter == quote.value_or('"'))) throw Error(sqlstate::invalid_parameter_value, "the delimiter cannot be empty or be the quote");
+  if (delimiter && (*delimiter == 0 || *delimiter == quote.value_or('"')))
+    throw Error(sqlstate::invalid_parameter_value, "the delimiter cannot be empty or be the quote");
 }
 
 CsvLayout detect_layout(const TextFile& file, const CsvOptions& options) {
   std::string bytes = file.start(sample_bytes);
-  const auto ending = bytes.size() == file.size() ? CsvTokenizer::Ending::file_ends : CsvTokenizer::Ending::file_goes_on;
+  const auto ending =
+      bytes.size() == file.size() ? CsvTokenizer::Ending::file_ends : CsvTokenizer::Ending::file_goes_on;
   bytes.append(CsvTokenizer::padding, '\0');
   const std::string_view text(bytes.data(), bytes.size() - CsvTokenizer::padding);
-  if (text.starts_with("PK\x03\x04") || text.starts_with("\xD0\xCF\x11\xE0") || text.substr(0, 1024).find('\0') != std::string_view::npos) {
-    throw Error(sqlstate::bad_file_format, fmt::format("\"{}\" is not a text file", file.path())).with_hint("Save a spreadsheet as CSV. Read Parquet with read_parquet().");
+  if (text.starts_with("PK\x03\x04") || text.starts_with("\xD0\xCF\x11\xE0") ||
+      text.substr(0, 1024).find('\0') != std::string_view::npos) {
+    throw Error(sqlstate::bad_file_format, fmt::format("\"{}\" is not a text file", file.path()))
+        .with_hint("Save a spreadsheet as CSV. Read Parquet with read_parquet().");
   }
 
   CsvLayout layout{.null_text = options.null_text, .is_strict = !options.declared.empty()};
-  layout.dialect = {',', options.quote.value_or('"'), options.escape.value_or(options.quote.value_or('"')), options.trim.value_or(!layout.is_strict)};
+  layout.dialect = {',', options.quote.value_or('"'), options.escape.value_or(options.quote.value_or('"')),
+                    options.trim.value_or(!layout.is_strict)};
   size_t offset = text.starts_with("\xEF\xBB\xBF") ? 3 : 0;
   const auto skip_line = [&] {
     offset = std::min(text.find_first_of("\r\n", offset), text.size());
@@ -144,7 +170,8 @@ CsvLayout detect_layout(const TextFile& file, const CsvOptions& options) {
     dialect.delimiter = delimiter;
     Sample tried = read_sample(dialect, text, ending, offset);
     const Shape shape = shape_of(tried);
-    const std::tuple score(shape.width > 1 || (!tried.empty() && tried[0].cells.size() > 1), shape.width > 1 ? shape.share : 0, shape.width);
+    const std::tuple score(shape.width > 1 || (!tried.empty() && tried[0].cells.size() > 1),
+                           shape.width > 1 ? shape.share : 0, shape.width);
     if (delimiter != candidates[0] && score <= best) continue;
     best = score;
     rows = std::move(tried);
@@ -154,27 +181,39 @@ CsvLayout detect_layout(const TextFile& file, const CsvOptions& options) {
   const size_t titles = options.skip || layout.is_strict ? 0 : count_title_rows(rows);
   layout.data_start = titles < rows.size() ? rows[titles].start : offset;
   layout.skipped_lines = options.skip.value_or(titles);
-  if (std::any_of(rows.begin(), rows.begin() + static_cast<ptrdiff_t>(titles), [](const SampleRow& row) { return row.filled > 0; })) {
-    layout.notices.push_back(fmt::format("{}: skipped {} above the table; skip => 0 keeps them", file.path(), titles == 1 ? "1 line" : fmt::format("{} lines", titles)));
+  if (std::any_of(rows.begin(), rows.begin() + static_cast<ptrdiff_t>(titles),
+                  [](const SampleRow& row) { return row.filled > 0; })) {
+    layout.notices.push_back(fmt::format("{}: skipped {} above the table; skip => 0 keeps them", file.path(),
+                                         titles == 1 ? "1 line" : fmt::format("{} lines", titles)));
   }
   layout.field_count = options.declared.size();
   if (rows.empty() && offset < text.size() && !layout.is_strict) {
     const auto outcome = CsvTokenizer(layout.dialect, text.substr(offset), ending).next({});
-    throw_malformed(file, offset, outcome == CsvTokenizer::Outcome::cut_off ? CsvTokenizer::Outcome::field_too_long : outcome);
+    throw_malformed(
+        file, offset,
+        outcome == CsvTokenizer::Outcome::cut_off ? CsvTokenizer::Outcome::field_too_long : outcome);
   }
-  if (!layout.is_strict && shape_of(rows).share == 0) throw Error(sqlstate::bad_file_format, fmt::format("\"{}\" is empty", file.path()));
+  if (!layout.is_strict && shape_of(rows).share == 0)
+    throw Error(sqlstate::bad_file_format, fmt::format("\"{}\" is empty", file.path()));
   if (rows.empty()) return layout;
 
   const SampleRow& first = rows[titles];
-  layout.has_header = options.header.value_or(layout.is_strict ? names_declared_columns(first, options.declared) : looks_like_header(std::span(rows).subspan(titles)));
+  layout.has_header =
+      options.header.value_or(layout.is_strict ? names_declared_columns(first, options.declared)
+                                               : looks_like_header(std::span(rows).subspan(titles)));
   if (layout.has_header) {
     layout.header = first.cells;
     layout.data_start = first.end;
   } else if (!options.header && !layout.is_strict) {
-    layout.notices.push_back(fmt::format("{}: the first row looks like data, not like names; header => true overrides that", file.path()));
+    layout.notices.push_back(fmt::format(
+        "{}: the first row looks like data, not like names; header => true overrides that", file.path()));
   }
-  if (!layout.is_strict) layout.field_count = layout.has_header ? first.cells.size() : std::max(first.cells.size(), shape_of(rows).width);
-  if (layout.field_count > Table::max_columns) throw Error(sqlstate::too_many_columns, fmt::format("\"{}\" has more than {} columns", file.path(), Table::max_columns));
+  if (!layout.is_strict)
+    layout.field_count =
+        layout.has_header ? first.cells.size() : std::max(first.cells.size(), shape_of(rows).width);
+  if (layout.field_count > Table::max_columns)
+    throw Error(sqlstate::too_many_columns,
+                fmt::format("\"{}\" has more than {} columns", file.path(), Table::max_columns));
   return layout;
 }
 

@@ -44,10 +44,14 @@ class SpellingEvidence {
   void add(const SpellingEvidence& later);
 
   bool is_surely_text() const { return misfit_twice_ == (1U << spelling_count) - 1; }
-  bool fits(Spelling spelling) const { return values_ > 0 && (misfit_ >> static_cast<unsigned>(spelling) & 1) == 0; }
+  bool fits(Spelling spelling) const {
+    return values_ > 0 && (misfit_ >> static_cast<unsigned>(spelling) & 1) == 0;
+  }
   // The only value that keeps many others from fitting some spelling.
   std::optional<std::string> stray_value() const;
-  const Numbers& numbers(Spelling spelling) const { return numbers_[spelling == Spelling::decimal_comma ? 1 : 0]; }
+  const Numbers& numbers(Spelling spelling) const {
+    return numbers_[spelling == Spelling::decimal_comma ? 1 : 0];
+  }
   Type type_for(Spelling spelling) const;
   bool has_null_marker() const { return has_null_marker_; }
 

@@ -1,5 +1,6 @@
-// The pass over all of a CSV file. Where a piece starts cannot be known without reading all before it, since a
-// line may end inside quotes. So each worker guesses, and a piece whose guess the one before refutes is read again.
+// The pass over all of a CSV file. Where a piece starts cannot be known without reading all before it, since
+// a line may end inside quotes. So each worker guesses, and a piece whose guess the one before refutes is
+// read again.
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -40,7 +41,11 @@ struct PieceSurvey {
 class Surveyor {
  public:
   Surveyor(MemoryBudget& budget, const TextFile& file, const CsvLayout& layout, bool guesses_types)
-      : budget_(budget), file_(file), layout_(layout), guesses_types_(guesses_types), fields_(layout.field_count) {}
+      : budget_(budget),
+        file_(file),
+        layout_(layout),
+        guesses_types_(guesses_types),
+        fields_(layout.field_count) {}
 
   enum class Start : uint8_t { certain, guessed };
 
@@ -66,29 +71,40 @@ class Surveyor {
   }
 
  private:
-  PieceSurvey read_rows(const Worker& worker, std::string_view text, uint64_t start, uint64_t end, Start certainty) {
+  PieceSurvey read_rows(const Worker& worker, std::string_view text, uint64_t start, uint64_t end,
+                        Start certainty) {
     PieceSurvey result{{start, start}, {start, start}, std::vector<ColumnEvidence>(fields_.size())};
     const bool reaches_end = start + text.size() == file_.size();
-    CsvTokenizer tokenizer(layout_.dialect, text, reaches_end ? CsvTokenizer::Ending::file_ends : CsvTokenizer::Ending::file_goes_on);
+    CsvTokenizer tokenizer(
+        layout_.dialect, text,
+        reaches_end ? CsvTokenizer::Ending::file_ends : CsvTokenizer::Ending::file_goes_on);
     for (CsvLayout::Piece& piece = result.piece; piece.end < end;) {
       worker.poll();
       const Outcome outcome = tokenizer.next(fields_);
-      const bool is_blank = tokenizer.field_count() == 1 && tokenizer.filled_count() == 0 && !layout_.keeps_blank_lines();
-      const bool has_wrong_width = tokenizer.filled_count() > fields_.size() || (layout_.is_strict && !is_blank && tokenizer.field_count() < fields_.size());
+      const bool is_blank =
+          tokenizer.field_count() == 1 && tokenizer.filled_count() == 0 && !layout_.keeps_blank_lines();
+      const bool has_wrong_width =
+          tokenizer.filled_count() > fields_.size() ||
+          (layout_.is_strict && !is_blank && tokenizer.field_count() < fields_.size());
       if (outcome != Outcome::row || has_wrong_width) {
         if (certainty == Start::guessed || outcome == Outcome::cut_off) return {};
         if (outcome != Outcome::row) throw_malformed(file_, piece.end, outcome);
-        throw error_in_line(file_, piece.end, sqlstate::bad_file_format, fmt::format("the row has {} fields, but the table has {} columns", tokenizer.field_count(), fields_.size()))
-            .with_hint(fmt::format("The delimiter is '{}'. A value that holds it needs quotes.", layout_.dialect.delimiter));
+        throw error_in_line(file_, piece.end, sqlstate::bad_file_format,
+                            fmt::format("the row has {} fields, but the table has {} columns",
+                                        tokenizer.field_count(), fields_.size()))
+            .with_hint(fmt::format("The delimiter is '{}'. A value that holds it needs quotes.",
+                                   layout_.dialect.delimiter));
       }
       piece.end = start + tokenizer.offset();
       if (is_blank) continue;
       ++piece.rows;
       if (tokenizer.filled_count() > 0 || layout_.is_strict) result.up_to_last_value = piece;
-      for (size_t i = 0; i < fields_.size() && !layout_.is_strict; ++i) observe(fields_[i], result.columns[i]);
+      for (size_t i = 0; i < fields_.size() && !layout_.is_strict; ++i)
+        observe(fields_[i], result.columns[i]);
     }
     const std::string_view covered = text.substr(0, result.piece.end - start);
-    if (const size_t valid = valid_utf8_prefix(covered); valid < covered.size()) result.bad_byte = start + valid;
+    if (const size_t valid = valid_utf8_prefix(covered); valid < covered.size())
+      result.bad_byte = start + valid;
     result.is_complete = true;
     return result;
   }
@@ -112,28 +128,39 @@ class Surveyor {
 };
 
 // Gathers the whole file's evidence, and lists its pieces in `layout`.
-PieceSurvey read_all_pieces(QueryContext& query, const TextFile& file, bool guesses_types, CsvLayout& layout) {
+PieceSurvey read_all_pieces(QueryContext& query, const TextFile& file, bool guesses_types,
+                            CsvLayout& layout) {
   OperatorContext& context = query.add_operator();
-  const size_t piece_bytes = std::min(query.settings().debug_morsel_rows * bytes_per_morsel_row, query.memory().available() / 16 / query.worker_count() + 1024);
+  const size_t piece_bytes = std::min(query.settings().debug_morsel_rows * bytes_per_morsel_row,
+                                      query.memory().available() / 16 / query.worker_count() + 1024);
   const size_t count = pieces_of(file.size() - layout.data_start, piece_bytes);
-  const auto bound = [&](size_t piece) { return std::min<uint64_t>(layout.data_start + piece * piece_bytes, file.size()); };
+  const auto bound = [&](size_t piece) {
+    return std::min<uint64_t>(layout.data_start + piece * piece_bytes, file.size());
+  };
   PerWorker<Surveyor> surveyors(context);
-  const auto surveyor = [&](const Worker& worker) -> Surveyor& { return surveyors.of(worker, context.memory(), file, layout, guesses_types); };
+  const auto surveyor = [&](const Worker& worker) -> Surveyor& {
+    return surveyors.of(worker, context.memory(), file, layout, guesses_types);
+  };
   query.expect_input(file.size() / bytes_per_morsel_row);
 
-  PieceSurvey whole{{layout.data_start, layout.data_start}, {}, std::vector<ColumnEvidence>(layout.field_count)};
+  PieceSurvey whole{
+      {layout.data_start, layout.data_start}, {}, std::vector<ColumnEvidence>(layout.field_count)};
   size_t pieces_with_values = 0;
   for (size_t first = 0; first < count; first += pieces_per_round) {
     std::vector<PieceSurvey> round(std::min(pieces_per_round, count - first));
     context.phase("survey", round.size(), [&](Worker& worker, size_t i) {
-      round[i] = surveyor(worker).read(worker, i == 0 ? whole.piece.end : bound(first + i), std::max(bound(first + i + 1), whole.piece.end), i == 0 ? Surveyor::Start::certain : Surveyor::Start::guessed);
+      round[i] = surveyor(worker).read(worker, i == 0 ? whole.piece.end : bound(first + i),
+                                       std::max(bound(first + i + 1), whole.piece.end),
+                                       i == 0 ? Surveyor::Start::certain : Surveyor::Start::guessed);
       query.count_input(piece_bytes / bytes_per_morsel_row);
     });
     context.phase("check_guesses", 1, [&](Worker& worker, size_t) {
       for (size_t i = 0; i < round.size(); ++i) {
         PieceSurvey& next = round[i];
         if (whole.piece.end >= bound(first + i + 1)) continue;
-        if (!next.is_complete || next.piece.start != whole.piece.end) next = surveyor(worker).read(worker, whole.piece.end, bound(first + i + 1), Surveyor::Start::certain);
+        if (!next.is_complete || next.piece.start != whole.piece.end)
+          next =
+              surveyor(worker).read(worker, whole.piece.end, bound(first + i + 1), Surveyor::Start::certain);
         whole.piece.end = next.piece.end;
         if (!whole.bad_byte) whole.bad_byte = next.bad_byte;
         for (size_t column = 0; column < next.columns.size(); ++column) {
@@ -153,13 +180,16 @@ PieceSurvey read_all_pieces(QueryContext& query, const TextFile& file, bool gues
   return whole;
 }
 
-void choose_encoding(const TextFile& file, const CsvOptions& options, std::optional<uint64_t> bad_byte, CsvLayout& layout) {
+void choose_encoding(const TextFile& file, const CsvOptions& options, std::optional<uint64_t> bad_byte,
+                     CsvLayout& layout) {
   if (!std::ranges::all_of(layout.header, is_valid_utf8)) bad_byte = layout.data_start - 1;
   layout.is_windows_1252 = options.is_windows_1252.value_or(bad_byte && !layout.is_strict);
   if (bad_byte && !layout.is_windows_1252) {
-    throw error_in_line(file, *bad_byte, sqlstate::invalid_encoding, "the text is not valid UTF-8").with_hint("The option encoding can be 'windows-1252'.");
+    throw error_in_line(file, *bad_byte, sqlstate::invalid_encoding, "the text is not valid UTF-8")
+        .with_hint("The option encoding can be 'windows-1252'.");
   }
-  if (layout.is_windows_1252 && !options.is_windows_1252) layout.notices.push_back(fmt::format("{}: it is not UTF-8, and is read as Windows-1252", file.path()));
+  if (layout.is_windows_1252 && !options.is_windows_1252)
+    layout.notices.push_back(fmt::format("{}: it is not UTF-8, and is read as Windows-1252", file.path()));
 }
 
 std::vector<std::string> unique_names(const CsvLayout& layout) {
@@ -167,7 +197,9 @@ std::vector<std::string> unique_names(const CsvLayout& layout) {
   std::set<std::string> taken;
   for (size_t i = 0; i < layout.field_count; ++i) {
     std::string base(i < layout.header.size() ? TextReader::trim(layout.header[i]) : "");
-    base = base.empty() ? fmt::format("column{}", i + 1) : layout.is_windows_1252 ? from_windows_1252(base) : base;
+    base = base.empty()             ? fmt::format("column{}", i + 1)
+           : layout.is_windows_1252 ? from_windows_1252(base)
+                                    : base;
     std::string name = base;
     for (size_t copy = 2; !taken.insert(name).second; ++copy) name = fmt::format("{}_{}", base, copy);
     names.push_back(std::move(name));
@@ -175,11 +207,14 @@ std::vector<std::string> unique_names(const CsvLayout& layout) {
   return names;
 }
 
-// Chooses between two spellings where a column fits both. Other columns that fit only one are the best witness.
+// Chooses between two spellings where a column fits both. Other columns that fit only one are the best
+// witness.
 class Choice {
  public:
-  Choice(Spelling first, Spelling second, std::optional<bool> told, std::span<const ColumnEvidence> columns) : first_(first), second_(second), told_(told) {
-    for (const ColumnEvidence& column : columns) lead_of_second_ += (column.spellings.fits(second) ? 1 : 0) - (column.spellings.fits(first) ? 1 : 0);
+  Choice(Spelling first, Spelling second, std::optional<bool> told, std::span<const ColumnEvidence> columns)
+      : first_(first), second_(second), told_(told) {
+    for (const ColumnEvidence& column : columns)
+      lead_of_second_ += (column.spellings.fits(second) ? 1 : 0) - (column.spellings.fits(first) ? 1 : 0);
   }
 
   bool is_guess() const { return !told_ && lead_of_second_ == 0; }
@@ -197,7 +232,8 @@ class Choice {
   int lead_of_second_ = 0;
 };
 
-void choose_types(const TextFile& file, const CsvOptions& options, std::span<const ColumnEvidence> columns, CsvLayout& layout) {
+void choose_types(const TextFile& file, const CsvOptions& options, std::span<const ColumnEvidence> columns,
+                  CsvLayout& layout) {
   using enum Spelling;
   const Choice decimals(decimal_point, decimal_comma, options.decimal_comma, columns);
   const Choice dates(month_first, day_first, options.day_first, columns);
@@ -205,22 +241,33 @@ void choose_types(const TextFile& file, const CsvOptions& options, std::span<con
   const std::vector<std::string> names = unique_names(layout);
   for (size_t i = 0; i < columns.size(); ++i) {
     const SpellingEvidence& evidence = columns[i].spellings;
-    const auto notice = [&](const std::string& text) { layout.notices.push_back(fmt::format("{}: column \"{}\" {}", file.path(), names[i], text)); };
+    const auto notice = [&](const std::string& text) {
+      layout.notices.push_back(fmt::format("{}: column \"{}\" {}", file.path(), names[i], text));
+    };
     const SpellingEvidence::Numbers& numbers = evidence.numbers(decimal_point);
-    Spelling spelling = decimals.for_column(evidence, is_european && numbers.has_groups).value_or(dates.for_column(evidence, is_european).value_or(as_declared));
-    for (const Spelling certain : {boolean, year_first, with_offset, time_of_day}) spelling = evidence.fits(certain) ? certain : spelling;
+    Spelling spelling = decimals.for_column(evidence, is_european && numbers.has_groups)
+                            .value_or(dates.for_column(evidence, is_european).value_or(as_declared));
+    for (const Spelling certain : {boolean, year_first, with_offset, time_of_day})
+      spelling = evidence.fits(certain) ? certain : spelling;
     const Type type = evidence.type_for(spelling);
-    if (type.is_number() && evidence.fits(decimal_point) && evidence.fits(decimal_comma) && decimals.is_guess() && (numbers.has_groups || (numbers.scale > 0 && is_european))) {
-      notice(fmt::format("is read with '{}' before the decimals; decimal_separator overrides that", spelling == decimal_comma ? ',' : '.'));
+    if (type.is_number() && evidence.fits(decimal_point) && evidence.fits(decimal_comma) &&
+        decimals.is_guess() && (numbers.has_groups || (numbers.scale > 0 && is_european))) {
+      notice(fmt::format("is read with '{}' before the decimals; decimal_separator overrides that",
+                         spelling == decimal_comma ? ',' : '.'));
     }
     if (evidence.fits(day_first) && evidence.fits(month_first) && dates.is_guess()) {
-      notice(spelling == day_first ? "is read with the day first; date_order => 'mdy' overrides that" : "is read with the month first; date_order => 'dmy' overrides that");
+      notice(spelling == day_first ? "is read with the day first; date_order => 'mdy' overrides that"
+                                   : "is read with the month first; date_order => 'dmy' overrides that");
     }
-    if (const std::optional<std::string> stray = type.id == TypeId::text ? evidence.stray_value() : std::nullopt) {
-      notice(fmt::format("is text because of one value, \"{}\"", is_valid_utf8(*stray) ? *stray : from_windows_1252(*stray)));
+    if (const std::optional<std::string> stray =
+            type.id == TypeId::text ? evidence.stray_value() : std::nullopt) {
+      notice(fmt::format("is text because of one value, \"{}\"",
+                         is_valid_utf8(*stray) ? *stray : from_windows_1252(*stray)));
     }
     layout.definitions.push_back({names[i], type});
-    ColumnStatistics& statistics = layout.columns.emplace_back(CsvLayout::Column{type.id == TypeId::text ? as_declared : spelling}).statistics;
+    ColumnStatistics& statistics =
+        layout.columns.emplace_back(CsvLayout::Column{type.id == TypeId::text ? as_declared : spelling})
+            .statistics;
     statistics.may_be_null = columns[i].has_empty || (evidence.has_null_marker() && type.id != TypeId::text);
     if (type.id == TypeId::bigint) {
       statistics.range = evidence.numbers(spelling).range;
@@ -237,14 +284,19 @@ void survey(QueryContext& query, const TextFile& file, const CsvOptions& options
   if (layout.is_strict) {
     for (const ColumnDefinition& column : layout.definitions = options.declared) {
       const bool is_date = column.type.id == TypeId::date || column.type.id == TypeId::timestamp;
-      layout.columns.push_back({column.type.is_number() && options.decimal_comma == true ? Spelling::decimal_comma
-                                : is_date && options.day_first ? *options.day_first ? Spelling::day_first : Spelling::month_first : Spelling::as_declared});
+      layout.columns.push_back(
+          {column.type.is_number() && options.decimal_comma == true ? Spelling::decimal_comma
+           : is_date && options.day_first ? *options.day_first ? Spelling::day_first : Spelling::month_first
+                                          : Spelling::as_declared});
     }
     return;
   }
   // A separator at the end of every line makes no column.
-  while (whole.columns.size() > 1 && !whole.columns.back().has_value && layout.has_header && layout.header[whole.columns.size() - 1].empty()) whole.columns.pop_back();
-  if (!layout.has_header && whole.columns.size() > 1 && !whole.columns.back().has_value) whole.columns.pop_back();
+  while (whole.columns.size() > 1 && !whole.columns.back().has_value && layout.has_header &&
+         layout.header[whole.columns.size() - 1].empty())
+    whole.columns.pop_back();
+  if (!layout.has_header && whole.columns.size() > 1 && !whole.columns.back().has_value)
+    whole.columns.pop_back();
   choose_types(file, options, whole.columns, layout);
 }
 

@@ -20,10 +20,13 @@ uint64_t find_separators(const char* block, char delimiter) {
   for (size_t at = 0; at < CsvTokenizer::padding; at += 16) {
     const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(block + at));
     const auto equal = [&](char c) { return _mm_cmpeq_epi8(bytes, _mm_set1_epi8(c)); };
-    bits |= static_cast<uint64_t>(_mm_movemask_epi8(_mm_or_si128(equal(delimiter), _mm_or_si128(equal('\n'), equal('\r'))))) << at;
+    bits |= static_cast<uint64_t>(
+                _mm_movemask_epi8(_mm_or_si128(equal(delimiter), _mm_or_si128(equal('\n'), equal('\r')))))
+            << at;
   }
 #else
-  for (size_t at = 0; at < CsvTokenizer::padding; ++at) bits |= uint64_t{block[at] == delimiter || block[at] == '\n' || block[at] == '\r'} << at;
+  for (size_t at = 0; at < CsvTokenizer::padding; ++at)
+    bits |= uint64_t{block[at] == delimiter || block[at] == '\n' || block[at] == '\r'} << at;
 #endif
   return bits;
 }
@@ -31,7 +34,12 @@ uint64_t find_separators(const char* block, char delimiter) {
 }  // namespace
 
 CsvTokenizer::CsvTokenizer(CsvDialect dialect, std::string_view text, Ending ending)
-    : dialect_(dialect), begin_(text.data()), next_(begin_), end_(begin_ + text.size()), ending_(ending), block_(begin_),
+    : dialect_(dialect),
+      begin_(text.data()),
+      next_(begin_),
+      end_(begin_ + text.size()),
+      ending_(ending),
+      block_(begin_),
       separators_(find_separators(begin_, dialect.delimiter)) {}
 
 inline const char* CsvTokenizer::find_separator(const char* from) {
@@ -41,7 +49,8 @@ inline const char* CsvTokenizer::find_separator(const char* from) {
       block_ = from;
       separators_ = find_separators(from, dialect_.delimiter);
     }
-    if (const uint64_t ahead = separators_ >> (from - block_); ahead != 0) [[likely]] return std::min(from + std::countr_zero(ahead), end_);
+    if (const uint64_t ahead = separators_ >> (from - block_); ahead != 0) [[likely]]
+      return std::min(from + std::countr_zero(ahead), end_);
   }
 }
 
@@ -56,7 +65,9 @@ CsvTokenizer::Outcome CsvTokenizer::read_quoted(const char*& at, CsvField& field
     }
     while (last < end_ && *last != dialect_.quote && *last != dialect_.escape) ++last;
     if (last >= end_) return ending_ == Ending::file_ends ? Outcome::unclosed_quote : Outcome::cut_off;
-    if (*last == dialect_.quote && (dialect_.escape != dialect_.quote || last + 1 == end_ || last[1] != dialect_.quote)) break;
+    if (*last == dialect_.quote &&
+        (dialect_.escape != dialect_.quote || last + 1 == end_ || last[1] != dialect_.quote))
+      break;
   }
   if (last - first > String::max_size) return Outcome::field_too_long;
   const char* const separator = find_separator(last + 1);
@@ -94,7 +105,8 @@ CsvTokenizer::Outcome CsvTokenizer::next(std::span<CsvField> fields) {
     if (at == end_ || *at != dialect.delimiter) break;
   }
   // A CR at the very end may yet be followed by its LF.
-  if (ending_ == Ending::file_goes_on && (at == end_ || (at + 1 == end_ && *at == '\r'))) return Outcome::cut_off;
+  if (ending_ == Ending::file_goes_on && (at == end_ || (at + 1 == end_ && *at == '\r')))
+    return Outcome::cut_off;
   next_ = at == end_ ? at : at + (at[0] == '\r' && at + 1 < end_ && at[1] == '\n' ? 2 : 1);
   if (count < fields.size()) std::ranges::fill(fields.subspan(count), CsvField{});
   field_count_ = count;
@@ -106,7 +118,8 @@ std::string unescape(const CsvField& field, const CsvDialect& dialect) {
   if (!field.has_escapes) return std::string(field.text());
   std::string value;
   for (size_t i = 0; i < field.size; ++i) {
-    const bool escapes_next = field.data[i] == dialect.escape && i + 1 < field.size && (field.data[i + 1] == dialect.quote || field.data[i + 1] == dialect.escape);
+    const bool escapes_next = field.data[i] == dialect.escape && i + 1 < field.size &&
+                              (field.data[i + 1] == dialect.quote || field.data[i + 1] == dialect.escape);
     value += field.data[i += escapes_next ? 1 : 0];
   }
   return value;
