@@ -65,4 +65,8 @@ add_subdirectory(runtime/parquet_plugin)
 if(TENON_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)
+
+  find_package(benchmark REQUIRED)
+  add_executable(kernel_benchmarks bench/kernels/kernels.cpp)
+  target_link_libraries(kernel_benchmarks PRIVATE tenon_runtime benchmark::benchmark_main)
 endif()

@@ -1,0 +1,118 @@
+#include <gtest/gtest.h>
+
+#include <atomic>
+#include <chrono>
+#include <random>
+#include <thread>
+
+#include "frontend/api/tenon.h"
+
+namespace tenon {
+namespace {
+
+constexpr const char* endless = "SELECT count(*) FROM generate_series(1, 300000) a, generate_series(1, 30000000) b WHERE a + b < 0";
+
+template <class Body>
+std::string code_of(Body body) {
+  try {
+    body();
+  } catch (const Error& error) {
+    return error.code();
+  }
+  return "none";
+}
+
+int64_t number_from(Connection& connection, const std::string& sql) { return connection.execute(sql).next()->get_int64(0, 0); }
+
+TEST(Connection, GivesTypedValuesForParameters) {
+  Connection connection{Database()};
+  const PreparedStatement statement = connection.prepare("SELECT $1 + 1 AS n, $2::date, upper($3), $4 / 2, $5::integer");
+  Result result = connection.execute(statement, {int64_t{41}, "1970-01-03", "it's", 1.0, nullptr});
+  EXPECT_EQ(result.columns()[0].name, "n");
+  EXPECT_EQ(result.columns()[1].type, ColumnType::date);
+  const RowBatch& batch = *result.next();
+  EXPECT_EQ(batch.get_int64(0, 0), 42);
+  EXPECT_EQ(batch.get_int64(0, 1), 2);
+  EXPECT_EQ(batch.get_string(0, 2), "IT'S");
+  EXPECT_EQ(batch.get_double(0, 3), 0.5);
+  EXPECT_EQ(code_of([&] { batch.get_int64(0, 4); }), "22004");
+  EXPECT_EQ(code_of([&] { batch.get_bool(0, 0); }), "42804");
+  EXPECT_EQ(code_of([&] { batch.is_null(1, 0); }), "22003");
+  EXPECT_EQ(result.next(), nullptr);
+  EXPECT_EQ(code_of([&] { connection.execute(statement, {true}); }), "42P02");
+}
+
+TEST(Connection, CountsAnErrorsPositionInCharacters) {
+  try {
+    Connection(Database()).execute("SELECT 'äö', nothing");
+    FAIL();
+  } catch (const Error& error) {
+    EXPECT_EQ(error.position(), 14);
+  }
+}
+
+TEST(Connection, AnOpenResultKeepsItsVersionAndMayBeAbandoned) {
+  Connection connection{Database()};
+  connection.execute("CREATE TABLE t AS SELECT * FROM generate_series(1, 200000) g(x)");
+  Result before = connection.execute("SELECT x FROM t");
+  EXPECT_EQ(connection.execute("DELETE FROM t WHERE x > 10").rows_affected(), 199'990);
+  size_t rows = 0;
+  while (const RowBatch* batch = before.next()) rows += batch->size();
+  EXPECT_EQ(rows, 200'000);
+  EXPECT_EQ(number_from(connection, "SELECT * FROM generate_series(7, 9000000000000)"), 7);
+}
+
+TEST(Connection, CancelStopsOnlyTheRunningStatement) {
+  Connection connection{Database()};
+  connection.on_progress([&](const Progress&) { connection.cancel(); });
+  EXPECT_EQ(code_of([&] { connection.execute(endless); }), "57014");
+  connection.on_progress({});
+  EXPECT_EQ(number_from(connection, "SELECT 1"), 1);
+}
+
+// Transfers keep the total, so every reader must see the same one. TENON_SOAK_SECONDS makes the test longer.
+TEST(Database, ReadersSeeWholeWritesAmidCancels) {
+  const char* wanted = std::getenv("TENON_SOAK_SECONDS");
+  const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(wanted == nullptr ? 2 : std::atoi(wanted));
+  const Database database;
+  Connection(database).execute("CREATE TABLE accounts AS SELECT id, 100 AS balance FROM generate_series(0, 9999) g(id)");
+  std::vector<Connection> connections;
+  for (int i = 0; i < 8; ++i) connections.emplace_back(database);
+  std::atomic<size_t> reads = 0;
+  const auto work = [&](Connection& connection, unsigned seed) {
+    std::mt19937 random(seed);
+    do {
+      const std::string code = code_of([&] {
+        connection.set("join_algorithm", std::array{"hash", "p_mpsm", "radix_hash", "d_mpsm"}[random() % 4]);
+        if (random() % 3 == 0) connection.execute("UPDATE accounts SET balance = balance + id % 2 * 2 - 1 WHERE id / 100 = $1", {int64_t(random() % 100)});
+        EXPECT_EQ(number_from(connection, "SELECT sum(a.balance + b.balance) FROM accounts a JOIN accounts b USING (id)"), 2'000'000);
+        ++reads;
+      });
+      EXPECT_TRUE(code == "none" || code == "57014") << code;
+      if (random() % 4 == 0) connections[random() % connections.size()].cancel();
+    } while (std::chrono::steady_clock::now() < end);
+  };
+  {
+    std::vector<std::jthread> threads;
+    for (unsigned i = 0; i < connections.size(); ++i) threads.emplace_back(work, std::ref(connections[i]), i);
+  }
+  EXPECT_GT(reads, 0);
+}
+
+TEST(StatementSplitter, CutsAlikeHoweverTheScriptArrives) {
+  const std::string script = "-- a; b\nSELECT ';''', \"a;\" /* ; /* ; */ ; */;;\nSELECT E'\\';', $x$;$$;$x$, $1;\n  SELECT 1 - 2";
+  for (const size_t step : {size_t{1}, size_t{2}, size_t{5}, script.size()}) {
+    StatementSplitter splitter;
+    std::vector<std::pair<std::string, size_t>> found;
+    for (size_t at = 0; at < script.size(); at += step) {
+      splitter.feed(script.substr(at, step));
+      while (const auto statement = splitter.next()) found.emplace_back(statement->text, statement->line);
+    }
+    EXPECT_EQ(found, (decltype(found){{"SELECT ';''', \"a;\" /* ; /* ; */ ; */", 2}, {"SELECT E'\\';', $x$;$$;$x$, $1", 3}}));
+    EXPECT_TRUE(splitter.has_partial());
+    EXPECT_EQ(splitter.finish()->text, "SELECT 1 - 2");
+  }
+}
+
+}  // namespace
+}  // namespace tenon

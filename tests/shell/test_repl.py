@@ -1,0 +1,79 @@
+"""The REPL, as a terminal shows it."""
+
+import os
+import time
+
+import pexpect
+import pyte
+import pytest
+
+from tests.shell.test_command_line import ENDLESS
+from tools.session import BINARY, ROOT
+
+
+class Terminal:
+    def __init__(self, home):
+        self.screen = pyte.Screen(80, 60)
+        self.stream = pyte.ByteStream(self.screen)
+        environment = {"PATH": os.environ["PATH"], "HOME": str(home), "TERM": "xterm", "LANG": "C.UTF-8"}
+        self.child = pexpect.spawn(str(BINARY), ["examples/stations.csv"], cwd=ROOT, env=environment, dimensions=(60, 80))
+        self.wait_for(">")
+
+    def lines(self):
+        return [line.rstrip() for line in self.screen.display if line.strip()]
+
+    def wait_for(self, text, prompt=True):
+        deadline = time.monotonic() + 30
+        while not (text in "\n".join(self.lines()) and (not prompt or self.lines()[-1].endswith("tenon>"))):
+            assert time.monotonic() < deadline, "\n".join(self.lines())
+            try:
+                self.stream.feed(self.child.read_nonblocking(65536, 0.05))
+            except pexpect.TIMEOUT:
+                continue
+
+    def type(self, keys, expected, prompt=True):
+        self.screen.reset()
+        self.child.send(keys)
+        self.wait_for(expected, prompt)
+
+
+@pytest.fixture
+def terminal(tmp_path):
+    opened = Terminal(tmp_path)
+    yield opened
+    opened.child.close(force=True)
+
+
+def test_failures_leave_the_tables_intact(terminal, tmp_path):
+    (tmp_path / "bad.csv").write_text("a,b\n1,2\n3,4,5\n")
+    terminal.type("selec 1;\r", "ERROR 42601")
+    terminal.type("select nme from stations;\r", 'mean "name"')
+    assert "^^^" in "".join(terminal.lines())
+    terminal.type("select 2147483647 + station::int from stations;\r", "integer out of range")
+    terminal.type(f"from '{tmp_path}/bad.csv';\r", "ERROR 22P04")
+    terminal.type(f"{ENDLESS};\r", "%", prompt=False)
+    terminal.type("\x03", "cancel")
+    terminal.type("select count(*) * 1001\rfrom stations;\r", "6006")
+
+
+def test_completion_and_history(terminal):
+    terminal.type("select count(*) * 1001 from stat\t", "from stations", prompt=False)
+    terminal.type(";\r", "6006")
+    terminal.type("\x1b[A\r", "6006")
+    terminal.type("select capac\t", "capacity", prompt=False)
+    terminal.type("from 'examples/rid\t", "rides.csv", prompt=False)
+
+
+def test_results_fit_the_terminal_and_cannot_control_it(terminal):
+    terminal.type("select repeat('w', 500) as a, E'\\x1b[2J' || 'gone' as b, i from generate_series(1, 900) i;\r", "900 rows")
+    assert all(line[0] in "│┌├└" for line in terminal.lines() if "www" in line or "gone" in line)
+    assert "[2Jgone" in "".join(terminal.lines())
+
+
+def test_commands(terminal):
+    terminal.type("\\dt\r", "stations")
+    terminal.type(".schema stations\r", "capacity")
+    terminal.type("\\?\r", "\\timing")
+    terminal.child.send("exit\r")
+    terminal.child.expect(pexpect.EOF)
+    assert terminal.child.wait() == 0
