@@ -39,13 +39,7 @@ def as_text(rows: Iterable[Sequence[Any]]) -> list[Row]:
     def text(value: object) -> str | None:
         if isinstance(value, bool):
             return "t" if value else "f"
-        return (
-            value.isoformat(" ")
-            if isinstance(value, datetime.datetime)
-            else None
-            if value is None
-            else str(value)
-        )
+        return value.isoformat(" ") if isinstance(value, datetime.datetime) else None if value is None else str(value)
 
     return [tuple(map(text, row)) for row in rows]
 
@@ -108,9 +102,7 @@ class Hyper(Engine):
             "hard_concurrent_query_thread_limit": str(threads),
             "plan_cache_size": "0",
         }
-        self.process = api.HyperProcess(
-            api.Telemetry.DO_NOT_SEND_USAGE_DATA_TO_TABLEAU, parameters=parameters
-        )
+        self.process = api.HyperProcess(api.Telemetry.DO_NOT_SEND_USAGE_DATA_TO_TABLEAU, parameters=parameters)
         self.connection = api.Connection(
             self.process.endpoint, folder / "tables.hyper", api.CreateMode.CREATE_AND_REPLACE
         )

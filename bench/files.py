@@ -8,7 +8,7 @@ from bench.report import fastest, ms, print_table, require_same
 from bench.tpch.suite import generate
 from tools.session import quote
 
-CHECK = "SELECT count(*), sum(l_orderkey), sum(l_extendedprice)::double precision, max(l_shipdate), max(l_comment) FROM t"
+CHECK = "SELECT count(*), sum(l_orderkey), sum(l_extendedprice)::float8, max(l_shipdate), max(l_comment) FROM t"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,16 +13,14 @@ ALGORITHMS = ["auto", "p_mpsm", "b_mpsm", "parallel_merge", "streaming_merge", "
 BEYOND_MEMORY = {
     "join": PAPER_QUERY,
     "anti join": "SELECT count(*), max(p) FROM r WHERE NOT EXISTS (SELECT 1 FROM s WHERE s.k = r.k)",
-    "GROUP BY": "SELECT count(*), max(n), max(total) FROM (SELECT k, count(*) AS n, sum(p) AS total FROM s GROUP BY k) g",
+    "GROUP BY": "SELECT count(*), max(n), max(total) FROM (SELECT k, count(*) n, sum(p) total FROM s GROUP BY k) g",
     "ORDER BY": "SELECT k, p FROM s ORDER BY k, p OFFSET {last}",
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     names = [*workloads(1, 1), "operators", "spill"]
-    parser.add_argument(
-        "--rows", type=int, default=2**24, help="of the smaller input; the larger has 4 times as many"
-    )
+    parser.add_argument("--rows", type=int, default=2**24, help="of the smaller input; the larger has 4 times as many")
     parser.add_argument("--workloads", nargs="+", default=names, choices=names)
     parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS, choices=[*ALGORITHMS, "d_mpsm"])
     parser.add_argument("--memory-limit", default="128MB", help="for the workload spill")
@@ -97,14 +95,10 @@ def time_operators(arguments: argparse.Namespace) -> None:
     rows = []
     for name, pattern in list(BEYOND_MEMORY.items())[1:]:
         sql = pattern.format(last=4 * arguments.rows - 3)
-        ours, theirs = map(
-            fastest, zip(*((tenon.run(sql), peer.run(sql)) for _ in range(arguments.runs)), strict=True)
-        )
+        ours, theirs = map(fastest, zip(*((tenon.run(sql), peer.run(sql)) for _ in range(arguments.runs)), strict=True))
         require_same(name, ours, theirs)
         rows.append([name, ms(ours.seconds), ms(theirs.seconds), f"{theirs.seconds / ours.seconds:.1f}"])
-    print_table(
-        "Other operators on the foreign keys, in ms", ["query", "tenon", "DuckDB", "DuckDB / tenon"], rows
-    )
+    print_table("Other operators on the foreign keys, in ms", ["query", "tenon", "DuckDB", "DuckDB / tenon"], rows)
     tenon.close()
     peer.close()
 
@@ -112,9 +106,7 @@ def time_operators(arguments: argparse.Namespace) -> None:
 def time_beyond_memory(arguments: argparse.Namespace) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        paths = write_files(
-            Path(folder), workloads(arguments.rows, 4 * arguments.rows)["foreign"], arguments.threads
-        )
+        paths = write_files(Path(folder), workloads(arguments.rows, 4 * arguments.rows)["foreign"], arguments.threads)
         for name, pattern in BEYOND_MEMORY.items():
             sql = pattern.format(last=4 * arguments.rows - 3)
             free, limited, peer = (
@@ -128,9 +120,7 @@ def time_beyond_memory(arguments: argparse.Namespace) -> None:
                 engine.run(f"SET temp_directory = {quote(folder)}")
                 if engine is not free:
                     engine.run(f"SET memory_limit = {quote(arguments.memory_limit)}")
-            unlimited, ours = (
-                fastest(engine.run(sql) for _ in range(arguments.runs)) for engine in (free, limited)
-            )
+            unlimited, ours = (fastest(engine.run(sql) for _ in range(arguments.runs)) for engine in (free, limited))
             try:
                 theirs = fastest(peer.run(sql) for _ in range(arguments.runs))
                 comparison = [ms(theirs.seconds), f"{theirs.seconds / ours.seconds:.1f}"]

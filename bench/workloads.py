@@ -24,12 +24,15 @@ def key_of(row: str) -> str:
 def zipf(rows: int, exponent: float = 1.05) -> str:
     """A row number. The inverse of the continuous distribution stands in for the discrete one."""
     share = f"({uniform(3)} / {DOMAIN})"
-    return f"least(floor(pow(1 + {share} * (pow({rows}, {1 - exponent}) - 1), {1 / (1 - exponent)}))::bigint, {rows}) - 1"
+    rank = f"pow(1 + {share} * (pow({rows}, {1 - exponent}) - 1), {1 / (1 - exponent)})"
+    return f"least(floor({rank})::bigint, {rows}) - 1"
 
 
 def skewed(salt: int, is_high: bool) -> str:
     """80% of the keys lie in the lowest, or the highest, 20% of the domain."""
-    low = f"CASE WHEN {uniform(salt, 5)} < 4 THEN {uniform(salt + 1, DOMAIN // 5)} ELSE {DOMAIN // 5} + {uniform(salt + 1, DOMAIN // 5 * 4)} END"
+    fifth = DOMAIN // 5
+    rest = f"{fifth} + {uniform(salt + 1, 4 * fifth)}"
+    low = f"CASE WHEN {uniform(salt, 5)} < 4 THEN {uniform(salt + 1, fifth)} ELSE {rest} END"
     return f"{DOMAIN - 1} - {low}" if is_high else low
 
 

@@ -9,15 +9,12 @@ from tools.session import Row
 Key = tuple[int, Decimal | float | str]
 
 
-def difference(
-    actual: Sequence[Row], expected: Sequence[Row], types: Sequence[str], ordered: bool
-) -> str | None:
+def difference(actual: Sequence[Row], expected: Sequence[Row], types: Sequence[str], ordered: bool) -> str | None:
     """What differs, if anything. `types` are those of `actual`. Only floats may differ, in their last digits."""
     if len(actual) != len(expected):
         return f"{len(actual)} rows, expected {len(expected)}"
     ours, theirs = (
-        [[_key(*cell) for cell in zip(row, types, strict=True)] for row in rows]
-        for rows in (actual, expected)
+        [[_key(*cell) for cell in zip(row, types, strict=True)] for row in rows] for rows in (actual, expected)
     )
     if not ordered:
         ours.sort(key=_coarse)
@@ -31,9 +28,7 @@ def difference(
 def _key(text: str | None, kind: str) -> Key:
     if text is None:
         return 0, "NULL"
-    if kind not in ("smallint", "integer", "bigint", "real", "double precision") and not kind.startswith(
-        "numeric"
-    ):
+    if kind not in ("smallint", "integer", "bigint", "real", "double precision") and not kind.startswith("numeric"):
         return 1, text
     try:
         number = Decimal(text)
@@ -45,9 +40,7 @@ def _key(text: str | None, kind: str) -> Key:
 
 
 def _coarse(row: list[Key]) -> list[Key]:
-    return [
-        (rank, round(float(f"{value:.8g}"), 9) if isinstance(value, float) else value) for rank, value in row
-    ]
+    return [(rank, round(float(f"{value:.8g}"), 9) if isinstance(value, float) else value) for rank, value in row]
 
 
 def _is_close(one: Key, other: Key) -> bool:

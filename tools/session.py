@@ -103,9 +103,7 @@ class Session:
 
     def profile(self, query: str) -> dict[str, Any]:
         """Runs the query under EXPLAIN ANALYZE."""
-        profile: dict[str, Any] = json.loads(
-            self.run(f"EXPLAIN (ANALYZE, FORMAT JSON) {query}").rows[0][0] or ""
-        )
+        profile: dict[str, Any] = json.loads(self.run(f"EXPLAIN (ANALYZE, FORMAT JSON) {query}").rows[0][0] or "")
         return profile
 
     def compile_seconds(self) -> float:

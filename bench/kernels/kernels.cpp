@@ -37,7 +37,8 @@ void sort_in_cache(benchmark::State& state) {
   RadixSorter sorter(budget, 1);
   const std::atomic<bool> never = false;
   const Records piece{records.data(), records.size()};
-  for ([[maybe_unused]] const auto round : state) sorter.sort({.stop = &never}, {&piece, 1}, {64 - static_cast<unsigned>(state.range(0))}, sorted.data());
+  for ([[maybe_unused]] const auto round : state)
+    sorter.sort({.stop = &never}, {&piece, 1}, {64 - static_cast<unsigned>(state.range(0))}, sorted.data());
   state.SetItemsProcessed(state.iterations() * std::ssize(records));
 }
 BENCHMARK(sort_in_cache)->ArgName("key_bits")->Arg(11)->Arg(22)->Arg(32)->Arg(64);
@@ -47,14 +48,17 @@ void merge(benchmark::State& state, SimdLevel level) {
   if (level > best_simd_level()) return state.SkipWithError("this processor lacks the instructions");
   simd_level() = level;
   std::mt19937 random(1);
-  std::vector<uint32_t> keys(cluster_records / 4 + merge_padding, UINT32_MAX), probes(cluster_records + merge_padding);
+  std::vector<uint32_t> keys(cluster_records / 4 + merge_padding, UINT32_MAX),
+      probes(cluster_records + merge_padding);
   for (uint32_t i = 0; i < cluster_records / 4; ++i) keys[i] = 256 * i + random() % 256;
   std::generate_n(probes.begin(), cluster_records, [&] { return keys[random() % (cluster_records / 4)]; });
   std::sort(probes.begin(), probes.end() - merge_padding);
   std::vector<uint32_t> key_positions(probes.size()), probe_positions(probes.size());
   for ([[maybe_unused]] const auto round : state) {
     size_t next_key = 0;
-    benchmark::DoNotOptimize(merge_keys({keys.data(), cluster_records / 4}, next_key, {probes.data(), cluster_records}, key_positions.data(), probe_positions.data()));
+    benchmark::DoNotOptimize(merge_keys({keys.data(), cluster_records / 4}, next_key,
+                                        {probes.data(), cluster_records}, key_positions.data(),
+                                        probe_positions.data()));
   }
   state.SetItemsProcessed(state.iterations() * int64_t{cluster_records});
 }

@@ -19,9 +19,7 @@ TABLES = ["region", "nation", "supplier", "customer", "part", "partsupp", "order
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scale", type=float, default=1)
-    parser.add_argument(
-        "--queries", type=int, nargs="+", default=range(1, 23), choices=range(1, 23), metavar="N"
-    )
+    parser.add_argument("--queries", type=int, nargs="+", default=range(1, 23), choices=range(1, 23), metavar="N")
     parser.add_argument(
         "--peers", nargs="*", default=["hyper", "polars"], choices=["hyper", "polars"], help="beside DuckDB"
     )
@@ -53,9 +51,7 @@ def load(engine: Engine, folder: Path, arguments: argparse.Namespace) -> None:
     has_schema = isinstance(engine, Tenon | DuckDB)
     if has_schema and arguments.memory_limit:
         engine.run(f"SET memory_limit = {quote(arguments.memory_limit)}")
-    for statement in (
-        (HERE / "schema.sql").read_text().split(";")[:-1] if has_schema and not arguments.parquet else []
-    ):
+    for statement in (HERE / "schema.sql").read_text().split(";")[:-1] if has_schema and not arguments.parquet else []:
         engine.run(statement)
     for table in TABLES:
         path = folder / f"{table}.parquet"
@@ -63,7 +59,7 @@ def load(engine: Engine, folder: Path, arguments: argparse.Namespace) -> None:
             engine.load(table, path)
         else:
             engine.run(
-                f"{'CREATE VIEW' if arguments.parquet else 'INSERT INTO'} {table} {'AS' * arguments.parquet} FROM {quote(path)}"
+                (f"CREATE VIEW {table} AS" if arguments.parquet else f"INSERT INTO {table}") + f" FROM {quote(path)}"
             )
 
 
@@ -102,16 +98,12 @@ def time_query(engines: list[Engine], number: int, arguments: argparse.Namespace
 
 def report(engines: list[Engine], results: dict[int, dict[str, Run]], arguments: argparse.Namespace) -> None:
     times = {
-        engine.name: [
-            runs[engine.name].seconds if engine.name in runs else math.nan for runs in results.values()
-        ]
+        engine.name: [runs[engine.name].seconds if engine.name in runs else math.nan for runs in results.values()]
         for engine in engines
     }
     times = {
         "compile": [runs["tenon"].compile_seconds for runs in results.values()],
-        "execute": [
-            max(runs["tenon"].seconds - runs["tenon"].compile_seconds, 1e-4) for runs in results.values()
-        ],
+        "execute": [max(runs["tenon"].seconds - runs["tenon"].compile_seconds, 1e-4) for runs in results.values()],
         **times,
     }
     for values in times.values():
@@ -168,6 +160,4 @@ def main(arguments: argparse.Namespace) -> None:
             engine.close()
     if not arguments.check:
         report(engines, results, arguments)
-    print(
-        f"All {len(results)} answers are DuckDB's. tenon's peak resident memory was {resident / 1e6:.0f} MB."
-    )
+    print(f"All {len(results)} answers are DuckDB's. tenon's peak resident memory was {resident / 1e6:.0f} MB.")

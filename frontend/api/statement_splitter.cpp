@@ -110,8 +110,8 @@ std::optional<StatementSplitter::Statement> StatementSplitter::next() {
 }
 
 bool StatementSplitter::has_partial() const {
-  return state_->start ||
-         (state_->scanned < state_->text.size() && state_->text.compare(state_->scanned, 2, "--") != 0);
+  const size_t next = state_->text.find_first_not_of(" \t\r\n", state_->scanned);
+  return state_->start || (next != std::string::npos && state_->text.compare(next, 2, "--") != 0);
 }
 
 std::optional<StatementSplitter::Statement> StatementSplitter::finish() {

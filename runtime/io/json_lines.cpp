@@ -14,14 +14,76 @@
 namespace tenon::engine {
 namespace {
 
-using Json = nlohmann::ordered_json;
+using Json = nlohmann::json;
 
 constexpr size_t read_bytes = size_t{1} << 20;
-// Writing a nested value out again recurses.
-constexpr int deepest_nesting = 500;
+constexpr unsigned float_digits = 17;
+
+struct Member {
+  std::string key, text;
+  Type type;  // Unknown for null.
+};
+using Object = std::vector<Member>;
+
+// Takes one object's members as text, so that a number keeps all its digits.
+class MemberReader final : public Json::json_sax_t {
+ public:
+  bool null() override { return add({}, "null"); }
+  bool boolean(bool value) override { return add(TypeId::boolean, value ? "true" : "false"); }
+  bool number_integer(int64_t value) override { return add(TypeId::bigint, std::to_string(value)); }
+  bool number_unsigned(uint64_t value) override {
+    return add(value > INT64_MAX ? Type::numeric(20, 0) : TypeId::bigint, std::to_string(value));
+  }
+  bool number_float(double /*value*/, const std::string& text) override {
+    const size_t first = std::min(text.find_first_not_of("-0."), text.size());
+    const bool is_exact =
+        text.find_first_of("eE") == std::string::npos && text.size() - first > float_digits + 1;
+    return add((is_exact ? numeric_type_of(text) : std::nullopt).value_or(TypeId::double_precision), text);
+  }
+  bool string(std::string& text) override {
+    const TypeId shape = datetime_shape(text);
+    return depth_ > 1 ? add({}, Json(text).dump())
+                      : add(shape == TypeId::unknown ? TypeId::text : shape, text);
+  }
+  bool key(std::string& name) override {
+    if (depth_ == 1) members.push_back({name});
+    return depth_ == 1 || add({}, Json(name).dump() + ":");
+  }
+  bool start_object(size_t /*size*/) override {
+    return (depth_ == 0 || add(TypeId::text, "{")) && ++depth_ > 0;
+  }
+  bool start_array(size_t /*size*/) override { return add(TypeId::text, "[") && ++depth_ > 0; }
+  bool end_object() override { return close('}'); }
+  bool end_array() override { return close(']'); }
+  bool binary(Json::binary_t& /*bytes*/) override { return false; }
+  bool parse_error(size_t /*position*/, const std::string& /*token*/,
+                   const Json::exception& /*error*/) override {
+    return false;
+  }
+
+  Object members;
+
+ private:
+  bool add(Type type, const std::string& text) {
+    if (depth_ == 0) return false;
+    Member& member = members.back();
+    if (depth_ == 1) member.type = type;
+    if (depth_ > 1 && std::string_view("[{:").find(member.text.back()) == std::string_view::npos)
+      member.text += ',';
+    member.text += text;
+    return true;
+  }
+
+  bool close(char bracket) {
+    if (--depth_ > 0) members.back().text += bracket;
+    return true;
+  }
+
+  size_t depth_ = 0;
+};
 
 void for_each_object(const QueryContext& query, const TextFile& file,
-                     const std::function<void(const Json&)>& visit) {
+                     const std::function<void(const Object&)>& visit) {
   std::string pending;
   for (uint64_t offset = 0; offset < file.size();) {
     query.check_canceled();
@@ -36,48 +98,28 @@ void for_each_object(const QueryContext& query, const TextFile& file,
       const std::string_view line = TextReader::trim(rest.substr(0, end));
       rest.remove_prefix(std::min(end, rest.size() - 1) + 1);
       if (line.empty()) continue;
-      const auto check_depth = [&](int depth, Json::parse_event_t, Json&) {
-        if (depth > deepest_nesting)
-          throw error_in_line(file, start, sqlstate::program_limit_exceeded,
-                              fmt::format("values are nested more than {} deep", deepest_nesting));
-        return true;
-      };
-      const Json object = Json::parse(line, check_depth, false);
-      if (!object.is_object())
-        throw error_in_line(file, start, sqlstate::bad_file_format,
-                            object.is_discarded() ? "this is not valid JSON" : "this is not an object")
+      MemberReader reader;
+      if (!Json::sax_parse(line, &reader))
+        throw error_in_line(file, start, sqlstate::bad_file_format, "this is no JSON object")
             .with_hint("JSON Lines has one whole object on each line.");
-      visit(object);
+      visit(reader.members);
     }
     pending.erase(0, pending.size() - rest.size());
   }
 }
 
-Type type_of(const Json& value) {
-  if (value.is_null()) return {};
-  if (value.is_boolean()) return TypeId::boolean;
-  if (value.is_number_float()) return TypeId::double_precision;
-  if (value.is_number())
-    return value.is_number_unsigned() && value.get<uint64_t>() > INT64_MAX
-               ? Type::numeric(max_numeric_precision, 0)
-               : TypeId::bigint;
-  const TypeId shape =
-      value.is_string() ? datetime_shape(value.get_ref<const std::string&>()) : TypeId::unknown;
-  return shape == TypeId::unknown ? TypeId::text : shape;
-}
-
 std::vector<ColumnDefinition> find_columns(const QueryContext& query, const TextFile& file) {
   std::vector<ColumnDefinition> columns;
   std::unordered_map<std::string, size_t> positions;
-  for_each_object(query, file, [&](const Json& object) {
-    for (const auto& item : object.items()) {
-      const auto [position, is_new] = positions.try_emplace(item.key(), columns.size());
-      if (is_new) columns.push_back({item.key()});
+  for_each_object(query, file, [&](const Object& object) {
+    for (const Member& member : object) {
+      const auto [position, is_new] = positions.try_emplace(member.key, columns.size());
+      if (is_new) columns.push_back({member.key});
       if (columns.size() > Table::max_columns)
         throw Error(sqlstate::too_many_columns,
                     fmt::format("\"{}\" has more than {} keys", file.path(), Table::max_columns));
       columns[position->second].type =
-          common_type(columns[position->second].type, type_of(item.value())).value_or(TypeId::text);
+          common_type(columns[position->second].type, member.type).value_or(TypeId::text);
     }
   });
   if (columns.empty()) throw Error(sqlstate::bad_file_format, fmt::format("\"{}\" is empty", file.path()));
@@ -93,12 +135,12 @@ std::shared_ptr<const DataSource> open_json_lines(QueryContext& query, const Tex
   if (declared.empty()) declared = find_columns(query, file);
   Descriptor copy = Descriptor::temporary(query.settings().temp_directory);
   std::string text;
-  for_each_object(query, file, [&](const Json& object) {
+  for_each_object(query, file, [&](const Object& object) {
     for (const ColumnDefinition& column : declared) {
-      if (const auto value = object.find(column.name); value != object.end() && !value->is_null()) {
+      const auto member = std::ranges::find(object, column.name, &Member::key);
+      if (member != object.end() && member->type.id != TypeId::unknown) {
         text += '"';
-        for (const char c : value->is_string() ? value->get<std::string>() : value->dump())
-          text.append(c == '"' ? 2 : 1, c);
+        for (const char c : member->text) text.append(c == '"' ? 2 : 1, c);
         text += '"';
       }
       text += &column == &declared.back() ? '\n' : ',';

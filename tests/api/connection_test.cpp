@@ -10,7 +10,8 @@
 namespace tenon {
 namespace {
 
-constexpr const char* endless = "SELECT count(*) FROM generate_series(1, 300000) a, generate_series(1, 30000000) b WHERE a + b < 0";
+constexpr const char* endless =
+    "SELECT count(*) FROM generate_series(1, 300000) a, generate_series(1, 30000000) b WHERE a + b < 0";
 
 template <class Body>
 std::string code_of(Body body) {
@@ -22,11 +23,14 @@ std::string code_of(Body body) {
   return "none";
 }
 
-int64_t number_from(Connection& connection, const std::string& sql) { return connection.execute(sql).next()->get_int64(0, 0); }
+int64_t number_from(Connection& connection, const std::string& sql) {
+  return connection.execute(sql).next()->get_int64(0, 0);
+}
 
 TEST(Connection, GivesTypedValuesForParameters) {
   Connection connection{Database()};
-  const PreparedStatement statement = connection.prepare("SELECT $1 + 1 AS n, $2::date, upper($3), $4 / 2, $5::integer");
+  const PreparedStatement statement =
+      connection.prepare("SELECT $1 + 1 AS n, $2::date, upper($3), $4 / 2, $5::integer");
   Result result = connection.execute(statement, {int64_t{41}, "1970-01-03", "it's", 1.0, nullptr});
   EXPECT_EQ(result.columns()[0].name, "n");
   EXPECT_EQ(result.columns()[1].type, ColumnType::date);
@@ -73,9 +77,11 @@ TEST(Connection, CancelStopsOnlyTheRunningStatement) {
 // Transfers keep the total, so every reader must see the same one. TENON_SOAK_SECONDS makes the test longer.
 TEST(Database, ReadersSeeWholeWritesAmidCancels) {
   const char* wanted = std::getenv("TENON_SOAK_SECONDS");
-  const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(wanted == nullptr ? 2 : std::atoi(wanted));
+  const auto end =
+      std::chrono::steady_clock::now() + std::chrono::seconds(wanted == nullptr ? 2 : std::atoi(wanted));
   const Database database;
-  Connection(database).execute("CREATE TABLE accounts AS SELECT id, 100 AS balance FROM generate_series(0, 9999) g(id)");
+  Connection(database).execute(
+      "CREATE TABLE accounts AS SELECT id, 100 AS balance FROM generate_series(0, 9999) g(id)");
   std::vector<Connection> connections;
   for (int i = 0; i < 8; ++i) connections.emplace_back(database);
   std::atomic<size_t> reads = 0;
@@ -84,8 +90,12 @@ TEST(Database, ReadersSeeWholeWritesAmidCancels) {
     do {
       const std::string code = code_of([&] {
         connection.set("join_algorithm", std::array{"hash", "p_mpsm", "radix_hash", "d_mpsm"}[random() % 4]);
-        if (random() % 3 == 0) connection.execute("UPDATE accounts SET balance = balance + id % 2 * 2 - 1 WHERE id / 100 = $1", {int64_t(random() % 100)});
-        EXPECT_EQ(number_from(connection, "SELECT sum(a.balance + b.balance) FROM accounts a JOIN accounts b USING (id)"), 2'000'000);
+        if (random() % 3 == 0)
+          connection.execute("UPDATE accounts SET balance = balance + id % 2 * 2 - 1 WHERE id / 100 = $1",
+                             {int64_t(random() % 100)});
+        EXPECT_EQ(number_from(connection,
+                              "SELECT sum(a.balance + b.balance) FROM accounts a JOIN accounts b USING (id)"),
+                  2'000'000);
         ++reads;
       });
       EXPECT_TRUE(code == "none" || code == "57014") << code;
@@ -100,7 +110,8 @@ TEST(Database, ReadersSeeWholeWritesAmidCancels) {
 }
 
 TEST(StatementSplitter, CutsAlikeHoweverTheScriptArrives) {
-  const std::string script = "-- a; b\nSELECT ';''', \"a;\" /* ; /* ; */ ; */;;\nSELECT E'\\';', $x$;$$;$x$, $1;\n  SELECT 1 - 2";
+  const std::string script =
+      "-- a; b\nSELECT ';''', \"a;\" /* ; /* ; */ ; */;;\nSELECT E'\\';', $x$;$$;$x$, $1;\n  SELECT 1 - 2";
   for (const size_t step : {size_t{1}, size_t{2}, size_t{5}, script.size()}) {
     StatementSplitter splitter;
     std::vector<std::pair<std::string, size_t>> found;
@@ -108,7 +119,8 @@ TEST(StatementSplitter, CutsAlikeHoweverTheScriptArrives) {
       splitter.feed(script.substr(at, step));
       while (const auto statement = splitter.next()) found.emplace_back(statement->text, statement->line);
     }
-    EXPECT_EQ(found, (decltype(found){{"SELECT ';''', \"a;\" /* ; /* ; */ ; */", 2}, {"SELECT E'\\';', $x$;$$;$x$, $1", 3}}));
+    EXPECT_EQ(found, (decltype(found){{"SELECT ';''', \"a;\" /* ; /* ; */ ; */", 2},
+                                      {"SELECT E'\\';', $x$;$$;$x$, $1", 3}}));
     EXPECT_TRUE(splitter.has_partial());
     EXPECT_EQ(splitter.finish()->text, "SELECT 1 - 2");
   }

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections import Counter
+from collections.abc import Sequence
 from random import Random
 
 from tests.differential.data import make_table
@@ -15,7 +16,7 @@ from tools.session import Result, Session, SessionLost, SqlError, quote
 
 STATEMENTS_PER_SEED = 50
 MOST_SHRINKING_TRIES = 1500
-SETTINGS: dict[str, list[object]] = {
+SETTINGS: dict[str, Sequence[object]] = {
     **{
         name: [mode[name] for mode in MODES.values() if name in mode] + ["auto"] * 6
         for name in ("join_algorithm", "multiway_join")
@@ -78,11 +79,7 @@ class Trial:
                 return "differ", str(actual)
         # SQL leaves open on which rows an expression is evaluated, and so whether its error shows.
         if isinstance(actual, SqlError) or isinstance(expected, SqlError):
-            failed = [
-                name
-                for name, one in (("tenon", actual), ("PostgreSQL", expected))
-                if isinstance(one, SqlError)
-            ]
+            failed = [name for name, one in (("tenon", actual), ("PostgreSQL", expected)) if isinstance(one, SqlError)]
             return "agree" if len(failed) == 2 else f"data error only in {failed[0]}", ""
         problem = difference(actual.rows, expected.rows, actual.types, ordered)
         return ("differ", problem) if problem else ("agree", "")
@@ -99,9 +96,7 @@ class Trial:
     def write(self, sql: str) -> None:
         """Changes both engines' tables, or neither's."""
         self.postgres.run("BEGIN")
-        succeeded = isinstance(answer(self.postgres, sql), Result) and isinstance(
-            answer(self.tenon, sql), Result
-        )
+        succeeded = isinstance(answer(self.postgres, sql), Result) and isinstance(answer(self.tenon, sql), Result)
         self.postgres.run("COMMIT" if succeeded else "ROLLBACK")
         self.history += [sql] if succeeded else []
 
@@ -134,9 +129,7 @@ def run_seed(postgres: Postgres, seed: int, verbose: bool) -> Counter[str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev test differential", description=__doc__)
-    parser.add_argument(
-        "--seed", type=int, default=1, help="the first seed; each gives tables and 50 statements"
-    )
+    parser.add_argument("--seed", type=int, default=1, help="the first seed; each gives tables and 50 statements")
     parser.add_argument("--queries", type=int, default=1500)
     parser.add_argument("--verbose", action="store_true", help="print the tables of a failure too")
     arguments = parser.parse_args()

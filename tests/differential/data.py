@@ -78,10 +78,7 @@ def make_table(random: Random, name: str) -> Table:
     rows = []
     for number in ids:
         cells = zip(kinds, null_shares, extreme_shares, strict=True)
-        values = [
-            "NULL" if random.random() < nulls else literal(random, kind, share)
-            for kind, nulls, share in cells
-        ]
+        values = ["NULL" if random.random() < nulls else literal(random, kind, share) for kind, nulls, share in cells]
         rows.append(f"({number}, {', '.join(values)})")
     definitions = ", ".join(f"{column} {declared(kind)}" for column, kind in columns)
     statements = [f"DROP TABLE IF EXISTS {name}", f"CREATE TABLE {name} ({definitions})"]

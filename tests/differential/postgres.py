@@ -51,9 +51,7 @@ def private_server() -> Iterator[Postgres]:
     with tempfile.TemporaryDirectory(prefix="tenon-postgres-") as folder:
         if user:
             shutil.chown(folder, user)
-        call(
-            "initdb", "-U", "tenon", "-A", "trust", "-N", "--lc-collate=C", "--lc-ctype=C.UTF-8", "-E", "UTF8"
-        )
+        call("initdb", "-U", "tenon", "-A", "trust", "-N", "--lc-collate=C", "--lc-ctype=C.UTF-8", "-E", "UTF8")
         call("pg_ctl", "-w", "-l", f"{folder}/log", "-o", f"-k {folder} {SETTINGS}", "start")
         try:
             with psycopg.connect(

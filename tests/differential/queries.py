@@ -52,9 +52,7 @@ class Generator:
         columns = [column for column in scope if column.kind == kind]
         if columns and self.chance(0.85):
             return self.random.choice(columns)
-        return text(
-            f"NULL::{declared(kind)}" if self.chance(0.08) else literal(self.random, kind, 0.02), kind
-        )
+        return text(f"NULL::{declared(kind)}" if self.chance(0.08) else literal(self.random, kind, 0.02), kind)
 
     def expression(self, kind: str, scope: Scope, depth: int) -> Node:
         if depth <= 0 or (kind != "boolean" and self.chance(0.4)):
@@ -66,9 +64,7 @@ class Generator:
             pool, same = operations.TESTS, self.random.choice(COMMON_TYPES)
         elif kind != "interval" and self.chance(0.2):
             pool = operations.GENERIC
-        return self.fill(
-            self.random.choice(pool), kind, same, lambda part: self.expression(part, scope, depth - 1)
-        )
+        return self.fill(self.random.choice(pool), kind, same, lambda part: self.expression(part, scope, depth - 1))
 
     def subquery(self, kind: str, outer: Scope) -> Node:
         if kind == "boolean" and self.chance(0.85):
@@ -104,9 +100,7 @@ class Generator:
         if kind == "text" and not for_window and self.chance(0.3):
             call = node("string_agg({0}, '/' ORDER BY {0} DESC)", self.leaf(kind, scope))
         condition = (
-            optional(" FILTER (WHERE {0})", self.expression("boolean", scope, 1))
-            if self.chance(0.15)
-            else text("")
+            optional(" FILTER (WHERE {0})", self.expression("boolean", scope, 1)) if self.chance(0.15) else text("")
         )
         return node("{0}{1}", call, condition, kind="" if for_window else kind)
 
@@ -159,11 +153,7 @@ class Generator:
 
     def where(self, scope: Scope, outer: Scope) -> Node:
         parts = [self.link(scope, outer)] if outer and self.chance(0.7) else []
-        parts += (
-            [self.expression("boolean", scope + outer, self.random.randint(1, 2))]
-            if self.chance(0.55)
-            else []
-        )
+        parts += [self.expression("boolean", scope + outer, self.random.randint(1, 2))] if self.chance(0.55) else []
         return optional("WHERE {0}", joined(" AND ", parts)) if parts else text("")
 
     def relation(self, outer: Scope, lateral: Scope) -> tuple[Node, Scope]:
@@ -171,9 +161,7 @@ class Generator:
         if self.table_budget > 0 and self.chance(0.25):
             kinds = self.kinds(2, 4)
             names = ", ".join(f"c{i}" for i in range(len(kinds)))
-            body = node(
-                f"{'LATERAL ' if lateral else ''}({{0}}) {alias}({names})", self.query(kinds, outer + lateral)
-            )
+            body = node(f"{'LATERAL ' if lateral else ''}({{0}}) {alias}({names})", self.query(kinds, outer + lateral))
             return body, [text(f"{alias}.c{i}", kind) for i, kind in enumerate(kinds)]
         self.table_budget -= 1
         table = self.random.choice(self.tables)
@@ -189,9 +177,7 @@ class Generator:
                 right, columns = self.source(outer)
                 right = node("({0})", right) if " JOIN " in right.template else right
             else:
-                right, columns = self.relation(
-                    outer, scope if kind in ("", "LEFT") and self.chance(0.4) else []
-                )
+                right, columns = self.relation(outer, scope if kind in ("", "LEFT") and self.chance(0.4) else [])
             source = node(f"{{0}} {kind} JOIN {{1}} ON {{2}}", source, right, self.link(scope, columns))
             scope = scope + columns
         return source, scope
@@ -204,9 +190,7 @@ class Generator:
             keys = self.random.sample(
                 [column for column in scope if column.kind != "interval"], self.random.randint(0, 2)
             )
-            form = self.random.choice(
-                ["{0}"] * 5 + ["ROLLUP ({0})", "CUBE ({0})", "GROUPING SETS (({0}), ())"]
-            )
+            form = self.random.choice(["{0}"] * 5 + ["ROLLUP ({0})", "CUBE ({0})", "GROUPING SETS (({0}), ())"])
             aggregates = [self.aggregate(kind, scope) for kind in [*kinds, "bigint"]]
             # An aggregate without a column of its own query would move into any subquery that uses it.
             budget, self.table_budget = self.table_budget, 0
@@ -217,11 +201,7 @@ class Generator:
                 else text("")
             )
             if is_outermost:
-                extra = [
-                    self.fill(
-                        self.random.choice(operations.INEXACT), "", "", lambda part: self.leaf(part, scope)
-                    )
-                ]
+                extra = [self.fill(self.random.choice(operations.INEXACT), "", "", lambda part: self.leaf(part, scope))]
             self.table_budget = budget
             grouping = node(f"GROUP BY {form if keys else '()'} {{1}}", joined(", ", keys), having)
             if keys and self.chance(0.2):
@@ -233,9 +213,7 @@ class Generator:
                 for i, kind in enumerate(kinds)
             ]
         distinct = optional("DISTINCT") if not extra and self.chance(0.15) else text("")
-        return node(
-            "SELECT {0} {1} FROM {2} {3} {4}", distinct, joined(", ", items + extra), source, where, grouping
-        )
+        return node("SELECT {0} {1} FROM {2} {3} {4}", distinct, joined(", ", items + extra), source, where, grouping)
 
     def query_without_order(self, kinds: list[str], outer: Scope) -> Node:
         if self.table_budget <= 1 or self.chance(0.85):
@@ -261,9 +239,7 @@ class Generator:
         if self.chance(0.15):
             kinds = self.kinds(2, 4)
             columns = [(f"c{i}", kind) for i, kind in enumerate(kinds)]
-            prefix = node(
-                f"WITH w({', '.join(name for name, _ in columns)}) AS ({{0}}) ", self.query(kinds, [])
-            )
+            prefix = node(f"WITH w({', '.join(name for name, _ in columns)}) AS ({{0}}) ", self.query(kinds, []))
             self.tables += [Table("w", columns, [])] * 3
         kinds = self.kinds(1, 4)
         if self.chance(0.25):
@@ -287,9 +263,7 @@ class Generator:
                 self.expression(kind, scope, 2),
                 self.where(scope, []),
             ),
-            node(
-                f"DELETE FROM {table.name} WHERE id % 3 = 0 AND {{0}}", self.expression("boolean", scope, 2)
-            ),
+            node(f"DELETE FROM {table.name} WHERE id % 3 = 0 AND {{0}}", self.expression("boolean", scope, 2)),
             node(
                 f"INSERT INTO {table.name} ({name}) SELECT * FROM ({{0}}) s ORDER BY 1 LIMIT 3",
                 self.query([kind], []),

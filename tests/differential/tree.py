@@ -26,9 +26,7 @@ class Node:
             yield from (part for part in self.descendants() if part.kind == self.kind)
         for i, child in enumerate(self.children):
             for replacement in child.smaller():
-                yield Node(
-                    self.template, (*self.children[:i], replacement, *self.children[i + 1 :]), self.kind
-                )
+                yield Node(self.template, (*self.children[:i], replacement, *self.children[i + 1 :]), self.kind)
 
 
 def text(sql: str, kind: str = "") -> Node:

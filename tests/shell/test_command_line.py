@@ -12,7 +12,14 @@ ENDLESS = "SELECT count(*) FROM generate_series(1, 300000) a, generate_series(1,
 
 
 def tenon(*arguments, stdin="", wrapper=()):
-    return subprocess.run([*wrapper, BINARY, *map(str, arguments)], input=stdin, capture_output=True, text=True, cwd=ROOT, timeout=60)
+    return subprocess.run(
+        [*wrapper, BINARY, *map(str, arguments)],
+        input=stdin,
+        capture_output=True,
+        text=True,
+        cwd=ROOT,
+        timeout=60,
+    )
 
 
 @pytest.mark.parametrize(
@@ -26,7 +33,9 @@ def tenon(*arguments, stdin="", wrapper=()):
     ],
 )
 def test_formats(name, expected):
-    assert expected in tenon("--format", name, "-c", "SELECT 1.50 AS n, 'a,b' AS t, NULL AS x").stdout.replace("  ", "").replace("│1.50", "│ 1.50")
+    assert expected in tenon("--format", name, "-c", "SELECT 1.50 AS n, 'a,b' AS t, NULL AS x").stdout.replace(
+        "  ", ""
+    ).replace("│1.50", "│ 1.50")
 
 
 def test_files_become_tables(tmp_path):
@@ -48,13 +57,28 @@ def test_exit_status():
 
 
 def test_an_error_after_rows_closes_the_json_line():
-    answer = json.loads(tenon("--threads", 1, "--format", "json", "-c", "SELECT 1 / (9000 - x) FROM generate_series(1, 9000) g(x)").stdout)
+    answer = json.loads(
+        tenon(
+            "--threads",
+            1,
+            "--format",
+            "json",
+            "-c",
+            "SELECT 1 / (9000 - x) FROM generate_series(1, 9000) g(x)",
+        ).stdout
+    )
     assert answer["rows"] and answer["error"]["code"] == "22012"
 
 
 def test_emitted_ir_is_valid_whatever_the_names(tmp_path):
-    query = 'SELECT a."x\n%""y", count(*) FROM (SELECT i AS "x\n%""y" FROM generate_series(1, 9) i) a NATURAL JOIN generate_series(1, 2) j GROUP BY 1'
-    assert tenon("--emit-ir", tmp_path / "q.ll", "-c", query, "-c", "SELECT sum(i) FROM generate_series(1, 9) i").returncode == 0
+    name = '"x\n%""y"'
+    query = f"SELECT {name}, count(*) FROM generate_series(1, 9) a({name}), generate_series(1, 2) j GROUP BY 1"
+    assert (
+        tenon(
+            "--emit-ir", tmp_path / "q.ll", "-c", query, "-c", "SELECT sum(i) FROM generate_series(1, 9) i"
+        ).returncode
+        == 0
+    )
     for name in ("q.ll", "q.2.ll"):
         assert "define" in (tmp_path / name).read_text()
         subprocess.run([shutil.which("llvm-as-19"), tmp_path / name, "-o", "/dev/null"], check=True)
@@ -69,7 +93,9 @@ def test_interrupt_gives_130():
 
 def test_a_killed_copy_leaves_the_old_file_and_no_other(tmp_path):
     (tmp_path / "out.csv").write_text("old\n")
-    with subprocess.Popen([BINARY, "-c", f"COPY (FROM generate_series(1, 9000000000)) TO '{tmp_path}/out.csv'"]) as process:
+    with subprocess.Popen(
+        [BINARY, "-c", f"COPY (FROM generate_series(1, 9000000000)) TO '{tmp_path}/out.csv'"]
+    ) as process:
         time.sleep(0.5)
         process.kill()
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.csv", "old\n")]
@@ -78,9 +104,22 @@ def test_a_killed_copy_leaves_the_old_file_and_no_other(tmp_path):
 @pytest.mark.parametrize("name", ["out.csv", "out.parquet", None])
 def test_a_short_write_is_an_error_and_the_process_goes_on(tmp_path, name):
     rows = "SELECT hash(i) AS k FROM generate_series(1, 900000) i"
-    sql = f"COPY ({rows}) TO '{tmp_path / name}'" if name else f"SET join_algorithm = d_mpsm; SELECT count(*) FROM ({rows}) a JOIN ({rows}) b USING (k)"
+    sql = (
+        f"COPY ({rows}) TO '{tmp_path / name}'"
+        if name
+        else f"SET join_algorithm = d_mpsm; SELECT count(*) FROM ({rows}) a JOIN ({rows}) b USING (k)"
+    )
     small_files = ["bash", "-c", 'trap "" XFSZ; ulimit -f 100; exec "$@"', "-"]
-    done = tenon("--keep-going", "--temp-directory", tmp_path, "-c", sql, "-c", "SELECT 1 AS alive", wrapper=small_files)
+    done = tenon(
+        "--keep-going",
+        "--temp-directory",
+        tmp_path,
+        "-c",
+        sql,
+        "-c",
+        "SELECT 1 AS alive",
+        wrapper=small_files,
+    )
     assert "File too large" in done.stderr and (name or "temp_directory") in done.stderr
     assert done.stdout == "alive\n1\n" and not list(tmp_path.iterdir())
 
@@ -89,6 +128,10 @@ def test_a_full_device_is_named():
     assert "53100" in tenon("-c", "COPY (SELECT 1) TO '/dev/full'").stderr
 
 
-@pytest.mark.parametrize("sql", ["SELECT " + "(" * 50_000 + "1" + ")" * 50_000, "SELECT " + "nullif(" * 40 + "random()" + ", 1)" * 40], ids=["deep", "doubling"])
+@pytest.mark.parametrize(
+    "sql",
+    ["SELECT " + "(" * 50_000 + "1" + ")" * 50_000, "SELECT " + "nullif(" * 40 + "random()" + ", 1)" * 40],
+    ids=["deep", "doubling"],
+)
 def test_statements_past_a_limit_are_refused(sql):
     assert json.loads(tenon("--format", "json", stdin=sql).stdout)["error"]["code"].startswith("54")

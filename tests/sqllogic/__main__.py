@@ -50,9 +50,7 @@ def offered_modes(names: list[str]) -> list[str]:
 
 
 def find_scripts(paths: list[Path]) -> list[Path]:
-    return [
-        script for path in paths for script in (sorted(path.rglob("*.test")) if path.is_dir() else [path])
-    ]
+    return [script for path in paths for script in (sorted(path.rglob("*.test")) if path.is_dir() else [path])]
 
 
 def report(script: Path, outcomes: dict[str, Outcome]) -> None:
@@ -73,12 +71,8 @@ def report(script: Path, outcomes: dict[str, Outcome]) -> None:
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="./dev test sql", description=__doc__)
-    parser.add_argument(
-        "scripts", nargs="*", type=Path, default=[ROOT / "tests/sql"], help="files or folders"
-    )
-    parser.add_argument(
-        "-m", "--mode", action="append", choices=MODES, help="only this mode (may be repeated)"
-    )
+    parser.add_argument("scripts", nargs="*", type=Path, default=[ROOT / "tests/sql"], help="files or folders")
+    parser.add_argument("-m", "--mode", action="append", choices=MODES, help="only this mode (may be repeated)")
     parser.add_argument("-j", "--jobs", type=int, default=os.cpu_count(), help="processes at a time")
     return parser.parse_args()
 

@@ -23,9 +23,11 @@ class Csv : public testing::Test {
     return collect(test.query, *source->scan(test.context, request));
   }
 
-  static std::string random_text(std::mt19937& random, std::span<const std::string_view> parts, size_t most_parts) {
+  static std::string random_text(std::mt19937& random, std::span<const std::string_view> parts,
+                                 size_t most_parts) {
     std::string text;
-    for (size_t count = random() % (most_parts + 1); count > 0; --count) text += parts[random() % parts.size()];
+    for (size_t count = random() % (most_parts + 1); count > 0; --count)
+      text += parts[random() % parts.size()];
     return text;
   }
 
@@ -33,16 +35,20 @@ class Csv : public testing::Test {
 };
 
 TEST_F(Csv, ReadsBackWhatWasWrittenWhereverPiecesAreCut) {
-  constexpr std::string_view parts[] = {"a", ",", "\"", "\n", "\r", " ", "é", ";", "NA", "\\", "some longer words"};
+  constexpr std::string_view parts[] = {
+      "a", ",", "\"", "\n", "\r", " ", "é", ";", "NA", "\\", "some longer words"};
   std::mt19937 random(1);
   for (int round = 0; round < 100; ++round) {
     const Schema schema(1 + random() % 3, {TypeId::text});
     std::vector<std::string> names;
     std::vector<ColumnDefinition> columns;
-    for (size_t i = 0; i < schema.size(); ++i) columns.push_back({names.emplace_back("name" + std::to_string(i)), TypeId::text});
+    for (size_t i = 0; i < schema.size(); ++i)
+      columns.push_back({names.emplace_back("name" + std::to_string(i)), TypeId::text});
     Rows rows(random() % 60);
     for (TestRow& row : rows) {
-      for (size_t i = 0; i < schema.size(); ++i) row.push_back(random() % 5 == 0 ? Value::null(TypeId::text) : Value::text(random_text(random, parts, 6)));
+      for (size_t i = 0; i < schema.size(); ++i)
+        row.push_back(random() % 5 == 0 ? Value::null(TypeId::text)
+                                        : Value::text(random_text(random, parts, 6)));
     }
     TestQuery writer(settings_with(3, 7));
     ASSERT_EQ(write_file(writer.context, {path}, names, *stream_of(writer.query, schema, rows)), rows.size());
@@ -52,7 +58,19 @@ TEST_F(Csv, ReadsBackWhatWasWrittenWhereverPiecesAreCut) {
 
 // Any bytes give rows or an error that a user can act on, and the same however the file is cut.
 TEST_F(Csv, SurvivesRandomBytes) {
-  constexpr std::string_view parts[] = {"1", "23", ".", ",", ",", ",", ";", "\n", "\n", "\r\n", "\r", "\"", "\"x\"", " ", "\t", "-", "e5", "NA", "true", "\xE9", "\xC3\xA9", "2020-01-02", "1/2/2020", " 10:11", "sep=", "99999999999999999999"};
+  constexpr std::string_view parts[] = {"1",        "23",
+                                        ".",        ",",
+                                        ",",        ",",
+                                        ";",        "\n",
+                                        "\n",       "\r\n",
+                                        "\r",       "\"",
+                                        "\"x\"",    " ",
+                                        "\t",       "-",
+                                        "e5",       "NA",
+                                        "true",     "\xE9",
+                                        "\xC3\xA9", "2020-01-02",
+                                        "1/2/2020", " 10:11",
+                                        "sep=",     "99999999999999999999"};
   std::mt19937 random(2);
   size_t readable = 0;
   for (int round = 0; round < 1500; ++round) {

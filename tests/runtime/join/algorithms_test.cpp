@@ -22,8 +22,11 @@ struct Shape {
 Rows make_rows(std::mt19937_64& random, size_t count, const Shape& shape) {
   Rows rows;
   for (size_t i = 0; i < count; ++i) {
-    const Value key = shape.has_nulls && random() % 9 == 0 ? Value::null(TypeId::bigint) : Value::bigint(static_cast<int64_t>(random() % shape.keys) * shape.key_step - 5);
-    rows.push_back({key, Value::integer(static_cast<int32_t>(i)), Value::text("a text of some length, number " + std::to_string(i))});
+    const Value key = shape.has_nulls && random() % 9 == 0
+                          ? Value::null(TypeId::bigint)
+                          : Value::bigint(static_cast<int64_t>(random() % shape.keys) * shape.key_step - 5);
+    rows.push_back({key, Value::integer(static_cast<int32_t>(i)),
+                    Value::text("a text of some length, number " + std::to_string(i))});
   }
   return rows;
 }
@@ -36,11 +39,13 @@ Rows expected_rows(JoinKind kind, const Rows& left, const Rows& right) {
   Rows result;
   std::vector<bool> is_matched(right.size());
   for (const TestRow& row : left) {
-    const auto [first, end] = row[0].is_null() ? std::pair(index.end(), index.end()) : index.equal_range(row[0].cell().as<int64_t>());
+    const auto [first, end] = row[0].is_null() ? std::pair(index.end(), index.end())
+                                               : index.equal_range(row[0].cell().as<int64_t>());
     if (kind == JoinKind::mark) result.push_back({row[1], Value::boolean(first != end)});
     if (kind == (first != end ? JoinKind::semi : JoinKind::anti)) result.push_back({row[1]});
     if (kind > JoinKind::full) continue;
-    if (first == end && keeps_unmatched(kind, Side::left)) result.push_back({row[1], Value::null(TypeId::text)});
+    if (first == end && keeps_unmatched(kind, Side::left))
+      result.push_back({row[1], Value::null(TypeId::text)});
     for (auto partner = first; partner != end; ++partner) {
       result.push_back({row[1], right[partner->second][2]});
       is_matched[partner->second] = true;
@@ -52,12 +57,16 @@ Rows expected_rows(JoinKind kind, const Rows& left, const Rows& right) {
   return sorted(result);
 }
 
-StreamPtr make_join(TestQuery& test, JoinAlgorithm algorithm, JoinKind kind, Side private_side, const Shape& shape, const Rows& left, const Rows& right) {
-  const Schema schema{{TypeId::bigint, shape.has_nulls, IntegerRange{-5, shape.keys * shape.key_step}}, {TypeId::integer, false}, {TypeId::text, false}};
+StreamPtr make_join(TestQuery& test, JoinAlgorithm algorithm, JoinKind kind, Side private_side,
+                    const Shape& shape, const Rows& left, const Rows& right) {
+  const Schema schema{{TypeId::bigint, shape.has_nulls, IntegerRange{-5, shape.keys * shape.key_step}},
+                      {TypeId::integer, false},
+                      {TypeId::text, false}};
   JoinSpecification join{algorithm, kind, private_side, {NullKeys::never_match}, {{Side::left, 1}}};
   if (kind <= JoinKind::full) join.output.push_back({Side::right, 2});
   join.estimated_rows = {{static_cast<double>(left.size()), static_cast<double>(right.size())}};
-  return make_runtime_join(test.context, stream_of(test.query, schema, left), stream_of(test.query, schema, right), std::move(join));
+  return make_runtime_join(test.context, stream_of(test.query, schema, left),
+                           stream_of(test.query, schema, right), std::move(join));
 }
 
 class Join : public testing::TestWithParam<JoinAlgorithm> {
@@ -65,19 +74,28 @@ class Join : public testing::TestWithParam<JoinAlgorithm> {
 };
 
 TEST_P(Join, GivesThePairsOfNestedLoops) {
-  const Shape shapes[] = {{0, 20, 10, 1, true}, {20, 0, 10, 1, false}, {3000, 2500, 4000, 1, true}, {150, 120, 2, 1, false}, {900, 2000, 1500, 1'000'003, false}, {500, 700, 600, int64_t{1} << 52, true}};
+  const Shape shapes[] = {{0, 20, 10, 1, true},
+                          {20, 0, 10, 1, false},
+                          {3000, 2500, 4000, 1, true},
+                          {150, 120, 2, 1, false},
+                          {900, 2000, 1500, 1'000'003, false},
+                          {500, 700, 600, int64_t{1} << 52, true}};
   const Topology nodes = Topology::simulated(2);
   std::mt19937_64 random(7);
   for (const Shape& shape : shapes) {
-    const Rows left = make_rows(random, shape.left_rows, shape), right = make_rows(random, shape.right_rows, shape);
-    for (const JoinKind kind : {JoinKind::inner, JoinKind::left, JoinKind::right, JoinKind::full, JoinKind::semi, JoinKind::anti, JoinKind::mark}) {
+    const Rows left = make_rows(random, shape.left_rows, shape),
+               right = make_rows(random, shape.right_rows, shape);
+    for (const JoinKind kind : {JoinKind::inner, JoinKind::left, JoinKind::right, JoinKind::full,
+                                JoinKind::semi, JoinKind::anti, JoinKind::mark}) {
       const Rows expected = expected_rows(kind, left, right);
       for (const Side side : {Side::left, Side::right}) {
         Settings settings = settings_with(1 + random() % 5, 100);
         settings.mpsm_splitters = static_cast<SplitterPolicy>(random() % 3);
         simd_level() = std::min(best_simd_level(), static_cast<SimdLevel>(random() % 3));
         TestQuery test(settings, &nodes);
-        ASSERT_EQ(sorted(collect(test.query, *make_join(test, GetParam(), kind, side, shape, left, right))), expected) << shape.left_rows << " rows, kind " << static_cast<int>(kind);
+        ASSERT_EQ(sorted(collect(test.query, *make_join(test, GetParam(), kind, side, shape, left, right))),
+                  expected)
+            << shape.left_rows << " rows, kind " << static_cast<int>(kind);
         EXPECT_EQ(test.memory.used(), 0);
       }
     }
@@ -88,12 +106,16 @@ TEST_P(Join, GivesThePairsOfNestedLoops) {
 TEST_P(Join, EndsCleanlyWhereverMemoryRunsOut) {
   const Shape shape{2000, 3000, 2500, 1, true};
   std::mt19937_64 random(3);
-  const Rows left = make_rows(random, shape.left_rows, shape), right = make_rows(random, shape.right_rows, shape);
+  const Rows left = make_rows(random, shape.left_rows, shape),
+             right = make_rows(random, shape.right_rows, shape);
   size_t failures = 0;
   for (size_t limit = 1000;; limit += limit / 8) {
     TestQuery test(settings_with(2, 500, limit));
     Rows rows;
-    const std::string error = error_of([&] { rows = collect(test.query, *make_join(test, GetParam(), JoinKind::full, Side::left, shape, left, right)); });
+    const std::string error = error_of([&] {
+      rows =
+          collect(test.query, *make_join(test, GetParam(), JoinKind::full, Side::left, shape, left, right));
+    });
     ASSERT_EQ(test.memory.used(), 0);
     if (error == "no error") {
       EXPECT_EQ(sorted(rows), expected_rows(JoinKind::full, left, right));
@@ -106,16 +128,21 @@ TEST_P(Join, EndsCleanlyWhereverMemoryRunsOut) {
 }
 
 INSTANTIATE_TEST_SUITE_P(EachAlgorithm, Join,
-    testing::Values(JoinAlgorithm::radix_hash, JoinAlgorithm::b_mpsm, JoinAlgorithm::p_mpsm, JoinAlgorithm::d_mpsm, JoinAlgorithm::parallel_merge, JoinAlgorithm::streaming_merge),
-    [](const auto& one) { return std::string(name_of(one.param)); });
+                         testing::Values(JoinAlgorithm::radix_hash, JoinAlgorithm::b_mpsm,
+                                         JoinAlgorithm::p_mpsm, JoinAlgorithm::d_mpsm,
+                                         JoinAlgorithm::parallel_merge, JoinAlgorithm::streaming_merge),
+                         [](const auto& one) { return std::string(name_of(one.param)); });
 
 TEST(DiskJoin, JoinsOneKeyWhoseRowsExceedMemory) {
   const Shape shape{3, 60'000, 1, 1, false};
   std::mt19937_64 random(5);
-  const Rows left = make_rows(random, shape.left_rows, shape), right = make_rows(random, shape.right_rows, shape);
+  const Rows left = make_rows(random, shape.left_rows, shape),
+             right = make_rows(random, shape.right_rows, shape);
   for (const Side side : {Side::left, Side::right}) {
     TestQuery test(settings_with(2, 5000, 2'000'000));
-    EXPECT_EQ(sorted(collect(test.query, *make_join(test, JoinAlgorithm::d_mpsm, JoinKind::full, side, shape, left, right))), expected_rows(JoinKind::full, left, right));
+    EXPECT_EQ(sorted(collect(test.query, *make_join(test, JoinAlgorithm::d_mpsm, JoinKind::full, side, shape,
+                                                    left, right))),
+              expected_rows(JoinKind::full, left, right));
     EXPECT_GT(test.query.spilled_bytes(), 2'000'000);
   }
 }

@@ -29,7 +29,9 @@ Matches merged(Keys keys, Keys probes, size_t step) {
   Matches matches;
   size_t next_key = 0;
   for (size_t first = 0; first < probe_count; first += step) {
-    const size_t count = merge_keys({keys.data(), key_count}, next_key, {&probes[first], std::min(step, probe_count - first)}, key_positions.data(), probe_positions.data());
+    const size_t count =
+        merge_keys({keys.data(), key_count}, next_key, {&probes[first], std::min(step, probe_count - first)},
+                   key_positions.data(), probe_positions.data());
     for (size_t i = 0; i < count; ++i) matches.emplace_back(key_positions[i], first + probe_positions[i]);
   }
   return matches;
@@ -45,7 +47,11 @@ class MergeKernel : public testing::TestWithParam<SimdLevel> {
 
 TEST_P(MergeKernel, FindsWhatBinarySearchFinds) {
   std::mt19937 random(1);
-  const std::pair<uint32_t, uint32_t> ranges[] = {{0, 40}, {0, 3000}, {UINT32_MAX - 60, UINT32_MAX}, {INT32_MAX - 200U, INT32_MAX + 200U}, {0, UINT32_MAX}};
+  const std::pair<uint32_t, uint32_t> ranges[] = {{0, 40},
+                                                  {0, 3000},
+                                                  {UINT32_MAX - 60, UINT32_MAX},
+                                                  {INT32_MAX - 200U, INT32_MAX + 200U},
+                                                  {0, UINT32_MAX}};
   for (int round = 0; round < 1500; ++round) {
     const auto [least, most] = ranges[round % std::size(ranges)];
     Keys keys = sorted_keys(random, random() % (round % 2 == 0 ? 40 : 900), least, most);
@@ -61,7 +67,8 @@ TEST_P(MergeKernel, FindsWhatBinarySearchFinds) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(EachInstructionSet, MergeKernel, testing::Values(SimdLevel::portable, SimdLevel::avx2, SimdLevel::avx512));
+INSTANTIATE_TEST_SUITE_P(EachInstructionSet, MergeKernel,
+                         testing::Values(SimdLevel::portable, SimdLevel::avx2, SimdLevel::avx512));
 
 }  // namespace
 }  // namespace tenon::engine

@@ -39,7 +39,9 @@ TEST(Phase, EndsWhenCanceledFromAnotherThread) {
 
 TEST(Limit, TakesRowsInOrderAndStopsAnEndlessInput) {
   TestQuery test(settings_with(5, 3));
-  const StreamPtr rows = make_limit(test.context, make_constant_series(test.query.add_operator(), TypeId::bigint, 0, int64_t{1} << 50, 1), 2, 1000);
+  const StreamPtr rows = make_limit(
+      test.context, make_constant_series(test.query.add_operator(), TypeId::bigint, 0, int64_t{1} << 50, 1),
+      2, 1000);
   EXPECT_EQ(collect(test.query, *rows), (Rows{{Value::bigint(1000)}, {Value::bigint(1001)}}));
 }
 

@@ -18,7 +18,8 @@ TEST(RadixSorter, OrdersAnyKeysAndKeepsTheirRecords) {
   test.context.phase("sort", 1, [&](Worker& worker, size_t) {
     RadixSorter sorter(test.memory, 2);
     for (const size_t count : {0, 1, 90, 5000, 150'000}) {
-      for (const uint64_t mask : {0x0ULL, 0xFFULL, 0x3FFFFFULL << 20, 0x1FFFFFFFFULL, ~0ULL, 0x8000'0000'0000'00FFULL}) {
+      for (const uint64_t mask :
+           {0x0ULL, 0xFFULL, 0x3FFFFFULL << 20, 0x1FFFFFFFFULL, ~0ULL, 0x8000'0000'0000'00FFULL}) {
         std::vector<Record> records(count), result(count);
         for (Record& record : records) record = {random() & mask, random()};
         Clusters clusters(test.memory, 2, 1);
@@ -44,12 +45,19 @@ Value random_value(std::mt19937_64& random, const Field& field) {
     case Physical::int64: return Value::bigint(static_cast<int64_t>(random() % 4 << 62) + small);
     case Physical::int128: return {field.type, Cell::of(Int128{small} * (Int128{1} << 70) + random() % 3)};
     case Physical::float64: return {field.type, Cell::of(small == 4 ? NAN : static_cast<double>(small) / 3)};
-    default: return Value::text(std::string(random() % 4 * 6, 'p') + std::string(random() % 3, static_cast<char>('a' + random() % 2)));
+    default:
+      return Value::text(std::string(random() % 4 * 6, 'p') +
+                         std::string(random() % 3, static_cast<char>('a' + random() % 2)));
   }
 }
 
 TEST(Sort, GivesTheOrderOfComparisonsInMemoryOnDiskAndUnderALimit) {
-  const Field fields[] = {{TypeId::integer, false, IntegerRange{-4, 4}}, {TypeId::integer}, {TypeId::bigint}, {Type::numeric(38, 0)}, {TypeId::double_precision}, {TypeId::text}};
+  const Field fields[] = {{TypeId::integer, false, IntegerRange{-4, 4}},
+                          {TypeId::integer},
+                          {TypeId::bigint},
+                          {Type::numeric(38, 0)},
+                          {TypeId::double_precision},
+                          {TypeId::text}};
   std::mt19937_64 random(2);
   for (int round = 0; round < 45; ++round) {
     Schema schema(1 + random() % 4);
@@ -67,10 +75,12 @@ TEST(Sort, GivesTheOrderOfComparisonsInMemoryOnDiskAndUnderALimit) {
     settings.plan_for_disk = is_on_disk;
     TestQuery test(settings);
     const std::optional<uint64_t> limit = round % 3 == 2 ? std::optional(1 + random() % 500) : std::nullopt;
-    const Rows result = collect(test.query, *make_sort(test.context, stream_of(test.query, schema, rows), keys, schema.size(), limit));
+    const Rows result = collect(test.query, *make_sort(test.context, stream_of(test.query, schema, rows),
+                                                       keys, schema.size(), limit));
     std::ranges::sort(rows, [&](const TestRow& a, const TestRow& b) {
       int order = 0;
-      for (size_t i = 0; i < keys.size() && order == 0; ++i) order = compare(schema[i].type.physical(), keys[i].order, a[i].cell(), b[i].cell());
+      for (size_t i = 0; i < keys.size() && order == 0; ++i)
+        order = compare(schema[i].type.physical(), keys[i].order, a[i].cell(), b[i].cell());
       return order < 0;
     });
     rows.resize(std::min<size_t>(rows.size(), limit.value_or(SIZE_MAX)));
