@@ -4,10 +4,10 @@ import argparse
 import os
 import sys
 
-from bench import files, joins
+from bench import files, joins, papers
 from bench.tpch import suite as tpch
 
-SUITES = {"tpch": tpch, "joins": joins, "files": files}
+SUITES = {"tpch": tpch, "joins": joins, "papers": papers, "files": files}
 
 
 def main() -> None:

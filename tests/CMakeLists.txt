@@ -20,3 +20,7 @@ add_executable(api_tests ${api_sources})
 target_compile_options(api_tests PRIVATE -O1)
 target_link_libraries(api_tests PRIVATE tenon_frontend GTest::gtest_main)
 add_test(NAME api COMMAND api_tests)
+
+# For numa/run; it fails on a machine with one node.
+add_executable(numa_tests numa/placement_test.cpp)
+target_link_libraries(numa_tests PRIVATE tenon_runtime GTest::gtest_main)

@@ -3,8 +3,8 @@
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/predicate.h"
 #include "algebra/plan/walk.h"
-#include "runtime/storage/data_source.h"
 #include "runtime/storage/ranges.h"
+#include "runtime/storage/table.h"
 
 namespace tenon::engine {
 namespace {
@@ -17,6 +17,8 @@ constexpr double most_partitioned_bytes = 48;
 constexpr double least_merged_rows = 250'000;
 // A build side that filters keep less of makes a join filter, which spares most of the probe side's work.
 constexpr double least_unfiltered_share = 0.3;
+// Following an index to a row costs about as much as scanning this many.
+constexpr double index_probe_cost = 50;
 // When planning for disk, only a hash table that is expected to be this small a share of memory is risked.
 constexpr double safe_memory_share = 1.0 / 128;
 
@@ -76,10 +78,42 @@ std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings
     return {JoinAlgorithm::hash, "the probe rows are too wide to partition"};
   if (table_bytes(build) + 2 * probe.estimated_rows * row_bytes(probe) > memory)
     return {JoinAlgorithm::hash, "only the smaller input is expected to fit in memory"};
-  return {JoinAlgorithm::radix_hash, "both inputs are large"};
+  return {JoinAlgorithm::p_mpsm, "both inputs are large"};
+}
+
+// Puts the keys in the order of a hash index that the table on `side` has on exactly them.
+bool match_index(Join& join, Side side) {
+  const Table* table = join.side(side).is<Scan>() ? dynamic_cast<const Table*>(join.side(side).as<Scan>().source.get()) : nullptr;
+  if (table == nullptr || join.join_kind != JoinKind::inner) return false;
+  const std::vector<Scan::Binding>& bindings = join.side(side).as<Scan>().columns;
+  if (std::ranges::count(bindings, ScanRequest::row_id, &Scan::Binding::index) > 0) return false;
+  for (const IndexDefinition& index : table->definition().indexes) {
+    std::vector<JoinKey> keys;
+    for (const size_t column : index.columns) {
+      const auto binding = std::ranges::find(bindings, column, &Scan::Binding::index);
+      const auto key = std::ranges::find_if(join.keys, [&](const JoinKey& one) { return binding != bindings.end() && as_column(*one.of(side)) == binding->column; });
+      if (key != join.keys.end() && key->nulls == NullKeys::never_match) keys.push_back(*key);
+    }
+    if (index.method != IndexMethod::hash || keys.size() != index.columns.size() || keys.size() != join.keys.size()) continue;
+    join.keys = std::move(keys);
+    return true;
+  }
+  return false;
+}
+
+bool choose_index(Join& join, const Settings& settings) {
+  for (const Side side : {opposite(join.build_side), join.build_side}) {
+    const bool pays = join.side(opposite(side)).estimated_rows * index_probe_cost <= join.side(side).estimated_rows;
+    if (!(settings.join_algorithm == JoinAlgorithm::hash || (settings.join_algorithm == JoinAlgorithm::automatic && pays)) || !match_index(join, side)) continue;
+    join.build_side = side;
+    join.reason = "the table has a hash index on the key";
+    return join.build_side_indexed = true;
+  }
+  return false;
 }
 
 void choose_join(Join& join, const Settings& settings, double memory) {
+  if (choose_index(join, settings)) return;
   const std::optional<ColumnStatistics> left = stored_key(join, Side::left),
                                         right = stored_key(join, Side::right);
   // A merge in place needs the keys themselves as its 32-bit sort keys.
@@ -112,8 +146,7 @@ void choose_algorithms(Plan& plan, const Settings& settings, size_t available_me
     if (node.is<Join>()) {
       choose_join(node.as<Join>(), settings, memory);
     } else if (node.is<Aggregate>() && !node.as<Aggregate>().keys.empty()) {
-      node.as<Aggregate>().partitioned_on_disk =
-          settings.plan_for_disk && table_bytes(node) > memory * safe_memory_share;
+      if (settings.plan_for_disk && table_bytes(node) > memory * safe_memory_share) node.as<Aggregate>().grouping = Grouping::partitioned;
     } else if (node.is<Limit>() && node.as<Limit>().limit) {
       Operator* below = &node.input();
       while (below->is<Map>()) below = &below->input();

@@ -23,7 +23,9 @@ void optimize(Plan& plan, QueryContext& query) {
   order_joins(plan, is_thorough ? JoinOrder::cheapest : JoinOrder::as_written, query);
   run(push_filters_into_scans, is_thorough);
   choose_algorithms(plan, query.settings(), query.memory().available());
-  run(push_join_filters, is_thorough);
+  chain_joins(plan, query.settings());
+ run(use_order, is_thorough);
+ run(push_join_filters, is_thorough);
 }
 
 }  // namespace tenon::engine

@@ -37,6 +37,9 @@ void order_joins(Plan& plan, JoinOrder order, const QueryContext& query);
 void push_filters_into_scans(Plan& plan);
 // Decides how joins, groupings and sorts run.
 void choose_algorithms(Plan& plan, const Settings& settings, size_t available_memory);
+void chain_joins(Plan& plan, const Settings& settings);
+// Drops a sort whose input is in order, and lets a grouping finish each group early.
+void use_order(Plan& plan);
 // Lets the scans below a hash join's probe side drop rows that have no partner.
 void push_join_filters(Plan& plan);
 

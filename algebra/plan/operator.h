@@ -171,6 +171,8 @@ struct Join : OperatorOf<OperatorKind::join> {
   bool right_ascending = false;
   bool build_side_indexed = false;       // A hash join probes the stored index of the scan on that side.
   std::optional<MultiwayJoin> multiway;  // Set on every join of a chain; never `automatic`.
+  std::optional<Side> intermediate_side;  // The input that is the join before it in that chain.
+  bool keeps_order = false;  // Its rows must ascend in its key.
   std::string reason;
 
   Operator& side(Side which) const { return input(which == Side::left ? 0 : 1); }
@@ -184,11 +186,17 @@ struct AggregateCall {
   bool distinct = false;     // The optimiser rewrites this away. ORDER BY is part of `function`.
 };
 
+enum class Grouping : uint8_t {
+ in_memory,
+ partitioned,  // Through the disk, where the groups may not fit in memory.
+ by_morsel  // No group has rows in two of the input's morsels.
+};
+
 // Offers only its keys, which are new columns, and its aggregates. Without keys it gives exactly one row.
 struct Aggregate : OperatorOf<OperatorKind::aggregate> {
   std::vector<Assignment> keys;
   std::vector<AggregateCall> aggregates;
-  bool partitioned_on_disk = false;  // Set by the optimiser where the groups may not fit in memory.
+  Grouping grouping = Grouping::in_memory;  // Chosen by the optimiser.
 };
 
 struct FrameBound {

@@ -110,7 +110,8 @@ class AggregateTranslator {
   }
 
   StreamPtr stream() {
-    if (!node_.partitioned_on_disk) {
+    aggregation_->ends_groups_with_morsels = node_.grouping == Grouping::by_morsel;
+ if (node_.grouping != Grouping::partitioned) {
       return finish(translator_.produce(node_.input(), used_ | columns_of(keys_),
                                         [&](Row& row) { add_row(row, evaluate(keys_, row)); }));
     }

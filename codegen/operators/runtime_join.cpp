@@ -14,7 +14,10 @@ StreamPtr stream_runtime_join(Translator& translator, const Join& join, const Co
   for (const JoinKey& key : join.keys) specification.keys.push_back(key.nulls);
   specification.inputs_ascend = join.left_ascending && join.right_ascending;
 
-  const ColumnSet given = columns - ColumnSet(defined_columns(join));
+  specification.keeps_order = join.keeps_order;
+ if (join.intermediate_side) specification.arrival.of(*join.intermediate_side) = *join.multiway;
+
+ const ColumnSet given = columns - ColumnSet(defined_columns(join));
   BothSides<ColumnList> inputs;
   BothSides<StreamPtr> streams;
   for (const Side side : {Side::left, Side::right}) {

@@ -10,6 +10,9 @@ StreamPtr produce_map(Translator&, const Map&, const ColumnSet& required, const 
 // The hash join and the nested loop.
 StreamPtr produce_pipelined_join(Translator&, const Join&, const ColumnSet& required, const Consumer&);
 
+StreamPtr produce_index_join(Translator&, const Join&, const ColumnSet& required, const Consumer&);
+// The topmost join of a team.
+StreamPtr produce_team(Translator&, const Join&, const ColumnSet& required, const Consumer&);
 // Every other join algorithm.
 StreamPtr stream_runtime_join(Translator&, const Join&, const ColumnSet& columns);
 StreamPtr stream_scan(Translator&, const Scan&, const ColumnSet& columns);

@@ -79,6 +79,7 @@ TablePtr StatementRunner::with_keys(TablePtr table, std::span<const ast::KeyDecl
       placed_at(key.name.offset, [&] { catalog.require_unused(key.name.text); });
     table = table->with_index(query_.add_operator(),
                               {key.name.text, resolve_columns(*table, key.columns), key.kind, key.method});
+ if (key.method == IndexMethod::hash) table->hash_index(query_.add_operator(), table->definition().indexes.back().columns);
   }
   return table;
 }

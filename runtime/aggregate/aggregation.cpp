@@ -44,7 +44,11 @@ class AggregationStream final : public Stream {
     const std::unique_ptr<Aggregation, decltype([](Aggregation* done) { done->tables.clear(); })> cleaner(
         aggregation_.get());
     OperatorContext& context = aggregation_->context;
-    run_for_effect(*input_);
+    if (aggregation_->ends_groups_with_morsels) {
+ MorselEnds ends(*this, sink);
+ return input_->run(ends);
+}
+ run_for_effect(*input_);
     if (layout_.keys.empty()) aggregation_->table(Worker{}).lone_entry();
 
     const std::vector<GroupTable*> tables = aggregation_->tables.all();
@@ -81,7 +85,29 @@ class AggregationStream final : public Stream {
     Arena states, results;
   };
 
-  std::span<std::byte*> list_groups(std::span<const EntryStore::Span> spans, Scratch& scratch) const {
+  // Gives a worker's groups whenever it has finished a morsel.
+struct MorselEnds final : Sink {
+  MorselEnds(const AggregationStream& owner, Sink& next) : stream(owner), sink(next), scratch(owner.aggregation_->context) {}
+
+  void begin_morsel(Worker& worker) override { sink.begin_morsel(worker); }
+  void consume(Worker& /*worker*/, const Batch& /*batch*/) override {}
+  void end_morsel(Worker& worker) override {
+    GroupTable& table = stream.aggregation_->table(worker);
+    Scratch& own = scratch.of(worker, stream.aggregation_->context.memory(), stream.schema(), batch_capacity);
+    std::vector<EntryStore::Span> spans;
+    for (size_t partition = 0; partition < partition_count; ++partition) table.partition(partition).list_spans(spans);
+    const std::span<std::byte*> groups = stream.list_groups(spans, own);
+    stream.emit(worker, table.has_forgotten() ? stream.merge(worker, groups, own) : groups, own, sink);
+    table.clear();
+    sink.end_morsel(worker);
+  }
+
+  const AggregationStream& stream;
+  Sink& sink;
+  PerWorker<Scratch> scratch;
+};
+
+std::span<std::byte*> list_groups(std::span<const EntryStore::Span> spans, Scratch& scratch) const {
     const std::span groups(scratch.reserve(scratch.groups, count_entries(spans)), count_entries(spans));
     auto next = groups.begin();
     for (const EntryStore::Span& span : spans) {
@@ -149,6 +175,13 @@ GroupTable::GroupTable(MemoryBudget& budget, size_t entry_size)
   partitions_.reserve(partition_count);
   for (size_t i = 0; i < partition_count; ++i) partitions_.emplace_back(budget, entry_size);
   start_directory(first_slots);
+}
+
+void GroupTable::clear() {
+  for (EntryStore& partition : partitions_) partition = EntryStore(budget_, entry_size_);
+  text.reset();
+  entry_count_ = 0;
+  start_directory(directory.mask + 1);
 }
 
 void GroupTable::start_directory(size_t slot_count) {

@@ -39,7 +39,8 @@ class GroupTable {
 
   // Adds an entry of zeros for a key that the directory lacks.
   std::byte* add(uint64_t word);
-  // The only group of an aggregation without keys.
+  void clear();
+ // The only group of an aggregation without keys.
   std::byte* lone_entry() { return lone_entry_ != nullptr ? lone_entry_ : lone_entry_ = add(0); }
 
   const EntryStore& partition(size_t index) const { return partitions_[index]; }
@@ -69,6 +70,7 @@ struct Aggregation {
 
   OperatorContext& context;
   GroupLayout layout;
+  bool ends_groups_with_morsels = false;
   PerWorker<GroupTable> tables;
 };
 

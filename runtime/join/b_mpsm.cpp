@@ -12,17 +12,17 @@ void run_b_mpsm(RunningJoin& join) {
   std::vector<double> costs(join.context.worker_count());
   join.context.phase("merge", private_runs.size(), [&](Worker& worker, size_t own) {
     for (size_t cluster = 0; cluster < join.cluster_count(); ++cluster) {
-      const PrivateRun piece(join, private_runs[own].cluster(cluster));
+      const PrivateRun piece(join, private_runs[own].clusters[cluster]);
       if (piece.records().count == 0) continue;
       join.with_output(worker, [&](JoinOutput& output) {
         for (const Run& run : public_runs) {
-          piece.merge(join, run.cluster(cluster), output);
-          worker.counters->tuples += run.cluster(cluster).count;
-          count_read(worker, run.node, run.cluster(cluster).count * run.record_words * sizeof(uint64_t));
+          piece.merge(join, run.clusters[cluster], output);
+          worker.counters->tuples += run.clusters[cluster].count;
+          count_read(worker, run.node, run.clusters[cluster].count * join.public_input.words() * sizeof(uint64_t));
         }
       });
     }
-    costs[worker.id] += worker_cost(private_runs[own].all().count, 0, costs.size());
+    costs[worker.id] += worker_cost(private_runs[own].count, 0, costs.size());
   });
   for (size_t worker = 0; worker < costs.size(); ++worker)
     costs[worker] += static_cast<double>(join.profile_of("merge").workers[worker].tuples);

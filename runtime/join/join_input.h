@@ -50,7 +50,8 @@ class JoinInput {
   Side side() const { return side_; }
   size_t words() const { return layout_.words(); }
   const RecordLayout& layout() const { return layout_; }
-  Stream& stream() const { return stream_; }
+  MultiwayJoin arrival() const { return arrival_; }
+ Stream& stream() const { return stream_; }
 
   // Valid until this worker's next call. What they point to lasts until release_text().
   Records pack(Worker& worker, const Batch& batch);
@@ -59,14 +60,18 @@ class JoinInput {
   // Runs the input, and passes on each batch as records.
   void feed(const std::function<void(Worker&, Records)>& take);
 
-  // Runs the input. Each worker clusters what it reads.
+  // Runs the input. Each worker clusters what it reads. Runs from another join keep their order: each piece of a
+ // cluster is then sorted.
   void cluster(unsigned bits);
   PerWorker<Clusters>& clusters() { return clusters_; }
   // Of all workers.
   std::vector<Records> pieces_of(size_t cluster) const;
   size_t records_in(size_t cluster) const;
 
-  SpillBuffer& unkeyed_rows() { return unkeyed_; }
+  // Sorts pieces of one cluster, or merges them if they are sorted.
+ void sort(const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces, KeyBits key, uint64_t* out) const;
+
+ SpillBuffer& unkeyed_rows() { return unkeyed_; }
 
  private:
   struct Packer {
@@ -82,6 +87,7 @@ class JoinInput {
   OperatorContext& context_;
   Stream& stream_;
   Side side_;
+ MultiwayJoin arrival_;
   const KeyCoding& coding_;
   RecordLayout layout_;
   bool keeps_unkeyed_;

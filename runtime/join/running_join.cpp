@@ -17,7 +17,11 @@ class RuntimeJoinStream final : public Stream {
 
   void run(Sink& sink) override {
     RunningJoin join(context_, specification_, *left_, *right_, schema(), sink);
-    switch (specification_.algorithm) {
+    if (join.public_input.arrival() == MultiwayJoin::pipelined) {
+ run_pipelined_merge(join);
+ return join.emit_unkeyed();
+}
+ switch (specification_.algorithm) {
       case JoinAlgorithm::b_mpsm: run_b_mpsm(join); break;
       case JoinAlgorithm::p_mpsm: run_p_mpsm(join); break;
       case JoinAlgorithm::d_mpsm: run_d_mpsm(join); break;
@@ -62,21 +66,21 @@ Block RunningJoin::make_flags(const JoinInput& input, size_t count) const {
   return flags;
 }
 
-void RunningJoin::with_output(Worker& worker, const std::function<void(JoinOutput&)>& body) {
-  JoinOutput& output =
-      outputs_.of(worker, context.memory(), specification, schema_, coding, private_input, public_input);
-  sink_.begin_morsel(worker);
+void RunningJoin::fill_morsel(Worker& worker, const std::function<void(JoinOutput&)>& body) {
+  JoinOutput& output = outputs_.of(worker, context.memory(), specification, schema_, coding, private_input, public_input);
   output.begin(worker, sink_);
   body(output);
   output.flush();
+}
+
+void RunningJoin::with_output(Worker& worker, const std::function<void(JoinOutput&)>& body) {
+  sink_.begin_morsel(worker);
+  fill_morsel(worker, body);
   sink_.end_morsel(worker);
 }
 
-void RunningJoin::output_phase(std::string_view name, size_t tasks,
-                               const std::function<void(Worker&, size_t, JoinOutput&)>& body) {
-  context.phase(name, tasks, [&](Worker& worker, size_t task) {
-    with_output(worker, [&](JoinOutput& output) { body(worker, task, output); });
-  });
+void RunningJoin::output_phase(std::string_view name, size_t tasks, const std::function<void(Worker&, size_t, JoinOutput&)>& body) {
+  run_morsels(context, name, tasks, sink_, [&](Worker& worker, size_t task) { fill_morsel(worker, [&](JoinOutput& output) { body(worker, task, output); }); });
 }
 
 void RunningJoin::emit_flagged(const JoinInput& input, const std::vector<FlaggedRecords>& pieces) {

@@ -22,7 +22,7 @@ class RunningJoin {
 
   // Runs `body` as one morsel of the join's result.
   void with_output(Worker& worker, const std::function<void(JoinOutput&)>& body);
-  // A phase of such morsels.
+  // A phase of such morsels, in the order of their tasks.
   void output_phase(std::string_view name, size_t tasks,
                     const std::function<void(Worker&, size_t, JoinOutput&)>& body);
   // Gives what is left once all flags are final.
@@ -42,7 +42,9 @@ class RunningJoin {
   const unsigned cluster_bits;
 
  private:
-  const Schema& schema_;
+  void fill_morsel(Worker& worker, const std::function<void(JoinOutput&)>& body);
+
+ const Schema& schema_;
   Sink& sink_;
   PerWorker<JoinOutput> outputs_;
 };
@@ -51,6 +53,7 @@ class RunningJoin {
 void run_b_mpsm(RunningJoin& join);
 void run_p_mpsm(RunningJoin& join);
 void run_parallel_merge(RunningJoin& join);
+void run_pipelined_merge(RunningJoin& join);
 void run_d_mpsm(RunningJoin& join);
 void run_streaming_merge(RunningJoin& join);
 void run_radix_hash(RunningJoin& join);

@@ -1,52 +1,43 @@
 #pragma once
 
 #include "runtime/join/running_join.h"
+#include "runtime/join/sorted_keys.h"
 
 // Sorted runs, and the merge of two: what the sort-merge joins are composed of.
 namespace tenon::engine {
 
-// One worker's records in order. It keeps the bounds of the clusters that it was sorted in.
+// Records in order, as one piece for each radix cluster.
 struct Run {
-  FlaggedRecords all() const {
-    return {records.as<uint64_t>(), starts.empty() ? 0 : starts.back(), flags.as<uint8_t>()};
-  }
-  FlaggedRecords cluster(size_t index) const {
-    return all().slice(starts[index], starts[index + 1], record_words);
-  }
-
-  Block records;
-  Block flags;
-  std::vector<size_t> starts;
-  size_t record_words = 1;
+  std::vector<FlaggedRecords> clusters;
+  size_t count = 0;
   unsigned node = 0;
+  Block records;  // Empty if the pieces stayed where the input put them.
+  Block flags;
 };
 
 // Reads an input and gives the runs of those workers that got any of it. `phase` names the sorting.
 std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase);
 std::vector<FlaggedRecords> records_of(const std::vector<Run>& runs);
 
-// Sorted private records, with their distinct sort keys side by side for the merge kernel.
+// Sorted private records, ready to be merged.
 class PrivateRun {
  public:
   PrivateRun() = default;
   // `sorted` outlives this.
   PrivateRun(const RunningJoin& join, FlaggedRecords sorted);
-  // Sorts `pieces`, which agree above `key.high`, into memory of its own.
-  PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter,
-             std::span<const Records> pieces, KeyBits key);
+  // Sorts `pieces`, which are of one cluster, into memory of its own.
+  PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces);
 
   const FlaggedRecords& records() const { return records_; }
   // Gives `output` the pairs with equal sort keys. `others` are sorted public records.
   void merge(const RunningJoin& join, FlaggedRecords others, JoinOutput& output) const;
+  // The same for records that nothing else will meet. It also gives the rows that their flags call for.
+  void merge_once(const RunningJoin& join, Records others, JoinOutput& output) const;
 
  private:
-  void list_keys(const RunningJoin& join);
-
   Block owned_records_, owned_flags_;
   FlaggedRecords records_;
-  Block keys_;
-  Block key_starts_;  // Only if a key repeats: where each begins, and the end.
-  size_t key_count_ = 0;
+  SortedKeys keys_;
 };
 
 // Counts a read of `bytes` that lie on `node`.

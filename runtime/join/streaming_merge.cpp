@@ -55,14 +55,6 @@ class OrderedInput {
   std::vector<IntegerRange> ranges_;
 };
 
-// Merges, and gives what the public records' flags call for: nothing else will meet them.
-void merge_once(RunningJoin& join, const PrivateRun& run, Records others, JoinOutput& output) {
-  const Block flags = join.make_flags(join.public_input, others.count);
-  const FlaggedRecords flagged{others.words, others.count, flags.as<uint8_t>()};
-  run.merge(join, flagged, output);
-  output.add_flagged(join.public_input.side(), flagged);
-}
-
 bool merge_in_place(RunningJoin& join) {
   if (!join.specification.inputs_ascend || join.coding.form() != KeyCoding::Form::ordered) return false;
   const OrderedInput own(join.private_input), others(join.public_input);
@@ -92,7 +84,7 @@ bool merge_in_place(RunningJoin& join) {
     const Block flags = join.make_flags(join.private_input, count);
     const PrivateRun run(join, {buffer.as<uint64_t>(), count, flags.as<uint8_t>()});
     others.feed(worker, keys, [&](Records records) {
-      merge_once(join, run, records, output);
+      run.merge_once(join, records, output);
       worker.counters->tuples += records.count;
       if (!join.public_input.layout().has_pointers()) return;
       output.flush();
@@ -119,13 +111,13 @@ void run_streaming_merge(RunningJoin& join) {
   join.output_phase(
       "sort_and_merge", join.cluster_count(), [&](Worker& worker, size_t cluster, JoinOutput& output) {
         const PrivateRun run(join, worker, private_sorters.of(worker, memory, join.private_input.words()),
-                             join.private_input.pieces_of(cluster), join.cluster_key());
+                             join.private_input.pieces_of(cluster));
         const std::vector<Records> pieces = join.public_input.pieces_of(cluster);
         if (const size_t count = count_records(pieces); count > 0) {
           const Block sorted(memory, count * join.public_input.words() * sizeof(uint64_t));
           public_sorters.of(worker, memory, join.public_input.words())
               .sort(worker, pieces, join.cluster_key(), sorted.as<uint64_t>());
-          merge_once(join, run, {sorted.as<uint64_t>(), count}, output);
+          run.merge_once(join, {sorted.as<uint64_t>(), count}, output);
           worker.counters->tuples += count;
         }
         output.add_flagged(join.private_input.side(), run.records());

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <utility>
 
 #ifdef __SSE2__
 #include <emmintrin.h>
@@ -55,17 +56,31 @@ Clusters::Clusters(MemoryBudget& budget, size_t record_words, unsigned bits)
     fill_[cluster] = static_cast<uint32_t>(cluster * buffer_words);
 }
 
+uint64_t* Clusters::allocate(size_t words) {
+  const size_t bytes = words * sizeof(uint64_t);
+  if (slabs_.empty() || slab_used_ + bytes > slabs_.back().size()) {
+    slabs_.emplace_back(*budget_, std::max(bytes, std::min(first_slab_bytes << std::min<size_t>(slabs_.size() / 4, 16), most_slab_bytes)));
+    slab_used_ = 0;
+  }
+  return reinterpret_cast<uint64_t*>(slabs_.back().data() + std::exchange(slab_used_, slab_used_ + bytes));
+}
+
+void Clusters::keep_sorted(size_t cluster, Records sorted, unsigned key_shift) {
+  const size_t size = sorted.count * words_;
+  uint64_t* words = allocate(size);
+  stream_words(words, sorted.words, size);
+  Chain& chain = chains_[cluster];
+  if (chain.end != words || *(words - words_) >> key_shift > sorted.words[0] >> key_shift) pieces_[cluster].push_back({words, 0});
+  pieces_[cluster].back().capacity += size;
+  chain = {words + size, words + size};
+  records_ += sorted.count;
+}
+
 // Pieces grow with the input, so that little memory lies unused in the last of each chain.
 void Clusters::extend(size_t cluster) {
   std::vector<Piece>& pieces = pieces_[cluster];
   const size_t capacity = std::min(buffer_words << std::min<size_t>(pieces.size() / 2, 16), most_piece_words);
-  if (slabs_.empty() || slab_used_ + capacity * sizeof(uint64_t) > slabs_.back().size()) {
-    slabs_.emplace_back(
-        *budget_, std::min(first_slab_bytes << std::min<size_t>(slabs_.size() / 4, 16), most_slab_bytes));
-    slab_used_ = 0;
-  }
-  auto* words = reinterpret_cast<uint64_t*>(slabs_.back().data() + slab_used_);
-  slab_used_ += capacity * sizeof(uint64_t);
+  uint64_t* words = allocate(capacity);
   pieces.push_back({words, capacity});
   chains_[cluster] = {words, words + capacity};
 }

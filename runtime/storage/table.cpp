@@ -1,12 +1,14 @@
 #include "runtime/storage/table.h"
 
 #include <algorithm>
+#include <map>
 #include <mutex>
 #include <unordered_set>
 
 #include "runtime/error.h"
 #include "runtime/storage/chunk_changes.h"
 #include "runtime/storage/constraints.h"
+#include "runtime/storage/hash_index.h"
 #include "runtime/storage/statistics.h"
 #include "runtime/storage/table_scan.h"
 
@@ -77,7 +79,12 @@ class StoredTable final : public Table {
   uint64_t row_count() const override { return rows_; }
   double estimated_rows() const override { return static_cast<double>(rows_); }
 
-  ColumnStatistics statistics(size_t column) const override {
+  const HashIndex& hash_index(OperatorContext& context, const std::vector<size_t>& columns) const override {
+  const std::lock_guard lock(indexes_mutex_);
+  return hash_indexes_.try_emplace(columns, context, budget_, *this, chunks_, columns).first->second;
+}
+
+ColumnStatistics statistics(size_t column) const override {
     if (column == ScanRequest::row_id) {
       return {.may_be_null = false, .ascending = true, .unique = true, .distinct = estimated_rows()};
     }
@@ -260,6 +267,8 @@ class StoredTable final : public Table {
   ChunkList chunks_;
   uint64_t rows_;
   mutable std::vector<Derived> derived_;
+ mutable std::mutex indexes_mutex_;
+ mutable std::map<std::vector<size_t>, HashIndex> hash_indexes_;
 };
 
 }  // namespace

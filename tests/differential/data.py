@@ -84,4 +84,6 @@ def make_table(random: Random, name: str) -> Table:
     statements = [f"DROP TABLE IF EXISTS {name}", f"CREATE TABLE {name} ({definitions})"]
     if rows:
         statements.append(f"INSERT INTO {name} VALUES {', '.join(rows)}")
+    if random.random() < 0.3:
+        statements.append(f"CREATE INDEX ON {name} USING hash ({random.choice(columns)[0]})")
     return Table(name, columns, statements)

@@ -41,6 +41,7 @@ MODES: dict[str, dict[str, object]] = {
         "debug_morsel_rows": 100,
     },
     "d_mpsm": {"join_algorithm": "d_mpsm", "threads": 7, "debug_morsel_rows": 100},
+    "tiny_memory": {"join_algorithm": "d_mpsm", "threads": 2, "memory_limit": "8MB", "debug_plan_for_disk": "on"},
     "parallel_merge": {"join_algorithm": "parallel_merge", "multiway_join": "sequential", "threads": 7},
     "streaming_merge": {"join_algorithm": "streaming_merge", "threads": 2, "debug_morsel_rows": 7},
     "progressive": {"join_algorithm": "progressive", "threads": 7, "debug_morsel_rows": 100},

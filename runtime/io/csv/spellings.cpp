@@ -17,7 +17,7 @@ using Numbers = SpellingEvidence::Numbers;
 constexpr unsigned most_exact_decimals = 4;
 constexpr unsigned float_digits = 17;
 constexpr size_t longest_typed_value = 80;
-constexpr uint64_t least_values_beside_a_stray = 10;
+constexpr uint64_t least_values_beside_a_stray = 3;
 
 constexpr unsigned bit(Spelling spelling) {
   return 1U << static_cast<unsigned>(spelling);
