@@ -84,6 +84,7 @@ class DuckDB(Engine):
             return Run(time.perf_counter() - start, [])
         table = relation.to_arrow_table()
         seconds = time.perf_counter() - start
+        time.sleep(min(seconds, 0.5))  # It goes on freeing memory, which must not slow the next engine.
         return Run(seconds, as_text(zip(*(column.to_pylist() for column in table.columns), strict=True)))
 
     def close(self) -> None:

@@ -11,8 +11,8 @@ namespace tenon::engine {
 namespace {
 
 // What the optimising tier takes for a function, and for each of its instructions.
-constexpr double optimization_base_ms = 1.0;
-constexpr double optimization_ms_per_instruction = 0.012;
+constexpr double optimization_base_ms = 2.5;
+constexpr double optimization_ms_per_instruction = 0.02;
 
 using Clock = std::chrono::steady_clock;
 

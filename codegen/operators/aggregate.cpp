@@ -54,9 +54,10 @@ void update_extreme(IrValue state, const SqlValue& value, Comparison better) {
   best.first =
       place.load(value.first.type() == IrType::i1 ? IrType::i64 : value.first.type()).to(value.first.type());
   const IrValue wins = compare(better, value, best).first | (state.load(IrType::i64) == 0);
-  const IrValue chosen = select(wins, value.first, best.first);
-  place.store(chosen.type() == IrType::i1 ? chosen.to(IrType::i64) : chosen);
-  state.store(value.code().i64(1));
+  value.code().if_rarely(wins, "new_extreme", [&] {
+ place.store(value.first.type() == IrType::i1 ? value.first.to(IrType::i64) : value.first);
+ state.store(value.code().i64(1));
+});
 }
 
 void throw_float_overflow() {

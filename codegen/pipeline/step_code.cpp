@@ -8,7 +8,7 @@ namespace tenon::engine {
 namespace {
 
 // The share of the fast tier's time that optimised code saves, typically.
-constexpr double expected_saving = 0.6;
+constexpr double expected_saving = 0.5;
 // Fewer rows say more about cold caches than about the code.
 constexpr uint64_t least_rows_to_judge = 8192;
 

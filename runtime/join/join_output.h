@@ -33,7 +33,7 @@ class JoinOutput {
 
   // At most batch_capacity pairs of positions, which this may overwrite.
   void add_pairs(FlaggedRecords private_records, uint32_t* private_positions, FlaggedRecords public_records,
-                 uint32_t* public_positions, size_t count);
+                 uint32_t* public_positions, size_t count, bool public_ascends = false);
   // Pairs one public record with the private ones from `first` up to `end`. The pairs gather until
   // finish_groups(), which must be called before the records change.
   void add_group(FlaggedRecords private_records, uint32_t first, uint32_t end, FlaggedRecords public_records,

@@ -112,7 +112,7 @@ void PrivateRun::merge(const RunningJoin& join, FlaggedRecords others, JoinOutpu
       }
       output.finish_groups(records_, some);
     }
-    output.add_pairs(records_, matches.keys, some, matches.probes, singles);
+    output.add_pairs(records_, matches.keys, some, matches.probes, singles, true);
   }
 }
 
