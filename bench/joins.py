@@ -18,8 +18,16 @@ BEYOND_MEMORY = {
 }
 
 
+RANGES = {
+    "band": "SELECT count(*), max(r.g + s.g) FROM r JOIN s ON r.k BETWEEN s.k - 2000 AND s.k + 2000",
+    "keyed band": "SELECT count(*) FROM r JOIN s ON r.g = s.g AND r.k BETWEEN s.k - 2000000 AND s.k + 2000000",
+    "point in interval": "SELECT count(*), max(r.g + s.g) FROM r JOIN s ON s.k >= r.k AND s.k < r.e",
+    "as of": "SELECT count(*), sum(s.k - r.k) FROM s ASOF JOIN r ON r.g = s.g AND s.k >= r.k",
+}
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    names = [*workloads(1, 1), "operators", "spill"]
+    names = [*workloads(1, 1), "ranges", "operators", "spill"]
     parser.add_argument("--rows", type=int, default=2**24, help="of the smaller input; the larger has 4 times as many")
     parser.add_argument("--workloads", nargs="+", default=names, choices=names)
     parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS, choices=[*ALGORITHMS, "d_mpsm"])
@@ -89,16 +97,16 @@ def time_in_memory(names: list[str], arguments: argparse.Namespace) -> None:
     )
 
 
-def time_operators(arguments: argparse.Namespace) -> None:
+def time_queries(title: str, tables: dict[str, str], queries: dict[str, str], arguments: argparse.Namespace) -> None:
     tenon, peer = Tenon(arguments.threads), DuckDB(arguments.threads)
-    load_all([tenon, peer], workloads(arguments.rows, 4 * arguments.rows)["foreign"], arguments.threads)
+    load_all([tenon, peer], tables, arguments.threads)
     rows = []
-    for name, pattern in list(BEYOND_MEMORY.items())[1:]:
+    for name, pattern in queries.items():
         sql = pattern.format(last=4 * arguments.rows - 3)
         ours, theirs = map(fastest, zip(*((tenon.run(sql), peer.run(sql)) for _ in range(arguments.runs)), strict=True))
         require_same(name, ours, theirs)
         rows.append([name, ms(ours.seconds), ms(theirs.seconds), f"{theirs.seconds / ours.seconds:.1f}"])
-    print_table("Other operators on the foreign keys, in ms", ["query", "tenon", "DuckDB", "DuckDB / tenon"], rows)
+    print_table(f"{title}, in ms", ["query", "tenon", "DuckDB", "DuckDB / tenon"], rows)
     tenon.close()
     peer.close()
 
@@ -152,6 +160,14 @@ def main(arguments: argparse.Namespace) -> None:
     if names := [name for name in arguments.workloads if name in workloads(1, 1)]:
         time_in_memory(names, arguments)
     if "operators" in arguments.workloads:
-        time_operators(arguments)
+        tables = workloads(arguments.rows, 4 * arguments.rows)["foreign"]
+        time_queries("Other operators on the foreign keys", tables, dict(list(BEYOND_MEMORY.items())[1:]), arguments)
+    if "ranges" in arguments.workloads:
+        small = arguments.rows // 16
+        tables = {
+            name: f"SELECT k, p % 1000 AS g, k + p % 8000 AS e FROM ({query})"
+            for name, query in workloads(small, 4 * small)["independent"].items()
+        }
+        time_queries(f"Joins on inequalities of {small:,} x {4 * small:,} rows", tables, RANGES, arguments)
     if "spill" in arguments.workloads:
         time_beyond_memory(arguments)

@@ -53,7 +53,8 @@ class PreparingStream final : public Stream {
 bool is_inline(const Operator& node) {
   if (!node.is<Join>()) return node.is<Filter>() || node.is<Map>();
   const Join& join = node.as<Join>();
-  return join.algorithm == JoinAlgorithm::hash || join.algorithm == JoinAlgorithm::nested_loop || join.multiway == MultiwayJoin::team;
+  return join.algorithm == JoinAlgorithm::hash || join.algorithm == JoinAlgorithm::nested_loop ||
+         !join.ranges.empty() || join.multiway == MultiwayJoin::team;
 }
 
 }  // namespace
@@ -81,8 +82,9 @@ struct CompiledQuery::Parts final : Translator {
     if (node.is<Filter>()) return produce_filter(*this, node.as<Filter>(), required, counted);
     if (node.is<Map>()) return produce_map(*this, node.as<Map>(), required, counted);
     const Join& join = node.as<Join>();
- if (join.multiway == MultiwayJoin::team) return produce_team(*this, join, required, counted);
- return (join.build_side_indexed ? produce_index_join : produce_pipelined_join)(*this, join, required, counted);
+    if (join.multiway == MultiwayJoin::team) return produce_team(*this, join, required, counted);
+    return (join.build_side_indexed ? produce_index_join : produce_pipelined_join)(*this, join, required,
+                                                                                   counted);
   }
 
   StreamPtr read(StreamPtr source, const ColumnList& columns, double estimated_rows,

@@ -19,7 +19,8 @@ enum class JoinAlgorithm : uint8_t {
   parallel_merge,
   streaming_merge,
   progressive,
-  nested_loop
+  nested_loop,
+  sorted_range  // For inequalities; no setting names it.
 };
 enum class MultiwayJoin : uint8_t { automatic, sequential, merge_runs, concat_runs, team, pipelined };
 enum class PrivateInput : uint8_t { automatic, smaller, larger };

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "algebra/optimizer/passes.h"
+#include "algebra/optimizer/range_keys.h"
 #include "algebra/plan/predicate.h"
 #include "algebra/plan/walk.h"
 #include "runtime/storage/ranges.h"
@@ -19,6 +20,7 @@ constexpr double least_merged_rows = 250'000;
 constexpr double least_unfiltered_share = 0.3;
 // Following an index to a row costs about as much as scanning this many.
 constexpr double index_probe_cost = 50;
+constexpr double least_searched_rows = 16;
 // When planning for disk, only a hash table that is expected to be this small a share of memory is risked.
 constexpr double safe_memory_share = 1.0 / 128;
 
@@ -83,7 +85,9 @@ std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings
 
 // Puts the keys in the order of a hash index that the table on `side` has on exactly them.
 bool match_index(Join& join, Side side) {
-  const Table* table = join.side(side).is<Scan>() ? dynamic_cast<const Table*>(join.side(side).as<Scan>().source.get()) : nullptr;
+  const Table* table = join.side(side).is<Scan>()
+                           ? dynamic_cast<const Table*>(join.side(side).as<Scan>().source.get())
+                           : nullptr;
   if (table == nullptr || join.join_kind != JoinKind::inner) return false;
   const std::vector<Scan::Binding>& bindings = join.side(side).as<Scan>().columns;
   if (std::ranges::count(bindings, ScanRequest::row_id, &Scan::Binding::index) > 0) return false;
@@ -91,20 +95,45 @@ bool match_index(Join& join, Side side) {
     std::vector<JoinKey> keys;
     for (const size_t column : index.columns) {
       const auto binding = std::ranges::find(bindings, column, &Scan::Binding::index);
-      const auto key = std::ranges::find_if(join.keys, [&](const JoinKey& one) { return binding != bindings.end() && as_column(*one.of(side)) == binding->column; });
+      const auto key = std::ranges::find_if(join.keys, [&](const JoinKey& one) {
+        return binding != bindings.end() && as_column(*one.of(side)) == binding->column;
+      });
       if (key != join.keys.end() && key->nulls == NullKeys::never_match) keys.push_back(*key);
     }
-    if (index.method != IndexMethod::hash || keys.size() != index.columns.size() || keys.size() != join.keys.size()) continue;
+    if (index.method != IndexMethod::hash || keys.size() != index.columns.size() ||
+        keys.size() != join.keys.size())
+      continue;
     join.keys = std::move(keys);
     return true;
   }
   return false;
 }
 
+// Beside an equality, inequalities are worth a search only if each key has many rows.
+bool choose_ranges(Join& join, const Settings& settings, double memory) {
+  const Operator& build = join.side(join.build_side);
+  const bool is_hash_as_good = join.rows_per_build_key < least_searched_rows ||
+                               table_bytes(build) > memory / 2 || settings.plan_for_disk;
+  const bool is_wanted = join.keys.empty()
+                             ? settings.join_algorithm != JoinAlgorithm::nested_loop
+                             : settings.join_algorithm == JoinAlgorithm::automatic && !is_hash_as_good;
+  if (join.nearest == nullptr && !is_wanted) return false;
+  join.ranges = find_range_keys(join);
+  if (join.ranges.empty()) return false;
+  join.algorithm = JoinAlgorithm::sorted_range;
+  join.reason = join.nearest != nullptr ? "only it finds the nearest partner"
+                                        : "the condition bounds one input by the other";
+  return true;
+}
+
 bool choose_index(Join& join, const Settings& settings) {
   for (const Side side : {opposite(join.build_side), join.build_side}) {
-    const bool pays = join.side(opposite(side)).estimated_rows * index_probe_cost <= join.side(side).estimated_rows;
-    if (!(settings.join_algorithm == JoinAlgorithm::hash || (settings.join_algorithm == JoinAlgorithm::automatic && pays)) || !match_index(join, side)) continue;
+    const bool pays =
+        join.side(opposite(side)).estimated_rows * index_probe_cost <= join.side(side).estimated_rows;
+    if (!(settings.join_algorithm == JoinAlgorithm::hash ||
+          (settings.join_algorithm == JoinAlgorithm::automatic && pays)) ||
+        !match_index(join, side))
+      continue;
     join.build_side = side;
     join.reason = "the table has a hash index on the key";
     return join.build_side_indexed = true;
@@ -113,7 +142,7 @@ bool choose_index(Join& join, const Settings& settings) {
 }
 
 void choose_join(Join& join, const Settings& settings, double memory) {
-  if (choose_index(join, settings)) return;
+  if (choose_ranges(join, settings, memory) || choose_index(join, settings)) return;
   const std::optional<ColumnStatistics> left = stored_key(join, Side::left),
                                         right = stored_key(join, Side::right);
   // A merge in place needs the keys themselves as its 32-bit sort keys.
@@ -146,7 +175,8 @@ void choose_algorithms(Plan& plan, const Settings& settings, size_t available_me
     if (node.is<Join>()) {
       choose_join(node.as<Join>(), settings, memory);
     } else if (node.is<Aggregate>() && !node.as<Aggregate>().keys.empty()) {
-      if (settings.plan_for_disk && table_bytes(node) > memory * safe_memory_share) node.as<Aggregate>().grouping = Grouping::partitioned;
+      if (settings.plan_for_disk && table_bytes(node) > memory * safe_memory_share)
+        node.as<Aggregate>().grouping = Grouping::partitioned;
     } else if (node.is<Limit>() && node.as<Limit>().limit) {
       Operator* below = &node.input();
       while (below->is<Map>()) below = &below->input();

@@ -139,6 +139,7 @@ double Estimator::join_rows(JoinKind kind, double left, double right, double key
 
 double Estimator::rows_of_join(const Join& join) const {
   const double left = join.input(0).estimated_rows, right = join.input(1).estimated_rows;
+  if (join.nearest != nullptr) return left;
   std::vector<Equality> equalities;
   for (const JoinKey& key : join.keys)
     equalities.push_back({domain_of(*key.left, left), domain_of(*key.right, right)});

@@ -24,7 +24,7 @@ bool JoinGraph::is_reorderable(const Operator& node) {
   if (!node.is<Join>()) return false;
   const JoinKind kind = node.as<Join>().join_kind;
   return kind != JoinKind::right && kind != JoinKind::full && kind != JoinKind::single &&
-         !has_volatile_expression(node);
+         node.as<Join>().nearest == nullptr && !has_volatile_expression(node);
 }
 
 JoinGraph::JoinGraph(OperatorPtr tree, const std::function<void(OperatorPtr&)>& prepare) {

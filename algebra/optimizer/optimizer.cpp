@@ -24,8 +24,8 @@ void optimize(Plan& plan, QueryContext& query) {
   run(push_filters_into_scans, is_thorough);
   choose_algorithms(plan, query.settings(), query.memory().available());
   chain_joins(plan, query.settings());
- run(use_order, is_thorough);
- run(push_join_filters, is_thorough);
+  run(use_order, is_thorough);
+  run(push_join_filters, is_thorough);
 }
 
 }  // namespace tenon::engine

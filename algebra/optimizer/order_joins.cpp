@@ -36,14 +36,18 @@ void finish_join(Join& join, const Estimator& estimator) {
     return key.has_value();
   });
   const double left_rows = join.input(0).estimated_rows, right_rows = join.input(1).estimated_rows;
-  bool builds_left = left_rows < right_rows && join.join_kind != JoinKind::single;
-  if (!offers_right_columns(join.join_kind)) {
-    double keys = 1;
-    for (const JoinKey& key : join.keys) keys *= estimator.domain_of(*key.left, left_rows).values;
-    builds_left = 2 * left_rows < right_rows && left_rows <= keys * most_entries_per_key;
-  }
+  bool builds_left = left_rows < right_rows && join.join_kind != JoinKind::single && join.nearest == nullptr;
+  const auto rows_per_key = [&](Side side) {
+    double rows = join.side(side).estimated_rows;
+    for (const JoinKey& key : join.keys)
+      rows /= estimator.domain_of(*key.of(side), join.side(side).estimated_rows).values;
+    return rows;
+  };
+  if (!offers_right_columns(join.join_kind))
+    builds_left = 2 * left_rows < right_rows && rows_per_key(Side::left) <= most_entries_per_key;
   join.build_side = builds_left ? Side::left : Side::right;
-  join.build_keys_unique = has_unique_partners(join, join.build_side);
+  join.rows_per_build_key = rows_per_key(join.build_side);
+  join.build_keys_unique = join.nearest != nullptr || has_unique_partners(join, join.build_side);
 }
 
 class JoinSearch {

@@ -75,8 +75,9 @@ void push_join_filters(Plan& plan) {
     if (!node.is<Join>()) return;
     Join& join = node.as<Join>();
     const Side probe = opposite(join.build_side);
-    const bool builds_table = join.algorithm == JoinAlgorithm::hash && !join.build_side_indexed && join.multiway != MultiwayJoin::team;
- if (!builds_table || keeps_unmatched(join.join_kind, probe)) return;
+    const bool builds_table = join.algorithm == JoinAlgorithm::hash && !join.build_side_indexed &&
+                              join.multiway != MultiwayJoin::team;
+    if (!builds_table || keeps_unmatched(join.join_kind, probe)) return;
     for (JoinKey& key : join.keys) {
       if (key.nulls == NullKeys::never_match && key.left->type.id != TypeId::boolean) {
         FilterPusher(key, join.side(join.build_side)).push(join.side(probe), stored_column(*key.of(probe)));

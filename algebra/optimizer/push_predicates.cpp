@@ -159,7 +159,7 @@ void push_into_join(OperatorPtr& place, ExpressionList predicates) {
   const ColumnSet left = output_columns(join.input(0));
   const ColumnSet right = output_columns(join.input(1)) | ColumnSet(defined_columns(join));
   ExpressionList& conditions = join.residual = simplified(join.residual);
-  simplify_kind(join, predicates, left, right);
+  if (join.nearest == nullptr) simplify_kind(join, predicates, left, right);
   const JoinKind kind = join.join_kind;
   if (kind == JoinKind::right) return push(place, std::move(predicates));
 

@@ -271,6 +271,44 @@ bool lift_from_lone_group(OperatorPtr& place, const PredicateLifter& lifter, con
   return true;
 }
 
+// PostgreSQL's spelling of an as-of join: the first row, in the order of a column that an outer value bounds.
+bool lift_as_nearest(OperatorPtr& place, const PredicateLifter& lifter, const ColumnSet& outer) {
+  Join& join = place->as<Join>();
+  OperatorPtr* limit = &join.inputs[1];
+  for (; (*limit)->is<Map>(); limit = &(*limit)->inputs[0]) {
+    for (const Assignment& assignment : (*limit)->as<Map>().assignments) {
+      if (!is_harmless(*assignment.expression) || columns_of(*assignment.expression).intersects(outer))
+        return false;
+    }
+  }
+  const bool takes_first = (*limit)->is<Limit>() && (*limit)->as<Limit>().limit == 1 &&
+                           (*limit)->as<Limit>().offset == 0 && (*limit)->input().is<Sort>();
+  if (!takes_first || !join.residual.empty() || !offers_right_columns(join.join_kind) ||
+      (*limit)->input().as<Sort>().keys.size() != 1)
+    return false;
+  const SortKey key = (*limit)->input().as<Sort>().keys[0];
+  for (const ExpressionPtr& condition :
+       lifter.inspect((*limit)->input().input()).value_or(ExpressionList())) {
+    if (condition->kind != ExpressionKind::comparison || key.column->type.width() > sizeof(int64_t)) continue;
+    const size_t own = as_column(*condition->operands[0]) == key.column ? 0 : 1;
+    const Comparison comparison = own == 0 ? condition->comparison : mirrored(condition->comparison);
+    const bool bounds = key.order.descending
+                            ? comparison == Comparison::less || comparison == Comparison::less_equal
+                            : comparison == Comparison::greater || comparison == Comparison::greater_equal;
+    if (!bounds || as_column(*condition->operands[own]) != key.column ||
+        !outer.contains_all(columns_of(*condition->operands[1 - own])))
+      continue;
+    remove_operator(*limit);
+    remove_operator(*limit);
+    join.residual = lifter.lift(join.inputs[1]);
+    join.nearest = condition;
+    if (std::exchange(join.join_kind, JoinKind::left) == JoinKind::inner)
+      add_filter(place, {make_not(make_is_null(make_column(key.column)))});
+    return true;
+  }
+  return false;
+}
+
 // If no row is padded, what the subquery computes last can as well be computed after the join.
 void hoist_map(OperatorPtr& place) {
   Join& join = place->as<Join>();
@@ -296,7 +334,8 @@ void unnest_below(OperatorPtr& place, ColumnPool& pool) {
       ExpressionList lifted = lifter.lift(join.inputs[1]);
       append(lifted, join.residual);
       join.residual = std::move(lifted);
-    } else if (join.join_kind != JoinKind::inner || !lift_from_lone_group(place, lifter, outer, pool)) {
+    } else if (!lift_as_nearest(place, lifter, outer) &&
+               (join.join_kind != JoinKind::inner || !lift_from_lone_group(place, lifter, outer, pool))) {
       unnest_below(join.inputs[0], pool);  // Before it is shared.
       DomainPusher pusher(join.inputs[0], outer, pool);
       append(join.residual, pusher.equate({}, pusher.push(join.inputs[1])));

@@ -13,17 +13,22 @@ namespace {
 std::pair<Operator*, Column> origin_of(Operator& node, Column column) {
   if (node.is<Map>()) {
     const std::vector<Assignment>& assignments = node.as<Map>().assignments;
-    if (const auto own = std::ranges::find(assignments, column, &Assignment::column); own != assignments.end()) column = as_widened_column(*own->expression);
+    if (const auto own = std::ranges::find(assignments, column, &Assignment::column);
+        own != assignments.end())
+      column = as_widened_column(*own->expression);
   }
-  return column != nullptr && (node.is<Map>() || node.is<Filter>()) ? origin_of(node.input(), column) : std::pair(&node, column);
+  return column != nullptr && (node.is<Map>() || node.is<Filter>()) ? origin_of(node.input(), column)
+                                                                    : std::pair(&node, column);
 }
 
 // Asks a merge of sorted inputs to keep the order of its key. Each of its morsels is then a range of keys.
 bool request_merge_order(Operator& node, Column column) {
   if (!node.is<Join>() || column == nullptr) return false;
   Join& join = node.as<Join>();
-  const bool merges = join.algorithm == JoinAlgorithm::streaming_merge && join.join_kind == JoinKind::inner && join.left_ascending && join.right_ascending;
-  if (!merges || (as_column(*join.keys[0].left) != column && as_column(*join.keys[0].right) != column)) return false;
+  const bool merges = join.algorithm == JoinAlgorithm::streaming_merge && join.join_kind == JoinKind::inner &&
+                      join.left_ascending && join.right_ascending;
+  if (!merges || (as_column(*join.keys[0].left) != column && as_column(*join.keys[0].right) != column))
+    return false;
   return join.keeps_order = true;
 }
 
@@ -38,7 +43,8 @@ bool is_stored_in_order(const Operator& node, Column column) {
 
 void use_order(Plan& plan) {
   transform_post_order(plan.root, [](OperatorPtr& place) {
-    if (place->is<Sort>() && place->as<Sort>().keys.size() == 1 && !place->as<Sort>().keys[0].order.descending) {
+    if (place->is<Sort>() && place->as<Sort>().keys.size() == 1 &&
+        !place->as<Sort>().keys[0].order.descending) {
       const auto [origin, column] = origin_of(place->input(), place->as<Sort>().keys[0].column);
       if (is_stored_in_order(*origin, column) || request_merge_order(*origin, column)) remove_operator(place);
     } else if (place->is<Aggregate>()) {

@@ -150,6 +150,12 @@ struct JoinKey {
   const ExpressionPtr& of(Side side) const { return side == Side::left ? left : right; }
 };
 
+// An inequality that a join's residual holds or implies: `build` <= `probe`, or else >=.
+struct RangeKey {
+  ExpressionPtr build, probe;  // Of one representation.
+  bool is_upper_bound = true;
+};
+
 // Two rows are partners if all keys are equal and all of `residual` is true. The binder puts the whole
 // condition in `residual`.
 struct Join : OperatorOf<OperatorKind::join> {
@@ -157,6 +163,9 @@ struct Join : OperatorOf<OperatorKind::join> {
   std::vector<JoinKey> keys;
   ExpressionList residual;
   Column mark = nullptr;
+  // Makes a left join an as-of join. It is an inequality of the residual, on a type of at most 64 bits. Of a
+  // row's partners only one counts: that which comes closest to equality in it.
+  ExpressionPtr nearest;
 
   // Only before unnesting. The right input of a dependent join uses columns of the left. With a
   // `mark_test`, as for IN and ANY, the mark is the three-valued OR of that test over all partners.
@@ -166,13 +175,15 @@ struct Join : OperatorOf<OperatorKind::join> {
   // Chosen by the optimiser.
   JoinAlgorithm algorithm = JoinAlgorithm::hash;
   Side build_side = Side::right;  // The hashed, or private, input.
+  double rows_per_build_key = 1;  // An estimate.
+  std::vector<RangeKey> ranges;
   bool build_keys_unique = false;
   bool left_ascending = false;  // The input's rows ascend in the one key, which is never NULL.
   bool right_ascending = false;
-  bool build_side_indexed = false;       // A hash join probes the stored index of the scan on that side.
-  std::optional<MultiwayJoin> multiway;  // Set on every join of a chain; never `automatic`.
+  bool build_side_indexed = false;        // A hash join probes the stored index of the scan on that side.
+  std::optional<MultiwayJoin> multiway;   // Set on every join of a chain; never `automatic`.
   std::optional<Side> intermediate_side;  // The input that is the join before it in that chain.
-  bool keeps_order = false;  // Its rows must ascend in its key.
+  bool keeps_order = false;               // Its rows must ascend in its key.
   std::string reason;
 
   Operator& side(Side which) const { return input(which == Side::left ? 0 : 1); }
@@ -187,9 +198,9 @@ struct AggregateCall {
 };
 
 enum class Grouping : uint8_t {
- in_memory,
- partitioned,  // Through the disk, where the groups may not fit in memory.
- by_morsel  // No group has rows in two of the input's morsels.
+  in_memory,
+  partitioned,  // Through the disk, where the groups may not fit in memory.
+  by_morsel     // No group has rows in two of the input's morsels.
 };
 
 // Offers only its keys, which are new columns, and its aggregates. Without keys it gives exactly one row.

@@ -135,9 +135,10 @@ std::vector<std::pair<std::string, std::string>> planned_facts(const Operator& n
                     },
                     " and "));
     if (!join.residual.empty()) add("condition", to_text(*make_and(join.residual)));
+    if (join.nearest != nullptr) add("nearest", to_text(*join.nearest));
     add("build_side", join.build_side == Side::left ? "left" : "right");
     add("reason", join.reason);
- if (join.keeps_order) add("order", "by its key");
+    if (join.keeps_order) add("order", "by its key");
   } else if (node.is<Aggregate>()) {
     add("keys",
         list_of(node.as<Aggregate>().keys, [](const Assignment& key) { return to_text(*key.expression); }));
@@ -146,7 +147,8 @@ std::vector<std::pair<std::string, std::string>> planned_facts(const Operator& n
                              call.arguments.empty() ? "*" : list_of(call.arguments, text_of),
                              call.filter ? " where " + to_text(*call.filter) : "");
         }));
-    add("method", std::array{"", "partitioned", "in the join's order"}[static_cast<size_t>(node.as<Aggregate>().grouping)]);
+    add("method", std::array{"", "partitioned",
+                             "in the join's order"}[static_cast<size_t>(node.as<Aggregate>().grouping)]);
   } else if (node.is<Window>()) {
     add("partition", list_of(node.as<Window>().partition, name_of_column));
     add("order", sort_keys(node.as<Window>().order));

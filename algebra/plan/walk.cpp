@@ -93,6 +93,7 @@ void for_each_expression(Operator& node, const std::function<void(ExpressionPtr&
       }
       for_each_in(node.as<Join>().residual, visit);
       if (node.as<Join>().mark_test) visit(node.as<Join>().mark_test);
+      if (node.as<Join>().nearest) visit(node.as<Join>().nearest);
       break;
     case OperatorKind::aggregate:
       for_each_in(node.as<Aggregate>().keys, visit_assignment);

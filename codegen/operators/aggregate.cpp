@@ -55,9 +55,9 @@ void update_extreme(IrValue state, const SqlValue& value, Comparison better) {
       place.load(value.first.type() == IrType::i1 ? IrType::i64 : value.first.type()).to(value.first.type());
   const IrValue wins = compare(better, value, best).first | (state.load(IrType::i64) == 0);
   value.code().if_rarely(wins, "new_extreme", [&] {
- place.store(value.first.type() == IrType::i1 ? value.first.to(IrType::i64) : value.first);
- state.store(value.code().i64(1));
-});
+    place.store(value.first.type() == IrType::i1 ? value.first.to(IrType::i64) : value.first);
+    state.store(value.code().i64(1));
+  });
 }
 
 void throw_float_overflow() {
@@ -112,7 +112,7 @@ class AggregateTranslator {
 
   StreamPtr stream() {
     aggregation_->ends_groups_with_morsels = node_.grouping == Grouping::by_morsel;
- if (node_.grouping != Grouping::partitioned) {
+    if (node_.grouping != Grouping::partitioned) {
       return finish(translator_.produce(node_.input(), used_ | columns_of(keys_),
                                         [&](Row& row) { add_row(row, evaluate(keys_, row)); }));
     }

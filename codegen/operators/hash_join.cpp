@@ -1,9 +1,11 @@
-// The pipelined hash join. A nested loop is the same code without keys: all entries then form one chain.
+// The pipelined hash join. A nested loop is the same code without keys: all entries then form one chain. A
+// join on inequalities differs only in how it finds its candidates.
 #include "algebra/plan/predicate.h"
 #include "algebra/plan/walk.h"
 #include "codegen/expressions/comparison.h"
 #include "codegen/expressions/entry_layout.h"
 #include "codegen/expressions/expression_code.h"
+#include "codegen/operators/range_search.h"
 #include "codegen/operators/translators.h"
 #include "codegen/pipeline/step.h"
 #include "runtime/error.h"
@@ -32,6 +34,7 @@ class HashJoinTranslator {
         probe_side_(opposite(join.build_side)),
         table_(std::make_shared<JoinHashTable>(translator.context(join))),
         required_(required) {
+    if (!join.ranges.empty()) search_.emplace(join, table_);
     const ColumnSet needed = (required - ColumnSet(defined_columns(join))) | columns_of(join.residual);
     build_columns_ = needed & output_columns(join.side(build_side_));
     probe_columns_ = needed - build_columns_;
@@ -91,7 +94,8 @@ class HashJoinTranslator {
     translator_.trace(join_);
     Builder& code = row.code();
     std::vector<SqlValue> keys = evaluate(keys_of(build_side_), row);
-    const IrValue unkeyed = take_nulls(keys);
+    const IrValue unkeyed =
+        either_null(take_nulls(keys), search_ ? search_->evaluate_build_keys(row) : IrValue());
     code.block("build", [&](const Label& skipped) {
       IrValue store = table_slot(
           row, "entries", [](JoinHashTable& table, Worker& worker) { return &table.local(worker).keyed; });
@@ -138,6 +142,7 @@ class HashJoinTranslator {
       if (std::ranges::none_of(fields_, [&](const auto& field) { return field.first == column; }))
         fields_.emplace_back(column, add(row.get(column)));
     }
+    if (search_) search_->store_build_keys(entry, layout);
     if (flags_entries_) {
       flag_offset_ = static_cast<int64_t>(layout.add_bytes(1));
       entry.store(row.code().boolean(false), flag_offset_);
@@ -158,10 +163,11 @@ class HashJoinTranslator {
       probe_keys_ = evaluate(keys_of(probe_side_), row);
       const IrValue unkeyed = take_nulls(probe_keys_);
       const IrValue chain = find_chain();
-      if (!join_.build_keys_unique) row.step().poll();
+      if (!join_.build_keys_unique || search_) row.step().poll();
       prober(row, unkeyed.exists() ? select(unkeyed, row.code().i64(0), chain) : chain);
     };
-    if (join_.keys.empty() || join_.side(build_side_).estimated_rows <= most_rows_for_inline_lookup) {
+    if (search_ || join_.keys.empty() ||
+        join_.side(build_side_).estimated_rows <= most_rows_for_inline_lookup) {
       return translator_.produce(input, columns, [&](Row& row) {
         start(row, [&] { return look_up(row, key_word(row.code(), probe_keys_)); });
       });
@@ -178,9 +184,14 @@ class HashJoinTranslator {
                             [&](Row& row) { start(row, [&] { return row.get(word).first; }); });
   }
 
-  IrValue look_up(Row& row, IrValue word) const {
+  IrValue look_up(Row& row, IrValue word) {
     using Directory = JoinHashTable::Directory;
     Builder& code = row.code();
+    if (search_) {
+      // There is no chain, but only whether to search on.
+      const IrValue unkeyed = search_->start(row, word);
+      return unkeyed.exists() ? (!unkeyed).to(IrType::i64) : code.i64(1);
+    }
     const IrValue directory =
         table_slot(row, "directory", [](JoinHashTable& table, Worker&) { return &table.directory(); });
     IrValue slots, multiplier, shift, least_word, word_span;
@@ -210,10 +221,11 @@ class HashJoinTranslator {
                         const Variable* goes_on = nullptr) {
     Builder& code = row.code();
     code.loop("probe", [&](const Label& done) {
-      const IrValue address = next.get();
+      if (search_) done.jump_if(next.get() == 0);
+      const IrValue address = search_ ? search_->next() : next.get();
       done.jump_if(address == 0);
       const IrValue entry = address.bits_as(IrType::pointer).named("entry");
-      next.set(entry.load(IrType::i64));
+      if (!search_) next.set(entry.load(IrType::i64));
       row.frame().with_own_arena([&] {
         code.block("candidate", [&](const Label& rejected) {
           for (size_t i = 0; i < key_fields_.size(); ++i) {
@@ -344,6 +356,7 @@ class HashJoinTranslator {
   std::vector<EntryField> key_fields_;
   std::vector<std::pair<Column, EntryField>> fields_;
   std::vector<SqlValue> probe_keys_;
+  std::optional<RangeSearch> search_;
 };
 
 }  // namespace

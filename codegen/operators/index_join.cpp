@@ -9,10 +9,13 @@
 
 namespace tenon::engine {
 
-StreamPtr produce_index_join(Translator& translator, const Join& join, const ColumnSet& required, const Consumer& consume) {
+StreamPtr produce_index_join(Translator& translator, const Join& join, const ColumnSet& required,
+                             const Consumer& consume) {
   const Scan& scan = join.side(join.build_side).as<Scan>();
   const Operator& probe = join.side(opposite(join.build_side));
-  const auto stored_as = [&](Column column) { return std::ranges::find(scan.columns, column, &Scan::Binding::column)->index; };
+  const auto stored_as = [&](Column column) {
+    return std::ranges::find(scan.columns, column, &Scan::Binding::column)->index;
+  };
 
   ExpressionList values, conditions;
   ColumnList columns;
@@ -20,17 +23,23 @@ StreamPtr produce_index_join(Translator& translator, const Join& join, const Col
   for (const JoinKey& key : join.keys) {
     const ExpressionPtr& stored = key.of(join.build_side);
     values.push_back(key.of(opposite(join.build_side)));
-    conditions.push_back(make_comparison(Comparison::equal, make_column(columns.emplace_back(translator.add_column("key", values.back()->type))), stored));
+    conditions.push_back(make_comparison(
+        Comparison::equal,
+        make_column(columns.emplace_back(translator.add_column("key", values.back()->type))), stored));
     indexed.push_back(stored_as(stored->column));
   }
   for (const Scan::PushedFilter& filter : scan.filters) conditions.push_back(filter.shown_as);
   append(conditions, join.residual);
   const ColumnSet needed = required | columns_of(conditions);
-  for (const Column column : needed & output_columns(probe)) values.push_back(make_column(columns.emplace_back(column)));
-  for (const Column column : needed & output_columns(scan)) fetched.push_back(stored_as(columns.emplace_back(column)));
+  for (const Column column : needed& output_columns(probe))
+    values.push_back(make_column(columns.emplace_back(column)));
+  for (const Column column : needed& output_columns(scan))
+    fetched.push_back(stored_as(columns.emplace_back(column)));
 
-  const HashIndex& index = static_cast<const Table&>(*scan.source).hash_index(translator.context(join), indexed);
-  StreamPtr candidates = index.candidates(translator.context(join), translator.stream(probe, values), fetched);
+  const HashIndex& index =
+      static_cast<const Table&>(*scan.source).hash_index(translator.context(join), indexed);
+  StreamPtr candidates =
+      index.candidates(translator.context(join), translator.stream(probe, values), fetched);
   return translator.read(std::move(candidates), columns, join.estimated_rows, [&](Row& row) {
     row.code().block("candidate", [&](const Label& rejected) {
       require_all(conditions, row, rejected);

@@ -15,9 +15,9 @@ StreamPtr stream_runtime_join(Translator& translator, const Join& join, const Co
   specification.inputs_ascend = join.left_ascending && join.right_ascending;
 
   specification.keeps_order = join.keeps_order;
- if (join.intermediate_side) specification.arrival.of(*join.intermediate_side) = *join.multiway;
+  if (join.intermediate_side) specification.arrival.of(*join.intermediate_side) = *join.multiway;
 
- const ColumnSet given = columns - ColumnSet(defined_columns(join));
+  const ColumnSet given = columns - ColumnSet(defined_columns(join));
   BothSides<ColumnList> inputs;
   BothSides<StreamPtr> streams;
   for (const Side side : {Side::left, Side::right}) {

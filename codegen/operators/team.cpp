@@ -26,16 +26,18 @@ struct Members {
 
 }  // namespace
 
-StreamPtr produce_team(Translator& translator, const Join& join, const ColumnSet& required, const Consumer& consume) {
+StreamPtr produce_team(Translator& translator, const Join& join, const ColumnSet& required,
+                       const Consumer& consume) {
   Members members;
   members.add(join);
   const ColumnSet needed = required | columns_of(members.conditions);
-  TeamSpecification team{join.algorithm == JoinAlgorithm::hash || join.algorithm == JoinAlgorithm::radix_hash};
+  TeamSpecification team{join.algorithm == JoinAlgorithm::hash ||
+                         join.algorithm == JoinAlgorithm::radix_hash};
   std::vector<StreamPtr> streams;
   ColumnList columns;
   for (const auto& [input, key] : members.inputs) {
     ExpressionList values{key};
-    for (const Column column : needed & output_columns(*input)) {
+    for (const Column column : needed& output_columns(*input)) {
       team.output.push_back({streams.size(), column == key->column ? 0 : values.size()});
       if (columns.emplace_back(column) != key->column) values.push_back(make_column(column));
     }
@@ -44,15 +46,20 @@ StreamPtr produce_team(Translator& translator, const Join& join, const ColumnSet
   }
   for (size_t i = team_keys_are_exact(streams) ? streams.size() : 0; i < streams.size(); ++i) {
     team.output.push_back({i, 0});
-    const ExpressionPtr key = make_column(columns.emplace_back(translator.add_column("key", members.inputs[i].second->type)));
-    if (i > 0) members.conditions.insert(members.conditions.begin(), make_comparison(Comparison::equal, make_column(columns[columns.size() - 2]), key));
+    const ExpressionPtr key =
+        make_column(columns.emplace_back(translator.add_column("key", members.inputs[i].second->type)));
+    if (i > 0)
+      members.conditions.insert(
+          members.conditions.begin(),
+          make_comparison(Comparison::equal, make_column(columns[columns.size() - 2]), key));
   }
-  return translator.read(make_team(translator.context(join), std::move(streams), std::move(team)), columns, join.estimated_rows, [&](Row& row) {
-    row.code().block("team", [&](const Label& rejected) {
-      require_all(members.conditions, row, rejected);
-      consume(row);
-    });
-  });
+  return translator.read(make_team(translator.context(join), std::move(streams), std::move(team)), columns,
+                         join.estimated_rows, [&](Row& row) {
+                           row.code().block("team", [&](const Label& rejected) {
+                             require_all(members.conditions, row, rejected);
+                             consume(row);
+                           });
+                         });
 }
 
 }  // namespace tenon::engine

@@ -163,7 +163,6 @@ enum class JoinType : uint8_t { cross, inner, left, right, full, semi, anti };
 struct TableReference;
 using TableReferencePtr = std::unique_ptr<TableReference>;
 
-// The parser refuses ASOF JOIN by name.
 struct TableReference {
   TableKind kind = TableKind::named;
   size_t offset = 0;
@@ -178,6 +177,8 @@ struct TableReference {
   JoinType join_type = JoinType::cross;
   TableReferencePtr left, right;
   bool natural = false;
+  bool asof = false;
+  ExpressionPtr tolerance;
   std::vector<Name> using_columns;
   ExpressionPtr condition;
 };

@@ -18,7 +18,8 @@ void run_b_mpsm(RunningJoin& join) {
         for (const Run& run : public_runs) {
           piece.merge(join, run.clusters[cluster], output);
           worker.counters->tuples += run.clusters[cluster].count;
-          count_read(worker, run.node, run.clusters[cluster].count * join.public_input.words() * sizeof(uint64_t));
+          count_read(worker, run.node,
+                     run.clusters[cluster].count * join.public_input.words() * sizeof(uint64_t));
         }
       });
     }

@@ -115,7 +115,15 @@ void JoinHashTable::build() {
   for (const Local* local : locals_.all()) local->keyed.list_spans(spans_);
   keyed_count_ = count_entries(spans_);
   blank_.resize(entry_size);
+  if (range_shape) {
+    tree_.emplace(context_, *range_shape, spans_, entry_size);
+  } else {
+    chain_entries();
+  }
+  for (const Local* local : locals_.all()) local->unkeyed.list_spans(spans_);
+}
 
+void JoinHashTable::chain_entries() {
   const IntegerRange range = lone_integer_key ? range_of(*lone_integer_key) : no_integers;
   const bool is_dense = !is_empty(range) && span_of(range) < dense_slots_per_entry * keyed_count_;
   const size_t slot_count =
@@ -158,13 +166,13 @@ void JoinHashTable::build() {
     }
     worker.counters->tuples += entries.size();
   });
-  for (const Local* local : locals_.all()) local->unkeyed.list_spans(spans_);
 }
 
 void JoinHashTable::clear() {
   for (const auto& [key, filter] : filters) filter->clear();
   locals_.clear();
   spans_.clear();
+  tree_.reset();
   slots_ = {};
 }
 

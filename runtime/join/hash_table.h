@@ -1,6 +1,7 @@
 #pragma once
 
 #include "runtime/join/join_filter.h"
+#include "runtime/join/range_tree.h"
 #include "runtime/memory/arena.h"
 #include "runtime/parallel/per_worker.h"
 #include "runtime/records/entries.h"
@@ -37,9 +38,10 @@ class JoinHashTable {
 
   explicit JoinHashTable(OperatorContext& context) : context_(context), locals_(context) {}
 
-  // These three are set while the build side is translated.
+  // These four are set while the build side is translated.
   size_t entry_size = 0;
-  std::optional<EntrySlot> lone_integer_key;  // Never NULL, so that it is its own word.
+  std::optional<RangeTree::Shape> range_shape;  // If so, a tree takes the directory's place.
+  std::optional<EntrySlot> lone_integer_key;    // Never NULL, so that it is its own word.
   std::vector<std::pair<EntrySlot, std::shared_ptr<JoinFilter>>> filters;
 
   Local& local(const Worker& worker) { return locals_.of(worker, context_.memory(), entry_size); }
@@ -48,6 +50,7 @@ class JoinHashTable {
   void clear();
 
   bool has_keyed_entries() const { return keyed_count_ > 0; }
+  const RangeTree& range_tree() const { return *tree_; }
   const Directory& directory() const { return directory_; }
   // An entry of zeros, which outer joins read for a row without a partner.
   const std::byte* blank_entry() const { return blank_.data(); }
@@ -55,6 +58,7 @@ class JoinHashTable {
   const std::vector<EntryStore::Span>& all_entries() const { return spans_; }
 
  private:
+  void chain_entries();
   IntegerRange range_of(const EntrySlot& key);
   void for_each_batch(std::string_view phase,
                       const std::function<void(Worker&, std::span<std::byte* const>)>& body);
@@ -66,6 +70,7 @@ class JoinHashTable {
   Block slots_;
   std::vector<std::byte> blank_;
   Directory directory_;
+  std::optional<RangeTree> tree_;
 };
 using JoinHashTablePtr = std::shared_ptr<JoinHashTable>;
 

@@ -63,7 +63,8 @@ JoinInput::JoinInput(OperatorContext& context, Stream& stream, const JoinSpecifi
                      const KeyCoding& coding)
     : context_(context),
       stream_(stream),
-      side_(side), arrival_(join.arrival.of(side)),
+      side_(side),
+      arrival_(join.arrival.of(side)),
       coding_(coding),
       layout_(stream.schema(), payload_of(join, side), coding.bits(), coding.readable_parts()),
       keeps_unkeyed_(keeps_unmatched(join.kind, side)),
@@ -110,23 +111,31 @@ void JoinInput::feed(const std::function<void(Worker&, Records)>& take) {
 }
 
 void JoinInput::cluster(unsigned bits) {
-  const auto own = [&](const Worker& worker) -> Clusters& { return clusters_.of(worker, context_.memory(), words(), bits); };
+  const auto own = [&](const Worker& worker) -> Clusters& {
+    return clusters_.of(worker, context_.memory(), words(), bits);
+  };
   if (arrival_ != MultiwayJoin::merge_runs && arrival_ != MultiwayJoin::concat_runs) {
     return feed([&](Worker& worker, Records records) { own(worker).scatter(records); });
   }
   PerWorker<RunFormer> formers(context_);
-  const auto former = [&](const Worker& worker) -> RunFormer& { return formers.of(worker, context_.memory(), words(), KeyBits{coding_.shift()}); };
+  const auto former = [&](const Worker& worker) -> RunFormer& {
+    return formers.of(worker, context_.memory(), words(), KeyBits{coding_.shift()});
+  };
   const auto keeping = [&](const Worker& worker) {
     return [&](Records sorted) {
-      split_by_cluster(sorted, words(), bits, [&](size_t cluster, Records piece) { own(worker).keep_sorted(cluster, piece, coding_.shift()); });
+      split_by_cluster(sorted, words(), bits, [&](size_t cluster, Records piece) {
+        own(worker).keep_sorted(cluster, piece, coding_.shift());
+      });
     };
   };
   feed([&](Worker& worker, Records records) { former(worker).add(worker, records, keeping(worker)); });
   context_.phase("form_runs", [&](Worker& worker) { former(worker).flush(worker, keeping(worker)); });
 }
 
-void JoinInput::sort(const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces, KeyBits key, uint64_t* out) const {
-  if (arrival_ == MultiwayJoin::merge_runs) return merge_pieces(worker, context_.memory(), pieces, words(), key.low, out);
+void JoinInput::sort(const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces, KeyBits key,
+                     uint64_t* out) const {
+  if (arrival_ == MultiwayJoin::merge_runs)
+    return merge_pieces(worker, context_.memory(), pieces, words(), key.low, out);
   sorter.sort(worker, pieces, key, out);
 }
 

@@ -51,7 +51,7 @@ class JoinInput {
   size_t words() const { return layout_.words(); }
   const RecordLayout& layout() const { return layout_; }
   MultiwayJoin arrival() const { return arrival_; }
- Stream& stream() const { return stream_; }
+  Stream& stream() const { return stream_; }
 
   // Valid until this worker's next call. What they point to lasts until release_text().
   Records pack(Worker& worker, const Batch& batch);
@@ -60,8 +60,9 @@ class JoinInput {
   // Runs the input, and passes on each batch as records.
   void feed(const std::function<void(Worker&, Records)>& take);
 
-  // Runs the input. Each worker clusters what it reads. Runs from another join keep their order: each piece of a
- // cluster is then sorted.
+  // Runs the input. Each worker clusters what it reads. Runs from another join keep their order: each piece
+  // of a
+  // cluster is then sorted.
   void cluster(unsigned bits);
   PerWorker<Clusters>& clusters() { return clusters_; }
   // Of all workers.
@@ -69,9 +70,10 @@ class JoinInput {
   size_t records_in(size_t cluster) const;
 
   // Sorts pieces of one cluster, or merges them if they are sorted.
- void sort(const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces, KeyBits key, uint64_t* out) const;
+  void sort(const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces, KeyBits key,
+            uint64_t* out) const;
 
- SpillBuffer& unkeyed_rows() { return unkeyed_; }
+  SpillBuffer& unkeyed_rows() { return unkeyed_; }
 
  private:
   struct Packer {
@@ -87,7 +89,7 @@ class JoinInput {
   OperatorContext& context_;
   Stream& stream_;
   Side side_;
- MultiwayJoin arrival_;
+  MultiwayJoin arrival_;
   const KeyCoding& coding_;
   RecordLayout layout_;
   bool keeps_unkeyed_;

@@ -90,7 +90,8 @@ void JoinOutput::set_flags(const Picked& side, size_t count) const {
 }
 
 void JoinOutput::add_pairs(FlaggedRecords private_records, uint32_t* private_positions,
-                           FlaggedRecords public_records, uint32_t* public_positions, size_t count, bool public_ascends) {
+                           FlaggedRecords public_records, uint32_t* public_positions, size_t count,
+                           bool public_ascends) {
   worker_->poll();
   Pairs pairs;
   pairs.of(private_.side()) = {&private_, private_records, private_positions};
@@ -112,8 +113,9 @@ void JoinOutput::add_pairs(FlaggedRecords private_records, uint32_t* private_pos
   write_rows(count, [&](JoinColumn wanted, const Vector& out) {
     const Picked& side = pairs.of(wanted.side);
     // As many strictly ascending positions as there are records name each record in turn.
-const bool takes_all = public_ascends && side.input == &public_ && count == public_records.count;
-side.input->layout().unpack(wanted.column, side.records.words, takes_all ? nullptr : side.positions, count, out);
+    const bool takes_all = public_ascends && side.input == &public_ && count == public_records.count;
+    side.input->layout().unpack(wanted.column, side.records.words, takes_all ? nullptr : side.positions,
+                                count, out);
     return true;
   });
 }

@@ -49,8 +49,8 @@ class PartitionedMpsm {
     std::vector<FlaggedRecords> private_records;
     for (const PrivateRun& run : private_runs_) private_records.push_back(run.records());
     report_hot_key("private", private_records, join_.private_input.words());
- report_hot_key("public", records_of(public_runs_), join_.public_input.words());
- join_.emit_flagged(join_.private_input, private_records);
+    report_hot_key("public", records_of(public_runs_), join_.public_input.words());
+    join_.emit_flagged(join_.private_input, private_records);
     join_.emit_flagged(join_.public_input, records_of(public_runs_));
   }
 
@@ -67,7 +67,7 @@ class PartitionedMpsm {
     for (size_t cluster = 0; cluster < histogram.size(); ++cluster) {
       histogram[cluster] = input.records_in(cluster);
       cdf[cluster + 1] = cdf[cluster];
- for (const Run& run : public_runs_) cdf[cluster + 1] += run.clusters[cluster].count;
+      for (const Run& run : public_runs_) cdf[cluster + 1] += run.clusters[cluster].count;
     }
     splitters_ = choose_splitters(join_.context.settings().mpsm_splitters, histogram, cdf, workers_);
   }
@@ -92,9 +92,9 @@ class PartitionedMpsm {
 
   FlaggedRecords public_part(const KeySlice& slice, const Run& run) const {
     const FlaggedRecords cluster = run.clusters[slice.cluster];
-    return slice.cuts_private
-               ? cluster
-               : cluster.slice(slice.first_of(cluster.count), slice.end_of(cluster.count), join_.public_input.words());
+    return slice.cuts_private ? cluster
+                              : cluster.slice(slice.first_of(cluster.count), slice.end_of(cluster.count),
+                                              join_.public_input.words());
   }
 
   size_t merge(Worker& worker, size_t index, const Run& run, JoinOutput& output) const {
@@ -131,30 +131,33 @@ class PartitionedMpsm {
   }
 
   // A key that holds much of an input lies in the middle of its longest sorted piece.
-void report_hot_key(std::string_view role, const std::vector<FlaggedRecords>& pieces, size_t words) {
-  constexpr size_t least_hot_rows = 1000;
-  const auto longest = std::ranges::max_element(pieces, {}, &FlaggedRecords::count);
-  if (longest == pieces.end() || longest->count == 0) return;
-  const unsigned shift = join_.coding.shift();
-  const uint64_t* middle = longest->words + longest->count / 2 * words;
-  size_t total = 0, hot = 0;
-  for (const FlaggedRecords& piece : pieces) {
-    const auto rank_of = [&](uint64_t key) {
-      size_t rank = 0;
-      for (size_t step = std::bit_floor(piece.count); step > 0; step /= 2) rank += rank + step <= piece.count && piece.words[(rank + step - 1) * words] >> shift < key ? step : 0;
-      return rank;
-    };
-    total += piece.count;
-    hot += rank_of((*middle >> shift) + 1) - rank_of(*middle >> shift);
+  void report_hot_key(std::string_view role, const std::vector<FlaggedRecords>& pieces, size_t words) {
+    constexpr size_t least_hot_rows = 1000;
+    const auto longest = std::ranges::max_element(pieces, {}, &FlaggedRecords::count);
+    if (longest == pieces.end() || longest->count == 0) return;
+    const unsigned shift = join_.coding.shift();
+    const uint64_t* middle = longest->words + longest->count / 2 * words;
+    size_t total = 0, hot = 0;
+    for (const FlaggedRecords& piece : pieces) {
+      const auto rank_of = [&](uint64_t key) {
+        size_t rank = 0;
+        for (size_t step = std::bit_floor(piece.count); step > 0; step /= 2)
+          rank +=
+              rank + step <= piece.count && piece.words[(rank + step - 1) * words] >> shift < key ? step : 0;
+        return rank;
+      };
+      total += piece.count;
+      hot += rank_of((*middle >> shift) + 1) - rank_of(*middle >> shift);
+    }
+    if (hot < least_hot_rows || 100 * hot < total) return;
+    const auto parts = join_.coding.readable_parts();
+    const bool is_readable = parts.size() == 1 && join_.public_input.layout().schema()[0].type.is_integer();
+    const std::string key =
+        is_readable ? std::to_string(static_cast<int64_t>(parts[0].field.get(middle))) : "one key";
+    join_.add_detail(fmt::format("hot_{}_key", role), fmt::format("{} holds {} of {} rows", key, hot, total));
   }
-  if (hot < least_hot_rows || 100 * hot < total) return;
-  const auto parts = join_.coding.readable_parts();
-  const bool is_readable = parts.size() == 1 && join_.public_input.layout().schema()[0].type.is_integer();
-  const std::string key = is_readable ? std::to_string(static_cast<int64_t>(parts[0].field.get(middle))) : "one key";
-  join_.add_detail(fmt::format("hot_{}_key", role), fmt::format("{} holds {} of {} rows", key, hot, total));
-}
 
-void report_balance() {
+  void report_balance() {
     std::vector<double> costs;
     for (size_t worker = 0; worker < workers_; ++worker) {
       costs.push_back(worker_cost(join_.profile_of("sort_private").workers[worker].tuples,

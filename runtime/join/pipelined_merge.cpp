@@ -13,18 +13,23 @@ void run_pipelined_merge(RunningJoin& join) {
   std::vector<PrivateRun> runs(join.cluster_count());
   PerWorker<RadixSorter> sorters(context);
   context.phase("sort_private", runs.size(), [&](Worker& worker, size_t cluster) {
-    runs[cluster] = PrivateRun(join, worker, sorters.of(worker, context.memory(), join.private_input.words()), join.private_input.pieces_of(cluster));
+    runs[cluster] = PrivateRun(join, worker, sorters.of(worker, context.memory(), join.private_input.words()),
+                               join.private_input.pieces_of(cluster));
     worker.counters->tuples += runs[cluster].records().count;
   });
   join.private_input.clusters().clear();
 
   PerWorker<RunFormer> formers(context);
-  const auto former = [&](const Worker& worker) -> RunFormer& { return formers.of(worker, context.memory(), others.words(), KeyBits{join.coding.shift()}); };
+  const auto former = [&](const Worker& worker) -> RunFormer& {
+    return formers.of(worker, context.memory(), others.words(), KeyBits{join.coding.shift()});
+  };
   std::vector<WorkerCounters>& counters = join.profile_of("merge").workers;
   const auto merging = [&](Worker& worker) {
     return [&](Records sorted) {
       join.with_output(worker, [&](JoinOutput& output) {
-        split_by_cluster(sorted, others.words(), join.cluster_bits, [&](size_t cluster, Records piece) { runs[cluster].merge_once(join, piece, output); });
+        split_by_cluster(sorted, others.words(), join.cluster_bits, [&](size_t cluster, Records piece) {
+          runs[cluster].merge_once(join, piece, output);
+        });
       });
       counters[worker.id].tuples += sorted.count;
     };

@@ -18,10 +18,10 @@ class RuntimeJoinStream final : public Stream {
   void run(Sink& sink) override {
     RunningJoin join(context_, specification_, *left_, *right_, schema(), sink);
     if (join.public_input.arrival() == MultiwayJoin::pipelined) {
- run_pipelined_merge(join);
- return join.emit_unkeyed();
-}
- switch (specification_.algorithm) {
+      run_pipelined_merge(join);
+      return join.emit_unkeyed();
+    }
+    switch (specification_.algorithm) {
       case JoinAlgorithm::b_mpsm: run_b_mpsm(join); break;
       case JoinAlgorithm::p_mpsm: run_p_mpsm(join); break;
       case JoinAlgorithm::d_mpsm: run_d_mpsm(join); break;
@@ -67,7 +67,8 @@ Block RunningJoin::make_flags(const JoinInput& input, size_t count) const {
 }
 
 void RunningJoin::fill_morsel(Worker& worker, const std::function<void(JoinOutput&)>& body) {
-  JoinOutput& output = outputs_.of(worker, context.memory(), specification, schema_, coding, private_input, public_input);
+  JoinOutput& output =
+      outputs_.of(worker, context.memory(), specification, schema_, coding, private_input, public_input);
   output.begin(worker, sink_);
   body(output);
   output.flush();
@@ -79,8 +80,11 @@ void RunningJoin::with_output(Worker& worker, const std::function<void(JoinOutpu
   sink_.end_morsel(worker);
 }
 
-void RunningJoin::output_phase(std::string_view name, size_t tasks, const std::function<void(Worker&, size_t, JoinOutput&)>& body) {
-  run_morsels(context, name, tasks, sink_, [&](Worker& worker, size_t task) { fill_morsel(worker, [&](JoinOutput& output) { body(worker, task, output); }); });
+void RunningJoin::output_phase(std::string_view name, size_t tasks,
+                               const std::function<void(Worker&, size_t, JoinOutput&)>& body) {
+  run_morsels(context, name, tasks, sink_, [&](Worker& worker, size_t task) {
+    fill_morsel(worker, [&](JoinOutput& output) { body(worker, task, output); });
+  });
 }
 
 void RunningJoin::emit_flagged(const JoinInput& input, const std::vector<FlaggedRecords>& pieces) {

@@ -44,7 +44,7 @@ class RunningJoin {
  private:
   void fill_morsel(Worker& worker, const std::function<void(JoinOutput&)>& body);
 
- const Schema& schema_;
+  const Schema& schema_;
   Sink& sink_;
   PerWorker<JoinOutput> outputs_;
 };

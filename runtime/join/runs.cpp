@@ -14,7 +14,8 @@ void lay_out(RunningJoin& join, const JoinInput& input, Run& run) {
   }
 }
 
-// Run i takes the ith sorted piece of each cluster, where it lies (Albutiu, Kemper and Neumann, 2013, section 4.3).
+// Run i takes the ith sorted piece of each cluster, where it lies (Albutiu, Kemper and Neumann, 2013,
+// section 4.3).
 std::vector<Run> concatenate_runs(RunningJoin& join, const JoinInput& input, std::string_view phase) {
   std::vector<Run> runs;
   for (size_t cluster = 0; cluster < join.cluster_count(); ++cluster) {
@@ -44,8 +45,12 @@ std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string
   context.phase(phase, [&](Worker& worker) {
     const Clusters* own = input.clusters().find(worker.id);
     if (own == nullptr || own->records() == 0) return;
-    Run& run = runs[worker.id] = {{}, own->records(), worker.node, Block(context.memory(), own->records() * input.words() * sizeof(uint64_t))};
-    for (size_t cluster = 0; cluster < own->count(); ++cluster) run.clusters.push_back({nullptr, own->records_in(cluster)});
+    Run& run = runs[worker.id] = {{},
+                                  own->records(),
+                                  worker.node,
+                                  Block(context.memory(), own->records() * input.words() * sizeof(uint64_t))};
+    for (size_t cluster = 0; cluster < own->count(); ++cluster)
+      run.clusters.push_back({nullptr, own->records_in(cluster)});
     lay_out(join, input, run);
     worker.counters->tuples += run.count;
   });
@@ -59,7 +64,8 @@ std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string
       for (size_t cluster = 0; (cluster = next_cluster[owner]++) < join.cluster_count();) {
         pieces.clear();
         input.clusters().find(owner)->list(cluster, pieces);
-        input.sort(worker, sorter, pieces, join.cluster_key(), const_cast<uint64_t*>(run.clusters[cluster].words));
+        input.sort(worker, sorter, pieces, join.cluster_key(),
+                   const_cast<uint64_t*>(run.clusters[cluster].words));
         count_read(worker, run.node, count_records(pieces) * input.words() * sizeof(uint64_t));
         if (turn > 0) worker.counters->tuples_taken_over += count_records(pieces);
       }
@@ -77,16 +83,20 @@ std::vector<FlaggedRecords> records_of(const std::vector<Run>& runs) {
 }
 
 PrivateRun::PrivateRun(const RunningJoin& join, FlaggedRecords sorted)
-    : records_(sorted), keys_(join.context.memory(), {sorted.words, sorted.count}, join.private_input.words(), join.coding.shift()) {}
+    : records_(sorted),
+      keys_(join.context.memory(), {sorted.words, sorted.count}, join.private_input.words(),
+            join.coding.shift()) {}
 
-PrivateRun::PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces) {
+PrivateRun::PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter,
+                       std::span<const Records> pieces) {
   const size_t count = count_records(pieces);
   if (count == 0) return;
   owned_records_ = Block(join.context.memory(), count * join.private_input.words() * sizeof(uint64_t));
   owned_flags_ = join.make_flags(join.private_input, count);
   join.private_input.sort(worker, sorter, pieces, join.cluster_key(), owned_records_.as<uint64_t>());
   records_ = {owned_records_.as<uint64_t>(), count, owned_flags_.as<uint8_t>()};
-  keys_ = SortedKeys(join.context.memory(), {records_.words, count}, join.private_input.words(), join.coding.shift());
+  keys_ = SortedKeys(join.context.memory(), {records_.words, count}, join.private_input.words(),
+                     join.coding.shift());
 }
 
 void PrivateRun::merge(const RunningJoin& join, FlaggedRecords others, JoinOutput& output) const {

@@ -26,7 +26,8 @@ class PrivateRun {
   // `sorted` outlives this.
   PrivateRun(const RunningJoin& join, FlaggedRecords sorted);
   // Sorts `pieces`, which are of one cluster, into memory of its own.
-  PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces);
+  PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter,
+             std::span<const Records> pieces);
 
   const FlaggedRecords& records() const { return records_; }
   // Gives `output` the pairs with equal sort keys. `others` are sorted public records.

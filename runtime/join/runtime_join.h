@@ -34,9 +34,9 @@ struct JoinSpecification {
   std::vector<JoinColumn> residual_columns;
   BothSides<double> estimated_rows{};
   bool inputs_ascend = false;  // Both do, in a lone key that is never NULL.
- bool keeps_order = false;  // Only for an inner streaming merge of such inputs.
- // How an input that is another join's result is taken.
- BothSides<MultiwayJoin> arrival{{MultiwayJoin::sequential, MultiwayJoin::sequential}};
+  bool keeps_order = false;    // Only for an inner streaming merge of such inputs.
+  // How an input that is another join's result is taken.
+  BothSides<MultiwayJoin> arrival{{MultiwayJoin::sequential, MultiwayJoin::sequential}};
 };
 
 // Whether records can hold these keys themselves. Otherwise they hold a hash.

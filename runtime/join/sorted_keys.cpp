@@ -11,16 +11,20 @@ namespace {
 void extract_keys(Records records, size_t record_words, unsigned shift, uint32_t* keys) {
   visit_record_words(record_words, [&](auto words) {
     vectorized([=] {
-      for (size_t i = 0; i < records.count; ++i) keys[i] = static_cast<uint32_t>(records.words[i * words] >> shift);
+      for (size_t i = 0; i < records.count; ++i)
+        keys[i] = static_cast<uint32_t>(records.words[i * words] >> shift);
     });
   });
 }
 
 }  // namespace
 
-SortedKeys::SortedKeys(MemoryBudget& budget, Records sorted, size_t record_words, unsigned shift) : count_(sorted.count), shift_(shift) {
+SortedKeys::SortedKeys(MemoryBudget& budget, Records sorted, size_t record_words, unsigned shift)
+    : count_(sorted.count), shift_(shift) {
   if (count_ == 0) return;
-  if (count_ > INT32_MAX) throw Error(sqlstate::program_limit_exceeded, "more than 2^31 rows of a join's smaller input have nearly the same key");
+  if (count_ > INT32_MAX)
+    throw Error(sqlstate::program_limit_exceeded,
+                "more than 2^31 rows of a join's smaller input have nearly the same key");
   keys_ = Block(budget, (count_ + merge_padding) * sizeof(uint32_t));
   auto* keys = keys_.as<uint32_t>();
   extract_keys(sorted, record_words, shift, keys);

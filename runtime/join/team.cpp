@@ -1,6 +1,6 @@
-// MPSM teams (Albutiu, Kemper and Neumann, 2013, section 4.4) and hash teams (Graefe, Bunker and Cooper, 1998).
-// All inputs are partitioned alike before any is joined. One pass over each partition of the largest then finds
-// its partners in all the others, so that no intermediate result ever exists.
+// MPSM teams (Albutiu, Kemper and Neumann, 2013, section 4.4) and hash teams (Graefe, Bunker and Cooper,
+// 1998). All inputs are partitioned alike before any is joined. One pass over each partition of the largest
+// then finds its partners in all the others, so that no intermediate result ever exists.
 #include "runtime/join/team.h"
 
 #include <algorithm>
@@ -18,17 +18,24 @@ namespace {
 
 KeyCoding coding_for(const std::vector<StreamPtr>& inputs) {
   Schema key{{inputs[0]->schema()[0].type, false, no_integers}};
-  for (const StreamPtr& input : inputs) key[0].range = hull(*key[0].range, input->schema()[0].range.value_or(range_of_width(std::min<size_t>(key[0].type.width(), 8))));
+  for (const StreamPtr& input : inputs)
+    key[0].range =
+        hull(*key[0].range,
+             input->schema()[0].range.value_or(range_of_width(std::min<size_t>(key[0].type.width(), 8))));
   return {key, key, std::array{NullKeys::never_match}};
 }
 
 // One input's records of one partition, in groups by sort key or by hash.
 class Member {
  public:
-  Member(MemoryBudget& budget, const Worker& worker, const JoinInput& input, size_t cluster, KeyBits key, bool hashes) : words_(input.words()), low_(key.low) {
+  Member(MemoryBudget& budget, const Worker& worker, const JoinInput& input, size_t cluster, KeyBits key,
+         bool hashes)
+      : words_(input.words()), low_(key.low) {
     const std::vector<Records> pieces = input.pieces_of(cluster);
     const size_t count = count_records(pieces);
-    if (count > INT32_MAX) throw Error(sqlstate::program_limit_exceeded, "more than 2^31 rows of a join's input have nearly the same key");
+    if (count > INT32_MAX)
+      throw Error(sqlstate::program_limit_exceeded,
+                  "more than 2^31 rows of a join's input have nearly the same key");
     memory_ = Block(budget, count * words_ * sizeof(uint64_t));
     if (hashes) {
       group_by_hash(budget, pieces, count);
@@ -73,13 +80,17 @@ class Member {
     std::fill_n(starts, buckets + 1, 0);
     const auto for_each_record = [&](auto body) {
       for (const Records piece : pieces) {
-        for (const uint64_t* record = piece.words; record != piece.words + piece.count * words_; record += words_) body(record, starts[bucket_of(*record)]);
+        for (const uint64_t* record = piece.words; record != piece.words + piece.count * words_;
+             record += words_)
+          body(record, starts[bucket_of(*record)]);
       }
     };
     for_each_record([](const uint64_t*, uint32_t& size) { ++size; });
     std::inclusive_scan(starts, starts + buckets + 1, starts);
     visit_record_words(words_, [&](auto words) {
-      for_each_record([&](const uint64_t* record, uint32_t& place) { std::copy_n(record, words(), memory_.as<uint64_t>() + --place * words); });
+      for_each_record([&](const uint64_t* record, uint32_t& place) {
+        std::copy_n(record, words(), memory_.as<uint64_t>() + --place * words);
+      });
     });
   }
 
@@ -93,8 +104,17 @@ class Member {
 // Joins one partition. A row is a position in each input; each level adds one input to a batch of rows.
 class PartitionJoin {
  public:
-  PartitionJoin(const TeamSpecification& team, const std::deque<JoinInput>& inputs, std::span<const size_t> order, unsigned key_bits, Worker& worker, Sink& sink, const BatchBuffer& rows)
-      : team_(team), inputs_(inputs), order_(order), key_shift_(64 - key_bits), worker_(worker), sink_(sink), rows_(rows), positions_(order.size() * order.size()) {}
+  PartitionJoin(const TeamSpecification& team, const std::deque<JoinInput>& inputs,
+                std::span<const size_t> order, unsigned key_bits, Worker& worker, Sink& sink,
+                const BatchBuffer& rows)
+      : team_(team),
+        inputs_(inputs),
+        order_(order),
+        key_shift_(64 - key_bits),
+        worker_(worker),
+        sink_(sink),
+        rows_(rows),
+        positions_(order.size() * order.size()) {}
 
   void join(Records probes) {
     probes_ = probes.words;
@@ -121,13 +141,15 @@ class PartitionJoin {
     size_t found = 0;
     const auto pass_on = [&] {
       for (size_t rank = 0; rank <= level; ++rank) {
-        std::transform(parents, parents + found, at(level + 1, rank), [from = at(level, rank)](uint32_t parent) { return from[parent]; });
+        std::transform(parents, parents + found, at(level + 1, rank),
+                       [from = at(level, rank)](uint32_t parent) { return from[parent]; });
       }
       extend(level + 1, std::exchange(found, 0));
     };
     for (uint32_t row = 0; row < count; ++row) {
       const uint64_t key = probes_[probes[row] * probe_words];
-      for (uint32_t candidate = member.first[probes[row]], end = member.end[probes[row]]; candidate < end; ++candidate) {
+      for (uint32_t candidate = member.first[probes[row]], end = member.end[probes[row]]; candidate < end;
+           ++candidate) {
         parents[found] = row;
         partners[found] = candidate;
         found += (records[candidate * words] ^ key) >> key_shift_ == 0 ? 1 : 0;
@@ -141,7 +163,8 @@ class PartitionJoin {
     for (size_t i = 0; i < team_.output.size(); ++i) {
       const auto [input, column] = team_.output[i];
       const auto rank = static_cast<size_t>(std::ranges::find(order_, input) - order_.begin());
-      inputs_[input].layout().unpack(column, rank == 0 ? probes_ : members[rank - 1].records(), at(members.size(), rank), count, rows_[i]);
+      inputs_[input].layout().unpack(column, rank == 0 ? probes_ : members[rank - 1].records(),
+                                     at(members.size(), rank), count, rows_[i]);
     }
     sink_.consume(worker_, rows_.batch(count));
   }
@@ -160,13 +183,20 @@ class PartitionJoin {
 class TeamStream final : public Stream {
  public:
   TeamStream(OperatorContext& context, Schema schema, std::vector<StreamPtr> streams, TeamSpecification team)
-      : Stream(std::move(schema)), context_(context), streams_(std::move(streams)), team_(std::move(team)), coding_(coding_for(streams_)), order_(streams_.size()) {
+      : Stream(std::move(schema)),
+        context_(context),
+        streams_(std::move(streams)),
+        team_(std::move(team)),
+        coding_(coding_for(streams_)),
+        order_(streams_.size()) {
     std::iota(order_.begin(), order_.end(), 0);
-    std::swap(order_[0], order_[static_cast<size_t>(std::ranges::max_element(team_.estimated_rows) - team_.estimated_rows.begin())]);
+    std::swap(order_[0], order_[static_cast<size_t>(std::ranges::max_element(team_.estimated_rows) -
+                                                    team_.estimated_rows.begin())]);
   }
 
   void run(Sink& sink) override {
-    const unsigned bits = std::min(64 - coding_.shift(), Clusters::bits_for(team_.estimated_rows[order_[0]], 1, context_.worker_count()));
+    const unsigned bits = std::min(64 - coding_.shift(), Clusters::bits_for(team_.estimated_rows[order_[0]],
+                                                                            1, context_.worker_count()));
     const KeyBits key{coding_.shift(), 64 - bits};
     std::deque<JoinInput> inputs;
     for (size_t i = 0; i < streams_.size(); ++i) {
@@ -178,23 +208,29 @@ class TeamStream final : public Stream {
     }
     MemoryBudget& memory = context_.memory();
     const size_t words = inputs[order_[0]].words();
-    run_morsels(context_, team_.hashes ? "build_and_probe" : "sort_and_merge", size_t{1} << bits, sink, [&](Worker& worker, size_t cluster) {
-      if (std::ranges::any_of(inputs, [&](const JoinInput& input) { return input.records_in(cluster) == 0; })) return;
-      const BatchBuffer rows(memory, schema());
-      PartitionJoin partition(team_, inputs, order_, coding_.bits(), worker, sink, rows);
-      for (const size_t input : std::span(order_).subspan(1)) partition.members.emplace_back(memory, worker, inputs[input], cluster, key, team_.hashes);
-      std::vector<Records> pieces = inputs[order_[0]].pieces_of(cluster);
-      const size_t count = count_records(pieces);
-      const Block sorted(memory, team_.hashes ? 0 : count * words * sizeof(uint64_t));
-      if (!team_.hashes) {
-        RadixSorter(memory, words).sort(worker, pieces, key, sorted.as<uint64_t>());
-        pieces = {{sorted.as<uint64_t>(), count}};
-      }
-      for (const Records piece : pieces) {
-        for (size_t done = 0; done < piece.count; done += batch_capacity) partition.join({piece.words + done * words, std::min(batch_capacity, piece.count - done)});
-      }
-      worker.counters->tuples += count;
-    });
+    run_morsels(
+        context_, team_.hashes ? "build_and_probe" : "sort_and_merge", size_t{1} << bits, sink,
+        [&](Worker& worker, size_t cluster) {
+          if (std::ranges::any_of(inputs,
+                                  [&](const JoinInput& input) { return input.records_in(cluster) == 0; }))
+            return;
+          const BatchBuffer rows(memory, schema());
+          PartitionJoin partition(team_, inputs, order_, coding_.bits(), worker, sink, rows);
+          for (const size_t input : std::span(order_).subspan(1))
+            partition.members.emplace_back(memory, worker, inputs[input], cluster, key, team_.hashes);
+          std::vector<Records> pieces = inputs[order_[0]].pieces_of(cluster);
+          const size_t count = count_records(pieces);
+          const Block sorted(memory, team_.hashes ? 0 : count * words * sizeof(uint64_t));
+          if (!team_.hashes) {
+            RadixSorter(memory, words).sort(worker, pieces, key, sorted.as<uint64_t>());
+            pieces = {{sorted.as<uint64_t>(), count}};
+          }
+          for (const Records piece : pieces) {
+            for (size_t done = 0; done < piece.count; done += batch_capacity)
+              partition.join({piece.words + done * words, std::min(batch_capacity, piece.count - done)});
+          }
+          worker.counters->tuples += count;
+        });
   }
 
  private:
@@ -207,12 +243,16 @@ class TeamStream final : public Stream {
 
 }  // namespace
 
-bool team_keys_are_exact(const std::vector<StreamPtr>& inputs) { return coding_for(inputs).form() != KeyCoding::Form::hashed; }
+bool team_keys_are_exact(const std::vector<StreamPtr>& inputs) {
+  return coding_for(inputs).form() != KeyCoding::Form::hashed;
+}
 
-StreamPtr make_team(OperatorContext& context, std::vector<StreamPtr> inputs, TeamSpecification specification) {
+StreamPtr make_team(OperatorContext& context, std::vector<StreamPtr> inputs,
+                    TeamSpecification specification) {
   Schema schema;
   for (const auto& [input, column] : specification.output) schema.push_back(inputs[input]->schema()[column]);
-  return std::make_unique<TeamStream>(context, std::move(schema), std::move(inputs), std::move(specification));
+  return std::make_unique<TeamStream>(context, std::move(schema), std::move(inputs),
+                                      std::move(specification));
 }
 
 }  // namespace tenon::engine

@@ -22,6 +22,14 @@ BOUNDS = [
 ]
 
 
+BANDS = [
+    "{0} BETWEEN {1} % 99 - 2 AND {1} % 99 + 1",
+    "{0} < {3} AND {1} <= {2}",
+    "abs({0} % 99 - {1} % 99) < 3",
+    "sqrt(({0} % 99 - {1} % 99) ^ 2 + ({2} % 99 - {3} % 99) ^ 2) <= 5",
+]
+
+
 class Generator:
     def __init__(self, random: Random, tables: list[Table]) -> None:
         self.random = random
@@ -81,6 +89,12 @@ class Generator:
         if kind != "interval" and self.chance(0.3):
             return node("(({0}) ORDER BY 1 LIMIT 1)", self.query_without_order([kind], outer), kind=kind)
         source, scope = self.source(outer)
+        if kind != "interval" and self.chance(0.3):
+            symbol, direction = self.random.choice([("<=", "DESC"), ("<", "DESC"), (">=", ""), (">", "DESC")])
+            nearest = f"(SELECT {{0}} FROM {{1}} WHERE {{0}} {symbol} {{2}} AND {{3}} ORDER BY 1 {direction} LIMIT 1)"
+            return node(
+                nearest, self.leaf(kind, scope), source, self.leaf(kind, outer), self.link(scope, outer), kind=kind
+            )
         return node(
             "(SELECT {0} FROM {1} {2})",
             self.aggregate(kind, scope),
@@ -146,6 +160,9 @@ class Generator:
             self.expression(kind, second, self.chance(0.15)),
             kind="boolean",
         )
+        if self.chance(0.2):
+            band = self.random.choice(BANDS)
+            link = node(band, *(self.leaf("integer", side) for side in (first, second) * 2), kind="boolean")
         if self.chance(0.6):
             return link
         more = self.link(first, second) if self.chance(0.4) else self.expression("boolean", first + second, 1)

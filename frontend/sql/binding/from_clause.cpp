@@ -9,6 +9,7 @@
 #include "frontend/sql/limits.h"
 #include "frontend/sql/parser.h"
 #include "runtime/parallel/query_context.h"
+#include "runtime/types/numeric.h"
 #include "runtime/types/spelling.h"
 
 namespace tenon::engine {
@@ -163,7 +164,9 @@ BoundFrom StatementBinder::bind_join(const ast::TableReference& item, Scope* out
   }
   BoundFrom right = bind_table(*item.right, outer, before);
   JoinKind kind = kind_of(item.join_type);
-  if (item.natural || !item.using_columns.empty()) {
+  if (item.asof) {
+    left = placed_at(item.offset, [&] { return join_asof(item, outer, std::move(left), std::move(right)); });
+  } else if (item.natural || !item.using_columns.empty()) {
     left = join_using(item, kind, std::move(left), std::move(right));
   } else {
     Scope scope{outer, left.names};
@@ -192,6 +195,72 @@ BoundFrom StatementBinder::bind_join(const ast::TableReference& item, Scope* out
   }
   if (item.alias.name.text.empty()) return left;
   return name_relation(std::move(left.plan), std::move(left.names.columns), {}, item.alias);
+}
+
+BoundFrom StatementBinder::join_asof(const ast::TableReference& item, Scope* outer, BoundFrom left,
+                                     BoundFrom right) {
+  Scope scope{outer, left.names};
+  scope.names.add(right.names, item.right->offset);
+  scope.forbids_aggregates = scope.forbids_windows = "JOIN conditions";
+  ExpressionList conditions = conjuncts_of(bind_condition(*item.condition, scope, "JOIN/ON"));
+  ExpressionList inequalities;
+  const ColumnSet right_columns = output_columns(*right.plan);
+  for (const ExpressionPtr& condition : conditions) {
+    const bool is_inequality = condition->kind == ExpressionKind::comparison &&
+                               condition->comparison >= Comparison::less &&
+                               condition->comparison <= Comparison::greater_equal;
+    if (is_inequality &&
+        as_join_key(*make_comparison(Comparison::equal, condition->operands[0], condition->operands[1]),
+                    right_columns))
+      inequalities.push_back(condition);
+  }
+  if (inequalities.size() != 1) {
+    throw Error(sqlstate::syntax_error, "ASOF JOIN needs exactly one inequality between its two sides")
+        .with_hint("For instance ON a.symbol = b.symbol AND a.time >= b.time.");
+  }
+  const ExpressionPtr nearest = inequalities[0];
+  if (nearest->operands[0]->type.width() > sizeof(int64_t))
+    refuse("ASOF JOIN on type " + nearest->operands[0]->type.name(), item.condition->offset);
+  if (item.tolerance) {
+    const size_t later = nearest->comparison >= Comparison::greater ? 0 : 1;
+    const ExpressionPtr allowed = bind(*item.tolerance, scope);
+    const auto widened = [&](const ExpressionPtr& value) {
+      const bool is_date_in_interval = value->type.id == TypeId::date && !allowed->type.is_number();
+      return typing_.cast(value, is_date_in_interval        ? TypeId::timestamp
+                                 : value->type.is_integer() ? as_numeric(value->type)
+                                                            : value->type);
+    };
+    conditions.push_back(typing_.compare(
+        Comparison::less_equal,
+        typing_.call("-", {widened(nearest->operands[later]), widened(nearest->operands[1 - later])}),
+        allowed));
+  }
+  if (!scope.subqueries.empty() || free_columns(*right.plan).intersects(output_columns(*left.plan)))
+    refuse("ASOF JOIN with a subquery in its condition, or with LATERAL,", item.offset);
+  // The nearest partner is found first, and only then judged by the tolerance. Beyond it, all others are too.
+  const Column present = add_marker(right.plan, *pool_);
+  add_join(left.plan, JoinKind::left, std::move(right.plan),
+           {conditions.begin(), conditions.end() - (item.tolerance ? 1 : 0)});
+  left.plan->as<Join>().nearest = nearest;
+  const ExpressionPtr is_partner =
+      item.tolerance ? make_and({make_column(present), conditions.back()}) : make_column(present);
+  if (item.join_type == ast::JoinType::inner) add_filter(left.plan, conjuncts_of(is_partner));
+  if (item.join_type == ast::JoinType::inner || !item.tolerance)
+    return {std::move(left.plan), std::move(scope.names)};
+
+  std::vector<Assignment> masked{{pool_->add("fresh", TypeId::boolean), is_partner}};
+  Renaming renaming;
+  for (const Column column : right.names.all_columns()) {
+    masked.push_back({renaming[column] = pool_->add_like(column),
+                      make_case({make_column(masked[0].column), make_column(column),
+                                 make_constant(Value::null(column->type))})});
+  }
+  add_map(left.plan, std::move(masked));
+  for (NamedColumn& named : scope.names.columns) named.column = renamed(named.column, renaming);
+  for (Names::Relation& relation : scope.names.relations) {
+    for (NamedColumn& named : relation.columns) named.column = renamed(named.column, renaming);
+  }
+  return {std::move(left.plan), std::move(scope.names)};
 }
 
 BoundFrom StatementBinder::join_using(const ast::TableReference& item, JoinKind kind, BoundFrom left,

@@ -93,6 +93,7 @@ class StatementBinder {
   BoundFrom bind_named(const ast::TableReference& item);
   BoundFrom bind_view(const View& view, const ast::TableReference& item);
   BoundFrom bind_join(const ast::TableReference& item, Scope* outer, const Names& lateral);
+  BoundFrom join_asof(const ast::TableReference& item, Scope* outer, BoundFrom left, BoundFrom right);
   BoundFrom join_using(const ast::TableReference& item, JoinKind kind, BoundFrom left, BoundFrom right);
   static BoundFrom name_relation(OperatorPtr plan, std::vector<NamedColumn> columns, const std::string& name,
                                  const ast::Alias& alias);

@@ -45,7 +45,8 @@ void QueryParser::join_keywords(ast::TableReference& join) {
   using ast::JoinType;
   refuse_any({"positional join", "right semi", "right anti"});
   if (accept("cross")) return expect("join");
-  if (at("asof")) refuse("ASOF JOIN");
+  refuse_any({"asof right", "asof full", "asof left semi", "asof left anti"});
+  join.asof = accept("asof");
   join.natural = accept("natural");
   if (accept_any({"semi", "left semi"})) {
     join.join_type = JoinType::semi;
@@ -65,7 +66,9 @@ void QueryParser::join_keywords(ast::TableReference& join) {
 void QueryParser::join_condition(ast::TableReference& join) {
   if (accept("on")) {
     join.condition = expression();
+    if (join.asof && accept("tolerance")) join.tolerance = expression();
   } else if (accept("using")) {
+    if (join.asof) refuse("ASOF JOIN with USING", "Write the condition after ON.");
     join.using_columns = column_list();
     if (at("as")) refuse("an alias for USING");
   } else {
