@@ -1,4 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
+include(cmake/prerequisites.cmake)
 project(tenon VERSION 0.1.0 LANGUAGES C CXX) # LLVM's package needs C.
 
 set(CMAKE_CXX_STANDARD 20)
@@ -7,6 +8,7 @@ set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 option(TENON_BUILD_TESTS "Build the tests and the kernel benchmarks" ON)
 
 find_program(CCACHE ccache)
@@ -20,12 +22,15 @@ find_package(fmt REQUIRED)
 find_package(hwy CONFIG REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(RUNTIME_LIBRARIES REQUIRED IMPORTED_TARGET numa re2 libmd libutf8proc libxxhash zlib libzstd)
+pkg_check_modules(UTF8PROC REQUIRED IMPORTED_TARGET libutf8proc)
 pkg_check_modules(LIBEDIT REQUIRED IMPORTED_TARGET libedit)
 find_library(CCTZ cctz REQUIRED)
 llvm_map_components_to_libnames(LLVM_LIBRARIES orcjit passes native)
 
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -ffunction-sections)
 add_link_options(-fuse-ld=lld -B${LLVM_TOOLS_BINARY_DIR} -Wl,--gc-sections)
+# An RPATH, unlike a RUNPATH, also serves the libraries that a package brings along.
+add_link_options(-Wl,--disable-new-dtags)
 
 # Sets `variable` to the C++ sources under the given folders.
 function(tenon_sources variable)
@@ -52,15 +57,25 @@ tenon_library(tenon_codegen codegen)
 target_include_directories(tenon_codegen SYSTEM PRIVATE ${LLVM_INCLUDE_DIRS})
 target_link_libraries(tenon_codegen PUBLIC tenon_algebra PRIVATE ${LLVM_LIBRARIES})
 
-tenon_library(tenon_frontend frontend/sql frontend/api)
-target_compile_definitions(tenon_frontend PRIVATE TENON_VERSION="${PROJECT_VERSION}")
-target_link_libraries(tenon_frontend PUBLIC tenon_codegen)
+# The library shows only what tenon.h declares, so that it can share a process with another LLVM.
+tenon_sources(frontend_sources frontend/sql frontend/api)
+add_library(tenon_shared SHARED ${frontend_sources})
+set_target_properties(tenon_shared PROPERTIES OUTPUT_NAME tenon EXPORT_NAME tenon)
+target_compile_definitions(tenon_shared PRIVATE TENON_VERSION="${PROJECT_VERSION}")
+target_compile_features(tenon_shared PUBLIC cxx_std_20)
+target_include_directories(tenon_shared PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}> $<INSTALL_INTERFACE:include>)
+target_link_libraries(tenon_shared PRIVATE tenon_codegen)
+target_link_options(tenon_shared PRIVATE -Wl,--exclude-libs,ALL -Wl,-Bsymbolic-functions)
 
 tenon_sources(shell_sources frontend/shell)
 add_executable(tenon ${shell_sources})
-target_link_libraries(tenon PRIVATE tenon_frontend PkgConfig::LIBEDIT)
+target_link_libraries(tenon PRIVATE tenon_shared fmt::fmt PkgConfig::LIBEDIT PkgConfig::UTF8PROC)
 
+if(SKBUILD)
+  add_subdirectory(frontend/python)
+endif()
 add_subdirectory(runtime/parquet_plugin)
+include(cmake/install.cmake)
 
 if(TENON_BUILD_TESTS)
   enable_testing()

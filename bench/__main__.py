@@ -4,10 +4,10 @@ import argparse
 import os
 import sys
 
-from bench import files, joins, papers
+from bench import arrow, files, joins, papers
 from bench.tpch import suite as tpch
 
-SUITES = {"tpch": tpch, "joins": joins, "papers": papers, "files": files}
+SUITES = {"tpch": tpch, "joins": joins, "papers": papers, "files": files, "arrow": arrow}
 
 
 def main() -> None:

@@ -146,7 +146,9 @@ def tuples(lab: Laboratory) -> None:
         payload = "".join(f"(hash(i, {word}) >> 1)::bigint AS w{word}, " for word in words) + uniform(9)
         lab.load(r=table(lab.rows, key_of("i"), payload), s=table(4 * lab.rows, key_of(uniform(1, lab.rows)), payload))
         extremes = "".join(f", max(r.w{word}), max(s.w{word})" for word in words)
-        rows[f"{size} bytes"] = lab.time(algorithms("auto", "p_mpsm", "radix_hash", "hash"), PAPER_QUERY.replace(" FROM", f"{extremes} FROM"))
+        rows[f"{size} bytes"] = lab.time(
+            algorithms("auto", "p_mpsm", "radix_hash", "hash"), PAPER_QUERY.replace(" FROM", f"{extremes} FROM")
+        )
     show("tuples", "Size of a tuple", rows)
 
 

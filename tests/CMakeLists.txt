@@ -18,7 +18,7 @@ endforeach()
 tenon_sources(api_sources api)
 add_executable(api_tests ${api_sources})
 target_compile_options(api_tests PRIVATE -O1)
-target_link_libraries(api_tests PRIVATE tenon_frontend GTest::gtest_main)
+target_link_libraries(api_tests PRIVATE tenon_shared GTest::gtest_main)
 add_test(NAME api COMMAND api_tests)
 
 # For numa/run; it fails on a machine with one node.

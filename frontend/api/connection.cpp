@@ -7,6 +7,8 @@
 #include "frontend/api/statement_runner.h"
 #include "frontend/sql/parser.h"
 #include "frontend/sql/syntax/keywords.h"
+#include "runtime/io/arrow/batches.h"
+#include "runtime/io/arrow/columns.h"
 #include "runtime/types/utf8.h"
 
 namespace tenon {
@@ -122,6 +124,47 @@ const RowBatch* Result::next() {
   return &*state.batch;
 }
 
+void Result::export_arrow(ArrowArrayStream& out) && {
+  struct Exported {
+    static Exported& of(ArrowArrayStream* stream) { return *static_cast<Exported*>(stream->private_data); }
+    const engine::Execution::Outcome& outcome() const { return result.state_->execution.outcome; }
+
+    int guard(const std::function<void()>& body) {
+      try {
+        with_public_errors({}, body);
+        return 0;
+      } catch (const Error& error) {
+        failure = error.code() + ": " + error.message();
+      } catch (const std::exception& error) {
+        failure = error.what();
+      }
+      return EIO;
+    }
+
+    Result result;
+    std::string failure;
+  };
+  out.private_data = new Exported{std::move(*this)};
+  out.get_last_error = [](ArrowArrayStream* stream) { return Exported::of(stream).failure.c_str(); };
+  out.get_schema = [](ArrowArrayStream* stream, ArrowSchema* schema) {
+    Exported& own = Exported::of(stream);
+    return own.guard([&] { engine::export_schema(own.outcome().names, own.outcome().schema, *schema); });
+  };
+  out.get_next = [](ArrowArrayStream* stream, ArrowArray* array) {
+    Exported& own = Exported::of(stream);
+    return own.guard([&] {
+      engine::Owned<ArrowArray> made;
+      if (own.result.next() != nullptr)
+        engine::export_batch(own.outcome().schema, own.result.state_->batch->rows, made);
+      *array = std::exchange<ArrowArray>(made, {});
+    });
+  };
+  out.release = [](ArrowArrayStream* stream) {
+    delete &Exported::of(stream);
+    stream->release = nullptr;
+  };
+}
+
 size_t PreparedStatement::parameter_count() const {
   return state_->syntax->parameter_count;
 }
@@ -176,6 +219,16 @@ std::string Connection::create_table_from_file(const std::string& path, const st
   execute_unseen(
       fmt::format("CREATE TABLE {} AS FROM {}", engine::quote_identifier(name), engine::quote_literal(path)));
   return name;
+}
+
+void Connection::create_table_from_arrow(const std::string& table_name, ArrowArrayStream& rows) {
+  with_public_errors({}, [&] {
+    const engine::ArrowBatches batches(rows);
+    engine::Execution(state_, [&](engine::Execution& execution, engine::QueryContext& query) {
+      engine::StatementRunner(execution, query, {})
+          .replace_table(table_name, batches.columns(), *batches.rows(query.add_operator()));
+    }).wait();
+  });
 }
 
 void Connection::execute_unseen(const std::string& sql) {

@@ -79,7 +79,8 @@ TablePtr StatementRunner::with_keys(TablePtr table, std::span<const ast::KeyDecl
       placed_at(key.name.offset, [&] { catalog.require_unused(key.name.text); });
     table = table->with_index(query_.add_operator(),
                               {key.name.text, resolve_columns(*table, key.columns), key.kind, key.method});
- if (key.method == IndexMethod::hash) table->hash_index(query_.add_operator(), table->definition().indexes.back().columns);
+    if (key.method == IndexMethod::hash)
+      table->hash_index(query_.add_operator(), table->definition().indexes.back().columns);
   }
   return table;
 }
@@ -111,6 +112,15 @@ void StatementRunner::run_one(const ast::CreateTableAs& create) {
       definition.columns.push_back({name, plan.output[definition.columns.size()]->type});
     const TablePtr empty = Table::create(session_.store->memory, std::move(definition));
     publish(catalog, create.with_data ? append(*empty, std::move(plan)) : Table::Written{empty});
+  });
+}
+
+void StatementRunner::replace_table(const std::string& name, const std::vector<ColumnDefinition>& columns,
+                                    Stream& rows) {
+  write("CREATE TABLE", [&](Catalog& catalog) {
+    may_create(catalog, {name}, ast::OnConflict::replace, ObjectKind::table);
+    publish(catalog,
+            Table::create(session_.store->memory, {name, columns})->append(query_.add_operator(), rows));
   });
 }
 

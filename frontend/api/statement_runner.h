@@ -13,6 +13,7 @@ class StatementRunner {
   StatementRunner(Execution& execution, QueryContext& query, std::vector<Value> parameters);
 
   void run(const ast::Statement& statement);
+  void replace_table(const std::string& name, const std::vector<ColumnDefinition>& columns, Stream& rows);
 
  private:
   // statement_runner.cpp

@@ -12,6 +12,8 @@
 #include <variant>
 #include <vector>
 
+struct ArrowArrayStream;  // Of Apache Arrow's C stream interface.
+
 // The public interface of tenon.
 //
 //   tenon::Database database;
@@ -120,6 +122,11 @@ class Result {
   // The next rows, valid until the next call, or null after the last. Throws if the statement fails.
   const RowBatch* next();
 
+  // Hands the remaining rows over as a stream, which the caller must release. It reports a failure as EIO,
+  // with the
+  // message "SQLSTATE: text".
+  void export_arrow(ArrowArrayStream& out) &&;
+
   // These two are known once next() has returned null. Rows are affected by INSERT, UPDATE, DELETE, COPY
   // and CREATE TABLE AS.
   std::optional<uint64_t> rows_affected() const;
@@ -196,6 +203,10 @@ class Connection {
   // Loads a CSV, TSV or Parquet file into a new table, and returns the table's name. By default that comes
   // from the file's: "Flights 2013.csv" gives flights_2013.
   std::string create_table_from_file(const std::string& path, const std::string& table_name = {});
+
+  // Copies the stream's rows into a new table, or in place of the one of that name. The caller releases the
+  // stream.
+  void create_table_from_arrow(const std::string& table_name, ArrowArrayStream& rows);
 
   // Makes the statements that are running fail with 57014; later ones are not affected. Safe from any
   // thread and from a signal handler.

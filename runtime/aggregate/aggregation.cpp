@@ -45,10 +45,10 @@ class AggregationStream final : public Stream {
         aggregation_.get());
     OperatorContext& context = aggregation_->context;
     if (aggregation_->ends_groups_with_morsels) {
- MorselEnds ends(*this, sink);
- return input_->run(ends);
-}
- run_for_effect(*input_);
+      MorselEnds ends(*this, sink);
+      return input_->run(ends);
+    }
+    run_for_effect(*input_);
     if (layout_.keys.empty()) aggregation_->table(Worker{}).lone_entry();
 
     const std::vector<GroupTable*> tables = aggregation_->tables.all();
@@ -86,28 +86,31 @@ class AggregationStream final : public Stream {
   };
 
   // Gives a worker's groups whenever it has finished a morsel.
-struct MorselEnds final : Sink {
-  MorselEnds(const AggregationStream& owner, Sink& next) : stream(owner), sink(next), scratch(owner.aggregation_->context) {}
+  struct MorselEnds final : Sink {
+    MorselEnds(const AggregationStream& owner, Sink& next)
+        : stream(owner), sink(next), scratch(owner.aggregation_->context) {}
 
-  void begin_morsel(Worker& worker) override { sink.begin_morsel(worker); }
-  void consume(Worker& /*worker*/, const Batch& /*batch*/) override {}
-  void end_morsel(Worker& worker) override {
-    GroupTable& table = stream.aggregation_->table(worker);
-    Scratch& own = scratch.of(worker, stream.aggregation_->context.memory(), stream.schema(), batch_capacity);
-    std::vector<EntryStore::Span> spans;
-    for (size_t partition = 0; partition < partition_count; ++partition) table.partition(partition).list_spans(spans);
-    const std::span<std::byte*> groups = stream.list_groups(spans, own);
-    stream.emit(worker, table.has_forgotten() ? stream.merge(worker, groups, own) : groups, own, sink);
-    table.clear();
-    sink.end_morsel(worker);
-  }
+    void begin_morsel(Worker& worker) override { sink.begin_morsel(worker); }
+    void consume(Worker& /*worker*/, const Batch& /*batch*/) override {}
+    void end_morsel(Worker& worker) override {
+      GroupTable& table = stream.aggregation_->table(worker);
+      Scratch& own =
+          scratch.of(worker, stream.aggregation_->context.memory(), stream.schema(), batch_capacity);
+      std::vector<EntryStore::Span> spans;
+      for (size_t partition = 0; partition < partition_count; ++partition)
+        table.partition(partition).list_spans(spans);
+      const std::span<std::byte*> groups = stream.list_groups(spans, own);
+      stream.emit(worker, table.has_forgotten() ? stream.merge(worker, groups, own) : groups, own, sink);
+      table.clear();
+      sink.end_morsel(worker);
+    }
 
-  const AggregationStream& stream;
-  Sink& sink;
-  PerWorker<Scratch> scratch;
-};
+    const AggregationStream& stream;
+    Sink& sink;
+    PerWorker<Scratch> scratch;
+  };
 
-std::span<std::byte*> list_groups(std::span<const EntryStore::Span> spans, Scratch& scratch) const {
+  std::span<std::byte*> list_groups(std::span<const EntryStore::Span> spans, Scratch& scratch) const {
     const std::span groups(scratch.reserve(scratch.groups, count_entries(spans)), count_entries(spans));
     auto next = groups.begin();
     for (const EntryStore::Span& span : spans) {

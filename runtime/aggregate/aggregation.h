@@ -40,7 +40,7 @@ class GroupTable {
   // Adds an entry of zeros for a key that the directory lacks.
   std::byte* add(uint64_t word);
   void clear();
- // The only group of an aggregation without keys.
+  // The only group of an aggregation without keys.
   std::byte* lone_entry() { return lone_entry_ != nullptr ? lone_entry_ : lone_entry_ = add(0); }
 
   const EntryStore& partition(size_t index) const { return partitions_[index]; }

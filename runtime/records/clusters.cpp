@@ -59,7 +59,9 @@ Clusters::Clusters(MemoryBudget& budget, size_t record_words, unsigned bits)
 uint64_t* Clusters::allocate(size_t words) {
   const size_t bytes = words * sizeof(uint64_t);
   if (slabs_.empty() || slab_used_ + bytes > slabs_.back().size()) {
-    slabs_.emplace_back(*budget_, std::max(bytes, std::min(first_slab_bytes << std::min<size_t>(slabs_.size() / 4, 16), most_slab_bytes)));
+    slabs_.emplace_back(*budget_,
+                        std::max(bytes, std::min(first_slab_bytes << std::min<size_t>(slabs_.size() / 4, 16),
+                                                 most_slab_bytes)));
     slab_used_ = 0;
   }
   return reinterpret_cast<uint64_t*>(slabs_.back().data() + std::exchange(slab_used_, slab_used_ + bytes));
@@ -70,7 +72,8 @@ void Clusters::keep_sorted(size_t cluster, Records sorted, unsigned key_shift) {
   uint64_t* words = allocate(size);
   stream_words(words, sorted.words, size);
   Chain& chain = chains_[cluster];
-  if (chain.end != words || *(words - words_) >> key_shift > sorted.words[0] >> key_shift) pieces_[cluster].push_back({words, 0});
+  if (chain.end != words || *(words - words_) >> key_shift > sorted.words[0] >> key_shift)
+    pieces_[cluster].push_back({words, 0});
   pieces_[cluster].back().capacity += size;
   chain = {words + size, words + size};
   records_ += sorted.count;

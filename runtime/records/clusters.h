@@ -21,9 +21,9 @@ class Clusters {
   Clusters(MemoryBudget& budget, size_t record_words, unsigned bits);
 
   void scatter(Records records);
- // Instead of that, for records of one cluster that are sorted by their bits from `key_shift` up. Each piece
- // is then sorted, and as long as the order allows.
- void keep_sorted(size_t cluster, Records sorted, unsigned key_shift);
+  // Instead of that, for records of one cluster that are sorted by their bits from `key_shift` up. Each piece
+  // is then sorted, and as long as the order allows.
+  void keep_sorted(size_t cluster, Records sorted, unsigned key_shift);
 
   size_t count() const { return chains_.size(); }
   size_t records() const { return records_; }
@@ -45,7 +45,7 @@ class Clusters {
   };
 
   uint64_t* allocate(size_t words);
- void extend(size_t cluster);
+  void extend(size_t cluster);
   void flush(size_t cluster);
 
   MemoryBudget* budget_;

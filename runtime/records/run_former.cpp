@@ -13,7 +13,8 @@ constexpr size_t buffer_words = size_t{128} << 10;
 
 template <size_t Words>
 void merge_two(Records a, Records b, unsigned key_shift, uint64_t* out) {
-  const uint64_t *left = a.words, *left_end = left + a.count * Words, *right = b.words, *right_end = right + b.count * Words;
+  const uint64_t *left = a.words, *left_end = left + a.count * Words, *right = b.words,
+                 *right_end = right + b.count * Words;
   for (; left != left_end && right != right_end; out += Words) {
     const bool takes_right = *right >> key_shift < *left >> key_shift;
     std::memcpy(out, takes_right ? right : left, Words * sizeof(uint64_t));
@@ -29,7 +30,8 @@ void RunFormer::add(const Worker& worker, Records batch, const Take& take) {
   size_t descents = 0;
   vectorized([&, words = words_, low = key_.low] {
     size_t count = 0;
-    for (size_t i = 1; i < batch.count; ++i) count += batch.words[i * words] >> low < batch.words[(i - 1) * words] >> low ? 1 : 0;
+    for (size_t i = 1; i < batch.count; ++i)
+      count += batch.words[i * words] >> low < batch.words[(i - 1) * words] >> low ? 1 : 0;
     descents = count;
   });
   if (descents == 0) return batch.count == 0 ? void() : take(batch);
@@ -46,7 +48,8 @@ void RunFormer::flush(const Worker& worker, const Take& take) {
   take(gathered);
 }
 
-void split_by_cluster(Records sorted, size_t record_words, unsigned bits, const std::function<void(size_t cluster, Records)>& visit) {
+void split_by_cluster(Records sorted, size_t record_words, unsigned bits,
+                      const std::function<void(size_t cluster, Records)>& visit) {
   const auto cluster_at = [&](size_t i) { return sorted.words[i * record_words] >> (64 - bits); };
   for (size_t first = 0, end = 0; first < sorted.count; first = end) {
     end = first + 1;
@@ -57,20 +60,23 @@ void split_by_cluster(Records sorted, size_t record_words, unsigned bits, const 
   }
 }
 
-void merge_pieces(const Worker& worker, MemoryBudget& budget, std::span<const Records> pieces, size_t record_words, unsigned key_shift, uint64_t* out) {
+void merge_pieces(const Worker& worker, MemoryBudget& budget, std::span<const Records> pieces,
+                  size_t record_words, unsigned key_shift, uint64_t* out) {
   worker.poll();
   if (pieces.size() < 2) return concatenate(pieces, record_words, out);
   std::array<Block, 2> merged;
   std::array<Records, 2> halves;
   for (size_t i = 0; i < 2; ++i) {
-    const std::span<const Records> half = i == 0 ? pieces.first(pieces.size() / 2) : pieces.subspan(pieces.size() / 2);
+    const std::span<const Records> half =
+        i == 0 ? pieces.first(pieces.size() / 2) : pieces.subspan(pieces.size() / 2);
     halves[i] = half[0];
     if (half.size() == 1) continue;
     merged[i] = Block(budget, count_records(half) * record_words * sizeof(uint64_t));
     merge_pieces(worker, budget, half, record_words, key_shift, merged[i].as<uint64_t>());
     halves[i] = {merged[i].as<uint64_t>(), count_records(half)};
   }
-  visit_record_words(record_words, [&](auto words) { merge_two<words>(halves[0], halves[1], key_shift, out); });
+  visit_record_words(record_words,
+                     [&](auto words) { merge_two<words>(halves[0], halves[1], key_shift, out); });
 }
 
 }  // namespace tenon::engine

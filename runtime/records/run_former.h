@@ -10,7 +10,8 @@ class RunFormer {
  public:
   using Take = std::function<void(Records sorted)>;
 
-  RunFormer(MemoryBudget& budget, size_t record_words, KeyBits key) : budget_(budget), words_(record_words), key_(key), sorter_(budget, record_words) {}
+  RunFormer(MemoryBudget& budget, size_t record_words, KeyBits key)
+      : budget_(budget), words_(record_words), key_(key), sorter_(budget, record_words) {}
 
   void add(const Worker& worker, Records batch, const Take& take);
   void flush(const Worker& worker, const Take& take);
@@ -26,9 +27,11 @@ class RunFormer {
 };
 
 // Calls `visit` with each stretch of sorted records that share their highest `bits`.
-void split_by_cluster(Records sorted, size_t record_words, unsigned bits, const std::function<void(size_t cluster, Records)>& visit);
+void split_by_cluster(Records sorted, size_t record_words, unsigned bits,
+                      const std::function<void(size_t cluster, Records)>& visit);
 
 // Merges sorted pieces, two at a time.
-void merge_pieces(const Worker& worker, MemoryBudget& budget, std::span<const Records> pieces, size_t record_words, unsigned key_shift, uint64_t* out);
+void merge_pieces(const Worker& worker, MemoryBudget& budget, std::span<const Records> pieces,
+                  size_t record_words, unsigned key_shift, uint64_t* out);
 
 }  // namespace tenon::engine

@@ -10,10 +10,11 @@ namespace tenon::engine {
 class HashIndex {
  public:
   // `chunks` are those of `table`, and outlive this.
-  HashIndex(OperatorContext& context, MemoryBudget& budget, const DataSource& table, const ChunkList& chunks, std::vector<size_t> columns);
+  HashIndex(OperatorContext& context, MemoryBudget& budget, const DataSource& table, const ChunkList& chunks,
+            std::vector<size_t> columns);
 
-  // Each row of `probes`, whose first columns are the keys, once for every stored row that may equal it, followed by
-  // that row's `columns`. The reader must compare the keys.
+  // Each row of `probes`, whose first columns are the keys, once for every stored row that may equal it,
+  // followed by that row's `columns`. The reader must compare the keys.
   StreamPtr candidates(OperatorContext& context, StreamPtr probes, std::vector<size_t> columns) const;
 
  private:

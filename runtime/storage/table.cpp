@@ -80,11 +80,11 @@ class StoredTable final : public Table {
   double estimated_rows() const override { return static_cast<double>(rows_); }
 
   const HashIndex& hash_index(OperatorContext& context, const std::vector<size_t>& columns) const override {
-  const std::lock_guard lock(indexes_mutex_);
-  return hash_indexes_.try_emplace(columns, context, budget_, *this, chunks_, columns).first->second;
-}
+    const std::lock_guard lock(indexes_mutex_);
+    return hash_indexes_.try_emplace(columns, context, budget_, *this, chunks_, columns).first->second;
+  }
 
-ColumnStatistics statistics(size_t column) const override {
+  ColumnStatistics statistics(size_t column) const override {
     if (column == ScanRequest::row_id) {
       return {.may_be_null = false, .ascending = true, .unique = true, .distinct = estimated_rows()};
     }
@@ -267,8 +267,8 @@ ColumnStatistics statistics(size_t column) const override {
   ChunkList chunks_;
   uint64_t rows_;
   mutable std::vector<Derived> derived_;
- mutable std::mutex indexes_mutex_;
- mutable std::map<std::vector<size_t>, HashIndex> hash_indexes_;
+  mutable std::mutex indexes_mutex_;
+  mutable std::map<std::vector<size_t>, HashIndex> hash_indexes_;
 };
 
 }  // namespace

@@ -23,7 +23,9 @@ double share_on_node(const Block& block, int node) {
   return on_node / pages;
 }
 
-StreamPtr keys(TestQuery& test) { return make_constant_series(test.query.add_operator(), TypeId::bigint, 1, 1'000'000, 1); }
+StreamPtr keys(TestQuery& test) {
+  return make_constant_series(test.query.add_operator(), TypeId::bigint, 1, 1'000'000, 1);
+}
 
 TEST(Numa, WorkersRunOnTheirNodes) {
   ASSERT_EQ(Topology::machine().node_count(), 2);

@@ -120,6 +120,12 @@ class Importer {
         return checked_date(unit == 'D' ? value<int32_t>(row)
                                         : floor_divide(value<int64_t>(row), 86'400'000));
       });
+    if (format == "tin") {
+      return write<Interval>([&](size_t row) {
+        return Interval{value<std::array<int64_t, 2>>(row)[1] / 1000, value<std::array<int32_t, 4>>(row)[1],
+                        value<std::array<int32_t, 4>>(row)[0]};
+      });
+    }
     if (type.id == interval)
       return write<Interval>(
           [&](size_t row) { return checked_interval(0, 0, in_microseconds(value<int64_t>(row), unit)); });
@@ -187,14 +193,14 @@ void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t f
 
 std::optional<Type> import_type(const ArrowSchema& schema) {
   static constexpr std::pair<std::string_view, Type> prefixes[] = {
-      {"b", boolean},  {"c", smallint}, {"C", smallint},
-      {"s", smallint}, {"S", integer},  {"i", integer},
-      {"I", bigint},   {"l", bigint},   {"L", Type::numeric(20, 0)},
-      {"e", real},     {"f", real},     {"g", double_precision},
-      {"n", text},     {"u", text},     {"U", text},
-      {"vu", text},    {"z", bytea},    {"Z", bytea},
-      {"vz", bytea},   {"w:", bytea},   {"td", date},
-      {"tt", time},    {"tD", interval}};
+      {"b", boolean},  {"c", smallint},  {"C", smallint},
+      {"s", smallint}, {"S", integer},   {"i", integer},
+      {"I", bigint},   {"l", bigint},    {"L", Type::numeric(20, 0)},
+      {"e", real},     {"f", real},      {"g", double_precision},
+      {"n", text},     {"u", text},      {"U", text},
+      {"vu", text},    {"z", bytea},     {"Z", bytea},
+      {"vz", bytea},   {"w:", bytea},    {"td", date},
+      {"tt", time},    {"tD", interval}, {"tin", interval}};
   if (schema.dictionary != nullptr) return import_type(*schema.dictionary);
   const std::string_view format = schema.format;
   if (format.starts_with("ts")) return format.size() > 4 ? timestamptz : timestamp;

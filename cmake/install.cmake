@@ -1,0 +1,23 @@
+# A relocatable installation. It brings along every library but those of the C and C++ runtimes.
+set_target_properties(tenon PROPERTIES INSTALL_RPATH $ORIGIN/../lib)
+set_target_properties(tenon_shared PROPERTIES INSTALL_RPATH $ORIGIN)
+install(TARGETS tenon DESTINATION bin)
+install(TARGETS tenon_shared EXPORT tenon DESTINATION lib)
+install(CODE "set(program \"$<TARGET_FILE:tenon>\")")
+install(CODE [[
+  file(GET_RUNTIME_DEPENDENCIES EXECUTABLES ${program} RESOLVED_DEPENDENCIES_VAR libraries
+       PRE_EXCLUDE_REGEXES "^(ld-linux|libc\\.|libm\\.|libstdc|libgcc_s|libpthread|libdl|librt)")
+  list(FILTER libraries EXCLUDE REGEX "/libtenon")
+  # Under the names that are asked for, since a wheel can hold no links.
+  foreach(library ${libraries})
+    cmake_path(GET library FILENAME name)
+    file(COPY_FILE ${library} $ENV{DESTDIR}${CMAKE_INSTALL_PREFIX}/lib/${name})
+  endforeach()
+]])
+install(FILES LICENSE DESTINATION share/doc/tenon)
+
+if(NOT SKBUILD)
+  install(FILES frontend/api/tenon.h DESTINATION include)
+  install(FILES docs/tenon.1 DESTINATION share/man/man1)
+  install(EXPORT tenon NAMESPACE tenon:: FILE tenonConfig.cmake DESTINATION lib/cmake/tenon)
+endif()

@@ -1,0 +1,22 @@
+# Names the command that installs whatever a build lacks, rather than failing at the first missing piece.
+if(NOT CMAKE_CXX_COMPILER AND NOT DEFINED ENV{CXX} AND EXISTS /usr/bin/clang++-19)
+  set(CMAKE_C_COMPILER clang-19)
+  set(CMAKE_CXX_COMPILER clang++-19)
+endif()
+
+set(missing_headers)
+foreach(header cctz/time_zone.h fast_float/fast_float.h fmt/format.h histedit.h hwy/highway.h md5.h
+               nlohmann/json.hpp numa.h re2/re2.h utf8proc.h xxhash.h zlib.h zstd.h llvm-19/llvm/IR/Module.h)
+  if(NOT EXISTS /usr/include/${header})
+    list(APPEND missing_headers ${header})
+  endif()
+endforeach()
+if(NOT EXISTS /usr/lib/llvm-19/bin/ld.lld)
+  list(APPEND missing_headers ld.lld)
+endif()
+if(missing_headers AND EXISTS /etc/debian_version AND NOT CMAKE_PREFIX_PATH MATCHES "llvm")
+  file(STRINGS ${CMAKE_CURRENT_LIST_DIR}/../tools/requirements/debian.txt packages)
+  list(JOIN packages " " packages)
+  list(JOIN missing_headers ", " missing_headers)
+  message(FATAL_ERROR "This system lacks ${missing_headers}. Run:\n  sudo apt-get install ${packages}\n")
+endif()

@@ -1,0 +1,127 @@
+"""Connections, and the cursors of PEP 249."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Self
+
+from tenon import _native, errors
+from tenon.result import Result, Row
+from tenon.values import as_parameter
+
+
+def _warn(notice: str) -> None:
+    warnings.warn(notice, errors.Warning, stacklevel=3)
+
+
+class Connection:
+    """For one thread at a time, but for cancel(). connect() gives another thread one to the same tables."""
+
+    def __init__(self, database: _native.Database, settings: dict[str, object]) -> None:
+        self._handles: tuple[_native.Database, _native.Connection] | None = database, _native.Connection(database)
+        self._settings = settings
+        self.on_progress(None)
+        for name, value in settings.items():
+            self._open()[1].set(name, str(value))
+
+    def _open(self) -> tuple[_native.Database, _native.Connection]:
+        if self._handles is None:
+            raise errors.InterfaceError("the connection is closed")
+        return self._handles
+
+    def sql(self, statement: str, parameters: Sequence[object] = ()) -> Result:
+        """Runs one statement, in which $1 or ? stands for a parameter."""
+        if isinstance(parameters, str | bytes | dict):
+            raise errors.ProgrammingError("the parameters must be a list or a tuple", "42P02")
+        return Result(self._open()[1].execute(statement, list(map(as_parameter, parameters))))
+
+    execute = sql
+
+    def register(self, name: str, frame: Any) -> None:
+        """Copies a table of pyarrow, pandas, Polars or any other source of an Arrow stream into a table."""
+        if not hasattr(frame, "__arrow_c_stream__"):
+            raise errors.ProgrammingError(f"a {type(frame).__name__} has no __arrow_c_stream__", "42804")
+        self._open()[1].create_table_from_arrow(name, frame.__arrow_c_stream__())
+
+    def connect(self, **settings: object) -> "Connection":
+        return Connection(self._open()[0], self._settings | settings)
+
+    def on_progress(self, handler: Callable[[float], object] | None) -> None:
+        """While a statement runs, `handler` gets the share of its input that has been read."""
+        self._open()[1].set_handlers(handler, _warn)
+
+    def cancel(self) -> None:
+        self._open()[1].cancel()
+
+    def cursor(self) -> "Cursor":
+        self._open()
+        return Cursor(self)
+
+    def commit(self) -> None:
+        """Each statement has committed itself."""
+        self._open()
+
+    def close(self) -> None:
+        self._handles = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Cursor:
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self.arraysize = 1
+        self.rowcount = -1
+        self.description: list[tuple[str, str, None, None, None, None, None]] | None = None
+        self._result: Result | None = None
+        self._is_closed = False
+
+    def execute(self, operation: str, parameters: Sequence[object] = ()) -> Self:
+        if self._is_closed:
+            raise errors.InterfaceError("the cursor is closed")
+        self._result = self.description = None
+        self._result = result = self.connection.sql(operation, parameters)
+        self.rowcount = -1 if result.rows_affected is None else result.rows_affected
+        self.description = [
+            (name, kind, None, None, None, None, None) for name, kind in zip(result.columns, result.types, strict=True)
+        ] or None
+        return self
+
+    def executemany(self, operation: str, seq_of_parameters: Iterable[Sequence[object]]) -> Self:
+        self.rowcount = sum(max(self.execute(operation, parameters).rowcount, 0) for parameters in seq_of_parameters)
+        return self
+
+    def _rows(self) -> Result:
+        if self._result is None or self.description is None:
+            raise errors.ProgrammingError("there are no rows to fetch")
+        return self._result
+
+    def fetchone(self) -> Row | None:
+        return self._rows().fetchone()
+
+    def fetchmany(self, size: int | None = None) -> list[Row]:
+        return self._rows().fetchmany(self.arraysize if size is None else size)
+
+    def fetchall(self) -> list[Row]:
+        return self._rows().fetchall()
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self._rows())
+
+    def setinputsizes(self, sizes: object) -> None:
+        """PEP 249 allows this to do nothing."""
+
+    def setoutputsize(self, size: int, column: int | None = None) -> None:
+        """PEP 249 allows this to do nothing."""
+
+    def close(self) -> None:
+        self._result, self._is_closed = None, True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,58 @@
+"""The exceptions of PEP 249."""
+
+import builtins
+
+
+class Warning(builtins.UserWarning):
+    """A remark, such as a guess made about a file."""
+
+
+class Error(Exception):
+    """`code` is the SQLSTATE. `position` counts the statement's characters from 1."""
+
+    def __init__(self, message: str, code: str = "", hint: str = "", position: int | None = None) -> None:
+        super().__init__(message, code, hint, position)
+        self.message, self.code, self.hint, self.position = message, code, hint, position
+
+    def __str__(self) -> str:
+        return self.message + (f"\nHINT: {self.hint}" if self.hint else "")
+
+
+class InterfaceError(Error): ...
+
+
+class DatabaseError(Error): ...
+
+
+class DataError(DatabaseError): ...
+
+
+class OperationalError(DatabaseError): ...
+
+
+class IntegrityError(DatabaseError): ...
+
+
+class InternalError(DatabaseError): ...
+
+
+class ProgrammingError(DatabaseError): ...
+
+
+class NotSupportedError(DatabaseError): ...
+
+
+_CLASSES: dict[str, type[Error]] = {
+    "0A": NotSupportedError,
+    "21": DataError,
+    "22": DataError,
+    "23": IntegrityError,
+    "26": ProgrammingError,
+    "2B": ProgrammingError,
+    "42": ProgrammingError,
+    "XX": InternalError,
+}
+
+
+def error_for(code: str, message: str, hint: str = "", position: int | None = None) -> Error:
+    return _CLASSES.get(code[:2], OperationalError)(message, code, hint, position)

@@ -1,0 +1,63 @@
+#include "runtime/io/arrow/batches.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "runtime/error.h"
+#include "runtime/io/arrow/columns.h"
+#include "runtime/stream/morsel_stream.h"
+#include "runtime/stream/vectors.h"
+
+namespace tenon::engine {
+
+ArrowBatches::ArrowBatches(ArrowArrayStream& stream) {
+  const auto check = [&](int status) {
+    const char* cause = status == 0 ? nullptr : stream.get_last_error(&stream);
+    if (status != 0)
+      throw Error(sqlstate::io_error,
+                  fmt::format("the Arrow stream failed: {}", cause == nullptr ? "no cause given" : cause));
+  };
+  if (stream.release == nullptr)
+    throw Error(sqlstate::invalid_parameter_value, "the Arrow stream has been used up");
+  check(stream.get_schema(&stream, &schema_));
+  if (std::string_view(schema_.format) != "+s" || schema_.n_children == 0)
+    throw Error(sqlstate::invalid_parameter_value, "the Arrow stream is no table with columns");
+  for (const ArrowSchema* column : std::span(schema_.children, static_cast<size_t>(schema_.n_children))) {
+    const std::string name = column->name == nullptr ? "" : column->name;
+    const std::optional<Type> type = import_type(*column);
+    if (!type)
+      throw Error(sqlstate::feature_not_supported,
+                  fmt::format("column \"{}\" has the Arrow type \"{}\", which is not supported", name,
+                              column->format));
+    columns_.push_back({name, *type});
+  }
+  for (size_t rows = 0;; ends_.push_back(rows += static_cast<size_t>(batches_.back().length))) {
+    check(stream.get_next(&stream, &batches_.emplace_back()));
+    if (batches_.back().release == nullptr) break;
+  }
+}
+
+StreamPtr ArrowBatches::rows(OperatorContext& context) const {
+  auto schema = std::make_shared<Schema>();
+  for (const ColumnDefinition& column : columns_) schema->push_back({column.type});
+  const RowFiller fill = [this](size_t first, size_t count, std::span<const Vector> out) {
+    for (size_t done = 0; done < count;) {
+      const auto index = static_cast<size_t>(std::ranges::upper_bound(ends_, first + done) - ends_.begin());
+      const ArrowArray& batch = batches_[index];
+      const size_t left = ends_[index] - (first + done);
+      const size_t some = std::min(count - done, left);
+      for (size_t i = 0; i < out.size(); ++i) {
+        import_column(*schema_.children[i], *batch.children[i],
+                      static_cast<size_t>(batch.offset + batch.length) - left, some,
+                      skip_rows(out[i], columns_[i].type.width(), done));
+      }
+      done += some;
+    }
+  };
+  return make_morsel_stream(context, "read_arrow", *schema, [this, &context, schema, fill] {
+    return numbered_rows(context, *schema, ends_.empty() ? 0 : ends_.back(), fill);
+  });
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <deque>
+
+#include "runtime/io/arrow/c_data.h"
+#include "runtime/storage/data_source.h"
+
+namespace tenon::engine {
+
+// All that an Arrow stream gives, held without a copy.
+class ArrowBatches {
+ public:
+  // Reads the stream to its end. Throws for a column of a type that tenon lacks.
+  explicit ArrowBatches(ArrowArrayStream& stream);
+
+  const std::vector<ColumnDefinition>& columns() const { return columns_; }
+  // This outlives the result.
+  StreamPtr rows(OperatorContext& context) const;
+
+ private:
+  Owned<ArrowSchema> schema_;
+  std::vector<ColumnDefinition> columns_;
+  std::deque<Owned<ArrowArray>> batches_;
+  std::vector<size_t> ends_;  // The rows up to the end of each batch.
+};
+
+}  // namespace tenon::engine

@@ -1,0 +1,113 @@
+"""Runs in an environment that has the wheel."""
+
+import datetime
+import os
+import signal
+import threading
+from decimal import Decimal
+
+import pandas
+import polars
+import pyarrow
+import pytest
+import tenon
+
+ENDLESS = "SELECT count(*) FROM generate_series(1, 300000) a, generate_series(1, 30000000) b WHERE a + b < 0"
+VALUES = {
+    "boolean": True,
+    "bigint": -(2**63),
+    "float8": 0.1,
+    "numeric(30, 2)": Decimal("1234567890123456789012.50"),
+    "text": "it's ünïcode, and long",
+    "bytea": b"\x00\xff",
+    "date": datetime.date(1969, 7, 20),
+    "time": datetime.time(1, 2, 3, 4),
+    "timestamp": datetime.datetime(2020, 2, 29, 12, 0, 0, 1),
+    "timestamptz": datetime.datetime(2020, 1, 1, tzinfo=datetime.timezone(datetime.timedelta(hours=2))),
+    "interval": datetime.timedelta(days=-3, seconds=5, microseconds=7),
+}
+
+
+@pytest.fixture
+def db():
+    with tenon.connect(threads=2) as connection:
+        yield connection
+
+
+def test_each_type_goes_through_parameters_and_arrow(db):
+    select = "SELECT " + ", ".join(f"?::{kind} AS c{i}" for i, kind in enumerate(VALUES))
+    db.register("t", db.sql(select, list(VALUES.values())).arrow())
+    db.sql("INSERT INTO t DEFAULT VALUES")
+    assert db.sql("FROM t").fetchall() == [tuple(VALUES.values()), (None,) * len(VALUES)]
+    db.sql("FROM t").arrow().validate(full=True)
+
+
+def test_frames_go_in_and_out(db):
+    db.register("a", pandas.DataFrame({"k": [1, 2, 3], "colour": pandas.Categorical(["red", None, "red"])}))
+    db.register("b", polars.DataFrame({"k": [1, 2, 4], "word": ["short", "a rather long word", None]}))
+    db.register(
+        "c", pyarrow.table({"k": pyarrow.chunked_array([range(-5000, 2), [], [2, None]], pyarrow.int32())}).slice(3)
+    )
+    join = "SELECT colour, word FROM a JOIN b USING (k) JOIN c USING (k) ORDER BY k"
+    assert db.sql(join).pl().rows() == [("red", "short"), (None, "a rather long word")]
+    assert db.sql(join).df()["word"].tolist() == ["short", "a rather long word"]
+    with pytest.raises(tenon.NotSupportedError, match="nested"):
+        db.register("d", pyarrow.table({"nested": [[1]]}))
+
+
+def test_showing_a_result_uses_up_no_rows(db):
+    result = db.sql("SELECT i, '<b>' AS t FROM generate_series(1, 5000) i")
+    assert "<td>&lt;b&gt;</td>" in result._repr_html_() and "…" in repr(result)
+    assert pyarrow.table(result)["i"].to_pylist() == list(range(1, 5001))
+
+
+def test_errors_and_notices(db, tmp_path):
+    with pytest.raises(tenon.ProgrammingError) as caught:
+        db.sql("SELECT nme FROM (SELECT 1 AS name)")
+    assert (caught.value.code, caught.value.position) == ("42703", 8) and "name" in caught.value.hint
+    with pytest.raises(tenon.DataError, match="division by zero"):
+        db.connect(threads=1).sql("SELECT 1 / (90000 - i) FROM generate_series(1, 90000) i").arrow()
+    (tmp_path / "a.csv").write_text("day\n01/02/2020\n")
+    with pytest.warns(tenon.Warning, match="month first"):
+        db.sql("FROM read_csv($1)", [str(tmp_path / "a.csv")])
+
+
+def test_cursor(db):
+    cursor = db.cursor()
+    cursor.execute("CREATE TABLE t (n integer PRIMARY KEY, word text)")
+    assert cursor.executemany("INSERT INTO t VALUES (?, ?)", [(1, "a"), (2, "b"), (3, "c")]).rowcount == 3
+    with pytest.raises(tenon.IntegrityError):
+        cursor.execute("INSERT INTO t VALUES (1, 'again')")
+    cursor.execute("FROM t ORDER BY n")
+    assert [column[1] for column in cursor.description] == [tenon.NUMBER, tenon.STRING]
+    assert (cursor.fetchone(), cursor.fetchmany(), cursor.fetchall()) == ((1, "a"), [(2, "b")], [(3, "c")])
+
+
+def test_another_thread_runs_meanwhile_and_can_cancel(db):
+    started = threading.Event()
+    db.on_progress(lambda _: started.set())
+    threading.Thread(target=lambda: started.wait() and db.cancel()).start()
+    with pytest.raises(tenon.OperationalError, match="cancel"):
+        db.sql(ENDLESS)
+
+
+def test_ctrl_c(db):
+    threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        db.sql(ENDLESS)
+    assert db.sql("SELECT 1").fetchone() == (1,)
+
+
+def test_beside_duckdb_and_numba_and_after_a_fork(db):
+    import duckdb
+    import numba
+
+    total = "SELECT sum(i) FROM generate_series(1, 1000000) g(i)"
+    assert (
+        numba.njit(lambda n: n * (n + 1) // 2)(1000000)
+        == db.sql(total).fetchone()[0]
+        == duckdb.sql(total).fetchone()[0]
+    )
+    if (child := os.fork()) == 0:
+        os._exit(0 if db.sql(total + " WHERE i > 1").fetchone() == (500000499999,) else 1)
+    assert os.waitpid(child, 0)[1] == 0

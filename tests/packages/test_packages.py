@@ -1,0 +1,88 @@
+"""The packages in dist/, tried outside the checkout."""
+
+import re
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from tools.session import ROOT
+
+JOIN = (
+    "COPY (FROM 'examples/stations.csv') TO 's.parquet';"
+    "SELECT count(*) AS n FROM 'examples/rides.csv' JOIN 's.parquet' ON to_station = station"
+)
+
+
+@pytest.fixture(scope="module")
+def outside(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("outside")
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    return folder
+
+
+def run(folder, *command):
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=folder,
+        env={"PATH": "/usr/bin:/bin", "HOME": str(folder)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def unpacked(outside):
+    with tarfile.open(next(ROOT.glob("dist/tenon-*.tar.gz"))) as archive:
+        archive.extractall(outside)
+    return next(outside.glob("tenon-*"))
+
+
+@pytest.fixture(scope="module")
+def python(outside):
+    subprocess.run([sys.executable, "-m", "venv", outside / "venv"], check=True)
+    neighbours = ["duckdb", "numba", "pandas", "polars", "pytest"]
+    subprocess.run(
+        [outside / "venv/bin/pip", "install", "--quiet", next(ROOT.glob("dist/*.whl")), *neighbours], check=True
+    )
+    return outside / "venv/bin/python"
+
+
+def test_the_archive_brings_all_that_it_needs(outside, unpacked):
+    assert run(outside, unpacked / "bin/tenon", "-c", JOIN) == "n\n116\n"
+    for binary in ("bin/tenon", "lib/libtenon_parquet.so"):
+        paths = re.findall(r"=> (\S+)", run(outside, "ldd", unpacked / binary))
+        assert not [
+            path
+            for path in paths
+            if str(unpacked) not in path and not re.match(r"lib(c|m|dl|rt|pthread|gcc_s|stdc\+\+)\.", Path(path).name)
+        ]
+    assert "llvm" not in run(outside, "nm", "-D", "--defined-only", unpacked / "lib/libtenon.so").lower()
+
+
+def test_a_project_builds_against_the_library(outside, unpacked):
+    run(outside, "cmake", "-S", "examples/cpp", "-B", "cpp", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={unpacked}")
+    run(outside, "cmake", "--build", "cpp")
+    assert run(outside, "cpp/busiest").startswith("Corn Market: ")
+
+
+def test_the_wheel_has_the_command(outside, python):
+    assert run(outside, python.with_name("tenon"), "-c", JOIN) == "n\n116\n"
+
+
+def test_the_python_interface(outside, python):
+    shutil.copy(Path(__file__).with_name("in_wheel.py"), outside)
+    run(outside, python, "-m", "pytest", "-q", "in_wheel.py")
+
+
+def test_the_manuals_python_examples(outside, python):
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    examples = [code for page in pages for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)]
+    assert examples
+    for code in examples:
+        run(outside, python, "-c", code)
