@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from bench.engines import DuckDB, Run, Tenon
+from bench.progressive import judge_estimates, time_early_results
 from bench.report import bar_chart, fastest, ms, print_table, progress, require_same
 from bench.workloads import PAPER_QUERY, load_all, workloads, write_files
 from tools.session import quote
@@ -27,10 +28,11 @@ RANGES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    names = [*workloads(1, 1), "ranges", "operators", "spill"]
+    names = [*workloads(1, 1), "early", "estimates", "ranges", "operators", "spill"]
     parser.add_argument("--rows", type=int, default=2**24, help="of the smaller input; the larger has 4 times as many")
     parser.add_argument("--workloads", nargs="+", default=names, choices=names)
     parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS, choices=[*ALGORITHMS, "d_mpsm"])
+    parser.add_argument("--trials", type=int, default=200, help="for the workload estimates")
     parser.add_argument("--memory-limit", default="128MB", help="for the workload spill")
 
 
@@ -162,6 +164,10 @@ def main(arguments: argparse.Namespace) -> None:
     if "operators" in arguments.workloads:
         tables = workloads(arguments.rows, 4 * arguments.rows)["foreign"]
         time_queries("Other operators on the foreign keys", tables, dict(list(BEYOND_MEMORY.items())[1:]), arguments)
+    if "early" in arguments.workloads:
+        time_early_results(arguments)
+    if "estimates" in arguments.workloads:
+        judge_estimates(arguments)
     if "ranges" in arguments.workloads:
         small = arguments.rows // 16
         tables = {

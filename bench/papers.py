@@ -1,12 +1,16 @@
-"""The experiments of the MPSM papers and of "Memory footprint matters", each as a table and a chart."""
+"""The experiments of the papers that tenon's joins come from, each as a table and a chart."""
 
 import argparse
+import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from bench.engines import DuckDB, Tenon
-from bench.report import bar_chart, fastest, print_table, progress, require_same
-from bench.workloads import DOMAIN, PAPER_QUERY, key_of, load_all, skewed, table, uniform, workloads
+from bench.report import bar_chart, chart, fastest, print_table, progress, require_same
+from bench.workloads import DOMAIN, PAPER_QUERY, key_of, load_all, skewed, table, uniform, workloads, write_files
+from tools.session import quote
 
 Settings = Mapping[str, object]
 Row = dict[str, float]
@@ -163,8 +167,40 @@ def workers(lab: Laboratory) -> None:
     show("workers", "Public tuples that the busiest worker merges, by the number of workers", rows, "millions")
 
 
+def early(lab: Laboratory) -> None:
+    """Each point is one run, which a LIMIT stops or which joins only a sample."""
+    join = "SELECT count(*), max(r + s) FROM (SELECT r.p AS r, s.p AS s FROM {} r JOIN {} s USING (k) LIMIT {})"
+    curves: dict[str, list[dict[str, float]]] = defaultdict(list)
+
+    def measure(name: str, settings: Settings, sql: str) -> None:
+        lab.configure({**settings, "memory_limit": 16 * lab.rows})
+        run = min((lab.tenon.profile(sql) for _ in range(lab.runs)), key=lambda one: one["execute_ms"])
+        rows = run["plan"]["children"][0]["rows"]
+        curves[name].append({"rows": rows, "ms": run["execute_ms"], "MB written": run["spilled_bytes"] / 1e6})
+
+    with tempfile.TemporaryDirectory() as folder:
+        for step in range(6, -1, -1):
+            tables = {f"r{step}": f"{lab.keys()} LIMIT {lab.rows >> step}"}
+            tables[f"s{step}"] = f"{lab.foreign(4)} LIMIT {4 * lab.rows >> step}"
+            files = [quote(path) for path in write_files(Path(folder), tables, lab.threads).values()]
+            measure("d_mpsm on a sample", {"join_algorithm": "d_mpsm"}, join.format(*files, "ALL"))
+        for step in range(6, -1, -1):
+            sql = join.format(*files, 4 * lab.rows >> 2 * step)
+            measure("d_mpsm", {"join_algorithm": "d_mpsm"}, sql)
+            for variant in ("doubling", "early_doubling", "single_level"):
+                measure(variant, {"join_algorithm": "progressive", "progressive_variant": variant}, sql)
+    for name, unit in {"early_time": "ms", "early_io": "MB written"}.items():
+        title = f"Results of a join of Parquet files within {16 * lab.rows / 1e6:.0f} MB"
+        cells = [[label, *(f"{one[unit]:.0f}" for one in points)] for label, points in curves.items()]
+        print_table(f"{title}, {unit} until a share of them", ["", *(f"1/{4**i}" for i in range(6, -1, -1))], cells)
+        with chart(name, title) as axes:
+            for label, points in curves.items():
+                axes.semilogy([one[unit] for one in points], [one["rows"] for one in points], ".-", label=label)
+            axes.set(xlabel=unit, ylabel="result rows")
+
+
 EXPERIMENTS: dict[str, Callable[[Laboratory], None]] = {
-    one.__name__: one for one in (multiplicity, location, skew, kinds, multiway, footprint, tuples, workers)
+    one.__name__: one for one in (multiplicity, location, skew, kinds, multiway, footprint, tuples, workers, early)
 }
 
 

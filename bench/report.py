@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from bench.engines import Run
 from tools.answers import difference
@@ -49,14 +50,9 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[objec
         print(f"| {' | '.join(padded)} |", flush=True)
 
 
-def bar_chart(
-    name: str,
-    title: str,
-    groups: Sequence[str],
-    series: Mapping[str, Sequence[float]],
-    unit: str,
-    log: bool = False,
-) -> Path:
+@contextmanager
+def chart(name: str, title: str) -> Iterator[Any]:
+    """Gives the axes to draw on."""
     import matplotlib
 
     matplotlib.use("svg")
@@ -64,21 +60,28 @@ def bar_chart(
     from matplotlib import pyplot
 
     figure, axes = pyplot.subplots(figsize=(9, 3.6), layout="constrained")
-    width = 0.8 / len(series)
-    for i, (label, values) in enumerate(series.items()):
-        axes.bar(
-            [group - 0.4 + (i + 0.5) * width for group in range(len(groups))],
-            values,
-            width,
-            label=label,
-            log=log,
-        )
-    axes.set_xticks(range(len(groups)), groups, fontsize=8)
-    axes.set(title=title, ylabel=unit)
+    axes.set(title=title)
+    yield axes
     figure.legend(loc="outside right upper", fontsize=8)
     OUTPUT.mkdir(parents=True, exist_ok=True)
     path = OUTPUT / f"{name}.svg"
     figure.savefig(path, metadata={"Date": None})
     pyplot.close(figure)
     print(f"\nChart: {path.relative_to(ROOT)}")
-    return path
+
+
+def bar_chart(
+    name: str, title: str, groups: Sequence[str], series: Mapping[str, Sequence[float]], unit: str, log: bool = False
+) -> None:
+    with chart(name, title) as axes:
+        width = 0.8 / len(series)
+        for i, (label, values) in enumerate(series.items()):
+            axes.bar(
+                [group - 0.4 + (i + 0.5) * width for group in range(len(groups))],
+                values,
+                width,
+                label=label,
+                log=log,
+            )
+        axes.set_xticks(range(len(groups)), groups, fontsize=8)
+        axes.set(ylabel=unit)

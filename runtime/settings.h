@@ -25,6 +25,7 @@ enum class JoinAlgorithm : uint8_t {
 enum class MultiwayJoin : uint8_t { automatic, sequential, merge_runs, concat_runs, team, pipelined };
 enum class PrivateInput : uint8_t { automatic, smaller, larger };
 enum class SplitterPolicy : uint8_t { cost_balanced, equi_height, equi_width };
+enum class ProgressiveVariant : uint8_t { doubling, early_doubling, single_level, sorted };
 enum class CompileMode : uint8_t { automatic, fast, optimized };
 
 // The words that SET and EXPLAIN use.
@@ -42,6 +43,9 @@ struct Settings {
   MultiwayJoin multiway_join = MultiwayJoin::automatic;
   PrivateInput mpsm_private_input = PrivateInput::automatic;
   SplitterPolicy mpsm_splitters = SplitterPolicy::cost_balanced;
+  ProgressiveVariant progressive_variant = ProgressiveVariant::doubling;
+  bool running_estimates = true;
+  uint64_t sample_seed = 1;
   CompileMode compile_mode = CompileMode::automatic;
   bool code_cache = true;
   uint64_t statement_timeout_ms = 0;  // 0 is none.
@@ -56,6 +60,8 @@ struct Settings {
   // optimiser's optional passes.
   size_t debug_morsel_rows = 65536;
   bool debug_optional_passes = true;
+  // Makes a statement fail the nth time that a worker begins or ends a phase. 0 is never.
+  size_t debug_fail_at = 0;
 };
 
 }  // namespace tenon::engine

@@ -13,7 +13,6 @@ from typing import Any, Self
 
 ROOT = Path(__file__).resolve().parent.parent
 BINARY = Path(os.environ.get("TENON", ROOT / "build/release/tenon")).resolve()
-FEATURE_NOT_SUPPORTED = "0A000"
 
 # A value in PostgreSQL's text form, or None for NULL.
 Value = str | None
@@ -90,16 +89,6 @@ class Session:
     def configure(self, settings: Mapping[str, object]) -> None:
         for name, value in settings.items():
             self.run(f"SET {name} = {quote(value)}")
-
-    def offers(self, settings: Mapping[str, object]) -> bool:
-        """Applies the settings, and tells whether this build has all that they name."""
-        try:
-            self.configure(settings)
-        except SqlError as error:
-            if error.code != FEATURE_NOT_SUPPORTED:
-                raise
-            return False
-        return True
 
     def profile(self, query: str) -> dict[str, Any]:
         """Runs the query under EXPLAIN ANALYZE."""

@@ -21,6 +21,10 @@ constexpr double least_unfiltered_share = 0.3;
 // Following an index to a row costs about as much as scanning this many.
 constexpr double index_probe_cost = 50;
 constexpr double least_searched_rows = 16;
+// A progressive join gives this share of its rows after reading a thirtieth of its inputs.
+constexpr double most_early_share = 0.001;
+// More groups overflow the cache, and each worker would hold most of them several times.
+constexpr double most_unclustered_groups = 400'000;
 // When planning for disk, only a hash table that is expected to be this small a share of memory is risked.
 constexpr double safe_memory_share = 1.0 / 128;
 
@@ -167,6 +171,55 @@ void choose_join(Join& join, const Settings& settings, double memory) {
   }
 }
 
+Operator& below_maps(Operator& node) {
+  return node.is<Map>() ? below_maps(node.input()) : node;
+}
+
+bool is_scanned(const Operator& node) {
+  return node.is<Map>() || node.is<Filter>() ? is_scanned(node.input()) : node.is<Scan>();
+}
+
+void use_limit(Operator& input, uint64_t rows, const Settings& settings) {
+  if (input.is<Sort>()) input.as<Sort>().limit = rows;
+  if (!input.is<Join>() || settings.join_algorithm != JoinAlgorithm::automatic || settings.plan_for_disk)
+    return;
+  Join& join = input.as<Join>();
+  const bool blocks = join.algorithm != JoinAlgorithm::streaming_merge && !join.build_side_indexed &&
+                      join.side(join.build_side).estimated_rows >= least_merged_rows;
+  const bool can_start_early = join.join_kind == JoinKind::inner && !join.keys.empty() &&
+                               join.ranges.empty() && is_scanned(join.input(0)) && is_scanned(join.input(1));
+  if (!blocks || !can_start_early || static_cast<double>(rows) > join.estimated_rows * most_early_share)
+    return;
+  join.algorithm = JoinAlgorithm::progressive;
+  join.reason = "only its first rows are wanted";
+}
+
+// Whether equal keys are likely to be neighbours, so that a small table combines them.
+bool arrives_grouped(const Aggregate& aggregate) {
+  bool is_found = false;
+  visit_post_order(aggregate.input(), [&](Operator& node) {
+    if (!node.is<Scan>()) return;
+    const Scan& scan = node.as<Scan>();
+    for (const Assignment& key : aggregate.keys) {
+      const auto binding =
+          std::ranges::find(scan.columns, as_column(*key.expression), &Scan::Binding::column);
+      is_found |= binding != scan.columns.end() && scan.source->statistics(binding->index).ascending;
+    }
+  });
+  return is_found;
+}
+
+Grouping choose_grouping(const Aggregate& aggregate, const Settings& settings, double memory) {
+  if (settings.plan_for_disk && table_bytes(aggregate) > memory * safe_memory_share)
+    return Grouping::partitioned;
+  // Tests scale this down with their morsels.
+  const double scale =
+      static_cast<double>(settings.debug_morsel_rows) / static_cast<double>(Settings().debug_morsel_rows);
+  const bool has_many_groups = aggregate.estimated_rows > most_unclustered_groups * scale;
+  return has_many_groups && !settings.plan_for_disk && !arrives_grouped(aggregate) ? Grouping::clustered
+                                                                                   : Grouping::in_memory;
+}
+
 }  // namespace
 
 void choose_algorithms(Plan& plan, const Settings& settings, size_t available_memory) {
@@ -175,12 +228,9 @@ void choose_algorithms(Plan& plan, const Settings& settings, size_t available_me
     if (node.is<Join>()) {
       choose_join(node.as<Join>(), settings, memory);
     } else if (node.is<Aggregate>() && !node.as<Aggregate>().keys.empty()) {
-      if (settings.plan_for_disk && table_bytes(node) > memory * safe_memory_share)
-        node.as<Aggregate>().grouping = Grouping::partitioned;
+      node.as<Aggregate>().grouping = choose_grouping(node.as<Aggregate>(), settings, memory);
     } else if (node.is<Limit>() && node.as<Limit>().limit) {
-      Operator* below = &node.input();
-      while (below->is<Map>()) below = &below->input();
-      if (below->is<Sort>()) below->as<Sort>().limit = *node.as<Limit>().limit + node.as<Limit>().offset;
+      use_limit(below_maps(node.input()), *node.as<Limit>().limit + node.as<Limit>().offset, settings);
     }
   });
 }

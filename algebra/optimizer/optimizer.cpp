@@ -26,6 +26,7 @@ void optimize(Plan& plan, QueryContext& query) {
   chain_joins(plan, query.settings());
   run(use_order, is_thorough);
   run(push_join_filters, is_thorough);
+  plan_estimates(plan, query.settings());
 }
 
 }  // namespace tenon::engine

@@ -42,5 +42,7 @@ void chain_joins(Plan& plan, const Settings& settings);
 void use_order(Plan& plan);
 // Lets the scans below a hash join's probe side drop rows that have no partner.
 void push_join_filters(Plan& plan);
+// Has a progressive join estimate the result, if that consists of counts, sums and averages of its rows.
+void plan_estimates(Plan& plan, const Settings& settings);
 
 }  // namespace tenon::engine

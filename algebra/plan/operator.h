@@ -18,6 +18,7 @@ namespace tenon::engine {
 class ColumnFilter;
 class DataSource;
 class JoinFilter;
+class RunningEstimate;
 
 enum class OperatorKind : uint8_t {
   scan,
@@ -156,6 +157,13 @@ struct RangeKey {
   bool is_upper_bound = true;
 };
 
+// What a progressive join shares with the aggregate whose results are estimated while it runs.
+struct Sampling {
+  std::shared_ptr<RunningEstimate> estimate;
+  ColumnList groups;          // Defined by the join: the sample group of its left row, and of its right.
+  std::vector<size_t> calls;  // The aggregate's call for each measure.
+};
+
 // Two rows are partners if all keys are equal and all of `residual` is true. The binder puts the whole
 // condition in `residual`.
 struct Join : OperatorOf<OperatorKind::join> {
@@ -184,6 +192,7 @@ struct Join : OperatorOf<OperatorKind::join> {
   std::optional<MultiwayJoin> multiway;   // Set on every join of a chain; never `automatic`.
   std::optional<Side> intermediate_side;  // The input that is the join before it in that chain.
   bool keeps_order = false;               // Its rows must ascend in its key.
+  std::shared_ptr<Sampling> sampling;
   std::string reason;
 
   Operator& side(Side which) const { return input(which == Side::left ? 0 : 1); }
@@ -199,6 +208,7 @@ struct AggregateCall {
 
 enum class Grouping : uint8_t {
   in_memory,
+  clustered,    // The rows are first clustered by key, where the groups would not fit in the cache.
   partitioned,  // Through the disk, where the groups may not fit in memory.
   by_morsel     // No group has rows in two of the input's morsels.
 };
@@ -208,6 +218,7 @@ struct Aggregate : OperatorOf<OperatorKind::aggregate> {
   std::vector<Assignment> keys;
   std::vector<AggregateCall> aggregates;
   Grouping grouping = Grouping::in_memory;  // Chosen by the optimiser.
+  std::shared_ptr<Sampling> sampling;
 };
 
 struct FrameBound {

@@ -138,6 +138,7 @@ void for_each_defined_column(Operator& node, const std::function<void(Column&)>&
     case OperatorKind::map: for_each_in(node.as<Map>().assignments, visit_definition); break;
     case OperatorKind::join:
       if (node.as<Join>().join_kind == JoinKind::mark) visit(node.as<Join>().mark);
+      if (node.as<Join>().sampling) for_each_in(node.as<Join>().sampling->groups, visit);
       break;
     case OperatorKind::aggregate:
       for_each_in(node.as<Aggregate>().keys, visit_definition);

@@ -5,9 +5,11 @@
 #include "codegen/expressions/entry_layout.h"
 #include "codegen/expressions/expression_code.h"
 #include "codegen/operators/column_positions.h"
+#include "codegen/operators/estimate.h"
 #include "codegen/operators/translators.h"
 #include "codegen/pipeline/step.h"
 #include "runtime/aggregate/aggregation.h"
+#include "runtime/aggregate/cluster_by_key.h"
 #include "runtime/spill/by_partition.h"
 #include "runtime/stream/basic_streams.h"
 
@@ -111,8 +113,15 @@ class AggregateTranslator {
   }
 
   StreamPtr stream() {
-    aggregation_->ends_groups_with_morsels = node_.grouping == Grouping::by_morsel;
-    if (node_.grouping != Grouping::partitioned) {
+    aggregation_->ends_groups_with_morsels =
+        node_.grouping == Grouping::by_morsel || node_.grouping == Grouping::clustered;
+    if (node_.sampling != nullptr) {
+      return finish(
+          translator_.produce(node_.input(), used_ | ColumnSet(node_.sampling->groups), [&](Row& row) {
+            row.code().if_then(add_to_estimate(row, node_), "result_row", [&] { add_row(row, {}); });
+          }));
+    }
+    if (node_.grouping == Grouping::in_memory || node_.grouping == Grouping::by_morsel) {
       return finish(translator_.produce(node_.input(), used_ | columns_of(keys_),
                                         [&](Row& row) { add_row(row, evaluate(keys_, row)); }));
     }
@@ -122,16 +131,20 @@ class AggregateTranslator {
       values.push_back(make_column(column));
       columns.push_back(column);
     }
-    return make_by_partition(translator_.query().add_operator(), translator_.stream(node_.input(), values),
-                             keys_.size(), [&](StreamPtr partition) {
-                               return finish(translator_.read(std::move(partition), columns,
-                                                              node_.input().estimated_rows, [&](Row& row) {
-                                                                std::vector<SqlValue> keys;
-                                                                for (const Assignment& key : node_.keys)
-                                                                  keys.push_back(row.get(key.column));
-                                                                add_row(row, keys);
-                                                              }));
-                             });
+    const double input_rows = node_.input().estimated_rows;
+    const auto aggregate = [&](StreamPtr rows) {
+      return finish(translator_.read(std::move(rows), columns, input_rows, [&](Row& row) {
+        std::vector<SqlValue> keys;
+        for (const Assignment& key : node_.keys) keys.push_back(row.get(key.column));
+        add_row(row, keys);
+      }));
+    };
+    StreamPtr input = translator_.stream(node_.input(), values);
+    return node_.grouping == Grouping::clustered
+               ? aggregate(cluster_by_key(translator_.context(node_), std::move(input), keys_.size(),
+                                          node_.estimated_rows))
+               : make_by_partition(translator_.query().add_operator(), std::move(input), keys_.size(),
+                                   aggregate);
   }
 
  private:

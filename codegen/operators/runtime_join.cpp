@@ -14,10 +14,13 @@ StreamPtr stream_runtime_join(Translator& translator, const Join& join, const Co
   for (const JoinKey& key : join.keys) specification.keys.push_back(key.nulls);
   specification.inputs_ascend = join.left_ascending && join.right_ascending;
 
-  specification.keeps_order = join.keeps_order;
+  const Settings& settings = translator.query().settings();
+  specification.keeps_order =
+      join.keeps_order || (join.algorithm == JoinAlgorithm::progressive &&
+                           settings.progressive_variant == ProgressiveVariant::sorted);
   if (join.intermediate_side) specification.arrival.of(*join.intermediate_side) = *join.multiway;
 
-  const ColumnSet given = columns - ColumnSet(defined_columns(join));
+  const ColumnSet given = join.join_kind == JoinKind::mark ? columns - ColumnSet({join.mark}) : columns;
   BothSides<ColumnList> inputs;
   BothSides<StreamPtr> streams;
   for (const Side side : {Side::left, Side::right}) {
@@ -32,6 +35,11 @@ StreamPtr stream_runtime_join(Translator& translator, const Join& join, const Co
     }
     streams.of(side) = translator.stream(join.side(side), values);
     specification.estimated_rows.of(side) = join.side(side).estimated_rows;
+    if (join.sampling == nullptr) continue;
+    const auto index = static_cast<size_t>(side);
+    specification.estimate = join.sampling->estimate;
+    streams.of(side) = make_shuffle(std::move(streams.of(side)), 2 * settings.sample_seed + index);
+    inputs.of(side).push_back(join.sampling->groups[index]);
   }
   const auto locate = [&](Column column) {
     const Side side = std::ranges::count(inputs.of(Side::left), column) > 0 ? Side::left : Side::right;

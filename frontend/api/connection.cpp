@@ -171,6 +171,10 @@ size_t PreparedStatement::parameter_count() const {
 
 Database::Database() : state_(std::make_shared<State>()) {}
 
+size_t Database::memory_used() const {
+  return state_->memory.used();
+}
+
 Connection::Connection(const Database& database) : state_(std::make_shared<State>()) {
   state_->store = database.state_;
 }

@@ -22,6 +22,7 @@ Execution::Execution(std::shared_ptr<Session> session, Body body)
     const std::lock_guard lock(session_->mutex);
     settings_ = session_->settings;
   }
+  settings_.running_estimates &= session_->on_progress != nullptr;
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
   pthread_attr_setstacksize(&attributes, stack_bytes);
@@ -50,6 +51,11 @@ void Execution::stop() {
   changed_.notify_all();
 }
 
+void Execution::collect(QueryContext& query) {
+  for (std::string& notice : query.take_notices()) notices_.push_back(std::move(notice));
+  for (Milestone& milestone : query.take_milestones()) milestones_.push_back(std::move(milestone));
+}
+
 void Execution::attempt(const Settings& settings) {
   session_->store->memory.set_limit(settings.memory_limit);
   QueryContext query(settings, session_->store->memory);
@@ -57,7 +63,7 @@ void Execution::attempt(const Settings& settings) {
     const std::lock_guard lock(mutex_);
     query_ = current;
     if (is_stopped_) query.cancel();
-    for (std::string& notice : query.take_notices()) notices_.push_back(std::move(notice));
+    collect(query);
   };
   publish(&query);
   const std::shared_ptr<void> withdrawal(nullptr, [&](void*) { publish(nullptr); });
@@ -103,6 +109,22 @@ void Execution::send_ir(std::string ir) {
   ir_.push_back(std::move(ir));
 }
 
+// An estimate is repeated with the fraction that it was made from.
+std::vector<Progress> Execution::take_progress(Clock::time_point now, double elapsed_ms) {
+  std::vector<Progress> reports;
+  for (const Milestone& milestone : std::exchange(milestones_, {})) {
+    Progress& report = reports.emplace_back(Progress{milestone.fraction, elapsed_ms});
+    for (const auto& [value, low, high] : milestone.estimates) report.estimates.push_back({value, low, high});
+    if (!report.estimates.empty()) last_estimate_ = report;
+  }
+  if (query_ != nullptr && now - last_report_ >= report_interval) {
+    reports.push_back(last_estimate_.value_or(Progress{query_->fraction_done()}));
+    reports.back().elapsed_ms = elapsed_ms;
+    last_report_ = now;
+  }
+  return reports;
+}
+
 void Execution::attend(std::unique_lock<std::mutex>& lock) {
   const Clock::time_point now = Clock::now();
   const double elapsed_ms = std::chrono::duration<double, std::milli>(now - start_).count();
@@ -110,14 +132,10 @@ void Execution::attend(std::unique_lock<std::mutex>& lock) {
                     elapsed_ms > static_cast<double>(settings_.statement_timeout_ms);
   if (has_timed_out_ || session_->cancellations != cancellations_before_) stop();
 
-  std::vector<std::string> notices = query_ != nullptr ? query_->take_notices() : std::vector<std::string>();
-  for (std::string& notice : std::exchange(notices_, {})) notices.push_back(std::move(notice));
+  if (query_ != nullptr) collect(*query_);
+  const std::vector<std::string> notices = std::exchange(notices_, {});
   const std::vector<std::string> modules = std::exchange(ir_, {});
-  std::optional<Progress> progress;
-  if (query_ != nullptr && now - last_report_ >= report_interval) {
-    progress = {query_->fraction_done(), elapsed_ms};
-    last_report_ = now;
-  }
+  const std::vector<Progress> reports = take_progress(now, elapsed_ms);
   lock.unlock();
   try {
     for (const std::string& notice : notices) {
@@ -126,7 +144,9 @@ void Execution::attend(std::unique_lock<std::mutex>& lock) {
     for (const std::string& ir : modules) {
       if (session_->on_ir) session_->on_ir(ir);
     }
-    if (progress && session_->on_progress) session_->on_progress(*progress);
+    for (const Progress& progress : reports) {
+      if (session_->on_progress) session_->on_progress(progress);
+    }
   } catch (...) {
     lock.lock();
     stop();

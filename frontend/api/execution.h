@@ -52,6 +52,8 @@ class Execution {
   void run();
   void attempt(const Settings& settings);
   void stop();
+  void collect(QueryContext& query);
+  std::vector<Progress> take_progress(Clock::time_point now, double elapsed_ms);
   void attend(std::unique_lock<std::mutex>& lock);
 
   const std::shared_ptr<Session> session_;
@@ -61,6 +63,7 @@ class Execution {
   const uint64_t cancellations_before_;
   const Clock::time_point start_ = Clock::now();
   Clock::time_point last_report_ = start_;
+  std::optional<Progress> last_estimate_;
   bool has_timed_out_ = false;
   MemoryBudget result_memory_;
   pthread_t thread_{};
@@ -70,6 +73,7 @@ class Execution {
   QueryContext* query_ = nullptr;
   std::deque<std::unique_ptr<RowBuffer>> rows_;
   std::vector<std::string> notices_, ir_;
+  std::vector<Milestone> milestones_;
   bool has_sent_rows_ = false, is_stopped_ = false, is_done_ = false;
   std::optional<Error> failure_;
 };

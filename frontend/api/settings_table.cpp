@@ -8,7 +8,7 @@
 
 #include "runtime/error.h"
 #include "runtime/io/file_access.h"
-#include "runtime/join/algorithms.h"
+
 #include "runtime/parallel/resources.h"
 #include "runtime/types/text_form.h"
 #include "runtime/types/text_reader.h"
@@ -22,10 +22,10 @@ constexpr unsigned most_threads = 256;
   throw Error(sqlstate::invalid_parameter_value, fmt::format("invalid value \"{}\"", value)).with_hint(hint);
 }
 
-size_t parse_count(const std::string& value, size_t most) {
+size_t parse_count(const std::string& value, size_t most, int64_t least = 1) {
   int64_t number = 0;
-  if (!try_parse_bigint(value, number) || number < 1 || std::cmp_greater(number, most))
-    throw_wrong_value(value, fmt::format("It takes a number from 1 to {}.", most));
+  if (!try_parse_bigint(value, number) || number < least || std::cmp_greater(number, most))
+    throw_wrong_value(value, fmt::format("It takes a number from {} to {}.", least, most));
   return static_cast<size_t>(number);
 }
 
@@ -72,6 +72,9 @@ std::string show_amount(uint64_t amount, std::span<const Unit> units) {
 std::string_view name_of(PrivateInput input) {
   return std::array{"auto", "smaller", "larger"}[static_cast<size_t>(input)];
 }
+std::string_view name_of(ProgressiveVariant variant) {
+  return std::array{"doubling", "early_doubling", "single_level", "sorted"}[static_cast<size_t>(variant)];
+}
 std::string_view name_of(CompileMode mode) {
   return std::array{"auto", "fast", "optimized"}[static_cast<size_t>(mode)];
 }
@@ -84,14 +87,7 @@ SettingDefinition choice(std::string_view name, std::string_view description) {
             std::vector<std::string_view> names;
             for (uint8_t index = 0; index <= static_cast<uint8_t>(Last); ++index) {
               const auto candidate = static_cast<Enum>(index);
-              const bool is_meant = equal_ignoring_case(value, name_of(candidate));
-              if constexpr (requires { is_built(candidate); }) {
-                if (is_meant && !is_built(candidate))
-                  throw Error(sqlstate::feature_not_supported,
-                              fmt::format("{} is not supported yet", name_of(candidate)));
-                if (!is_built(candidate)) continue;
-              }
-              if (is_meant) return void(settings.*Member = candidate);
+              if (equal_ignoring_case(value, name_of(candidate))) return void(settings.*Member = candidate);
               names.push_back(name_of(candidate));
             }
             throw_wrong_value(value, fmt::format("The values are {}.", fmt::join(names, ", ")));
@@ -160,6 +156,14 @@ const std::vector<SettingDefinition>& all_settings() {
                                                                   "The input that an MPSM join partitions."),
       choice<&Settings::mpsm_splitters, SplitterPolicy::equi_width>(
           "mpsm_splitters", "How P-MPSM divides the keys among workers."),
+      choice<&Settings::progressive_variant, ProgressiveVariant::sorted>("progressive_variant",
+                                                                         "The rounds of a progressive join."),
+      on_or_off<&Settings::running_estimates>(
+          "running_estimates",
+          "Whether a progressive join samples its inputs, to estimate count, sum and avg."),
+      {"sample_seed", "Picks the samples for running estimates.",
+       [](const Settings& s) { return std::to_string(s.sample_seed); },
+       [](Settings& s, Text value) { s.sample_seed = parse_count(value, INT64_MAX, 0); }},
       choice<&Settings::compile_mode, CompileMode::optimized>("compile_mode", "The tier of generated code."),
       on_or_off<&Settings::code_cache>("code_cache", "Whether a repeated query reuses its machine code."),
       {"statement_timeout", "Cancels a statement that runs longer; 0 is never.",
@@ -179,6 +183,9 @@ const std::vector<SettingDefinition>& all_settings() {
        [](Settings& s, Text value) {
          s.debug_morsel_rows = parse_count(value, Settings().debug_morsel_rows);
        }},
+      {"debug_fail_at", "For tests: fails the nth time that a worker begins or ends a phase; 0 is never.",
+       [](const Settings& s) { return std::to_string(s.debug_fail_at); },
+       [](Settings& s, Text value) { s.debug_fail_at = parse_count(value, INT64_MAX, 0); }},
       on_or_off<&Settings::debug_optional_passes>("debug_optional_passes",
                                                   "For tests: off runs plans nearly as they were written."),
       on_or_off<&Settings::plan_for_disk>("debug_plan_for_disk",

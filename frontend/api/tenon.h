@@ -159,6 +159,9 @@ class Database {
  public:
   Database();
 
+  // The bytes that its tables and running statements hold.
+  size_t memory_used() const;
+
  private:
   friend class Connection;
   struct State;
@@ -215,7 +218,7 @@ class Connection {
   // Handlers are called inside execute(), create_table_from_file() and Result::next(), on the caller's
   // thread. If one throws, the statement is stopped. An empty function removes the handler.
   //
-  // Every few hundredths of a second while the caller waits.
+  // Every few hundredths of a second while the caller waits, and after each round of a progressive join.
   void on_progress(std::function<void(const Progress&)> handler);
   // One-line remarks, such as a guess made about a file.
   void on_notice(std::function<void(std::string_view text)> handler);

@@ -88,7 +88,10 @@ void set_handlers(Connection& connection, nb::object on_progress, nb::object on_
   connection.on_progress([handler = shared(std::move(on_progress))](const Progress& progress) {
     const nb::gil_scoped_acquire locked;
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    if (!handler->is_none()) (*handler)(progress.fraction);
+    nb::list estimates;
+    for (const auto& [value, low, high] : progress.estimates)
+      estimates.append(nb::make_tuple(value, low, high));
+    if (!handler->is_none()) (*handler)(progress.fraction, estimates);
   });
   connection.on_notice([handler = shared(std::move(on_notice))](std::string_view text) {
     const nb::gil_scoped_acquire locked;

@@ -14,12 +14,15 @@ class ProgressDisplay {
   void show(const Progress& progress);
   // Call before anything else is written to the terminal.
   void erase();
+  bool is_on() const { return mode_ != ProgressMode::off; }
+  // The last estimate, marked as one, or nothing. This also readies the display for the next statement.
+  std::string finish();
 
  private:
   void draw_bar(const Progress& progress);
 
   ProgressMode mode_;
-  double last_fraction_ = -1;
+  Progress last_{-1};
   size_t drawn_width_ = 0;
 };
 

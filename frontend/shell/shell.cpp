@@ -37,6 +37,7 @@ Shell::Shell(const Options& options, Audience audience)
       audience_(audience),
       keep_going_(options.keep_going),
       ir_path_(options.ir_path) {
+  if (!progress_.is_on()) connection_.set("running_estimates", "off");
   for (const auto& [name, value] : options.settings) connection_.set(name, value);
   connection_.on_progress([this](const Progress& progress) {
     throw_if_interrupted();  // Ctrl-C may have come just before the statement began.
@@ -66,8 +67,9 @@ void Shell::run(const Source& statement) {
 void Shell::attempt(const Source& source, const std::function<void()>& action) {
   answer_is_begun_ = false;
   const std::optional<Error> error = error_of(action);
-  progress_.erase();
+  const std::string estimate = progress_.finish();
   if (error) report(*error, source);
+  if (error && error->code() == "57014" && !estimate.empty()) tell(estimate);
 }
 
 bool Shell::should_stop() const {

@@ -97,8 +97,7 @@ class AggregationStream final : public Stream {
       Scratch& own =
           scratch.of(worker, stream.aggregation_->context.memory(), stream.schema(), batch_capacity);
       std::vector<EntryStore::Span> spans;
-      for (size_t partition = 0; partition < partition_count; ++partition)
-        table.partition(partition).list_spans(spans);
+      table.partition(0).list_spans(spans);
       const std::span<std::byte*> groups = stream.list_groups(spans, own);
       stream.emit(worker, table.has_forgotten() ? stream.merge(worker, groups, own) : groups, own, sink);
       table.clear();
@@ -173,10 +172,10 @@ class AggregationStream final : public Stream {
 
 }  // namespace
 
-GroupTable::GroupTable(MemoryBudget& budget, size_t entry_size)
+GroupTable::GroupTable(MemoryBudget& budget, size_t entry_size, size_t partitions)
     : text(budget), budget_(budget), entry_size_(entry_size) {
-  partitions_.reserve(partition_count);
-  for (size_t i = 0; i < partition_count; ++i) partitions_.emplace_back(budget, entry_size);
+  partitions_.reserve(partitions);
+  for (size_t i = 0; i < partitions; ++i) partitions_.emplace_back(budget, entry_size);
   start_directory(first_slots);
 }
 
@@ -215,7 +214,8 @@ std::byte* GroupTable::add(uint64_t word) {
       if (entry != nullptr) list(entry);
     }
   }
-  std::byte* entry = partitions_[word * spreading_factor >> (64 - partition_bits)].add();
+  std::byte* entry =
+      partitions_[word * spreading_factor >> (64 - partition_bits) & (partitions_.size() - 1)].add();
   __builtin_prefetch(entry + 128, 1);  // The processor cannot follow so many streams by itself.
   std::memset(entry, 0, entry_size_);
   first_word(entry) = word;

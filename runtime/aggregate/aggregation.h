@@ -35,7 +35,8 @@ class GroupTable {
   };
   static constexpr unsigned partition_bits = 8;
 
-  GroupTable(MemoryBudget& budget, size_t entry_size);
+  // `partitions` is 1, or 2 to the power of partition_bits.
+  GroupTable(MemoryBudget& budget, size_t entry_size, size_t partitions);
 
   // Adds an entry of zeros for a key that the directory lacks.
   std::byte* add(uint64_t word);
@@ -66,7 +67,10 @@ class GroupTable {
 struct Aggregation {
   explicit Aggregation(OperatorContext& operator_context)
       : context(operator_context), tables(operator_context) {}
-  GroupTable& table(const Worker& worker) { return tables.of(worker, context.memory(), layout.entry_size); }
+  GroupTable& table(const Worker& worker) {
+    return tables.of(worker, context.memory(), layout.entry_size,
+                     ends_groups_with_morsels ? 1 : size_t{1} << GroupTable::partition_bits);
+  }
 
   OperatorContext& context;
   GroupLayout layout;

@@ -109,7 +109,7 @@ void JoinOutput::add_pairs(FlaggedRecords private_records, uint32_t* private_pos
   }
   if (join_.residual != nullptr && count > 0) count = apply_residual(pairs, count);
   for (const Picked& side : pairs) set_flags(side, count);
-  if (!forms_pairs_ || count == 0) return;
+  if (!forms_pairs_ || only_sets_flags || count == 0) return;
   write_rows(count, [&](JoinColumn wanted, const Vector& out) {
     const Picked& side = pairs.of(wanted.side);
     // As many strictly ascending positions as there are records name each record in turn.

@@ -47,6 +47,9 @@ class JoinOutput {
   void add_flagged(Side side, FlaggedRecords records);
   void add_unkeyed(Side side, const Batch& batch);
 
+  // For pairs that have been given before.
+  bool only_sets_flags = false;
+
  private:
   struct Picked {
     const JoinInput* input;

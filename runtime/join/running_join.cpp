@@ -27,6 +27,7 @@ class RuntimeJoinStream final : public Stream {
       case JoinAlgorithm::d_mpsm: run_d_mpsm(join); break;
       case JoinAlgorithm::parallel_merge: run_parallel_merge(join); break;
       case JoinAlgorithm::streaming_merge: run_streaming_merge(join); break;
+      case JoinAlgorithm::progressive: run_progressive(join); break;
       case JoinAlgorithm::radix_hash: run_radix_hash(join); break;
       default: throw Error(sqlstate::internal_error, "the runtime has no such join algorithm");
     }

@@ -55,6 +55,7 @@ void run_p_mpsm(RunningJoin& join);
 void run_parallel_merge(RunningJoin& join);
 void run_pipelined_merge(RunningJoin& join);
 void run_d_mpsm(RunningJoin& join);
+void run_progressive(RunningJoin& join);
 void run_streaming_merge(RunningJoin& join);
 void run_radix_hash(RunningJoin& join);
 

@@ -4,6 +4,7 @@
 
 #include "runtime/join/batch_predicate.h"
 #include "runtime/join/join_kind.h"
+#include "runtime/join/running_estimate.h"
 #include "runtime/stream/stream.h"
 
 // The one interface to every equi-join algorithm that is not generated inline.
@@ -34,7 +35,9 @@ struct JoinSpecification {
   std::vector<JoinColumn> residual_columns;
   BothSides<double> estimated_rows{};
   bool inputs_ascend = false;  // Both do, in a lone key that is never NULL.
-  bool keeps_order = false;    // Only for an inner streaming merge of such inputs.
+  bool keeps_order = false;    // For an inner streaming merge of such inputs, or a progressive join.
+  // For a progressive join of shuffled inputs. The aggregation that takes its rows adds them to this.
+  std::shared_ptr<RunningEstimate> estimate;
   // How an input that is another join's result is taken.
   BothSides<MultiwayJoin> arrival{{MultiwayJoin::sequential, MultiwayJoin::sequential}};
 };

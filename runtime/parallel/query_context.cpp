@@ -27,8 +27,11 @@ PhaseProfile& find_phase(OperatorProfile& profile, std::string_view name, unsign
 }  // namespace
 
 struct QueryContext::State {
-  State(const Topology& nodes, unsigned workers)
-      : topology(nodes), worker_count(workers), team(nodes, workers) {}
+  State(const Topology& nodes, const Settings& settings)
+      : topology(nodes),
+        worker_count(settings.threads),
+        fail_at(settings.debug_fail_at),
+        team(nodes, worker_count) {}
 
   double now_ms() const {
     return std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
@@ -60,12 +63,19 @@ struct QueryContext::State {
     if (counters.ms == 0) counters.start_ms = began;
     try {
       worker.poll();
+      inject_failure();
       body(worker);
+      inject_failure();
     } catch (...) {
       fail();
     }
     counters.ms += now_ms() - began;
     total = counters;
+  }
+
+  void inject_failure() {
+    if (fail_at != 0 && ++chances_to_fail == fail_at)
+      throw Error(sqlstate::internal_error, "failure injected by debug_fail_at");
   }
 
   void fail() {
@@ -76,6 +86,8 @@ struct QueryContext::State {
 
   const Topology& topology;
   const unsigned worker_count;
+  const size_t fail_at;
+  std::atomic<size_t> chances_to_fail = 0;
   const std::chrono::steady_clock::time_point start = std::chrono::steady_clock::now();
   ThreadTeam team;
   std::atomic<bool> in_phase = false;
@@ -88,6 +100,7 @@ struct QueryContext::State {
   std::mutex mutex;
   std::exception_ptr failure;
   std::vector<std::string> notices;
+  std::vector<Milestone> milestones;
 };
 
 // If another worker has failed, its exception is already recorded and this one is dropped.
@@ -124,8 +137,7 @@ unsigned OperatorContext::worker_count() const {
 QueryContext::QueryContext(Settings settings, MemoryBudget& database_memory, const Topology* topology)
     : settings_(std::move(settings)),
       memory_(&database_memory, settings_.memory_limit),
-      state_(
-          std::make_unique<State>(topology != nullptr ? *topology : Topology::machine(), settings_.threads)) {
+      state_(std::make_unique<State>(topology != nullptr ? *topology : Topology::machine(), settings_)) {
   // The limit may have been lowered since the last query.
   PageHeap::instance().shrink_cache(memory_.available());
 }
@@ -176,6 +188,16 @@ void QueryContext::add_notice(std::string text) {
   const std::lock_guard lock(state_->mutex);
   if (std::ranges::find(state_->notices, text) == state_->notices.end())
     state_->notices.push_back(std::move(text));
+}
+
+void QueryContext::add_milestone(Milestone milestone) {
+  const std::lock_guard lock(state_->mutex);
+  state_->milestones.push_back(std::move(milestone));
+}
+
+std::vector<Milestone> QueryContext::take_milestones() {
+  const std::lock_guard lock(state_->mutex);
+  return std::exchange(state_->milestones, {});
 }
 
 std::vector<std::string> QueryContext::take_notices() {

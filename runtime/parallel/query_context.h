@@ -60,6 +60,16 @@ class OperatorContext {
   OperatorProfile profile_;
 };
 
+struct EstimatedValue {
+  double value, low, high;
+};
+
+// The end of a progressive join's round.
+struct Milestone {
+  double fraction = 0;
+  std::vector<EstimatedValue> estimates;
+};
+
 // All that one running statement shares. It outlives the statement's streams and their memory.
 class QueryContext {
  public:
@@ -91,6 +101,8 @@ class QueryContext {
   // One-line remarks for the user, such as a guess made about a file.
   void add_notice(std::string text);
   std::vector<std::string> take_notices();
+  void add_milestone(Milestone milestone);
+  std::vector<Milestone> take_milestones();
 
  private:
   friend class OperatorContext;

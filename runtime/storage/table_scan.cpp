@@ -75,12 +75,11 @@ class TableScan final : public Stream {
         chunks_(chunks),
         morsels_(std::move(morsels)),
         request_(std::move(request)) {
-    uint64_t rows = 0;
     for (const Morsel& morsel : morsels_) {
-      rows += morsel.rows;
+      starts_.push_back(starts_.back() + morsel.rows);
       longest_morsel_ = std::max(longest_morsel_, morsel.rows);
     }
-    context.query().expect_input(rows);
+    context.query().expect_input(starts_.back());
   }
 
   void run(Sink& sink) override {
@@ -99,7 +98,23 @@ class TableScan final : public Stream {
     size_t morsel_count() const override { return scan_.morsels_.size(); }
 
     void read(Worker& worker, size_t index, Sink& sink) override {
-      const Morsel& morsel = scan_.morsels_[index];
+      read(worker, scan_.morsels_[index], sink);
+    }
+
+    std::optional<size_t> stored_rows() const override { return scan_.starts_.back(); }
+
+    void read_stored(Worker& worker, size_t first, size_t count, Sink& sink) override {
+      const std::vector<size_t>& starts = scan_.starts_;
+      for (size_t index = std::ranges::upper_bound(starts, first) - starts.begin() - 1; count > 0; ++index) {
+        const Morsel& whole = scan_.morsels_[index];
+        const size_t rows = std::min(count, starts[index + 1] - first);
+        read(worker, {whole.chunk, whole.first + first - starts[index], rows}, sink);
+        first += rows;
+        count -= rows;
+      }
+    }
+
+    void read(Worker& worker, const Morsel& morsel, Sink& sink) {
       const Chunk& chunk = *scan_.chunks_[morsel.chunk];
       WorkerState& state = state_of(worker);
       const auto columns = [&](size_t column) -> const ColumnData& { return chunk.data(column); };
@@ -155,6 +170,7 @@ class TableScan final : public Stream {
   OperatorContext& context_;
   const ChunkList& chunks_;
   std::vector<Morsel> morsels_;
+  std::vector<size_t> starts_{0};  // The rows before each morsel, and then all.
   size_t longest_morsel_ = 0;
   ScanRequest request_;
 };

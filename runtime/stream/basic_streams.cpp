@@ -76,6 +76,11 @@ class ProjectionStream final : public Stream {
       ProjectingSink projecting(stream.schema(), stream.positions_, sink);
       input->read(worker, morsel, projecting);
     }
+    std::optional<size_t> stored_rows() const override { return input->stored_rows(); }
+    void read_stored(Worker& worker, size_t first, size_t count, Sink& sink) override {
+      ProjectingSink projecting(stream.schema(), stream.positions_, sink);
+      input->read_stored(worker, first, count, projecting);
+    }
 
     std::optional<IntegerRange> range(size_t morsel, size_t column) const override {
       return input->range(morsel, stream.positions_[column]);

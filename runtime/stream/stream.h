@@ -56,6 +56,11 @@ class MorselReader {
   virtual void read(Worker& worker, size_t morsel, Sink& sink) = 0;
   // Bounds on a column's values in one morsel, where they are known without reading it.
   virtual std::optional<IntegerRange> range(size_t /*morsel*/, size_t /*column*/) const { return {}; }
+
+  // For sampling. If the stream's rows come from stored ones, how many of those there are.
+  virtual std::optional<size_t> stored_rows() const { return {}; }
+  // Like read(), for any stretch of them.
+  virtual void read_stored(Worker& /*worker*/, size_t /*first*/, size_t /*count*/, Sink& /*sink*/) {}
 };
 
 // A phase that feeds `sink`: it runs `body` for each morsel below `count`, between begin_morsel and

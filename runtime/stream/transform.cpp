@@ -27,6 +27,11 @@ class TransformingReader final : public MorselReader {
     TransformingSink transforming(transform_, sink);
     input_->read(worker, morsel, transforming);
   }
+  std::optional<size_t> stored_rows() const override { return input_->stored_rows(); }
+  void read_stored(Worker& worker, size_t first, size_t count, Sink& sink) override {
+    TransformingSink transforming(transform_, sink);
+    input_->read_stored(worker, first, count, transforming);
+  }
 
  private:
   std::unique_ptr<MorselReader> input_;

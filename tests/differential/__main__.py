@@ -24,6 +24,8 @@ SETTINGS: dict[str, Sequence[object]] = {
     "threads": [1, 2, 7],
     "mpsm_private_input": ["smaller", "larger"],
     "mpsm_splitters": ["cost_balanced", "equi_height", "equi_width"],
+    "progressive_variant": ["doubling", "early_doubling", "single_level", "sorted"],
+    "running_estimates": ["on", "off"],
     "compile_mode": ["auto"] * 9 + ["optimized"],
     "debug_morsel_rows": [2, 7, 65536],
     "debug_optional_passes": ["on"] * 7 + ["off"],
@@ -53,13 +55,12 @@ class Trial:
         session = Session(timeout_seconds=30)
         for sql in self.history:
             session.run(sql)
-        for name, value in self.settings.items():
-            session.offers({name: value})
+        session.configure(self.settings)
         return session
 
     def configure(self, random: Random) -> None:
-        chosen = {name: random.choice(values) for name, values in SETTINGS.items()}
-        self.settings |= {name: value for name, value in chosen.items() if self.tenon.offers({name: value})}
+        self.settings = {name: random.choice(values) for name, values in SETTINGS.items()}
+        self.tenon.configure(self.settings)
 
     def compare(self, sql: str, ordered: bool) -> tuple[str, str]:
         """The verdict ("agree", "differ", or why there is none) and what differs."""

@@ -91,6 +91,16 @@ def test_another_thread_runs_meanwhile_and_can_cancel(db):
         db.sql(ENDLESS)
 
 
+def test_running_estimates(db):
+    db.register("t", pyarrow.table({"k": range(200_000)}))
+    db.sql("SET join_algorithm = progressive")
+    reports = []
+    db.on_progress(reports.append)
+    assert db.sql("SELECT count(*) FROM t a JOIN t b USING (k)").fetchall() == [(200_000,)]
+    (count,) = next(report.estimates for report in reports if report.fraction == 0.4 and report.estimates)
+    assert 180_000 < count.low < count.value < count.high < 220_000
+
+
 def test_ctrl_c(db):
     threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):

@@ -41,14 +41,6 @@ def run_script(records: list[Record], mode: str) -> Outcome:
     return outcome
 
 
-def offered_modes(names: list[str]) -> list[str]:
-    with Session() as session:
-        offered = [name for name in names if session.offers(MODES[name])]
-    if left_out := [name for name in names if name not in offered]:
-        print(f"modes that SET refuses as not supported: {', '.join(left_out)}")
-    return offered
-
-
 def find_scripts(paths: list[Path]) -> list[Path]:
     return [script for path in paths for script in (sorted(path.rglob("*.test")) if path.is_dir() else [path])]
 
@@ -83,7 +75,7 @@ def main() -> int:
         scripts = {path: parse(path) for path in find_scripts(arguments.scripts)}
     except (ScriptError, OSError) as error:
         sys.exit(str(error))
-    modes = offered_modes(arguments.mode or list(MODES))
+    modes = arguments.mode or list(MODES)
     passed = failed = 0
     with ThreadPoolExecutor(arguments.jobs) as pool:
         runs = {

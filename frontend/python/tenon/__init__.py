@@ -7,7 +7,7 @@ db.sql("SELECT count(*) FROM 'orders.csv' WHERE total > $1", [100]).fetchall()
 import datetime
 
 from tenon import _native
-from tenon.connection import Connection, Cursor
+from tenon.connection import Connection, Cursor, Estimate, Progress
 from tenon.errors import (
     DatabaseError,
     DataError,
@@ -23,8 +23,9 @@ from tenon.errors import (
 from tenon.result import Result
 
 __all__ = [
-    "Connection", "Cursor", "DataError", "DatabaseError", "Error", "IntegrityError", "InterfaceError", "InternalError",
-    "NotSupportedError", "OperationalError", "ProgrammingError", "Result", "Warning", "connect",
+    "Connection", "Cursor", "DataError", "DatabaseError", "Error", "Estimate", "IntegrityError", "InterfaceError",
+    "InternalError", "NotSupportedError", "OperationalError", "ProgrammingError", "Progress", "Result", "Warning",
+    "connect",
 ]  # fmt: skip
 __version__ = _native.version()
 

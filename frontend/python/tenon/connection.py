@@ -2,11 +2,26 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from tenon import _native, errors
 from tenon.result import Result, Row
 from tenon.values import as_parameter
+
+
+class Estimate(NamedTuple):
+    """A guess at a result column's final value, with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Progress(NamedTuple):
+    fraction: float
+    """The share of the input that has been read."""
+    estimates: list[Estimate]
+    """One for each result column, where a progressive join runs under count, sum or avg."""
 
 
 def _warn(notice: str) -> None:
@@ -45,9 +60,15 @@ class Connection:
     def connect(self, **settings: object) -> "Connection":
         return Connection(self._open()[0], self._settings | settings)
 
-    def on_progress(self, handler: Callable[[float], object] | None) -> None:
-        """While a statement runs, `handler` gets the share of its input that has been read."""
-        self._open()[1].set_handlers(handler, _warn)
+    def on_progress(self, handler: Callable[[Progress], object] | None) -> None:
+        """Calls `handler` now and then while a statement runs, and after each round of a progressive join."""
+
+        def report(fraction: float, estimates: list[tuple[float, float, float]]) -> None:
+            assert handler is not None
+            handler(Progress(fraction, [Estimate(*numbers) for numbers in estimates]))
+
+        self._open()[1].set_handlers(None if handler is None else report, _warn)
+        self._open()[1].set("running_estimates", "off" if handler is None else "on")
 
     def cancel(self) -> None:
         self._open()[1].cancel()
