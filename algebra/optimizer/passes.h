@@ -38,6 +38,8 @@ void push_filters_into_scans(Plan& plan);
 // Decides how joins, groupings and sorts run.
 void choose_algorithms(Plan& plan, const Settings& settings, size_t available_memory);
 void chain_joins(Plan& plan, const Settings& settings);
+// Sorts the probe side of a large join on inequalities, which makes its searches a merge.
+void sort_range_probes(Plan& plan);
 // Drops a sort whose input is in order, and lets a grouping finish each group early.
 void use_order(Plan& plan);
 // Lets the scans below a hash join's probe side drop rows that have no partner.

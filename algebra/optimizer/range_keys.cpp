@@ -136,7 +136,7 @@ std::vector<RangeKey> find_range_keys(const Join& join) {
               columns_of({other.build, other.probe}).intersects(columns_of({first->build, first->probe})));
         }));
   }
-  keys.resize(std::min(keys.size(), most_range_keys));
+  keys.resize(std::min(keys.size(), join.nearest != nullptr ? 2 : most_range_keys));
   return keys;
 }
 

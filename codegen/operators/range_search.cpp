@@ -27,9 +27,9 @@ IrValue RangeSearch::evaluate_build_keys(Row& row) {
 }
 
 void RangeSearch::store_build_keys(IrValue entry, EntryLayout& layout) const {
-  RangeTree::Shape& shape = table_->range_shape.emplace();
+  RangeShape& shape = table_->range_shape.emplace();
   shape.has_word = !join_.keys.empty();
-  if (coordinates_.size() > 2 && join_.nearest == nullptr) shape.second_dimension = 2;
+
   for (const IrValue coordinate : coordinates_)
     entry.store(coordinate,
                 static_cast<int64_t>(shape.offsets.emplace_back(layout.add_bytes(sizeof(int64_t)))));
@@ -37,17 +37,31 @@ void RangeSearch::store_build_keys(IrValue entry, EntryLayout& layout) const {
 
 IrValue RangeSearch::start(Row& row, IrValue word) {
   const IrValue any_null = evaluate_keys(row, &RangeKey::probe);
-  tree_ =
-      row.frame().slot("range_tree", [table = table_](FrameState&, Worker&) { return &table->range_tree(); });
-  cursor_ = row.code().stack_memory(sizeof(RangeTree::Cursor), "cursor");
+  Builder& code = row.code();
+  index_ =
+      row.frame().slot("ranges", [table = table_, is_tree = is_tree()](FrameState&, Worker&) -> const void* {
+        if (is_tree) return &table->range_tree();
+        return &table->range_list();
+      });
+  cursor_ = code.stack_memory(is_tree() ? sizeof(RangeTree::Cursor) : sizeof(RangeList::Cursor), "cursor");
+  code.at_entry([&] {
+    for (size_t at = 0; !is_tree() && at < sizeof(RangeList::Cursor); at += sizeof(int64_t))
+      cursor_.store(code.i64(0), static_cast<int64_t>(at));
+  });
   for (size_t i = 0; i < coordinates_.size(); ++i)
     cursor_.store(coordinates_[i], static_cast<int64_t>(i * sizeof(int64_t)));
-  row.code().call("start_range_search", RangeTree::start, tree_, cursor_, word);
+  if (is_tree()) {
+    code.call("start_in_tree", RangeTree::start, index_, cursor_, word);
+  } else {
+    code.call("start_in_list", RangeList::start, index_, cursor_, word);
+  }
   return any_null;
 }
 
 IrValue RangeSearch::next() const {
-  return cursor_.builder().call("next_in_range", RangeTree::next, tree_, cursor_);
+  Builder& code = cursor_.builder();
+  return is_tree() ? code.call("next_in_tree", RangeTree::next, index_, cursor_)
+                   : code.call("next_in_list", RangeList::next, index_, cursor_);
 }
 
 }  // namespace tenon::engine

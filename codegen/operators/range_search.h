@@ -7,7 +7,8 @@
 
 namespace tenon::engine {
 
-// How a pipelined join with range keys finds its candidates: in a RangeTree rather than along a hash chain.
+// How a pipelined join with range keys finds its candidates: in a RangeList or a RangeTree, rather than along
+// a hash chain.
 class RangeSearch {
  public:
   RangeSearch(const Join& join, JoinHashTablePtr table) : join_(join), table_(std::move(table)) {}
@@ -21,12 +22,13 @@ class RangeSearch {
   IrValue next() const;
 
  private:
+  bool is_tree() const { return join_.ranges.size() > 2; }
   IrValue evaluate_keys(Row& row, ExpressionPtr RangeKey::* side);
 
   const Join& join_;
   JoinHashTablePtr table_;
   std::vector<IrValue> coordinates_;
-  IrValue tree_, cursor_;
+  IrValue index_, cursor_;
 };
 
 }  // namespace tenon::engine

@@ -116,7 +116,12 @@ void JoinHashTable::build() {
   keyed_count_ = count_entries(spans_);
   blank_.resize(entry_size);
   if (range_shape) {
-    tree_.emplace(context_, *range_shape, spans_, entry_size);
+    const SortedEntries entries(context_, *range_shape, spans_, entry_size);
+    if (range_shape->offsets.size() > 2) {
+      tree_.emplace(context_, *range_shape, entries);
+    } else {
+      list_.emplace(context_, *range_shape, entries);
+    }
   } else {
     chain_entries();
   }
@@ -172,6 +177,7 @@ void JoinHashTable::clear() {
   for (const auto& [key, filter] : filters) filter->clear();
   locals_.clear();
   spans_.clear();
+  list_.reset();
   tree_.reset();
   slots_ = {};
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "runtime/join/join_filter.h"
+#include "runtime/join/range_list.h"
 #include "runtime/join/range_tree.h"
 #include "runtime/memory/arena.h"
 #include "runtime/parallel/per_worker.h"
@@ -40,8 +41,8 @@ class JoinHashTable {
 
   // These four are set while the build side is translated.
   size_t entry_size = 0;
-  std::optional<RangeTree::Shape> range_shape;  // If so, a tree takes the directory's place.
-  std::optional<EntrySlot> lone_integer_key;    // Never NULL, so that it is its own word.
+  std::optional<RangeShape> range_shape;      // If so, a list or tree takes the directory's place.
+  std::optional<EntrySlot> lone_integer_key;  // Never NULL, so that it is its own word.
   std::vector<std::pair<EntrySlot, std::shared_ptr<JoinFilter>>> filters;
 
   Local& local(const Worker& worker) { return locals_.of(worker, context_.memory(), entry_size); }
@@ -50,6 +51,7 @@ class JoinHashTable {
   void clear();
 
   bool has_keyed_entries() const { return keyed_count_ > 0; }
+  const RangeList& range_list() const { return *list_; }
   const RangeTree& range_tree() const { return *tree_; }
   const Directory& directory() const { return directory_; }
   // An entry of zeros, which outer joins read for a row without a partner.
@@ -70,6 +72,7 @@ class JoinHashTable {
   Block slots_;
   std::vector<std::byte> blank_;
   Directory directory_;
+  std::optional<RangeList> list_;
   std::optional<RangeTree> tree_;
 };
 using JoinHashTablePtr = std::shared_ptr<JoinHashTable>;

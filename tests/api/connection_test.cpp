@@ -74,6 +74,50 @@ TEST(Connection, CancelStopsOnlyTheRunningStatement) {
   EXPECT_EQ(number_from(connection, "SELECT 1"), 1);
 }
 
+TEST(Database, AFailureInAnyPhaseChangesNothingAndFreesAll) {
+  const Database database;
+  Connection connection(database);
+  connection.execute(
+      "CREATE TABLE t AS SELECT i, i % 50 AS k, 'a long name, number ' || i AS name FROM generate_series(1, "
+      "500) g(i)");
+  connection.execute("CREATE TABLE answers (n bigint PRIMARY KEY)");
+  connection.set("threads", "2");
+  connection.set("debug_morsel_rows", "100");
+  const auto fail_everywhere = [&](const std::string& query, int64_t answer) {
+    const size_t held = database.memory_used();
+    for (size_t chance = 1;; ++chance) {
+      connection.set("debug_fail_at", std::to_string(chance));
+      const std::string code = code_of([&] { connection.execute("INSERT INTO answers " + query); });
+      connection.set("debug_fail_at", "0");
+      if (code == "none" && chance > 1) break;
+      ASSERT_EQ(code, "XX000") << query;
+      ASSERT_EQ(database.memory_used(), held) << query << ", chance " << chance;
+    }
+    EXPECT_EQ(number_from(connection, "SELECT sum(n)::bigint FROM answers"), answer) << query;
+    connection.execute("DELETE FROM answers");
+  };
+  for (const char* on_disk : {"off", "on"}) {
+    connection.set("debug_plan_for_disk", on_disk);
+    fail_everywhere("SELECT count(DISTINCT name) FROM (FROM t ORDER BY name OFFSET 1)", 499);
+    fail_everywhere("SELECT rank() OVER (PARTITION BY k ORDER BY i) FROM t ORDER BY 1 DESC LIMIT 1", 10);
+    fail_everywhere(
+        "WITH RECURSIVE c(n) AS (SELECT 1 UNION SELECT n + 1 FROM c WHERE n < 3) SELECT count(*) FROM c a "
+        "JOIN c b ON a.n < b.n",
+        3);
+  }
+  connection.set("debug_plan_for_disk", "off");
+  for (const char* algorithm : {"hash", "radix_hash", "b_mpsm", "p_mpsm", "d_mpsm", "parallel_merge",
+                                "streaming_merge", "progressive", "nested_loop"}) {
+    connection.set("join_algorithm", algorithm);
+    fail_everywhere("SELECT count(a.name || b.name) FROM t a FULL JOIN t b ON a.i = b.k", 490);
+  }
+  connection.set("join_algorithm", "p_mpsm");
+  for (const char* strategy : {"merge_runs", "concat_runs", "team", "pipelined"}) {
+    connection.set("multiway_join", strategy);
+    fail_everywhere("SELECT count(*) FROM t a JOIN t b USING (i) JOIN t c USING (i)", 500);
+  }
+}
+
 // Transfers keep the total, so every reader must see the same one. TENON_SOAK_SECONDS makes the test longer.
 TEST(Database, ReadersSeeWholeWritesAmidCancels) {
   const char* wanted = std::getenv("TENON_SOAK_SECONDS");
@@ -107,6 +151,9 @@ TEST(Database, ReadersSeeWholeWritesAmidCancels) {
     for (unsigned i = 0; i < connections.size(); ++i) threads.emplace_back(work, std::ref(connections[i]), i);
   }
   EXPECT_GT(reads, 0);
+  connections.clear();
+  Connection(database).execute("DROP TABLE accounts");
+  EXPECT_EQ(database.memory_used(), 0);
 }
 
 TEST(StatementSplitter, CutsAlikeHoweverTheScriptArrives) {

@@ -116,7 +116,7 @@ def test_beside_duckdb_and_numba_and_after_a_fork(db):
     assert (
         numba.njit(lambda n: n * (n + 1) // 2)(1000000)
         == db.sql(total).fetchone()[0]
-        == duckdb.sql(total).fetchone()[0]
+        == duckdb.sql(total).fetchall()[0][0]
     )
     if (child := os.fork()) == 0:
         os._exit(0 if db.sql(total + " WHERE i > 1").fetchone() == (500000499999,) else 1)

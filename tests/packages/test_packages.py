@@ -68,7 +68,7 @@ def test_the_archive_brings_all_that_it_needs(outside, unpacked):
 def test_a_project_builds_against_the_library(outside, unpacked):
     run(outside, "cmake", "-S", "examples/cpp", "-B", "cpp", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={unpacked}")
     run(outside, "cmake", "--build", "cpp")
-    assert run(outside, "cpp/busiest").startswith("Corn Market: ")
+    assert run(outside, "cpp/busiest") == "Harbour Gate: 36\nCorn Market: 34\n"
 
 
 def test_the_wheel_has_the_command(outside, python):

@@ -91,6 +91,34 @@ def test_interrupt_gives_130():
         assert process.wait(timeout=20) == 130
 
 
+ESTIMATED = (
+    "SET join_algorithm = progressive;"
+    "CREATE TABLE t AS SELECT i, (i % 7)::numeric(30, 2) AS n FROM generate_series(1, 300000) i;"
+)
+
+
+@pytest.mark.parametrize("variant", ["doubling", "early_doubling", "sorted"])
+def test_running_estimates_close_in_on_the_result(variant):
+    query = "SELECT avg(a.n), count(*), sum(-b.n) FILTER (WHERE i % 2 = 0) FROM t a JOIN t b USING (i)"
+    done = tenon("--progress", "json", "-c", f"{ESTIMATED} SET progressive_variant = {variant}; {query}")
+    result = [float(value) for value in done.stdout.splitlines()[1].split(",")]
+    assert result[1:] == [300000, -sum(i % 7 for i in range(2, 300001, 2))]
+    reports = {line["fraction"]: line for line in map(json.loads, done.stderr.splitlines()) if "estimate" in line}
+    assert {0.025, 0.05, 0.1, 1} <= set(reports)
+    assert reports[1]["low"] == pytest.approx(result) and reports[1]["high"] == pytest.approx(result)
+    for low, high, truth in zip(reports[0.1]["low"], reports[0.1]["high"], result, strict=True):
+        assert 0 < high - low < abs(truth) / 4 and abs((low + high) / 2 - truth) < high - low
+
+
+def test_an_interrupted_estimate_is_marked_as_one():
+    query = "SELECT count(*) FROM t a JOIN t b ON a.i % 2 = b.i % 2 AND a.n <> b.n"
+    command = [BINARY, "--progress", "json", "-c", ESTIMATED + query]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+        assert any("estimate" in line for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        assert "ESTIMATE, not a result" in process.stderr.read() and process.stdout.read() == ""
+
+
 def test_a_killed_copy_leaves_the_old_file_and_no_other(tmp_path):
     (tmp_path / "out.csv").write_text("old\n")
     with subprocess.Popen(

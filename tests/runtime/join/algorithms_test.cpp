@@ -91,6 +91,7 @@ TEST_P(Join, GivesThePairsOfNestedLoops) {
       for (const Side side : {Side::left, Side::right}) {
         Settings settings = settings_with(1 + random() % 5, 100);
         settings.mpsm_splitters = static_cast<SplitterPolicy>(random() % 3);
+        settings.progressive_variant = static_cast<ProgressiveVariant>(random() % 4);
         simd_level() = std::min(best_simd_level(), static_cast<SimdLevel>(random() % 3));
         TestQuery test(settings, &nodes);
         ASSERT_EQ(sorted(collect(test.query, *make_join(test, GetParam(), kind, side, shape, left, right))),
@@ -130,7 +131,8 @@ TEST_P(Join, EndsCleanlyWhereverMemoryRunsOut) {
 INSTANTIATE_TEST_SUITE_P(EachAlgorithm, Join,
                          testing::Values(JoinAlgorithm::radix_hash, JoinAlgorithm::b_mpsm,
                                          JoinAlgorithm::p_mpsm, JoinAlgorithm::d_mpsm,
-                                         JoinAlgorithm::parallel_merge, JoinAlgorithm::streaming_merge),
+                                         JoinAlgorithm::parallel_merge, JoinAlgorithm::streaming_merge,
+                                         JoinAlgorithm::progressive),
                          [](const auto& one) { return std::string(name_of(one.param)); });
 
 TEST(DiskJoin, JoinsOneKeyWhoseRowsExceedMemory) {
@@ -139,11 +141,13 @@ TEST(DiskJoin, JoinsOneKeyWhoseRowsExceedMemory) {
   const Rows left = make_rows(random, shape.left_rows, shape),
              right = make_rows(random, shape.right_rows, shape);
   for (const Side side : {Side::left, Side::right}) {
-    TestQuery test(settings_with(2, 5000, 2'000'000));
-    EXPECT_EQ(sorted(collect(test.query, *make_join(test, JoinAlgorithm::d_mpsm, JoinKind::full, side, shape,
-                                                    left, right))),
-              expected_rows(JoinKind::full, left, right));
-    EXPECT_GT(test.query.spilled_bytes(), 2'000'000);
+    for (const JoinAlgorithm algorithm : {JoinAlgorithm::d_mpsm, JoinAlgorithm::progressive}) {
+      TestQuery test(settings_with(2, 5000, 2'000'000));
+      EXPECT_EQ(
+          sorted(collect(test.query, *make_join(test, algorithm, JoinKind::full, side, shape, left, right))),
+          expected_rows(JoinKind::full, left, right));
+      EXPECT_GT(test.query.spilled_bytes(), 2'000'000);
+    }
   }
 }
 
