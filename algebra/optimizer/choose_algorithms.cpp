@@ -50,6 +50,18 @@ std::optional<ColumnStatistics> stored_key(const Join& join, Side side) {
   return scan.source->statistics(binding->index);
 }
 
+// Whether the key itself can be a sort key of 32 bits.
+bool has_narrow_key(const Join& join) {
+  if (join.keys.size() != 1 || !join.keys[0].left->type.fits_int64()) return false;
+  IntegerRange range = no_integers;
+  for (const Side side : {Side::left, Side::right}) {
+    if (const std::optional<ColumnStatistics> key = stored_key(join, side))
+      range = hull(range, key->range.value_or(all_integers));
+  }
+  return join.keys[0].left->type.width() <= sizeof(uint32_t) || is_empty(range) ||
+         span_of(range) <= UINT32_MAX;
+}
+
 // The share of its largest source that is left of an input.
 double unfiltered_share(Operator& input) {
   double stored = 1;
@@ -84,6 +96,8 @@ std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings
     return {JoinAlgorithm::hash, "the probe rows are too wide to partition"};
   if (table_bytes(build) + 2 * probe.estimated_rows * row_bytes(probe) > memory)
     return {JoinAlgorithm::hash, "only the smaller input is expected to fit in memory"};
+  if (!has_narrow_key(join))
+    return {JoinAlgorithm::radix_hash, "both inputs are large, and the key is too wide to sort cheaply"};
   return {JoinAlgorithm::p_mpsm, "both inputs are large"};
 }
 
@@ -150,8 +164,7 @@ void choose_join(Join& join, const Settings& settings, double memory) {
   const std::optional<ColumnStatistics> left = stored_key(join, Side::left),
                                         right = stored_key(join, Side::right);
   // A merge in place needs the keys themselves as its 32-bit sort keys.
-  const bool are_narrow = left && right && left->range && right->range &&
-                          span_of(hull(*left->range, *right->range)) <= UINT32_MAX;
+  const bool are_narrow = left && right && left->range && right->range && has_narrow_key(join);
   join.left_ascending = are_narrow && left->ascending;
   join.right_ascending = are_narrow && right->ascending;
   std::tie(join.algorithm, join.reason) = choose_for(join, settings, memory);
@@ -194,19 +207,21 @@ void use_limit(Operator& input, uint64_t rows, const Settings& settings) {
   join.reason = "only its first rows are wanted";
 }
 
-// Whether equal keys are likely to be neighbours, so that a small table combines them.
-bool arrives_grouped(const Aggregate& aggregate) {
-  bool is_found = false;
-  visit_post_order(aggregate.input(), [&](Operator& node) {
-    if (!node.is<Scan>()) return;
-    const Scan& scan = node.as<Scan>();
-    for (const Assignment& key : aggregate.keys) {
-      const auto binding =
-          std::ranges::find(scan.columns, as_column(*key.expression), &Scan::Binding::column);
-      is_found |= binding != scan.columns.end() && scan.source->statistics(binding->index).ascending;
-    }
-  });
-  return is_found;
+// Whether equal values are likely to be neighbours, so that a small table combines them.
+bool arrives_grouped(const Operator& node, Column column) {
+  if (node.is<Map>() || node.is<Filter>()) return arrives_grouped(node.input(), column);
+  if (node.is<Join>()) {
+    const Join& join = node.as<Join>();
+    const Side probe = opposite(join.build_side);
+    for (const JoinKey& key : join.keys)
+      column = as_column(*key.of(join.build_side)) == column ? as_column(*key.of(probe)) : column;
+    return (join.algorithm == JoinAlgorithm::hash || join.algorithm == JoinAlgorithm::streaming_merge) &&
+           arrives_grouped(join.side(probe), column);
+  }
+  if (!node.is<Scan>()) return false;
+  const Scan& scan = node.as<Scan>();
+  const auto binding = std::ranges::find(scan.columns, column, &Scan::Binding::column);
+  return binding != scan.columns.end() && scan.source->statistics(binding->index).ascending;
 }
 
 Grouping choose_grouping(const Aggregate& aggregate, const Settings& settings, double memory) {
@@ -215,9 +230,16 @@ Grouping choose_grouping(const Aggregate& aggregate, const Settings& settings, d
   // Tests scale this down with their morsels.
   const double scale =
       static_cast<double>(settings.debug_morsel_rows) / static_cast<double>(Settings().debug_morsel_rows);
-  const bool has_many_groups = aggregate.estimated_rows > most_unclustered_groups * scale;
-  return has_many_groups && !settings.plan_for_disk && !arrives_grouped(aggregate) ? Grouping::clustered
-                                                                                   : Grouping::in_memory;
+  // Clustering parts text from its rows, and each then costs a cache miss of its own.
+  const bool has_text = std::ranges::any_of(
+      aggregate.keys, [](const Assignment& key) { return key.column->type.physical() == Physical::string; });
+  const bool has_many_groups =
+      aggregate.estimated_rows > most_unclustered_groups * scale * (has_text ? 8 : 1);
+  const bool is_grouped = std::ranges::any_of(aggregate.keys, [&](const Assignment& key) {
+    return arrives_grouped(aggregate.input(), as_column(*key.expression));
+  });
+  return has_many_groups && !settings.plan_for_disk && !is_grouped ? Grouping::clustered
+                                                                   : Grouping::in_memory;
 }
 
 }  // namespace

@@ -150,6 +150,7 @@ std::optional<ColumnFilter> text_call_filter(const ExpressionPtr& predicate) {
                                                Arena& arena) {
     std::array<Cell, max_arguments> arguments = constants;
     for (size_t i = 0; i < count; ++i) {
+      __builtin_prefetch(static_cast<const String*>(values)[std::min(i + 16, count - 1)].data());
       arguments[0] = Cell::of(static_cast<const String*>(values)[i]);
       const Cell result = call->function->call(arguments.data(), arena);
       passed[i] = !result.is_null && result.as<bool>() != negated ? 1 : 0;

@@ -57,7 +57,7 @@ void merge(benchmark::State& state, SimdLevel level) {
   for ([[maybe_unused]] const auto round : state) {
     size_t next_key = 0;
     benchmark::DoNotOptimize(merge_keys({keys.data(), cluster_records / 4}, next_key,
-                                        {probes.data(), cluster_records}, key_positions.data(),
+                                        {probes.data(), cluster_records}, 0, key_positions.data(),
                                         probe_positions.data()));
   }
   state.SetItemsProcessed(state.iterations() * int64_t{cluster_records});

@@ -1,5 +1,6 @@
 #include "codegen/expressions/comparison.h"
 
+#define XXH_INLINE_ALL
 #include <xxhash.h>
 
 #include <bit>

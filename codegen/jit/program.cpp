@@ -139,9 +139,12 @@ bool Program::can_improve(size_t function) const {
   return mode_ == CompileMode::automatic && tiers.can_optimize && tiers.optimized == nullptr;
 }
 
+size_t Program::instructions(size_t function) const {
+  return code_->functions[function].instructions;
+}
+
 double Program::expected_optimization_ms(size_t function) const {
-  return optimization_base_ms +
-         optimization_ms_per_instruction * static_cast<double>(code_->functions[function].instructions);
+  return optimization_base_ms + optimization_ms_per_instruction * static_cast<double>(instructions(function));
 }
 
 void Program::optimize(size_t function) {

@@ -26,6 +26,7 @@ class Program {
   void* address(size_t function) const;
   // Whether the function runs in the fast tier and could leave it.
   bool can_improve(size_t function) const;
+  size_t instructions(size_t function) const;
   double expected_optimization_ms(size_t function) const;
   void optimize(size_t function);
 

@@ -18,6 +18,7 @@ StreamPtr stream_runtime_join(Translator& translator, const Join& join, const Co
   specification.keeps_order =
       join.keeps_order || (join.algorithm == JoinAlgorithm::progressive &&
                            settings.progressive_variant == ProgressiveVariant::sorted);
+  specification.is_chained = join.multiway.value_or(MultiwayJoin::sequential) != MultiwayJoin::sequential;
   if (join.intermediate_side) specification.arrival.of(*join.intermediate_side) = *join.multiway;
 
   const ColumnSet given = join.join_kind == JoinKind::mark ? columns - ColumnSet({join.mark}) : columns;

@@ -1,5 +1,6 @@
 #include "codegen/pipeline/step_code.h"
 
+#include <algorithm>
 #include <chrono>
 
 #include "runtime/parallel/per_worker.h"
@@ -9,6 +10,10 @@ namespace {
 
 // The share of the fast tier's time that optimised code saves, typically.
 constexpr double expected_saving = 0.5;
+// But cache misses and calls take no less. So the saving for a row is bounded by the code's length, unless a
+// row takes so long that it must be looping.
+constexpr double most_saved_ns_per_instruction = 0.04;
+constexpr double most_stalled_ns = 300;
 // Fewer rows say more about cold caches than about the code.
 constexpr uint64_t least_rows_to_judge = 8192;
 
@@ -62,11 +67,13 @@ class StepRun {
   // estimate proves too low, as much work is assumed to remain as has been done.
   void consider_optimizing(size_t rows, int64_t nanoseconds) {
     const auto seen = static_cast<double>(rows_ += rows);
-    const double spent_ms = static_cast<double>(nanoseconds_ += nanoseconds) / 1e6;
-    const double batches_to_come =
-        seen < least_rows_to_judge ? 1 : std::max(code_->estimated_rows / seen - 1, 1.0);
-    if (spent_ms * batches_to_come * expected_saving >
-            code_->program.expected_optimization_ms(code_->function) &&
+    const double row_ns = static_cast<double>(nanoseconds_ += nanoseconds) / seen;
+    const double saved_ns = std::clamp(
+        most_saved_ns_per_instruction * static_cast<double>(code_->program.instructions(code_->function)),
+        expected_saving * (row_ns - most_stalled_ns), expected_saving * row_ns);
+    const double rows_to_come =
+        seen < least_rows_to_judge ? seen : std::max(code_->estimated_rows - seen, seen);
+    if (saved_ns * rows_to_come / 1e6 > code_->program.expected_optimization_ms(code_->function) &&
         !is_optimizing_.exchange(true)) {
       code_->program.optimize(code_->function);
     }

@@ -119,9 +119,10 @@ class AggregationStream final : public Stream {
   }
 
   bool have_same_key(std::byte* a, std::byte* b) const {
-    return first_word(a) == first_word(b) && std::ranges::all_of(layout_.keys, [&](const EntrySlot& key) {
-             return compare(key.field.type.physical(), key.get(a), key.get(b)) == 0;
-           });
+    return first_word(a) == first_word(b) &&
+           (is_word_the_key_ || std::ranges::all_of(layout_.keys, [&](const EntrySlot& key) {
+              return compare(key.field.type.physical(), key.get(a), key.get(b)) == 0;
+            }));
   }
 
   std::span<std::byte*> merge(Worker& worker, std::span<std::byte*> groups, Scratch& scratch) const {
@@ -130,7 +131,9 @@ class AggregationStream final : public Stream {
     std::byte** slots = scratch.reserve(scratch.directory, slot_count);
     std::fill_n(slots, slot_count, nullptr);
     size_t kept = 0;
-    for (std::byte* group : groups) {
+    for (size_t i = 0; i < groups.size(); ++i) {
+      std::byte* const group = groups[i];
+      __builtin_prefetch(groups[std::min(i + 16, groups.size() - 1)]);
       worker.poll();
       size_t slot = std::rotl(first_word(group) * spreading_factor, GroupTable::partition_bits) >> shift;
       while (slots[slot] != nullptr && !have_same_key(slots[slot], group))
@@ -167,6 +170,8 @@ class AggregationStream final : public Stream {
 
   std::shared_ptr<Aggregation> aggregation_;
   const GroupLayout& layout_;
+  const bool is_word_the_key_ =
+      layout_.keys.size() == 1 && layout_.keys[0].field.range && !layout_.keys[0].field.nullable;
   StreamPtr input_;
 };
 

@@ -3,15 +3,39 @@
 #include <cstring>
 #include <string_view>
 
+#include "runtime/simd.h"
+
 #ifdef __SSE2__
-#include <emmintrin.h>
+#include <immintrin.h>
 #endif
 
 namespace tenon::engine {
 
+#ifdef __SSE2__
+// Masked loads cover most text in one step, whatever its length. `part` is neither empty nor longer than
+// `text`.
+TENON_AVX512 inline size_t find_text_avx512(std::string_view text, std::string_view part) {
+  const size_t starts = text.size() - part.size() + 1;
+  for (size_t at = 0; at < starts; at += 64) {
+    const uint64_t present = _bzhi_u64(UINT64_MAX, std::min<size_t>(starts - at, 64));
+    uint64_t places = present;
+    for (const size_t i : {size_t{0}, part.size() / 2, part.size() - 1})
+      places &= _mm512_cmpeq_epi8_mask(_mm512_maskz_loadu_epi8(present, text.data() + at + i),
+                                       _mm512_set1_epi8(part[i]));
+    for (; places != 0; places &= places - 1) {
+      const size_t place = at + static_cast<size_t>(__builtin_ctzll(places));
+      if (std::memcmp(text.data() + place, part.data(), part.size()) == 0) return place;
+    }
+  }
+  return std::string_view::npos;
+}
+#endif
+
 // As std::string_view::find, but faster in prose, where the first letter alone rules out few places.
 inline size_t find_text(std::string_view text, std::string_view part) {
 #ifdef __SSE2__
+  if (part.size() > text.size()) return std::string_view::npos;
+  if (!part.empty() && simd_level() == SimdLevel::avx512) return find_text_avx512(text, part);
   constexpr size_t lanes = 16;
   if (part.size() >= 2 && text.size() >= part.size() - 1 + lanes) {
     const auto equal = [&](size_t at, char byte) {

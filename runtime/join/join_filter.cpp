@@ -5,7 +5,12 @@
 #include <cstring>
 
 #include "runtime/records/entries.h"
+#include "runtime/simd.h"
 #include "runtime/storage/ranges.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+#endif
 
 namespace tenon::engine {
 namespace {
@@ -20,6 +25,34 @@ uint64_t bloom_bits(uint64_t hash) {
   return uint64_t{1} << (hash >> 14 & 63) | uint64_t{1} << (hash >> 20 & 63) |
          uint64_t{1} << (hash >> 26 & 63);
 }
+
+#ifdef __x86_64__
+// `outside` is below 2 to the power of 32.
+TENON_AVX512 size_t select_by_bitmap(const uint64_t* words, uint64_t min, uint64_t outside,
+                                     const int64_t* keys, size_t count, uint32_t* passed) {
+  const __m512i least = _mm512_set1_epi64(static_cast<int64_t>(min)),
+                most = _mm512_set1_epi64(static_cast<int64_t>(outside));
+  __m512i positions = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+  const __m512i low_halves = _mm512_add_epi32(positions, positions);
+  size_t kept = 0;
+  for (size_t i = 0; i < count; i += 16) {
+    const auto present = static_cast<__mmask16>((1U << std::min<size_t>(16, count - i)) - 1);
+    const __m512i first =
+        _mm512_sub_epi64(_mm512_maskz_loadu_epi64(static_cast<__mmask8>(present), keys + i), least);
+    const __m512i second =
+        _mm512_sub_epi64(_mm512_maskz_loadu_epi64(static_cast<__mmask8>(present >> 8), keys + i + 8), least);
+    const __m512i places =
+        _mm512_permutex2var_epi32(_mm512_min_epu64(first, most), low_halves, _mm512_min_epu64(second, most));
+    const __m512i bits =
+        _mm512_rorv_epi32(_mm512_i32gather_epi32(_mm512_srli_epi32(places, 5), words, 4), places);
+    const __mmask16 passes = _mm512_mask_test_epi32_mask(present, bits, _mm512_set1_epi32(1));
+    _mm512_storeu_si512(passed + kept, _mm512_maskz_compress_epi32(passes, positions));
+    kept += std::popcount(passes);
+    positions = _mm512_add_epi32(positions, _mm512_set1_epi32(16));
+  }
+  return kept;
+}
+#endif
 
 }  // namespace
 
@@ -62,6 +95,10 @@ size_t JoinFilter::select(const int64_t* keys, size_t count, uint32_t* passed) c
   if (is_empty(*range_)) return 0;
   const uint64_t* words = words_.as<uint64_t>();
   const auto min = static_cast<uint64_t>(range_->min);
+#ifdef __x86_64__
+  if (bloom_shift_ == 0 && span_of(*range_) < UINT32_MAX && simd_level() == SimdLevel::avx512)
+    return select_by_bitmap(words, min, span_of(*range_) + 1, keys, count, passed);
+#endif
   const auto keep_where = [&](auto passes) {
     size_t kept = 0;
     for (size_t i = 0; i < count; ++i) {

@@ -22,13 +22,28 @@ struct Merge {
   uint32_t* key_positions;
   uint32_t* probe_positions;
   size_t key;
+  uint32_t ordered_mask;
   size_t probe = 0;
   size_t matches = 0;
 
   bool is_done() const { return key >= key_count || probe >= probe_count; }
 };
 
+// For a probe that shares its ordered bits with more keys than a window holds.
+[[gnu::noinline]] Merge search_one(Merge m) {
+  const uint32_t probe = m.probes[m.probe];
+  const uint32_t* const end = m.keys + m.key_count;
+  const uint32_t* const first = std::lower_bound(m.keys + m.key, end, probe & m.ordered_mask);
+  const uint32_t* const found = std::lower_bound(first, end, probe);
+  m.key = static_cast<size_t>(first - m.keys);
+  m.key_positions[m.matches] = static_cast<uint32_t>(found - m.keys);
+  m.probe_positions[m.matches] = static_cast<uint32_t>(m.probe++);
+  m.matches += found != end && *found == probe ? 1 : 0;
+  return m;
+}
+
 Merge merge_portable(Merge m) {
+  while (m.ordered_mask != UINT32_MAX && !m.is_done()) m = search_one(m);
   while (!m.is_done()) {
     const uint32_t key = m.keys[m.key];
     const uint32_t probe = m.probes[m.probe];
@@ -56,7 +71,10 @@ TENON_AVX512 Merge merge_avx512(Merge m) {
       place =
           _mm512_mask_or_epi32(place, _mm512_cmplt_epu32_mask(key, probes), place, _mm512_set1_epi32(step));
     }
-    const auto present = static_cast<__mmask16>((1U << count) - 1);
+    const uint32_t window_end = m.keys[m.key + 31];
+    const int settled = std::countr_zero(
+        _mm512_cmpgt_epu32_mask(probes, _mm512_set1_epi32(static_cast<int>(window_end))) | 1U << count);
+    const auto present = static_cast<__mmask16>((1U << settled) - 1);
     const __m512i positions = _mm512_add_epi32(place, _mm512_set1_epi32(static_cast<int>(m.key)));
     const __mmask16 equal =
         _mm512_mask_cmpeq_epu32_mask(present, _mm512_permutex2var_epi32(low, place, high), probes);
@@ -68,11 +86,14 @@ TENON_AVX512 Merge merge_avx512(Merge m) {
                             found, _mm512_add_epi32(lanes, _mm512_set1_epi32(static_cast<int>(m.probe)))));
     m.matches += std::popcount(found);
     // Moving on does not wait for the search.
-    const __m512i last = _mm512_set1_epi32(static_cast<int>(m.probes[m.probe + count - 1]));
-    m.probe += std::popcount(_mm512_mask_cmple_epu32_mask(
-        present, probes, _mm512_set1_epi32(static_cast<int>(m.keys[m.key + 31]))));
-    m.key += std::popcount(_mm512_cmplt_epu32_mask(low, last)) +
-             std::popcount(_mm512_cmplt_epu32_mask(high, last));
+    const __m512i floor = _mm512_set1_epi32(
+        static_cast<int>(std::min(m.probes[m.probe + count - 1], window_end) & m.ordered_mask));
+    const int passed = std::popcount(_mm512_cmplt_epu32_mask(low, floor)) +
+                       std::popcount(_mm512_cmplt_epu32_mask(high, floor));
+    m.probe += settled;
+    m.key += passed;
+    if (settled + passed == 0) [[unlikely]]
+      m = search_one(m);
   }
   return m;
 }
@@ -108,7 +129,10 @@ TENON_AVX2 Merge merge_avx2(Merge m) {
       place =
           _mm256_or_si256(place, _mm256_and_si256(_mm256_cmpgt_epi32(probes, key), _mm256_set1_epi32(step)));
     }
-    const unsigned present = (1U << count) - 1;
+    const uint32_t window_end = m.keys[m.key + 15];
+    const int settled =
+        std::countr_zero(bits_of(_mm256_cmpgt_epi32(probes, spread_key(window_end))) | 1U << count);
+    const unsigned present = (1U << settled) - 1;
     const __m256i keys_left = _mm256_set1_epi32(static_cast<int>(std::min<size_t>(16, m.key_count - m.key)));
     const unsigned found =
         present & bits_of(_mm256_and_si256(_mm256_cmpeq_epi32(pick(low, high, place), probes),
@@ -122,10 +146,13 @@ TENON_AVX2 Merge merge_avx2(Merge m) {
     _mm256_storeu_si256(reinterpret_cast<__m256i*>(m.probe_positions + m.matches),
                         _mm256_add_epi32(lanes, _mm256_set1_epi32(static_cast<int>(m.probe))));
     m.matches += std::popcount(found);
-    const __m256i last = spread_key(m.probes[m.probe + count - 1]);
-    m.probe += std::popcount(present & ~bits_of(_mm256_cmpgt_epi32(probes, spread_key(m.keys[m.key + 15]))));
-    m.key += std::popcount(bits_of(_mm256_cmpgt_epi32(last, low))) +
-             std::popcount(bits_of(_mm256_cmpgt_epi32(last, high)));
+    const __m256i floor = spread_key(std::min(m.probes[m.probe + count - 1], window_end) & m.ordered_mask);
+    const int passed = std::popcount(bits_of(_mm256_cmpgt_epi32(floor, low))) +
+                       std::popcount(bits_of(_mm256_cmpgt_epi32(floor, high)));
+    m.probe += settled;
+    m.key += passed;
+    if (settled + passed == 0) [[unlikely]]
+      m = search_one(m);
   }
   return m;
 }
@@ -134,16 +161,20 @@ TENON_AVX2 Merge merge_avx2(Merge m) {
 }  // namespace
 
 size_t merge_keys(std::span<const uint32_t> keys, size_t& next_key, std::span<const uint32_t> probes,
-                  uint32_t* key_positions, uint32_t* probe_positions) {
+                  unsigned loose_bits, uint32_t* key_positions, uint32_t* probe_positions) {
   Merge (*kernel)(Merge) = merge_portable;
 #ifdef __x86_64__
   if (simd_level() != SimdLevel::portable)
     kernel = simd_level() == SimdLevel::avx512 ? merge_avx512 : merge_avx2;
 #endif
-  const Merge result = kernel(
-      {keys.data(), keys.size(), probes.data(), probes.size(), key_positions, probe_positions, next_key});
+  const Merge result = kernel({keys.data(), keys.size(), probes.data(), probes.size(), key_positions,
+                               probe_positions, next_key, UINT32_MAX << loose_bits});
   next_key = std::min(result.key, keys.size());
   return result.matches;
+}
+
+size_t merge_window() {
+  return simd_level() == SimdLevel::avx512 ? 32 : simd_level() == SimdLevel::avx2 ? 16 : 0;
 }
 
 // Skewed keys can make each guess gain only one position, so after a few the search halves.

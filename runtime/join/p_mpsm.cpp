@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cmath>
 
 #include "runtime/join/runs.h"
 #include "runtime/join/splitters.h"
@@ -13,10 +14,25 @@
 namespace tenon::engine {
 namespace {
 
+// The merge searches a window of private keys, so the public side needs only be in order from one window to
+// the next. That often saves its second pass of radix sorting. A join that passes runs on needs all of their
+// order.
+unsigned loose_bits_for(const RunningJoin& join) {
+  const KeyBits key = join.cluster_key();
+  if (join.specification.is_chained || key.high - key.low <= RadixSorter::digit_bits) return 0;
+  const double private_rows = join.specification.estimated_rows.of(join.private_input.side());
+  const double unordered_keys =
+      std::ldexp(private_rows, -static_cast<int>(join.cluster_bits + RadixSorter::digit_bits));
+  return 3 * unordered_keys <= static_cast<double>(merge_window())
+             ? key.high - key.low - RadixSorter::digit_bits
+             : 0;
+}
+
 class PartitionedMpsm {
  public:
-  explicit PartitionedMpsm(RunningJoin& join) : join_(join), workers_(join.context.worker_count()) {
-    public_runs_ = sort_into_runs(join, join.public_input, "sort_public");
+  explicit PartitionedMpsm(RunningJoin& join)
+      : join_(join), workers_(join.context.worker_count()), loose_bits_(loose_bits_for(join)) {
+    public_runs_ = sort_into_runs(join, join.public_input, "sort_public", loose_bits_);
     partition_private();
     sort_private();
   }
@@ -100,7 +116,7 @@ class PartitionedMpsm {
   size_t merge(Worker& worker, size_t index, const Run& run, JoinOutput& output) const {
     const KeySlice& slice = splitters_.slices[index];
     const FlaggedRecords others = public_part(slice, run);
-    private_runs_[slice.cuts_private ? index : index - slice.index].merge(join_, others, output);
+    private_runs_[slice.cuts_private ? index : index - slice.index].merge(join_, others, output, loose_bits_);
     count_read(worker, run.node, others.count * join_.public_input.words() * sizeof(uint64_t));
     return others.count;
   }
@@ -147,7 +163,10 @@ class PartitionedMpsm {
         return rank;
       };
       total += piece.count;
-      hot += rank_of((*middle >> shift) + 1) - rank_of(*middle >> shift);
+      const uint64_t floor = *middle >> shift >> loose_bits_ << loose_bits_;
+      const size_t end = rank_of(floor + (uint64_t{1} << loose_bits_));
+      for (size_t i = rank_of(floor); i < end; ++i)
+        hot += (piece.words[i * words] ^ *middle) >> shift == 0 ? 1 : 0;
     }
     if (hot < least_hot_rows || 100 * hot < total) return;
     const auto parts = join_.coding.readable_parts();
@@ -169,6 +188,7 @@ class PartitionedMpsm {
 
   RunningJoin& join_;
   unsigned workers_;
+  unsigned loose_bits_;
   std::vector<Run> public_runs_;
   Splitters splitters_;
   std::vector<PrivateRun> private_runs_;  // For each slice. Slices of the public side share the first one's.

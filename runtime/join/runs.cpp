@@ -36,7 +36,9 @@ std::vector<Run> concatenate_runs(RunningJoin& join, const JoinInput& input, std
 }  // namespace
 
 // Workers read unequal shares of an input, so one that has sorted its own run helps with the others'.
-std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase) {
+std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase,
+                                unsigned loose_bits) {
+  const KeyBits key{join.cluster_key().low + loose_bits, join.cluster_key().high};
   OperatorContext& context = join.context;
   join.while_reading(phase, [&] { input.cluster(join.cluster_bits); });
   if (input.arrival() == MultiwayJoin::concat_runs) return concatenate_runs(join, input, phase);
@@ -55,7 +57,7 @@ std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string
     worker.counters->tuples += run.count;
   });
   context.phase(phase, [&](Worker& worker) {
-    RadixSorter sorter(context.memory(), input.words());
+    RadixSorter sorter(context.memory(), input.words(), RadixSorter::Reading::later);
     std::vector<Records> pieces;
     for (size_t turn = 0; turn < runs.size(); ++turn) {
       const size_t owner = (worker.id + turn) % runs.size();
@@ -64,8 +66,7 @@ std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string
       for (size_t cluster = 0; (cluster = next_cluster[owner]++) < join.cluster_count();) {
         pieces.clear();
         input.clusters().find(owner)->list(cluster, pieces);
-        input.sort(worker, sorter, pieces, join.cluster_key(),
-                   const_cast<uint64_t*>(run.clusters[cluster].words));
+        input.sort(worker, sorter, pieces, key, const_cast<uint64_t*>(run.clusters[cluster].words));
         count_read(worker, run.node, count_records(pieces) * input.words() * sizeof(uint64_t));
         if (turn > 0) worker.counters->tuples_taken_over += count_records(pieces);
       }
@@ -99,13 +100,14 @@ PrivateRun::PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorte
                      join.coding.shift());
 }
 
-void PrivateRun::merge(const RunningJoin& join, FlaggedRecords others, JoinOutput& output) const {
+void PrivateRun::merge(const RunningJoin& join, FlaggedRecords others, JoinOutput& output,
+                       unsigned loose_bits) const {
   const size_t words = join.public_input.words();
   SortedKeys::Matches matches;
   size_t cursor = SortedKeys::unplaced;
   for (size_t done = 0; done < others.count && records_.count > 0; done += batch_capacity) {
     const FlaggedRecords some = others.slice(done, std::min(others.count, done + batch_capacity), words);
-    keys_.match({some.words, some.count}, words, cursor, matches);
+    keys_.match({some.words, some.count}, words, loose_bits, cursor, matches);
     size_t singles = matches.count;
     if (keys_.has_repeats()) {
       singles = 0;

@@ -15,8 +15,10 @@ struct Run {
   Block flags;
 };
 
-// Reads an input and gives the runs of those workers that got any of it. `phase` names the sorting.
-std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase);
+// Reads an input and gives the runs of those workers that got any of it. `phase` names the sorting, which
+// ignores the lowest `loose_bits` of the sort key.
+std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase,
+                                unsigned loose_bits = 0);
 std::vector<FlaggedRecords> records_of(const std::vector<Run>& runs);
 
 // Sorted private records, ready to be merged.
@@ -31,7 +33,8 @@ class PrivateRun {
 
   const FlaggedRecords& records() const { return records_; }
   // Gives `output` the pairs with equal sort keys. `others` are sorted public records.
-  void merge(const RunningJoin& join, FlaggedRecords others, JoinOutput& output) const;
+  void merge(const RunningJoin& join, FlaggedRecords others, JoinOutput& output,
+             unsigned loose_bits = 0) const;
   // The same for records that nothing else will meet. It also gives the rows that their flags call for.
   void merge_once(const RunningJoin& join, Records others, JoinOutput& output) const;
 

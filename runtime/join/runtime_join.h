@@ -38,7 +38,8 @@ struct JoinSpecification {
   bool keeps_order = false;    // For an inner streaming merge of such inputs, or a progressive join.
   // For a progressive join of shuffled inputs. The aggregation that takes its rows adds them to this.
   std::shared_ptr<RunningEstimate> estimate;
-  // How an input that is another join's result is taken.
+  bool is_chained = false;  // It takes runs from another join, or gives runs to one.
+                            // How an input that is another join's result is taken.
   BothSides<MultiwayJoin> arrival{{MultiwayJoin::sequential, MultiwayJoin::sequential}};
 };
 

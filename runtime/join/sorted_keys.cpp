@@ -45,12 +45,13 @@ SortedKeys::SortedKeys(MemoryBudget& budget, Records sorted, size_t record_words
   std::fill_n(keys + count_, merge_padding, UINT32_MAX);
 }
 
-void SortedKeys::match(Records probes, size_t record_words, size_t& cursor, Matches& matches) const {
+void SortedKeys::match(Records probes, size_t record_words, unsigned loose_bits, size_t& cursor,
+                       Matches& matches) const {
   const std::span<const uint32_t> keys(keys_.as<uint32_t>(), count_);
   uint32_t wanted[batch_capacity + merge_padding];
   extract_keys(probes, record_words, shift_, wanted);
-  if (cursor == unplaced) cursor = interpolation_search(keys, wanted[0]);
-  matches.count = merge_keys(keys, cursor, {wanted, probes.count}, matches.keys, matches.probes);
+  if (cursor == unplaced) cursor = interpolation_search(keys, wanted[0] >> loose_bits << loose_bits);
+  matches.count = merge_keys(keys, cursor, {wanted, probes.count}, loose_bits, matches.keys, matches.probes);
 }
 
 }  // namespace tenon::engine

@@ -24,9 +24,10 @@ class SortedKeys {
   bool has_repeats() const { return starts_.size() > 0; }
   uint32_t first_record(uint32_t key) const { return has_repeats() ? starts_.as<uint32_t>()[key] : key; }
 
-  // `probes` are at most a batch of sorted records. `cursor` starts as `unplaced`, and serves the batches
-  // that follow.
-  void match(Records probes, size_t record_words, size_t& cursor, Matches& matches) const;
+  // `probes` are at most a batch of records, sorted but for `loose_bits`. `cursor` starts as `unplaced`, and
+  // serves the batches that follow.
+  void match(Records probes, size_t record_words, unsigned loose_bits, size_t& cursor,
+             Matches& matches) const;
 
  private:
   Block keys_;

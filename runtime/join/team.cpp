@@ -58,7 +58,7 @@ class Member {
       return;
     }
     SortedKeys::Matches matches;
-    keys_.match(probes, probe_words, cursor_, matches);
+    keys_.match(probes, probe_words, 0, cursor_, matches);
     std::fill_n(first.begin(), probes.count, 0);
     std::fill_n(end.begin(), probes.count, 0);
     for (size_t i = 0; i < matches.count; ++i) {

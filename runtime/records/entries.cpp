@@ -17,12 +17,21 @@ Cell EntrySlot::get(const std::byte* entry) const {
 
 void EntrySlot::gather(std::span<std::byte* const> entries, const Vector& out) const {
   visit_width(field.type.width(), [&]<class T>(T) {
-    for (size_t i = 0; i < entries.size(); ++i) {
-      const Cell cell = get(entries[i]);
-      out.as<T>()[i] = cell.as<T>();
-      if (out.nulls != nullptr) out.nulls[i] = cell.is_null ? 1 : 0;
-    }
+    visit_width(width, [&, at = offset]<class Stored>(Stored) {
+      for (size_t i = 0; i < entries.size(); ++i) {
+        Stored value;
+        std::memcpy(&value, entries[i] + at, sizeof value);
+        if constexpr (std::is_same_v<T, Stored>) {
+          out.as<T>()[i] = value;
+        } else if constexpr (sizeof value <= sizeof(int64_t)) {
+          out.as<T>()[i] = Cell::of_integer(static_cast<std::make_signed_t<Stored>>(value)).template as<T>();
+        }
+      }
+    });
   });
+  prefetch_text(field.type, out, entries.size());
+  for (size_t i = 0; out.nulls != nullptr && i < entries.size(); ++i)
+    out.nulls[i] = is_null(entries[i]) ? 1 : 0;
 }
 
 void EntryStore::grow() {

@@ -10,12 +10,10 @@
 namespace tenon::engine {
 namespace {
 
-// The counters of a digit this wide still fit in the first-level cache.
-constexpr unsigned digit_bits = 11;
 constexpr unsigned most_passes = 3;
 constexpr size_t most_words_in_cache = size_t{128} << 10;
 constexpr size_t most_compared = 96;
-// A result this long is not read again before it has left the cache.
+
 constexpr size_t least_streamed_words = 4096;
 
 template <size_t Words>
@@ -62,7 +60,8 @@ void RadixSorter::sort_in_cache(std::span<const Records> pieces, size_t count, K
     }
   });
   const uint64_t* sorted = buffers[(Passes - 1) % 2]->data();
-  if (count * Words >= least_streamed_words) return stream_words(out, sorted, count * Words);
+  if (reading_ == Reading::later && count * Words >= least_streamed_words)
+    return stream_words(out, sorted, count * Words);
   std::copy_n(sorted, count * Words, out);
 }
 
@@ -88,6 +87,23 @@ std::vector<size_t> RadixSorter::split(const Worker& worker, std::span<const Rec
   return places;
 }
 
+// Of a long key, the first few digits leave few ties.
+void RadixSorter::sort_by_prefix(const Worker& worker, std::span<const Records> pieces, size_t count,
+                                 KeyBits key, uint64_t* out) {
+  const unsigned low =
+      key.high - std::min(most_passes * digit_bits, 2 * static_cast<unsigned>(std::bit_width(count)));
+  sort(worker, pieces, {low, key.high}, out);
+  const size_t words = words_;
+  const auto ties = [=](size_t i) { return (out[i * words] ^ out[(i - 1) * words]) >> low == 0; };
+  for (size_t i = 1; i < count; ++i) {
+    if (!ties(i)) continue;
+    const size_t first = i - 1;
+    while (i < count && ties(i)) ++i;
+    const Records tied{out + first * words, i - first};
+    sort(worker, {&tied, 1}, {key.low, low}, out + first * words);
+  }
+}
+
 void RadixSorter::sort_large(const Worker& worker, std::span<const Records> pieces, size_t count, KeyBits key,
                              uint64_t* out) {
   const uint64_t first = std::ranges::find_if(pieces, &Records::count)->words[0];
@@ -101,6 +117,8 @@ void RadixSorter::sort_large(const Worker& worker, std::span<const Records> piec
   if (varying.high <= varying.low) return concatenate(pieces, words_, out);
   if (varying.high - varying.low < key.high - key.low) return sort(worker, pieces, varying, out);
 
+  if (count * words_ <= most_words_in_cache) return sort_by_prefix(worker, pieces, count, key, out);
+
   Block copy;
   Records copied{nullptr, count};
   if (pieces[0].words == out) {
@@ -109,12 +127,7 @@ void RadixSorter::sort_large(const Worker& worker, std::span<const Records> piec
     copied.words = copy.as<uint64_t>();
     pieces = {&copied, 1};
   }
-  // Parts should either fit the cache, or, if the key is too long for passes there, be short enough to
-  // compare.
-  const size_t parts =
-      key.high - key.low > (most_passes + 1) * digit_bits - 1 || count * words_ <= most_words_in_cache
-          ? count / 4
-          : 8 * count * words_ / most_words_in_cache;
+  const size_t parts = 8 * count * words_ / most_words_in_cache;
   const unsigned bits =
       std::min({static_cast<unsigned>(std::bit_width(parts)), digit_bits, key.high - key.low});
   const std::vector<size_t> ends = split(worker, pieces, {key.high - bits, key.high}, out);

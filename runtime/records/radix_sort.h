@@ -15,7 +15,13 @@ struct KeyBits {
 // larger is first split by the highest bits in which its keys differ.
 class RadixSorter {
  public:
-  RadixSorter(MemoryBudget& budget, size_t record_words) : budget_(budget), words_(record_words) {}
+  // The counters of a digit this wide still fit in the first-level cache.
+  static constexpr unsigned digit_bits = 11;
+  // A result that is read only later is written past the cache.
+  enum class Reading : uint8_t { soon, later };
+
+  RadixSorter(MemoryBudget& budget, size_t record_words, Reading reading = Reading::soon)
+      : budget_(budget), words_(record_words), reading_(reading) {}
 
   // The records agree in the bits above `key.high`. `out` may be the only piece itself.
   void sort(const Worker& worker, std::span<const Records> pieces, KeyBits key, uint64_t* out);
@@ -26,11 +32,14 @@ class RadixSorter {
  private:
   template <size_t Words, unsigned Passes>
   void sort_in_cache(std::span<const Records> pieces, size_t count, KeyBits key, uint64_t* out);
+  void sort_by_prefix(const Worker& worker, std::span<const Records> pieces, size_t count, KeyBits key,
+                      uint64_t* out);
   void sort_large(const Worker& worker, std::span<const Records> pieces, size_t count, KeyBits key,
                   uint64_t* out);
 
   MemoryBudget& budget_;
   size_t words_;
+  Reading reading_;
   Block scratch_;
 };
 

@@ -166,6 +166,7 @@ void RecordLayout::unpack_wide(const Place& place, const uint64_t* records, cons
       if (place.null) out.nulls[i] = static_cast<uint8_t>(place.null->get(row));
     }
   });
+  prefetch_text(schema_[place.column].type, out, count);
 }
 
 Cell RecordLayout::cell(const uint64_t* record, size_t column) const {

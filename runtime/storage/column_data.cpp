@@ -25,6 +25,11 @@ void decode_with_base(Integers values, int64_t base, const Selection& selection,
     values = scan_kernels::compress(values, selection.rows, selection.mask, packed);
   }
   scan_kernels::convert(values, selection.count, base, out, out_width);
+  if (selection.kind != Selection::Kind::all) return;
+  // The next batch arrives while this one is worked on.
+  const auto next = reinterpret_cast<uintptr_t>(values.from(selection.count).data);
+  for (size_t at = 0; at < selection.count * values.width; at += 64)
+    __builtin_prefetch(reinterpret_cast<const void*>(next + at), 0, 2);
 }
 
 template <class Index>

@@ -21,6 +21,14 @@ void visit_width(size_t width, Visitor&& visitor) {
   }
 }
 
+// For rows that were gathered from all over memory, so that the misses on their text overlap.
+inline void prefetch_text(Type type, const Vector& vector, size_t count) {
+  if (type.physical() != Physical::string) return;
+  for (const String& text : std::span(vector.as<String>(), count)) {
+    if (!text.is_inline()) __builtin_prefetch(text.data(), 0, 2);
+  }
+}
+
 // The rows of `vector` from `first` on.
 inline Vector skip_rows(const Vector& vector, size_t width, size_t first) {
   return {vector.as<char>() + first * width, vector.nulls == nullptr ? nullptr : vector.nulls + first};

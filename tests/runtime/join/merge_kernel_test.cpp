@@ -21,7 +21,7 @@ Keys sorted_keys(std::mt19937& random, size_t count, uint32_t least, uint32_t mo
 }
 
 // In several calls, as a long run is merged.
-Matches merged(Keys keys, Keys probes, size_t step) {
+Matches merged(Keys keys, Keys probes, unsigned loose_bits, size_t step) {
   const size_t key_count = keys.size(), probe_count = probes.size();
   keys.resize(key_count + merge_padding, UINT32_MAX);
   probes.resize(probe_count + merge_padding);
@@ -31,7 +31,7 @@ Matches merged(Keys keys, Keys probes, size_t step) {
   for (size_t first = 0; first < probe_count; first += step) {
     const size_t count =
         merge_keys({keys.data(), key_count}, next_key, {&probes[first], std::min(step, probe_count - first)},
-                   key_positions.data(), probe_positions.data());
+                   loose_bits, key_positions.data(), probe_positions.data());
     for (size_t i = 0; i < count; ++i) matches.emplace_back(key_positions[i], first + probe_positions[i]);
   }
   return matches;
@@ -56,14 +56,17 @@ TEST_P(MergeKernel, FindsWhatBinarySearchFinds) {
     const auto [least, most] = ranges[round % std::size(ranges)];
     Keys keys = sorted_keys(random, random() % (round % 2 == 0 ? 40 : 900), least, most);
     keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
-    const Keys probes = sorted_keys(random, random() % (round % 3 == 0 ? 20 : 900), least, most);
+    Keys probes = sorted_keys(random, random() % (round % 3 == 0 ? 20 : 900), least, most);
+    const unsigned loose_bits = random() % 2 * (random() % 12);
+    std::shuffle(probes.begin(), probes.end(), random);
+    std::ranges::sort(probes, {}, [=](uint32_t probe) { return probe >> loose_bits; });
     Matches expected;
     for (uint32_t i = 0; i < probes.size(); ++i) {
       const auto found = std::ranges::lower_bound(keys, probes[i]);
       ASSERT_EQ(interpolation_search(keys, probes[i]), found - keys.begin());
       if (found != keys.end() && *found == probes[i]) expected.emplace_back(found - keys.begin(), i);
     }
-    ASSERT_EQ(merged(keys, probes, 1 + random() % 300), expected) << "round " << round;
+    ASSERT_EQ(merged(keys, probes, loose_bits, 1 + random() % 300), expected) << "round " << round;
   }
 }
 
