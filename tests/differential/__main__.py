@@ -2,11 +2,14 @@
 
 import argparse
 import sys
+import tempfile
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 from random import Random
 
-from tests.differential.data import make_table
+from tests.differential import calls
+from tests.differential.data import Table, make_table, through_file
 from tests.differential.postgres import Postgres, private_server
 from tests.differential.queries import Generator
 from tests.differential.tree import Node
@@ -16,6 +19,8 @@ from tools.session import Result, Session, SessionLost, SqlError, quote
 
 STATEMENTS_PER_SEED = 50
 MOST_SHRINKING_TRIES = 1500
+MOST_TRIES_FOR_A_VALUE = 50
+ZONES = ["UTC", "UTC", "Europe/Berlin", "America/New_York", "Asia/Kolkata"]
 SETTINGS: dict[str, Sequence[object]] = {
     **{
         name: [mode[name] for mode in MODES.values() if name in mode] + ["auto"] * 6
@@ -26,7 +31,10 @@ SETTINGS: dict[str, Sequence[object]] = {
     "mpsm_splitters": ["cost_balanced", "equi_height", "equi_width"],
     "progressive_variant": ["doubling", "early_doubling", "single_level", "sorted"],
     "running_estimates": ["on", "off"],
-    "compile_mode": ["auto"] * 9 + ["optimized"],
+    "compile_mode": ["auto"] * 15 + ["optimized"],
+    "code_cache": ["on", "on", "off"],
+    "sample_seed": [1, 2, 12345],
+    "memory_limit": ["1GB"] * 5 + ["24MB"],
     "debug_morsel_rows": [2, 7, 65536],
     "debug_optional_passes": ["on"] * 7 + ["off"],
     "debug_plan_for_disk": ["off"] * 7 + ["on"],
@@ -40,15 +48,19 @@ def answer(engine: Session | Postgres, sql: str) -> Result | SqlError:
         return error
 
 
+def is_known_refusal(error: SqlError) -> bool:
+    return error.code == "0A000" and "FULL JOIN" in error.message
+
+
 class Trial:
     """Both engines, holding the same tables."""
 
-    def __init__(self, postgres: Postgres, setup: list[str]) -> None:
+    def __init__(self, postgres: Postgres, tables: list[Table]) -> None:
         self.postgres = postgres
-        self.history = list(setup)
+        self.history = [sql for table in tables for sql in [*table.statements, *table.file_statements]]
         self.settings: dict[str, object] = {}
-        for sql in setup:
-            postgres.run(sql)
+        for table in tables:
+            postgres.run(";".join(table.statements))
         self.tenon = self.start()
 
     def start(self) -> Session:
@@ -59,8 +71,12 @@ class Trial:
         return session
 
     def configure(self, random: Random) -> None:
-        self.settings = {name: random.choice(values) for name, values in SETTINGS.items()}
-        self.tenon.configure(self.settings)
+        drawn = {name: random.choice(values) for name, values in SETTINGS.items()}
+        self.tenon.configure({name: value for name, value in drawn.items() if self.settings.get(name) != value})
+        self.settings = drawn
+        self.history.append(f"SET timezone = '{random.choice(ZONES)}'")
+        self.postgres.run(self.history[-1])
+        self.tenon.run(self.history[-1])
 
     def compare(self, sql: str, ordered: bool) -> tuple[str, str]:
         """The verdict ("agree", "differ", or why there is none) and what differs."""
@@ -74,14 +90,14 @@ class Trial:
             self.tenon = self.start()
             return "differ", str(lost)
         if isinstance(actual, SqlError):
-            if actual.code == "0A000" and "FULL JOIN" in actual.message:
+            if is_known_refusal(actual):
                 return "refused by name", ""
             if actual.code[:2] != "22":
                 return "differ", str(actual)
         # SQL leaves open on which rows an expression is evaluated, and so whether its error shows.
         if isinstance(actual, SqlError) or isinstance(expected, SqlError):
             failed = [name for name, one in (("tenon", actual), ("PostgreSQL", expected)) if isinstance(one, SqlError)]
-            return "agree" if len(failed) == 2 else f"data error only in {failed[0]}", ""
+            return "fail in both" if len(failed) == 2 else f"data error only in {failed[0]}", ""
         problem = difference(actual.rows, expected.rows, actual.types, ordered)
         return ("differ", problem) if problem else ("agree", "")
 
@@ -94,38 +110,79 @@ class Trial:
                 statement, candidates = candidate, candidate.smaller()
         return statement
 
-    def write(self, sql: str) -> None:
-        """Changes both engines' tables, or neither's."""
+    def write(self, sql: str) -> str | None:
+        """Changes both engines' tables, or neither's. Gives what is wrong, if anything."""
         self.postgres.run("BEGIN")
-        succeeded = isinstance(answer(self.postgres, sql), Result) and isinstance(answer(self.tenon, sql), Result)
-        self.postgres.run("COMMIT" if succeeded else "ROLLBACK")
-        self.history += [sql] if succeeded else []
+        outcome = answer(self.tenon, sql) if isinstance(answer(self.postgres, sql), Result) else None
+        self.postgres.run("COMMIT" if isinstance(outcome, Result) else "ROLLBACK")
+        self.history += [sql] if isinstance(outcome, Result) else []
+        is_wrong = isinstance(outcome, SqlError) and outcome.code[:2] != "22" and not is_known_refusal(outcome)
+        return str(outcome) if is_wrong else None
+
+    def report(self, heading: str, sql: str, verbose: bool) -> None:
+        print(f"-- {heading}")
+        zones = [earlier for earlier in self.history if earlier.startswith("SET")]
+        print(*(f"{earlier};" for earlier in (self.history if verbose else zones[-1:])), sep="\n")
+        print(*(f"SET {name} = {quote(value)};" for name, value in self.settings.items()))
+        print(f"{sql};\n", flush=True)
 
 
-def run_seed(postgres: Postgres, seed: int, verbose: bool) -> Counter[str]:
+def run_calls(postgres: Postgres, seed: int, tries: int) -> Counter[str]:
+    """Tries each operation, and goes on until it has given a value: one that always fails is not compared."""
+    random = Random(seed)
+    trial = Trial(postgres, [])
+    verdicts: Counter[str] = Counter()
+    for name in calls.uncovered(trial.tenon):
+        print(f"-- {name} is in the registry, but in no pattern of operations.py")
+        verdicts["differ"] += 1
+    for pattern in calls.PATTERNS:
+        trial.configure(random)
+        has_value = False
+        for number in range(tries + MOST_TRIES_FOR_A_VALUE):
+            verdict, problem = trial.compare(sql := calls.call(random, pattern), ordered=False)
+            has_value |= verdict == "agree"
+            if verdict not in ("agree", "fail in both") or (has_value and number + 1 >= tries):
+                break
+        if verdict in ("agree", "fail in both") and has_value:
+            verdicts["agree"] += 1
+        else:
+            trial.report(problem or verdict, sql, verbose=False)
+            verdicts["differ"] += 1
+    trial.tenon.close()
+    return verdicts
+
+
+def run_seed(postgres: Postgres, seed: int, folder: Path, verbose: bool) -> Counter[str]:
     random = Random(seed)
     tables = [make_table(random, name) for name in "abcd"]
-    trial = Trial(postgres, [sql for table in tables for sql in table.statements])
+    if random.random() < 0.4:
+        tables[-1] = through_file(random, tables[-1], folder)
+    trial = Trial(postgres, tables)
     verdicts: Counter[str] = Counter()
+    statement, ordered = Generator(random, tables).statement()
     for number in range(STATEMENTS_PER_SEED):
         if number % 5 == 0:
             trial.configure(random)
         generator = Generator(random, tables)
-        statement, ordered = generator.statement()
         if number % 25 == 24:
             change, table = generator.write()
-            trial.write(str(change))
+            if problem := trial.write(str(change)):
+                trial.report(f"seed {seed}, statement {number}: {problem}", str(change), verbose)
+                verdicts["differ"] += 1
             statement, ordered = Node(f"SELECT * FROM {table}"), False
-        verdict, _ = trial.compare(str(statement), ordered)
+        elif number % 20 != 0:  # The others repeat a query under new settings, which cached code must obey.
+            statement, ordered = generator.statement()
+        verdict, problem = trial.compare(str(statement), ordered)
         verdicts[verdict] += 1
         if verdict == "differ":
             sql = str(trial.shrink(statement, ordered))
-            print(f"-- seed {seed}, statement {number}: {trial.compare(sql, ordered)[1]}")
-            print(*(f"{earlier};" for earlier in trial.history if verbose), sep="\n")
-            print(*(f"SET {name} = {quote(value)};" for name, value in trial.settings.items()))
-            print(f"{sql};\n", flush=True)
+            trial.report(f"seed {seed}, statement {number}: {trial.compare(sql, ordered)[1] or problem}", sql, verbose)
     trial.tenon.close()
     return verdicts
+
+
+def summary(verdicts: Counter[str]) -> str:
+    return ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
 
 
 def main() -> int:
@@ -135,11 +192,13 @@ def main() -> int:
     parser.add_argument("--verbose", action="store_true", help="print the tables of a failure too")
     arguments = parser.parse_args()
     verdicts: Counter[str] = Counter()
-    with private_server() as postgres:
+    with private_server() as postgres, tempfile.TemporaryDirectory(prefix="tenon-files-") as folder:
+        operations = run_calls(postgres, arguments.seed, tries=2 + arguments.queries // 2000)
+        print(f"operations: {summary(operations)}", flush=True)
         for seed in range(arguments.seed, arguments.seed - (-arguments.queries // STATEMENTS_PER_SEED)):
-            verdicts += run_seed(postgres, seed, arguments.verbose)
-    print(", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common()))
-    return 1 if verdicts["differ"] or verdicts["agree"] < 0.8 * verdicts.total() else 0
+            verdicts += run_seed(postgres, seed, Path(folder), arguments.verbose)
+    print(f"queries: {summary(verdicts)}")
+    return 1 if operations["differ"] or verdicts["differ"] or verdicts["agree"] < 0.8 * verdicts.total() else 0
 
 
 if __name__ == "__main__":

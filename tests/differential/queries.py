@@ -9,7 +9,7 @@ from tests.differential.data import TYPES, Table, declared, literal
 from tests.differential.tree import Node, joined, node, optional, text
 
 Scope = list[Node]  # What an expression may name; each has its type as its kind.
-COMMON_TYPES = ["integer"] * 6 + ["text"] * 2 + TYPES
+COMMON_TYPES = ["integer"] * 9 + ["text"] * 3 + TYPES
 # Equal intervals can differ in spelling, so which of them stands for a group is unspecified.
 KEY_TYPES = [kind for kind in COMMON_TYPES if kind != "interval"]
 BOUNDS = [
@@ -35,7 +35,7 @@ class Generator:
         self.random = random
         self.tables = list(tables)
         self.names = 0
-        self.table_budget = 7
+        self.table_budget = random.choice([1, 2, 2, 3, 3, 4, 7])  # Compiling the large ones takes most of the time.
 
     def chance(self, share: float) -> bool:
         return self.random.random() < share
@@ -51,10 +51,12 @@ class Generator:
         children: list[Node] = []
 
         def replace(match: re.Match[str]) -> str:
+            if match[1] in operations.CONSTANTS:
+                return text(self.random.choice(operations.CONSTANTS[match[1]])).template
             children.append(operand(same if match[1] == "same" else match[1]))
             return f"({{{len(children) - 1}}})" if match[2] else f"{{{len(children) - 1}}}"
 
-        return node(re.sub(r"<([a-z8]+)>(?=(::)?)", replace, pattern), *children, kind=kind)
+        return node(re.sub(r"<([a-z8_]+)>(?=(::)?)", replace, pattern), *children, kind=kind)
 
     def leaf(self, kind: str, scope: Scope) -> Node:
         columns = [column for column in scope if column.kind == kind]
@@ -104,7 +106,7 @@ class Generator:
         )
 
     def aggregate(self, kind: str, scope: Scope, for_window: bool = False) -> Node:
-        pool = operations.AGGREGATES[kind] + ([] if for_window else operations.GROUP_ONLY.get(kind, []))
+        pool = operations.AGGREGATES.get(kind, []) + ([] if for_window else operations.GROUP_ONLY.get(kind, []))
         call = self.fill(
             self.random.choice(pool),
             "",
@@ -120,6 +122,7 @@ class Generator:
 
     def window(self, kind: str, scope: Scope) -> Node:
         """Rows that tie in all columns are interchangeable, so an order by all makes any function definite."""
+        has_aggregate = kind in operations.AGGREGATES
         partition = (
             optional("PARTITION BY {0}", self.leaf(self.random.choice(KEY_TYPES), scope))
             if self.chance(0.6)
@@ -131,23 +134,25 @@ class Generator:
             self.leaf(self.random.choice(["integer", "integer", "numeric", "bigint"]), scope),
         )
         start = self.random.randrange(len(BOUNDS) - 1)
-        unit = self.random.choice(["ROWS", "RANGE", "GROUPS"])
+        unit = self.random.choice(["ROWS", "RANGE", "GROUPS"]) if has_aggregate else "ROWS"
         exclusion = self.random.choice(["", "", " EXCLUDE CURRENT ROW", " EXCLUDE GROUP", " EXCLUDE TIES"])
         frame = f"{unit} BETWEEN {BOUNDS[start]} AND {self.random.choice(BOUNDS[max(start, 1) :])}{exclusion}"
-        function = self.aggregate(kind, scope, for_window=True)
+        function = self.aggregate(kind, scope, for_window=True) if has_aggregate else text("")
         if kind == "bigint" and self.chance(0.4):
             function = text(self.random.choice(["rank()", "dense_rank()"]))
+        if kind == "float8" and self.chance(0.3):
+            ranking = self.random.choice(["percent_rank", "cume_dist"])
+            return node(f"floor(64 * {ranking}() OVER ({{0}} ORDER BY {{1}}))", partition, order, kind=kind)
+        if unit == "RANGE" and self.chance(0.3):
+            order = node(
+                f"{{0}}{direction}", self.leaf(self.random.choice(["date", "timestamp", "timestamptz"]), scope)
+            )
+            frame = re.sub(r"(\d) ", r"interval '\1 months' ", frame)
         if unit == "ROWS":
             order = joined(", ", [order, *(node("({0})::text", column) for column in scope)])
-            ordered = [
-                "lag({0})",
-                "lead({0}, 2, {0})",
-                "first_value({0})",
-                "last_value({0})",
-                "nth_value({0}, 2)",
-            ]
+            ordered = ["lag({0})", "lead({0}, 2, {0})", "first_value({0})", "last_value({0})", "nth_value({0}, 2)"]
             ordered += {"bigint": ["row_number()"], "integer": ["ntile(3)"]}.get(kind, [])
-            if self.chance(0.5):
+            if not has_aggregate or self.chance(0.5):
                 function = node(self.random.choice(ordered), self.leaf(kind, scope))
         return node("{0} OVER ({1} ORDER BY {2} {3})", function, partition, order, optional(frame), kind=kind)
 
@@ -173,7 +178,29 @@ class Generator:
         parts += [self.expression("boolean", scope + outer, self.random.randint(1, 2))] if self.chance(0.55) else []
         return optional("WHERE {0}", joined(" AND ", parts)) if parts else text("")
 
+    def join_by_names(self) -> tuple[Node, Scope]:
+        """Two tables with their columns renamed, so that the shared names occur nowhere else."""
+        self.table_budget -= 2
+        tables = self.random.choices(self.tables, k=2)
+        common = [column for column in tables[0].columns if column in tables[1].columns and column[1] != "interval"]
+        shared = {column: self.fresh("k") for column in self.random.sample(common, min(len(common), 2))}
+        if shared and self.chance(0.6):
+            shared = dict([shared.popitem()])
+        scope = [text(name, kind) for (_, kind), name in shared.items()] * 3
+        sides = []
+        for table in tables:
+            alias = self.fresh("t")
+            columns = [(shared.get(column, f"{alias}_{column[0]}"), column[1]) for column in table.columns]
+            sides.append(f"{table.name} {alias}({', '.join(name for name, _ in columns)})")
+            scope += [text(f"{alias}.{name}", kind) for name, kind in columns]
+        join = self.random.choice(["JOIN", "LEFT JOIN", "RIGHT JOIN", "FULL JOIN"])
+        if shared and self.chance(0.6):
+            return text(f"({sides[0]} {join} {sides[1]} USING ({', '.join(shared.values())}))"), scope
+        return text(f"({sides[0]} NATURAL {join} {sides[1]})"), scope
+
     def relation(self, outer: Scope, lateral: Scope) -> tuple[Node, Scope]:
+        if self.table_budget > 1 and self.chance(0.06):
+            return self.join_by_names()
         alias = self.fresh("t")
         if self.table_budget > 0 and self.chance(0.25):
             kinds = self.kinds(2, 4)
@@ -199,6 +226,9 @@ class Generator:
             scope = scope + columns
         return source, scope
 
+    def final(self, patterns: list[str], scope: Scope) -> Node:
+        return self.fill(self.random.choice(patterns), "", "", lambda part: self.leaf(part, scope))
+
     def select(self, kinds: list[str], outer: Scope, is_outermost: bool = False) -> Node:
         source, scope = self.source(outer)
         where, grouping, visible = self.where(scope, outer), text(""), scope
@@ -218,7 +248,7 @@ class Generator:
                 else text("")
             )
             if is_outermost:
-                extra = [self.fill(self.random.choice(operations.INEXACT), "", "", lambda part: self.leaf(part, scope))]
+                extra = [self.final(operations.FINAL_AGGREGATES, scope)]
             self.table_budget = budget
             grouping = node(f"GROUP BY {form if keys else '()'} {{1}}", joined(", ", keys), having)
             if keys and self.chance(0.2):
@@ -229,6 +259,8 @@ class Generator:
                 self.window(kind, scope) if i == windowed else self.expression(kind, visible + outer, 2)
                 for i, kind in enumerate(kinds)
             ]
+            if is_outermost and self.chance(0.3):
+                extra = [self.final(operations.FINAL_SCALARS, scope)]
         distinct = optional("DISTINCT") if not extra and self.chance(0.15) else text("")
         return node("SELECT {0} {1} FROM {2} {3} {4}", distinct, joined(", ", items + extra), source, where, grouping)
 
@@ -243,7 +275,41 @@ class Generator:
             f"{i + 1}{self.random.choice(['', ' DESC', ' NULLS FIRST'])}" for i in range(count)
         )
 
+    def distinct_on(self, kinds: list[str], outer: Scope) -> Node:
+        alias = self.fresh("t")
+        names = [f"c{i}" for i in range(len(kinds))]
+        key = self.random.choice(["k", "k", "c0", "k, c0"])
+        order = ", ".join(name + self.random.choice(["", " DESC"]) for name in [*key.split(", "), *names])
+        shown = ", ".join(names)
+        template = f"SELECT DISTINCT ON ({key}) {shown} FROM ({{0}}) {alias}(k, {shown}) ORDER BY {order}"
+        return node(template, self.query_without_order(self.kinds(1, 1) + kinds, outer))
+
+    def recursion(self, table: Table) -> Node:
+        """The first column counts the rounds. UNION ALL stops at a count, and UNION when no new row can be made."""
+        kinds = [kind for _, kind in table.columns]
+        own = [text(f"w.{name}", kind) for name, kind in table.columns]
+        first = self.query(kinds[1:], [])
+        other, scope = self.relation([], [])
+        if self.chance(0.5):
+            union, count, stop, depth = "UNION ALL", "w.c0 + 1", "WHERE w.c0 < 2", 1
+        else:
+            union, count, stop, depth = "UNION", "(w.c0 + 1) % 3", "", 0
+        names = [name for name, _ in table.columns[1:]]
+        start = ", ".join(f"{name}::{declared(kind)}" for name, kind in table.columns[1:])
+        items = [node(f"({{0}})::{declared(kind)}", self.expression(kind, scope, depth)) for kind in kinds[1:]]
+        items[-1] = node(f"({{0}})::{declared(kinds[-1])}", self.leaf(kinds[-1], own + scope))
+        return node(
+            f"(SELECT 0, {start} FROM ({{0}}) s({', '.join(names)}) {self.order_by_all(len(kinds))} LIMIT 3) "
+            f"{union} SELECT {count}, {{1}} FROM w {self.random.choice(['', 'LEFT'])} JOIN {{2}} ON {{3}} {stop}",
+            first,
+            joined(", ", items),
+            other,
+            self.link(own, scope),
+        )
+
     def query(self, kinds: list[str], outer: Scope) -> Node:
+        if self.chance(0.06):
+            return self.distinct_on(kinds, outer)
         body = self.query_without_order(kinds, outer)
         if self.chance(0.85):
             return body
@@ -253,11 +319,16 @@ class Generator:
     def statement(self) -> tuple[Node, bool]:
         """A query, and whether the order of its rows is defined."""
         prefix = text("")
-        if self.chance(0.15):
-            kinds = self.kinds(2, 4)
-            columns = [(f"c{i}", kind) for i, kind in enumerate(kinds)]
-            prefix = node(f"WITH w({', '.join(name for name, _ in columns)}) AS ({{0}}) ", self.query(kinds, []))
-            self.tables += [Table("w", columns, [])] * 3
+        if self.chance(0.18):
+            kinds = ["integer", *self.kinds()]
+            table = Table("w", [(f"c{i}", kind) for i, kind in enumerate(kinds)], [])
+            head = f"w({', '.join(name for name, _ in table.columns)}) AS"
+            if self.chance(0.35):
+                prefix = node(f"WITH RECURSIVE {head} ({{0}}) ", self.recursion(table))
+            else:
+                hint = self.random.choice(["", "", "MATERIALIZED", "NOT MATERIALIZED"])
+                prefix = node(f"WITH {head} {hint} ({{0}}) ", self.query(kinds, []))
+            self.tables += [table] * 3
         kinds = self.kinds(1, 4)
         if self.chance(0.25):
             return node(
@@ -271,7 +342,7 @@ class Generator:
 
     def write(self) -> tuple[Node, str]:
         """A statement that changes a table, and that table's name."""
-        table = self.random.choice(self.tables)
+        table = self.random.choice([table for table in self.tables if table.is_writable])
         scope = [text(f"{table.name}.{name}", kind) for name, kind in table.columns]
         name, kind = self.random.choice([column for column in table.columns if column[1] != "interval"])
         choices = [

@@ -120,7 +120,8 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
     result.arguments.push_back(key);
     order.push_back({key->type, order_of(item)});
   }
-  if (!order.empty() || (result.distinct && clauses.over)) {
+  // PostgreSQL finds distinct values by sorting, and people rely on that order in string_agg.
+  if (!order.empty() || (result.distinct && (clauses.over || name == "string_agg"))) {
     result.function = collecting_aggregate(
         result.function, std::exchange(result.distinct, false) ? Duplicates::drop : Duplicates::keep,
         std::move(order));
