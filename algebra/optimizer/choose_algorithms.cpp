@@ -3,6 +3,7 @@
 #include "algebra/optimizer/passes.h"
 #include "algebra/optimizer/range_keys.h"
 #include "algebra/plan/predicate.h"
+#include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
 #include "runtime/storage/ranges.h"
 #include "runtime/storage/table.h"
@@ -25,6 +26,7 @@ constexpr double least_searched_rows = 16;
 constexpr double most_early_share = 0.001;
 // More groups overflow the cache, and each worker would hold most of them several times.
 constexpr double most_unclustered_groups = 400'000;
+constexpr double most_unclustered_text_groups = 3'200'000;
 // When planning for disk, only a hash table that is expected to be this small a share of memory is risked.
 constexpr double safe_memory_share = 1.0 / 128;
 
@@ -135,7 +137,7 @@ bool choose_ranges(Join& join, const Settings& settings, double memory) {
   const bool is_wanted = join.keys.empty()
                              ? settings.join_algorithm != JoinAlgorithm::nested_loop
                              : settings.join_algorithm == JoinAlgorithm::automatic && !is_hash_as_good;
-  if (join.nearest == nullptr && !is_wanted) return false;
+  if (join.nearest == nullptr && (!is_wanted || is_unique(build, {}))) return false;
   join.ranges = find_range_keys(join);
   if (join.ranges.empty()) return false;
   join.algorithm = JoinAlgorithm::sorted_range;
@@ -207,21 +209,12 @@ void use_limit(Operator& input, uint64_t rows, const Settings& settings) {
   join.reason = "only its first rows are wanted";
 }
 
-// Whether equal values are likely to be neighbours, so that a small table combines them.
-bool arrives_grouped(const Operator& node, Column column) {
-  if (node.is<Map>() || node.is<Filter>()) return arrives_grouped(node.input(), column);
-  if (node.is<Join>()) {
-    const Join& join = node.as<Join>();
-    const Side probe = opposite(join.build_side);
-    for (const JoinKey& key : join.keys)
-      column = as_column(*key.of(join.build_side)) == column ? as_column(*key.of(probe)) : column;
-    return (join.algorithm == JoinAlgorithm::hash || join.algorithm == JoinAlgorithm::streaming_merge) &&
-           arrives_grouped(join.side(probe), column);
-  }
-  if (!node.is<Scan>()) return false;
-  const Scan& scan = node.as<Scan>();
-  const auto binding = std::ranges::find(scan.columns, column, &Scan::Binding::column);
-  return binding != scan.columns.end() && scan.source->statistics(binding->index).ascending;
+// Clustering parts text from its rows, and each then costs a cache miss of its own.
+bool has_loose_text(const Aggregate& aggregate) {
+  return aggregate.estimated_rows < most_unclustered_text_groups &&
+         std::ranges::any_of(
+             aggregate.keys,
+             [](const Assignment& key) { return key.column->type.physical() == Physical::string; });
 }
 
 Grouping choose_grouping(const Aggregate& aggregate, const Settings& settings, double memory) {
@@ -230,16 +223,9 @@ Grouping choose_grouping(const Aggregate& aggregate, const Settings& settings, d
   // Tests scale this down with their morsels.
   const double scale =
       static_cast<double>(settings.debug_morsel_rows) / static_cast<double>(Settings().debug_morsel_rows);
-  // Clustering parts text from its rows, and each then costs a cache miss of its own.
-  const bool has_text = std::ranges::any_of(
-      aggregate.keys, [](const Assignment& key) { return key.column->type.physical() == Physical::string; });
-  const bool has_many_groups =
-      aggregate.estimated_rows > most_unclustered_groups * scale * (has_text ? 8 : 1);
-  const bool is_grouped = std::ranges::any_of(aggregate.keys, [&](const Assignment& key) {
-    return arrives_grouped(aggregate.input(), as_column(*key.expression));
-  });
-  return has_many_groups && !settings.plan_for_disk && !is_grouped ? Grouping::clustered
-                                                                   : Grouping::in_memory;
+  const bool has_many_groups = aggregate.estimated_rows > most_unclustered_groups * scale;
+  return has_many_groups && !settings.plan_for_disk && !has_loose_text(aggregate) ? Grouping::clustered
+                                                                                  : Grouping::in_memory;
 }
 
 }  // namespace

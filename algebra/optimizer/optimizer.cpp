@@ -22,6 +22,7 @@ void optimize(Plan& plan, QueryContext& query) {
   run(prune_columns);
   order_joins(plan, is_thorough ? JoinOrder::cheapest : JoinOrder::as_written, query);
   run(push_filters_into_scans, is_thorough);
+  run(reduce_group_keys, is_thorough);
   choose_algorithms(plan, query.settings(), query.memory().available());
   chain_joins(plan, query.settings());
   run(sort_range_probes, is_thorough);

@@ -35,6 +35,9 @@ void order_joins(Plan& plan, JoinOrder order, const QueryContext& query);
 
 // Turns simple predicates of a Filter directly over a Scan into Scan::filters.
 void push_filters_into_scans(Plan& plan);
+// Finds the grouping keys that others determine, so that they are neither hashed nor compared.
+void reduce_group_keys(Plan& plan);
+
 // Decides how joins, groupings and sorts run.
 void choose_algorithms(Plan& plan, const Settings& settings, size_t available_memory);
 void chain_joins(Plan& plan, const Settings& settings);

@@ -61,6 +61,8 @@ class FilterPusher {
         scan.source->statistics(binding->index).distinct.value_or(scan.source->estimated_rows());
     if (build_.is<Scan>() && build_.estimated_rows > most_passing_share * values) return;
     if (key_.filter == nullptr) key_.filter = std::make_shared<JoinFilter>();
+    if (scan.source->statistics(binding->index).ascending)
+      key_.filter->expect_in_order(static_cast<uint64_t>(scan.estimated_rows));
     scan.join_filters.push_back({binding->index, key_.filter});
   }
 

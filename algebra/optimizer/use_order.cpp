@@ -3,6 +3,7 @@
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/edit.h"
 #include "algebra/plan/predicate.h"
+#include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
 #include "runtime/storage/data_source.h"
 
@@ -32,11 +33,45 @@ bool request_merge_order(Operator& node, Column column) {
   return join.keeps_order = true;
 }
 
-bool is_stored_in_order(const Operator& node, Column column) {
-  if (!node.is<Scan>()) return false;
-  const Scan& scan = node.as<Scan>();
-  const auto binding = std::ranges::find(scan.columns, column, &Scan::Binding::column);
-  return binding != scan.columns.end() && scan.source->statistics(binding->index).ascending;
+// With more rows to a value of the key, many groups would reach into another morsel.
+constexpr double most_rows_per_value = 1024;
+
+bool has_many_values(Operator& input, Column column) {
+  bool is_found = false;
+  visit_post_order(input, [&](Operator& node) {
+    if (!node.is<Scan>()) return;
+    const Scan& scan = node.as<Scan>();
+    const auto binding = std::ranges::find(scan.columns, column, &Scan::Binding::column);
+    is_found |= binding != scan.columns.end() &&
+                scan.source->statistics(binding->index).distinct.value_or(1) * most_rows_per_value >=
+                    scan.source->estimated_rows();
+  });
+  return is_found;
+}
+
+void group_in_order(Aggregate& aggregate) {
+  const std::span identifying =
+      std::span(aggregate.keys).first(aggregate.keys.size() - aggregate.dependent_keys);
+  // Their text, and that of states, is kept to the end.
+  const bool holds_text =
+      std::ranges::any_of(
+          aggregate.keys,
+          [](const Assignment& key) { return key.column->type.physical() == Physical::string; }) ||
+      std::ranges::any_of(aggregate.aggregates,
+                          [](const AggregateCall& call) { return call.function->state_has_pointers; });
+  const bool is_bounded = identifying.size() == 1 && !holds_text;
+  for (Assignment& key : identifying) {
+    const auto [origin, column] = origin_of(aggregate.input(), as_column(*key.expression));
+    if (request_merge_order(*origin, column)) {
+      aggregate.grouping = Grouping::by_morsel;
+      return;
+    }
+    if (!ascends(*origin, column) || (identifying.size() > 1 && !has_many_values(*origin, column))) continue;
+    if (aggregate.grouping == Grouping::partitioned && !is_bounded) continue;
+    std::swap(key, identifying[0]);
+    aggregate.grouping = Grouping::in_order;
+    return;
+  }
 }
 
 }  // namespace
@@ -46,12 +81,9 @@ void use_order(Plan& plan) {
     if (place->is<Sort>() && place->as<Sort>().keys.size() == 1 &&
         !place->as<Sort>().keys[0].order.descending) {
       const auto [origin, column] = origin_of(place->input(), place->as<Sort>().keys[0].column);
-      if (is_stored_in_order(*origin, column) || request_merge_order(*origin, column)) remove_operator(place);
+      if (ascends(*origin, column) || request_merge_order(*origin, column)) remove_operator(place);
     } else if (place->is<Aggregate>()) {
-      for (const Assignment& key : place->as<Aggregate>().keys) {
-        const auto [origin, column] = origin_of(place->input(), as_column(*key.expression));
-        if (request_merge_order(*origin, column)) place->as<Aggregate>().grouping = Grouping::by_morsel;
-      }
+      group_in_order(place->as<Aggregate>());
     }
   });
 }

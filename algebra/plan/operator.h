@@ -210,14 +210,17 @@ enum class Grouping : uint8_t {
   in_memory,
   clustered,    // The rows are first clustered by key, where the groups would not fit in the cache.
   partitioned,  // Through the disk, where the groups may not fit in memory.
-  by_morsel     // No group has rows in two of the input's morsels.
+  by_morsel,    // No group has rows in two of the input's morsels.
+  in_order      // The input ascends in the first key.
 };
 
 // Offers only its keys, which are new columns, and its aggregates. Without keys it gives exactly one row.
 struct Aggregate : OperatorOf<OperatorKind::aggregate> {
   std::vector<Assignment> keys;
   std::vector<AggregateCall> aggregates;
-  Grouping grouping = Grouping::in_memory;  // Chosen by the optimiser.
+  // Chosen by the optimiser.
+  Grouping grouping = Grouping::in_memory;
+  size_t dependent_keys = 0;  // The last so many keys are determined by the others.
   std::shared_ptr<Sampling> sampling;
 };
 

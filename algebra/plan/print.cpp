@@ -147,8 +147,8 @@ std::vector<std::pair<std::string, std::string>> planned_facts(const Operator& n
                              call.arguments.empty() ? "*" : list_of(call.arguments, text_of),
                              call.filter ? " where " + to_text(*call.filter) : "");
         }));
-    add("method", std::array{"", "clustered", "partitioned",
-                             "in the join's order"}[static_cast<size_t>(node.as<Aggregate>().grouping)]);
+    add("method", std::array{"", "clustered", "partitioned", "in the join's order",
+                             "in the input's order"}[static_cast<size_t>(node.as<Aggregate>().grouping)]);
   } else if (node.is<Window>()) {
     add("partition", list_of(node.as<Window>().partition, name_of_column));
     add("order", sort_keys(node.as<Window>().order));

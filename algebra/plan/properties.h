@@ -21,5 +21,13 @@ bool is_unique(const Operator& node, const ColumnSet& columns, NullKeys nulls = 
 bool has_exactly_one_row(const Operator& node);
 // Whether no row of the other input can have two partners in `side`.
 bool has_unique_partners(const Join& join, Side side);
+// `given`, and the columns in which any two rows of `node` agree if they agree in those.
+ColumnSet determined_by(const Operator& node, ColumnSet given);
+
+// These two are known once algorithms are chosen.
+// Whether no row has a NULL in `column`, or a value less than that of the row before it.
+bool ascends(const Operator& node, Column column);
+// The columns whose text is still that of a stored table. It outlives the query, so nothing need copy it.
+ColumnSet stored_text(const Operator& node);
 
 }  // namespace tenon::engine

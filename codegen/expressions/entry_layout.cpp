@@ -10,6 +10,10 @@ bool fits(IntegerRange range) {
   return std::in_range<T>(range.min) && std::in_range<T>(range.max);
 }
 
+void grow_store(EntryStore& store) {
+  store.grow();
+}
+
 size_t narrowest_width(const SqlValue& value) {
   if (!value.range) return value.type.width();
   return fits<int8_t>(*value.range)    ? 1
@@ -26,9 +30,19 @@ SqlValue EntryField::load(IrValue entry) const {
 }
 
 void EntryField::store(IrValue entry, const SqlValue& value, IrValue arena) const {
-  const SqlValue kept = keep_value(value, arena);
+  const SqlValue kept = arena.exists() ? keep_value(value, arena) : value;
   store_value(kept, entry.at(static_cast<int64_t>(offset)), width);
   if (field.nullable) entry.store(value.is_null(), static_cast<int64_t>(null_offset));
+}
+
+IrValue append_entry(IrValue store, const size_t& size, const std::function<void(IrValue entry)>& write) {
+  Builder& code = store.builder();
+  code.if_rarely(store.load(IrType::i64) == store.load(IrType::i64, sizeof(void*)), "store_full",
+                 [&] { code.call("grow_store", grow_store, store); });
+  const IrValue entry = store.load(IrType::pointer).named("entry");
+  write(entry);
+  store.store(entry.at(static_cast<int64_t>(size)));
+  return entry;
 }
 
 size_t EntryLayout::add_bytes(size_t width) {

@@ -10,9 +10,12 @@ namespace tenon::engine {
 
 struct EntryField : EntrySlot {
   SqlValue load(IrValue entry) const;
-  // Text is copied to `arena`, which only text needs.
+  // Text is copied to `arena`. Without one, it must outlive the entry.
   void store(IrValue entry, const SqlValue& value, IrValue arena) const;
 };
+
+// Takes room for an entry of `size` bytes from an EntryStore, and has `write` fill it. That may set `size`.
+IrValue append_entry(IrValue store, const size_t& size, const std::function<void(IrValue entry)>& write);
 
 // Hands out aligned places in an entry, each integer as narrow as its bounds allow.
 class EntryLayout {

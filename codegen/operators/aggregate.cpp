@@ -1,4 +1,5 @@
 #include "algebra/plan/edit.h"
+#include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
 #include "codegen/expressions/calls.h"
 #include "codegen/expressions/comparison.h"
@@ -15,6 +16,9 @@
 
 namespace tenon::engine {
 namespace {
+
+// Sums of smaller values so seldom carry into their upper word that a branch is the faster.
+constexpr int64_t rarely_carrying = int64_t{1} << 56;
 
 std::byte* add_group(GroupTable& table, uint64_t word) {
   return table.add(word);
@@ -66,21 +70,31 @@ void throw_float_overflow() {
   throw Error(sqlstate::numeric_out_of_range, "value out of range: overflow");
 }
 
+// A sum needs only to know whether it has had a value, and a store is cheaper than an increase.
+enum class Counting : uint8_t { values, any_value };
+
 // `value` is not NULL.
-void update_inline(InlineState kind, IrValue state, const SqlValue& value) {
+void update_inline(InlineState kind, Counting counting, IrValue state, const SqlValue& value) {
+  Builder& code = value.code();
+  const auto count = [&](int64_t offset) {
+    counting == Counting::values ? increase(state, offset, 1) : state.store(code.i64(1), offset);
+  };
   if (kind == InlineState::minimum || kind == InlineState::maximum) {
     update_extreme(state, value, kind == InlineState::minimum ? Comparison::less : Comparison::greater);
   } else if (kind == InlineState::narrow_sum) {
     increase(state, offsetof(NarrowSum, sum), value.first);
-    increase(state, offsetof(NarrowSum, count), 1);
+    count(offsetof(NarrowSum, count));
   } else if (kind == InlineState::wide_sum) {
     const IrValue low = state.load(IrType::i64) + value.first;
-    const IrValue carry = unsigned_less(low, value.first).to(IrType::i64);
+    const IrValue carry = unsigned_less(low, value.first);
     state.store(low);
-    increase(state, offsetof(WideSum, high), value.range->min >= 0 ? carry : carry + value.high_word());
-    increase(state, offsetof(WideSum, count), 1);
+    if (value.range->min >= 0 && value.range->max < rarely_carrying) {
+      code.if_rarely(carry, "carry", [&] { increase(state, offsetof(WideSum, high), 1); });
+    } else {
+      increase(state, offsetof(WideSum, high), carry.to(IrType::i64) + value.high_word());
+    }
+    count(offsetof(WideSum, count));
   } else {
-    Builder& code = value.code();
     const IrValue before = state.load(IrType::f64);
     const IrValue sum = before + value.first;
     code.if_rarely((sum - sum) != 0, "not_finite", [&] {
@@ -88,7 +102,7 @@ void update_inline(InlineState kind, IrValue state, const SqlValue& value) {
                    [&] { code.call("throw_float_overflow", throw_float_overflow); });
     });
     state.store(sum);
-    increase(state, offsetof(FloatSum, count), 1);
+    count(offsetof(FloatSum, count));
   }
 }
 
@@ -110,18 +124,20 @@ class AggregateTranslator {
       if (call.filter) used_ |= columns_of(*call.filter);
     }
     positions_ = positions_in(offered_, columns);
+    aggregation_->layout.identifying_keys = identifying_keys_;
+    if (node.grouping == Grouping::by_morsel || node.grouping == Grouping::clustered)
+      aggregation_->group_end = GroupEnd::with_morsel;
+    if (node.grouping == Grouping::in_order) aggregation_->group_end = GroupEnd::with_first_key;
   }
 
   StreamPtr stream() {
-    aggregation_->ends_groups_with_morsels =
-        node_.grouping == Grouping::by_morsel || node_.grouping == Grouping::clustered;
     if (node_.sampling != nullptr) {
       return finish(
           translator_.produce(node_.input(), used_ | ColumnSet(node_.sampling->groups), [&](Row& row) {
             row.code().if_then(add_to_estimate(row, node_), "result_row", [&] { add_row(row, {}); });
           }));
     }
-    if (node_.grouping == Grouping::in_memory || node_.grouping == Grouping::by_morsel) {
+    if (node_.grouping != Grouping::clustered && node_.grouping != Grouping::partitioned) {
       return finish(translator_.produce(node_.input(), used_ | columns_of(keys_),
                                         [&](Row& row) { add_row(row, evaluate(keys_, row)); }));
     }
@@ -140,11 +156,11 @@ class AggregateTranslator {
       }));
     };
     StreamPtr input = translator_.stream(node_.input(), values);
-    return node_.grouping == Grouping::clustered
-               ? aggregate(cluster_by_key(translator_.context(node_), std::move(input), keys_.size(),
-                                          node_.estimated_rows))
-               : make_by_partition(translator_.query().add_operator(), std::move(input), keys_.size(),
-                                   aggregate);
+    if (node_.grouping == Grouping::partitioned)
+      return make_by_partition(translator_.query().add_operator(), std::move(input), identifying_keys_,
+                               aggregate);
+    return aggregate(cluster_by_key(translator_.context(node_), std::move(input), identifying_keys_,
+                                    node_.estimated_rows, positions_in(columns, stored_keys_)));
   }
 
  private:
@@ -160,64 +176,103 @@ class AggregateTranslator {
                             });
   }
 
+  // Returns the calls that update a state, each with its offset.
+  std::vector<std::pair<const AggregateCall*, int64_t>> lay_out(const std::vector<SqlValue>& keys) {
+    GroupLayout& result = aggregation_->layout;
+    EntryLayout layout;
+    for (const SqlValue& key : keys) result.keys.push_back(key_fields_.emplace_back(layout.add(key)));
+    first_state_ = layout.size();
+    std::vector<std::pair<const AggregateCall*, int64_t>> updating;
+    for (const AggregateCall* call : calls_) {
+      const auto twin = std::ranges::find_if(
+          updating, [&](const auto& other) { return have_same_state(*call, *other.first); });
+      const bool is_new = twin == updating.end();
+      const size_t offset = is_new ? layout.add_bytes(call->function->state_size) : twin->second;
+      result.results.push_back({call->function, offset});
+      if (!is_new) continue;
+      result.states.push_back(result.results.back());
+      updating.emplace_back(call, offset);
+    }
+    result.entry_size = layout.size();
+    return updating;
+  }
+
   void add_row(Row& row, const std::vector<SqlValue>& keys) {
     translator_.trace(node_);
-    GroupLayout& result = aggregation_->layout;
+    const auto updating = lay_out(keys);
     arena_ = table_slot(row, "group_text", [](GroupTable& table) { return &table.text; });
+    const bool are_neighbours = identifying_keys_ == 1 && (node_.grouping == Grouping::in_order ||
+                                                           node_.grouping == Grouping::by_morsel);
     const IrValue group = keys.empty()
                               ? table_slot(row, "group", [](GroupTable& table) { return table.lone_entry(); })
-                              : find_group(row, keys);
-    for (size_t i = 0; i < calls_.size(); ++i) {
-      const AggregateCall& call = *calls_[i];
-      const auto twin = static_cast<size_t>(
-          std::find_if(calls_.begin(), calls_.begin() + static_cast<ptrdiff_t>(i),
-                       [&](const AggregateCall* other) { return have_same_state(call, *other); }) -
-          calls_.begin());
-      if (twin < i) {
-        result.results.push_back({call.function, result.results[twin].offset});
-        continue;
-      }
-      const size_t offset = layout_.add_bytes(call.function->state_size);
-      result.states.push_back(result.results.emplace_back(GroupLayout::State{call.function, offset}));
-      const Body body = [&] { update(row, call, group, static_cast<int64_t>(offset)); };
-      if (call.filter) {
-        row.code().if_then(evaluate(*call.filter, row).is_true(), "aggregate_filter", body);
+                          : are_neighbours ? continue_group(row, keys)
+                                           : find_group(row, keys);
+    for (const auto& [call, offset] : updating) {
+      const Body body = [&] { update(row, *call, group, offset); };
+      if (call->filter) {
+        row.code().if_then(evaluate(*call->filter, row).is_true(), "aggregate_filter", body);
       } else {
         body();
       }
     }
-    result.entry_size = layout_.size();
+  }
+
+  void start_group(IrValue entry, const std::vector<SqlValue>& keys) const {
+    for (size_t i = 0; i < keys.size(); ++i)
+      key_fields_[i].store(entry, keys[i], stored_keys_.contains(offered_[i]) ? IrValue() : arena_);
+    for (size_t at = first_state_; at < aggregation_->layout.entry_size; at += sizeof(uint64_t))
+      entry.store(entry.builder().i64(0), static_cast<int64_t>(at));
+  }
+
+  void require_same_keys(IrValue entry, const std::vector<SqlValue>& keys, const Label& differs) const {
+    for (size_t i = 0; i < identifying_keys_; ++i)
+      differs.jump_unless(compare(Comparison::not_distinct, keys[i], key_fields_[i].load(entry)).first);
+  }
+
+  // Where a group's rows are neighbours, a row belongs to the latest group or starts the next.
+  IrValue continue_group(Row& row, const std::vector<SqlValue>& keys) {
+    Builder& code = row.code();
+    const IrValue latest = table_slot(row, "latest_group", [](GroupTable& table) { return &table.latest; });
+    code.block("find_group", [&](const Label& found) {
+      code.block("compare_keys", [&](const Label& differs) {
+        differs.jump_if(latest.load(IrType::i64) == 0);
+        require_same_keys(latest.load(IrType::pointer), keys, differs);
+        found.jump();
+      });
+      const IrValue store = table_slot(row, "groups", [](GroupTable& table) { return &table.partition(0); });
+      latest.store(append_entry(store, aggregation_->layout.entry_size, [&](IrValue entry) {
+        entry.store(key_word(code, std::span(keys).first(1)));
+        start_group(entry, keys);
+      }));
+    });
+    return latest.load(IrType::pointer).named("group");
   }
 
   IrValue find_group(Row& row, const std::vector<SqlValue>& keys) {
     using Directory = GroupTable::Directory;
     Builder& code = row.code();
-    std::vector<EntryField> fields;
-    for (const SqlValue& key : keys)
-      aggregation_->layout.keys.push_back(fields.emplace_back(layout_.add(key)));
     const IrValue directory = table_slot(row, "groups", [](GroupTable& table) { return &table.directory; });
-    const IrValue word = key_word(code, keys);
-    const Variable slot(unsigned_shift_right(word * static_cast<int64_t>(spreading_factor),
-                                             directory.load(IrType::i64, offsetof(Directory, shift))),
+    const IrValue word = key_word(code, std::span(keys).first(identifying_keys_));
+    const IrValue hash = (word * static_cast<int64_t>(spreading_factor)).named("hash");
+    const Variable slot(unsigned_shift_right(hash, directory.load(IrType::i64, offsetof(Directory, shift))),
                         "slot");
     const Variable group(code, IrType::pointer, "group");
     code.loop("find_group", [&](const Label& found) {
-      const IrValue address = directory.load(IrType::pointer, offsetof(Directory, slots))
-                                  .element(slot.get(), sizeof(void*))
-                                  .load(IrType::i64);
-      code.if_rarely(address == 0, "new_group", [&] {
-        const IrValue entry =
-            code.call("add_group", add_group,
-                      table_slot(row, "group_table", [](GroupTable& table) { return &table; }), word);
-        for (size_t i = 0; i < keys.size(); ++i) fields[i].store(entry, keys[i], arena_);
-        group.set(entry);
+      const IrValue tagged = directory.load(IrType::pointer, offsetof(Directory, slots))
+                                 .element(slot.get(), sizeof(uint64_t))
+                                 .load(IrType::i64);
+      code.if_rarely(tagged == 0, "new_group", [&] {
+        group.set(code.call("add_group", add_group,
+                            table_slot(row, "group_table", [](GroupTable& table) { return &table; }), word));
+        start_group(group.get(), keys);
         found.jump();
       });
       code.block("compare_keys", [&](const Label& differs) {
-        const IrValue entry = address.bits_as(IrType::pointer);
-        if (!keys[0].range || keys.size() > 1) differs.jump_if(entry.load(IrType::i64) != word);
-        for (size_t i = 0; i < keys.size(); ++i)
-          differs.jump_unless(compare(Comparison::not_distinct, keys[i], fields[i].load(entry)).first);
+        differs.jump_if(
+            unsigned_shift_right(tagged ^ (hash << GroupTable::tag_shift), GroupTable::pointer_bits) != 0);
+        const IrValue entry =
+            (tagged & ((int64_t{1} << GroupTable::pointer_bits) - 1)).bits_as(IrType::pointer);
+        require_same_keys(entry, keys, differs);
         group.set(entry);
         found.jump();
       });
@@ -253,12 +308,16 @@ class AggregateTranslator {
             .named(function.name);
     SqlValue value = arguments.empty() ? SqlValue() : arguments[0];
     const IrValue null = std::exchange(value.null, {});
+    const bool has_average = std::ranges::any_of(calls_, [&](const AggregateCall* other) {
+      return other->function->name != "sum" && have_same_state(call, *other);
+    });
+    const Counting counting = function.name == "sum" && !has_average ? Counting::any_value : Counting::values;
     if (function.inline_state == InlineState::count) {
       increase(state, 0, null.exists() ? (!null).to(IrType::i64) : code.i64(1));
     } else if (null.exists()) {
-      code.if_then(!null, "not_null", [&] { update_inline(function.inline_state, state, value); });
+      code.if_then(!null, "not_null", [&] { update_inline(function.inline_state, counting, state, value); });
     } else {
-      update_inline(function.inline_state, state, value);
+      update_inline(function.inline_state, counting, state, value);
     }
   }
 
@@ -270,7 +329,10 @@ class AggregateTranslator {
   ColumnSet used_;  // By the calls.
   ColumnList offered_;
   std::vector<size_t> positions_;
-  EntryLayout layout_;
+  const size_t identifying_keys_ = node_.keys.size() - node_.dependent_keys;
+  const ColumnSet stored_keys_ = stored_text(node_);
+  std::vector<EntryField> key_fields_;
+  size_t first_state_ = 0;
   IrValue arena_;
 };
 

@@ -1,6 +1,7 @@
 // The pipelined hash join. A nested loop is the same code without keys: all entries then form one chain. A
 // join on inequalities differs only in how it finds its candidates.
 #include "algebra/plan/predicate.h"
+#include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
 #include "codegen/expressions/comparison.h"
 #include "codegen/expressions/entry_layout.h"
@@ -18,9 +19,6 @@ namespace {
 // A larger table leaves the second-level cache, so its lookups are batched and prefetched.
 constexpr double most_rows_for_inline_lookup = 16384;
 
-void grow_store(EntryStore& store) {
-  store.grow();
-}
 void set_flag(uint8_t& flag) {
   std::atomic_ref(flag).store(1, std::memory_order_relaxed);
 }
@@ -108,30 +106,31 @@ class HashJoinTranslator {
       } else if (unkeyed.exists()) {
         skipped.jump_if(unkeyed);
       }
-      code.if_rarely(store.load(IrType::i64) == store.load(IrType::i64, sizeof(void*)), "store_full",
-                     [&] { code.call("grow_store", grow_store, store); });
-      const IrValue entry = store.load(IrType::pointer).named("entry");
-      entry.store(key_word(code, keys));
-      write_fields(row, entry, keys);
-      store.store(entry.at(static_cast<int64_t>(table_->entry_size)));
+      append_entry(store, table_->entry_size, [&](IrValue entry) {
+        entry.store(key_word(code, keys));
+        write_fields(row, entry, keys);
+      });
     });
   }
 
   void write_fields(Row& row, IrValue entry, const std::vector<SqlValue>& keys) {
     EntryLayout layout;
     IrValue arena;
-    const auto add = [&](const SqlValue& value) {
-      if (value.is_string() && !arena.exists())
+    const ColumnSet stored = stored_text(join_.side(build_side_));
+    const auto add = [&](const SqlValue& value, Column column) {
+      const bool must_copy = value.is_string() && (column == nullptr || !stored.contains(column));
+      if (must_copy && !arena.exists())
         arena = table_slot(row, "text",
                            [](JoinHashTable& table, Worker& worker) { return &table.local(worker).text; });
       const EntryField field = layout.add(value);
-      field.store(entry, value, arena);
+      field.store(entry, value, must_copy ? arena : IrValue());
       return field;
     };
     for (size_t i = 0; i < keys.size(); ++i) {
-      key_fields_.push_back(add(keys[i]));
-      if (join_.keys[i].filter != nullptr) table_->filters.emplace_back(key_fields_[i], join_.keys[i].filter);
       const Column column = as_column(*join_.keys[i].of(build_side_));
+      key_fields_.push_back(add(keys[i], column));
+      if (join_.keys[i].filter != nullptr) table_->filters.emplace_back(key_fields_[i], join_.keys[i].filter);
+
       const bool lost_null =
           keeps_unmatched(join_.join_kind, build_side_) && column != nullptr && row.get(column).null.exists();
       if (column != nullptr && !lost_null) fields_.emplace_back(column, key_fields_[i]);
@@ -140,7 +139,7 @@ class HashJoinTranslator {
       table_->lone_integer_key = key_fields_[0];
     for (const Column column : build_columns_) {
       if (std::ranges::none_of(fields_, [&](const auto& field) { return field.first == column; }))
-        fields_.emplace_back(column, add(row.get(column)));
+        fields_.emplace_back(column, add(row.get(column), column));
     }
     if (search_) search_->store_build_keys(entry, layout);
     if (flags_entries_) {
@@ -194,21 +193,21 @@ class HashJoinTranslator {
     }
     const IrValue directory =
         table_slot(row, "directory", [](JoinHashTable& table, Worker&) { return &table.directory(); });
-    IrValue slots, multiplier, shift, least_word, word_span;
+    IrValue slots, multiplier, shift, tag_shift, least_word, word_span;
     code.at_entry([&] {
       slots = directory.load(IrType::pointer, offsetof(Directory, slots)).named("slots");
       multiplier = directory.load(IrType::i64, offsetof(Directory, multiplier)).named("multiplier");
       shift = directory.load(IrType::i64, offsetof(Directory, shift)).named("shift");
+      tag_shift = directory.load(IrType::i64, offsetof(Directory, tag_shift)).named("tag_shift");
       least_word = directory.load(IrType::i64, offsetof(Directory, least_word)).named("least_word");
       word_span = directory.load(IrType::i64, offsetof(Directory, word_span)).named("word_span");
     });
     const IrValue hash = (word * multiplier).named("hash");
     const IrValue slot =
         slots.element(unsigned_shift_right(hash, shift), sizeof(uint64_t)).load(IrType::i64).named("slot");
-    const IrValue tag =
-        unsigned_shift_right(
-            slot, (unsigned_shift_right(hash, JoinHashTable::tag_shift) & 15) + JoinHashTable::pointer_bits) &
-        1;
+    const IrValue tag = unsigned_shift_right(slot, (unsigned_shift_right(hash, tag_shift) & 15) +
+                                                       JoinHashTable::pointer_bits) &
+                        1;
     return select((tag != 0) & !unsigned_less(word_span, word - least_word),
                   slot & ((int64_t{1} << JoinHashTable::pointer_bits) - 1), code.i64(0))
         .named("chain");

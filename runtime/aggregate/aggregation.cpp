@@ -9,12 +9,6 @@
 namespace tenon::engine {
 namespace {
 
-constexpr size_t partition_count = size_t{1} << GroupTable::partition_bits;
-constexpr size_t first_slots = 1024;
-// Up to here the directory stays in the last-level cache. Keys that overflow it gain little from being
-// combined early, so from then on only a directory for the second-level cache is kept.
-constexpr size_t most_slots = size_t{1} << 19;
-constexpr size_t slots_after_overflow = size_t{1} << 14;
 constexpr size_t entries_per_task = 8192;
 
 Schema schema_of(const GroupLayout& layout) {
@@ -32,6 +26,26 @@ Schema schema_of(const GroupLayout& layout) {
   return schema;
 }
 
+void finalize(const GroupLayout::State& result, std::span<std::byte* const> groups, const Vector& out,
+              Arena& arena) {
+  const AggregateFunction& function = *result.function;
+  const bool is_count = function.inline_state == InlineState::count;
+  const bool is_wide_sum = function.inline_state == InlineState::wide_sum && !function.result_type.is_float();
+  visit_width(function.result_type.width(), [&]<class T>(T) {
+    for (size_t i = 0; i < groups.size(); ++i) {
+      const std::byte* state = groups[i] + result.offset;
+      const auto* sum = reinterpret_cast<const WideSum*>(state);
+      // The usual results are the start of their states, and need no call.
+      if (is_count || (is_wide_sum && sum->count != 0 && (sum->high == 0 || sum->high == -1))) {
+        std::memcpy(out.as<T>() + i, state, sizeof(T));
+        if (out.nulls != nullptr) out.nulls[i] = 0;
+      } else {
+        out.set(i, sizeof(T), function.finalize(state, arena));
+      }
+    }
+  });
+}
+
 class AggregationStream final : public Stream {
  public:
   AggregationStream(std::shared_ptr<Aggregation> aggregation, StreamPtr input)
@@ -43,31 +57,15 @@ class AggregationStream final : public Stream {
   void run(Sink& sink) override {
     const std::unique_ptr<Aggregation, decltype([](Aggregation* done) { done->tables.clear(); })> cleaner(
         aggregation_.get());
-    OperatorContext& context = aggregation_->context;
-    if (aggregation_->ends_groups_with_morsels) {
+    if (aggregation_->group_end != GroupEnd::with_input) {
       MorselEnds ends(*this, sink);
-      return input_->run(ends);
+      input_->run(ends);
+      if (aggregation_->group_end == GroupEnd::with_first_key) merge_tables(ends.unfinished.all(), sink);
+      return;
     }
     run_for_effect(*input_);
     if (layout_.keys.empty()) aggregation_->table(Worker{}).lone_entry();
-
-    const std::vector<GroupTable*> tables = aggregation_->tables.all();
-    size_t entries = 0;
-    for (const GroupTable* table : tables) entries += table->entry_count();
-    const size_t tasks = std::min(
-        partition_count, entries / std::min(entries_per_task, context.settings().debug_morsel_rows) + 1);
-    PerWorker<Scratch> scratch(context);
-    run_morsels(context, "merge_groups", tasks, sink, [&](Worker& worker, size_t task) {
-      std::vector<EntryStore::Span> spans;
-      for (size_t partition = task; partition < partition_count; partition += tasks) {
-        for (const GroupTable* table : tables) table->partition(partition).list_spans(spans);
-      }
-      Scratch& own =
-          scratch.of(worker, context.memory(), schema(), std::clamp<size_t>(entries, 1, batch_capacity));
-      const std::span<std::byte*> groups = list_groups(spans, own);
-      const bool is_merged = tables.size() == 1 && !tables[0]->has_forgotten();
-      emit(worker, is_merged ? groups : merge(worker, groups, own), own, sink);
-    });
+    merge_tables(aggregation_->tables.all(), sink);
   }
 
  private:
@@ -88,26 +86,72 @@ class AggregationStream final : public Stream {
   // Gives a worker's groups whenever it has finished a morsel.
   struct MorselEnds final : Sink {
     MorselEnds(const AggregationStream& owner, Sink& next)
-        : stream(owner), sink(next), scratch(owner.aggregation_->context) {}
+        : stream(owner),
+          aggregation(*owner.aggregation_),
+          sink(next),
+          scratch(aggregation.context),
+          unfinished(aggregation.context) {}
 
     void begin_morsel(Worker& worker) override { sink.begin_morsel(worker); }
     void consume(Worker& /*worker*/, const Batch& /*batch*/) override {}
     void end_morsel(Worker& worker) override {
-      GroupTable& table = stream.aggregation_->table(worker);
-      Scratch& own =
-          scratch.of(worker, stream.aggregation_->context.memory(), stream.schema(), batch_capacity);
+      GroupTable& table = aggregation.table(worker);
+      Scratch& own = scratch.of(worker, aggregation.context.memory(), stream.schema(), batch_capacity);
       std::vector<EntryStore::Span> spans;
       table.partition(0).list_spans(spans);
-      const std::span<std::byte*> groups = stream.list_groups(spans, own);
+      std::span<std::byte*> groups = stream.list_groups(spans, own);
+      if (aggregation.group_end == GroupEnd::with_first_key) groups = set_ends_aside(worker, groups);
       stream.emit(worker, table.has_forgotten() ? stream.merge(worker, groups, own) : groups, own, sink);
       table.clear();
+      if (aggregation.group_end == GroupEnd::with_morsel) table.text.reset();
       sink.end_morsel(worker);
     }
 
+    // Groups were made in the order of their first key. Returns those between its first and its last value.
+    std::span<std::byte*> set_ends_aside(const Worker& worker, std::span<std::byte*> groups) {
+      const auto differs_from = [&key = aggregation.layout.keys[0]](std::byte* end) {
+        return [&key, end](std::byte* group) {
+          return compare(key.field.type.physical(), key.get(group), key.get(end)) != 0;
+        };
+      };
+      if (groups.empty()) return groups;
+      const auto first = std::ranges::find_if(groups, differs_from(groups.front()));
+      const auto end =
+          std::find_if(groups.rbegin(), std::reverse_iterator(first), differs_from(groups.back())).base();
+      GroupTable& kept = unfinished.of(worker, aggregation.context.memory(), aggregation.layout.entry_size,
+                                       GroupTable::partition_count);
+      std::for_each(groups.begin(), first, [&](std::byte* group) { kept.adopt(group); });
+      std::for_each(end, groups.end(), [&](std::byte* group) { kept.adopt(group); });
+      return {first, end};
+    }
+
     const AggregationStream& stream;
+    Aggregation& aggregation;
     Sink& sink;
     PerWorker<Scratch> scratch;
+    PerWorker<GroupTable> unfinished;
   };
+
+  void merge_tables(const std::vector<GroupTable*>& tables, Sink& sink) const {
+    OperatorContext& context = aggregation_->context;
+    size_t entries = 0;
+    for (const GroupTable* table : tables) entries += table->entry_count();
+    const size_t tasks =
+        std::min(GroupTable::partition_count,
+                 entries / std::min(entries_per_task, context.settings().debug_morsel_rows) + 1);
+    PerWorker<Scratch> scratch(context);
+    run_morsels(context, "merge_groups", tasks, sink, [&](Worker& worker, size_t task) {
+      std::vector<EntryStore::Span> spans;
+      for (size_t partition = task; partition < GroupTable::partition_count; partition += tasks) {
+        for (GroupTable* table : tables) table->partition(partition).list_spans(spans);
+      }
+      Scratch& own =
+          scratch.of(worker, context.memory(), schema(), std::clamp<size_t>(entries, 1, batch_capacity));
+      const std::span<std::byte*> groups = list_groups(spans, own);
+      const bool is_merged = tables.size() == 1 && !tables[0]->has_forgotten();
+      emit(worker, is_merged ? groups : merge(worker, groups, own), own, sink);
+    });
+  }
 
   std::span<std::byte*> list_groups(std::span<const EntryStore::Span> spans, Scratch& scratch) const {
     const std::span groups(scratch.reserve(scratch.groups, count_entries(spans)), count_entries(spans));
@@ -120,9 +164,11 @@ class AggregationStream final : public Stream {
 
   bool have_same_key(std::byte* a, std::byte* b) const {
     return first_word(a) == first_word(b) &&
-           (is_word_the_key_ || std::ranges::all_of(layout_.keys, [&](const EntrySlot& key) {
-              return compare(key.field.type.physical(), key.get(a), key.get(b)) == 0;
-            }));
+           (is_word_the_key_ || std::ranges::all_of(std::span(layout_.keys).first(layout_.identifying_keys),
+                                                    [&](const EntrySlot& key) {
+                                                      return compare(key.field.type.physical(), key.get(a),
+                                                                     key.get(b)) == 0;
+                                                    }));
   }
 
   std::span<std::byte*> merge(Worker& worker, std::span<std::byte*> groups, Scratch& scratch) const {
@@ -155,13 +201,8 @@ class AggregationStream final : public Stream {
       const std::span<std::byte*> some = groups.subspan(done, std::min(batch_capacity, groups.size() - done));
       size_t column = 0;
       for (const EntrySlot& key : layout_.keys) key.gather(some, scratch.output[column++]);
-      for (const auto& [function, offset] : layout_.results) {
-        const Vector& out = scratch.output[column++];
-        visit_width(function->result_type.width(), [&]<class T>(T) {
-          for (size_t i = 0; i < some.size(); ++i)
-            out.set(i, sizeof(T), function->finalize(some[i] + offset, scratch.results));
-        });
-      }
+      for (const GroupLayout::State& result : layout_.results)
+        finalize(result, some, scratch.output[column++], scratch.results);
       sink.consume(worker, scratch.output.batch(some.size()));
       scratch.results.reset();
     }
@@ -171,63 +212,11 @@ class AggregationStream final : public Stream {
   std::shared_ptr<Aggregation> aggregation_;
   const GroupLayout& layout_;
   const bool is_word_the_key_ =
-      layout_.keys.size() == 1 && layout_.keys[0].field.range && !layout_.keys[0].field.nullable;
+      layout_.identifying_keys == 1 && layout_.keys[0].field.range && !layout_.keys[0].field.nullable;
   StreamPtr input_;
 };
 
 }  // namespace
-
-GroupTable::GroupTable(MemoryBudget& budget, size_t entry_size, size_t partitions)
-    : text(budget), budget_(budget), entry_size_(entry_size) {
-  partitions_.reserve(partitions);
-  for (size_t i = 0; i < partitions; ++i) partitions_.emplace_back(budget, entry_size);
-  start_directory(first_slots);
-}
-
-void GroupTable::clear() {
-  for (EntryStore& partition : partitions_) partition = EntryStore(budget_, entry_size_);
-  text.reset();
-  entry_count_ = 0;
-  start_directory(directory.mask + 1);
-}
-
-void GroupTable::start_directory(size_t slot_count) {
-  if (slots_.size() != slot_count * sizeof(std::byte*))
-    slots_ = Block(budget_, slot_count * sizeof(std::byte*));
-  std::memset(slots_.data(), 0, slots_.size());
-  directory = {slots_.as<std::byte*>(), static_cast<uint64_t>(64 - std::countr_zero(slot_count)),
-               slot_count - 1};
-  listed_ = 0;
-}
-
-void GroupTable::list(std::byte* entry) {
-  size_t slot = first_word(entry) * spreading_factor >> directory.shift;
-  while (directory.slots[slot] != nullptr) slot = (slot + 1) & directory.mask;
-  directory.slots[slot] = entry;
-  ++listed_;
-}
-
-std::byte* GroupTable::add(uint64_t word) {
-  const size_t slot_count = directory.mask + 1;
-  if (listed_ >= slot_count / 2 && (has_forgotten() || slot_count == most_slots)) {
-    start_directory(slots_after_overflow);
-  } else if (listed_ >= slot_count / 4 && !has_forgotten() && slot_count < most_slots) {
-    const Block old = std::move(slots_);
-    slots_ = {};
-    start_directory(std::min(4 * slot_count, most_slots));
-    for (std::byte* entry : std::span(old.as<std::byte*>(), slot_count)) {
-      if (entry != nullptr) list(entry);
-    }
-  }
-  std::byte* entry =
-      partitions_[word * spreading_factor >> (64 - partition_bits) & (partitions_.size() - 1)].add();
-  __builtin_prefetch(entry + 128, 1);  // The processor cannot follow so many streams by itself.
-  std::memset(entry, 0, entry_size_);
-  first_word(entry) = word;
-  list(entry);
-  ++entry_count_;
-  return entry;
-}
 
 StreamPtr make_aggregation(std::shared_ptr<Aggregation> aggregation, StreamPtr input) {
   return std::make_unique<AggregationStream>(std::move(aggregation), std::move(input));

@@ -21,11 +21,13 @@ std::vector<size_t> all_columns(const Schema& schema) {
 
 class ClusterReader final : public MorselReader {
  public:
-  ClusterReader(OperatorContext& context, Stream& input, size_t key_count, unsigned bits)
+  ClusterReader(OperatorContext& context, Stream& input, size_t key_count, unsigned bits,
+                std::span<const size_t> lasting_text)
       : context_(context),
         bits_(bits),
         layout_(input.schema(), all_columns(input.schema()), bits),
         shares_(context) {
+    for (const size_t column : lasting_text) layout_.borrow_text(column);
     FunctionSink sink([&](Worker& worker, const Batch& batch) {
       Share& own = share_of(worker);
       auto* records = own.records.as<uint64_t>();
@@ -81,12 +83,15 @@ class ClusterReader final : public MorselReader {
 
 }  // namespace
 
-StreamPtr cluster_by_key(OperatorContext& context, StreamPtr input, size_t key_count, double estimated_rows) {
+StreamPtr cluster_by_key(OperatorContext& context, StreamPtr input, size_t key_count, double estimated_rows,
+                         std::vector<size_t> lasting_text) {
   const unsigned bits = Clusters::bits_for(estimated_rows, words_per_group, context.worker_count());
   const std::shared_ptr<Stream> rows = std::move(input);
-  return make_morsel_stream(context, "group_clusters", rows->schema(), [&context, rows, key_count, bits] {
-    return std::make_unique<ClusterReader>(context, *rows, key_count, bits);
-  });
+  return make_morsel_stream(context, "group_clusters", rows->schema(),
+                            [&context, rows, key_count, bits, lasting = std::move(lasting_text)] {
+                              return std::make_unique<ClusterReader>(context, *rows, key_count, bits,
+                                                                     lasting);
+                            });
 }
 
 }  // namespace tenon::engine

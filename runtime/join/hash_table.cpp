@@ -17,6 +17,9 @@ constexpr size_t least_shared_entries = 32768;
 // Keys that fill so much of their range index the directory themselves. They then never collide, and keep
 // whatever locality the probe side has.
 constexpr uint64_t dense_slots_per_entry = 5;
+// Sparser keys that come in order do so without their lowest bits, so that the directory is passed in order
+// too. No chain has more keys than those bits can tell apart.
+constexpr unsigned most_shared_bits = 6;
 
 size_t read_keys(const EntrySlot& key, std::span<std::byte* const> entries, int64_t* keys) {
   return scan_kernels::visit_width(key.width, [&]<class T>(T) {
@@ -128,20 +131,41 @@ void JoinHashTable::build() {
   for (const Local* local : locals_.all()) local->unkeyed.list_spans(spans_);
 }
 
-void JoinHashTable::chain_entries() {
-  const IntegerRange range = lone_integer_key ? range_of(*lone_integer_key) : no_integers;
+// Whether the entries mostly ascend, and few neighbours would share a slot if it were a key without its
+// lowest `shared_bits`.
+bool JoinHashTable::suits_order(unsigned shared_bits) const {
+  constexpr size_t sampled_per_span = 64;
+  size_t pairs = 0, descents = 0, collisions = 0;
+  for (const EntryStore::Span& span : spans_) {
+    for (size_t i = 1; i < std::min(span.count, sampled_per_span); ++i, ++pairs) {
+      const uint64_t before = first_word(span.first + (i - 1) * entry_size),
+                     word = first_word(span.first + i * entry_size);
+      descents += word < before ? 1 : 0;
+      collisions += word != before && (word ^ before) >> shared_bits == 0 ? 1 : 0;
+    }
+  }
+  return 10 * descents < pairs && 2 * collisions < pairs;
+}
+
+void JoinHashTable::choose_directory(IntegerRange range) {
   const bool is_dense = !is_empty(range) && span_of(range) < dense_slots_per_entry * keyed_count_;
   const size_t slot_count =
       std::bit_ceil(is_dense ? span_of(range) + 2 : keyed_count_ + keyed_count_ / 2 + 64);
   slots_ = Block(context_.memory(), slot_count * sizeof(uint64_t), {Placement::interleaved});
   const auto shift = static_cast<uint64_t>(64 - std::countr_zero(slot_count));
-  directory_ = {slots_.as<uint64_t>(), is_dense ? uint64_t{1} << shift : spreading_factor, shift};
+  directory_ = {slots_.as<uint64_t>(), spreading_factor, shift};
+  if (is_empty(range)) return;
+  const auto shared_bits = static_cast<unsigned>(std::bit_width(span_of(range) / slot_count));
+  if (!is_dense && (shared_bits > most_shared_bits || !suits_order(shared_bits))) return;
+  directory_.tag_shift = shift - shared_bits;
+  directory_.multiplier = uint64_t{1} << directory_.tag_shift;
+  directory_.least_word = static_cast<uint64_t>(range.min);
+  directory_.word_span = span_of(range);
+}
 
-  if (is_dense) {
-    directory_.least_word = static_cast<uint64_t>(range.min);
-    directory_.word_span = span_of(range);
-  }
-
+void JoinHashTable::chain_entries() {
+  const IntegerRange range = lone_integer_key ? range_of(*lone_integer_key) : no_integers;
+  choose_directory(range);
   constexpr size_t piece = size_t{1} << 20;
   context_.phase("clear", pieces_of(slots_.size(), piece), [&](Worker&, size_t index) {
     std::memset(slots_.data() + index * piece, 0, std::min(piece, slots_.size() - index * piece));
@@ -162,7 +186,7 @@ void JoinHashTable::chain_entries() {
       const std::atomic_ref slot(directory.slots[hash >> directory.shift]);
       uint64_t old = slot.load(std::memory_order_relaxed);
       const auto linked = [&] {
-        return reinterpret_cast<uint64_t>(entry) | (old & ~pointer_mask) | tag_of(hash);
+        return reinterpret_cast<uint64_t>(entry) | (old & ~pointer_mask) | directory.tag_of(hash);
       };
       if (!is_shared) slot.store(linked(), std::memory_order_relaxed);
       while (is_shared && !slot.compare_exchange_weak(old, linked(), std::memory_order_relaxed)) {
@@ -199,7 +223,7 @@ StreamPtr make_batched_lookup(JoinHashTablePtr table, StreamPtr input) {
           const uint64_t hash = words[i] * directory.multiplier;
           const uint64_t slot = directory.slots[hash >> directory.shift];
           const uint64_t tag =
-              words[i] - directory.least_word <= directory.word_span ? JoinHashTable::tag_of(hash) : 0;
+              words[i] - directory.least_word <= directory.word_span ? directory.tag_of(hash) : 0;
           chains[i] = slot & ((slot & tag) != 0 ? pointer_mask : 0);
           // Prefetching an unmapped address costs a page walk.
           __builtin_prefetch(chains[i] != 0 ? reinterpret_cast<const void*>(chains[i]) : chains, 0, 2);

@@ -24,10 +24,11 @@ class JoinHashTable {
     // No word outside this range has an entry. Dense keys outside it would wrap around, onto long chains.
     uint64_t least_word = 0;
     uint64_t word_span = UINT64_MAX;
+    uint64_t tag_shift = 28;
+
+    uint64_t tag_of(uint64_t hash) const { return uint64_t{1} << (pointer_bits + (hash >> tag_shift & 15)); }
   };
   static constexpr unsigned pointer_bits = 48;
-  static constexpr unsigned tag_shift = 28;
-  static uint64_t tag_of(uint64_t hash) { return uint64_t{1} << (pointer_bits + (hash >> tag_shift & 15)); }
 
   struct Local {
     Local(MemoryBudget& budget, size_t entry_size)
@@ -61,6 +62,8 @@ class JoinHashTable {
 
  private:
   void chain_entries();
+  void choose_directory(IntegerRange range);
+  bool suits_order(unsigned shared_bits) const;
   IntegerRange range_of(const EntrySlot& key);
   void for_each_batch(std::string_view phase,
                       const std::function<void(Worker&, std::span<std::byte* const>)>& body);

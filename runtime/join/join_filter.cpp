@@ -1,5 +1,6 @@
 #include "runtime/join/join_filter.h"
 
+#include <algorithm>
 #include <atomic>
 #include <bit>
 #include <cstring>
@@ -7,6 +8,7 @@
 #include "runtime/records/entries.h"
 #include "runtime/simd.h"
 #include "runtime/storage/ranges.h"
+#include "runtime/stream/batch.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -18,7 +20,10 @@ namespace {
 // A bitmap is exact and keeps the keys' locality, so it may be larger than a Bloom filter would be.
 constexpr uint64_t bitmap_bits_per_key = 256;
 constexpr uint64_t always_affordable_bits = uint64_t{1} << 21;
+constexpr uint64_t bitmap_bits_per_ordered_test = 8;
 constexpr uint64_t bloom_keys_per_word = 4;
+// So many words of a bitmap may be read at once.
+constexpr size_t window_words = 16;
 
 // Three bits of one word.
 uint64_t bloom_bits(uint64_t hash) {
@@ -27,25 +32,35 @@ uint64_t bloom_bits(uint64_t hash) {
 }
 
 #ifdef __x86_64__
-// `outside` is below 2 to the power of 32.
-TENON_AVX512 size_t select_by_bitmap(const uint64_t* words, uint64_t min, uint64_t outside,
+// `outside` is below 2 to the power of 32. A gather instruction is slower than plain loads, so the bitmap's
+// words are fetched in a loop of their own, unless neighbouring keys find them all in two registers.
+TENON_AVX512 size_t select_by_bitmap(const uint64_t* bitmap, uint64_t min, uint64_t outside,
                                      const int64_t* keys, size_t count, uint32_t* passed) {
-  const __m512i least = _mm512_set1_epi64(static_cast<int64_t>(min)),
-                most = _mm512_set1_epi64(static_cast<int64_t>(outside));
+  using HalfWord [[gnu::may_alias]] = uint32_t;
+  const auto* words = reinterpret_cast<const HalfWord*>(bitmap);
+  alignas(64) uint32_t places[batch_capacity], fetched[batch_capacity];
+  for (size_t i = 0; i < count; ++i)
+    places[i] = static_cast<uint32_t>(std::min(static_cast<uint64_t>(keys[i]) - min, outside));
+  const size_t padded = (count + 15) / 16 * 16;
+  std::fill(places + count, places + padded, outside);
+
+  size_t done = 0;
+  for (; done < padded; done += 16) {
+    const uint32_t first = places[done] / 32;
+    const __m512i offsets = _mm512_sub_epi32(_mm512_srli_epi32(_mm512_load_si512(places + done), 5),
+                                             _mm512_set1_epi32(static_cast<int>(first)));
+    if (_mm512_cmpgt_epu32_mask(offsets, _mm512_set1_epi32(31)) != 0) break;
+    _mm512_store_si512(fetched + done, _mm512_permutex2var_epi32(_mm512_loadu_si512(words + first), offsets,
+                                                                 _mm512_loadu_si512(words + first + 16)));
+  }
+#pragma clang loop vectorize(disable) unroll_count(8)
+  for (size_t i = done; i < padded; ++i) fetched[i] = words[places[i] / 32];
+
   __m512i positions = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
-  const __m512i low_halves = _mm512_add_epi32(positions, positions);
   size_t kept = 0;
-  for (size_t i = 0; i < count; i += 16) {
-    const auto present = static_cast<__mmask16>((1U << std::min<size_t>(16, count - i)) - 1);
-    const __m512i first =
-        _mm512_sub_epi64(_mm512_maskz_loadu_epi64(static_cast<__mmask8>(present), keys + i), least);
-    const __m512i second =
-        _mm512_sub_epi64(_mm512_maskz_loadu_epi64(static_cast<__mmask8>(present >> 8), keys + i + 8), least);
-    const __m512i places =
-        _mm512_permutex2var_epi32(_mm512_min_epu64(first, most), low_halves, _mm512_min_epu64(second, most));
-    const __m512i bits =
-        _mm512_rorv_epi32(_mm512_i32gather_epi32(_mm512_srli_epi32(places, 5), words, 4), places);
-    const __mmask16 passes = _mm512_mask_test_epi32_mask(present, bits, _mm512_set1_epi32(1));
+  for (size_t i = 0; i < padded; i += 16) {
+    const __m512i bits = _mm512_rorv_epi32(_mm512_load_si512(fetched + i), _mm512_load_si512(places + i));
+    const __mmask16 passes = _mm512_test_epi32_mask(bits, _mm512_set1_epi32(1));
     _mm512_storeu_si512(passed + kept, _mm512_maskz_compress_epi32(passes, positions));
     kept += std::popcount(passes);
     positions = _mm512_add_epi32(positions, _mm512_set1_epi32(16));
@@ -58,9 +73,12 @@ TENON_AVX512 size_t select_by_bitmap(const uint64_t* words, uint64_t min, uint64
 
 void JoinFilter::start(MemoryBudget& budget, IntegerRange range, size_t keys) {
   const uint64_t span = is_empty(range) ? 0 : span_of(range);
-  const bool is_exact = span < std::max(always_affordable_bits, keys * bitmap_bits_per_key);
+  const bool is_exact =
+      span < std::max({always_affordable_bits, keys * bitmap_bits_per_key,
+                       std::min(ordered_tests_ * bitmap_bits_per_ordered_test, budget.available() / 8)});
   // A bitmap ends with a clear bit, which stands for all keys outside the range.
-  const size_t words = is_exact ? (span + 1) / 64 + 1 : std::bit_ceil(keys / bloom_keys_per_word + 2);
+  const size_t words =
+      is_exact ? (span + 1) / 64 + 1 + window_words : std::bit_ceil(keys / bloom_keys_per_word + 2);
   words_ = Block(budget, words * sizeof(uint64_t), {Placement::interleaved});
   std::memset(words_.data(), 0, words_.size());
   bloom_shift_ = is_exact ? 0 : static_cast<unsigned>(64 - std::countr_zero(words));

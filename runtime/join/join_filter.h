@@ -13,6 +13,10 @@ namespace tenon::engine {
 // that have no partner. It never rejects a key that was added. NULL has no partner.
 class JoinFilter {
  public:
+  // Says that so many keys will be tested in ascending order. They then pay for a bitmap of any size that
+  // they pass.
+  void expect_in_order(uint64_t keys) { ordered_tests_ = keys; }
+
   // Starts an empty filter for at most `keys` keys within `range`.
   void start(MemoryBudget& budget, IntegerRange range, size_t keys);
   // Thread-safe.
@@ -23,11 +27,12 @@ class JoinFilter {
   std::optional<IntegerRange> range() const { return range_; }
 
   // Writes to `passed` the ascending positions of the keys that may have a partner, and returns how many.
-  // `passed` has room for `count` + 16.
+  // `count` is at most batch_capacity, and `passed` has room for 16 more.
   size_t select(const int64_t* keys, size_t count, uint32_t* passed) const;
 
  private:
   std::optional<IntegerRange> range_;
+  uint64_t ordered_tests_ = 0;
   Block words_;
   unsigned bloom_shift_ = 0;  // Zero for an exact bitmap over the range.
 };

@@ -123,11 +123,11 @@ void RecordLayout::pack(const Batch& batch, uint64_t* records, Arena& arena) con
       place.value.add(column.values, type.width(), batch.size, rows, stride);
       continue;
     }
-    const bool is_text = type.physical() == Physical::string;
+    const bool must_copy = type.physical() == Physical::string && !place.is_borrowed;
     for (size_t i = 0; i < batch.size; ++i) {
       if (column.is_null(i)) continue;
       const String& value = column.as<String>()[i];
-      text_at(rows + i * stride + place.value.word) = is_text ? arena.keep(value) : value;
+      text_at(rows + i * stride + place.value.word) = must_copy ? arena.keep(value) : value;
     }
   }
 }

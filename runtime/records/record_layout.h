@@ -56,6 +56,9 @@ class RecordLayout {
   size_t words() const { return words_; }
   const Schema& schema() const { return schema_; }
 
+  // The column's text outlives the records, so pack() need not copy it.
+  void borrow_text(size_t column) { places_[place_of_[column]].is_borrowed = true; }
+
   // Writes records whose key bits are clear. Long text and wide rows go to `arena`.
   void pack(const Batch& batch, uint64_t* records, Arena& arena) const;
   // One column of the records at `positions`, or if that is null of the first `count`.
@@ -75,6 +78,7 @@ class RecordLayout {
     BitField value;  // A 16-byte value takes this word and the next.
     std::optional<BitField> null;
     bool is_in_key = false;
+    bool is_borrowed = false;
   };
 
   size_t assign_places(unsigned first_word_bits);

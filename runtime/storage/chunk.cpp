@@ -112,8 +112,7 @@ class ChunkLoader final : public Sink {
     context_.phase("encode", unfinished.size(), [&](Worker&, size_t i) { finish_chunk(*unfinished[i]); });
     std::vector<Finished> all;
     for (WorkerState& state : workers_) all.insert(all.end(), state.finished.begin(), state.finished.end());
-    std::stable_sort(all.begin(), all.end(),
-                     [](const auto& a, const auto& b) { return a.ticket < b.ticket; });
+    std::ranges::sort(all, {}, [](const Finished& one) { return std::pair(one.ticket, one.serial); });
     ChunkList chunks;
     for (Finished& finished : all) chunks.push_back(std::move(finished.chunk));
     return chunks;
@@ -122,6 +121,7 @@ class ChunkLoader final : public Sink {
  private:
   struct Finished {
     uint64_t ticket;
+    size_t serial;  // Among its worker's chunks.
     ChunkPtr chunk;
   };
   struct alignas(64) WorkerState {
@@ -135,7 +135,7 @@ class ChunkLoader final : public Sink {
 
   void finish_chunk(WorkerState& state) {
     if (state.builder.rows() > 0)
-      state.finished.push_back({state.last_ticket, state.builder.finish(budget_)});
+      state.finished.push_back({state.last_ticket, state.finished.size(), state.builder.finish(budget_)});
   }
 
   OperatorContext& context_;

@@ -1,0 +1,83 @@
+#include "runtime/aggregate/group_table.h"
+
+#include <algorithm>
+#include <bit>
+
+namespace tenon::engine {
+namespace {
+
+constexpr size_t first_slots = 1024;
+// Up to here the directory stays in the last-level cache. Keys that overflow it gain little from being
+// combined early, so from then on only a directory for the second-level cache is kept.
+constexpr size_t most_slots = size_t{1} << 19;
+constexpr size_t slots_after_overflow = size_t{1} << 14;
+constexpr uint64_t pointer_mask = (uint64_t{1} << GroupTable::pointer_bits) - 1;
+
+}  // namespace
+
+GroupTable::GroupTable(MemoryBudget& budget, size_t entry_size, size_t partitions)
+    : text(budget), budget_(budget), entry_size_(entry_size) {
+  partitions_.reserve(partitions);
+  for (size_t i = 0; i < partitions; ++i) partitions_.emplace_back(budget, entry_size);
+  start_directory(first_slots);
+}
+
+void GroupTable::clear() {
+  for (EntryStore& partition : partitions_) partition = EntryStore(budget_, entry_size_);
+  entry_count_ = 0;
+  latest = nullptr;
+  start_directory(directory.mask + 1);
+}
+
+void GroupTable::start_directory(size_t slot_count) {
+  if (slots_.size() != slot_count * sizeof(uint64_t)) slots_ = Block(budget_, slot_count * sizeof(uint64_t));
+  std::memset(slots_.data(), 0, slots_.size());
+  directory = {slots_.as<uint64_t>(), static_cast<uint64_t>(64 - std::countr_zero(slot_count)),
+               slot_count - 1};
+  listed_ = 0;
+}
+
+void GroupTable::list(std::byte* entry) {
+  const uint64_t hash = first_word(entry) * spreading_factor;
+  size_t slot = hash >> directory.shift;
+  while (directory.slots[slot] != 0) slot = (slot + 1) & directory.mask;
+  directory.slots[slot] = reinterpret_cast<uint64_t>(entry) | (hash << tag_shift & ~pointer_mask);
+  ++listed_;
+}
+
+std::byte* GroupTable::allocate(uint64_t word) {
+  std::byte* entry =
+      partitions_[word * spreading_factor >> (64 - partition_bits) & (partitions_.size() - 1)].add();
+  __builtin_prefetch(entry + 128, 1);  // The processor cannot follow so many streams by itself.
+  first_word(entry) = word;
+  ++entry_count_;
+  return entry;
+}
+
+std::byte* GroupTable::add(uint64_t word) {
+  const size_t slot_count = directory.mask + 1;
+  if (listed_ >= slot_count / 2 && (has_forgotten() || slot_count == most_slots)) {
+    start_directory(slots_after_overflow);
+  } else if (listed_ >= slot_count / 4 && !has_forgotten() && slot_count < most_slots) {
+    start_directory(std::min(4 * slot_count, most_slots));
+    std::vector<EntryStore::Span> spans;
+    for (const EntryStore& partition : partitions_) partition.list_spans(spans);
+    for (const EntryStore::Span& span : spans) {
+      for (size_t i = 0; i < span.count; ++i) list(span.first + i * entry_size_);
+    }
+  }
+  std::byte* entry = allocate(word);
+  list(entry);
+  return entry;
+}
+
+void GroupTable::adopt(std::byte* entry) {
+  std::memcpy(allocate(first_word(entry)), entry, entry_size_);
+}
+
+std::byte* GroupTable::lone_entry() {
+  if (latest == nullptr) latest = static_cast<std::byte*>(std::memset(add(0), 0, entry_size_));
+  return latest;
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "runtime/memory/arena.h"
+#include "runtime/records/entries.h"
+
+namespace tenon::engine {
+
+// One worker's groups. When its directory would outgrow the cache it forgets them, so a key can have several
+// entries.
+class GroupTable {
+ public:
+  // Open addressing: a key's first slot is (word * spreading_factor) >> shift. A slot holds an entry's
+  // address, and above it more bits of that product, which spare most looks at other keys' entries.
+  struct Directory {
+    uint64_t* slots = nullptr;
+    uint64_t shift = 0;
+    uint64_t mask = 0;
+  };
+  static constexpr unsigned pointer_bits = 48;
+  static constexpr unsigned tag_shift = 20;  // To the left.
+  static constexpr unsigned partition_bits = 8;
+  static constexpr size_t partition_count = size_t{1} << partition_bits;
+
+  // `partitions` is 1 or partition_count.
+  GroupTable(MemoryBudget& budget, size_t entry_size, size_t partitions);
+
+  // Adds an entry for a key that the directory lacks. Only its first word is set.
+  std::byte* add(uint64_t word);
+  // Adds a copy of another table's entry, which the directory will not know.
+  void adopt(std::byte* entry);
+  // Forgets the entries, but not their text.
+  void clear();
+  // The only group of an aggregation without keys.
+  std::byte* lone_entry();
+
+  EntryStore& partition(size_t index) { return partitions_[index]; }
+  size_t entry_count() const { return entry_count_; }
+  bool has_forgotten() const { return entry_count_ != listed_; }
+
+  Directory directory;
+  Arena text;
+  // Where a group's rows are neighbours, generated code needs no directory. It appends to partition 0, and
+  // keeps the newest entry here.
+  std::byte* latest = nullptr;
+
+ private:
+  std::byte* allocate(uint64_t word);
+  void start_directory(size_t slot_count);
+  void list(std::byte* entry);
+
+  MemoryBudget& budget_;
+  size_t entry_size_;
+  Block slots_;
+  std::vector<EntryStore> partitions_;
+  size_t entry_count_ = 0;
+  size_t listed_ = 0;
+};
+
+}  // namespace tenon::engine
