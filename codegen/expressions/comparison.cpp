@@ -134,6 +134,16 @@ SqlValue compare(Comparison comparison, const SqlValue& a, const SqlValue& b) {
   }
 }
 
+void require_same(const SqlValue& a, const SqlValue& b, const Label& differs) {
+  if (!a.is_string()) return differs.jump_unless(not_distinct(a, b));
+  if (a.null.exists() || b.null.exists()) differs.jump_if(a.is_null() != b.is_null());
+  differs.jump_if(a.first != b.first);
+  a.code().if_then(a.second != b.second, "other_address", [&] {
+    differs.jump_unless(is_long(a));
+    differs.jump_if(three_way(a, b) != 0);
+  });
+}
+
 IrValue key_word(Builder& code, std::span<const SqlValue> keys) {
   IrValue result = code.i64(0);
   for (const SqlValue& key : keys) {

@@ -13,6 +13,9 @@ SqlValue compare(Comparison comparison, const SqlValue& a, const SqlValue& b);
 // Arbitrary if either is NULL.
 IrValue values_equal(const SqlValue& a, const SqlValue& b);
 
+// Leaves for `differs` if the two are distinct, which should be rare.
+void require_same(const SqlValue& a, const SqlValue& b, const Label& differs);
+
 // A word that is the same for keys that are not distinct. A lone integer stands for itself, so that a
 // table can see that its keys are dense; tables spread the bits themselves.
 IrValue key_word(Builder& code, std::span<const SqlValue> keys);

@@ -4,6 +4,7 @@
 #include <llvm/IR/LegacyPassManager.h>
 #include <llvm/IR/Module.h>
 #include <llvm/Pass.h>
+#include <llvm/Support/CommandLine.h>
 #include <llvm/Support/TargetSelect.h>
 #include <llvm/Support/raw_ostream.h>
 #include <llvm/Target/TargetMachine.h>
@@ -21,8 +22,36 @@ namespace {
 
 constexpr size_t most_optimized_instructions = 10'000;
 
+// These machine passes take a third of the optimising tier's time, and gain nothing on a step's one loop.
+// LLVM is linked privately, so its options are no one else's.
+void disable_idle_passes() {
+  const char* const options[] = {"tenon",
+                                 "-disable-lsr",
+                                 "-enable-misched=false",
+                                 "-disable-x86-domain-reassignment",
+                                 "-disable-copyprop",
+                                 "-disable-machine-sink",
+                                 "-disable-machine-cse",
+                                 "-disable-early-taildup",
+                                 "-disable-tail-duplicate",
+                                 "-disable-constant-hoisting",
+                                 "-disable-mergeicmps",
+                                 "-disable-partial-libcall-inlining",
+                                 "-disable-postra-machine-licm",
+                                 "-disable-postra-machine-sink",
+                                 "-enable-shrink-wrap=false",
+                                 "-disable-ssc",
+                                 "-x86-cmov-converter=false",
+                                 "-x86-disable-avoid-SFB",
+                                 "-disable-x86-lea-opt",
+                                 "-x86-machine-combiner=false"};
+  // Another processor's LLVM does not know them all.
+  llvm::cl::ParseCommandLineOptions(std::size(options), options, "", &llvm::nulls());
+}
+
 std::unique_ptr<llvm::TargetMachine> make_machine(Tier tier) {
   static const llvm::orc::JITTargetMachineBuilder host = [] {
+    disable_idle_passes();
     llvm::InitializeNativeTarget();
     llvm::InitializeNativeTargetAsmPrinter();
     return llvm::cantFail(llvm::orc::JITTargetMachineBuilder::detectHost());
@@ -47,6 +76,8 @@ class CodeGenerator {
     module.setTargetTriple(machine_->getTargetTriple().str());
     module.setDataLayout(machine_->createDataLayout());
   }
+
+  void select_by(Selector selector) { machine_->setFastISel(selector == Selector::quick); }
 
   std::vector<char> generate(llvm::Module& module) {
     buffer_.clear();
@@ -126,7 +157,7 @@ ObjectCode compile_fast(IrModule& module) {
   return code;
 }
 
-ObjectCode compile_optimized(IrModule& module, std::span<const size_t> functions) {
+ObjectCode compile_optimized(IrModule& module, std::span<const size_t> functions, Selector selector) {
   ObjectCode code;
   for (size_t function : functions)
     code.function_names.push_back(module.functions[function]->getName().str());
@@ -138,6 +169,7 @@ ObjectCode compile_optimized(IrModule& module, std::span<const size_t> functions
   GeneratorPool& pool = GeneratorPool::of(Tier::optimized);
   std::unique_ptr<CodeGenerator> generator = pool.take();
   generator->adopt(*copy);
+  generator->select_by(selector);
   run_passes(*copy);
   code.bytes = generator->generate(*copy);
   pool.give_back(std::move(generator));

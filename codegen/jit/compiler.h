@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "codegen/ir/ir_module.h"
+#include "codegen/jit/program.h"
 
 // From IR to object code.
 namespace tenon::engine {
@@ -24,7 +25,7 @@ struct ObjectCode {
 // All functions of the module.
 ObjectCode compile_fast(IrModule& module);
 // The functions with these indexes.
-ObjectCode compile_optimized(IrModule& module, std::span<const size_t> functions);
+ObjectCode compile_optimized(IrModule& module, std::span<const size_t> functions, Selector selector);
 
 std::string optimized_ir(IrModule& module);
 std::string assembly(IrModule& module, Tier tier);

@@ -11,8 +11,8 @@ namespace tenon::engine {
 namespace {
 
 // What the optimising tier takes for a function, and for each of its instructions.
-constexpr double optimization_base_ms = 2.5;
-constexpr double optimization_ms_per_instruction = 0.02;
+constexpr double optimization_base_ms = 1.5;
+constexpr double optimization_ms_per_instruction = 0.015;
 
 using Clock = std::chrono::steady_clock;
 
@@ -45,11 +45,11 @@ struct Program::Code {
     for (size_t index = 0; index < functions.size(); ++index) functions[index].fast = code.address(index);
   }
 
-  void load_optimized(std::vector<size_t> wanted) {
+  void load_optimized(std::vector<size_t> wanted, Selector selector) {
     const std::lock_guard lock(mutex);
     std::erase_if(wanted, [&](size_t index) { return functions[index].optimized != nullptr; });
     if (wanted.empty()) return;
-    const LoadedCode& code = loaded.emplace_back(compile_optimized(module, wanted), module);
+    const LoadedCode& code = loaded.emplace_back(compile_optimized(module, wanted, selector), module);
     for (size_t i = 0; i < wanted.size(); ++i) functions[wanted[i]].optimized = code.address(i);
   }
 
@@ -103,7 +103,10 @@ class Program::Cache {
 };
 
 Program::Program(const Settings& settings)
-    : mode_(settings.compile_mode), use_cache_(settings.code_cache), code_(std::make_shared<Code>()) {}
+    : mode_(settings.compile_mode),
+      forced_selector_(settings.debug_optional_passes ? Selector::thorough : Selector::quick),
+      use_cache_(settings.code_cache),
+      code_(std::make_shared<Code>()) {}
 
 Program::~Program() = default;
 
@@ -123,7 +126,7 @@ void Program::prepare() {
     if (code_->functions[index].can_optimize) optimized.push_back(index);
   }
   if (optimized.size() < code_->functions.size()) code_->load_fast();
-  if (!optimized.empty()) code_->load_optimized(std::move(optimized));
+  if (!optimized.empty()) code_->load_optimized(std::move(optimized), forced_selector_);
   prepared_ = true;
   compile_ms_ += ms_since(start);
 }
@@ -147,9 +150,9 @@ double Program::expected_optimization_ms(size_t function) const {
   return optimization_base_ms + optimization_ms_per_instruction * static_cast<double>(instructions(function));
 }
 
-void Program::optimize(size_t function) {
+void Program::optimize(size_t function, Selector selector) {
   const Clock::time_point start = Clock::now();
-  code_->load_optimized({function});
+  code_->load_optimized({function}, selector);
   compile_ms_ += ms_since(start);
 }
 

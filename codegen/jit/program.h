@@ -9,6 +9,10 @@
 
 namespace tenon::engine {
 
+// How the optimising tier selects instructions: by FastISel, or by SelectionDAG, which takes half as long
+// again and gives code that is up to a quarter faster.
+enum class Selector : uint8_t { quick, thorough };
+
 // One query's functions, from IR to machine code in either tier. Queries with the same IR share machine
 // code through the code cache: addresses and long constants reach the code as state, never as IR.
 class Program {
@@ -28,7 +32,7 @@ class Program {
   bool can_improve(size_t function) const;
   size_t instructions(size_t function) const;
   double expected_optimization_ms(size_t function) const;
-  void optimize(size_t function);
+  void optimize(size_t function, Selector selector);
 
   std::string code(CodeForm form) const;
   double compile_ms() const { return compile_ms_; }
@@ -38,6 +42,7 @@ class Program {
   class Cache;
 
   CompileMode mode_;
+  Selector forced_selector_;
   bool use_cache_;
   bool prepared_ = false;
   std::shared_ptr<Code> code_;

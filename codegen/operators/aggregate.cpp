@@ -225,8 +225,7 @@ class AggregateTranslator {
   }
 
   void require_same_keys(IrValue entry, const std::vector<SqlValue>& keys, const Label& differs) const {
-    for (size_t i = 0; i < identifying_keys_; ++i)
-      differs.jump_unless(compare(Comparison::not_distinct, keys[i], key_fields_[i].load(entry)).first);
+    for (size_t i = 0; i < identifying_keys_; ++i) require_same(keys[i], key_fields_[i].load(entry), differs);
   }
 
   // Where a group's rows are neighbours, a row belongs to the latest group or starts the next.

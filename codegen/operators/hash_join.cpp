@@ -227,10 +227,8 @@ class HashJoinTranslator {
       if (!search_) next.set(entry.load(IrType::i64));
       row.frame().with_own_arena([&] {
         code.block("candidate", [&](const Label& rejected) {
-          for (size_t i = 0; i < key_fields_.size(); ++i) {
-            rejected.jump_unless(
-                compare(Comparison::not_distinct, probe_keys_[i], key_fields_[i].load(entry)).first);
-          }
+          for (size_t i = 0; i < key_fields_.size(); ++i)
+            require_same(probe_keys_[i], key_fields_[i].load(entry), rejected);
           if (wanted) rejected.jump_unless(wanted(entry));
           define_build_columns(row, entry);
           require_all(join_.residual, row, rejected);

@@ -14,6 +14,8 @@ constexpr double expected_saving = 0.5;
 // row takes so long that it must be looping.
 constexpr double most_saved_ns_per_instruction = 0.04;
 constexpr double most_stalled_ns = 300;
+// The better instruction selector pays where optimising saves this many times what it costs.
+constexpr double least_thorough_gain = 10;
 // Fewer rows say more about cold caches than about the code.
 constexpr uint64_t least_rows_to_judge = 8192;
 
@@ -73,10 +75,11 @@ class StepRun {
         expected_saving * (row_ns - most_stalled_ns), expected_saving * row_ns);
     const double rows_to_come =
         seen < least_rows_to_judge ? seen : std::max(code_->estimated_rows - seen, seen);
-    if (saved_ns * rows_to_come / 1e6 > code_->program.expected_optimization_ms(code_->function) &&
-        !is_optimizing_.exchange(true)) {
-      code_->program.optimize(code_->function);
-    }
+    const double gain =
+        saved_ns * rows_to_come / 1e6 / code_->program.expected_optimization_ms(code_->function);
+    if (gain > 1 && !is_optimizing_.exchange(true))
+      code_->program.optimize(code_->function,
+                              gain > least_thorough_gain ? Selector::thorough : Selector::quick);
   }
 
   std::shared_ptr<const StepCode> code_;

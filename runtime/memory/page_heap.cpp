@@ -15,7 +15,7 @@ namespace tenon::engine {
 namespace {
 
 // An idle process holds on to at most this fraction of the memory that it may use.
-constexpr size_t cache_share = 8;
+constexpr size_t cache_share = 4;
 // Kept whatever the limit, so that a query near its limit does not map and unmap for every block.
 constexpr size_t min_cached = size_t{8} << 20;
 

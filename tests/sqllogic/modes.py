@@ -4,7 +4,7 @@
 # would take hours. The differential tests draw from that product at random.
 MODES: dict[str, dict[str, object]] = {
     "default": {},
-    "unoptimized": {"debug_optional_passes": "off", "threads": 1, "code_cache": "off"},
+    "unoptimized": {"debug_optional_passes": "off", "threads": 1, "code_cache": "off", "compile_mode": "optimized"},
     "hash": {"join_algorithm": "hash", "threads": 7, "debug_morsel_rows": 3, "compile_mode": "optimized"},
     "radix_hash": {
         "join_algorithm": "radix_hash",
