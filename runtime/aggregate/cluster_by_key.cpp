@@ -49,6 +49,7 @@ class ClusterReader final : public MorselReader {
     for (const Share* writer : writers_) writer->clusters.list(cluster, pieces);
     const BatchBuffer& rows = share_of(worker).rows;
     for (const Records& piece : pieces) {
+      if (&piece != &pieces.back()) prefetch((&piece)[1], layout_.words());
       for (size_t done = 0; done < piece.count; done += batch_capacity) {
         worker.poll();
         const size_t count = std::min(batch_capacity, piece.count - done);

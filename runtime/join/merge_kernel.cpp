@@ -23,10 +23,23 @@ struct Merge {
   uint32_t* probe_positions;
   size_t key;
   uint32_t ordered_mask;
+  Upcoming upcoming;
   size_t probe = 0;
   size_t matches = 0;
 
   bool is_done() const { return key >= key_count || probe >= probe_count; }
+  void prefetch(size_t probes_per_step) const {
+    const auto fetch = [](const uint64_t* records, size_t word) {
+      __builtin_prefetch(
+          reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(records) + word * sizeof(uint64_t)), 0,
+          2);
+    };
+    for (size_t word = 0; word < probes_per_step * upcoming.probe_words; word += 8) {
+      fetch(upcoming.probe_records, probe * upcoming.probe_words + word);
+      fetch(upcoming.key_records, key * upcoming.key_words + word);
+    }
+    __builtin_prefetch(keys + std::min(key + 256, key_count));
+  }
 };
 
 // For a probe that shares its ordered bits with more keys than a window holds.
@@ -60,6 +73,7 @@ Merge merge_portable(Merge m) {
 TENON_AVX512 Merge merge_avx512(Merge m) {
   const __m512i lanes = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
   while (!m.is_done()) {
+    m.prefetch(16);
     const size_t count = std::min<size_t>(16, m.probe_count - m.probe);
     const __m512i probes = _mm512_loadu_si512(m.probes + m.probe);
     const __m512i low = _mm512_loadu_si512(m.keys + m.key);
@@ -85,11 +99,18 @@ TENON_AVX512 Merge merge_avx512(Merge m) {
                         _mm512_maskz_compress_epi32(
                             found, _mm512_add_epi32(lanes, _mm512_set1_epi32(static_cast<int>(m.probe)))));
     m.matches += std::popcount(found);
-    // Moving on does not wait for the search.
-    const __m512i floor = _mm512_set1_epi32(
-        static_cast<int>(std::min(m.probes[m.probe + count - 1], window_end) & m.ordered_mask));
-    const int passed = std::popcount(_mm512_cmplt_epu32_mask(low, floor)) +
-                       std::popcount(_mm512_cmplt_epu32_mask(high, floor));
+    // Moving on does not wait for the search, and usually not even for the count of settled probes.
+    const auto passed_by = [&](uint32_t probe) TENON_AVX512 {
+      const __m512i floor = _mm512_set1_epi32(static_cast<int>(probe & m.ordered_mask));
+      return std::popcount(_mm512_cmplt_epu32_mask(low, floor)) +
+             std::popcount(_mm512_cmplt_epu32_mask(high, floor));
+    };
+    if (settled == 16) [[likely]] {
+      m.key += passed_by(m.probes[m.probe + 15]);
+      m.probe += 16;
+      continue;
+    }
+    const int passed = passed_by(std::min(m.probes[m.probe + count - 1], window_end));
     m.probe += settled;
     m.key += passed;
     if (settled + passed == 0) [[unlikely]]
@@ -119,6 +140,7 @@ TENON_AVX2 __m256i pick(__m256i low, __m256i high, __m256i place) {
 
 TENON_AVX2 Merge merge_avx2(Merge m) {
   while (!m.is_done()) {
+    m.prefetch(8);
     const size_t count = std::min<size_t>(8, m.probe_count - m.probe);
     const __m256i probes = load_keys(m.probes + m.probe);
     const __m256i low = load_keys(m.keys + m.key);
@@ -161,14 +183,15 @@ TENON_AVX2 Merge merge_avx2(Merge m) {
 }  // namespace
 
 size_t merge_keys(std::span<const uint32_t> keys, size_t& next_key, std::span<const uint32_t> probes,
-                  unsigned loose_bits, uint32_t* key_positions, uint32_t* probe_positions) {
+                  unsigned loose_bits, uint32_t* key_positions, uint32_t* probe_positions,
+                  const Upcoming& upcoming) {
   Merge (*kernel)(Merge) = merge_portable;
 #ifdef __x86_64__
   if (simd_level() != SimdLevel::portable)
     kernel = simd_level() == SimdLevel::avx512 ? merge_avx512 : merge_avx2;
 #endif
   const Merge result = kernel({keys.data(), keys.size(), probes.data(), probes.size(), key_positions,
-                               probe_positions, next_key, UINT32_MAX << loose_bits});
+                               probe_positions, next_key, UINT32_MAX << loose_bits, upcoming});
   next_key = std::min(result.key, keys.size());
   return result.matches;
 }

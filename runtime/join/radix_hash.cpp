@@ -137,10 +137,7 @@ void join_cluster(RunningJoin& join, Worker& worker, std::span<const Records> ow
   const size_t words = join.public_input.words();
   uint8_t flags[batch_capacity];
   for (size_t piece = 0; piece < others.size(); ++piece) {
-    if (piece + 1 < others.size()) {
-      for (size_t word = 0; word < others[piece + 1].count * words; word += 8)
-        __builtin_prefetch(others[piece + 1].words + word, 0, 2);
-    }
+    if (piece + 1 < others.size()) prefetch(others[piece + 1], words);
     for (size_t done = 0; done < others[piece].count; done += batch_capacity) {
       FlaggedRecords some{others[piece].words + done * words,
                           std::min(batch_capacity, others[piece].count - done)};

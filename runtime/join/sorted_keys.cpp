@@ -20,7 +20,7 @@ void extract_keys(Records records, size_t record_words, unsigned shift, uint32_t
 }  // namespace
 
 SortedKeys::SortedKeys(MemoryBudget& budget, Records sorted, size_t record_words, unsigned shift)
-    : count_(sorted.count), shift_(shift) {
+    : records_(sorted.words), record_words_(record_words), count_(sorted.count), shift_(shift) {
   if (count_ == 0) return;
   if (count_ > INT32_MAX)
     throw Error(sqlstate::program_limit_exceeded,
@@ -51,7 +51,9 @@ void SortedKeys::match(Records probes, size_t record_words, unsigned loose_bits,
   uint32_t wanted[batch_capacity + merge_padding];
   extract_keys(probes, record_words, shift_, wanted);
   if (cursor == unplaced) cursor = interpolation_search(keys, wanted[0] >> loose_bits << loose_bits);
-  matches.count = merge_keys(keys, cursor, {wanted, probes.count}, loose_bits, matches.keys, matches.probes);
+  matches.count =
+      merge_keys(keys, cursor, {wanted, probes.count}, loose_bits, matches.keys, matches.probes,
+                 {records_, record_words_, probes.words + probes.count * record_words, record_words});
 }
 
 }  // namespace tenon::engine

@@ -32,6 +32,8 @@ class SortedKeys {
  private:
   Block keys_;
   Block starts_;
+  const uint64_t* records_ = nullptr;
+  size_t record_words_ = 0;
   size_t count_ = 0;
   unsigned shift_ = 0;
 };

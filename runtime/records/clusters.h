@@ -63,6 +63,12 @@ class Clusters {
 // Copies without first reading the target into the cache. Both are aligned to words.
 void stream_words(uint64_t* to, const uint64_t* from, size_t count);
 
+// Pieces lie apart, so the processor cannot foresee the next.
+inline void prefetch(Records piece, size_t record_words) {
+  for (size_t word = 0; word < piece.count * record_words; word += 8)
+    __builtin_prefetch(piece.words + word, 0, 2);
+}
+
 size_t count_records(std::span<const Records> pieces);
 // The records of rank `first` up to `end`.
 std::vector<Records> slice_pieces(std::span<const Records> pieces, size_t record_words, size_t first,

@@ -12,6 +12,8 @@ namespace {
 
 constexpr unsigned most_passes = 3;
 constexpr size_t most_words_in_cache = size_t{128} << 10;
+// Beyond the second-level cache one pass is still cheaper than a split and then a pass.
+constexpr size_t most_words_in_one_pass = size_t{512} << 10;
 constexpr size_t most_compared = 96;
 
 constexpr size_t least_streamed_words = 4096;
@@ -28,9 +30,10 @@ std::span<const Record<Words>> typed(Records records) {
 
 template <size_t Words, unsigned Passes>
 void RadixSorter::sort_in_cache(std::span<const Records> pieces, size_t count, KeyBits key, uint64_t* out) {
-  if (scratch_.size() < 2 * count * sizeof(Record<Words>)) {
+  const size_t needed = std::min(Passes, 2U) * count * sizeof(Record<Words>);
+  if (scratch_.size() < needed) {
     scratch_ = {};
-    scratch_ = Block(budget_, (2 * count + count / 2) * sizeof(Record<Words>));
+    scratch_ = Block(budget_, needed + needed / 4);
   }
   Record<Words>* const buffers[] = {scratch_.as<Record<Words>>(), scratch_.as<Record<Words>>() + count};
   vectorized([=] {
@@ -69,11 +72,14 @@ std::vector<size_t> RadixSorter::split(const Worker& worker, std::span<const Rec
                                        uint64_t* out) const {
   std::vector<size_t> places(size_t{1} << (key.high - key.low));
   visit_record_words(words_, [&](auto words) {
-    const auto for_each_record = [&, next = places.data(), mask = places.size() - 1](auto body) {
+    const auto for_each_record = [&, next = places.data(), mask = places.size() - 1,
+                                  low = key.low](auto body) {
       for (const Records piece : pieces) {
-        for (const auto& record : typed<words>(piece)) {
+        for (size_t done = 0; done < piece.count; done += batch_capacity) {
           worker.poll();
-          body(record, next[record[0] >> key.low & mask]);
+          for (const auto& record :
+               typed<words>(piece).subspan(done, std::min(batch_capacity, piece.count - done)))
+            body(record, next[record[0] >> low & mask]);
         }
       }
     };
@@ -128,8 +134,9 @@ void RadixSorter::sort_large(const Worker& worker, std::span<const Records> piec
     pieces = {&copied, 1};
   }
   const size_t parts = 8 * count * words_ / most_words_in_cache;
-  const unsigned bits =
-      std::min({static_cast<unsigned>(std::bit_width(parts)), digit_bits, key.high - key.low});
+  const unsigned bits = key.high - key.low <= digit_bits
+                            ? key.high - key.low
+                            : std::min<unsigned>(std::bit_width(parts), digit_bits);
   const std::vector<size_t> ends = split(worker, pieces, {key.high - bits, key.high}, out);
   copy = {};
   size_t start = 0;
@@ -150,7 +157,8 @@ void RadixSorter::sort(const Worker& worker, std::span<const Records> pieces, Ke
       concatenate(pieces, words, out);
       auto* records = reinterpret_cast<Record<words>*>(out);
       std::sort(records, records + count, [](const auto& a, const auto& b) { return a[0] < b[0]; });
-    } else if (passes > most_passes || count * words > most_words_in_cache) {
+    } else if (passes > most_passes ||
+               count * words > (passes == 1 ? most_words_in_one_pass : most_words_in_cache)) {
       sort_large(worker, pieces, count, key, out);
     } else if (passes == 1) {
       sort_in_cache<words, 1>(pieces, count, key, out);

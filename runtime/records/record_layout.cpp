@@ -140,16 +140,22 @@ void RecordLayout::unpack(size_t column, const uint64_t* records, const uint32_t
   if (width > word_bytes || (row_words_ != 0 && !place.is_in_key))
     return unpack_wide(place, records, positions, count, out);
   scan_kernels::visit_width(width, [&]<class T>(T) {
-    if (words_ == 1)
-      return extract(place.value, records, std::integral_constant<size_t, 1>{}, positions, count,
-                     out.as<T>());
-    extract(place.value, records, words_, positions, count, out.as<T>());
+    visit_record_words(
+        words_, [&](auto words) { extract(place.value, records, words, positions, count, out.as<T>()); });
   });
   if (place.null) extract(*place.null, records, words_, positions, count, out.nulls);
 }
 
 void RecordLayout::unpack_wide(const Place& place, const uint64_t* records, const uint32_t* positions,
                                size_t count, const Vector& out) const {
+  if (row_words_ == 0) {
+    const uint64_t* const values = records + place.value.word;
+    auto* const to = out.as<std::array<uint64_t, 2>>();
+    for (size_t i = 0, words = words_; i < count; ++i)
+      std::memcpy(to + i, values + (positions == nullptr ? i : positions[i]) * words, sizeof *to);
+    if (place.null) extract(*place.null, records, words_, positions, count, out.nulls);
+    return prefetch_text(schema_[place.column].type, out, count);
+  }
   constexpr size_t prefetch_distance = 16;
   const auto row_at = [&](size_t i) {
     return row_of(records + (positions == nullptr ? i : positions[i]) * words_);
