@@ -129,6 +129,17 @@ bool match_index(Join& join, Side side) {
   return false;
 }
 
+// Whether it can be read in parts, and gives the same rows each time.
+bool is_scanned(Operator& node) {
+  bool is_steady = true;
+  for_each_expression(node, [&](const ExpressionPtr& expression) { is_steady &= !is_volatile(*expression); });
+  return node.is<Map>() || node.is<Filter>() ? is_steady && is_scanned(node.input()) : node.is<Scan>();
+}
+
+bool can_start_early(const Join& join) {
+  return join.join_kind == JoinKind::inner && is_scanned(join.input(0)) && is_scanned(join.input(1));
+}
+
 // Beside an equality, inequalities are worth a search only if each key has many rows.
 bool choose_ranges(Join& join, const Settings& settings, double memory) {
   const Operator& build = join.side(join.build_side);
@@ -143,6 +154,14 @@ bool choose_ranges(Join& join, const Settings& settings, double memory) {
   join.algorithm = JoinAlgorithm::sorted_range;
   join.reason = join.nearest != nullptr ? "only it finds the nearest partner"
                                         : "the condition bounds one input by the other";
+  if (settings.join_algorithm == JoinAlgorithm::progressive && can_start_early(join)) {
+    join.algorithm = JoinAlgorithm::progressive;
+    join.reason = "set by join_algorithm";
+  } else if (settings.join_algorithm == JoinAlgorithm::progressive) {
+    join.reason += "; on inequalities, progressive needs an inner join of tables or files";
+  } else if (settings.join_algorithm != JoinAlgorithm::automatic && join.keys.empty()) {
+    join.reason += "; the forced algorithm needs an equality";
+  }
   return true;
 }
 
@@ -190,10 +209,6 @@ Operator& below_maps(Operator& node) {
   return node.is<Map>() ? below_maps(node.input()) : node;
 }
 
-bool is_scanned(const Operator& node) {
-  return node.is<Map>() || node.is<Filter>() ? is_scanned(node.input()) : node.is<Scan>();
-}
-
 void use_limit(Operator& input, uint64_t rows, const Settings& settings) {
   if (input.is<Sort>()) input.as<Sort>().limit = rows;
   if (!input.is<Join>() || settings.join_algorithm != JoinAlgorithm::automatic || settings.plan_for_disk)
@@ -201,9 +216,8 @@ void use_limit(Operator& input, uint64_t rows, const Settings& settings) {
   Join& join = input.as<Join>();
   const bool blocks = join.algorithm != JoinAlgorithm::streaming_merge && !join.build_side_indexed &&
                       join.side(join.build_side).estimated_rows >= least_merged_rows;
-  const bool can_start_early = join.join_kind == JoinKind::inner && !join.keys.empty() &&
-                               join.ranges.empty() && is_scanned(join.input(0)) && is_scanned(join.input(1));
-  if (!blocks || !can_start_early || static_cast<double>(rows) > join.estimated_rows * most_early_share)
+  if (!blocks || join.algorithm == JoinAlgorithm::nested_loop || !can_start_early(join) ||
+      static_cast<double>(rows) > join.estimated_rows * most_early_share)
     return;
   join.algorithm = JoinAlgorithm::progressive;
   join.reason = "only its first rows are wanted";

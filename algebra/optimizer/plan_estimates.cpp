@@ -32,7 +32,7 @@ void plan_estimates(Plan& plan, const Settings& settings) {
   Aggregate& aggregate = node->as<Aggregate>();
   for (node = &node->input(); node->is<Map>() || node->is<Filter>();) node = &node->input();
   if (!node->is<Join>() || node->as<Join>().algorithm != JoinAlgorithm::progressive ||
-      node->as<Join>().join_kind != JoinKind::inner)
+      node->as<Join>().join_kind != JoinKind::inner || !node->as<Join>().ranges.empty())
     return;
 
   auto sampling = std::make_shared<Sampling>();

@@ -12,7 +12,7 @@ constexpr double least_build_rows = 20'000;
 
 void sort_range_probes(Plan& plan) {
   visit_post_order(*plan.root, [&](Operator& node) {
-    if (!node.is<Join>() || node.as<Join>().ranges.empty()) return;
+    if (!node.is<Join>() || node.as<Join>().algorithm != JoinAlgorithm::sorted_range) return;
     Join& join = node.as<Join>();
     if (join.side(join.build_side).estimated_rows < least_build_rows) return;
     const Side side = opposite(join.build_side);

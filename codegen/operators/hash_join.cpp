@@ -11,6 +11,7 @@
 #include "codegen/pipeline/step.h"
 #include "runtime/error.h"
 #include "runtime/join/hash_table.h"
+#include "runtime/join/rounds.h"
 #include "runtime/stream/basic_streams.h"
 
 namespace tenon::engine {
@@ -33,6 +34,10 @@ class HashJoinTranslator {
         table_(std::make_shared<JoinHashTable>(translator.context(join))),
         required_(required) {
     if (!join.ranges.empty()) search_.emplace(join, table_);
+    if (join.algorithm == JoinAlgorithm::progressive) rounds_ = make_rounds(table_->context());
+    // With an equality alone, d_mpsm would take over.
+    if (search_ || join.keys.empty())
+      table_->context().memory().overflow_to(translator.query().overflow(), MemoryBudget::Overflows::at_half);
     const ColumnSet needed = (required - ColumnSet(defined_columns(join))) | columns_of(join.residual);
     build_columns_ = needed & output_columns(join.side(build_side_));
     probe_columns_ = needed - build_columns_;
@@ -41,9 +46,8 @@ class HashJoinTranslator {
   }
 
   StreamPtr produce(const Consumer& consume) {
-    StreamPtr build =
-        translator_.produce(join_.side(build_side_), build_columns_ | columns_of(keys_of(build_side_)),
-                            [&](Row& row) { add_entry(row); });
+    StreamPtr build = produce_input(build_side_, build_columns_ | columns_of(keys_of(build_side_)),
+                                    [&](Row& row) { add_entry(row); });
     StreamPtr probe;
     if (gives_no_pairs()) {
       probe = flags_entries_
@@ -56,14 +60,22 @@ class HashJoinTranslator {
     }
     const bool is_probed =
         keeps_unmatched(join_.join_kind, Side::left) || keeps_unmatched(join_.join_kind, Side::right);
-    return make_hash_join(table_, std::move(build), std::move(probe),
-                          is_probed ? EmptyBuild::is_probed : EmptyBuild::ends_join);
+    StreamPtr joined = make_hash_join(table_, std::move(build), std::move(probe),
+                                      is_probed ? EmptyBuild::is_probed : EmptyBuild::ends_join);
+    return rounds_ == nullptr ? std::move(joined) : run_in_rounds(rounds_, std::move(joined));
   }
 
  private:
   using Prober = std::function<void(Row&, IrValue chain)>;
 
   bool gives_no_pairs() const { return !offers_right_columns(join_.join_kind); }
+
+  StreamPtr produce_input(Side side, const ColumnSet& columns, const Consumer& consume) {
+    const Operator& input = join_.side(side);
+    if (rounds_ == nullptr) return translator_.produce(input, columns, consume);
+    return translator_.read(make_portion(rounds_, side, translator_.stream(input, columns.list())),
+                            columns.list(), input.estimated_rows, consume);
+  }
 
   ExpressionList keys_of(Side side) const {
     ExpressionList keys;
@@ -167,7 +179,7 @@ class HashJoinTranslator {
     };
     if (search_ || join_.keys.empty() ||
         join_.side(build_side_).estimated_rows <= most_rows_for_inline_lookup) {
-      return translator_.produce(input, columns, [&](Row& row) {
+      return produce_input(probe_side_, columns, [&](Row& row) {
         start(row, [&] { return look_up(row, key_word(row.code(), probe_keys_)); });
       });
     }
@@ -354,6 +366,7 @@ class HashJoinTranslator {
   std::vector<std::pair<Column, EntryField>> fields_;
   std::vector<SqlValue> probe_keys_;
   std::optional<RangeSearch> search_;
+  std::shared_ptr<Rounds> rounds_;
 };
 
 }  // namespace

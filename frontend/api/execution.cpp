@@ -57,7 +57,7 @@ void Execution::collect(QueryContext& query) {
 }
 
 void Execution::attempt(const Settings& settings) {
-  session_->store->memory.set_limit(settings.memory_limit);
+  const std::shared_ptr<void> admission = session_->store->admit(settings.memory_limit);
   QueryContext query(settings, session_->store->memory);
   const auto publish = [&](QueryContext* current) {
     const std::lock_guard lock(mutex_);
@@ -100,7 +100,9 @@ void Execution::send(const Worker& worker, const Batch& batch) {
   while (!changed_.wait_for(lock, poll_interval, [&] { return rows_.size() < most_waiting_batches; }))
     worker.poll();
   rows_.push_back(std::move(rows));
-  has_sent_rows_ = true;
+  // It is now too late to start again.
+  if (!std::exchange(has_sent_rows_, true))
+    query_->memory().overflow_to(query_->overflow(), MemoryBudget::Overflows::when_full);
   changed_.notify_all();
 }
 

@@ -2,6 +2,7 @@
 
 #include <map>
 #include <mutex>
+#include <set>
 
 #include "frontend/api/settings_table.h"
 #include "frontend/api/tenon.h"
@@ -12,8 +13,23 @@
 namespace tenon::engine {
 
 struct Store {
+  // While the result lives, the database may use at least `limit`. So no connection lowers another's limit
+  // under it.
+  std::shared_ptr<void> admit(size_t limit) {
+    const std::lock_guard lock(limits_mutex);
+    const auto own = limits.insert(limit);
+    memory.set_limit(*limits.rbegin());
+    return {nullptr, [this, own](void*) {
+              const std::lock_guard leaving(limits_mutex);
+              limits.erase(own);
+              if (!limits.empty()) memory.set_limit(*limits.rbegin());
+            }};
+  }
+
   MemoryBudget memory;
   CatalogStore catalog;
+  std::mutex limits_mutex;
+  std::multiset<size_t> limits;  // Of the running statements.
 };
 
 struct ParsedStatement {

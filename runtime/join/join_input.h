@@ -61,8 +61,7 @@ class JoinInput {
   void feed(const std::function<void(Worker&, Records)>& take);
 
   // Runs the input. Each worker clusters what it reads. Runs from another join keep their order: each piece
-  // of a
-  // cluster is then sorted.
+  // of a cluster is then sorted.
   void cluster(unsigned bits);
   PerWorker<Clusters>& clusters() { return clusters_; }
   // Of all workers.

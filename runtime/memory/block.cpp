@@ -35,8 +35,12 @@ int machine_node(Placement placement) {
 
 }  // namespace
 
-Block::Block(MemoryBudget& budget, size_t size, Placement placement) : budget_(&budget), size_(size) {
-  budget.charge(size);
+Block::Block(MemoryBudget& budget, size_t size, Placement placement)
+    : budget_(&budget), overflow_(budget.charge_or_overflow(size)), size_(size) {
+  if (overflow_ != nullptr) {
+    data_ = overflow_->allocate(size);
+    return;
+  }
   if (size < min_paged_size) {
     data_ = static_cast<std::byte*>(operator new(size, alignment, std::nothrow));
   } else {
@@ -51,6 +55,7 @@ Block::Block(MemoryBudget& budget, size_t size, Placement placement) : budget_(&
 
 Block::Block(Block&& other) noexcept
     : budget_(other.budget_),
+      overflow_(other.overflow_),
       data_(std::exchange(other.data_, nullptr)),
       size_(std::exchange(other.size_, 0)),
       node_(other.node_) {}
@@ -58,6 +63,7 @@ Block::Block(Block&& other) noexcept
 Block& Block::operator=(Block&& other) noexcept {
   Block taken(std::move(other));
   std::swap(budget_, taken.budget_);
+  std::swap(overflow_, taken.overflow_);
   std::swap(data_, taken.data_);
   std::swap(size_, taken.size_);
   std::swap(node_, taken.node_);
@@ -66,6 +72,10 @@ Block& Block::operator=(Block&& other) noexcept {
 
 Block::~Block() {
   if (data_ == nullptr) return;
+  if (overflow_ != nullptr) {
+    overflow_->free(data_, size_);
+    return;
+  }
   if (size_ < min_paged_size) {
     operator delete(data_, alignment);
   } else {

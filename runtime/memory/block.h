@@ -32,6 +32,7 @@ class Block {
 
  private:
   MemoryBudget* budget_ = nullptr;
+  Overflow* overflow_ = nullptr;
   std::byte* data_ = nullptr;
   size_t size_ = 0;
   int node_ = Placement::local;

@@ -46,6 +46,27 @@ void MemoryBudget::charge(size_t bytes) {
   }
 }
 
+void MemoryBudget::overflow_to(Overflow& overflow, Overflows when) {
+  when_full_ = &overflow;
+  if (when == Overflows::at_half) at_half_ = &overflow;
+}
+
+Overflow* MemoryBudget::charge_or_overflow(size_t bytes) {
+  Overflow* last_resort = nullptr;
+  for (const MemoryBudget* budget = this; budget != nullptr; budget = budget->parent_) {
+    if (budget->at_half_ != nullptr && budget->used() + 2 * bytes > budget->available())
+      return budget->at_half_;
+    if (budget->when_full_ != nullptr) last_resort = budget->when_full_;
+  }
+  try {
+    charge(bytes);
+    return nullptr;
+  } catch (const Error&) {
+    if (last_resort == nullptr) throw;
+    return last_resort;
+  }
+}
+
 void MemoryBudget::release(size_t bytes) {
   for (MemoryBudget* budget = this; budget != nullptr; budget = budget->parent_) budget->used_ -= bytes;
 }

@@ -1,11 +1,10 @@
 #pragma once
 
 #include <cstddef>
-#include <map>
 #include <mutex>
-#include <set>
-#include <utility>
 #include <vector>
+
+#include "runtime/memory/free_list.h"
 
 namespace tenon::engine {
 
@@ -28,22 +27,6 @@ class PageHeap {
   size_t cached_bytes();
 
  private:
-  // The free extents of one placement.
-  class FreeList {
-   public:
-    void add(std::byte* start, size_t size);
-    // From the smallest extent that is large enough, or null.
-    std::byte* take(size_t size);
-    size_t largest() const { return by_size_.empty() ? 0 : by_size_.rbegin()->first; }
-
-   private:
-    using Extents = std::map<std::byte*, size_t>;
-    void remove(Extents::iterator extent);
-
-    Extents by_address_;
-    std::set<std::pair<size_t, std::byte*>> by_size_;
-  };
-
   PageHeap();
   FreeList& free_list(int node) { return node < 0 ? free_lists_.back() : free_lists_[node]; }
   void unmap_down_to(size_t bytes);

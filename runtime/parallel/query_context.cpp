@@ -8,6 +8,7 @@
 #include "runtime/error.h"
 #include "runtime/memory/page_heap.h"
 #include "runtime/parallel/thread_team.h"
+#include "runtime/spill/paged_memory.h"
 
 namespace tenon::engine {
 namespace {
@@ -137,7 +138,8 @@ unsigned OperatorContext::worker_count() const {
 QueryContext::QueryContext(Settings settings, MemoryBudget& database_memory, const Topology* topology)
     : settings_(std::move(settings)),
       memory_(&database_memory, settings_.memory_limit),
-      state_(std::make_unique<State>(topology != nullptr ? *topology : Topology::machine(), settings_)) {
+      state_(std::make_unique<State>(topology != nullptr ? *topology : Topology::machine(), settings_)),
+      overflow_(std::make_unique<PagedMemory>(add_operator())) {
   // The limit may have been lowered since the last query.
   PageHeap::instance().shrink_cache(memory_.available());
 }
@@ -146,6 +148,10 @@ QueryContext::~QueryContext() = default;
 
 const Topology& QueryContext::topology() const {
   return state_->topology;
+}
+
+Overflow& QueryContext::overflow() {
+  return *overflow_;
 }
 
 OperatorContext& QueryContext::add_operator() {

@@ -82,6 +82,9 @@ class QueryContext {
   const Topology& topology() const;
   MemoryBudget& memory() { return memory_; }
 
+  // Memory on disk, for a budget to overflow to.
+  Overflow& overflow();
+
   // A new context, which lives as long as this one. Not for use inside a phase.
   OperatorContext& add_operator();
 
@@ -112,6 +115,7 @@ class QueryContext {
   MemoryBudget memory_;
   std::deque<OperatorContext> operators_;
   std::unique_ptr<State> state_;
+  std::unique_ptr<Overflow> overflow_;
 };
 
 }  // namespace tenon::engine

@@ -56,7 +56,7 @@ class KeyPrefix {
       free_bits_ -= null_bits;
       Part& part = parts_.emplace_back(Part{key, free_bits_});
       BitField exact = BitField::holding(field);
-      if (!field.range) exact.base = ~(exact.mask() >> 1);
+      if (!field.range && field.type.fits_int64()) exact.base = ~(exact.mask() >> 1);
       if (!field.type.fits_int64() || exact.bits > free_bits_) {
         free_bits_ = 0;
         break;

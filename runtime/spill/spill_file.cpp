@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 #include <xxhash.h>
@@ -72,6 +73,22 @@ void SpillFile::read(const Extent& extent, std::byte* target) const {
 void SpillFile::prefetch(const Extent& extent) const {
   posix_fadvise(stripes_[extent.stripe].descriptor, static_cast<off_t>(extent.offset),
                 static_cast<off_t>(extent.size), POSIX_FADV_WILLNEED);
+}
+
+std::byte* SpillFile::map(size_t size) {
+  const Extent extent = reserve(0, size);
+  if (exceeds_file_size_limit(extent.offset + size)) fail("write", EFBIG);
+  // A store to a page for which the disk has no room would raise a signal.
+  const int descriptor = stripes_[0].descriptor;
+  if (const int failure =
+          posix_fallocate(descriptor, static_cast<off_t>(extent.offset), static_cast<off_t>(size));
+      failure != 0)
+    fail("write", failure);
+  void* start =
+      mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, static_cast<off_t>(extent.offset));
+  if (start == MAP_FAILED) fail("map", errno);
+  context_.profile().spilled_bytes += size;
+  return static_cast<std::byte*>(start);
 }
 
 SpillFile::Extent SpillFile::reserve(unsigned stripe, size_t size) {

@@ -35,6 +35,9 @@ class SpillFile {
   void read(const Extent& extent, std::byte* target) const;
   // Asks the system to start reading, and returns at once.
   void prefetch(const Extent& extent) const;
+  // Maps so many more bytes of the file, in whole pages, for the caller to unmap. Not for a file that is
+  // written.
+  std::byte* map(size_t size);
 
  private:
   // File systems let one thread at a time write to a file, so there are a few.

@@ -202,7 +202,7 @@ class StoredTable final : public Table {
   }
 
   TablePtr with_index(OperatorContext& context, IndexDefinition index) const override {
-    return altered(chunks_, [&](TableDefinition& table) {
+    const TablePtr indexed = altered(chunks_, [&](TableDefinition& table) {
       add_index(table, std::move(index));
       const IndexDefinition& added = table.indexes.back();
       for (const size_t column : added.columns) {
@@ -210,6 +210,9 @@ class StoredTable final : public Table {
       }
       if (added.is_unique()) check_unique(context, table, added, {}, chunks_);
     });
+    const IndexDefinition& added = indexed->definition().indexes.back();
+    if (added.method == IndexMethod::hash) indexed->hash_index(context, added.columns);
+    return indexed;
   }
 
   TablePtr without_index(std::string_view name) const override {

@@ -51,7 +51,7 @@ class Table : public DataSource {
   // `defaults` has an entry for each column, and every index has a name.
   virtual const TableDefinition& definition() const = 0;
   virtual uint64_t row_count() const = 0;
-  // Each version builds its own, when first asked. It may run phases.
+  // with_index() builds it, and each later version its own when first asked. It may run phases.
   virtual const HashIndex& hash_index(OperatorContext& context, const std::vector<size_t>& columns) const = 0;
 
   // `rows` has the table's columns, in its types. Their order is kept.

@@ -11,12 +11,13 @@ class WindowStream final : public Stream {
  public:
   WindowStream(OperatorContext& context, Schema schema, StreamPtr sorted, WindowSpecification window)
       : Stream(std::move(schema)), context_(context), input_(std::move(sorted)), window_(std::move(window)) {
+    held_.overflow_to(context.query().overflow(), MemoryBudget::Overflows::at_half);
     for (const size_t column : window_.partition) partition_keys_.push_back({column, {}});
   }
 
   void run(Sink& sink) override {
     const Schema& columns = input_->schema();
-    WindowRows rows(context_.memory(), columns);
+    WindowRows rows(held_, columns);
     std::vector<Vector> storage;
     run_in_order(context_, *input_, [&](Worker& worker, const Batch& batch) {
       // Enough rows are held once a batch's worth has come and a partition ends.
@@ -28,7 +29,7 @@ class WindowStream final : public Stream {
       rows.append(slice(batch, columns, 0, cut, storage));
       if (cut == batch.size) return;
       compute_and_emit(worker, rows, sink);
-      rows = WindowRows(context_.memory(), columns);
+      rows = WindowRows(held_, columns);
       rows.append(slice(batch, columns, cut, batch.size - cut, storage));
     });
     if (rows.size() > 0)
@@ -36,27 +37,30 @@ class WindowStream final : public Stream {
   }
 
  private:
-  void compute_and_emit(Worker& worker, const WindowRows& rows, Sink& sink) const {
+  void compute_and_emit(Worker& worker, const WindowRows& rows, Sink& sink) {
     const size_t input_count = rows.schema().size();
     const Schema added(schema().begin() + static_cast<ptrdiff_t>(input_count), schema().end());
-    const BatchBuffer results(context_.memory(), added, rows.size());
-    Arena text(context_.memory());
+    const BatchBuffer results(held_, added, rows.size());
+    Arena text(held_);
     const auto differs_from_previous = [&](size_t row, std::span<const SortColumn> keys) {
       return compare_rows(
                  rows.schema(), keys, [&](size_t column) { return rows.get(row - 1, column); },
                  [&](size_t column) { return rows.get(row, column); }) != 0;
     };
-    std::vector<size_t> peer_starts{0};
+    const Block peers(held_, (rows.size() + 1) * sizeof(size_t));
+    auto* const peer_starts = peers.as<size_t>();
+    size_t peer_count = 0;
+    peer_starts[0] = 0;
     for (size_t row = 1; row <= rows.size(); ++row) {
       worker.poll();
       const bool ends_partition = row == rows.size() || differs_from_previous(row, partition_keys_);
-      if (ends_partition || differs_from_previous(row, window_.order)) peer_starts.push_back(row);
+      if (ends_partition || differs_from_previous(row, window_.order)) peer_starts[++peer_count] = row;
       if (!ends_partition) continue;
       for (size_t i = 0; i < added.size(); ++i) {
-        compute_window(worker, context_.memory(), window_, window_.computations[i],
-                       {rows, peer_starts[0], row, peer_starts}, results[i], text);
+        compute_window(worker, held_, window_, window_.computations[i],
+                       {rows, peer_starts[0], row, {peer_starts, peer_count + 1}}, results[i], text);
       }
-      peer_starts.assign(1, row);
+      peer_starts[peer_count = 0] = row;
     }
     sink.begin_morsel(worker);
     for (size_t first = 0; first < rows.size(); first += batch_capacity) {
@@ -71,6 +75,7 @@ class WindowStream final : public Stream {
   }
 
   OperatorContext& context_;
+  MemoryBudget held_{&context_.memory()};  // For whole partitions, which may exceed memory.
   StreamPtr input_;
   WindowSpecification window_;
   std::vector<SortColumn> partition_keys_;

@@ -32,8 +32,7 @@ struct WindowSpecification {
   std::vector<WindowComputation> computations;
 };
 
-// The columns of `input`, and then one for each computation. The input may be larger than memory, but each
-// partition must fit.
+// The columns of `input`, and then one for each computation. A partition that exceeds memory is paged.
 StreamPtr make_window(OperatorContext& context, StreamPtr input, WindowSpecification specification);
 
 }  // namespace tenon::engine

@@ -36,7 +36,7 @@ class WindowRows {
 struct WindowPartition {
   const WindowRows& rows;
   size_t first, end;
-  const std::vector<size_t>& peer_starts;
+  std::span<const size_t> peer_starts;
 };
 void compute_window(const Worker& worker, MemoryBudget& budget, const WindowSpecification& window,
                     const WindowComputation& computation, const WindowPartition& partition,
