@@ -82,6 +82,7 @@ struct CallClauses {
 //   OVERLAY(s PLACING r FROM a [FOR b])   overlay(s, r, a[, b])
 //   x AT TIME ZONE z                      timezone(z, x)
 //   CURRENT_DATE, CURRENT_TIMESTAMP, LOCALTIME, LOCALTIMESTAMP   a call of that name without operands
+//   make_interval(days => n)              make_interval(0, 0, 0, n, 0, 0, 0)
 //   COALESCE, NULLIF, GREATEST, LEAST, GROUPING                  a call of that name
 // or an `operation`:
 //   s [NOT] LIKE p [ESCAPE e]             "like"(s, p[, e]), with `negated`; "ilike" likewise; so too ~~ and

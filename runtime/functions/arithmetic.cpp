@@ -1,4 +1,5 @@
 // The operators on numbers.
+#include <algorithm>
 #include <cmath>
 
 #include "runtime/functions/definition.h"
@@ -65,6 +66,18 @@ std::shared_ptr<ScalarFunction> make_arithmetic(Intrinsic operation, std::vector
   return function;
 }
 
+// Decimal fractions are not exact as floats, and 0.3 / 0.1 would fall short of 3. Whole numbers of the finer
+// unit are.
+std::shared_ptr<ScalarFunction> make_decimal_quotient(Type a, Type b) {
+  return make_function(double_precision, [a, b](const Cell* cells, Arena&) {
+    const auto in_finer_unit = [&](const Cell& cell, Type type) {
+      const int shift = std::max(a.scale, b.scale) - type.scale;
+      return numeric_to_double(cell.integer(type.physical()), 0) * static_cast<double>(powers_of_ten[shift]);
+    };
+    return Cell::of(float_result(Intrinsic::divide, in_finer_unit(cells[0], a), in_finer_unit(cells[1], b)));
+  });
+}
+
 std::shared_ptr<ScalarFunction> make_binary(Intrinsic operation, const CallSite& site) {
   const Type a = site.types[0];
   const Type b = site.types[1];
@@ -74,6 +87,7 @@ std::shared_ptr<ScalarFunction> make_binary(Intrinsic operation, const CallSite&
   };
   if (type.id == real && !(is_real(site.arguments[0]) && is_real(site.arguments[1]))) type = double_precision;
   if (type.id == numeric) {
+    if (operation == Intrinsic::divide && type.scale > 0) return make_decimal_quotient(a, b);
     const bool is_product = operation == Intrinsic::multiply;
     if (operation == Intrinsic::divide ||
         (is_product && a.scale + b.scale > static_cast<int>(max_numeric_precision))) {
@@ -151,6 +165,18 @@ std::vector<Overload> choosing(int sign) {
   return {{{any_type}, any_type, make, true}};
 }
 
+std::vector<Overload> counting_nulls(bool wanted) {
+  const auto make = [wanted](const CallSite& site) {
+    const auto body = [wanted, count = site.types.size()](const Cell* a, Arena&) {
+      return Cell::of(static_cast<int32_t>(std::ranges::count(std::span(a, count), wanted, &Cell::is_null)));
+    };
+    auto function = make_function(integer, body, Failure::never);
+    function->strict = false;
+    return function;
+  };
+  return {{{any_type}, integer, make, true}};
+}
+
 }  // namespace
 
 void add_arithmetic(FunctionList& list) {
@@ -169,6 +195,8 @@ void add_arithmetic(FunctionList& list) {
   list.add("abs @", "Absolute value.", unary(make_abs));
   list.add("greatest", "The greatest argument that is not NULL.", choosing(1));
   list.add("least", "The least argument that is not NULL.", choosing(-1));
+  list.add("num_nulls", "How many arguments are NULL.", counting_nulls(true));
+  list.add("num_nonnulls", "How many are not.", counting_nulls(false));
   list.add("&", "Bitwise AND.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a & b; }));
   list.add("|", "Bitwise OR.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a | b; }));
   list.add("#", "Bitwise exclusive OR.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a ^ b; }));

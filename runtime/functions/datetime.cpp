@@ -236,6 +236,13 @@ int64_t date_diff(Text name, int64_t from, int64_t to) {
   return checked_number(bigint, (Int128{truncate(unit, to)} - truncate(unit, from)) / length).as<int64_t>();
 }
 
+int64_t date_diff_of_instants(const TimeZone& zone, Text name, int64_t from, int64_t to) {
+  // An hour that the clocks skip or repeat is counted as it passed.
+  const bool follows_clocks = unit_named(name) >= TimeUnit::day;
+  const int64_t shift = zone.to_local(from) - from;
+  return date_diff(name, from + shift, follows_clocks ? zone.to_local(to) : to + shift);
+}
+
 int64_t date_bin(Interval stride, int64_t t, int64_t origin) {
   if (stride.months != 0)
     throw Error(sqlstate::feature_not_supported,
@@ -310,6 +317,60 @@ Interval justify_interval(Interval span) {
   return checked_interval(days / 30, days % 30, span.span() % microseconds_per_day);
 }
 
+Interval make_interval(int32_t years, int32_t months, int32_t weeks, int32_t days, int32_t hours,
+                       int32_t minutes, double seconds) {
+  if (!(std::abs(seconds) < 9e12)) throw Error(sqlstate::datetime_overflow, "interval out of range");
+  return checked_interval(
+      Int128{years} * 12 + months, Int128{weeks} * 7 + days,
+      (Int128{hours} * 60 + minutes) * microseconds_per_minute + std::llrint(seconds * 1e6));
+}
+
+int32_t last_day(int64_t t) {
+  const CivilDate civil = civil_from_days(date_of(t));
+  return date_of(t) - civil.day + days_in_month(civil.year, civil.month);
+}
+
+// A function of a timestamp, which sees an instant's local time.
+template <auto Body>
+std::vector<Overload> of_local_time(TypeId result) {
+  return {overload(
+              {date}, result, +[](int32_t day) { return Body(day * microseconds_per_day); }, Failure::never),
+          overload({timestamp}, result, Body, Failure::never),
+          overload(
+              {timestamptz}, result, +[](const TimeZone& zone, int64_t t) { return Body(zone.to_local(t)); },
+              Failure::never)};
+}
+
+std::string day_name(int64_t t) {
+  return std::string(day_names[day_of_week(date_of(t))]);
+}
+
+std::string month_name(int64_t t) {
+  return std::string(month_names[civil_from_days(date_of(t)).month - 1]);
+}
+
+int64_t round_clock(Int128 microseconds, int64_t digits) {
+  const Int128 unit = powers_of_ten[6 - std::clamp<int64_t>(digits, 0, 6)];
+  return checked_number(bigint, divide_rounded(microseconds, unit) * unit).as<int64_t>();
+}
+
+// PostgreSQL counts from the year 2000, and rounds halves away from it.
+int64_t round_timestamp(int64_t t, int64_t digits) {
+  constexpr int64_t origin = days_from_civil({2000, 1, 1}) * microseconds_per_day;
+  return checked_timestamp(Int128{round_clock(Int128{t} - origin, digits)} + origin);
+}
+
+Overload age_today(TypeId type) {
+  return {
+      {type}, interval, [](const CallSite& site) {
+        const int64_t today =
+            truncate(TimeUnit::day, zone_for(timestamptz, site).to_local(site.environment.statement_time));
+        return make_function(interval, [today, zone = zone_for(site.types[0], site)](const Cell* a, Arena&) {
+          return Cell::of(age(today, zone.to_local(a->as<int64_t>())));
+        });
+      }};
+}
+
 std::vector<Overload> current(TypeId type) {
   return {{{}, type, [type](const CallSite& site) {
              const Cell now = Cell::of(site.environment.statement_time);
@@ -328,27 +389,58 @@ void add_datetime_functions(FunctionList& list) {
            "EXTRACT(field FROM value), a numeric. The fields are the units from microseconds to millennium, "
            "dow, isodow, doy, isoyear, epoch and timezone.",
            for_each_type(make_extract, numeric));
-  list.add("date_part", "The same as double precision.", for_each_type(make_date_part, double_precision));
+  list.add("date_part datepart", "The same as double precision.",
+           for_each_type(make_date_part, double_precision));
   list.add("year", "The year, as a bigint.", single_part(Part::year));
   list.add("quarter", "The quarter, from 1.", single_part(Part::quarter));
   list.add("month", "The month, from 1.", single_part(Part::month));
-  list.add("week", "The ISO week.", single_part(Part::week));
-  list.add("day", "The day of the month.", single_part(Part::day));
+  list.add("week weekofyear", "The ISO week.", single_part(Part::week));
+  list.add("day dayofmonth", "The day of the month.", single_part(Part::day));
   list.add("dayofweek", "Sunday is 0.", single_part(Part::dow));
+  list.add("isodow", "Monday is 1, and Sunday 7.", single_part(Part::isodow));
+  list.add("dayofyear", "The day of the year, from 1.", single_part(Part::doy));
+  list.add("dayname", "The English name of the weekday.", of_local_time<day_name>(text));
+  list.add("monthname", "The English name of the month.", of_local_time<month_name>(text));
+  list.add("last_day", "The last day of the month.", of_local_time<last_day>(date));
   list.add("hour", "The hour.", single_part(Part::hour));
   list.add("minute", "The minute.", single_part(Part::minute));
   list.add("second", "The whole second.", single_part(Part::second));
-  list.add("date_trunc", "Rounds down to a unit.",
+  list.add("epoch", "Seconds since 1970, or in an interval.",
+           {overload(
+                {date}, double_precision, +[](int32_t day) { return day * 86400.0; }),
+            overload(
+                {timestamp}, double_precision, +[](int64_t t) { return numeric_to_double(t, 6); }),
+            overload(
+                {timestamptz}, double_precision, +[](int64_t t) { return numeric_to_double(t, 6); }),
+            overload(
+                {interval}, double_precision,
+                +[](Interval span) { return numeric_to_double(part_of_interval(Part::epoch, span), 6); })});
+  list.add("round_seconds",
+           "Rounds the seconds to some digits. Also written as a cast, such as x::timestamp(0).",
+           {overload({timestamp, bigint}, timestamp, round_timestamp),
+            overload({timestamptz, bigint}, timestamptz, round_timestamp),
+            overload(
+                {time, bigint}, time, +[](int64_t t, int64_t digits) { return round_clock(t, digits); }),
+            overload(
+                {interval, bigint}, interval, +[](Interval span, int64_t digits) {
+                  return Interval{round_clock(span.microseconds, digits), span.days, span.months};
+                })});
+  list.add("date_trunc datetrunc", "Rounds down to a unit, in the zone if one is given.",
            {{{text, timestamp}, timestamp, make_date_trunc},
             {{text, timestamptz}, timestamptz, make_date_trunc},
-            {{text, interval}, interval, make_date_trunc}});
+            {{text, interval}, interval, make_date_trunc},
+            overload(
+                {text, timestamptz, text}, timestamptz, +[](Text unit, int64_t t, Text zone) {
+                  return truncate_instant(unit_named(unit), t, TimeZone::named(zone));
+                })});
   list.add("date_bin", "Rounds down to a multiple of a stride from an origin.",
            {overload({interval, timestamp, timestamp}, timestamp, date_bin),
             overload({interval, timestamptz, timestamptz}, timestamptz, date_bin)});
   list.add("date_diff datediff", "How many boundaries of a unit lie between the second and the third.",
-           {overload({text, timestamp, timestamp}, bigint, date_diff)});
-  list.add("age", "The first minus the second, in years, months and days.",
-           {overload({timestamp, timestamp}, interval, age),
+           {overload({text, timestamp, timestamp}, bigint, date_diff),
+            overload({text, timestamptz, timestamptz}, bigint, date_diff_of_instants)});
+  list.add("age", "The first minus the second, or today minus the only one, in years, months and days.",
+           {age_today(timestamp), age_today(timestamptz), overload({timestamp, timestamp}, interval, age),
             overload(
                 {timestamptz, timestamptz}, interval, +[](const TimeZone& zone, int64_t a, int64_t b) {
                   return age(zone.to_local(a), zone.to_local(b));
@@ -358,6 +450,18 @@ void add_datetime_functions(FunctionList& list) {
            {overload({bigint, bigint, double_precision}, time, make_time)});
   list.add("make_timestamp", "From all six.",
            {overload({bigint, bigint, bigint, bigint, bigint, double_precision}, timestamp, make_timestamp)});
+  list.add("make_timestamptz", "The same, in the zone of the setting timezone.",
+           {overload(
+               {bigint, bigint, bigint, bigint, bigint, double_precision}, timestamptz,
+               +[](const TimeZone& zone, int64_t year, int64_t month, int64_t day, int64_t hour,
+                   int64_t minute, double second) {
+                 return zone.to_instant(make_timestamp(year, month, day, hour, minute, second));
+               })});
+  list.add("make_interval",
+           "From years, months, weeks, days, hours, mins and secs. Any may be named, as in days => 3, or "
+           "left out.",
+           {overload({integer, integer, integer, integer, integer, integer, double_precision}, interval,
+                     make_interval)});
   list.add("to_timestamp", "From seconds since 1970.",
            {overload({double_precision}, timestamptz, from_unix_time)});
   list.add("timezone", "AT TIME ZONE: the local time of an instant in a zone, or the reverse.",
@@ -373,7 +477,8 @@ void add_datetime_functions(FunctionList& list) {
   list.add("justify_days", "Turns each 30 days into a month.",
            {overload({interval}, interval, justify_days)});
   list.add("justify_interval", "Does both.", {overload({interval}, interval, justify_interval)});
-  list.add("now current_timestamp statement_timestamp", "When the statement began.", current(timestamptz));
+  list.add("now current_timestamp statement_timestamp transaction_timestamp", "When the statement began.",
+           current(timestamptz));
   list.add("localtimestamp", "The same, in the zone of the setting timezone.", current(timestamp));
   list.add("current_date today", "Its date.", current(date));
   list.add("localtime", "Its time of day.", current(time));

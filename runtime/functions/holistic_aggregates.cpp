@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "runtime/functions/typed_aggregate.h"
@@ -82,20 +83,34 @@ std::optional<double> fraction_of(const Cell* row, size_t arity) {
   return fraction;
 }
 
+// low + (high - low) * share, by the operators of the values' type.
+auto interpolation(const CallSite& site) {
+  const auto resolve = [&](std::string_view symbol, Type right) {
+    return resolve_function(symbol, std::array{Argument{site.types[0], {}}, Argument{right, {}}},
+                            site.environment);
+  };
+  return [minus = resolve("-", site.types[0]), times = resolve("*", double_precision),
+          plus = resolve("+", site.types[0])](const Cell& low, const Cell& high, double share, Arena& arena) {
+    const Cell gap = minus->call(std::array{high, low}.data(), arena);
+    return plus->call(std::array{low, times->call(std::array{gap, Cell::of(share)}.data(), arena)}.data(),
+                      arena);
+  };
+}
+
 std::shared_ptr<AggregateFunction> make_continuous(const CallSite& site) {
-  return make_collector(
-      double_precision,
-      {site.types, true, [less = by_first(site), arity = site.types.size()](CollectedRows& rows, Arena&) {
-         const std::optional<double> fraction = fraction_of(rows[0], arity);
-         if (!fraction) return Cell{};
-         const double position = *fraction * static_cast<double>(rows.size() - 1);
-         const auto below = rows.begin() + static_cast<ptrdiff_t>(position);
-         std::ranges::nth_element(rows, below, less);
-         if (position == std::floor(position)) return **below;
-         const auto low = (*below)->as<double>();
-         const auto high = (*std::min_element(below + 1, rows.end(), less))->as<double>();
-         return Cell::of(low + (position - std::floor(position)) * (high - low));
-       }});
+  return make_collector(site.types[0],
+                        {site.types, true,
+                         [less = by_first(site), between = interpolation(site), arity = site.types.size()](
+                             CollectedRows& rows, Arena& arena) {
+                           const std::optional<double> fraction = fraction_of(rows[0], arity);
+                           if (!fraction) return Cell{};
+                           const double position = *fraction * static_cast<double>(rows.size() - 1);
+                           const auto below = rows.begin() + static_cast<ptrdiff_t>(position);
+                           std::ranges::nth_element(rows, below, less);
+                           if (position == std::floor(position)) return **below;
+                           return between(**below, **std::min_element(below + 1, rows.end(), less),
+                                          position - std::floor(position), arena);
+                         }});
 }
 
 std::shared_ptr<AggregateFunction> make_discrete(const CallSite& site) {
@@ -184,11 +199,13 @@ void add_holistic_aggregates(AggregateList& list) {
   list.section = "Aggregates that hold all of a group's values";
   list.add("string_agg", "The texts with a separator, by default a comma. Give ORDER BY for a certain order.",
            {{{text, text}, text, make_string_agg}, {{text}, text, make_string_agg}});
-  list.add("median", "The middle value; of numbers, interpolated.",
-           {{{dp}, dp, make_continuous}, {{any_type}, any_type, make_discrete}});
+  list.add("median", "The middle value; of numbers and intervals, interpolated.",
+           {{{dp}, dp, make_continuous},
+            {{interval}, interval, make_continuous},
+            {{any_type}, any_type, make_discrete}});
   list.add("quantile_cont percentile_cont",
            "Interpolates at a fraction. Also percentile_cont(fraction) WITHIN GROUP (ORDER BY x).",
-           {{{dp, dp}, dp, make_continuous}});
+           {{{dp, dp}, dp, make_continuous}, {{interval, dp}, interval, make_continuous}});
   list.add("quantile_disc percentile_disc",
            "The first value at or past a fraction. Also percentile_disc(fraction) WITHIN GROUP (ORDER BY x).",
            {{{any_type, dp}, any_type, make_discrete}});

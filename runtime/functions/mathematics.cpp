@@ -48,11 +48,18 @@ Overload rounding_overload(std::vector<TypeId> parameters, Rounding rounding) {
           [=](const CallSite& site) { return make_rounding(site, rounding); }};
 }
 
+// 0.285 * 100 is a little less than 28.5. What lies within a float's error of a half or a whole counts as
+// that.
+double without_noise(double x) {
+  const double nearest_half = std::round(x * 2) / 2;
+  return std::abs(x) < 1e13 && std::abs(x - nearest_half) <= std::abs(x) * 0x1p-51 ? nearest_half : x;
+}
+
 template <double (*Round)(double)>
 double to_digits(double x, int64_t digits) {
   const double factor = std::pow(10.0, static_cast<double>(std::abs(std::clamp<int64_t>(digits, -308, 308))));
   if (digits < 0) return Round(x / factor) * factor;
-  return std::abs(x * factor) < 0x1p52 ? Round(x * factor) / factor : x;
+  return std::abs(x * factor) < 0x1p52 ? Round(without_noise(x * factor)) / factor : x;
 }
 
 double finite(double result, double argument) {
@@ -106,6 +113,17 @@ int32_t width_bucket(double x, double low, double high, int32_t count) {
   if (low < high ? x < low : x > low) return 0;
   if (low < high ? x >= high : x <= high) return count + 1;
   return std::min(count, static_cast<int32_t>(count * (x - low) / (high - low)) + 1);
+}
+
+// In whole numbers of the finest unit, a value on a bucket's edge stays on it.
+std::shared_ptr<ScalarFunction> make_numeric_bucket(const CallSite& site) {
+  const Type type = *common_type(site.types[0], *common_type(site.types[1], site.types[2]));
+  auto function = make_function(integer, [physical = type.physical()](const Cell* a, Arena&) {
+    const auto units = [&](size_t i) { return static_cast<double>(a[i].integer(physical)); };
+    return Cell::of(width_bucket(units(0), units(1), units(2), a[3].as<int32_t>()));
+  });
+  function->argument_types = {type, type, type, integer};
+  return function;
 }
 
 Overload of_double(double (*body)(double), Failure failure = Failure::possible) {
@@ -226,11 +244,21 @@ void add_mathematics(FunctionList& list) {
   list.add("sinh", "Hyperbolic sine.", {of_double(std::sinh, safe)});
   list.add("cosh", "Hyperbolic cosine.", {of_double(std::cosh, safe)});
   list.add("tanh", "Hyperbolic tangent.", {of_double(std::tanh, safe)});
+  list.add("asinh", "Inverse hyperbolic sine.", {of_double(std::asinh, safe)});
+  list.add("acosh", "Inverse hyperbolic cosine.", {of_double(within_domain<std::acosh>)});
+  list.add("atanh", "Inverse hyperbolic tangent.", {of_double(within_domain<std::atanh>)});
+  list.add("isinf", "Whether it is infinite.",
+           {overload({dp}, boolean, +[](double x) { return std::isinf(x); }, safe)});
+  list.add("isfinite", "Whether it is neither infinite nor NaN. Dates and times always are.",
+           {overload(
+                {dp}, boolean, +[](double x) { return std::isfinite(x); }, safe),
+            overload({timestamptz}, boolean, +[](int64_t) { return true; }, safe)});
   list.add("isnan", "Whether it is NaN.",
            {overload({dp}, boolean, +[](double x) { return std::isnan(x); }, safe)});
   list.add("width_bucket",
            "Which of n equal buckets between two bounds holds the value; 0 or n + 1 outside them.",
-           {overload({dp, dp, dp, integer}, integer, width_bucket)});
+           {overload({dp, dp, dp, integer}, integer, width_bucket),
+            {{numeric, numeric, numeric, integer}, integer, make_numeric_bucket}});
   list.add("random", "A new number from 0 up to 1 at each call.", {{{}, dp, make_random}});
 }
 

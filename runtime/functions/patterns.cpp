@@ -3,17 +3,23 @@
 #include <re2/re2.h>
 #include <utf8proc.h>
 
-#include <cstring>
+#include <algorithm>
+#include <atomic>
+#include <mutex>
 
 #include "runtime/functions/definition.h"
 #include "runtime/functions/find_text.h"
 #include "runtime/types/spelling.h"
+#include "runtime/types/text_reader.h"
 #include "runtime/types/utf8.h"
 
 namespace tenon::engine {
 namespace {
 
 using enum TypeId;
+
+// Room for \w{255} with every script's letters.
+constexpr int64_t most_regex_bytes = 32 << 20;
 
 enum class LetterCase : uint8_t { matters, ignored };
 
@@ -114,12 +120,58 @@ class LikePattern {
   std::vector<Piece> pieces_;
 };
 
+// RE2's classes of letters hold only ASCII, and PostgreSQL's those of every script.
+std::string with_unicode_classes(Text pattern) {
+  struct Class {
+    Text ascii, alone, in_brackets;
+  };
+  static constexpr Class classes[] = {
+      {R"(\w)", R"([\pL\p{Nd}_])", R"(\pL\p{Nd}_)"}, {R"(\W)", R"([^\pL\p{Nd}_])", R"(\W)"},
+      {"[:alpha:]", "[:alpha:]", R"(\pL)"},          {"[:alnum:]", "[:alnum:]", R"(\pL\p{Nd})"},
+      {"[:upper:]", "[:upper:]", R"(\p{Lu})"},       {"[:lower:]", "[:lower:]", R"(\p{Ll})"}};
+  std::string result;
+  bool in_brackets = false;
+  for (TextReader reader(pattern); !reader.at_end();) {
+    const Text rest = reader.rest();
+    const auto* known =
+        std::ranges::find_if(classes, [&](const Class& one) { return rest.starts_with(one.ascii); });
+    if (known != std::end(classes)) {
+      reader.take_bytes(known->ascii.size());
+      result += in_brackets ? known->in_brackets : known->alone;
+    } else if (in_brackets && rest.starts_with("[:") && rest.find(":]") != Text::npos) {
+      result += reader.take_bytes(rest.find(":]") + 2);
+    } else if (!in_brackets && rest[0] == '[') {
+      in_brackets = true;
+      result += reader.take_bytes(rest.starts_with("[^]") ? 3 : rest.starts_with("[]") ? 2 : 1);
+    } else {
+      in_brackets &= rest[0] != ']';
+      result += reader.take_bytes(rest[0] == '\\' ? 2 : 1);
+    }
+  }
+  return result;
+}
+
+std::unique_ptr<RE2> compile(Text pattern, const RE2::Options& options) {
+  auto compiled = std::make_unique<RE2>(re2::StringPiece(pattern.data(), pattern.size()), options);
+  if (compiled->ok()) return compiled;
+  const Text part = compiled->error_arg();
+  const bool is_known_escape = compiled->error_code() == RE2::ErrorBadEscape && part.size() == 2 &&
+                               Text("123456789mMyYZ").find(part[1]) != Text::npos;
+  if (is_known_escape || part.starts_with("(?=") || part.starts_with("(?!") || part.starts_with("(?<")) {
+    throw Error(sqlstate::feature_not_supported,
+                fmt::format("{} in a regular expression is not supported", part))
+        .with_hint("RE2 has no back references and no lookaround. Its \\b is the edge of an ASCII word.");
+  }
+  throw Error(sqlstate::invalid_regular_expression, "invalid regular expression: " + compiled->error());
+}
+
 class Regex {
  public:
   Regex(Text pattern, Text flags, LetterCase letters) {
     RE2::Options options;
     options.set_log_errors(false);
     options.set_dot_nl(true);
+    options.set_max_mem(most_regex_bytes);
     options.set_case_sensitive(letters == LetterCase::matters);
     for (const char flag : flags) {
       if (flag != 'g' && flag != 'i' && flag != 'c') {
@@ -133,31 +185,24 @@ class Regex {
     // POSIX takes the longest match, unless the pattern asks for the shortest.
     const auto has = [&](Text part) { return pattern.find(part) != Text::npos; };
     options.set_longest_match(!has("*?") && !has("+?") && !has("??") && !has("}?"));
-    compiled_ = std::make_shared<RE2>(re2::StringPiece(pattern.data(), pattern.size()), options);
-    if (!compiled_->ok())
-      throw Error(sqlstate::invalid_regular_expression, "invalid regular expression: " + compiled_->error());
+    programs_->for_ascii = compile(pattern, options);
+    if (std::string wider = with_unicode_classes(pattern); wider != pattern)
+      programs_->unicode_pattern = std::move(wider);
   }
 
   bool matches(Text s) const {
-    return compiled_->Match({s.data(), s.size()}, 0, s.size(), RE2::UNANCHORED, nullptr, 0);
+    return program_for(s).Match({s.data(), s.size()}, 0, s.size(), RE2::UNANCHORED, nullptr, 0);
   }
 
   // The whole match and each group; empty if there is no match. A group that took no part has no data.
-  std::vector<Text> find(Text s, size_t start) const {
-    std::vector<re2::StringPiece> pieces(static_cast<size_t>(compiled_->NumberOfCapturingGroups()) + 1);
-    std::vector<Text> groups;
-    if (!compiled_->Match({s.data(), s.size()}, start, s.size(), RE2::UNANCHORED, pieces.data(),
-                          static_cast<int>(pieces.size())))
-      return groups;
-    for (const re2::StringPiece piece : pieces) groups.emplace_back(piece.data(), piece.size());
-    return groups;
-  }
+  std::vector<Text> find(Text s) const { return find(program_for(s), s, 0); }
 
   // Calls `visit` with the groups of each match, until it returns false.
   template <class Visitor>
   void for_each_match(Text s, Visitor visit) const {
+    const RE2& program = program_for(s);
     for (size_t start = 0; start <= s.size();) {
-      const std::vector<Text> groups = find(s, start);
+      const std::vector<Text> groups = find(program, s, start);
       if (groups.empty() || !visit(groups)) return;
       start = static_cast<size_t>(groups[0].end() - s.begin());
       if (groups[0].empty()) start += std::max<size_t>(skip_characters(s.substr(start), 1), 1);
@@ -167,7 +212,37 @@ class Regex {
   bool global = false;
 
  private:
-  std::shared_ptr<RE2> compiled_;
+  // Unicode's classes take a millisecond to compile, so they wait for a text that needs them.
+  struct Programs {
+    std::unique_ptr<RE2> for_ascii, for_unicode;
+    std::string unicode_pattern;  // Empty if it is the same.
+    std::mutex mutex;
+    std::atomic<bool> has_unicode = false;
+  };
+
+  const RE2& program_for(Text s) const {
+    Programs& programs = *programs_;
+    if (programs.unicode_pattern.empty() || is_ascii(s)) return *programs.for_ascii;
+    if (!programs.has_unicode) {
+      const std::lock_guard lock(programs.mutex);
+      if (!programs.for_unicode)
+        programs.for_unicode = compile(programs.unicode_pattern, programs.for_ascii->options());
+      programs.has_unicode = true;
+    }
+    return *programs.for_unicode;
+  }
+
+  static std::vector<Text> find(const RE2& program, Text s, size_t start) {
+    std::vector<re2::StringPiece> pieces(static_cast<size_t>(program.NumberOfCapturingGroups()) + 1);
+    std::vector<Text> groups;
+    if (!program.Match({s.data(), s.size()}, start, s.size(), RE2::UNANCHORED, pieces.data(),
+                       static_cast<int>(pieces.size())))
+      return groups;
+    for (const re2::StringPiece piece : pieces) groups.emplace_back(piece.data(), piece.size());
+    return groups;
+  }
+
+  std::shared_ptr<Programs> programs_ = std::make_shared<Programs>();
 };
 
 // The second argument is a pattern, and that at `option`, if there is one, is its escape or its flags. Where
@@ -235,16 +310,18 @@ Cell group_cell(const std::vector<Text>& groups, size_t index) {
 }
 
 Cell first_group(const Regex& regex, const Cell* a, Arena& /*arena*/) {
-  const std::vector<Text> groups = regex.find(a->string().view(), 0);
+  const std::vector<Text> groups = regex.find(a->string().view());
   return group_cell(groups, groups.size() > 1 ? 1 : 0);
 }
 
 Cell whole_match(const Regex& regex, const Cell* a, Arena& /*arena*/) {
-  return group_cell(regex.find(a->string().view(), 0), 0);
+  return group_cell(regex.find(a->string().view()), 0);
 }
 
-Cell numbered_group(const Regex& regex, const Cell* a, Arena& /*arena*/) {
-  return group_cell(regex.find(a->string().view(), 0), a[2].as<uint64_t>());
+template <bool IsNumbered>
+Cell group_or_empty(const Regex& regex, const Cell* a, Arena& /*arena*/) {
+  const Cell group = group_cell(regex.find(a->string().view()), IsNumbered ? a[2].as<uint64_t>() : 0);
+  return group.is_null ? Cell::of(String(Text(""))) : group;
 }
 
 Cell count_matches(const Regex& regex, const Cell* a, Arena& /*arena*/) {
@@ -299,10 +376,11 @@ void add_pattern_functions(FunctionList& list) {
             with_pattern<Regex>({text, text, text, text}, text, 3, exact, replace_matches)});
   list.add("substring", "The first group of the first match, or without groups the match.",
            {with_pattern<Regex>({text, text}, text, no_flags, exact, first_group)});
-  list.add("regexp_substr regexp_extract", "The first match, or NULL.",
+  list.add("regexp_substr", "The first match, or NULL.",
            {with_pattern<Regex>({text, text}, text, no_flags, exact, whole_match)});
-  list.add("regexp_extract", "One group of the first match, or NULL.",
-           {with_pattern<Regex>({text, text, bigint}, text, no_flags, exact, numbered_group)});
+  list.add("regexp_extract", "The first match or one of its groups, or the empty text.",
+           {with_pattern<Regex>({text, text}, text, no_flags, exact, group_or_empty<false>),
+            with_pattern<Regex>({text, text, bigint}, text, no_flags, exact, group_or_empty<true>)});
   list.add("regexp_count", "The number of matches.",
            {with_pattern<Regex>({text, text}, integer, no_flags, exact, count_matches)});
   list.add("similar_to_escape", "The regular expression for a pattern of SIMILAR TO.",

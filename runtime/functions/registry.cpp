@@ -24,8 +24,9 @@ class PlainFunction final : public ScalarFunction {
 const FunctionList& scalar_functions() {
   static const FunctionList functions = [] {
     FunctionList list;
-    for (const auto add : {add_arithmetic, add_datetime_arithmetic, add_mathematics, add_text_functions,
-                           add_pattern_functions, add_datetime_functions, add_formatting_functions}) {
+    for (const auto add :
+         {add_arithmetic, add_datetime_arithmetic, add_mathematics, add_text_functions, add_pattern_functions,
+          add_datetime_functions, add_time_formatting, add_number_formatting}) {
       add(list);
     }
     return list;

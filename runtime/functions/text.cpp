@@ -146,16 +146,24 @@ std::string translate(Text s, Text from, Text to) {
   return result;
 }
 
+int32_t count_parts(Text s, Text delimiter) {
+  int32_t count = s.empty() ? 0 : 1;
+  for (size_t at = 0; !delimiter.empty() && (at = s.find(delimiter, at)) != Text::npos;
+       at += delimiter.size())
+    ++count;
+  return count;
+}
+
 Text split_part(Text s, Text delimiter, int64_t number) {
   if (number == 0) throw Error(sqlstate::invalid_parameter_value, "field position must not be zero");
-  std::vector<Text> parts;
-  for (size_t at = 0; !delimiter.empty() && (at = s.find(delimiter)) != Text::npos;
-       s.remove_prefix(at + delimiter.size())) {
-    parts.push_back(s.substr(0, at));
+  if (number < 0) number += count_parts(s, delimiter) + 1;
+  const auto part_size = [&] { return delimiter.empty() ? Text::npos : s.find(delimiter); };
+  for (; number > 1; --number) {
+    const size_t size = part_size();
+    if (size == Text::npos) return {};
+    s.remove_prefix(size + delimiter.size());
   }
-  parts.push_back(s);
-  const int64_t index = number > 0 ? number - 1 : std::ssize(parts) + number;
-  return index >= 0 && index < std::ssize(parts) ? parts[static_cast<size_t>(index)] : Text();
+  return number == 1 ? s.substr(0, part_size()) : Text();
 }
 
 std::string repeat(Text s, int64_t count) {
@@ -187,8 +195,9 @@ std::string character(int64_t code) {
   return result;
 }
 
-std::string quoted(Text s, Text quote) {
-  return fmt::format("{0}{1}{0}", quote, replace(s, quote, repeat(quote, 2)));
+std::string quote_literal(Text s) {
+  return fmt::format("{}'{}'", s.find('\\') == Text::npos ? "" : "E",
+                     replace(replace(s, "'", "''"), "\\", "\\\\"));
 }
 
 std::string concatenate(Text a, Text b) {
@@ -250,7 +259,7 @@ std::optional<std::string> format(const TextForms& forms) {
       throw Error(sqlstate::invalid_parameter_value, "too few arguments for format()");
     } else {
       const std::optional<std::string>& value = forms[next++];
-      result += rest[0] == 's' ? value.value_or("") : value ? quoted(*value, "'") : "NULL";
+      result += rest[0] == 's' ? value.value_or("") : value ? quote_literal(*value) : "NULL";
     }
   }
   return result;
@@ -300,12 +309,17 @@ void add_text_functions(FunctionList& list) {
              return forms[0] ? std::optional(join(std::span(forms).subspan(1), *forms[0])) : std::nullopt;
            })});
   list.add("format", "Fills in %s (text) and %L (a quoted literal).", {of_text_forms({any_type}, format)});
-  list.add("length char_length character_length", "Characters in text, or bytes in a bytea.",
+  list.add("length char_length character_length len", "Characters in text, or bytes in a bytea.",
            {overload(
                 {text}, integer, +[](Text s) { return static_cast<int32_t>(length(s)); }, safe),
             overload({bytea}, integer, byte_count, safe)});
   list.add("octet_length", "Bytes.",
            {overload({text}, integer, byte_count, safe), overload({bytea}, integer, byte_count, safe)});
+  list.add("bit_length", "Bits.",
+           {overload(
+               {text}, integer,
+               +[](Text s) { return checked_number(integer, Int128{8} * s.size()).as<int32_t>(); })});
+  list.add("quote_literal", "As a literal of SQL.", {overload({text}, text, quote_literal)});
   list.add("lower", "In lower case.", {overload({text}, text, lower, safe)});
   list.add("upper", "In upper case.",
            {overload({text}, text, +[](Text s) { return map_characters(s, to_upper); }, safe)});
@@ -328,7 +342,7 @@ void add_text_functions(FunctionList& list) {
   list.add("rtrim", "The same at the end.", trimming<trim_right>());
   list.add("lpad", "Pads the start, or cuts the end, to a length.", padding<true>());
   list.add("rpad", "Pads or cuts the end.", padding<false>());
-  list.add("strpos", "Where the second first occurs in the first, or 0. Also written POSITION.",
+  list.add("strpos instr", "Where the second first occurs in the first, or 0. Also written POSITION.",
            {overload(
                {text, text}, integer,
                +[](Text s, Text part) {
@@ -336,7 +350,7 @@ void add_text_functions(FunctionList& list) {
                  return at == Text::npos ? 0 : static_cast<int32_t>(length(s.substr(0, at))) + 1;
                },
                safe)});
-  list.add("starts_with", "Whether the first starts with the second.",
+  list.add("starts_with ^@", "Whether the first starts with the second.",
            {overload({text, text}, boolean, +[](Text s, Text part) { return s.starts_with(part); }, safe)});
   list.add("ends_with", "Whether the first ends with the second.",
            {overload({text, text}, boolean, +[](Text s, Text part) { return s.ends_with(part); }, safe)});
@@ -355,6 +369,8 @@ void add_text_functions(FunctionList& list) {
        overload({text, text, bigint, bigint}, text, overlay)});
   list.add("split_part", "The nth field between delimiters; negative counts from the end.",
            {overload({text, text, bigint}, text, split_part)});
+  list.add("count_parts", "The number of such fields, which is 0 in an empty text.",
+           {overload({text, text}, integer, count_parts, safe)});
   list.add("repeat", "The text n times.", {overload({text, bigint}, text, repeat)});
   list.add("reverse", "The characters backwards.", {overload({text}, text, reverse, safe)});
   list.add("ascii", "The code point of the first character.",

@@ -14,9 +14,11 @@ from tools.session import Session
 NOT_IN_POSTGRES = """
     log2 isnan ends_with contains hash regexp_extract year quarter month week day dayofweek hour minute second
     date_diff datediff today strftime strptime count_if any_value arg_min min_by arg_max max_by median quantile_cont
-    quantile_disc
+    quantile_disc isinf len instr count_parts datepart datetrunc weekofyear dayofmonth dayofyear isodow dayname
+    monthname last_day epoch round_seconds try_strptime
 """.split()
-VOLATILE = "random now current_timestamp statement_timestamp localtimestamp current_date localtime".split()
+VOLATILE = "random now current_timestamp statement_timestamp transaction_timestamp".split()
+VOLATILE += ["localtimestamp", "current_date", "localtime"]
 
 SCALARS = [*(pattern for pool in operations.SCALAR.values() for pattern in pool), *operations.FINAL_SCALARS]
 AGGREGATES = [

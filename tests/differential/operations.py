@@ -18,12 +18,17 @@ CONSTANTS = {
     "unit": quoted("second", "minute", "hour", "day", "week", "month", "quarter", "year", "decade", "century"),
     "zone": quoted("UTC", "Europe/Berlin", "America/New_York", "Asia/Kolkata", "PST", "UTC+3"),
     "regex": quoted("^a.*[bt]$", "[a-c]", "l(o.*)t", "\\s+", "(\\w)(\\w)", "A|é", "^$", "x*", "\\d{2}", "t.*?t"),
+    "class": quoted("\\w", "\\W+", "[[:alpha:]]", "[^\\w ]", "[[:upper:][:digit:]]", "[]\\w]"),
     "fraction": ["0", "0.25", "0.5", "1"],
     "time_template": quoted(
         "YYYY-MM-DD HH24:MI:SS Dy Mon IW Q DDD HH12 am", "FMMonth FMDDth, Day", "MONTH dy YY WW W D ID IYYY",
-        'HH:MI:SS.MS PM "at" US SSSS', "CC J Y YYY TZ",
+        'HH:MI:SS.MS PM "at" US SSSS', "CC J Y YYY TZ OF TZH:TZM", "TMMonth SSSSS FF1 FF3 FF6 a.m. P.M.",
     ),
-    "number_template": quoted("9,990.99", "FM999.99", "0999", "FM9,999,990.00", "999", "990D9", "FM00"),
+    "span_template": quoted("HH24:MI:SS.MS am", "YYYY MM DD HH12 US", 'FMHH24"h" FMMI"m" SSSS'),
+    "number_template": quoted(
+        "9,990.99", "FM999.99", "0999", "FM9,999,990.00", "999", "990D9", "FM00", "$9,999.00", "FM$990.0%", "S990.0",
+        "990.0S", "FMS999", "999.9MI", 'FM990.00" kg"',
+    ),
 }  # fmt: skip
 INTEGERS = ["smallint", "integer", "bigint"]
 
@@ -51,7 +56,8 @@ SCALAR = {
         "ascii(<text>)", "(<date> - <date>)", "<boolean>::integer", "gcd(<integer>, <integer>)",
         "lcm(<integer>, <integer>)", "regexp_count(<text>, <regex>)", "width_bucket(<integer>::float8, 0, 8, 4)",
         "extract(<date_field> FROM <date>)::integer", "extract(<span_unit> FROM <interval>)::integer",
-        "extract(<zone_field> FROM <timestamptz>)::integer",
+        "extract(<zone_field> FROM <timestamptz>)::integer", "bit_length(<text>)", "num_nulls(<text>, <date>)",
+        "num_nonnulls(<integer>)", "width_bucket(<numeric>, 0.1, 10.1, 100)", "(<numeric> / 2)::integer",
     ],
     "bigint": [
         *of_integers("bigint"), *(f"(<bigint> {symbol} <integer>)" for symbol in "+-*"), "(<bigint> % 7)",
@@ -65,6 +71,7 @@ SCALAR = {
         "(<numeric> % 1.5)", "<integer>::numeric", "round(<numeric>, -1)", "<numeric>::numeric(6, 1)",
         "<float8>::numeric(9, 1)", "div(<numeric>, 2)", "extract(<field> FROM <timestamp>)",
         "extract(<field> FROM <timestamptz>)", "extract(<clock_field> FROM <time>)",
+        "round(<smallint> / 200.0, 2)", "round(<numeric> / 3)", "trunc(<smallint> / 100.0, 2)",
     ],
     "real": [
         "(<real> + <real>)", "(<real> - <real>)", "(<real> * 2::real)", "(<real> / 4::real)", "(- <real>)",
@@ -89,7 +96,9 @@ SCALAR = {
         "translate(<text>, 'abé', 'x')", "regexp_replace(<text>, <regex>, '<\\&>', 'g')",
         "regexp_replace(<text>, <regex>, <text>)", "substring(<text> FROM <regex>)", "regexp_substr(<text>, <regex>)",
         "overlay(<text> PLACING <text> FROM 2 FOR 1)", "to_char(<timestamp>, <time_template>)",
-        "to_char(<timestamptz>, <time_template>)", "to_char(<time>, 'HH24:MI:SS.MS am')",
+        "to_char(<timestamptz>, <time_template>)", "to_char(<time>, <span_template>)",
+        "to_char(<interval>, <span_template>)", "quote_literal(<bytea>::text)", "text(<integer>)",
+        "regexp_replace(<text>, <class>, '_', 'g')",
         "to_char(<numeric>, <number_template>)", "to_char(<integer>, <number_template>)",
         "format('%s-%L', <text>, <integer>)",
     ],
@@ -105,29 +114,33 @@ SCALAR = {
         "(<timestamp> = <timestamptz>)", "(<integer> = <float8>)", "(<real> < <numeric>)", "(<real> = <float8>)",
         "(<integer> IN (1, 2, 3))", "(<integer> NOT IN (0, 5, NULL))", "(<smallint> < 100000)",
         "(<integer> IN (-3, -1, 0, 1, 2, 3, 4, 5, 6, 7))", "(<text> IN ('a', 'ab', ''))", "(<integer> > 1.5)",
+        "(<text> ^@ <text>)", "isfinite(<date>)",
         "((<integer>, <text>) < (<integer>, <text>))", "((<integer>, <integer>) = (<integer>, <integer>))",
     ],
     "date": [
         "(<date> + <integer> % 500)", "(<smallint> + <date>)", "(<date> - <integer> % 500)", "<timestamp>::date",
-        "<timestamptz>::date", "make_date(2020, 1 + abs(<integer> % 12), 28)",
+        "<timestamptz>::date", "date(<timestamp>)", "to_date(to_char(<timestamp>, 'YYYYDDD'), 'YYYYDDD')",
+        "make_date(2020, 1 + abs(<integer> % 12), 28)",
         "to_date(to_char(<timestamp>, 'DD Mon YYYY'), 'DD Mon YYYY')",
     ],
     "time": [
         "(<time> + <interval>)", "(<interval> + <time>)", "(<time> - <interval>)", "<timestamp>::time",
-        "<timestamptz>::time", "<interval>::time", "make_time(abs(<integer> % 24), 5, 1.5)",
+        "<timestamptz>::time", "<interval>::time", "make_time(abs(<integer> % 24), 5, 1.5)", "<time>::time(0)",
     ],
     "timestamp": [
         "(<timestamp> + <interval>)", "(<interval> + <timestamp>)", "(<timestamp> - <interval>)",
         "(<date> + <interval>)", "(<interval> + <date>)", "(<date> - <interval>)", "(<date> + <time>)",
         "(<time> + <date>)", "<date>::timestamp", "<timestamptz>::timestamp", "(<timestamptz> AT TIME ZONE <zone>)",
         "date_bin('15 minutes', <timestamp>, '2001-01-01')", "date_trunc(<unit>, <timestamp>)",
-        "make_timestamp(2020, 2, 29, abs(<integer> % 24), 30, 0.25)",
+        "make_timestamp(2020, 2, 29, abs(<integer> % 24), 30, 0.25)", "<timestamp>::timestamp(0)",
     ],
     "timestamptz": [
         "(<timestamptz> + <interval>)", "(<interval> + <timestamptz>)", "(<timestamptz> - <interval>)",
         "<date>::timestamptz", "<timestamp>::timestamptz", "timezone(<zone>, <timestamp>)",
         "date_trunc(<unit>, <timestamptz>)", "date_trunc(<unit>, <date>)", "to_timestamp(<integer>)",
         "date_bin('7 hours', <timestamptz>, '2001-01-01')", "<timestamptz>::text::timestamptz",
+        "<timestamptz>::timestamptz(1)", "date_trunc(<unit>, <timestamptz>, <zone>)",
+        "make_timestamptz(2020, 3, 29, abs(<integer> % 4), 30, 0)",
         "to_timestamp(to_char(<timestamp>, 'YYYYMMDD HH12:MI PM'), 'YYYYMMDD HH12:MI PM')",
     ],
     "interval": [
@@ -136,6 +149,7 @@ SCALAR = {
         "(<timestamp> - <timestamp>)", "(<timestamptz> - <timestamptz>)", "age(<timestamp>, <timestamp>)",
         "age(<timestamptz>, <timestamptz>)", "date_trunc(<span_unit>, <interval>)", "justify_hours(<interval>)",
         "justify_days(<interval>)", "justify_interval(<interval>)", "<interval>::text::interval",
+        "make_interval(1, <smallint>, days => <smallint>, secs => 1.5)", "<interval>::interval(0)",
     ],
 }  # fmt: skip
 
@@ -191,13 +205,14 @@ GROUP_ONLY = {
     ],
     "float8": ["percentile_cont(<fraction>) WITHIN GROUP (ORDER BY <integer>)"],
     "text": ["string_agg(DISTINCT <text>, '/')", "mode() WITHIN GROUP (ORDER BY <text> DESC)"],
+    "numeric": ["round(avg(<smallint>))", "round(avg(<numeric>), 2)", "count(DISTINCT (<integer>, <text>))::numeric"],
     "bytea": ["percentile_disc(<fraction>) WITHIN GROUP (ORDER BY <bytea>)"],
 }
 
 # These round, or often fail. They stand only in a statement's own result, which is compared within a tolerance.
 FINAL_SCALARS = [
     *(f"{name}(<float8>)" for name in "sqrt cbrt exp ln log log10 degrees radians sin cos tan cot".split()),
-    *(f"{name}(<float8>)" for name in "asin acos atan sinh cosh tanh".split()),
+    *(f"{name}(<float8>)" for name in "asin acos atan sinh cosh tanh asinh acosh atanh".split()),
     "atan2(<float8>, <float8>)", "pi()", "(|/ <integer>)", "(||/ <integer>)", "(<float8> ^ <float8>)",
     "pow(<float8>, <smallint>)", "log(2, <numeric>)", "(<numeric> / <numeric>)", "(<float8> / <float8>)",
     "(<float8> * <float8>)", "(<real> / <real>)", "(<real> * <real>)", "<numeric>::float8", "<numeric>::real",
@@ -217,6 +232,7 @@ FINAL_SCALARS = [
 FINAL_AGGREGATES = [
     "avg(<smallint>)", "avg(<integer>)", "avg(<bigint> % 1000)", "avg(<numeric>)", "avg(<real>)", "avg(<float8>)",
     "avg(<interval>)", "sum(<real>)", "sum(sqrt(abs(<integer>)))", "max(<numeric> / 3)",
+    "percentile_cont(<fraction>) WITHIN GROUP (ORDER BY <time>::interval)",
     *(f"{name}(<integer> % 99)" for name in "variance var_samp stddev stddev_samp".split()), "var_pop(<numeric>)",
     "var_pop(<float8>)", "stddev_pop(<smallint>)", "min(ln(abs(<integer> % 99) + 1))",
     *(f"{name}(<integer> % 99, <integer> % 99)" for name in ["covar_samp", "covar_pop", "corr"]),

@@ -207,6 +207,9 @@ class Generator:
             names = ", ".join(f"c{i}" for i in range(len(kinds)))
             body = node(f"{'LATERAL ' if lateral else ''}({{0}}) {alias}({names})", self.query(kinds, outer + lateral))
             return body, [text(f"{alias}.c{i}", kind) for i, kind in enumerate(kinds)]
+        if lateral and self.chance(0.1):
+            parts = node(f"string_to_table({{0}}, ' ') {alias}(c0)", self.leaf("text", lateral))
+            return parts, [text(f"{alias}.c0", "text")]
         self.table_budget -= 1
         table = self.random.choice(self.tables)
         return text(f"{table.name} {alias}"), [text(f"{alias}.{name}", kind) for name, kind in table.columns]

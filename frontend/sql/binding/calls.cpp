@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "algebra/plan/predicate.h"
+#include "frontend/sql/binding/missing_functions.h"
 #include "frontend/sql/binding/statement_binder.h"
 
 namespace tenon::engine {
@@ -12,10 +13,11 @@ namespace {
 constexpr std::string_view window_only[] = {"row_number",  "rank",       "dense_rank", "percent_rank",
                                             "cume_dist",   "ntile",      "lag",        "lead",
                                             "first_value", "last_value", "nth_value"};
-constexpr std::string_view missing_functions[] = {"array_agg",    "list",           "unnest",
-                                                  "json_agg",     "jsonb_agg",      "string_to_array",
-                                                  "regexp_match", "regexp_matches", "regexp_split_to_table"};
+// A call of one of these is a cast, as in date(x).
+constexpr std::string_view cast_functions[] = {"date", "timestamptz", "text",   "bool",  "int2",
+                                               "int4", "int8",        "float4", "float8"};
 constexpr size_t most_grouping_arguments = 31;
+constexpr int most_float_decimals = 15;
 
 void require_aggregates_allowed(const Scope& scope) {
   if (!scope.forbids_aggregates.empty())
@@ -31,6 +33,15 @@ bool same_call(const AggregateCall& a, const AggregateCall& b) {
          std::ranges::equal(a.arguments, b.arguments, same) && same(a.filter, b.filter);
 }
 
+// x::numeric keeps only ten decimals of a float, so round(x::numeric, n) does better to skip the cast.
+bool is_float_as_plain_numeric(const ast::Expression& written, const Expression& bound) {
+  return written.kind == ast::ExpressionKind::cast && written.type->modifiers.empty() &&
+         bound.type.id == TypeId::numeric && bound.kind == ExpressionKind::call &&
+         bound.function->intrinsic == Intrinsic::cast &&
+         bound.operands[0]->type.id == TypeId::double_precision &&
+         written.operands[0]->kind != ast::ExpressionKind::cast;
+}
+
 }  // namespace
 
 SortOrder order_of(const ast::OrderItem& item) {
@@ -40,10 +51,21 @@ SortOrder order_of(const ast::OrderItem& item) {
 
 ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& scope) {
   const std::string& name = call.text;
-  if (std::ranges::count(missing_functions, name) > 0)
-    refuse(name + "()", call.offset, "There are no arrays, lists or JSON values.");
+  if (!call.clauses) {
+    std::vector<const ast::Expression*> operands;
+    for (const ast::ExpressionPtr& operand : call.operands) operands.push_back(operand.get());
+    if (std::optional<RowSource> source = bind_row_source(name, std::move(operands), name, scope)) {
+      if (!std::exchange(scope.allows_series, false))
+        refuse(name + " in this place", call.offset, "Put it in FROM.");
+      scope.subqueries.push_back(std::move(source->series));
+      return source->value;
+    }
+  }
+  refuse_if_missing(name, call.offset);
   if (call.clauses && call.clauses->over) return bind_window_call(call, scope);
   if (is_aggregate(name)) return bind_aggregate(call, scope);
+  if (std::ranges::count(window_only, name) > 0 && call.clauses && !call.clauses->within_group.empty())
+    refuse(name + " with WITHIN GROUP", call.offset);
   if (std::ranges::count(window_only, name) > 0)
     throw Error(sqlstate::wrong_object_type, fmt::format("window function {} requires an OVER clause", name));
 
@@ -57,11 +79,14 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
     return make_column(
         scope.groupings.emplace_back(pool_->add(name, TypeId::integer), std::move(arguments)).first);
   }
-  if (name == "generate_series") {
-    if (!std::exchange(scope.allows_series, false))
-      refuse("generate_series in this place", call.offset, "Put it in FROM.");
-    return make_column(
-        scope.subqueries.emplace_back(make_series(std::move(arguments), name))->as<Series>().column);
+  if (std::ranges::count(cast_functions, name) > 0 && arguments.size() == 1)
+    return typing_.cast(arguments[0], resolve_type({name, {}, call.offset}));
+  if ((name == "round" || name == "trunc") && !arguments.empty()) {
+    if (decimals_.contains(*call.operands[0], *arguments[0])) return bind_rounding(call, arguments);
+    if (is_float_as_plain_numeric(*call.operands[0], *arguments[0])) {
+      arguments[0] = arguments[0]->operands[0];
+      return bind_rounding(call, arguments);
+    }
   }
   if ((name == "typeof" || name == "pg_typeof") && arguments.size() == 1)
     return make_constant(Value::text(arguments[0]->type.name()));
@@ -85,17 +110,47 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
   return typing_.call(name, arguments);
 }
 
+// The float stands for a numeric, and once it has a known number of decimals it can be one again.
+ExpressionPtr StatementBinder::bind_rounding(const ast::Expression& call, const ExpressionList& arguments) {
+  ExpressionList padded = arguments;
+  if (padded.size() == 1) padded.push_back(make_constant(Value::integer(0)));
+  const ExpressionPtr rounded = typing_.call(call.text, padded);
+  const Value& digits = padded[1]->constant;
+  if (!is_constant(*padded[1]) || digits.is_null() || !digits.type().is_integer()) return rounded;
+  const Int128 scale = std::max<Int128>(digits.cell().integer(digits.type().physical()), 0);
+  return scale > most_float_decimals
+             ? rounded
+             : typing_.cast(rounded, Type::numeric(max_numeric_precision, static_cast<unsigned>(scale)));
+}
+
+// A text that is equal for rows that are not distinct.
+ExpressionPtr StatementBinder::bind_row_key(const ast::Expression& row, Scope& scope) {
+  std::string pattern;
+  ExpressionList arguments;
+  for (const ExpressionPtr& field : bind_all(row.operands, scope)) {
+    if (field->type.id == TypeId::interval) refuse("an interval in a row that is counted", row.offset);
+    pattern += "%L,";
+    // Adding zero makes -0 into 0.
+    arguments.push_back(field->type.is_float() ? typing_.call("+", {field, make_constant(Value::integer(0))})
+                                               : field);
+  }
+  arguments.insert(arguments.begin(), make_constant(Value::text(pattern)));
+  return typing_.call("format", arguments);
+}
+
 AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& call, Scope& scope) {
   static const ast::CallClauses no_clauses;
   const ast::CallClauses& clauses = call.clauses ? *call.clauses : no_clauses;
   const std::string& name = call.text;
-  if (clauses.star != (call.operands.empty() && name == "count"))
-    throw Error(sqlstate::wrong_object_type, "only count takes *, and it needs * or an argument");
+  if (clauses.star && name != "count") throw Error(sqlstate::wrong_object_type, "only count takes *");
   if (clauses.within_group.size() > (is_ordered_set_aggregate(name) ? 1 : 0))
     throw Error(sqlstate::wrong_object_type, fmt::format("{} does not take this WITHIN GROUP", name));
 
   AggregateCall result;
-  ExpressionList arguments = bind_all(call.operands, scope);
+  const bool counts_rows =
+      name == "count" && call.operands.size() == 1 && call.operands[0]->kind == ast::ExpressionKind::row;
+  ExpressionList arguments =
+      counts_rows ? ExpressionList{bind_row_key(*call.operands[0], scope)} : bind_all(call.operands, scope);
   SortOrder within_group;
   if (!clauses.within_group.empty()) {
     arguments.insert(arguments.begin(), bind(*clauses.within_group[0].expression, scope));

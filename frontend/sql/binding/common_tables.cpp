@@ -11,7 +11,8 @@
 namespace tenon::engine {
 namespace {
 
-// Each round may widen a column's type; one that still grows after these never stops.
+// Each round may widen a column's type; a numeric that still gains decimals after these becomes a float, as
+// does a product with too many.
 constexpr int most_typing_rounds = 3;
 // Copies of copies could double at each level.
 constexpr size_t most_copied_columns = 1'000'000;
@@ -84,12 +85,11 @@ BoundQuery StatementBinder::bind_recursion(const ast::CommonTable& table, Scope*
                               table.alias.name.text))
           .at(query.operands.back()->offset);
     std::vector<Type> wider = common_types(query, parts);
-    std::ranges::transform(wider, wider.begin(), roomy);
+    for (size_t i = 0; i < types.size(); ++i) {
+      wider[i] = roomy(common_type(wider[i], types[i]).value_or(wider[i]));
+      if (round >= most_typing_rounds && wider[i].scale > types[i].scale) wider[i] = TypeId::double_precision;
+    }
     if (std::exchange(types, wider) == wider) break;
-    if (round == most_typing_rounds)
-      throw Error(sqlstate::datatype_mismatch, "a column of this recursion gains decimals in every round")
-          .at(query.offset)
-          .with_hint("Round or cast it in the recursive term.");
   }
   if (!query.order_by.empty() || query.limit || query.skip)
     refuse("ORDER BY, LIMIT or OFFSET in a recursive query", query.offset);
@@ -132,6 +132,7 @@ std::optional<BoundFrom> StatementBinder::read_common_table(const ast::TableRefe
     for (NamedColumn& named : columns) {
       reader->sources.push_back(named.column);
       reader->columns.push_back(named.column = pool_->add(named.name, named.column->type));
+      if (decimals_.contains(reader->sources.back())) decimals_.note(named.column);
     }
     plan = std::move(reader);
   } else {

@@ -40,6 +40,7 @@ void refuse(std::string_view feature, size_t offset, std::string hint) {
 ExpressionPtr StatementBinder::bind(const ast::Expression& expression, Scope& scope) {
   return placed_at(expression.offset, [&] {
     const ExpressionPtr value = bind_unplaced(expression, scope);
+    decimals_.note(expression, *value);
     return expression.negated ? make_not(value) : value;
   });
 }
@@ -51,7 +52,11 @@ ExpressionList StatementBinder::bind_all(std::span<const ast::ExpressionPtr> exp
 }
 
 ExpressionList StatementBinder::bind_row(const ast::Expression& expression, Scope& scope) {
-  if (expression.kind == Kind::subquery) return bind_scalar_subquery(expression, scope);
+  if (expression.kind == Kind::subquery) {
+    const ExpressionList values = bind_scalar_subquery(expression, scope);
+    decimals_.note(expression, *values[0]);
+    return values;
+  }
   return expression.kind == Kind::row ? bind_all(expression.operands, scope)
                                       : ExpressionList{bind(expression, scope)};
 }
@@ -174,9 +179,15 @@ ExpressionPtr StatementBinder::bind_case(const ast::Expression& expression, Scop
 }
 
 ExpressionPtr StatementBinder::bind_cast(const ast::Expression& expression, Scope& scope) {
-  const ExpressionPtr value = bind(*expression.operands[0], scope);
-  Type type = resolve_type(*expression.type);
-  if (type.id == TypeId::numeric && expression.type->modifiers.empty()) {
+  ExpressionPtr value = bind(*expression.operands[0], scope);
+  // No type has a precision of seconds, so the value is rounded instead.
+  const std::vector<int64_t>& modifiers = expression.type->modifiers;
+  Type type = resolve_type({expression.type->name, {}, expression.type->offset});
+  const bool rounds_seconds = type.id >= TypeId::time && modifiers.size() == 1 && modifiers[0] >= 0;
+  if (!rounds_seconds) type = resolve_type(*expression.type);
+  if (type.is_integer() && decimals_.contains(*expression.operands[0], *value))
+    value = typing_.call("round", {value, make_constant(Value::bigint(0))});
+  if (type.id == TypeId::numeric && modifiers.empty()) {
     // NUMERIC without a precision keeps the digits that a value is known to have.
     if (value->type.is_number() && !value->type.is_float()) type = as_numeric(value->type);
     if (is_constant(*value) && !value->constant.is_null() && value->type.id != TypeId::real)
@@ -184,8 +195,10 @@ ExpressionPtr StatementBinder::bind_cast(const ast::Expression& expression, Scop
   }
   const size_t place = value->type.id == TypeId::unknown ? expression.operands[0]->offset : expression.offset;
   return placed_at(place, [&] {
-    return typing_.cast(value, type,
-                        expression.kind == Kind::cast ? CastContext::explicit_cast : CastContext::attempt);
+    value = typing_.cast(value, type,
+                         expression.kind == Kind::cast ? CastContext::explicit_cast : CastContext::attempt);
+    return rounds_seconds ? typing_.call("round_seconds", {value, make_constant(Value::bigint(modifiers[0]))})
+                          : value;
   });
 }
 

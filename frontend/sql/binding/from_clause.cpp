@@ -111,6 +111,8 @@ BoundFrom StatementBinder::bind_table(const ast::TableReference& item, Scope* ou
 }
 
 BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
+  if (item.schema == "information_schema" || item.schema == "pg_catalog")
+    refuse(fmt::format("schema \"{}\"", item.schema), item.offset, "Use SHOW TABLES and DESCRIBE.");
   if (!item.schema.empty() && item.schema != "public" && item.schema != "main") {
     refuse(fmt::format("schema \"{}\"", item.schema), item.offset,
            fmt::format("If this is a file, put its name in single quotes: '{}.{}'.", item.schema, item.name));

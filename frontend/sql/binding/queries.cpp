@@ -51,12 +51,13 @@ std::vector<NamedColumn> StatementBinder::materialize(BoundQuery& query) {
   const ColumnSet offered = output_columns(*query.plan);
   std::vector<NamedColumn> columns;
   std::vector<Assignment> computed;
-  for (auto& [name, value] : query.output) {
+  for (auto& [name, value, is_decimal] : query.output) {
     if (as_column(*value) == nullptr || !offered.contains(value->column)) {
       value = typing_.settle(value);
       computed.push_back({pool_->add(name, value->type), value});
       value = make_column(computed.back().column);
     }
+    if (is_decimal) decimals_.note(value->column);
     columns.push_back({name, value->column});
   }
   add_map(query.plan, std::move(computed));
@@ -176,6 +177,12 @@ ColumnList StatementBinder::remove_duplicates(OperatorPtr& plan, const ColumnLis
 BoundQuery StatementBinder::combine(const ast::Query& query, std::vector<BoundQuery> operands) {
   const std::vector<Type> types = common_types(query, operands);
   BoundQuery& result = operands[0];
+  for (size_t i = 0; i < types.size(); ++i) {
+    result.output[i].is_decimal =
+        types[i].is_float() && std::ranges::all_of(operands, [&](const BoundQuery& operand) {
+          return operand.output[i].is_decimal || !operand.output[i].value->type.is_float();
+        });
+  }
   ColumnList columns;
   if (query.kind == ast::QueryKind::set_union) {
     auto all = make_operator<UnionAll>();
@@ -228,12 +235,12 @@ ExpressionPtr StatementBinder::bind_output_reference(const ast::Expression& item
   ExpressionPtr found;
   for (const bool is_exact : {true, false}) {
     if (found || item.kind != ast::ExpressionKind::column || item.names.size() > 1) break;
-    for (const auto& [name, value] : output) {
-      if (is_exact ? name != item.names[0] : !equal_ignoring_case(name, item.names[0])) continue;
-      if (found && !same_expression(*found, *value))
-        throw Error(sqlstate::ambiguous_column, fmt::format("{} \"{}\" is ambiguous", clause, name))
+    for (const NamedValue& named : output) {
+      if (is_exact ? named.name != item.names[0] : !equal_ignoring_case(named.name, item.names[0])) continue;
+      if (found && !same_expression(*found, *named.value))
+        throw Error(sqlstate::ambiguous_column, fmt::format("{} \"{}\" is ambiguous", clause, named.name))
             .at(item.offset);
-      found = value;
+      found = named.value;
     }
   }
   return found;

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "runtime/types/spelling.h"
 
 namespace tenon::engine {
@@ -99,9 +101,14 @@ NamedValue resolve_name(const ast::Expression& reference, Scope& scope) {
   for (Scope* level = &scope; level != nullptr; level = level->outer) {
     if (const NamedColumn* found = find_column(level->names.columns, name, reference.offset))
       return use(*found, *level, reference.offset);
-    if (const NamedValue* alias =
-            level == &scope ? find_named(scope.aliases, &NamedValue::name, name, reference.offset) : nullptr)
-      return *alias;
+  }
+  if (const NamedValue* alias = find_named(scope.aliases, &NamedValue::name, name, reference.offset))
+    return *alias;
+  if (std::ranges::count(scope.items, name, &ast::SelectItem::alias) > 0) {
+    throw Error(sqlstate::undefined_column, fmt::format("column \"{}\" does not exist", name))
+        .at(reference.offset)
+        .with_hint(
+            "The select list's aliases cannot be used here. Repeat the expression, or use a subquery.");
   }
   std::vector<std::string> candidates;
   for (const Scope* level = &scope; level != nullptr; level = level->outer) {

@@ -18,6 +18,7 @@ struct NamedColumn {
 struct NamedValue {
   std::string name;
   ExpressionPtr value;
+  bool is_decimal = false;  // See DecimalFloats.
 };
 
 // The names that some items of FROM bring.
@@ -71,6 +72,7 @@ struct Scope {
   std::vector<AggregateCall> aggregates;
   std::vector<std::pair<Column, ExpressionList>> groupings;  // Calls of GROUPING.
   std::vector<PendingWindowCall> windows;
+  std::span<const ast::SelectItem> items;     // For hints.
   std::unordered_map<Column, size_t> places;  // Where each column was last named, for errors.
 };
 

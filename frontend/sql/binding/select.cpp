@@ -24,8 +24,10 @@ std::string name_for(const ast::Expression& expression, Scope& scope) {
     case Kind::simple_case: return "case";
     case Kind::cast:
     case Kind::try_cast: {
-      const std::string inner = name_for(*expression.operands[0], scope);
-      return inner == no_name ? expression.type->name : inner;
+      const ast::Expression* operand = expression.operands[0].get();
+      while (operand->type) operand = operand->operands[0].get();
+      const std::string inner = name_for(*operand, scope);
+      return inner == no_name || inner == "case" ? expression.type->name : inner;
     }
     default: return std::string(no_name);
   }
@@ -81,7 +83,7 @@ std::vector<NamedValue> StatementBinder::bind_select_list(const ast::Select& sel
       output.push_back({!alias.empty()                       ? alias
                         : expression->kind == Kind::subquery ? value->column->name
                                                              : name_for(*expression, scope),
-                        value});
+                        value, decimals_.contains(*expression, *value)});
     }
     if (output.size() > limits::select_items)
       throw Error(sqlstate::too_many_columns,
@@ -137,6 +139,7 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
   const ast::Select& select = query.select;
   BoundFrom from = bind_from(select.from, outer);
   Scope scope{outer, std::move(from.names), {}, &select.windows, {}, {}};
+  scope.items = select.items;
   BoundQuery result{std::move(from.plan)};
   if (select.where) apply_where(result.plan, *select.where, scope);
 

@@ -3,6 +3,7 @@
 #include <deque>
 
 #include "frontend/sql/binder.h"
+#include "frontend/sql/binding/decimal_floats.h"
 #include "frontend/sql/binding/scope.h"
 #include "frontend/sql/binding/typing.h"
 #include "runtime/io/files.h"
@@ -102,6 +103,15 @@ class StatementBinder {
   BoundFrom bind_table_function(const ast::TableReference& item, Scope& scope);
   FileRequest bind_file_request(const ast::TableReference& item, FileFormat format);
   OperatorPtr make_series(ExpressionList arguments, const std::string& name);
+  // A call that gives rows: they are those of `series`, and `value` is computed from its column.
+  struct RowSource {
+    OperatorPtr series;
+    ExpressionPtr value;
+  };
+  // Nothing for other functions.
+  std::optional<RowSource> bind_row_source(const std::string& function,
+                                           std::vector<const ast::Expression*> operands,
+                                           const std::string& name, Scope& scope);
 
   // select.cpp
   BoundQuery bind_select(const ast::Query& query, Scope* outer);
@@ -129,6 +139,8 @@ class StatementBinder {
 
   // calls.cpp
   ExpressionPtr bind_call(const ast::Expression& call, Scope& scope);
+  ExpressionPtr bind_rounding(const ast::Expression& call, const ExpressionList& arguments);
+  ExpressionPtr bind_row_key(const ast::Expression& row, Scope& scope);
   ExpressionPtr bind_aggregate(const ast::Expression& call, Scope& scope);
   AggregateCall resolve_aggregate_call(const ast::Expression& call, Scope& scope);
 
@@ -146,6 +158,7 @@ class StatementBinder {
 
   const BindContext& context_;
   Typing typing_;
+  DecimalFloats decimals_;
   std::shared_ptr<ColumnPool> pool_ = std::make_shared<ColumnPool>();
   std::deque<CommonTable> common_tables_;
   size_t view_depth_ = 0;

@@ -1,7 +1,9 @@
-// What FROM can call: generate_series, the readers of files, and the list of functions.
+// What FROM can call: generate_series, string_to_table, the readers of files, and the list of functions.
 #include <fmt/format.h>
 
 #include "algebra/plan/edit.h"
+#include "algebra/plan/predicate.h"
+#include "frontend/sql/binding/missing_functions.h"
 #include "frontend/sql/binding/statement_binder.h"
 #include "runtime/io/files.h"
 #include "runtime/types/spelling.h"
@@ -13,7 +15,8 @@ namespace {
 constexpr std::pair<std::string_view, FileFormat> readers[] = {{"read_csv", FileFormat::csv},
                                                                {"read_csv_auto", FileFormat::csv},
                                                                {"read_parquet", FileFormat::parquet},
-                                                               {"read_json", FileFormat::json_lines}};
+                                                               {"read_json", FileFormat::json_lines},
+                                                               {"read_json_auto", FileFormat::json_lines}};
 
 }  // namespace
 
@@ -40,6 +43,32 @@ OperatorPtr StatementBinder::make_series(ExpressionList arguments, const std::st
   series->stop = typing_.cast(arguments[1], type);
   series->step = typing_.cast(arguments[2], step, CastContext::implicit);
   return series;
+}
+
+std::optional<StatementBinder::RowSource> StatementBinder::bind_row_source(
+    const std::string& function, std::vector<const ast::Expression*> operands, const std::string& name,
+    Scope& scope) {
+  // The older spelling of string_to_table.
+  const bool unnests_parts = function == "unnest" && operands.size() == 1 &&
+                             operands[0]->kind == ast::ExpressionKind::call &&
+                             operands[0]->text == "string_to_array";
+  if (!unnests_parts && function != "string_to_table" && function != "generate_series") return {};
+  ExpressionList arguments = unnests_parts ? bind_all(operands[0]->operands, scope) : ExpressionList();
+  for (size_t i = 0; !unnests_parts && i < operands.size(); ++i)
+    arguments.push_back(bind(*operands[i], scope));
+  if (function == "generate_series") {
+    OperatorPtr series = make_series(std::move(arguments), name);
+    const Column column = series->as<Series>().column;
+    return RowSource{std::move(series), make_column(column)};
+  }
+  if (arguments.size() != 2 || is_volatile(*arguments[0]) || !is_constant(*arguments[1]) ||
+      arguments[1]->constant.is_null())
+    throw Error(sqlstate::feature_not_supported,
+                "splitting into rows is supported only for a text and a constant delimiter");
+  OperatorPtr series =
+      make_series({make_constant(Value::integer(1)), typing_.call("count_parts", arguments)}, "part");
+  arguments.push_back(make_column(series->as<Series>().column));
+  return RowSource{std::move(series), typing_.call("split_part", arguments)};
 }
 
 FileRequest StatementBinder::bind_file_request(const ast::TableReference& item, FileFormat format) {
@@ -75,7 +104,7 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
     return name_relation(std::move(values), std::move(columns), item.name, item.alias);
   };
   if (item.kind == ast::TableKind::file) return read(FileFormat::automatic);
-  std::vector<std::string> known{"generate_series", "sniff_csv", "tenon_functions"};
+  std::vector<std::string> known{"generate_series", "string_to_table", "sniff_csv", "tenon_functions"};
   for (const auto& [name, format] : readers) {
     if (name == item.name) return read(format);
     known.emplace_back(name);
@@ -86,23 +115,22 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
       rows.push_back({Value::text(guess.name), Value::text(guess.value)});
     return text_table({"option", "value"}, std::move(rows));
   }
-  if (item.name == "generate_series") {
-    ExpressionList arguments;
-    for (const ast::FunctionArgument& argument : item.arguments)
-      arguments.push_back(bind(*argument.value, scope));
-    const std::string& name = item.alias.name.text.empty() ? item.name : item.alias.name.text;
-    OperatorPtr plan = single_row();
-    attach_subqueries(plan, scope);
-    insert_operator(plan, make_series(std::move(arguments),
-                                      item.alias.columns.empty() ? name : item.alias.columns[0].text));
-    const Column column = plan->as<Series>().column;
-    return name_relation(std::move(plan), {{name, column}}, name, item.alias);
+  std::vector<const ast::Expression*> operands;
+  for (const ast::FunctionArgument& argument : item.arguments) operands.push_back(argument.value.get());
+  const std::string& name = item.alias.name.text.empty() ? item.name : item.alias.name.text;
+  if (std::optional<RowSource> source =
+          bind_row_source(item.name, std::move(operands),
+                          item.alias.columns.empty() ? name : item.alias.columns[0].text, scope)) {
+    BoundQuery rows{single_row(), {{name, source->value}}};
+    attach_subqueries(rows.plan, scope);
+    insert_operator(rows.plan, std::move(source->series));
+    std::vector<NamedColumn> columns = materialize(rows);
+    return name_relation(std::move(rows.plan), std::move(columns), name, item.alias);
   }
   if (item.name != "tenon_functions" || !item.arguments.empty()) {
-    if (item.name == "unnest") refuse("unnest()", item.offset, "There are no arrays. Use VALUES.");
+    refuse_if_missing(item.name, item.offset);
     throw Error(sqlstate::undefined_function, fmt::format("table function {} does not exist", item.name))
-        .with_hint(item.name == "range" ? "Use generate_series, which includes its stop."
-                                        : did_you_mean(item.name, known));
+        .with_hint(did_you_mean(item.name, known));
   }
   for (const FunctionDescription& function : describe_functions()) {
     rows.push_back({Value::text(function.section), Value::text(function.names),

@@ -44,6 +44,12 @@ bool QueryParser::special_arguments(ast::Expression& call) {
     call.text = "strpos";
     call.operands.push_back(expression());
     call.operands.push_back(std::move(sought));
+  } else if (call.text == "make_interval") {
+    interval_arguments(call);
+  } else if (call.text == "if") {
+    call.kind = Kind::searched_case;
+    add_operands(call);
+    if (call.operands.size() != 3) fail("IF takes a condition and two values.");
   } else if (call.text == "row") {
     call.kind = Kind::row;
     add_operands(call);
@@ -98,6 +104,26 @@ void QueryParser::overlay_arguments(ast::Expression& call) {
   expect("from");
   call.operands.push_back(expression());
   if (accept("for")) call.operands.push_back(expression());
+}
+
+void QueryParser::interval_arguments(ast::Expression& call) {
+  constexpr std::string_view parts[] = {"years", "months", "weeks", "days", "hours", "mins", "secs"};
+  call.operands.resize(std::size(parts));
+  for (size_t next = 0; !at(")"); ++next) {
+    if (next > 0) expect(",");
+    const bool is_named = at_label() && at_any({"=>", ":="}, 1);
+    if (is_named) next = static_cast<size_t>(std::ranges::find(parts, peek().text) - parts);
+    if (next >= std::size(parts) || call.operands[next])
+      fail("The parts are years, months, weeks, days, hours, mins and secs, each at most once.");
+    if (is_named) {
+      take();
+      take();
+    }
+    call.operands[next] = expression();
+  }
+  for (ast::ExpressionPtr& part : call.operands) {
+    if (!part) part = make_node(Kind::number, call.offset, "0");
+  }
 }
 
 void QueryParser::plain_arguments(ast::Expression& call) {

@@ -83,6 +83,7 @@ ast::TableReferencePtr QueryParser::table_primary(size_t& tables) {
   table->offset = offset();
   if (at("(") && !at_query(1)) {
     take();
+    if (at_any({")"}, 2) || at_query(1)) refuse_any({"describe", "summarize", "show"}, "a subquery with");
     table = joins_onto(table_primary(tables), tables);
     if (table->kind != ast::TableKind::join) fail_expecting("JOIN");
     expect(")");
@@ -106,7 +107,9 @@ ast::TableReferencePtr QueryParser::table_primary(size_t& tables) {
   }
   refuse_any({"with ordinality", "pivot (", "unpivot ("});
   table->alias = table_alias();
-  refuse_any({"tablesample", "using sample", "pivot (", "unpivot ("});
+  refuse_any({"tablesample", "using sample"}, {},
+             "Use WHERE random() < 0.01, or ORDER BY random() with LIMIT.");
+  refuse_any({"pivot (", "unpivot ("});
   return table;
 }
 

@@ -190,7 +190,13 @@ class Lexer {
     add_operator();
   }
 
-  void add_operator() { add(TokenKind::operator_symbol, written() == "!=" ? "<>" : written()); }
+  void add_operator() {
+    constexpr std::pair<std::string_view, std::string_view> synonyms[] = {
+        {"!=", "<>"}, {"==", "="}, {"**", "^"}, {"//", "/"}};
+    std::string_view symbol = written();
+    for (const auto& [other, usual] : synonyms) symbol = symbol == other ? usual : symbol;
+    add(TokenKind::operator_symbol, symbol);
+  }
 
   // Appends the text between the quote at the current place and its partner.
   void read_quoted(std::string& text, Backslashes backslashes, const char* what) {

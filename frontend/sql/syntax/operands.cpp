@@ -30,6 +30,7 @@ ast::ExpressionPtr QueryParser::operand() {
   if (at("(")) return parenthesized();
   if (peek().reservation == Reservation::full) return keyword_operand();
   if (at("[")) refuse("a list value");
+  if (at("{")) refuse("a struct value");
   if (!at_label()) fail_expecting("an expression");
 
   if (at("exists (")) {
@@ -72,7 +73,10 @@ ast::ExpressionPtr QueryParser::keyword_operand() {
   if (at("case")) return case_expression();
   if (at("cast")) return call();
   if (at_any({"current_timestamp", "localtime", "localtimestamp"}) && at("(", 1)) {
-    refuse("a precision for " + to_upper_ascii(peek().text));
+    ast::ExpressionPtr rounded =
+        make_node(Kind::call, start, "round_seconds", make_node(Kind::call, start, take().text));
+    rounded->operands.push_back(parenthesized());
+    return rounded;
   }
   if (at_any({"current_date", "current_timestamp", "localtime", "localtimestamp"})) {
     return make_node(Kind::call, start, take().text);

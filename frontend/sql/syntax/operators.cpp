@@ -175,6 +175,7 @@ ast::ExpressionPtr QueryParser::in_test(ast::ExpressionPtr value) {
     test->query = parenthesized_query();
     return test;
   }
+  if (at("[")) refuse("IN with a list value", "Put the items in parentheses.");
   expect("(");
   add_operands(*test);
   expect(")");

@@ -182,10 +182,11 @@ void QueryParser::select_list(ast::Select& select) {
     select.distinct = true;
   } else {
     accept("all");
-    if (at("from")) return;
+    if (at_any({"from", ")"})) return;
   }
   if (at("top") && at(TokenKind::number, 1)) refuse("SELECT TOP", "Put LIMIT at the end of the query.");
   do {
+    if (at("from") && !select.items.empty()) fail("Remove the comma before FROM.");
     select.items.push_back(select_item());
     check_limit(select.items.size(), limits::select_items, "a select list", "columns");
   } while (accept(","));

@@ -94,6 +94,7 @@ class QueryParser : public TokenCursor {
   void substring_arguments(ast::Expression& call);
   void trim_arguments(ast::Expression& call);
   void overlay_arguments(ast::Expression& call);
+  void interval_arguments(ast::Expression& call);
   void plain_arguments(ast::Expression& call);
   void call_clauses(ast::Expression& call);
   ast::WindowSpecification window_specification();

@@ -1,8 +1,8 @@
-// to_char and its inverses, with PostgreSQL's templates.
+// to_char of times and its inverses, with PostgreSQL's templates.
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cmath>
+#include <cstdlib>
 
 #include "runtime/functions/definition.h"
 #include "runtime/types/calendar.h"
@@ -23,23 +23,26 @@ using enum TypeId;
 struct Token {
   Text field;  // In upper case; empty for plain text.
   Text written;
-  bool padded = true;  // False after FM.
+  bool padded = true;  // False after FM or TM.
 };
 
 std::vector<Token> tokenize(Text pattern) {
   // A longer name stands before those that it starts with.
-  static constexpr Text fields[] = {
-      "HH24", "HH12", "HH",  "MI",    "SSSS", "SS", "MS",  "US", "AM",  "PM", "YYYY", "YYY", "YY", "Y",
-      "IYYY", "IW",   "ID",  "MONTH", "MON",  "MM", "DAY", "DY", "DDD", "DD", "D",    "WW",  "W",  "Q",
-      "CC",   "J",    "TZH", "TZM",   "TZ",   "OF", "RM",  "BC", "AD",  "FF", "FX",   "TM",  "I"};
+  static constexpr Text fields[] = {"HH24", "HH12", "HH",   "MI",   "SSSSS", "SSSS", "SS",    "MS",  "US",
+                                    "AM",   "PM",   "A.M.", "P.M.", "Y,YYY", "YYYY", "YYY",   "YY",  "Y",
+                                    "IYYY", "IYY",  "IY",   "IW",   "IDDD",  "ID",   "MONTH", "MON", "MM",
+                                    "DAY",  "DY",   "DDD",  "DD",   "D",     "WW",   "W",     "Q",   "CC",
+                                    "J",    "TZH",  "TZM",  "TZ",   "OF",    "RM",   "BC",    "AD",  "B.C.",
+                                    "A.D.", "FF1",  "FF2",  "FF3",  "FF4",   "FF5",  "FF6",   "FX",  "I"};
   std::vector<Token> tokens;
   for (TextReader reader(pattern); !reader.at_end();) {
     if (reader.take('"')) {
-      tokens.push_back({{}, reader.take_while([](char c) { return c != '"'; })});
+      const Text plain = reader.take_while([](char c) { return c != '"'; });
+      if (!plain.empty()) tokens.push_back({{}, plain});
       reader.take('"');
       continue;
     }
-    const bool padded = !reader.take_ignoring_case("FM");
+    const bool padded = !reader.take_ignoring_case("FM") && !reader.take_ignoring_case("TM");
     const auto field = std::ranges::find_if(
         fields, [&](Text name) { return equal_ignoring_case(reader.rest().substr(0, name.size()), name); });
     if (field == std::end(fields)) {
@@ -74,7 +77,7 @@ std::optional<Number> numeric_field(Text field, int64_t local) {
   const CivilDate civil = civil_from_days(day);
   const int64_t year = civil.year > 0 ? civil.year : 1 - civil.year;
   if (field == "YYYY") return Number{year, 4};
-  if (field[0] == 'Y')
+  if (field == "YYY" || field == "YY" || field == "Y")
     return Number{static_cast<int64_t>(year % powers_of_ten[field.size()]),
                   static_cast<unsigned>(field.size())};
   if (field == "MM") return Number{civil.month, 2};
@@ -83,9 +86,13 @@ std::optional<Number> numeric_field(Text field, int64_t local) {
   if (field[0] == 'H') return Number{(clock / microseconds_per_hour + 11) % 12 + 1, 2};
   if (field == "MI") return Number{clock / microseconds_per_minute % 60, 2};
   if (field == "SS") return Number{clock / microseconds_per_second % 60, 2};
-  if (field == "SSSS") return Number{clock / microseconds_per_second, 1};
+  if (field.starts_with("SSSS")) return Number{clock / microseconds_per_second, 1};
   if (field == "MS") return Number{clock / 1000 % 1000, 3};
   if (field == "US") return Number{clock % microseconds_per_second, 6};
+  if (field.starts_with("FF")) {
+    const auto digits = static_cast<unsigned>(field[2] - '0');
+    return Number{clock % microseconds_per_second / static_cast<int64_t>(powers_of_ten[6 - digits]), digits};
+  }
   if (field == "IYYY") return Number{iso_week(day).year, 4};
   if (field == "IW") return Number{iso_week(day).week, 2};
   if (field == "ID") return Number{day_of_week(day - 1) + 1, 1};
@@ -104,7 +111,18 @@ Text ordinal_suffix(int64_t number) {
   return number % 10 == 1 ? "st" : number % 10 == 2 ? "nd" : "rd";
 }
 
-std::string format_time(int64_t local, Text pattern, Text zone_name) {
+struct ZoneInForce {
+  std::string name;
+  int32_t offset = 0;
+};
+
+std::string format_offset(Text field, int32_t offset) {
+  const std::string hours = fmt::format("{}{:02}", offset < 0 ? '-' : '+', std::abs(offset) / 3600);
+  const std::string minutes = fmt::format("{:02}", std::abs(offset) / 60 % 60);
+  return field == "TZM" ? minutes : field == "TZH" || offset % 3600 == 0 ? hours : hours + ":" + minutes;
+}
+
+std::string format_time(int64_t local, Text pattern, const ZoneInForce& zone) {
   std::string result;
   int64_t last_number = 0;
   for (const Token& token : tokenize(pattern)) {
@@ -113,7 +131,7 @@ std::string format_time(int64_t local, Text pattern, Text zone_name) {
       result += token.written;
     } else if (const std::optional<Number> number = numeric_field(field, local)) {
       append_integer(result, last_number = number->value,
-                     token.padded || field == "MS" || field == "US" ? number->width : 0);
+                     token.padded || field == "MS" || field == "US" || field[0] == 'F' ? number->width : 0);
     } else if (field.starts_with("MON") || field == "DAY" || field == "DY") {
       const int32_t day = date_of(local);
       const Text name =
@@ -123,8 +141,12 @@ std::string format_time(int64_t local, Text pattern, Text zone_name) {
       if (!is_short && token.padded) result.append(9 - name.size(), ' ');
     } else if (field == "AM" || field == "PM") {
       result += in_case_of(token, time_of(local) < 12 * microseconds_per_hour ? "AM" : "PM");
+    } else if (field == "A.M." || field == "P.M.") {
+      result += in_case_of(token, time_of(local) < 12 * microseconds_per_hour ? "A.M." : "P.M.");
+    } else if (field == "OF" || field == "TZH" || field == "TZM") {
+      result += format_offset(field, zone.offset);
     } else if (field == "TH" || field == "TZ") {
-      result += in_case_of(token, field == "TH" ? ordinal_suffix(last_number) : zone_name);
+      result += in_case_of(token, field == "TH" ? ordinal_suffix(last_number) : Text(zone.name));
     } else {
       refuse_template(token.written);
     }
@@ -132,19 +154,63 @@ std::string format_time(int64_t local, Text pattern, Text zone_name) {
   return result;
 }
 
-int64_t parse_time(Text input, Text pattern) {
+// Each part keeps its own sign, and the hours may exceed a day.
+std::string format_interval(Interval span, Text pattern) {
+  const int64_t hours = span.microseconds / microseconds_per_hour;
+  const std::pair<Text, Number> parts[] = {
+      {"YYYY", {span.months / 12, 4}},
+      {"MM", {span.months % 12, 2}},
+      {"DD", {span.days, span.days < 0 ? 1U : 2U}},
+      {"HH24", {hours, 2}},
+      {"HH12", {hours % 12 == 0 ? 12 : hours % 12, 2}},
+      {"MI", {span.microseconds / microseconds_per_minute % 60, 2}},
+      {"SS", {span.microseconds / microseconds_per_second % 60, 2}},
+      {"SSSS", {span.microseconds / microseconds_per_second, 1}},
+      {"MS", {span.microseconds / 1000 % 1000, span.microseconds / 1000 % 1000 < 0 ? 2U : 3U}},
+      {"US", {span.microseconds % 1'000'000, span.microseconds % 1'000'000 < 0 ? 5U : 6U}}};
+  std::string result;
+  for (const Token& token : tokenize(pattern)) {
+    const Text field = token.field == "HH" ? "HH12" : token.field;
+    const auto* part = std::ranges::find(parts, field, &std::pair<Text, Number>::first);
+    if (field.empty()) {
+      result += token.written;
+    } else if (field == "AM" || field == "PM") {
+      result += in_case_of(token, hours % 24 < 12 ? "AM" : "PM");
+    } else if (part != std::end(parts)) {
+      const auto [value, width] = part->second;
+      const bool padded = token.padded || field == "MS" || field == "US";
+      result += fmt::format("{}{:0{}}", value < 0 ? "-" : "", std::abs(value), padded ? width : 1);
+    } else {
+      refuse_template(token.written);
+    }
+  }
+  return result;
+}
+
+// to_timestamp lets either the text or the template end early. strptime does not.
+enum class Fit : uint8_t { loose, exact };
+
+int64_t parse_time(Text input, Text pattern, Fit fit = Fit::loose) {
   const auto invalid = [&](SqlState state) {
     return Error(state, fmt::format("\"{}\" does not fit the template \"{}\"", input, pattern));
   };
-  int64_t year = 1, month = 1, day = 1, hour = 0, minute = 0, second = 0, fraction = 0;
+  int64_t year = fit == Fit::exact ? 1900 : 0, month = 1, day = 1, hour = 0, minute = 0, second = 0,
+          fraction = 0;
+  int64_t day_in_year = 0;
   std::optional<bool> afternoon;
   TextReader reader(input);
   const std::vector<Token> tokens = tokenize(pattern);
-  for (size_t i = 0; i < tokens.size() && !reader.at_end(); ++i) {
+  for (size_t i = 0; i < tokens.size() && (fit == Fit::exact || !reader.at_end()); ++i) {
     const Text field = tokens[i].field;
+    if (field.empty() && fit == Fit::exact) {
+      reader.skip_spaces();
+      if (!reader.take_ignoring_case(TextReader::trim(tokens[i].written)))
+        throw invalid(sqlstate::invalid_datetime_format);
+      continue;
+    }
     if (field.empty() || field == "TH") {
-      const bool is_separator =
-          !TextReader::is_letter(tokens[i].written.empty() ? 'a' : tokens[i].written[0]);
+      const bool is_separator = !TextReader::is_letter(tokens[i].written[0]);
+      if (is_separator && tokens[i].written != " ") reader.skip_spaces();
       if (!is_separator || !(TextReader::is_letter(reader.peek()) || TextReader::is_digit(reader.peek())))
         reader.take_bytes(tokens[i].written.size());
       continue;
@@ -167,94 +233,43 @@ int64_t parse_time(Text input, Text pattern) {
       int64_t* target = field == "YYYY" || field == "YY" ? &year
                         : field == "MM"                  ? &month
                         : field == "DD"                  ? &day
+                        : field == "DDD"                 ? &day_in_year
                         : field[0] == 'H'                ? &hour
                         : field == "MI"                  ? &minute
                         : field == "SS"                  ? &second
                                                          : nullptr;
       if (target == nullptr) refuse_template(tokens[i].written);
       const bool has_neighbor = i + 1 < tokens.size() && !tokens[i + 1].field.empty();
-      const std::optional<int64_t> number = reader.take_number(!has_neighbor ? 6 : field == "YYYY" ? 4 : 2);
+      const std::optional<int64_t> number = reader.take_number(
+          !has_neighbor ? 6 : std::clamp<size_t>(field[0] == 'H' ? 2 : field.size(), 2, 4));
       if (!number) throw invalid(sqlstate::invalid_datetime_format);
       *target = *number + (field != "YY" || *number >= 100 ? 0 : *number < 70 ? 2000 : 1900);
       if (field[0] == 'H' && field != "HH24" && !afternoon) afternoon = false;
     }
   }
-  if (month < 1 || month > 12 || day < 1 || day > days_in_month(year, static_cast<int32_t>(month)) ||
-      hour > (afternoon ? 12 : 23) || minute > 59 || second > 59) {
+  if (fit == Fit::exact && !TextReader::trim(reader.rest()).empty())
+    throw invalid(sqlstate::invalid_datetime_format);
+  if (day_in_year > (is_leap_year(year) ? 366 : 365) || month < 1 || month > 12 || day < 1 ||
+      day > days_in_month(year, static_cast<int32_t>(month)) || hour > (afternoon ? 12 : 23) || minute > 59 ||
+      second > 59) {
     throw invalid(sqlstate::datetime_overflow);
   }
   if (afternoon) hour = hour % 12 + (*afternoon ? 12 : 0);
   const int64_t days =
-      days_from_civil({static_cast<int32_t>(year), static_cast<int32_t>(month), static_cast<int32_t>(day)});
+      day_in_year > 0 ? days_from_civil({static_cast<int32_t>(year), 1, static_cast<int32_t>(day_in_year)})
+                      : days_from_civil({static_cast<int32_t>(year), static_cast<int32_t>(month),
+                                         static_cast<int32_t>(day)});
   return checked_timestamp(Int128{days} * microseconds_per_day +
                            ((hour * 60 + minute) * 60 + second) * microseconds_per_second + fraction);
-}
-
-// A template of 9, 0, a point and commas, perhaps after FM. `digits_for` writes the number with some
-// decimals.
-std::string format_number(Text pattern, const std::function<std::string(unsigned)>& digits_for) {
-  TextReader reader(pattern);
-  const bool padded = !reader.take_ignoring_case("FM");
-  const Text whole_slots =
-      reader.take_while([](char c) { return c == '9' || c == '0' || c == ',' || c == 'G'; });
-  const bool has_point = reader.take('.') || reader.take('D');
-  const Text fraction_slots = reader.take_while([](char c) { return c == '9' || c == '0'; });
-  if (reader.rest().find_first_not_of("% ") != Text::npos || fraction_slots.size() > 30)
-    refuse_template(pattern);
-
-  std::string whole = digits_for(static_cast<unsigned>(fraction_slots.size()));
-  const bool negative = whole[0] == '-' && whole.find_first_not_of("-0.") != std::string::npos;
-  std::erase(whole, '-');
-  std::string fraction = fraction_slots.empty() ? "" : whole.substr(whole.find('.') + 1);
-  whole = whole.substr(0, whole.find('.'));
-  if (whole == "0" && has_point) whole.clear();
-  const auto is_digit_slot = [](char c) { return c == '9' || c == '0'; };
-  if (std::cmp_greater(whole.size(), std::ranges::count_if(whole_slots, is_digit_slot))) {
-    whole.assign(whole_slots.size(), '#');
-    fraction.assign(fraction.size(), '#');
-  }
-  std::string result;
-  for (size_t slot = whole_slots.size(); slot-- > 0 && (!whole.empty() || whole_slots.find('0') <= slot);) {
-    const bool takes_digit = is_digit_slot(whole_slots[slot]);
-    result.insert(0, 1, !takes_digit ? ',' : whole.empty() ? '0' : whole.back());
-    if (takes_digit && !whole.empty()) whole.pop_back();
-  }
-  while (!padded && fraction.ends_with('0') && fraction_slots.find('0', fraction.size() - 1) == Text::npos)
-    fraction.pop_back();
-  if (!padded && result.empty() && fraction.empty()) result = "0";
-  if (negative) result.insert(0, "-");
-  if (padded) result.insert(0, whole_slots.size() + 1 - result.size(), ' ');
-  return result.append(has_point ? "." : "").append(fraction).append(reader.rest());
-}
-
-std::shared_ptr<ScalarFunction> make_numeric_format(const CallSite& site) {
-  return make_function(text, [type = site.types[0]](const Cell* a, Arena& arena) {
-    return result_cell(format_number(a[1].string().view(),
-                                     [&](unsigned decimals) {
-                                       const std::optional<Int128> rounded =
-                                           shift_digits(a[0].integer(type.physical()),
-                                                        static_cast<int>(decimals) - type.scale);
-                                       if (!rounded) throw_out_of_range(type);
-                                       std::string digits;
-                                       append_numeric(digits, *rounded, decimals);
-                                       return digits;
-                                     }),
-                       arena);
-  });
-}
-
-std::string format_double(double value, Text pattern) {
-  if (!std::isfinite(value))
-    throw Error(sqlstate::numeric_out_of_range, "to_char cannot format NaN or infinity");
-  return format_number(pattern, [&](unsigned decimals) { return fmt::format("{:.{}f}", value, decimals); });
 }
 
 // The template for a format of C's strftime.
 std::string template_of(Text format) {
   static constexpr std::pair<char, Text> codes[] = {
-      {'Y', "YYYY"}, {'y', "YY"},    {'m', "MM"},  {'d', "DD"}, {'H', "HH24"}, {'I', "HH12"},
-      {'M', "MI"},   {'S', "SS"},    {'f', "US"},  {'p', "AM"}, {'b', "Mon"},  {'B', "FMMonth"},
-      {'a', "Dy"},   {'A', "FMDay"}, {'j', "DDD"}, {'V', "IW"}, {'%', "%"}};
+      {'Y', "YYYY"}, {'y', "YY"},      {'m', "MM"}, {'d', "DD"},         {'H', "HH24"},
+      {'I', "HH12"}, {'M', "MI"},      {'S', "SS"}, {'f', "US"},         {'p', "AM"},
+      {'b', "Mon"},  {'B', "FMMonth"}, {'a', "Dy"}, {'A', "FMDay"},      {'j', "DDD"},
+      {'V', "IW"},   {'%', "%"},       {'u', "ID"}, {'F', "YYYY-MM-DD"}, {'T', "HH24:MI:SS"}};
   std::string result;
   for (size_t i = 0; i < format.size(); ++i) {
     if (format[i] == '"') refuse_template(format);
@@ -263,33 +278,53 @@ std::string template_of(Text format) {
           TextReader::is_letter(format[i]) ? fmt::format("\"{}\"", format[i]) : std::string(1, format[i]);
       continue;
     }
+    if (format.substr(i).starts_with("%-")) {
+      result += "FM";
+      ++i;
+    }
     const auto code =
         std::ranges::find(codes, ++i < format.size() ? format[i] : '\0', &std::pair<char, Text>::first);
     if (code == std::end(codes)) refuse_template(format.substr(i - 1, 2));
-    result += code->second;
+    result.append(code->second).append("\"\"");  // The quotes keep DD and Dy from reading as DDD.
   }
   return result;
 }
 
+int64_t parse_by_format(Text input, Text format) {
+  return parse_time(input, template_of(format), Fit::exact);
+}
+
+std::shared_ptr<ScalarFunction> make_parsing_attempt(const CallSite& /*site*/) {
+  auto function = make_function(timestamp, [](const Cell* a, Arena&) {
+    try {
+      return Cell::of(parse_by_format(a[0].string().view(), a[1].string().view()));
+    } catch (const Error& error) {
+      if (!error.state().code.starts_with("22")) throw;
+      return Cell{};
+    }
+  });
+  function->may_return_null = true;
+  return function;
+}
+
 }  // namespace
 
-void add_formatting_functions(FunctionList& list) {
+void add_time_formatting(FunctionList& list) {
   list.section = "Formatting";
   list.add(
       "to_char",
       "A time in a template of YYYY, YY, IYYY, Q, MM, Mon, Month, WW, IW, W, DDD, DD, D, ID, Dy, Day, HH24, "
-      "HH12, AM, MI, SS, MS, US, TZ, TH and FM.",
+      "HH12, AM, MI, SS, MS, US, FF1 to FF6, TZ, TZH, TZM, OF, TH and FM.",
       {overload(
-           {timestamp, text}, text, +[](int64_t t, Text pattern) { return format_time(t, pattern, ""); }),
+           {timestamp, text}, text, +[](int64_t t, Text pattern) { return format_time(t, pattern, {}); }),
        overload(
            {timestamptz, text}, text,
            +[](const TimeZone& zone, int64_t t, Text pattern) {
-             return format_time(zone.to_local(t), pattern, zone.abbreviation_at(t));
+             return format_time(zone.to_local(t), pattern, {zone.abbreviation_at(t), zone.offset_at(t)});
            }),
-       overload({time, text}, text, +[](int64_t t, Text pattern) { return format_time(t, pattern, ""); })});
-  list.add("to_char", "A number in a template of 9, 0, a point, commas and FM.",
-           {{{numeric, text}, text, make_numeric_format},
-            overload({double_precision, text}, text, format_double)});
+       overload(
+           {time, text}, text, +[](int64_t t, Text pattern) { return format_interval({t, 0, 0}, pattern); }),
+       overload({interval, text}, text, format_interval)});
   list.add(
       "to_date", "Reads a date by a template.",
       {overload({text, text}, date, +[](Text s, Text pattern) { return date_of(parse_time(s, pattern)); })});
@@ -298,14 +333,20 @@ void add_formatting_functions(FunctionList& list) {
                {text, text}, timestamptz, +[](const TimeZone& zone, Text s, Text pattern) {
                  return zone.to_instant(parse_time(s, pattern));
                })});
-  list.add("strftime", "A time in a format of %Y %y %m %d %H %I %M %S %f %p %b %B %a %A %j %V.",
-           {overload(
-               {timestamp, text}, text,
-               +[](int64_t t, Text format) { return format_time(t, template_of(format), ""); })});
   list.add(
-      "strptime", "Reads a timestamp by such a format.",
+      "strftime",
+      "A time in a format of %Y %y %m %d %H %I %M %S %f %p %b %B %a %A %j %V %u %F %T. %-d is not padded.",
       {overload(
-          {text, text}, timestamp, +[](Text s, Text format) { return parse_time(s, template_of(format)); })});
+           {timestamp, text}, text,
+           +[](int64_t t, Text format) { return format_time(t, template_of(format), {}); }),
+       overload(
+           {timestamptz, text}, text, +[](const TimeZone& zone, int64_t t, Text format) {
+             return format_time(zone.to_local(t), template_of(format), {});
+           })});
+  list.add("strptime", "Reads a timestamp by such a format.",
+           {overload({text, text}, timestamp, parse_by_format)});
+  list.add("try_strptime", "The same, or NULL if the text does not fit.",
+           {{{text, text}, timestamp, make_parsing_attempt}});
 }
 
 }  // namespace tenon::engine
