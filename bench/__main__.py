@@ -4,10 +4,10 @@ import argparse
 import os
 import sys
 
-from bench import arrow, files, joins, papers
+from bench import arrow, files, joins, papers, small
 from bench.tpch import suite as tpch
 
-SUITES = {"tpch": tpch, "joins": joins, "papers": papers, "files": files, "arrow": arrow}
+SUITES = {"tpch": tpch, "joins": joins, "papers": papers, "files": files, "arrow": arrow, "small": small}
 
 
 def main() -> None:

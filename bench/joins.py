@@ -7,6 +7,7 @@ from pathlib import Path
 from bench.engines import DuckDB, Run, Tenon
 from bench.progressive import judge_estimates, time_early_results
 from bench.report import bar_chart, fastest, ms, print_table, progress, require_same
+from bench.scaling import time_growth, time_threads
 from bench.workloads import PAPER_QUERY, load_all, workloads, write_files
 from tools.session import quote
 
@@ -28,12 +29,12 @@ RANGES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    names = [*workloads(1, 1), "early", "estimates", "ranges", "operators", "spill"]
+    names = [*workloads(1, 1), "early", "estimates", "ranges", "operators", "threads", "spill", "growth"]
     parser.add_argument("--rows", type=int, default=2**24, help="of the smaller input; the larger has 4 times as many")
     parser.add_argument("--workloads", nargs="+", default=names, choices=names)
     parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS, choices=[*ALGORITHMS, "d_mpsm"])
     parser.add_argument("--trials", type=int, default=200, help="for the workload estimates")
-    parser.add_argument("--memory-limit", default="128MB", help="for the workload spill")
+    parser.add_argument("--memory-limit", default="128MB", help="for the workloads spill and growth")
 
 
 def time_workload(name: str, arguments: argparse.Namespace) -> tuple[dict[str, Run], list[object]]:
@@ -177,3 +178,7 @@ def main(arguments: argparse.Namespace) -> None:
         time_queries(f"Joins on inequalities of {small:,} x {4 * small:,} rows", tables, RANGES, arguments)
     if "spill" in arguments.workloads:
         time_beyond_memory(arguments)
+    if "threads" in arguments.workloads:
+        time_threads({name: sql.format(last=4 * arguments.rows - 3) for name, sql in BEYOND_MEMORY.items()}, arguments)
+    if "growth" in arguments.workloads:
+        time_growth(arguments)

@@ -9,7 +9,18 @@ from typing import Any
 
 from bench.engines import DuckDB, Tenon
 from bench.report import bar_chart, chart, fastest, print_table, progress, require_same
-from bench.workloads import DOMAIN, PAPER_QUERY, key_of, load_all, skewed, table, uniform, workloads, write_files
+from bench.workloads import (
+    DOMAIN,
+    PAPER_QUERY,
+    THREE_WAY,
+    key_of,
+    load_all,
+    skewed,
+    table,
+    uniform,
+    workloads,
+    write_files,
+)
 from tools.session import quote
 
 Settings = Mapping[str, object]
@@ -24,7 +35,6 @@ KINDS = {
     "private anti": "SELECT count(*), max(p) FROM r ANTI JOIN s USING (k)",
     "public anti": "SELECT count(*), max(p) FROM s ANTI JOIN r USING (k)",
 }
-THREE_WAY = "SELECT count(*), max(r.p + s.p + t.p) FROM r, s, t WHERE r.k = s.k AND s.k = t.k"
 MPSM = {"join_algorithm": "p_mpsm"}
 
 

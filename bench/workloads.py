@@ -9,6 +9,7 @@ from tools.session import quote
 
 # The query of the MPSM paper (Albutiu, Kemper and Neumann, 2012).
 PAPER_QUERY = "SELECT max(r.p + s.p) FROM r, s WHERE r.k = s.k"
+THREE_WAY = "SELECT count(*), max(r.p + s.p + t.p) FROM r, s, t WHERE r.k = s.k AND s.k = t.k"
 DOMAIN = 2**32
 
 

@@ -2,6 +2,7 @@
 #include <benchmark/benchmark.h>
 
 #include <algorithm>
+#include <cstring>
 #include <random>
 
 #include "runtime/join/merge_kernel.h"
@@ -19,6 +20,17 @@ std::vector<uint64_t> random_words(size_t count) {
   std::ranges::generate(words, std::mt19937_64(1));
   return words;
 }
+
+// The limit for all the others: each thread copies far more than the caches hold, past them.
+void copy_memory(benchmark::State& state) {
+  constexpr size_t words = size_t{32} << 20;
+  MemoryBudget budget;
+  const Block from(budget, words * sizeof(uint64_t)), to(budget, from.size());
+  for (const Block* block : {&from, &to}) std::memset(block->data(), 1, block->size());
+  for ([[maybe_unused]] const auto round : state) stream_words(to.as<uint64_t>(), from.as<uint64_t>(), words);
+  state.SetBytesProcessed(state.iterations() * static_cast<int64_t>(2 * from.size()));
+}
+BENCHMARK(copy_memory)->ThreadRange(1, 2)->UseRealTime();
 
 void scatter(benchmark::State& state) {
   const std::vector<uint64_t> records = random_words(cluster_records * 128);

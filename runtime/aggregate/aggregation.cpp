@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
 
 #include "runtime/stream/transform.h"
 #include "runtime/stream/vectors.h"
@@ -115,6 +116,9 @@ class AggregationStream final : public Stream {
         };
       };
       if (groups.empty()) return groups;
+      assert(std::ranges::is_sorted(groups, [&key = aggregation.layout.keys[0]](std::byte* a, std::byte* b) {
+        return compare(key.field.type.physical(), key.get(a), key.get(b)) < 0;
+      }));
       const auto first = std::ranges::find_if(groups, differs_from(groups.front()));
       const auto end =
           std::find_if(groups.rbegin(), std::reverse_iterator(first), differs_from(groups.back())).base();

@@ -4,6 +4,7 @@
 
 #include "runtime/sort/row_order.h"
 #include "runtime/spill/spill_buffer.h"
+#include "runtime/storage/scan_kernels.h"
 #include "runtime/types/value.h"
 
 namespace tenon::engine {
@@ -52,16 +53,21 @@ void assign_parts(const Schema& schema, const Batch& batch, std::span<const Sort
       bounds.push_back(static_cast<int64_t>(splitter[first.column].cell().integer(type.physical())) ^
                        (first.order.descending ? -1 : 0));
   }
+  const size_t bound_count = bounds.size();
+  // The padding lets the search go without a branch.
+  if (bound_count > 0) bounds.resize(std::bit_ceil(bound_count + 1), INT64_MAX);
   for (size_t row = 0; row < batch.size; ++row) {
     const BatchRow cells{schema, batch, row};
     if (!bounds.empty()) {
-      const int64_t key = static_cast<int64_t>(cells(first.column).integer(type.physical())) ^
-                          (first.order.descending ? -1 : 0);
+      const int64_t key =
+          scan_kernels::visit_width(
+              type.width(), [&]<class T>(T) -> int64_t { return batch.columns[first.column].as<T>()[row]; }) ^
+          (first.order.descending ? -1 : 0);
       size_t below = 0;
-      for (size_t step = std::bit_floor(bounds.size()); step > 0; step /= 2)
-        below += below + step <= bounds.size() && bounds[below + step - 1] < key ? step : 0;
+      for (size_t step = bounds.size() / 2; step > 0; step /= 2)
+        below += step * static_cast<size_t>(bounds[below + step - 1] < key);
       parts[row] = static_cast<uint32_t>(2 * below);
-      if (below == bounds.size() || bounds[below] != key) continue;
+      if (bounds[below] != key || below == bound_count) continue;
     }
     const auto order = [&](const Splitter& splitter) {
       return compare_rows(schema, keys, cells_of(splitter), cells);

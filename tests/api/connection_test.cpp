@@ -2,6 +2,8 @@
 
 #include <atomic>
 #include <chrono>
+#include <fstream>
+#include <iostream>
 #include <random>
 #include <thread>
 
@@ -118,7 +120,8 @@ TEST(Database, AFailureInAnyPhaseChangesNothingAndFreesAll) {
   }
 }
 
-// Transfers keep the total, so every reader must see the same one. TENON_SOAK_SECONDS makes the test longer.
+// Transfers keep the total, so every reader must see the same one. TENON_SOAK_SECONDS makes the test longer,
+// and has it report its memory.
 TEST(Database, ReadersSeeWholeWritesAmidCancels) {
   const char* wanted = std::getenv("TENON_SOAK_SECONDS");
   const auto end =
@@ -149,6 +152,12 @@ TEST(Database, ReadersSeeWholeWritesAmidCancels) {
   {
     std::vector<std::jthread> threads;
     for (unsigned i = 0; i < connections.size(); ++i) threads.emplace_back(work, std::ref(connections[i]), i);
+    for (int tenth = 1; wanted != nullptr && tenth <= 10; ++tenth) {
+      std::this_thread::sleep_until(end - std::chrono::milliseconds(100 * std::atoi(wanted) * (10 - tenth)));
+      size_t total = 0, resident = 0;
+      std::ifstream("/proc/self/statm") >> total >> resident;
+      std::cout << reads << " reads, " << resident / 256 << " MiB resident" << std::endl;
+    }
   }
   EXPECT_GT(reads, 0);
   connections.clear();

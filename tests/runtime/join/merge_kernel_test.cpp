@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <random>
 
-#include "runtime/simd.h"
+#include "tests/runtime/instruction_sets.h"
 
 namespace tenon::engine {
 namespace {
@@ -37,13 +37,7 @@ Matches merged(Keys keys, Keys probes, unsigned loose_bits, size_t step) {
   return matches;
 }
 
-class MergeKernel : public testing::TestWithParam<SimdLevel> {
-  void SetUp() override {
-    if (GetParam() > best_simd_level()) GTEST_SKIP() << "this processor lacks the instructions";
-    simd_level() = GetParam();
-  }
-  void TearDown() override { simd_level() = best_simd_level(); }
-};
+using MergeKernel = test::WithInstructionSet;
 
 TEST_P(MergeKernel, FindsWhatBinarySearchFinds) {
   std::mt19937 random(1);
@@ -70,8 +64,7 @@ TEST_P(MergeKernel, FindsWhatBinarySearchFinds) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(EachInstructionSet, MergeKernel,
-                         testing::Values(SimdLevel::portable, SimdLevel::avx2, SimdLevel::avx512));
+INSTANTIATE_TEST_SUITE_P(EachInstructionSet, MergeKernel, test::each_instruction_set());
 
 }  // namespace
 }  // namespace tenon::engine
