@@ -10,6 +10,17 @@
 #include "runtime/stream/vectors.h"
 
 namespace tenon::engine {
+namespace {
+
+bool has_nulls(const ArrowArray& array) {
+  const auto* bits = array.null_count == 0 ? nullptr : static_cast<const uint8_t*>(array.buffers[0]);
+  for (int64_t row = array.offset; bits != nullptr && row < array.offset + array.length; ++row) {
+    if ((bits[row / 8] >> row % 8 & 1) == 0) return true;
+  }
+  return false;
+}
+
+}  // namespace
 
 ArrowBatches::ArrowBatches(ArrowArrayStream& stream) {
   const auto check = [&](int status) {
@@ -35,6 +46,9 @@ ArrowBatches::ArrowBatches(ArrowArrayStream& stream) {
   for (size_t rows = 0;; ends_.push_back(rows += static_cast<size_t>(batches_.back().length))) {
     check(stream.get_next(&stream, &batches_.emplace_back()));
     if (batches_.back().release == nullptr) break;
+    // The columns hold anything under a row that is NULL as a whole.
+    if (has_nulls(batches_.back()))
+      throw Error(sqlstate::invalid_parameter_value, "the Arrow stream has rows that are NULL as a whole");
   }
 }
 

@@ -178,14 +178,25 @@ void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t f
   const Vector index_column{indexes.data(), out.nulls};
   import_column(plain, array, first, count, index_column);
   const size_t width = import_type(schema)->width();
+  // A small dictionary is converted once, and of a large one only what is used.
+  const auto entries = static_cast<size_t>(array.dictionary->length);
+  const bool is_small = entries > 0 && entries <= count && array.dictionary->null_count == 0;
+  std::vector<Int128> converted(is_small ? entries : 0);
+  std::vector<uint8_t> converted_nulls(converted.size());
+  const Vector dictionary{converted.data(), converted_nulls.data()};
+  if (is_small) import_column(*schema.dictionary, *array.dictionary, 0, entries, dictionary);
   for (size_t i = 0; i < count; ++i) {
     const Cell index = index_column.get(i, index_type.width());
     if (index.is_null) continue;
     const Int128 position = index.integer(index_type.physical());
     if (position < 0 || position >= array.dictionary->length)
       throw Error(sqlstate::data_corrupted, "an index lies outside its dictionary");
-    import_column(*schema.dictionary, *array.dictionary, static_cast<size_t>(position), 1,
-                  skip_rows(out, width, i));
+    if (is_small) {
+      out.set(i, width, dictionary.get(static_cast<size_t>(position), width));
+    } else {
+      import_column(*schema.dictionary, *array.dictionary, static_cast<size_t>(position), 1,
+                    skip_rows(out, width, i));
+    }
   }
 }
 
