@@ -40,15 +40,21 @@ class FileUnion final : public DataSource {
   FileUnion(std::string name, std::vector<std::shared_ptr<const DataSource>> files, bool adds_filename)
       : name_(std::move(name)), files_(std::move(files)), adds_filename_(adds_filename) {
     for (const auto& file : files_) {
-      for (const ColumnDefinition& column : file->columns()) {
+      for (size_t i = 0; i < file->columns().size(); ++i) {
+        const ColumnDefinition& column = file->columns()[i];
+        // A column without values is text only for want of evidence.
+        const Type type =
+            column.type.id == TypeId::text && file->statistics(i).null_fraction == 1 ? Type() : column.type;
         const auto known = std::ranges::find(columns_, column.name, &ColumnDefinition::name);
         if (known == columns_.end()) {
-          columns_.push_back({column.name, column.type});
+          columns_.push_back({column.name, type});
         } else {
-          known->type = common_type(known->type, column.type).value_or(TypeId::text);
+          known->type = common_type(known->type, type).value_or(TypeId::text);
         }
       }
     }
+    for (ColumnDefinition& column : columns_)
+      column.type = column.type.id == TypeId::unknown ? TypeId::text : column.type;
     if (adds_filename && std::ranges::count(columns_, "filename", &ColumnDefinition::name) > 0)
       throw Error(sqlstate::duplicate_column, "the files already have a column \"filename\"");
     if (adds_filename) columns_.push_back({"filename", TypeId::text});

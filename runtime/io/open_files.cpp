@@ -2,6 +2,8 @@
 #include <glob.h>
 #include <unistd.h>
 
+#include <algorithm>
+
 #include "runtime/io/arrow/parquet.h"
 #include "runtime/io/csv/csv.h"
 #include "runtime/io/file_access.h"
@@ -27,47 +29,80 @@ std::vector<std::string> matching_paths(const Settings& settings, const std::str
   return paths;
 }
 
-std::shared_ptr<const DataSource> open_one(QueryContext& query, const FileRequest& request,
-                                           FileOptions& options,
-                                           const std::vector<ColumnDefinition>& declared) {
-  const FileFormat format = format_of(request, options);
-  const std::optional<CsvOptions> csv =
-      format == FileFormat::csv ? std::optional(CsvOptions(options, declared)) : std::nullopt;
-  options.require_all_known();
-  if (format == FileFormat::parquet) return open_parquet(request.path);
-  TextFile file(query, request.path);
-  if (format == FileFormat::json_lines) return open_json_lines(query, file, declared);
-  if (request.options.empty() && file.start(5).starts_with("PAR1\x15") && !file.identity().empty())
-    return open_parquet(request.path);
+std::string cache_key_of(const std::vector<FileOption>& options) {
   std::string key;
-  for (const FileOption& option : request.options)
+  for (const FileOption& option : options)
     key += fmt::format("{}={}:{}", option.name, option.value.size(), option.value);
-  return open_csv(query, std::move(file), *csv, key);
+  return key;
 }
+
+// Opens one file after another. The types of CSV files wait for the evidence of all.
+class Opener {
+ public:
+  Opener(QueryContext& query, const FileRequest& request, const std::vector<ColumnDefinition>& declared)
+      : query_(query),
+        request_(request),
+        options_(request.options),
+        declared_(declared),
+        is_copy_(!declared.empty() && std::ranges::count(request.options, "columns", &FileOption::name) == 0),
+        adds_filename_(!is_copy_ && options_.flag("filename").value_or(false)) {}
+
+  void add(const std::string& path) {
+    const FileFormat format = format_of({path, request_.format}, options_);
+    const bool has_columns = format != FileFormat::parquet && !is_copy_ && options_.text({"columns"});
+    if (format == FileFormat::csv) csv_options_.emplace(options_, declared_).defers_survey = has_columns;
+    options_.require_all_known();
+    if (format == FileFormat::parquet) return sources_.push_back(open_parquet(path));
+    TextFile file(query_, path);
+    if (format == FileFormat::json_lines) return sources_.push_back(open_json_lines(query_, file, declared_));
+    if (request_.options.empty() && file.start(5).starts_with("PAR1\x15") && !file.identity().empty())
+      return sources_.push_back(open_parquet(path));
+    csv_files_.push_back(examine_csv(query_, std::move(file), *csv_options_, cache_key_of(request_.options)));
+    sources_.emplace_back();
+  }
+
+  std::shared_ptr<const DataSource> finish() && {
+    if (csv_options_) choose_types(query_, request_.path, *csv_options_, csv_files_);
+    auto csv_file = csv_files_.begin();
+    for (auto& source : sources_) {
+      if (source == nullptr) source = make_csv_source(std::move(*csv_file++));
+    }
+    return sources_.size() == 1 && !adds_filename_
+               ? sources_[0]
+               : unite_files(request_.path, std::move(sources_), adds_filename_);
+  }
+
+ private:
+  QueryContext& query_;
+  const FileRequest& request_;
+  FileOptions options_;
+  const std::vector<ColumnDefinition>& declared_;
+  bool is_copy_, adds_filename_;
+  std::optional<CsvOptions> csv_options_;
+  std::vector<CsvFile> csv_files_;
+  std::vector<std::shared_ptr<const DataSource>> sources_;  // Null for each of `csv_files_`.
+};
 
 }  // namespace
 
 std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequest& request,
                                              const std::vector<ColumnDefinition>& declared) {
-  FileOptions options(request.options);
-  const bool adds_filename = declared.empty() && options.flag("filename").value_or(false);
-  std::vector<std::shared_ptr<const DataSource>> files;
+  Opener opener(query, request, declared);
   for (const std::string& path : matching_paths(query.settings(), request.path)) {
     query.check_canceled();
-    files.push_back(open_one(query, {path, request.format, request.options}, options, declared));
+    opener.add(path);
   }
-  return files.size() == 1 && !adds_filename ? files[0]
-                                             : unite_files(request.path, std::move(files), adds_filename);
+  return std::move(opener).finish();
 }
 
 std::vector<FileOption> sniff_csv(QueryContext& query, const FileRequest& request) {
   FileOptions options(request.options);
   const CsvOptions given(options, {});
   options.require_all_known();
-  TextFile file(query, matching_paths(query.settings(), request.path)[0]);
-  CsvLayout layout = detect_layout(file, given);
-  survey(query, file, given, layout);
-  return describe_layout(layout);
+  const std::string path = matching_paths(query.settings(), request.path)[0];
+  CsvFile file = examine_csv(query, TextFile(query, path), given, cache_key_of(request.options));
+  choose_types(query, path, given, {&file, 1});
+  return describe_layout(file.layout);
 }
 
 }  // namespace tenon::engine

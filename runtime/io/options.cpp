@@ -26,7 +26,8 @@ std::string bare_name(std::string_view path) {
 }  // namespace
 
 std::optional<std::string> FileOptions::text(std::initializer_list<std::string_view> names) {
-  known_.insert(known_.end(), names.begin(), names.end());
+  if (std::ranges::count(known_, *names.begin()) == 0)
+    known_.insert(known_.end(), names.begin(), names.end());
   std::optional<std::string> value;
   for (const FileOption& option : options_) {
     if (std::ranges::count(names, option.name) == 0) continue;

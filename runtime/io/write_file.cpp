@@ -120,6 +120,15 @@ TextFormat json_format(const std::vector<std::string>& names, const Schema& sche
           }};
 }
 
+// Readers find the columns of these formats by name, and would lose one of the two.
+void require_distinct(const std::vector<std::string>& names) {
+  for (const std::string& name : names) {
+    if (std::ranges::count(names, name) == 1) continue;
+    throw Error(sqlstate::duplicate_column, fmt::format("column \"{}\" specified more than once", name))
+        .with_hint("Give one of them another name, with AS.");
+  }
+}
+
 // Both formats allow whole streams to follow one another.
 std::string compressed_for(const std::string& lower_path, std::string text) {
   std::string packed;
@@ -181,6 +190,7 @@ uint64_t write_file(OperatorContext& context, const FileRequest& request,
   FileOptions options(request.options);
   const FileFormat format = format_of(request, options);
   const TimeZone zone = TimeZone::named(context.settings().time_zone);
+  if (format != FileFormat::csv) require_distinct(column_names);
   TextFormat text;
   std::string compression;
   if (format == FileFormat::parquet) {

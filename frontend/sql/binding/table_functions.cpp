@@ -5,6 +5,8 @@
 #include "algebra/plan/predicate.h"
 #include "frontend/sql/binding/missing_functions.h"
 #include "frontend/sql/binding/statement_binder.h"
+#include "frontend/sql/parser.h"
+#include "frontend/sql/statement.h"
 #include "runtime/io/files.h"
 #include "runtime/types/spelling.h"
 #include "runtime/types/text_form.h"
@@ -17,6 +19,26 @@ constexpr std::pair<std::string_view, FileFormat> readers[] = {{"read_csv", File
                                                                {"read_parquet", FileFormat::parquet},
                                                                {"read_json", FileFormat::json_lines},
                                                                {"read_json_auto", FileFormat::json_lines}};
+
+// The option `columns` lists them as CREATE TABLE does.
+std::vector<ColumnDefinition> declared_columns(const FileRequest& request) {
+  const auto option = std::ranges::find(request.options, "columns", &FileOption::name);
+  if (option == request.options.end()) return {};
+  std::vector<ColumnDefinition> columns;
+  std::string cause = "it takes names and types";
+  try {
+    const auto statement = parse_statement("CREATE TABLE t (" + option->value + ")");
+    if (const auto* create = std::get_if<ast::CreateTable>(&statement->content)) {
+      for (const ast::ColumnDeclaration& column : create->columns)
+        columns.push_back({column.name.text, resolve_type(column.type)});
+    }
+    if (!columns.empty()) return columns;
+  } catch (const Error& error) {
+    cause = error.message();
+  }
+  throw Error(sqlstate::invalid_parameter_value, "option \"columns\": " + cause)
+      .with_hint("For example: columns => 'id bigint, name text'.");
+}
 
 }  // namespace
 
@@ -92,7 +114,8 @@ FileRequest StatementBinder::bind_file_request(const ast::TableReference& item, 
 BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, Scope& scope) {
   const auto read = [&](FileFormat format) {
     const FileRequest request = bind_file_request(item, format);
-    return scan(open_files(context_.query, request), table_name_for(request.path), item.alias);
+    return scan(open_files(context_.query, request, declared_columns(request)), table_name_for(request.path),
+                item.alias);
   };
   const auto text_table = [&](std::initializer_list<const char*> names,
                               std::vector<std::vector<Value>> rows) {

@@ -145,7 +145,8 @@ class ParquetSource final : public DataSource {
     const Type type = columns_[column].type;
     std::vector<IntegerRange>& ranges = ranges_.emplace_back(file_->group_count(), all_integers);
     ColumnStatistics& all = statistics_.emplace_back();
-    if (!import_type(*schema_.children[column]) || schema_.children[column]->format[0] == 'n') return;
+    all.null_fraction = schema_.children[column]->format[0] == 'n' ? 1 : 0;
+    if (!import_type(*schema_.children[column]) || all.null_fraction == 1) return;
     all.may_be_null = false;
     IntegerRange whole = no_integers;
     for (size_t group = 0; group < ranges.size(); ++group) {

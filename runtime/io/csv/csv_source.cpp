@@ -40,22 +40,15 @@ bool read_plain_number(const CsvField& field, unsigned scale, char point, int64_
 
 class CsvSource final : public DataSource {
  public:
-  CsvSource(TextFile text, std::shared_ptr<const CsvLayout> found)
-      : file(std::move(text)), layout(std::move(found)) {
-    for (const CsvLayout::Piece& piece : layout->pieces) rows_ += piece.rows;
-  }
+  explicit CsvSource(CsvFile examined) : file(std::move(examined)) {}
 
-  std::string name() const override { return file.path(); }
-  const std::vector<ColumnDefinition>& columns() const override { return layout->definitions; }
-  double estimated_rows() const override { return static_cast<double>(rows_); }
-  ColumnStatistics statistics(size_t column) const override { return layout->columns[column].statistics; }
+  std::string name() const override { return file.text.path(); }
+  const std::vector<ColumnDefinition>& columns() const override { return file.layout.definitions; }
+  double estimated_rows() const override { return file.layout.rows; }
+  ColumnStatistics statistics(size_t column) const override { return file.layout.columns[column].statistics; }
   StreamPtr scan(OperatorContext& context, ScanRequest request) const override;
 
-  const TextFile file;
-  const std::shared_ptr<const CsvLayout> layout;
-
- private:
-  uint64_t rows_ = 0;
+  const CsvFile file;
 };
 
 class PieceReader {
@@ -63,8 +56,8 @@ class PieceReader {
   PieceReader(OperatorContext& context, const CsvSource& source, const Schema& schema,
               const std::vector<size_t>& columns)
       : budget_(context.memory()),
-        file_(source.file),
-        layout_(*source.layout),
+        file_(source.file.text),
+        layout_(source.file.layout),
         schema_(schema),
         columns_(columns),
         zone_(TimeZone::named(context.settings().time_zone)),
@@ -160,7 +153,7 @@ class PieceReader {
       return {};
     if (field.data == nullptr) return {};
     std::string value = unescape(field, layout_.dialect);
-    if (layout_.is_windows_1252) value = from_windows_1252(value);
+    if (layout_.is_windows_1252 && (is_text || !is_valid_utf8(value))) value = from_windows_1252(value);
     if (!is_text && !layout_.is_strict) {
       value = std::string(TextReader::trim(value));
       if (value.empty() || is_null_marker(value) || value == layout_.null_text) return {};
@@ -193,38 +186,49 @@ class PieceReader {
 
 class CsvMorsels final : public MorselReader {
  public:
-  CsvMorsels(OperatorContext& context, const CsvSource& source, Schema schema, std::vector<size_t> columns)
+  CsvMorsels(OperatorContext& context, const CsvSource& source, CsvPieces pieces, Schema schema,
+             std::vector<size_t> columns)
       : context_(context),
         source_(source),
+        pieces_(std::move(pieces)),
         schema_(std::move(schema)),
         columns_(std::move(columns)),
         readers_(context) {}
 
-  size_t morsel_count() const override { return source_.layout->pieces.size(); }
+  size_t morsel_count() const override { return pieces_.count; }
 
   void read(Worker& worker, size_t morsel, Sink& sink) override {
-    const CsvLayout::Piece& piece = source_.layout->pieces[morsel];
+    const CsvLayout::Piece piece = pieces_.find(worker, morsel);
     readers_.of(worker, context_, source_, schema_, columns_).read(worker, piece, sink);
-    context_.query().count_input(piece.rows);
     worker.counters->tuples += piece.rows;
   }
 
  private:
   OperatorContext& context_;
   const CsvSource& source_;
+  CsvPieces pieces_;
   Schema schema_;
   std::vector<size_t> columns_;
   PerWorker<PieceReader> readers_;
 };
 
+CsvPieces surveyed_pieces(QueryContext& query, const std::vector<CsvLayout::Piece>& pieces) {
+  for (const CsvLayout::Piece& piece : pieces) query.expect_input(piece.rows);
+  return {pieces.size(), [&](const Worker&, size_t piece) {
+            query.count_input(pieces[piece].rows);
+            return pieces[piece];
+          }};
+}
+
 StreamPtr CsvSource::scan(OperatorContext& context, ScanRequest request) const {
-  context.query().expect_input(rows_);
+  const CsvPieces pieces = file.layout.pieces ? surveyed_pieces(context.query(), *file.layout.pieces)
+                                              : survey_on_demand(context, file);
   return filtered_scan(context, std::move(request), [&](const std::vector<size_t>& wanted) {
     Schema schema;
     for (const size_t column : wanted)
       schema.push_back({columns()[column].type, statistics(column).may_be_null, statistics(column).range});
-    return make_morsel_stream(context, "read_csv", schema, [&context, this, schema, wanted] {
-      return std::make_unique<CsvMorsels>(context, *this, schema, wanted);
+    return make_morsel_stream(context, "read_csv", schema, [&context, this, pieces, schema, wanted] {
+      return std::make_unique<CsvMorsels>(context, *this, pieces, schema, wanted);
     });
   });
 }
@@ -254,8 +258,8 @@ class LayoutCache {
 
 }  // namespace
 
-std::shared_ptr<const DataSource> open_csv(QueryContext& query, TextFile file, const CsvOptions& options,
-                                           const std::string& cache_key) {
+CsvFile examine_csv(QueryContext& query, TextFile file, const CsvOptions& options,
+                    const std::string& cache_key) {
   // A file this small costs nothing to survey, and may be rewritten within one tick of its clock.
   constexpr uint64_t least_cached_bytes = uint64_t{1} << 20;
   static LayoutCache cache;
@@ -271,7 +275,11 @@ std::shared_ptr<const DataSource> open_csv(QueryContext& query, TextFile file, c
     if (is_cached) cache.add(key, layout);
   }
   for (const std::string& notice : layout->notices) query.add_notice(notice);
-  return std::make_shared<CsvSource>(std::move(file), std::move(layout));
+  return {std::move(file), *layout};
+}
+
+std::shared_ptr<const DataSource> make_csv_source(CsvFile file) {
+  return std::make_shared<CsvSource>(std::move(file));
 }
 
 std::vector<FileOption> describe_layout(const CsvLayout& layout) {

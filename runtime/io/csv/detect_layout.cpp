@@ -13,6 +13,7 @@ namespace {
 
 constexpr size_t sample_bytes = size_t{1} << 20;
 constexpr size_t sample_rows = 200;
+constexpr size_t rows_tried_for_types = 10;
 constexpr size_t most_title_lines = 30;
 constexpr std::string_view delimiters = ",;\t|";
 
@@ -68,12 +69,16 @@ size_t count_title_rows(const Sample& rows) {
   std::erase(filled, 0);
   std::ranges::sort(filled);
   const size_t usual = filled.empty() ? 0 : filled[filled.size() / 2];
+  const auto is_comment = [](const SampleRow& row) { return row.cells[0].starts_with("# "); };
   const auto is_title = [&](const SampleRow& row) {
-    return row.filled == 0 ||
+    return row.filled == 0 || (is_comment(row) && row.cells.size() != width) ||
            (row.cells.size() < width ? 2 * row.filled <= usual
                                      : row.filled == 1 && usual >= 3 && !row.cells[0].empty());
   };
-  const auto count = static_cast<size_t>(std::ranges::find_if_not(rows, is_title) - rows.begin());
+  // A comment as wide as the table may be its header, unless it stands above a title.
+  size_t count = 0;
+  for (size_t i = 0; i < rows.size() && (is_title(rows[i]) || is_comment(rows[i])); ++i)
+    count = is_title(rows[i]) ? i + 1 : count;
   return count <= most_title_lines && count < rows.size() ? count : 0;
 }
 
@@ -82,6 +87,79 @@ bool fits_a_type(const SpellingEvidence& evidence) {
     if (evidence.fits(static_cast<Spelling>(spelling))) return true;
   }
   return false;
+}
+
+bool is_typed(const std::string& cell) {
+  SpellingEvidence evidence;
+  if (!cell.empty()) evidence.add(cell);
+  return fits_a_type(evidence);
+}
+
+// How well a delimiter explains the sample. Where two give equally regular rows, as in 1,5;2,5, the right one
+// cuts no value in two.
+std::tuple<bool, double, double, size_t> score_of(const Sample& rows) {
+  const Shape shape = shape_of(rows);
+  if (shape.width == 1) return {!rows.empty() && rows[0].cells.size() > 1, 0, 0, 1};
+  double typed = 0, all = 0;
+  for (const SampleRow& row : std::span(rows).last(std::min(rows.size(), rows_tried_for_types))) {
+    typed += static_cast<double>(std::ranges::count_if(row.cells, is_typed));
+    all += static_cast<double>(row.cells.size());
+  }
+  return {true, shape.share, typed / all, shape.width};
+}
+
+// Whether commas seem to part the fields of what is one column of numbers, under its name.
+bool is_column_of_decimal_commas(const Sample& rows, std::string_view text) {
+  if (rows.size() < 2 || rows[0].cells.size() > 1) return false;
+  SpellingEvidence evidence;
+  for (const SampleRow& row : std::span(rows).subspan(1)) {
+    if (row.filled > 0) evidence.add(TextReader::trim(text.substr(row.start, row.end - row.start)));
+  }
+  return evidence.fits(Spelling::decimal_comma) && evidence.numbers(Spelling::decimal_comma).scale > 0;
+}
+
+// Whether every field that opens with a quote also ends with one.
+bool pairs_quotes(const CsvDialect& dialect, std::string_view text, CsvTokenizer::Ending ending,
+                  size_t width) {
+  CsvTokenizer tokenizer(dialect, text, ending);
+  std::vector<CsvField> fields(width);
+  const auto is_broken = [&](const CsvField& field) {
+    return !field.is_quoted && field.text().starts_with(dialect.quote);
+  };
+  for (;;) {
+    const CsvTokenizer::Outcome outcome = tokenizer.next(fields);
+    if (outcome != CsvTokenizer::Outcome::row) return outcome != CsvTokenizer::Outcome::unclosed_quote;
+    if (std::ranges::any_of(fields, is_broken)) return false;
+  }
+}
+
+// Sets the delimiter and the escape of `dialect`, and gives the sample as it reads it.
+Sample choose_dialect(CsvDialect& dialect, std::string_view candidates, bool may_escape_by_backslash,
+                      std::string_view text, CsvTokenizer::Ending ending, size_t offset) {
+  Sample rows;
+  std::optional<decltype(score_of(rows))> best;
+  for (CsvDialect tried = dialect; const char delimiter : candidates) {
+    tried.delimiter = delimiter;
+    Sample sample = read_sample(tried, text, ending, offset);
+    const auto score = score_of(sample);
+    // In a tie the comma loses, since values hold one more often than any other delimiter.
+    if (best && (score < best || (score == best && (dialect.delimiter != ',' || !std::get<bool>(score)))))
+      continue;
+    best = score;
+    rows = std::move(sample);
+    dialect = tried;
+  }
+  if (candidates.size() > 1 && dialect.delimiter == ',' && is_column_of_decimal_commas(rows, text))
+    dialect.delimiter = ';';
+  if (may_escape_by_backslash && text.find(std::string{'\\', dialect.quote}) != std::string_view::npos) {
+    CsvDialect escaping = dialect;
+    escaping.escape = '\\';
+    const size_t width = shape_of(rows).width;
+    if (!pairs_quotes(dialect, text.substr(offset), ending, width) &&
+        pairs_quotes(escaping, text.substr(offset), ending, width))
+      dialect = escaping;
+  }
+  return read_sample(dialect, text, ending, offset);
 }
 
 // The first row is a header unless it has values like those below it. Years in order are names too.
@@ -143,8 +221,8 @@ CsvLayout detect_layout(const TextFile& file, const CsvOptions& options) {
   bytes.append(CsvTokenizer::padding, '\0');
   const std::string_view text(bytes.data(), bytes.size() - CsvTokenizer::padding);
   if (text.starts_with("PK\x03\x04") || text.starts_with("\xD0\xCF\x11\xE0") ||
-      text.substr(0, 1024).find('\0') != std::string_view::npos) {
-    throw Error(sqlstate::bad_file_format, fmt::format("\"{}\" is not a text file", file.path()))
+      (options.declared.empty() && text.substr(0, 1024).find('\0') != std::string_view::npos)) {
+    throw Error(sqlstate::bad_file_format, fmt::format("\"{}\" holds binary data, not text", file.path()))
         .with_hint("Save a spreadsheet as CSV. Read Parquet with read_parquet().");
   }
 
@@ -164,20 +242,8 @@ CsvLayout detect_layout(const TextFile& file, const CsvOptions& options) {
   if (options.delimiter) candidates = *options.delimiter;
   for (size_t line = 0; line < options.skip.value_or(0) && offset < text.size(); ++line) skip_line();
 
-  Sample rows;
-  std::tuple<bool, double, size_t> best;
-  for (CsvDialect dialect = layout.dialect; const char delimiter : candidates) {
-    dialect.delimiter = delimiter;
-    Sample tried = read_sample(dialect, text, ending, offset);
-    const Shape shape = shape_of(tried);
-    const std::tuple score(shape.width > 1 || (!tried.empty() && tried[0].cells.size() > 1),
-                           shape.width > 1 ? shape.share : 0, shape.width);
-    if (delimiter != candidates[0] && score <= best) continue;
-    best = score;
-    rows = std::move(tried);
-    layout.dialect = dialect;
-  }
-
+  const Sample rows =
+      choose_dialect(layout.dialect, candidates, !options.escape && !layout.is_strict, text, ending, offset);
   const size_t titles = options.skip || layout.is_strict ? 0 : count_title_rows(rows);
   layout.data_start = titles < rows.size() ? rows[titles].start : offset;
   layout.skipped_lines = options.skip.value_or(titles);
@@ -197,6 +263,7 @@ CsvLayout detect_layout(const TextFile& file, const CsvOptions& options) {
     throw Error(sqlstate::bad_file_format, fmt::format("\"{}\" is empty", file.path()));
   if (rows.empty()) return layout;
 
+  layout.rows = static_cast<double>(file.size() * rows.size()) / static_cast<double>(rows.back().end);
   const SampleRow& first = rows[titles];
   layout.has_header =
       options.header.value_or(layout.is_strict ? names_declared_columns(first, options.declared)

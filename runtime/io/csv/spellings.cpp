@@ -4,9 +4,11 @@
 
 #include <algorithm>
 
+#include "runtime/io/csv/tokenizer.h"
 #include "runtime/types/calendar.h"
 #include "runtime/types/text_form.h"
 #include "runtime/types/text_reader.h"
+#include "runtime/types/utf8.h"
 
 namespace tenon::engine {
 namespace {
@@ -18,6 +20,10 @@ constexpr unsigned most_exact_decimals = 4;
 constexpr unsigned float_digits = 17;
 constexpr size_t longest_typed_value = 80;
 constexpr uint64_t least_values_beside_a_stray = 3;
+constexpr unsigned least_phone_digits = 8;
+constexpr std::string_view currency_signs[] = {"$", "€", "£", "¥", "₹"};
+// No-break, narrow and thin spaces, and the Swiss apostrophes.
+constexpr std::string_view group_marks[] = {"\u00A0", "\u202F", "\u2009", "'", "’"};
 
 constexpr unsigned bit(Spelling spelling) {
   return 1U << static_cast<unsigned>(spelling);
@@ -27,7 +33,20 @@ bool is_any_of(std::string_view text, std::initializer_list<std::string_view> wo
   return std::ranges::any_of(words, [&](std::string_view word) { return equal_ignoring_case(text, word); });
 }
 
-// A number with leading zeros is an identifier, and no number.
+// What stands before the decimals, and between groups of digits.
+std::pair<char, char> marks_of(Spelling spelling) {
+  return spelling == Spelling::decimal_comma ? std::pair(',', '.') : std::pair('.', ',');
+}
+
+// In PostgreSQL's form.
+std::string without_groups(std::string_view number, char point) {
+  std::string result(number);
+  std::erase_if(result, [&](char c) { return c == ' ' || c == (point == '.' ? ',' : '.'); });
+  std::ranges::replace(result, point, '.');
+  return result;
+}
+
+// Digits after leading zeros are an identifier, and many after a plus a telephone number.
 std::optional<Numbers> read_number(std::string_view text, char point, char group) {
   Numbers number;
   TextReader reader(text);
@@ -42,6 +61,7 @@ std::optional<Numbers> read_number(std::string_view text, char point, char group
   const bool starts_with_zero = reader.peek() == '0';
   number.whole_digits = take_digits();
   if (number.whole_digits > 1 && starts_with_zero) return {};
+  if (number.whole_digits >= least_phone_digits && text[0] == '+' && reader.at_end()) return {};
   for (const bool may_group = number.whole_digits >= 1 && number.whole_digits <= 3 && !starts_with_zero;
        may_group && reader.take(group); number.whole_digits += 3) {
     if (take_digits() != 3) return {};
@@ -72,11 +92,88 @@ std::optional<Numbers> read_number(std::string_view text, char point, char group
   number.is_float = true;
   double value = 0;
   const bool is_in_range =
-      exponent < 200 ||
-      (exponent < 1000 &&
-       try_parse_double(respell(text, point == '.' ? Spelling::decimal_point : Spelling::decimal_comma),
-                        value));
+      exponent < 200 || (exponent < 1000 && try_parse_double(without_groups(text, point), value));
   return is_marked && is_in_range && reader.at_end() ? std::optional(number) : std::nullopt;
+}
+
+// A number as a spreadsheet formats it or a bookkeeper writes it, such as ($1,234.50) or 1 234,50 €.
+class Amount {
+ public:
+  explicit Amount(std::string_view text) {
+    const std::string utf8 = is_valid_utf8(text) ? std::string(text) : from_windows_1252(text);
+    std::string_view rest = utf8;
+    while (strip_currency(rest) || strip_sign(rest)) continue;
+    has_plain_space_ = rest.find(' ') != std::string_view::npos;
+    digits_ = rest;
+    for (const std::string_view mark : group_marks) {
+      for (size_t at = 0; (at = digits_.find(mark)) != std::string::npos;)
+        digits_.replace(at, mark.size(), " ");
+    }
+  }
+
+  // With any groups parted as they were, or by spaces.
+  std::string plain() const { return (is_negative_ ? "-" : "") + digits_; }
+
+  std::optional<Numbers> read(char point, char group) const {
+    if (digits_.empty() || !TextReader::is_digit(digits_[0])) return {};
+    const bool has_spaces = digits_.find(' ') != std::string::npos;
+    std::optional<Numbers> number = read_number(plain(), point, has_spaces ? ' ' : group);
+    // Without a currency or cents, (1) is a footnote, 12- a range, and 123 456 789 an identifier.
+    const bool needs_proof = has_brackets_ || has_trailing_minus_ || has_plain_space_;
+    if (!number || (needs_proof && currency_ == 0 && number->scale != 2)) return {};
+    number->has_groups &= !has_spaces;
+    number->has_brackets = has_brackets_;
+    number->currencies = currency_;
+    return number;
+  }
+
+ private:
+  static bool strip_start(std::string_view& text, std::string_view start) {
+    return text.starts_with(start) && (text.remove_prefix(start.size()), true);
+  }
+  static bool strip_end(std::string_view& text, std::string_view end) {
+    return text.ends_with(end) && (text.remove_suffix(end.size()), true);
+  }
+
+  bool strip_currency(std::string_view& text) {
+    for (size_t i = 0; currency_ == 0 && i < std::size(currency_signs); ++i) {
+      if (!strip_start(text, currency_signs[i]) && !strip_end(text, currency_signs[i])) continue;
+      for (const std::string_view space : {" ", "\u00A0", "\u202F"}) {
+        while (strip_start(text, space) || strip_end(text, space)) continue;
+      }
+      currency_ = 1U << i;
+      return true;
+    }
+    return false;
+  }
+
+  bool strip_sign(std::string_view& text) {
+    if (is_negative_) return false;
+    has_brackets_ = text.ends_with(')') && strip_start(text, "(") && strip_end(text, ")");
+    has_trailing_minus_ = !has_brackets_ && strip_end(text, "-");
+    return is_negative_ =
+               has_brackets_ || has_trailing_minus_ || strip_start(text, "-") || strip_start(text, "−");
+  }
+
+  std::string digits_;
+  unsigned currency_ = 0;
+  bool is_negative_ = false, has_brackets_ = false, has_trailing_minus_ = false, has_plain_space_ = false;
+};
+
+std::optional<Numbers> read_amount(std::string_view text, Spelling spelling) {
+  const auto [point, group] = marks_of(spelling);
+  const std::optional<Numbers> number = read_number(text, point, group);
+  return number ? number : Amount(text).read(point, group);
+}
+
+std::string respell_number(std::string_view text, Spelling spelling) {
+  const auto [point, group] = marks_of(spelling);
+  if (read_number(text, point, group)) return without_groups(text, point);
+  if (const Amount amount(text); amount.read(point, group)) return without_groups(amount.plain(), point);
+  // A declared column can hold anything, and there a mark that parts no groups of three must stay.
+  std::string result(text);
+  std::ranges::replace(result, point, '.');
+  return result;
 }
 
 void widen(Numbers& all, const Numbers& more) {
@@ -85,11 +182,18 @@ void widen(Numbers& all, const Numbers& more) {
          std::max(all.significant_digits, more.significant_digits),
          all.is_float || more.is_float,
          all.has_groups || more.has_groups,
-         hull(all.range, more.range)};
+         hull(all.range, more.range),
+         all.has_brackets || more.has_brackets,
+         all.currencies | more.currencies};
 }
 
+struct IsoDate {
+  std::string text;
+  bool had_short_year;
+};
+
 // A date whose year comes last, or is followed by slashes, in ISO form. Any time of day follows unchanged.
-std::optional<std::string> reorder_date(std::string_view text, Spelling spelling) {
+std::optional<IsoDate> reorder_date(std::string_view text, Spelling spelling) {
   TextReader reader(text);
   const bool is_year_first = spelling == Spelling::year_first;
   const auto take_part = [&](bool is_year) -> int64_t {
@@ -109,14 +213,22 @@ std::optional<std::string> reorder_date(std::string_view text, Spelling spelling
   parts[1] = take_part(false);
   if (separator == ' ') reader.take(',');
   if (!reader.take(separator) || (separator == ' ' && parts[0] >= 0 && parts[1] >= 0)) return {};
-  parts[2] = take_part(!is_year_first);
+  // With other separators, or as 1.2.10, three short numbers are more likely a code or a version.
+  const bool is_plainly_a_date =
+      separator == '/' || (separator == '-' && parts[1] < 0) ||
+      (separator == '.' && text.size() - reader.rest().size() == std::size("dd.mm"));
+  const bool has_short_year =
+      !is_year_first && is_plainly_a_date && TextReader(reader).take_digits().size() == 2;
+  parts[2] = take_part(!is_year_first && !has_short_year);
+  if (has_short_year) parts[2] = first_short_year + (parts[2] + 100 - first_short_year % 100) % 100;
   // Dots mean that the day comes first, and a month's name says where the month is.
   if (spelling == Spelling::month_first && separator == '.') return {};
   if (!is_year_first)
     parts = spelling == Spelling::day_first ? std::array{parts[2], parts[1], parts[0]}
                                             : std::array{parts[2], parts[0], parts[1]};
   if (parts[0] <= 0 || parts[2] <= 0 || (!reader.at_end() && reader.peek() != ' ')) return {};
-  return fmt::format("{:04}-{:02}-{:02}{}", parts[0], std::abs(parts[1]), parts[2], reader.rest());
+  return IsoDate{fmt::format("{:04}-{:02}-{:02}{}", parts[0], std::abs(parts[1]), parts[2], reader.rest()),
+                 has_short_year};
 }
 
 }  // namespace
@@ -126,16 +238,13 @@ bool is_null_marker(std::string_view text) {
 }
 
 std::string respell(std::string_view text, Spelling spelling) {
-  std::string result(text);
-  if (spelling == Spelling::decimal_point || spelling == Spelling::decimal_comma) {
-    std::erase(result, spelling == Spelling::decimal_point ? ',' : '.');
-    std::ranges::replace(result, ',', '.');
-  }
+  if (spelling == Spelling::decimal_point || spelling == Spelling::decimal_comma)
+    return respell_number(text, spelling);
   if (spelling == Spelling::boolean && is_any_of(text, {"wahr", "falsch"}))
     return text.size() == 4 ? "true" : "false";
-  return spelling >= Spelling::year_first && spelling <= Spelling::month_first
-             ? reorder_date(text, spelling).value_or(result)
-             : result;
+  const bool is_date = spelling >= Spelling::year_first && spelling <= Spelling::month_first;
+  const std::optional<IsoDate> date = is_date ? reorder_date(text, spelling) : std::nullopt;
+  return date ? date->text : std::string(text);
 }
 
 unsigned SpellingEvidence::match(std::string_view text) {
@@ -146,9 +255,7 @@ unsigned SpellingEvidence::match(std::string_view text) {
   for (const Spelling spelling : {Spelling::decimal_point, Spelling::decimal_comma}) {
     const bool is_comma = spelling == Spelling::decimal_comma;
     const bool reads_alike = number && number->scale == 0 && !number->has_groups;
-    if (!reads_alike)
-      number =
-          is_open(spelling) ? read_number(text, is_comma ? ',' : '.', is_comma ? '.' : ',') : std::nullopt;
+    if (!reads_alike) number = is_open(spelling) ? read_amount(text, spelling) : std::nullopt;
     if (!number) continue;
     widen(numbers_[is_comma ? 1 : 0], *number);
     fitting |= bit(spelling);
@@ -156,20 +263,24 @@ unsigned SpellingEvidence::match(std::string_view text) {
   if (fitting != 0) return fitting;
   if (is_open(Spelling::boolean) &&
       is_any_of(text, {"true", "false", "t", "f", "yes", "no", "wahr", "falsch"})) {
-    // T and F in capitals are as likely codes.
+    // T and F in capitals are as likely codes, and so is NO where nothing else is a boolean.
+    has_sure_boolean_ |= text != "NO";
     return text == "T" || text == "F" ? 0 : bit(Spelling::boolean);
   }
   const TypeId shape = datetime_shape(text);
+  // 2:1 is a score or a ratio.
+  if (shape == TypeId::time && TextReader(text.substr(text.find(':') + 1)).take_digits().size() != 2)
+    return 0;
   has_time_ |= shape == TypeId::timestamp;
   if (shape != TypeId::unknown)
     return bit(shape == TypeId::time          ? Spelling::time_of_day
                : shape == TypeId::timestamptz ? Spelling::with_offset
                                               : Spelling::year_first);
   for (const Spelling spelling : {Spelling::year_first, Spelling::day_first, Spelling::month_first}) {
-    const std::optional<std::string> reordered =
-        is_open(spelling) ? reorder_date(text, spelling) : std::nullopt;
-    const TypeId type = reordered ? datetime_shape(*reordered) : TypeId::unknown;
+    const std::optional<IsoDate> reordered = is_open(spelling) ? reorder_date(text, spelling) : std::nullopt;
+    const TypeId type = reordered ? datetime_shape(reordered->text) : TypeId::unknown;
     has_time_ |= type == TypeId::timestamp;
+    has_short_year_ |= reordered && reordered->had_short_year;
     fitting |= type == TypeId::date || type == TypeId::timestamp ? bit(spelling) : 0;
   }
   return fitting;
@@ -199,6 +310,8 @@ void SpellingEvidence::add(const SpellingEvidence& later) {
   values_ += later.values_;
   for (size_t i = 0; i < numbers_.size(); ++i) widen(numbers_[i], later.numbers_[i]);
   has_time_ |= later.has_time_;
+  has_short_year_ |= later.has_short_year_;
+  has_sure_boolean_ |= later.has_sure_boolean_;
   has_null_marker_ |= later.has_null_marker_;
 }
 
@@ -210,11 +323,12 @@ std::optional<std::string> SpellingEvidence::stray_value() const {
 
 Type SpellingEvidence::type_for(Spelling spelling) const {
   switch (spelling) {
-    case Spelling::boolean: return TypeId::boolean;
+    case Spelling::boolean: return has_sure_boolean_ ? TypeId::boolean : TypeId::text;
     case Spelling::decimal_point:
     case Spelling::decimal_comma: {
       const Numbers& all = numbers(spelling);
       const unsigned digits = all.whole_digits + all.scale;
+      if (std::popcount(all.currencies) > 1) return TypeId::text;
       if (all.is_float || (all.scale > most_exact_decimals &&
                            (all.significant_digits <= float_digits || digits > max_numeric_precision)))
         return TypeId::double_precision;

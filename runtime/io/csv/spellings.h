@@ -24,6 +24,9 @@ enum class Spelling : uint8_t {
 };
 inline constexpr size_t spelling_count = static_cast<size_t>(Spelling::as_declared);
 
+// A year of two digits lies in the century that starts here.
+inline constexpr int first_short_year = 1950;
+
 // NA, N/A, \N and the like. They are NULL in any column but one of text.
 bool is_null_marker(std::string_view text);
 // `text` in PostgreSQL's form.
@@ -37,6 +40,8 @@ class SpellingEvidence {
     bool is_float = false;  // There is an exponent, an infinity or a NaN.
     bool has_groups = false;
     IntegerRange range = no_integers;  // If all are integers of up to 18 digits.
+    bool has_brackets = false;         // For a negative amount.
+    unsigned currencies = 0;           // A bit for each sign that occurs.
   };
 
   // `text` is not empty.
@@ -54,6 +59,7 @@ class SpellingEvidence {
   }
   Type type_for(Spelling spelling) const;
   bool has_null_marker() const { return has_null_marker_; }
+  bool has_short_year() const { return has_short_year_; }
 
  private:
   unsigned match(std::string_view text);
@@ -64,6 +70,8 @@ class SpellingEvidence {
   std::array<std::string, spelling_count> first_misfit_;
   std::array<Numbers, 2> numbers_;
   bool has_time_ = false;
+  bool has_short_year_ = false;
+  bool has_sure_boolean_ = false;
   bool has_null_marker_ = false;
 };
 

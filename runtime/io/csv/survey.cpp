@@ -4,6 +4,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <map>
+#include <mutex>
 #include <set>
 
 #include "runtime/io/csv/csv.h"
@@ -24,18 +26,31 @@ constexpr size_t lookahead_bytes = size_t{16} << 10;
 // Surveyed pieces wait to be merged, and each has evidence for every column.
 constexpr size_t pieces_per_round = 64;
 
-struct ColumnEvidence {
-  SpellingEvidence spellings;
-  bool has_empty = false;
-  bool has_value = false;
-};
-
 struct PieceSurvey {
   CsvLayout::Piece piece;
   CsvLayout::Piece up_to_last_value;  // Without the rows at its end that have only separators.
+  uint64_t last_row_start = 0;        // Of those with a value.
   std::vector<ColumnEvidence> columns;
   std::optional<uint64_t> bad_byte;  // The first that is not UTF-8.
   bool is_complete = false;
+};
+
+// Where a file is cut, before the cuts move on to the starts of rows.
+class Cuts {
+ public:
+  Cuts(QueryContext& query, const TextFile& file, const CsvLayout& layout)
+      : start_(layout.data_start),
+        end_(file.size()),
+        step_(std::min(query.settings().debug_morsel_rows * bytes_per_morsel_row,
+                       query.memory().available() / 16 / query.worker_count() + 1024)) {}
+
+  size_t piece_count() const { return pieces_of(end_ - start_, step_); }
+  uint64_t operator[](size_t piece) const { return std::min(start_ + piece * step_, end_); }
+  // What a piece counts for in the query's progress.
+  uint64_t nominal_rows() const { return step_ / bytes_per_morsel_row; }
+
+ private:
+  uint64_t start_, end_, step_;
 };
 
 class Surveyor {
@@ -73,7 +88,7 @@ class Surveyor {
  private:
   PieceSurvey read_rows(const Worker& worker, std::string_view text, uint64_t start, uint64_t end,
                         Start certainty) {
-    PieceSurvey result{{start, start}, {start, start}, std::vector<ColumnEvidence>(fields_.size())};
+    PieceSurvey result{{start, start}, {start, start}, start, std::vector<ColumnEvidence>(fields_.size())};
     const bool reaches_end = start + text.size() == file_.size();
     CsvTokenizer tokenizer(
         layout_.dialect, text,
@@ -90,11 +105,13 @@ class Surveyor {
         if (certainty == Start::guessed || outcome == Outcome::cut_off) return {};
         if (outcome != Outcome::row) throw_malformed(file_, piece.end, outcome);
         throw error_in_line(file_, piece.end, sqlstate::bad_file_format,
-                            fmt::format("the row has {} fields, but the table has {} columns",
-                                        tokenizer.field_count(), fields_.size()))
+                            fmt::format("the row has {} field{}, but the table has {} column{}",
+                                        tokenizer.field_count(), tokenizer.field_count() == 1 ? "" : "s",
+                                        fields_.size(), fields_.size() == 1 ? "" : "s"))
             .with_hint(fmt::format("The delimiter is '{}'. A value that holds it needs quotes.",
                                    layout_.dialect.delimiter));
       }
+      if (tokenizer.filled_count() > 0) result.last_row_start = piece.end;
       piece.end = start + tokenizer.offset();
       if (is_blank) continue;
       ++piece.rows;
@@ -131,63 +148,104 @@ class Surveyor {
 PieceSurvey read_all_pieces(QueryContext& query, const TextFile& file, bool guesses_types,
                             CsvLayout& layout) {
   OperatorContext& context = query.add_operator();
-  const size_t piece_bytes = std::min(query.settings().debug_morsel_rows * bytes_per_morsel_row,
-                                      query.memory().available() / 16 / query.worker_count() + 1024);
-  const size_t count = pieces_of(file.size() - layout.data_start, piece_bytes);
-  const auto bound = [&](size_t piece) {
-    return std::min<uint64_t>(layout.data_start + piece * piece_bytes, file.size());
-  };
+  const Cuts cuts(query, file, layout);
+  const size_t count = cuts.piece_count();
   PerWorker<Surveyor> surveyors(context);
   const auto surveyor = [&](const Worker& worker) -> Surveyor& {
     return surveyors.of(worker, context.memory(), file, layout, guesses_types);
   };
-  query.expect_input(file.size() / bytes_per_morsel_row);
+  query.expect_input(count * cuts.nominal_rows());
 
   PieceSurvey whole{
-      {layout.data_start, layout.data_start}, {}, std::vector<ColumnEvidence>(layout.field_count)};
+      {layout.data_start, layout.data_start}, {}, 0, std::vector<ColumnEvidence>(layout.field_count)};
+  std::vector<CsvLayout::Piece>& pieces = layout.pieces.emplace();
   size_t pieces_with_values = 0;
   for (size_t first = 0; first < count; first += pieces_per_round) {
     std::vector<PieceSurvey> round(std::min(pieces_per_round, count - first));
     context.phase("survey", round.size(), [&](Worker& worker, size_t i) {
-      round[i] = surveyor(worker).read(worker, i == 0 ? whole.piece.end : bound(first + i),
-                                       std::max(bound(first + i + 1), whole.piece.end),
+      round[i] = surveyor(worker).read(worker, i == 0 ? whole.piece.end : cuts[first + i],
+                                       std::max(cuts[first + i + 1], whole.piece.end),
                                        i == 0 ? Surveyor::Start::certain : Surveyor::Start::guessed);
-      query.count_input(piece_bytes / bytes_per_morsel_row);
+      query.count_input(cuts.nominal_rows());
     });
     context.phase("check_guesses", 1, [&](Worker& worker, size_t) {
       for (size_t i = 0; i < round.size(); ++i) {
         PieceSurvey& next = round[i];
-        if (whole.piece.end >= bound(first + i + 1)) continue;
+        if (whole.piece.end >= cuts[first + i + 1]) continue;
         if (!next.is_complete || next.piece.start != whole.piece.end)
           next =
-              surveyor(worker).read(worker, whole.piece.end, bound(first + i + 1), Surveyor::Start::certain);
+              surveyor(worker).read(worker, whole.piece.end, cuts[first + i + 1], Surveyor::Start::certain);
         whole.piece.end = next.piece.end;
         if (!whole.bad_byte) whole.bad_byte = next.bad_byte;
-        for (size_t column = 0; column < next.columns.size(); ++column) {
-          whole.columns[column].spellings.add(next.columns[column].spellings);
-          whole.columns[column].has_empty |= next.columns[column].has_empty;
-          whole.columns[column].has_value |= next.columns[column].has_value;
-        }
-        layout.pieces.push_back(next.piece);
+        for (size_t column = 0; column < next.columns.size(); ++column)
+          whole.columns[column].add(next.columns[column]);
+        pieces.push_back(next.piece);
         if (next.up_to_last_value.rows == 0) continue;
         whole.up_to_last_value = next.up_to_last_value;
-        pieces_with_values = layout.pieces.size();
+        whole.last_row_start = next.last_row_start;
+        pieces_with_values = pieces.size();
       }
     });
   }
-  layout.pieces.resize(pieces_with_values);
-  if (!layout.pieces.empty()) layout.pieces.back() = whole.up_to_last_value;
+  pieces.resize(pieces_with_values);
+  if (!pieces.empty()) pieces.back() = whole.up_to_last_value;
+  layout.rows = 0;
+  for (const CsvLayout::Piece& piece : pieces) layout.rows += static_cast<double>(piece.rows);
   return whole;
 }
+
+[[noreturn]] void throw_bad_byte(const TextFile& file, uint64_t offset) {
+  throw error_in_line(file, offset, sqlstate::invalid_encoding, "the text is not valid UTF-8")
+      .with_hint("The option encoding can be 'windows-1252'.");
+}
+
+// The same guesses and checks, made only as far into the file as a scan has come.
+class DeferredSurvey {
+ public:
+  DeferredSurvey(OperatorContext& context, const CsvFile& file)
+      : cuts(context.query(), file.text, file.layout), context_(context), file_(file) {}
+
+  CsvLayout::Piece find(const Worker& worker, size_t piece) {
+    Surveyor surveyor(context_.memory(), file_.text, file_.layout, false);
+    std::unique_lock lock(mutex_);
+    if (piece > 0 && piece >= confirmed_.size()) {
+      lock.unlock();
+      PieceSurvey guess = surveyor.read(worker, cuts[piece], cuts[piece + 1], Surveyor::Start::guessed);
+      lock.lock();
+      if (guess.is_complete && piece >= confirmed_.size()) guesses_[piece] = std::move(guess);
+    }
+    while (confirmed_.size() <= piece) confirm_next(worker, surveyor);
+    context_.query().count_input(cuts.nominal_rows());
+    return confirmed_[piece];
+  }
+
+  const Cuts cuts;
+
+ private:
+  void confirm_next(const Worker& worker, Surveyor& surveyor) {
+    const uint64_t start = confirmed_.empty() ? cuts[0] : confirmed_.back().end,
+                   end = cuts[confirmed_.size() + 1];
+    const auto guess = guesses_.extract(confirmed_.size());
+    if (start >= end) return confirmed_.push_back({start, start});
+    const PieceSurvey next = guess && guess.mapped().piece.start == start
+                                 ? guess.mapped()
+                                 : surveyor.read(worker, start, end, Surveyor::Start::certain);
+    if (next.bad_byte && !file_.layout.is_windows_1252) throw_bad_byte(file_.text, *next.bad_byte);
+    confirmed_.push_back(next.piece);
+  }
+
+  OperatorContext& context_;
+  const CsvFile& file_;
+  std::mutex mutex_;
+  std::vector<CsvLayout::Piece> confirmed_;
+  std::map<size_t, PieceSurvey> guesses_;
+};
 
 void choose_encoding(const TextFile& file, const CsvOptions& options, std::optional<uint64_t> bad_byte,
                      CsvLayout& layout) {
   if (!std::ranges::all_of(layout.header, is_valid_utf8)) bad_byte = layout.data_start - 1;
   layout.is_windows_1252 = options.is_windows_1252.value_or(bad_byte && !layout.is_strict);
-  if (bad_byte && !layout.is_windows_1252) {
-    throw error_in_line(file, *bad_byte, sqlstate::invalid_encoding, "the text is not valid UTF-8")
-        .with_hint("The option encoding can be 'windows-1252'.");
-  }
+  if (bad_byte && !layout.is_windows_1252) throw_bad_byte(file, *bad_byte);
   if (layout.is_windows_1252 && !options.is_windows_1252)
     layout.notices.push_back(fmt::format("{}: it is not UTF-8, and is read as Windows-1252", file.path()));
 }
@@ -207,79 +265,30 @@ std::vector<std::string> unique_names(const CsvLayout& layout) {
   return names;
 }
 
-// Chooses between two spellings where a column fits both. Other columns that fit only one are the best
-// witness.
-class Choice {
- public:
-  Choice(Spelling first, Spelling second, std::optional<bool> told, std::span<const ColumnEvidence> columns)
-      : first_(first), second_(second), told_(told) {
-    for (const ColumnEvidence& column : columns)
-      lead_of_second_ += (column.spellings.fits(second) ? 1 : 0) - (column.spellings.fits(first) ? 1 : 0);
-  }
-
-  bool is_guess() const { return !told_ && lead_of_second_ == 0; }
-
-  std::optional<Spelling> for_column(const SpellingEvidence& evidence, bool guesses_second) const {
-    const bool prefers_second = told_.value_or(lead_of_second_ == 0 ? guesses_second : lead_of_second_ > 0);
-    if (evidence.fits(prefers_second ? second_ : first_)) return prefers_second ? second_ : first_;
-    if (!told_ && evidence.fits(prefers_second ? first_ : second_)) return prefers_second ? first_ : second_;
-    return {};
-  }
-
- private:
-  Spelling first_, second_;
-  std::optional<bool> told_;
-  int lead_of_second_ = 0;
-};
-
-void choose_types(const TextFile& file, const CsvOptions& options, std::span<const ColumnEvidence> columns,
-                  CsvLayout& layout) {
-  using enum Spelling;
-  const Choice decimals(decimal_point, decimal_comma, options.decimal_comma, columns);
-  const Choice dates(month_first, day_first, options.day_first, columns);
-  const bool is_european = layout.dialect.delimiter == ';';
-  const std::vector<std::string> names = unique_names(layout);
-  for (size_t i = 0; i < columns.size(); ++i) {
-    const SpellingEvidence& evidence = columns[i].spellings;
-    const auto notice = [&](const std::string& text) {
-      layout.notices.push_back(fmt::format("{}: column \"{}\" {}", file.path(), names[i], text));
-    };
-    const SpellingEvidence::Numbers& numbers = evidence.numbers(decimal_point);
-    Spelling spelling = decimals.for_column(evidence, is_european && numbers.has_groups)
-                            .value_or(dates.for_column(evidence, is_european).value_or(as_declared));
-    for (const Spelling certain : {boolean, year_first, with_offset, time_of_day})
-      spelling = evidence.fits(certain) ? certain : spelling;
-    const Type type = evidence.type_for(spelling);
-    if (type.is_number() && evidence.fits(decimal_point) && evidence.fits(decimal_comma) &&
-        decimals.is_guess() && (numbers.has_groups || (numbers.scale > 0 && is_european))) {
-      notice(fmt::format("is read with '{}' before the decimals; decimal_separator overrides that",
-                         spelling == decimal_comma ? ',' : '.'));
-    }
-    if (evidence.fits(day_first) && evidence.fits(month_first) && dates.is_guess()) {
-      notice(spelling == day_first ? "is read with the day first; date_order => 'mdy' overrides that"
-                                   : "is read with the month first; date_order => 'dmy' overrides that");
-    }
-    if (const std::optional<std::string> stray =
-            type.id == TypeId::text ? evidence.stray_value() : std::nullopt) {
-      notice(fmt::format("is text because of one value, \"{}\"",
-                         is_valid_utf8(*stray) ? *stray : from_windows_1252(*stray)));
-    }
-    layout.definitions.push_back({names[i], type});
-    ColumnStatistics& statistics =
-        layout.columns.emplace_back(CsvLayout::Column{type.id == TypeId::text ? as_declared : spelling})
-            .statistics;
-    statistics.may_be_null = columns[i].has_empty || (evidence.has_null_marker() && type.id != TypeId::text);
-    if (type.id == TypeId::bigint) {
-      statistics.range = evidence.numbers(spelling).range;
-      statistics.distinct = static_cast<double>(span_of(*statistics.range)) + 1;
-    }
-  }
+// A spreadsheet's last row often adds up the others, and would double every sum.
+bool is_total(const TextFile& file, uint64_t row_start, char delimiter) {
+  constexpr uint64_t looked_at_bytes = 64;
+  std::string bytes(std::min(looked_at_bytes, file.size() - row_start), '\0');
+  file.read(row_start, bytes.data(), bytes.size());
+  TextReader reader(bytes);
+  reader.take_while([&](char c) { return c == delimiter || c == '"' || c == ' '; });
+  reader.take_ignoring_case("grand ");
+  const std::string word = to_lower_ascii(reader.take_letters());
+  return (word == "total" || word == "totals" || word == "sum" || word == "summe" || word == "gesamt") &&
+         (reader.take(delimiter) || reader.take('"') || reader.take(':'));
 }
 
 }  // namespace
 
+CsvPieces survey_on_demand(OperatorContext& context, const CsvFile& file) {
+  const auto deferred = std::make_shared<DeferredSurvey>(context, file);
+  context.query().expect_input(deferred->cuts.piece_count() * deferred->cuts.nominal_rows());
+  return {deferred->cuts.piece_count(), std::bind_front(&DeferredSurvey::find, deferred)};
+}
+
 void survey(QueryContext& query, const TextFile& file, const CsvOptions& options, CsvLayout& layout) {
-  PieceSurvey whole = read_all_pieces(query, file, !options.all_text, layout);
+  PieceSurvey whole =
+      options.defers_survey ? PieceSurvey() : read_all_pieces(query, file, !options.all_text, layout);
   choose_encoding(file, options, whole.bad_byte, layout);
   if (layout.is_strict) {
     for (const ColumnDefinition& column : layout.definitions = options.declared) {
@@ -297,7 +306,12 @@ void survey(QueryContext& query, const TextFile& file, const CsvOptions& options
     whole.columns.pop_back();
   if (!layout.has_header && whole.columns.size() > 1 && !whole.columns.back().has_value)
     whole.columns.pop_back();
-  choose_types(file, options, whole.columns, layout);
+  const std::vector<std::string> names = unique_names(layout);
+  for (size_t i = 0; i < whole.columns.size(); ++i) layout.definitions.push_back({names[i], TypeId::text});
+  layout.evidence = std::move(whole.columns);
+  if (layout.rows > 1 && is_total(file, whole.last_row_start, layout.dialect.delimiter))
+    layout.notices.push_back(
+        fmt::format("{}: the last row looks like a total, and is read like any other", file.path()));
 }
 
 }  // namespace tenon::engine

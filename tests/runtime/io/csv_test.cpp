@@ -15,9 +15,10 @@ class Csv : public testing::Test {
  protected:
   void TearDown() override { unlink(path.c_str()); }
 
-  Rows read(const Settings& settings, const std::vector<ColumnDefinition>& declared = {}) const {
+  Rows read(const Settings& settings, const std::vector<ColumnDefinition>& declared = {},
+            const std::vector<FileOption>& options = {}) const {
     TestQuery test(settings);
-    const auto source = open_files(test.query, {path}, declared);
+    const auto source = open_files(test.query, {path, FileFormat::csv, options}, declared);
     ScanRequest request{std::vector<size_t>(source->columns().size())};
     std::iota(request.columns.begin(), request.columns.end(), 0);
     return collect(test.query, *source->scan(test.context, request));
@@ -53,6 +54,8 @@ TEST_F(Csv, ReadsBackWhatWasWrittenWhereverPiecesAreCut) {
     TestQuery writer(settings_with(3, 7));
     ASSERT_EQ(write_file(writer.context, {path}, names, *stream_of(writer.query, schema, rows)), rows.size());
     ASSERT_EQ(read(settings_with(3, 1 + random() % 4), columns), rows) << "round " << round;
+    ASSERT_EQ(read(settings_with(3, 1 + random() % 4), columns, {{"columns", ""}}), rows)
+        << "round " << round;
   }
 }
 

@@ -1,0 +1,40 @@
+"""A guess about a file is told, and a plain file is read in silence."""
+
+import pytest
+
+from tests.shell.test_command_line import tenon
+
+
+@pytest.mark.parametrize(
+    ("content", "notice"),
+    [
+        (b"day\n01/02/2020\n", "month first"),
+        (b"day\n1/31/20\n", "1950 to 2049"),
+        (b"a;b\n1.234;x\n", "'.' before the decimals"),
+        (b'ids,weight\n"1,2",x\n', "',' before the decimals"),
+        (b"amount\n(7.25)\n", "read as negative"),
+        (b"n\n1\n2\n3\nfour\n", 'one value, "four"'),
+        (b"Title\na,b\n1,2\n3,4\n", "skipped 1 line"),
+        (b"1,2\n3,4\n", "looks like data"),
+        (b"name\nJ\xf6rg\n", "Windows-1252"),
+        (b"name,n\na,1\nb,2\nTotal,3\n,\n", "looks like a total"),
+        (b"name;day;n\na;31.01.2020;1,5\nTotal Eclipse;01.02.2020;1.234\n", None),
+    ],
+)
+def test_csv(tmp_path, content, notice):
+    (tmp_path / "a.csv").write_bytes(content)
+    done = tenon("-c", f"FROM '{tmp_path}/a.csv'")
+    assert done.returncode == 0
+    assert [notice in line for line in done.stderr.splitlines()] == ([True] if notice else [])
+
+
+def test_a_pattern_gives_a_notice_once(tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_text("day\n01/02/2020\n")
+    assert tenon("-c", f"FROM '{tmp_path}/*.csv'").stderr.count("month first") == 1
+
+
+def test_a_column_that_json_lacks(tmp_path):
+    (tmp_path / "a.jsonl").write_text('{"nme": "x"}\n')
+    done = tenon("-c", f"CREATE TABLE t (name text); COPY t FROM '{tmp_path}/a.jsonl'")
+    assert 'no object has the key "name"' in done.stderr
