@@ -2,6 +2,8 @@
 
 #include <strings.h>
 
+#include <algorithm>
+
 #include "frontend/shell/commands.h"
 #include "frontend/shell/interrupt.h"
 #include "frontend/shell/line_editor.h"
@@ -16,6 +18,11 @@ std::string translate_plea(const std::string& line) {
   if (word.ends_with(';')) word.pop_back();
   if (strcasecmp(word.c_str(), "exit") == 0 || strcasecmp(word.c_str(), "quit") == 0) return "\\q\n";
   return strcasecmp(word.c_str(), "help") == 0 ? "\\?\n" : line;
+}
+
+bool means_a_command(const std::string& line) {
+  const std::string command(trimmed(translate_plea(line)));
+  return std::ranges::count(command_names(), command.substr(0, command.find_first_of(" ;"))) > 0;
 }
 
 class Repl {
@@ -46,6 +53,9 @@ class Repl {
       if (trimmed(*line) == "\\q") {
         shell_.quit = true;
         return;
+      }
+      if (script.has_partial() && means_a_command(*line)) {
+        shell_.remark("A statement is unfinished. A semicolon ends it, Ctrl-C drops it, and \\q leaves.");
       }
       const std::string text = entry_.empty() ? translate_plea(*line) : *line;
       entry_ += *line;

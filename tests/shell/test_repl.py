@@ -75,6 +75,17 @@ def test_results_fit_the_terminal_and_cannot_control_it(terminal):
     assert "[2Jgone" in "".join(terminal.lines())
 
 
+def test_a_command_inside_a_statement_gets_a_hint(terminal):
+    terminal.type("select 1\rexit\r", "A semicolon ends it", prompt=False)
+
+
+def test_ctrl_c_leaves_a_marked_estimate(terminal):
+    terminal.type("create table t as select i % 30 as k from generate_series(1, 3000000) i;\r", "3,000,000 rows")
+    terminal.type("set join_algorithm = progressive;\r", "SET")
+    terminal.type("select count(*) from t a join t b on a.k = b.k and a.k + b.k > 9;\r", "estimate: ", prompt=False)
+    terminal.type("\x03", "ESTIMATE, not a result")
+
+
 def test_commands(terminal):
     terminal.type("\\dt\r", "stations")
     terminal.type(".schema stations\r", "capacity")
