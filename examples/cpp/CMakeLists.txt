@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
 project(busiest_stations CXX)
-find_package(tenon REQUIRED)
+find_package(tenon 0.1 REQUIRED)
 add_executable(busiest main.cpp)
 target_link_libraries(busiest PRIVATE tenon::tenon)

@@ -9,6 +9,7 @@
 #include "frontend/sql/syntax/keywords.h"
 #include "runtime/io/arrow/batches.h"
 #include "runtime/io/arrow/columns.h"
+#include "runtime/types/text_form.h"
 #include "runtime/types/utf8.h"
 
 namespace tenon {
@@ -45,7 +46,25 @@ auto with_public_errors(std::string_view sql, Body body) {
   }
 }
 
-std::vector<engine::Value> values_of(const std::vector<Parameter>& parameters) {
+void check_parameter(const std::string& text) {
+  if (text.size() > engine::String::max_size)
+    throw engine::Error(engine::sqlstate::program_limit_exceeded, "a parameter is longer than 1 GiB");
+  engine::check_utf8(text);
+}
+
+engine::Value value_of(const TypedValue& typed, const engine::Settings& settings) {
+  check_parameter(typed.text);
+  std::optional<engine::Type> type = static_cast<engine::TypeId>(static_cast<int>(typed.type) + 1);
+  if (typed.type == ColumnType::numeric) type = engine::numeric_type_of(typed.text);
+  if (!type) {
+    throw engine::Error(engine::sqlstate::numeric_out_of_range,
+                        fmt::format("the parameter \"{}\" is no number of at most 38 digits", typed.text));
+  }
+  return engine::parse_value(*type, typed.text, engine::TimeZone::named(settings.time_zone));
+}
+
+std::vector<engine::Value> values_of(const std::vector<Parameter>& parameters,
+                                     const engine::Settings& settings) {
   using engine::Cell;
   using engine::TypeId;
   std::vector<engine::Value> values;
@@ -55,10 +74,9 @@ std::vector<engine::Value> values_of(const std::vector<Parameter>& parameters) {
     if (const auto* real = std::get_if<double>(&parameter))
       value = {TypeId::double_precision, Cell::of(*real)};
     if (const auto* whole = std::get_if<int64_t>(&parameter)) value = engine::Value::bigint(*whole);
+    if (const auto* typed = std::get_if<TypedValue>(&parameter)) value = value_of(*typed, settings);
     if (const auto* text = std::get_if<std::string>(&parameter)) {
-      if (text->size() > engine::String::max_size)
-        throw engine::Error(engine::sqlstate::program_limit_exceeded, "a parameter is longer than 1 GiB");
-      engine::check_utf8(*text);
+      check_parameter(*text);
       value = {TypeId::unknown, Cell::of(engine::String(*text))};
     }
   }
@@ -72,7 +90,7 @@ void run(engine::Execution& execution, engine::QueryContext& query, const engine
                         fmt::format("the statement has {} parameters, but {} were given",
                                     statement.parameter_count, parameters.size()));
   }
-  engine::StatementRunner(execution, query, values_of(parameters)).run(statement);
+  engine::StatementRunner(execution, query, values_of(parameters, query.settings())).run(statement);
 }
 
 }  // namespace

@@ -123,8 +123,7 @@ class Result {
   const RowBatch* next();
 
   // Hands the remaining rows over as a stream, which the caller must release. It reports a failure as EIO,
-  // with the
-  // message "SQLSTATE: text".
+  // with the message "SQLSTATE: text".
   void export_arrow(ArrowArrayStream& out) &&;
 
   // These two are known once next() has returned null. Rows are affected by INSERT, UPDATE, DELETE, COPY
@@ -139,8 +138,14 @@ class Result {
   std::unique_ptr<State> state_;
 };
 
+// A value of any type in its text form, such as {ColumnType::date, "2024-05-06"}. A numeric keeps its digits.
+struct TypedValue {
+  ColumnType type = ColumnType::text;
+  std::string text;
+};
+
 // The value of $1, $2 and so on. A string is like a quoted literal: it takes the type that its place needs.
-using Parameter = std::variant<std::nullptr_t, bool, int64_t, double, std::string>;
+using Parameter = std::variant<std::nullptr_t, bool, int64_t, double, std::string, TypedValue>;
 
 // A parsed statement. It is planned each time that it runs, for the tables and parameters of that moment.
 class PreparedStatement {

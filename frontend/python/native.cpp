@@ -61,6 +61,8 @@ Result execute(Connection& connection, const std::string& sql, const nb::list& v
       parameter = nb::cast<int64_t>(value);
     else if (nb::isinstance<nb::float_>(value))
       parameter = nb::cast<double>(value);
+    else if (nb::isinstance<nb::tuple>(value))
+      parameter = TypedValue{nb::cast<ColumnType>(value[0]), nb::cast<std::string>(value[1])};
     else if (!value.is_none())
       parameter = nb::cast<std::string>(value);
   }
@@ -119,6 +121,14 @@ NB_MODULE(_native, module) {
   nb::set_leak_warnings(false);
   nb::register_exception_translator(translate);
   module.def("version", version);
+  nb::enum_<ColumnType>(module, "ColumnType")
+      .value("numeric", ColumnType::numeric)
+      .value("bytea", ColumnType::bytea)
+      .value("date", ColumnType::date)
+      .value("time", ColumnType::time)
+      .value("timestamp", ColumnType::timestamp)
+      .value("timestamptz", ColumnType::timestamptz)
+      .value("interval", ColumnType::interval);
   nb::class_<Database>(module, "Database").def(nb::init<>());
   nb::class_<Result>(module, "Result")
       .def("columns",

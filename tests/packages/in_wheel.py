@@ -6,6 +6,7 @@ import signal
 import threading
 from decimal import Decimal
 
+import numpy
 import pandas
 import polars
 import pyarrow
@@ -42,6 +43,62 @@ def test_each_type_goes_through_parameters_and_arrow(db):
     db.sql("FROM t").arrow().validate(full=True)
 
 
+def test_a_parameter_keeps_its_type(db):
+    assert db.sql("SELECT " + ", ".join("?" * len(VALUES)), list(VALUES.values())).fetchone() == tuple(VALUES.values())
+    noon = datetime.datetime(2020, 1, 1, 12)
+    assert db.sql("SELECT DATE '2020-01-01' < ?, 2 < ?", [noon, Decimal("2.5")]).fetchone() == (True, True)
+    others = [numpy.datetime64(noon, "ns"), numpy.timedelta64(3000, "ns"), numpy.int8(3), 2**70, pandas.NaT, pandas.NA]
+    expected = (noon, datetime.timedelta(microseconds=3), 3, 2**70, None, None)
+    assert db.sql("SELECT ?, ?, ?, ?, ?, ?", others).fetchone() == expected
+
+
+def test_awkward_pandas_columns_come_back_the_same(db):
+    frame = pandas.DataFrame(
+        {
+            "big": pandas.array([2**53 + 1, None], "Int64"),
+            "flag": pandas.array([None, True], "boolean"),
+            "seen": pandas.to_datetime(["2020-01-01 10:00", None]).as_unit("us"),
+            "took": pandas.to_timedelta([None, "-1 days 02:00:00"]).as_unit("us"),
+            "zoned": pandas.to_datetime(["2020-06-01", None]).tz_localize("Europe/Berlin").as_unit("us"),
+        }
+    )
+    for rows in (frame, frame[1:].reset_index(drop=True)[["big", "seen", "took", "zoned"]]):
+        db.register("t", rows)
+        pandas.testing.assert_frame_equal(db.sql("FROM t").df(), rows.assign(zoned=rows["zoned"].dt.tz_convert("UTC")))
+    assert db.sql("SELECT took FROM t").pl().item() == datetime.timedelta(hours=-22)
+    db.register("t", frame[:0])
+    assert db.sql("FROM t").df().shape == db.sql("FROM t").pl().shape == (0, 5)
+    db.register("t", pandas.DataFrame({"month": pandas.PeriodIndex(["2020-03", None], freq="M")}))
+    assert db.sql("FROM t").fetchall() == [("2020-03",), (None,)]
+    with pytest.raises(tenon.DataError, match="mixed"):
+        db.register("t", pandas.DataFrame({"mixed": [1, "a"]}))
+
+
+def test_only_an_index_with_a_name_is_a_column(db):
+    frame = pandas.DataFrame({"n": [5, 7, 6, 9]})
+    db.register("t", frame.sort_values("n"))
+    assert db.sql("FROM t").columns == ["n"]
+    db.register("t", frame.rename_axis("id"))
+    assert db.sql("SELECT id FROM t WHERE n = 6").fetchall() == [(2,)]
+
+
+@pytest.mark.parametrize("entries", [3, 9000])
+def test_slices_of_dictionaries(db, entries):
+    dictionary = pyarrow.array([f"a rather long word {i}" for i in range(entries + 1)]).slice(1)
+    indexes = pyarrow.array([None if i % 7 == 0 else i % entries for i in range(5000)], pyarrow.uint16())
+    words = pyarrow.DictionaryArray.from_arrays(indexes, dictionary).slice(3)
+    db.register("t", pyarrow.table({"word": words}))
+    assert db.sql("FROM t").arrow()["word"].to_pylist() == words.to_pylist()
+
+
+def test_rows_that_are_null_as_a_whole_are_refused(db):
+    rows = pyarrow.chunked_array([pyarrow.array([None, {"a": 1}])])
+    with pytest.raises(tenon.DataError, match="NULL"):
+        db.register("t", rows)
+    db.register("t", rows.slice(1))
+    assert db.sql("FROM t").fetchall() == [(1,)]
+
+
 def test_frames_go_in_and_out(db):
     db.register("a", pandas.DataFrame({"k": [1, 2, 3], "colour": pandas.Categorical(["red", None, "red"])}))
     db.register("b", polars.DataFrame({"k": [1, 2, 4], "word": ["short", "a rather long word", None]}))
@@ -59,6 +116,21 @@ def test_showing_a_result_uses_up_no_rows(db):
     result = db.sql("SELECT i, '<b>' AS t FROM generate_series(1, 5000) i")
     assert "<td>&lt;b&gt;</td>" in result._repr_html_() and "…" in repr(result)
     assert pyarrow.table(result)["i"].to_pylist() == list(range(1, 5001))
+
+
+def test_showing_a_result_changes_no_values(db):
+    select = "SELECT INTERVAL '1 month -1 second', " + ", ".join(f"?::{kind}" for kind in VALUES)
+    shown, unseen = (db.sql(select, list(VALUES.values())) for _ in range(2))
+    assert "1969-07-20" in repr(shown)
+    assert shown.arrow() == unseen.arrow()
+
+
+def test_a_value_that_python_lacks_loses_no_rows(db):
+    result = db.sql("SELECT DATE '9999-12-30' + i::int FROM generate_series(1, 3) i")
+    assert result.fetchone() == (datetime.date.max,)
+    with pytest.raises(tenon.DataError):
+        result.fetchone()
+    assert len(result.arrow()) == 2
 
 
 def test_errors_and_notices(db, tmp_path):
@@ -101,10 +173,11 @@ def test_running_estimates(db):
     assert 180_000 < count.low < count.value < count.high < 220_000
 
 
-def test_ctrl_c(db):
+@pytest.mark.parametrize("statement", [ENDLESS, "FROM generate_series(1, 1000000000000) i WHERE i % 100000 = 1"])
+def test_ctrl_c(db, statement):
     threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
-        db.sql(ENDLESS)
+        db.sql(statement).arrow()
     assert db.sql("SELECT 1").fetchone() == (1,)
 
 

@@ -75,6 +75,23 @@ def test_the_wheel_has_the_command(outside, python):
     assert run(outside, python.with_name("tenon"), "-c", JOIN) == "n\n116\n"
 
 
+def test_pip_builds_from_the_repository(outside, python):
+    target = outside / "from_source"
+    pip = [python, "-m", "pip", "install", "--quiet", "--no-deps", "--target", target, f"git+file://{ROOT}"]
+    subprocess.run(pip, check=True)
+    (target / "pyarrow").symlink_to(next(outside.glob("venv/lib/*/site-packages/pyarrow")))
+    there = ["env", f"PYTHONPATH={target}"]
+    assert run(outside, *there, target / "bin/tenon", "-c", JOIN) == "n\n116\n"
+    code = f"import tenon; print(tenon.__path__[0], tenon.connect().sql({JOIN.partition(';')[2]!r}).fetchone())"
+    assert run(outside, *there, python, "-c", code) == f"{target}/tenon (116,)\n"
+
+
+def test_a_missing_system_package_gives_the_command_that_installs_it(tmp_path):
+    command = ["cmake", f"-DCMAKE_SYSROOT={tmp_path}", "-S", ROOT, "-B", tmp_path / "build"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode != 0 and re.search(r"sudo apt-get install .*libnuma-dev", done.stderr)
+
+
 def test_the_python_interface(outside, python):
     shutil.copy(Path(__file__).with_name("in_wheel.py"), outside)
     run(outside, python, "-m", "pytest", "-q", "in_wheel.py")

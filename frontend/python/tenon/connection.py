@@ -1,10 +1,10 @@
 """Connections, and the cursors of PEP 249."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple, Self
 
-from tenon import _native, errors
+from tenon import _native, errors, frames
 from tenon.result import Result, Row
 from tenon.values import as_parameter
 
@@ -45,7 +45,7 @@ class Connection:
 
     def sql(self, statement: str, parameters: Sequence[object] = ()) -> Result:
         """Runs one statement, in which $1 or ? stands for a parameter."""
-        if isinstance(parameters, str | bytes | dict):
+        if isinstance(parameters, str | bytes | Mapping | Set):
             raise errors.ProgrammingError("the parameters must be a list or a tuple", "42P02")
         return Result(self._open()[1].execute(statement, list(map(as_parameter, parameters))))
 
@@ -53,9 +53,7 @@ class Connection:
 
     def register(self, name: str, frame: Any) -> None:
         """Copies a table of pyarrow, pandas, Polars or any other source of an Arrow stream into a table."""
-        if not hasattr(frame, "__arrow_c_stream__"):
-            raise errors.ProgrammingError(f"a {type(frame).__name__} has no __arrow_c_stream__", "42804")
-        self._open()[1].create_table_from_arrow(name, frame.__arrow_c_stream__())
+        self._open()[1].create_table_from_arrow(name, frames.stream_of(frame))
 
     def connect(self, **settings: object) -> "Connection":
         return Connection(self._open()[0], self._settings | settings)
@@ -103,7 +101,7 @@ class Cursor:
     def execute(self, operation: str, parameters: Sequence[object] = ()) -> Self:
         if self._is_closed:
             raise errors.InterfaceError("the cursor is closed")
-        self._result = self.description = None
+        self._result, self.description, self.rowcount = None, None, -1
         self._result = result = self.connection.sql(operation, parameters)
         self.rowcount = -1 if result.rows_affected is None else result.rows_affected
         self.description = [

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from tenon import _native
+from tenon import _native, frames
 from tenon.errors import InterfaceError, error_for
 from tenon.values import CONVERTERS
 
@@ -22,7 +22,9 @@ class Result:
         self.types = [kind for _, kind in native.columns()]
         self.rows_affected = native.rows_affected()
         self._native: _native.Result | None = native
-        self._waiting: deque[Row] = deque()
+        self._waiting: deque[Row] = deque()  # As the native layer gives them, which loses nothing.
+        kinds = (kind.partition("(")[0] for kind in self.types)
+        self._converters = [(i, CONVERTERS[kind]) for i, kind in enumerate(kinds) if kind in CONVERTERS]
 
     def _open(self) -> _native.Result:
         if self._native is None:
@@ -31,15 +33,23 @@ class Result:
 
     def _read_batch(self) -> bool:
         columns = self._open().next_columns()
-        for i, kind in enumerate(self.types if columns else []):
-            if columns and (convert := CONVERTERS.get(kind.partition("(")[0])):
-                columns[i] = [None if value is None else convert(value) for value in columns[i]]
         self._waiting.extend(zip(*columns or [], strict=True))
         return columns is not None
 
+    def _converted(self, row: Row) -> Row:
+        if not self._converters:
+            return row
+        values = list(row)
+        for i, convert in self._converters:
+            if values[i] is not None:
+                values[i] = convert(values[i])
+        return tuple(values)
+
     def __iter__(self) -> Iterator[Row]:
         while self._waiting or self._read_batch():
-            yield self._waiting.popleft()
+            row = self._converted(self._waiting[0])
+            self._waiting.popleft()
+            yield row
 
     def fetchone(self) -> Row | None:
         return next(iter(self), None)
@@ -62,8 +72,7 @@ class Result:
 
         waiting, self._waiting = self._waiting, deque()
         reader = pyarrow.RecordBatchReader.from_stream(self)
-        arrays = [pyarrow.array([row[i] for row in waiting], field.type) for i, field in enumerate(reader.schema)]
-        first = [pyarrow.record_batch(arrays, schema=reader.schema)] if waiting else []
+        first = [frames.batch_of(waiting, reader.schema)] if waiting else []
         try:
             return pyarrow.Table.from_batches([*first, *reader], reader.schema)
         except OSError as error:
@@ -72,19 +81,18 @@ class Result:
 
     def df(self) -> Any:
         """The same as a pandas.DataFrame."""
-        return self.arrow().to_pandas(date_as_object=False)
+        return frames.to_pandas(self.arrow())
 
     def pl(self) -> Any:
         """The same as a polars.DataFrame."""
-        import polars
-
-        return polars.from_arrow(self.arrow())
+        return frames.to_polars(self.arrow())
 
     def _preview(self) -> list[list[str]]:
         while self._native and len(self._waiting) <= _SHOWN_ROWS and self._read_batch():
             pass
         rows = [
-            ["NULL" if value is None else str(value) for value in row] for row in islice(self._waiting, _SHOWN_ROWS)
+            ["NULL" if value is None else str(value) for value in self._converted(row)]
+            for row in islice(self._waiting, _SHOWN_ROWS)
         ]
         return [self.columns, *rows, *([["…"] * len(self.columns)] if len(self._waiting) > _SHOWN_ROWS else [])]
 
