@@ -1,9 +1,10 @@
-# Names the command that installs whatever a build lacks, rather than failing at the first missing piece.
-if(NOT CMAKE_CXX_COMPILER AND NOT DEFINED ENV{CXX} AND EXISTS /usr/bin/clang++-19)
+# Clang is the compiler that the tests and benchmarks use. Under pip, CXX names whatever built Python.
+if(NOT CMAKE_CXX_COMPILER AND (SKBUILD OR NOT DEFINED ENV{CXX}) AND EXISTS /usr/bin/clang++-19)
   set(CMAKE_C_COMPILER clang-19)
   set(CMAKE_CXX_COMPILER clang++-19)
 endif()
 
+# Names the command that installs whatever a build lacks, rather than failing at the first missing piece.
 set(missing_headers)
 foreach(header cctz/time_zone.h fast_float/fast_float.h fmt/format.h histedit.h hwy/highway.h md5.h
                nlohmann/json.hpp numa.h re2/re2.h utf8proc.h xxhash.h zlib.h zstd.h llvm-19/llvm/IR/Module.h)
