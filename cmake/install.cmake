@@ -13,6 +13,18 @@ install(CODE [[
     cmake_path(GET library FILENAME name)
     file(COPY_FILE ${library} $ENV{DESTDIR}${CMAKE_INSTALL_PREFIX}/lib/${name})
   endforeach()
+  # Debian's statements of copyright, for those libraries and for the code that is compiled in.
+  list(TRANSFORM libraries REPLACE ".*/" "*/")
+  execute_process(COMMAND dpkg-query --search ${libraries} */libLLVMCore.a */fast_float.h */nlohmann/json.hpp
+                  OUTPUT_VARIABLE owners ERROR_QUIET)
+  string(REGEX MATCHALL "\n[^:\n]+" packages "\n${owners}")
+  list(TRANSFORM packages STRIP)
+  foreach(package ${packages})
+    file(REAL_PATH /usr/share/doc/${package}/copyright statement)
+    if(EXISTS ${statement})
+      file(INSTALL ${statement} DESTINATION ${CMAKE_INSTALL_PREFIX}/share/doc/tenon/${package})
+    endif()
+  endforeach()
 ]])
 install(FILES LICENSE DESTINATION share/doc/tenon)
 

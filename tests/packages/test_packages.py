@@ -62,6 +62,7 @@ def test_the_archive_brings_all_that_it_needs(outside, unpacked):
             for path in paths
             if str(unpacked) not in path and not re.match(r"lib(c|m|dl|rt|pthread|gcc_s|stdc\+\+)\.", Path(path).name)
         ]
+    assert {"libnuma1", "llvm-19-dev"} <= {path.parent.name for path in unpacked.glob("share/doc/tenon/*/copyright")}
     assert "llvm" not in run(outside, "nm", "-D", "--defined-only", unpacked / "lib/libtenon.so").lower()
 
 
