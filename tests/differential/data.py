@@ -96,7 +96,8 @@ def through_file(random: Random, table: Table, folder: Path) -> Table:
 
     # Parquet has no type for intervals.
     write = f"COPY (SELECT {columns({'interval': 'text'} if is_parquet else {})} FROM {table.name}) TO '{path}'"
-    if random.random() < 0.25:
+    is_cast = is_parquet and any(kind == "interval" for _, kind in table.columns)
+    if random.random() < 0.3 and not is_cast:
         return replace(table, file_statements=(write, f"TRUNCATE {table.name}", f"COPY {table.name} FROM '{path}'"))
     source = f"'{path}'" if is_parquet else f"read_csv('{path}', all_varchar => true, header => true)"
     query = (
