@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from bench.engines import DuckDB, Tenon
+from bench.engines import DuckDB, Run, Tenon
 from bench.report import bar_chart, chart, fastest, print_table, progress, require_same
 from bench.workloads import (
     DOMAIN,
@@ -64,14 +64,15 @@ class Laboratory:
 
     def time(self, variants: Mapping[str, Settings], sql: str = PAPER_QUERY) -> Row:
         """Milliseconds, for DuckDB too."""
-        theirs = fastest(self.peer.run(sql) for _ in range(self.runs))
-        row = {"DuckDB": 1000 * theirs.seconds}
-        for name, settings in variants.items():
-            self.configure(settings)
-            ours = fastest(self.tenon.run(sql) for _ in range(self.runs))
-            require_same(name, ours, theirs)
-            row[name] = 1000 * ours.seconds
-        return row
+        runs: dict[str, list[Run]] = defaultdict(list)
+        # They take turns, so that a busy spell of the machine hits all.
+        for _ in range(self.runs):
+            runs["DuckDB"].append(self.peer.run(sql))
+            for name, settings in variants.items():
+                self.configure(settings)
+                runs[name].append(self.tenon.run(sql))
+                require_same(name, runs[name][-1], runs["DuckDB"][0])
+        return {name: 1000 * fastest(tries).seconds for name, tries in runs.items()}
 
     def join_profile(self, settings: Settings) -> dict[str, Any]:
         self.configure(settings)

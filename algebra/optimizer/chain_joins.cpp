@@ -96,17 +96,12 @@ std::string_view obstacle(MultiwayJoin strategy, Join& upper, Side side, ColumnP
 
 void chain(Join& upper, Side side, MultiwayJoin wanted, ColumnPool& pool) {
   Join& lower = upper.side(side).as<Join>();
-  MultiwayJoin strategy = wanted;
-  if (wanted == MultiwayJoin::automatic) {
-    const bool both_partition =
-        upper.algorithm != JoinAlgorithm::hash && lower.algorithm != JoinAlgorithm::hash;
-    const bool has_same_key = upper.keys.size() == 1 && is_keyed_by(lower, *upper.keys[0].of(side));
-    strategy = both_partition && has_same_key ? MultiwayJoin::team : MultiwayJoin::sequential;
-  }
+  // No other strategy is measurably faster: see "Three inputs on one key" in docs/benchmarks.md.
+  MultiwayJoin strategy = wanted == MultiwayJoin::automatic ? MultiwayJoin::sequential : wanted;
   if (const std::string_view why =
           strategy == MultiwayJoin::sequential ? "" : obstacle(strategy, upper, side, pool);
       !why.empty()) {
-    if (wanted != MultiwayJoin::automatic) upper.reason.append("; ").append(why);
+    upper.reason.append("; ").append(why);
     strategy = MultiwayJoin::sequential;
   }
   // A hash join runs within the pipeline of its probe side, whatever is asked.

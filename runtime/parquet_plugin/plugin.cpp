@@ -60,8 +60,8 @@ void repair_int96(const arrow::ArrayData& column) {
 class FileReader final : public ParquetPlugin::Reader {
  public:
   explicit FileReader(std::string path) : path_(std::move(path)) {
+    metadata_ = open()->parquet_reader()->metadata();
     const auto reader = open();
-    metadata_ = reader->parquet_reader()->metadata();
     check(reader->GetSchema(&schema_));
     for (const parquet::arrow::SchemaField& field : reader->manifest().schema_fields)
       leaves_.push_back(field.column_index);
@@ -119,6 +119,15 @@ class FileReader final : public ParquetPlugin::Reader {
   }
 
  private:
+  // Such a column is read as indexes into its dictionary, which spares the library a copy of each value.
+  bool has_few_texts(int leaf) const {
+    if (metadata_->num_row_groups() == 0 ||
+        metadata_->schema()->Column(leaf)->physical_type() != parquet::Type::BYTE_ARRAY)
+      return false;
+    const auto chunk = metadata_->RowGroup(0)->ColumnChunk(leaf);
+    return chunk->has_dictionary_page() && chunk->total_uncompressed_size() < 2 * chunk->num_values();
+  }
+
   std::unique_ptr<parquet::arrow::FileReader> open() const {
     parquet::ReaderProperties properties;
     properties.enable_buffered_stream();
@@ -129,6 +138,8 @@ class FileReader final : public ParquetPlugin::Reader {
     conversion.set_pre_buffer(false);
     conversion.set_coerce_int96_timestamp_unit(arrow::TimeUnit::MICRO);
     conversion.set_smallest_decimal_enabled(true);
+    for (int leaf = 0; metadata_ != nullptr && leaf < metadata_->num_columns(); ++leaf)
+      conversion.set_read_dictionary(leaf, has_few_texts(leaf));
     parquet::arrow::FileReaderBuilder builder;
     check(builder.OpenFile(path_, false, properties, metadata_));
     return checked(builder.properties(conversion)->Build());

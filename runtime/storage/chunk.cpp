@@ -5,6 +5,7 @@
 #include <bit>
 
 #include "runtime/memory/arena.h"
+#include "runtime/records/entries.h"
 
 namespace tenon::engine {
 namespace {
@@ -58,12 +59,20 @@ class ChunkBuilder {
 
   void keep_text(const Vector& vector, size_t count) {
     String* values = vector.as<String>();
+    std::array<std::pair<std::array<uint64_t, 2>, String>, 64> recent{};
     for (size_t row = rows_; row < rows_ + count; ++row) {
       if (vector.nulls[row] != 0 || values[row].is_inline()) continue;
       const size_t size = values[row].size();
-      const void* kept = std::memcpy(text_.allocate(size), values[row].data(), size);
-      values[row] = String({static_cast<const char*>(kept), size});
       bytes_ += size;
+      // Values from a dictionary share their text, and go on sharing it.
+      const auto words = values[row].words();
+      auto& [source, copy] = recent[words[1] * spreading_factor >> 58];
+      if (const auto before = std::exchange(source, words); before[0] == words[0] && before[1] == words[1]) {
+        values[row] = copy;
+        continue;
+      }
+      const void* kept = std::memcpy(text_.allocate(size), values[row].data(), size);
+      values[row] = copy = String({static_cast<const char*>(kept), size});
     }
   }
 

@@ -5,6 +5,7 @@
 #include <cstring>
 #include <vector>
 
+#include "runtime/records/entries.h"
 #include "runtime/storage/string_hash.h"
 
 namespace tenon::engine {
@@ -17,6 +18,8 @@ using scan_kernels::visit_width;
 constexpr size_t min_sketched_rows = 4096;
 // A dictionary pays where each entry stands for at least this many rows.
 constexpr size_t min_rows_per_entry = 4;
+// If so many values come with hardly a repeat, the rest will not make up for it.
+constexpr size_t telling_entries = 4096;
 
 size_t narrowest_width(IntegerRange range) {
   const uint64_t span = span_of(range);
@@ -70,17 +73,29 @@ Dictionary find_dictionary(std::span<const String> values) {
   constexpr int16_t unused = -1;
   std::vector<int16_t> slots(std::bit_ceil(2 * max_entries + 2), unused);
   const size_t last_slot = slots.size() - 1;
+  std::array<std::pair<std::array<uint64_t, 2>, int16_t>, 256> recent;
+  recent.fill({{}, unused});
   Dictionary dictionary{.indexes = std::vector<int16_t>(values.size())};
   for (size_t row = 0; row < values.size(); ++row) {
+    // Repeats often have the very same words, and then need no look at their text.
+    const auto words = values[row].words();
+    auto& [recent_words, recent_index] = recent[(words[0] ^ words[1]) * spreading_factor >> 56];
+    if (recent_index != unused && recent_words[0] == words[0] && recent_words[1] == words[1]) {
+      dictionary.indexes[row] = recent_index;
+      continue;
+    }
     size_t slot = hash_string(values[row]) & last_slot;
     while (slots[slot] != unused && dictionary.entries[slots[slot]] != values[row])
       slot = (slot + 1) & last_slot;
     if (slots[slot] == unused) {
-      if (dictionary.entries.size() == max_entries) return {};
+      const bool seldom_repeats =
+          dictionary.entries.size() == telling_entries && row < telling_entries + telling_entries / 64;
+      if (dictionary.entries.size() == max_entries || seldom_repeats) return {};
       slots[slot] = static_cast<int16_t>(dictionary.entries.size());
       dictionary.entries.push_back(values[row]);
     }
-    dictionary.indexes[row] = slots[slot];
+    recent_words = words;
+    dictionary.indexes[row] = recent_index = slots[slot];
   }
   return dictionary;
 }
@@ -190,7 +205,17 @@ void Segment::sketch_values(DistinctSketch& sketch) const {
     visit_width(data_.values.width, [&]<class T>(T) {
       const std::span values(static_cast<const T*>(data_.values.data), rows_);
       const int64_t base = data_.base;
-      for (const T value : values) sketch.add_integer(base + value);
+      if constexpr (sizeof(T) <= sizeof(int16_t)) {
+        // Each value is hashed only once.
+        std::vector<uint8_t> occurs(span_of(data_.range) + 1);
+        uint8_t* const flags = occurs.data();
+        for (const int64_t offset = base - data_.range.min; const T value : values) flags[offset + value] = 1;
+        for (size_t i = 0; i < occurs.size(); ++i) {
+          if (occurs[i] != 0) sketch.add_integer(data_.range.min + static_cast<int64_t>(i));
+        }
+      } else {
+        for (const T value : values) sketch.add_integer(base + value);
+      }
     });
   } else if (type_.physical() == Physical::string) {
     const auto strings = data_.dictionary != nullptr

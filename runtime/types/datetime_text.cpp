@@ -25,11 +25,16 @@ bool is_valid(CivilDate date) {
 }
 
 // The first ten bytes of `text`.
-bool read_iso_date(std::string_view text, int64_t& days) {
+[[gnu::always_inline]] inline bool read_iso_date(std::string_view text, int64_t& days) {
   const CivilDate date{two_digits(text, 0) * 100 + two_digits(text, 2), two_digits(text, 5),
                        two_digits(text, 8)};
   if (text[4] != '-' || text[7] != '-' || date.year <= 0 || !is_valid(date)) return false;
-  days = days_from_civil(date);
+  // As days_from_civil(), but a year that is known to be positive and short makes it much cheaper.
+  const auto is_early = static_cast<uint32_t>(date.month <= 2);
+  const uint32_t year = static_cast<uint32_t>(date.year) - is_early,
+                 month = static_cast<uint32_t>(date.month) + 12 * is_early - 3;
+  days = year * 365 + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + date.day - 1 -
+         days_from_march_of_year_zero;
   return true;
 }
 

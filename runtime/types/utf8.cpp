@@ -64,6 +64,7 @@ size_t valid_utf8_prefix(std::string_view bytes) {
 }
 
 void check_utf8(std::string_view bytes) {
+  if (is_ascii(bytes)) return;
   const size_t valid = valid_utf8_prefix(bytes);
   if (valid == bytes.size()) return;
   throw Error(sqlstate::invalid_encoding, fmt::format("invalid byte sequence for encoding \"UTF8\": 0x{:02x}",
@@ -71,7 +72,9 @@ void check_utf8(std::string_view bytes) {
 }
 
 bool is_ascii(std::string_view bytes) {
-  return std::all_of(bytes.begin() + skip_ascii(bytes, 0), bytes.end(), is_ascii_byte);
+  if (bytes.size() < word_size) return std::ranges::all_of(bytes, is_ascii_byte);
+  return skip_ascii(bytes, 0) + word_size > bytes.size() &&
+         (load_word(bytes.end() - word_size) & high_bits) == 0;
 }
 
 void append_utf8(std::string& out, char32_t code_point) {

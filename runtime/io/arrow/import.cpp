@@ -102,6 +102,15 @@ class Importer {
   }
 
   void import_decimals(size_t bytes, Type type) const {
+    if (bytes == sizeof(Int128) && type.fits_int64()) {
+      bool all_fit = true;
+      for (size_t i = 0, limit = power_of_ten(type.precision); i < count_; ++i) {
+        const auto [low, high] = value<std::array<int64_t, 2>>(first_ + i);
+        all_fit &= high == low >> 63 && static_cast<uint64_t>(low) + limit - 1 < 2 * limit - 1;
+        out_.as<int64_t>()[i] = low;
+      }
+      if (all_fit) return;
+    }
     const auto read = [&, limit = power_of_ten(type.precision)](size_t row) {
       const Int128 number = bytes == 4   ? value<int32_t>(row)
                             : bytes == 8 ? value<int64_t>(row)
@@ -141,6 +150,25 @@ class Importer {
     });
   }
 
+  // Long views usually lie side by side too. Short ones hold their own bytes.
+  bool are_views_ascii() const {
+    constexpr uint64_t high_bits = 0x8080'8080'8080'8080;
+    uint64_t seen = 0;
+    std::string_view stretch;
+    for (size_t i = 0; i < count_; ++i) {
+      if (out_.is_null(i)) continue;
+      const auto [size, prefix, index, offset] = value<std::array<uint32_t, 4>>(first_ + i);
+      if (size <= String::max_inline_size) {
+        seen |= prefix | index | offset;
+        continue;
+      }
+      const char* const start = static_cast<const char*>(array_.buffers[2 + index]) + offset;
+      if (start != stretch.end() && !is_ascii(std::exchange(stretch, {start, 0}))) return false;
+      stretch = {stretch.data(), stretch.size() + size};
+    }
+    return (seen & high_bits) == 0 && is_ascii(stretch);
+  }
+
   void import_strings(std::string_view format, Type type) const {
     const auto buffer = [&](size_t index) { return static_cast<const char*>(array_.buffers[index]); };
     const auto bytes_of = [&, width = format[0] == 'w' ? std::strtoul(format.data() + 2, nullptr, 10)
@@ -153,9 +181,9 @@ class Importer {
       return {size <= String::max_inline_size ? buffer(1) + 16 * row + 4 : buffer(2 + index) + offset, size};
     };
     // Where the values lie side by side, one look shows that all are plain ASCII.
-    const bool is_checked =
-        type.id != text || (format == "u" && count_ > 0 &&
-                            is_ascii({bytes_of(first_).begin(), bytes_of(first_ + count_ - 1).end()}));
+    const bool is_checked = type.id != text || (format == "vu" && are_views_ascii()) ||
+                            (format == "u" && count_ > 0 &&
+                             is_ascii({bytes_of(first_).begin(), bytes_of(first_ + count_ - 1).end()}));
     write<String>([&](size_t row) {
       const std::string_view bytes = bytes_of(row);
       if (bytes.size() > String::max_size)
@@ -178,26 +206,31 @@ void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t f
   const Vector index_column{indexes.data(), out.nulls};
   import_column(plain, array, first, count, index_column);
   const size_t width = import_type(schema)->width();
-  // A small dictionary is converted once, and of a large one only what is used.
+  // A short dictionary is converted once, and a long one entry by entry.
   const auto entries = static_cast<size_t>(array.dictionary->length);
-  const bool is_small = entries > 0 && entries <= count && array.dictionary->null_count == 0;
-  std::vector<Int128> converted(is_small ? entries : 0);
-  std::vector<uint8_t> converted_nulls(converted.size());
-  const Vector dictionary{converted.data(), converted_nulls.data()};
-  if (is_small) import_column(*schema.dictionary, *array.dictionary, 0, entries, dictionary);
-  for (size_t i = 0; i < count; ++i) {
-    const Cell index = index_column.get(i, index_type.width());
-    if (index.is_null) continue;
-    const Int128 position = index.integer(index_type.physical());
-    if (position < 0 || position >= array.dictionary->length)
-      throw Error(sqlstate::data_corrupted, "an index lies outside its dictionary");
-    if (is_small) {
-      out.set(i, width, dictionary.get(static_cast<size_t>(position), width));
-    } else {
-      import_column(*schema.dictionary, *array.dictionary, static_cast<size_t>(position), 1,
-                    skip_rows(out, width, i));
-    }
-  }
+  std::vector<Int128> values(entries <= count ? entries : 0);
+  std::vector<uint8_t> nulls(values.size());
+  const Vector converted{values.data(), out.nulls == nullptr ? nullptr : nulls.data()};
+  if (!values.empty()) import_column(*schema.dictionary, *array.dictionary, 0, entries, converted);
+  visit_width(width, [&]<class T>(T) {
+    visit_physical(index_type.physical(), [&]<class Index>(Index) {
+      if constexpr (std::is_convertible_v<Index, Int128> && !std::is_floating_point_v<Index>) {
+        for (size_t i = 0; i < count; ++i) {
+          if (out.is_null(i)) continue;
+          const Index index = index_column.as<Index>()[i];
+          if (index < 0 || index >= array.dictionary->length)
+            throw Error(sqlstate::data_corrupted, "an index lies outside its dictionary");
+          const auto position = static_cast<size_t>(index);
+          if (values.empty()) {
+            import_column(*schema.dictionary, *array.dictionary, position, 1, skip_rows(out, width, i));
+          } else {
+            out.as<T>()[i] = converted.as<T>()[position];
+            if (out.nulls != nullptr) out.nulls[i] = nulls[position];
+          }
+        }
+      }
+    });
+  });
 }
 
 }  // namespace

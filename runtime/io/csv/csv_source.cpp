@@ -19,6 +19,14 @@ namespace {
 constexpr size_t fields_at_once = 4096;
 constexpr size_t cached_layouts = 64;
 
+// Padding follows the field, so whole words can be read and cut to size, which is faster than a copy.
+String string_of(const CsvField& field) {
+  if (field.size > String::max_inline_size) return String(field.text());
+  UInt128 bytes;
+  std::memcpy(&bytes, field.data, sizeof bytes);
+  return std::bit_cast<String>((bytes & ((UInt128{1} << 8 * field.size) - 1)) << 32 | field.size);
+}
+
 // The usual case, of at most 18 digits with a point at most, in units of 10^-scale.
 bool read_plain_number(const CsvField& field, unsigned scale, char point, int64_t& result) {
   const char* at = field.data;
@@ -123,7 +131,7 @@ class PieceReader {
                                : range_of_width(std::min<size_t>(sizeof(T), 8)).max;
       convert_with<T>(output, first, count, [&](const CsvField& field, T& value) {
         if constexpr (std::is_same_v<T, String>) {
-          value = String(field.text());
+          value = string_of(field);
           return type.id == TypeId::text && (type.max_length == 0 || field.size <= type.max_length) &&
                  (!layout_.is_windows_1252 || is_ascii(field.text()));
         } else if constexpr (std::is_same_v<T, double>) {

@@ -293,7 +293,42 @@ void SpellingEvidence::add_misfits(unsigned misfits, std::string_view text) {
   misfit_ |= misfits;
 }
 
+// Most values are bare numbers or ISO dates, in columns where nothing else is still in question.
+inline bool SpellingEvidence::add_usual(std::string_view text) {
+  const unsigned open = ~misfit_twice_ & ((1U << spelling_count) - 1);
+  if (open == bit(Spelling::year_first)) return datetime_shape(text) == TypeId::date;
+  if ((open & ~bit(Spelling::decimal_comma)) != bit(Spelling::decimal_point) ||
+      text.size() > max_int64_precision)
+    return false;
+  unsigned digits = 0;
+  int64_t whole = 0;
+  for (; digits < text.size() && TextReader::is_digit(text[digits]); ++digits)
+    whole = whole * 10 + (text[digits] - '0');
+  if (digits == 0 || (digits > 1 && text[0] == '0')) return false;
+  Numbers& all = numbers_[0];
+  if (digits == text.size()) {
+    if ((open & bit(Spelling::decimal_comma)) != 0) {
+      Numbers& other = numbers_[1];
+      if (digits > other.whole_digits || digits > other.significant_digits) return false;
+      other.range = hull(other.range, {whole, whole});
+    }
+  } else if (open != bit(Spelling::decimal_point) || text[digits] != '.' || digits + 1 == text.size() ||
+             !std::ranges::all_of(text.substr(digits + 1), TextReader::is_digit)) {
+    return false;
+  }
+  const size_t scale = digits == text.size() ? 0 : text.size() - digits - 1;
+  if (digits > all.whole_digits || scale > all.scale ||
+      (whole == 0 && scale > 0 ? scale - (text[2] == '0' ? 1 : 0) : digits + scale) > all.significant_digits)
+    return false;
+  all.range = hull(all.range, {whole, whole});
+  return true;
+}
+
 void SpellingEvidence::add(std::string_view text) {
+  if (add_usual(text)) {
+    ++values_;
+    return;
+  }
   const unsigned fitting = match(text);
   if (fitting == 0 && is_null_marker(text)) {
     has_null_marker_ = true;

@@ -62,6 +62,7 @@ class SpellingEvidence {
   bool has_short_year() const { return has_short_year_; }
 
  private:
+  bool add_usual(std::string_view text);
   unsigned match(std::string_view text);
   void add_misfits(unsigned misfits, std::string_view text);
 

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstring>
 
+#include "runtime/simd.h"
 #include "runtime/types/string.h"
 #include "runtime/types/utf8.h"
 
@@ -39,18 +40,40 @@ CsvTokenizer::CsvTokenizer(CsvDialect dialect, std::string_view text, Ending end
       next_(begin_),
       end_(begin_ + text.size()),
       ending_(ending),
-      block_(begin_),
-      separators_(find_separators(begin_, dialect.delimiter)) {}
+      window_(begin_),
+      window_end_(begin_) {}
 
-inline const char* CsvTokenizer::find_separator(const char* from) {
-  for (;; from = block_ + padding) {
-    if (static_cast<size_t>(from - block_) >= padding) [[unlikely]] {
-      if (from >= end_) return end_;
-      block_ = from;
-      separators_ = find_separators(from, dialect_.delimiter);
+void CsvTokenizer::list_separators(const char* from) {
+  window_ = from;
+  window_end_ = from + std::min(window_bytes, static_cast<size_t>(end_ - from));
+  vectorized([this, size = static_cast<size_t>(window_end_ - from), from, delimiter = dialect_.delimiter] {
+    size_t count = 0;
+    for (size_t block = 0; block < size; block += padding) {
+      uint64_t bits = find_separators(from + block, delimiter);
+      if (size - block < padding) bits &= (uint64_t{1} << (size - block)) - 1;
+      uint16_t* out = separators_.data() + count;
+      count += static_cast<size_t>(std::popcount(bits));
+      do {
+#pragma GCC unroll 16
+        for (int i = 0; i < 16; ++i, bits &= bits - 1)
+          *out++ = static_cast<uint16_t>(block + static_cast<size_t>(std::countr_zero(bits)));
+      } while (bits != 0);
     }
-    if (const uint64_t ahead = separators_ >> (from - block_); ahead != 0) [[likely]]
-      return std::min(from + std::countr_zero(ahead), end_);
+    separator_count_ = count;
+  });
+  next_separator_ = 0;
+}
+
+// The first at or after `from`, which lies past the last one found.
+inline const char* CsvTokenizer::find_separator(const char* from) {
+  while (true) {
+    while (next_separator_ < separator_count_) {
+      const char* const found = window_ + separators_[next_separator_++];
+      if (found >= from) [[likely]]
+        return found;
+    }
+    if (std::max(from, window_end_) >= end_) return end_;
+    list_separators(std::max(from, window_end_));
   }
 }
 
@@ -86,22 +109,27 @@ CsvTokenizer::Outcome CsvTokenizer::next(std::span<CsvField> fields) {
   const CsvDialect dialect = dialect_;
   const char* at = next_;
   size_t count = 0, filled = 0;
+  CsvField surplus;
   for (;; ++at) {
     if (*at == ' ' && dialect.trims && dialect.delimiter != ' ') [[unlikely]] {
       while (at < end_ && *at == ' ') ++at;
     }
-    CsvField field{at};
-    if (*at == dialect.quote && at < end_ && dialect.quote != 0) {
-      if (const Outcome outcome = read_quoted(at, field); outcome != Outcome::row) return outcome;
-    } else {
-      at = find_separator(at);
-      if (at - field.data > String::max_size) return Outcome::field_too_long;
-      field.size = static_cast<uint32_t>(at - field.data);
-      while (dialect.trims && field.size > 0 && field.data[field.size - 1] == ' ') --field.size;
-    }
-    if (count < fields.size()) fields[count] = field;
+    // Each member is written in place: copying a field just made would wait for its stores.
+    CsvField& field = count < fields.size() ? fields[count] : surplus;
     ++count;
-    filled = field.is_missing() ? filled : count;
+    if (*at == dialect.quote && at < end_ && dialect.quote != 0) [[unlikely]] {
+      const char* after = at;
+      if (const Outcome outcome = read_quoted(after, field); outcome != Outcome::row) return outcome;
+      at = after;
+      filled = count;
+    } else {
+      const char* const first = at;
+      const char* last = at = find_separator(at);
+      if (last - first > String::max_size) return Outcome::field_too_long;
+      while (last > first && last[-1] == ' ' && dialect.trims) --last;
+      field = {first, static_cast<uint32_t>(last - first)};
+      filled = last == first ? filled : count;
+    }
     if (at == end_ || *at != dialect.delimiter) break;
   }
   // A CR at the very end may yet be followed by its LF.

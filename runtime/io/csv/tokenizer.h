@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <span>
 #include <string>
@@ -43,7 +44,7 @@ class CsvTokenizer {
 
   CsvTokenizer(CsvDialect dialect, std::string_view text, Ending ending);
 
-  // Fills `fields`, the last ones perhaps as missing. On any other outcome than `row`, nothing is consumed.
+  // Fills `fields`, the last ones perhaps as missing. Any other outcome than `row` is the last.
   Outcome next(std::span<CsvField> fields);
 
   // Of the last row: its fields, and those up to the last that is not missing.
@@ -52,6 +53,7 @@ class CsvTokenizer {
   size_t offset() const { return static_cast<size_t>(next_ - begin_); }
 
  private:
+  void list_separators(const char* from);
   const char* find_separator(const char* from);
   Outcome read_quoted(const char*& at, CsvField& field);
 
@@ -60,8 +62,13 @@ class CsvTokenizer {
   const char* next_;
   const char* end_;
   Ending ending_;
-  const char* block_ = nullptr;  // 64 bytes, and a bit for each that is a delimiter or ends a line.
-  uint64_t separators_ = 0;
+  // The delimiters and line ends of a window of the text. Listing many at once spares each field a branch
+  // that is hard to predict.
+  static constexpr size_t window_bytes = 2048;
+  const char* window_;
+  const char* window_end_;
+  size_t separator_count_ = 0, next_separator_ = 0;
+  std::array<uint16_t, window_bytes + padding> separators_;
   size_t field_count_ = 0;
   size_t filled_count_ = 0;
 };
