@@ -50,6 +50,8 @@ def test_a_parameter_keeps_its_type(db):
     others = [numpy.datetime64(noon, "ns"), numpy.timedelta64(3000, "ns"), numpy.int8(3), 2**70, pandas.NaT, pandas.NA]
     expected = (noon, datetime.timedelta(microseconds=3), 3, 2**70, None, None)
     assert db.sql("SELECT ?, ?, ?, ?, ?, ?", others).fetchone() == expected
+    with pytest.raises(tenon.DataError, match="surrogate"):
+        db.sql("SELECT ?", ["\ud800"])
 
 
 def test_awkward_pandas_columns_come_back_the_same(db):

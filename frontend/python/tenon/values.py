@@ -12,6 +12,7 @@ from tenon.errors import DataError, ProgrammingError
 
 MICROSECONDS_PER_DAY = 86_400_000_000
 _EPOCH = datetime.datetime(1970, 1, 1)
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
 _INTERVAL = re.compile(r"(?:(\S+) years? ?)?(?:(\S+) mons? ?)?(?:(\S+) days? ?)?(?:([-+]?)(\d+):(\d+):(\S+))?")
 
 
@@ -61,6 +62,8 @@ def as_parameter(value: Any) -> bool | int | float | str | tuple[ColumnType, str
     """A str stands for a quoted literal, which takes the type that its place needs. All else keeps its own."""
     if _is_missing(value):
         return None
+    if isinstance(value, str) and not value.isascii() and _SURROGATE.search(value):
+        raise DataError("a parameter holds a surrogate, which UTF-8 cannot encode", "22021")
     if isinstance(value, bool | float | str) or (isinstance(value, int) and -(2**63) <= value < 2**63):
         return value
     if isinstance(value, int | Decimal):
