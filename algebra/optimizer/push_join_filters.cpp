@@ -41,8 +41,10 @@ class FilterPusher {
  private:
   void push_into_join(Join& join, Column column) {
     const Side side = output_columns(join.input(0)).contains(column) ? Side::left : Side::right;
-    if (side == Side::right && (!offers_right_columns(join.join_kind) || join.join_kind == JoinKind::single))
-      return;
+    // Where a join counts a row's partners, or picks one, it must see them all.
+    const bool needs_all = !offers_right_columns(join.join_kind) || join.join_kind == JoinKind::single ||
+                           join.nearest != nullptr;
+    if (side == Side::right && needs_all) return;
     push(join.side(side), column);
     for (const JoinKey& key : join.keys) {
       if (stored_column(*key.of(side)) == column)
