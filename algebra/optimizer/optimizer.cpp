@@ -14,11 +14,11 @@ void optimize(Plan& plan, QueryContext& query) {
   run(simplify_expressions, is_thorough);
   run(prune_columns);
   // Unnesting may copy the outer side of a subquery, which should have its predicates by then.
-  run(push_predicates, is_thorough);
+  if (is_thorough) push_predicates(plan, query);
   run(lower_mark_tests);
-  run(unnest);
+  unnest(plan, query);
   run(split_distinct_aggregates);
-  run(push_predicates, is_thorough);
+  if (is_thorough) push_predicates(plan, query);
   run(prune_columns);
   order_joins(plan, is_thorough ? JoinOrder::cheapest : JoinOrder::as_written, query);
   run(push_filters_into_scans, is_thorough);

@@ -17,12 +17,12 @@ ExpressionList simplify_condition(const ExpressionPtr& condition);
 
 // Moves predicates towards the scans, adds those that they imply, and turns outer and mark joins into simpler
 // ones where a predicate allows that.
-void push_predicates(Plan& plan);
+void push_predicates(Plan& plan, const QueryContext& query);
 
 // Replaces the three-valued test of IN and ANY by joins that only ask whether there is a partner.
 void lower_mark_tests(Plan& plan);
 // Removes dependent joins.
-void unnest(Plan& plan);
+void unnest(Plan& plan, const QueryContext& query);
 // Turns DISTINCT aggregates into two groupings.
 void split_distinct_aggregates(Plan& plan);
 

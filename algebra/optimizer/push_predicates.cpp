@@ -13,7 +13,7 @@ namespace {
 constexpr size_t most_substituted_nodes = 200;
 constexpr size_t most_compared_predicates = 64;
 
-void push(OperatorPtr& place, ExpressionList predicates);
+void push(OperatorPtr& place, ExpressionList predicates, const QueryContext& query);
 
 // Removes from `predicates` those for which `moves` holds, and returns them. A volatile one never moves.
 template <class Test>
@@ -148,10 +148,10 @@ void simplify_kind(Join& join, const ExpressionList& predicates, const ColumnSet
     kind = kind == JoinKind::full ? JoinKind::left : JoinKind::inner;
 }
 
-void push_into_join(OperatorPtr& place, ExpressionList predicates) {
+void push_into_join(OperatorPtr& place, ExpressionList predicates, const QueryContext& query) {
   Join& join = place->as<Join>();
   if (join.join_kind == JoinKind::mark && resolve_mark(place, predicates))
-    return push(place, std::move(predicates));
+    return push(place, std::move(predicates), query);
   if (join.join_kind == JoinKind::right) {
     std::swap(join.inputs[0], join.inputs[1]);
     join.join_kind = JoinKind::left;
@@ -161,7 +161,7 @@ void push_into_join(OperatorPtr& place, ExpressionList predicates) {
   ExpressionList& conditions = join.residual = simplified(join.residual);
   if (join.nearest == nullptr) simplify_kind(join, predicates, left, right);
   const JoinKind kind = join.join_kind;
-  if (kind == JoinKind::right) return push(place, std::move(predicates));
+  if (kind == JoinKind::right) return push(place, std::move(predicates), query);
 
   ExpressionList to_left, to_right;
   if (kind == JoinKind::inner)
@@ -177,22 +177,23 @@ void push_into_join(OperatorPtr& place, ExpressionList predicates) {
     append(to_left,
            implied_by_disjunctions(keeps_unmatched(kind, Side::left) ? predicates : conditions, left));
   }
-  push(join.inputs[0], std::move(to_left));
-  push(join.inputs[1], std::move(to_right));
+  push(join.inputs[0], std::move(to_left), query);
+  push(join.inputs[1], std::move(to_right), query);
   place_filter(place, predicates);
 }
 
-void push_into_union(UnionAll& node, ExpressionList& predicates) {
+void push_into_union(UnionAll& node, ExpressionList& predicates, const QueryContext& query) {
   const ExpressionList moved = take_if(predicates, [](const Expression&) { return true; });
   for (size_t i = 0; i < node.inputs.size(); ++i) {
     const Renaming renaming = moved.empty() ? Renaming() : make_renaming(node.columns, node.sources[i]);
     ExpressionList own;
     for (const ExpressionPtr& predicate : moved) own.push_back(renamed(predicate, renaming));
-    push(node.inputs[i], std::move(own));
+    push(node.inputs[i], std::move(own), query);
   }
 }
 
-void push(OperatorPtr& place, ExpressionList predicates) {
+void push(OperatorPtr& place, ExpressionList predicates, const QueryContext& query) {
+  query.check_canceled();
   if (std::ranges::any_of(predicates,
                           [](const ExpressionPtr& predicate) { return is_constant(*predicate, false); })) {
     auto nothing = make_operator<Values>();
@@ -205,9 +206,9 @@ void push(OperatorPtr& place, ExpressionList predicates) {
   if (node.is<Filter>()) {
     ExpressionList all = simplified(remove_operator(place)->as<Filter>().predicates);
     append(all, predicates);
-    return push(place, std::move(all));
+    return push(place, std::move(all), query);
   }
-  if (node.is<Join>()) return push_into_join(place, std::move(predicates));
+  if (node.is<Join>()) return push_into_join(place, std::move(predicates), query);
   if (node.is<Map>()) {
     below = take_through(predicates, node.as<Map>().assignments, {});
   } else if (node.is<Aggregate>() && !node.as<Aggregate>().keys.empty()) {
@@ -220,17 +221,17 @@ void push(OperatorPtr& place, ExpressionList predicates) {
     below = take_without(predicates, ColumnSet(defined_columns(node)));
   }
   if (node.is<UnionAll>()) {
-    push_into_union(node.as<UnionAll>(), predicates);
+    push_into_union(node.as<UnionAll>(), predicates, query);
   } else {
-    for (OperatorPtr& input : node.inputs) push(input, std::exchange(below, {}));
+    for (OperatorPtr& input : node.inputs) push(input, std::exchange(below, {}), query);
   }
   place_filter(place, predicates);
 }
 
 }  // namespace
 
-void push_predicates(Plan& plan) {
-  for_each_root(plan, [](OperatorPtr& root) { push(root, {}); });
+void push_predicates(Plan& plan, const QueryContext& query) {
+  for_each_root(plan, [&](OperatorPtr& root) { push(root, {}, query); });
 }
 
 }  // namespace tenon::engine

@@ -317,7 +317,25 @@ void hoist_map(OperatorPtr& place) {
   add_filter(place, std::move(conditions));
 }
 
-void unnest_below(OperatorPtr& place, ColumnPool& pool) {
+// The lowest operator that offers the outer columns and loses no row on the way up. The subqueries of a
+// select list then all take their domains from one input, and not each from the result of all before it.
+OperatorPtr& source_of(OperatorPtr& outer_rows, const ColumnSet& outer) {
+  OperatorPtr* place = &outer_rows;
+  for (; (*place)->is<Map>() || (*place)->is<Join>(); place = &(*place)->inputs[0]) {
+    const Operator& node = **place;
+    if (ColumnSet(defined_columns(node)).intersects(outer)) break;
+    if (!node.is<Join>()) continue;
+    const JoinKind kind = node.as<Join>().join_kind;
+    const bool keeps_all =
+        kind == JoinKind::single || kind == JoinKind::mark || kind == JoinKind::left ||
+        (kind == JoinKind::inner && node.as<Join>().residual.empty() && has_exactly_one_row(node.input(1)));
+    if (!keeps_all || output_columns(node.input(1)).intersects(outer)) break;
+  }
+  return *place;
+}
+
+void unnest_below(OperatorPtr& place, ColumnPool& pool, const QueryContext& query) {
+  query.check_canceled();
   if (place->is<Join>() && place->as<Join>().dependent) {
     Join& join = place->as<Join>();
     const ColumnSet outer = free_columns(join.input(1)) & output_columns(join.input(0));
@@ -326,7 +344,7 @@ void unnest_below(OperatorPtr& place, ColumnPool& pool) {
       join.join_kind = JoinKind::inner;
     if (!outer.empty() && join.join_kind == JoinKind::inner && join.input(1).is<Map>()) {
       hoist_map(place);
-      return unnest_below(place, pool);
+      return unnest_below(place, pool, query);
     }
     join.dependent = false;
     const PredicateLifter lifter(outer, pool);
@@ -336,18 +354,19 @@ void unnest_below(OperatorPtr& place, ColumnPool& pool) {
       join.residual = std::move(lifted);
     } else if (!lift_as_nearest(place, lifter, outer) &&
                (join.join_kind != JoinKind::inner || !lift_from_lone_group(place, lifter, outer, pool))) {
-      unnest_below(join.inputs[0], pool);  // Before it is shared.
-      DomainPusher pusher(join.inputs[0], outer, pool);
+      OperatorPtr& source = source_of(join.inputs[0], outer);
+      unnest_below(source, pool, query);  // Before it is shared.
+      DomainPusher pusher(source, outer, pool);
       append(join.residual, pusher.equate({}, pusher.push(join.inputs[1])));
     }
   }
-  for (OperatorPtr& input : place->inputs) unnest_below(input, pool);
+  for (OperatorPtr& input : place->inputs) unnest_below(input, pool, query);
 }
 
 }  // namespace
 
-void unnest(Plan& plan) {
-  for_each_root(plan, [&](OperatorPtr& root) { unnest_below(root, *plan.pool); });
+void unnest(Plan& plan, const QueryContext& query) {
+  for_each_root(plan, [&](OperatorPtr& root) { unnest_below(root, *plan.pool, query); });
 }
 
 }  // namespace tenon::engine

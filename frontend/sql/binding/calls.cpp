@@ -17,12 +17,21 @@ constexpr std::string_view window_only[] = {"row_number",  "rank",       "dense_
 constexpr std::string_view cast_functions[] = {"date", "timestamptz", "text",   "bool",  "int2",
                                                "int4", "int8",        "float4", "float8"};
 constexpr size_t most_grouping_arguments = 31;
+// Each DISTINCT aggregate adds a grouping and a join to the plan. Those past this number collect their
+// values.
+constexpr size_t most_regrouping_aggregates = 100;
 constexpr int most_float_decimals = 15;
 
 void require_aggregates_allowed(const Scope& scope) {
   if (!scope.forbids_aggregates.empty())
     throw Error(sqlstate::grouping_error,
                 fmt::format("aggregate functions are not allowed in {}", scope.forbids_aggregates));
+}
+
+size_t hash_call(const AggregateCall& call) {
+  size_t hash = call.filter ? hash_expression(*call.filter) : 0;
+  for (const ExpressionPtr& argument : call.arguments) hash = hash * 31 + hash_expression(*argument);
+  return hash;
 }
 
 bool same_call(const AggregateCall& a, const AggregateCall& b) {
@@ -93,6 +102,7 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
   if (name == "nullif" && arguments.size() == 2) {
     if (expression_size(*arguments[0]) > 20'000)
       throw Error(sqlstate::statement_too_complex, "NULLIF is nested too deeply");
+    arguments[0] = evaluate_once(arguments[0], scope);
     const ExpressionPtr equal = typing_.compare(Comparison::equal, arguments[0], arguments[1]);
     const bool keeps_type =
         arguments[0]->type.id != TypeId::unknown &&
@@ -205,9 +215,17 @@ ExpressionPtr StatementBinder::bind_aggregate(const ast::Expression& call, Scope
 
   const bool is_ordered =
       call.clauses && !(call.clauses->order_by.empty() && call.clauses->within_group.empty());
-  for (const AggregateCall& earlier : owner->aggregates) {
-    if (!is_ordered && !is_ordered_set_aggregate(call.text) && same_call(earlier, bound))
-      return make_column(earlier.column);
+  if (!is_ordered) {
+    const size_t hash = hash_call(bound);
+    for (auto [earlier, end] = owner->aggregates_by_hash.equal_range(hash); earlier != end; ++earlier) {
+      const AggregateCall& candidate = owner->aggregates[earlier->second];
+      if (same_call(candidate, bound)) return make_column(candidate.column);
+    }
+    owner->aggregates_by_hash.emplace(hash, owner->aggregates.size());
+  }
+  if (bound.distinct && ++owner->distinct_aggregates > most_regrouping_aggregates) {
+    bound.function = collecting_aggregate(bound.function, Duplicates::drop, {});
+    bound.distinct = false;
   }
   bound.column = pool_->add(call.text, bound.function->result_type);
   return make_column(owner->aggregates.emplace_back(std::move(bound)).column);

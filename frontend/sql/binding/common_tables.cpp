@@ -37,6 +37,9 @@ size_t StatementBinder::bind_common_tables(const ast::With& with, Scope* outer) 
     const bool may_recur = with.recursive && table.query->kind == ast::QueryKind::set_union;
     BoundQuery query = may_recur ? bind_recursion(table, outer) : bind_query(*table.query, outer);
     std::vector<NamedColumn> columns = materialize(query);
+    // No predicate passes a limit, so none can fail on a row that this query removes.
+    if (table.materialization == ast::Materialization::materialized)
+      insert_operator(query.plan, make_operator<Limit>());
     CommonTable common{name.text, name_relation(nullptr, std::move(columns), {}, table.alias).names.columns};
     if (free_columns(*query.plan).empty()) {
       common.shared = std::make_shared<SharedPlan>(SharedPlan{name.text, std::move(query.plan)});

@@ -1,8 +1,10 @@
 #include <fmt/format.h>
 
+#include "algebra/plan/edit.h"
 #include "algebra/plan/evaluate.h"
 #include "algebra/plan/predicate.h"
 #include "frontend/sql/binding/statement_binder.h"
+#include "runtime/parallel/query_context.h"
 #include "runtime/types/numeric.h"
 #include "runtime/types/text_form.h"
 
@@ -38,11 +40,23 @@ void refuse(std::string_view feature, size_t offset, std::string hint) {
 }
 
 ExpressionPtr StatementBinder::bind(const ast::Expression& expression, Scope& scope) {
+  context_.query.check_canceled();
   return placed_at(expression.offset, [&] {
     const ExpressionPtr value = bind_unplaced(expression, scope);
     decimals_.note(expression, *value);
     return expression.negated ? make_not(value) : value;
   });
+}
+
+ExpressionPtr StatementBinder::bind_for(Type type, const ast::Expression& expression, Scope& scope) {
+  const ExpressionPtr value = bind(expression, scope);
+  return type.is_integer() && decimals_.contains(expression, *value) ? typing_.round_half_away(value) : value;
+}
+
+ExpressionPtr StatementBinder::evaluate_once(const ExpressionPtr& value, Scope& scope) {
+  if (!is_volatile(*value)) return value;
+  Map& map = scope.subqueries.emplace_back(make_operator<Map>(OperatorPtr()))->as<Map>();
+  return make_column(column_for(value, map.assignments, *pool_));
 }
 
 ExpressionList StatementBinder::bind_all(std::span<const ast::ExpressionPtr> expressions, Scope& scope) {
@@ -162,6 +176,7 @@ ExpressionPtr StatementBinder::bind_case(const ast::Expression& expression, Scop
   ExpressionList subject;
   if (expression.kind == Kind::simple_case) {
     subject = repeatable(bind_row(*arms[0], scope));
+    for (ExpressionPtr& field : subject) field = evaluate_once(field, scope);
     arms = arms.subspan(1);
   }
   ExpressionList conditions, results;
@@ -179,14 +194,12 @@ ExpressionPtr StatementBinder::bind_case(const ast::Expression& expression, Scop
 }
 
 ExpressionPtr StatementBinder::bind_cast(const ast::Expression& expression, Scope& scope) {
-  ExpressionPtr value = bind(*expression.operands[0], scope);
   // No type has a precision of seconds, so the value is rounded instead.
   const std::vector<int64_t>& modifiers = expression.type->modifiers;
   Type type = resolve_type({expression.type->name, {}, expression.type->offset});
   const bool rounds_seconds = type.id >= TypeId::time && modifiers.size() == 1 && modifiers[0] >= 0;
   if (!rounds_seconds) type = resolve_type(*expression.type);
-  if (type.is_integer() && decimals_.contains(*expression.operands[0], *value))
-    value = typing_.call("round", {value, make_constant(Value::bigint(0))});
+  ExpressionPtr value = bind_for(type, *expression.operands[0], scope);
   if (type.id == TypeId::numeric && modifiers.empty()) {
     // NUMERIC without a precision keeps the digits that a value is known to have.
     if (value->type.is_number() && !value->type.is_float()) type = as_numeric(value->type);

@@ -38,7 +38,7 @@ void join_plans(OperatorPtr& left, JoinKind kind, OperatorPtr right, ExpressionL
 ColumnSet read_by_subqueries(const Scope& scope) {
   ColumnSet read;
   for (const OperatorPtr& waiting : scope.subqueries)
-    read |= used_columns(*waiting) | free_columns(waiting->input(1));
+    read |= used_columns(*waiting) | (waiting->is<Join>() ? free_columns(waiting->input(1)) : ColumnSet());
   return read;
 }
 

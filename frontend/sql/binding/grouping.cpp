@@ -1,12 +1,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <numeric>
 
 #include "algebra/plan/edit.h"
 #include "algebra/plan/predicate.h"
 #include "algebra/plan/walk.h"
 #include "frontend/sql/binding/statement_binder.h"
+#include "runtime/parallel/query_context.h"
 
 namespace tenon::engine {
 namespace {
@@ -46,30 +46,21 @@ GroupingSets expand(const ast::GroupingElement& element,
   return sets;
 }
 
-size_t position_of(const ExpressionList& keys, const Expression& value) {
-  return static_cast<size_t>(std::ranges::find_if(keys,
-                                                  [&](const ExpressionPtr& key) {
-                                                    return key.get() == &value ||
-                                                           same_expression(*key, value);
-                                                  }) -
-                             keys.begin());
-}
-
 // Puts expressions over the input in terms of the groups.
 class GroupedView {
  public:
   GroupedView(const Scope& scope, ColumnSet input, Aggregate& aggregate, ColumnPool& pool, bool is_one_set)
-      : scope_(scope),
-        input_(std::move(input)),
-        keys_(aggregate.keys),
-        pool_(pool),
-        is_one_set_(is_one_set) {}
+      : scope_(scope), input_(std::move(input)), keys_(aggregate.keys), pool_(pool), is_one_set_(is_one_set) {
+    for (size_t i = 0; i < keys_.size(); ++i) index_.add(keys_[i].expression, i);
+  }
 
   ExpressionPtr convert(const ExpressionPtr& value) {
-    for (const Assignment& key : keys_) {
-      if (key.expression == value || (!is_constant(*value) && same_expression(*key.expression, *value)))
-        return make_column(key.column);
-    }
+    const std::optional<size_t> key = index_.find(value);
+    if (key && !is_constant(*value)) return make_column(keys_[*key].column);
+    // A constant is a key only where GROUP BY names that very item of the select list.
+    if (const auto own = key ? std::ranges::find(keys_, value, &Assignment::expression) : keys_.end();
+        own != keys_.end())
+      return make_column(own->column);
     if (const Column column = as_column(*value))
       return input_.contains(column) ? make_column(key_for(column)) : value;
     ExpressionList operands;
@@ -99,6 +90,7 @@ class GroupedView {
       const auto named = std::ranges::find(relation.columns, column, &NamedColumn::column);
       if (named == relation.columns.end()) continue;
       if (is_one_set_ && !relation.primary_key.empty() && std::ranges::all_of(relation.primary_key, is_key)) {
+        index_.add(make_column(column), keys_.size());
         return keys_.emplace_back(Assignment{pool_.add_like(column), make_column(column)}).column;
       }
       name = relation.alias.empty() ? named->name : relation.alias + "." + named->name;
@@ -114,19 +106,19 @@ class GroupedView {
   const Scope& scope_;
   ColumnSet input_;
   std::vector<Assignment>& keys_;
+  ExpressionIndex index_;
   ColumnPool& pool_;
   bool is_one_set_;
 };
 
 // The value of a GROUPING call in one set: a bit for each argument that the set leaves out.
-ExpressionPtr grouping_value(const ExpressionList& arguments, const ExpressionList& keys,
+ExpressionPtr grouping_value(const ExpressionList& arguments, const ExpressionIndex& keys,
                              const std::vector<size_t>& set) {
   int32_t bits = 0;
   for (const ExpressionPtr& argument : arguments) {
-    const size_t key = position_of(keys, *argument);
-    if (key == keys.size())
-      throw Error(sqlstate::grouping_error, "arguments to GROUPING must be grouping expressions");
-    bits = bits << 1 | (std::ranges::count(set, key) == 0 ? 1 : 0);
+    const std::optional<size_t> key = keys.find(argument);
+    if (!key) throw Error(sqlstate::grouping_error, "arguments to GROUPING must be grouping expressions");
+    bits = bits << 1 | (std::ranges::count(set, *key) == 0 ? 1 : 0);
   }
   return make_constant(Value::integer(bits));
 }
@@ -134,16 +126,17 @@ ExpressionPtr grouping_value(const ExpressionList& arguments, const ExpressionLi
 }  // namespace
 
 StatementBinder::GroupBy StatementBinder::bind_group_by(const ast::Select& select,
-                                                        const std::vector<NamedValue>& output, Scope& scope) {
+                                                        std::vector<NamedValue>& output, Scope& scope) {
   GroupBy result{{}, {{}}};
   ColumnSet computed_later;
   for (const AggregateCall& call : scope.aggregates) computed_later.insert(call.column);
   for (const auto& grouping : scope.groupings) computed_later.insert(grouping.first);
   for (const PendingWindowCall& pending : scope.windows) computed_later.insert(pending.call.column);
   const auto add_key = [&](const ExpressionPtr& value) {
-    const size_t position = position_of(result.keys, *value);
-    if (position == result.keys.size()) result.keys.push_back(value);
-    return position;
+    if (const std::optional<size_t> position = result.index.find(value)) return *position;
+    result.index.add(value, result.keys.size());
+    result.keys.push_back(value);
+    return result.keys.size() - 1;
   };
   for (const NamedValue& item : output) {
     if (select.group_by_all && !is_constant(*item.value) &&
@@ -153,6 +146,7 @@ StatementBinder::GroupBy StatementBinder::bind_group_by(const ast::Select& selec
   const Override no_aggregates(scope.forbids_aggregates, "GROUP BY");
   const Override no_windows(scope.forbids_windows, "GROUP BY");
   const auto key_of = [&](const ast::Expression& item) {
+    context_.query.check_canceled();
     const bool names_input = item.kind == ast::ExpressionKind::column && item.names.size() == 1 &&
                              find_column(scope.names.columns, item.names.back(), item.offset) != nullptr;
     ExpressionPtr value = names_input ? nullptr : bind_output_reference(item, output, "GROUP BY");
@@ -160,7 +154,11 @@ StatementBinder::GroupBy StatementBinder::bind_group_by(const ast::Select& selec
     if (columns_of(*value).intersects(computed_later))
       throw Error(sqlstate::grouping_error, "aggregate and window functions are not allowed in GROUP BY")
           .at(item.offset);
-    return add_key(typing_.settle(value));
+    if (value->type.id != TypeId::unknown) return add_key(value);
+    // A literal of the select list gets its type here, so that it still is this key.
+    const ExpressionPtr literal = typing_.settle(value);
+    for (NamedValue& named : output) named.value = named.value == value ? literal : named.value;
+    return add_key(literal);
   };
   for (const ast::GroupingElement& element : select.group_by)
     result.sets = placed_at(element.offset, [&] { return product(result.sets, expand(element, key_of)); });
@@ -185,13 +183,16 @@ void StatementBinder::apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope&
   attach_subqueries(plan, scope, used_columns(*aggregate));
 
   GroupedView view(scope, output_columns(*plan), *aggregate, *pool_, group_by.sets.size() == 1);
-  for (ExpressionPtr* value : later) *value = view.convert(*value);
+  for (ExpressionPtr* value : later) {
+    context_.query.check_canceled();
+    *value = view.convert(*value);
+  }
   for (const OperatorPtr& waiting : scope.subqueries) view.convert_subquery(*waiting);
 
   if (group_by.sets.size() == 1) {
     std::vector<Assignment> groupings;
     for (const auto& [column, arguments] : scope.groupings)
-      groupings.push_back({column, grouping_value(arguments, group_by.keys, group_by.sets[0])});
+      groupings.push_back({column, grouping_value(arguments, group_by.index, group_by.sets[0])});
     insert_operator(plan, std::move(aggregate));
     return add_map(plan, std::move(groupings));
   }
@@ -203,6 +204,7 @@ void StatementBinder::apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope&
   all->columns = defined_columns(*aggregate);
   for (const auto& grouping : scope.groupings) all->columns.push_back(grouping.first);
   for (const std::vector<size_t>& set : group_by.sets) {
+    context_.query.check_canceled();
     Renaming renaming;
     OperatorPtr input = shared ? shared->read(renaming) : copy_plan(*plan, *pool_, renaming);
     OperatorPtr branch = copy_plan(*aggregate, *pool_, renaming);
@@ -216,7 +218,7 @@ void StatementBinder::apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope&
       keys.erase(keys.begin() + static_cast<ptrdiff_t>(key));
     }
     for (const auto& grouping : scope.groupings)
-      sources.push_back(column_for(grouping_value(grouping.second, group_by.keys, set), constants, *pool_));
+      sources.push_back(column_for(grouping_value(grouping.second, group_by.index, set), constants, *pool_));
     add_map(branch, std::move(constants));
     all->inputs.push_back(std::move(branch));
   }

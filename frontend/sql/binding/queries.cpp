@@ -86,7 +86,9 @@ BoundQuery StatementBinder::bind_values(const ast::Query& query, Scope* outer,
     Scope scope{.outer = outer, .forbids_aggregates = "VALUES", .forbids_windows = "VALUES"};
     for (size_t i = 0; i < width; ++i) {
       const bool is_default = !targets.empty() && row[i]->kind == ast::ExpressionKind::default_value;
-      const ExpressionPtr value = is_default ? targets[i].default_value : bind(*row[i], scope);
+      const ExpressionPtr value =
+          is_default ? targets[i].default_value
+                     : bind_for(targets.empty() ? Type() : targets[i].column.type, *row[i], scope);
       columns[i].push_back(targets.empty() ? value : placed_at(row[i]->offset, [&] {
         return typing_.assign(value, targets[i].column.name, targets[i].column.type);
       }));
@@ -250,6 +252,7 @@ StatementBinder::OrderKeys StatementBinder::bind_order(const ast::Query& query,
                                                        const std::vector<NamedValue>& output, Scope& scope) {
   OrderKeys keys;
   for (const ast::OrderItem& item : query.order_by) {
+    context_.query.check_canceled();
     if (!item.expression) {
       for (const NamedValue& named : output) keys.push_back({typing_.settle(named.value), order_of(item)});
       continue;
@@ -288,7 +291,8 @@ void StatementBinder::apply_order_and_limit(OperatorPtr& plan, const ast::Query&
     add_map(plan, std::move(computed));
     insert_operator(plan, std::move(sort));
   }
-  if (limit->limit || limit->offset > 0) insert_operator(plan, std::move(limit));
+  // Even OFFSET 0 stays: people write it to keep the outer query's predicates out.
+  if (limit->limit || query.skip) insert_operator(plan, std::move(limit));
 }
 
 Plan bind_query(const ast::Query& query, const BindContext& context) {

@@ -68,8 +68,11 @@ struct Scope {
   std::string_view forbids_windows = "this place";
   bool allows_series = false;
 
-  std::vector<OperatorPtr> subqueries;  // Joins and series, without their first input.
+  std::vector<OperatorPtr> subqueries;  // Joins, series and maps, without their first input.
   std::vector<AggregateCall> aggregates;
+  std::unordered_multimap<size_t, size_t>
+      aggregates_by_hash;  // The positions of those that may be used again.
+  size_t distinct_aggregates = 0;
   std::vector<std::pair<Column, ExpressionList>> groupings;  // Calls of GROUPING.
   std::vector<PendingWindowCall> windows;
   std::span<const ast::SelectItem> items;     // For hints.

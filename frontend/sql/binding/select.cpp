@@ -118,15 +118,16 @@ void StatementBinder::apply_where(OperatorPtr& plan, const ast::Expression& cond
 
 void StatementBinder::apply_distinct(BoundQuery& result, const ast::Query& query, OrderKeys& order) {
   std::vector<size_t> positions;
+  ExpressionIndex items;
+  for (size_t i = 0; !order.empty() && i < result.output.size(); ++i)
+    items.add(typing_.settle(result.output[i].value), i);
   for (const PendingWindowCall::Key& key : order) {
-    const auto item = std::ranges::find_if(result.output, [&](const NamedValue& named) {
-      return named.value == key.value || same_expression(*typing_.settle(named.value), *key.value);
-    });
-    if (item == result.output.end())
+    const std::optional<size_t> position = items.find(key.value);
+    if (!position)
       throw Error(sqlstate::invalid_column_reference,
                   "for SELECT DISTINCT, ORDER BY expressions must appear in select list")
           .at(query.order_by[positions.size()].expression->offset);
-    positions.push_back(static_cast<size_t>(item - result.output.begin()));
+    positions.push_back(*position);
   }
   ColumnList columns;
   for (const NamedColumn& named : materialize(result)) columns.push_back(named.column);
@@ -192,10 +193,14 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
   }
   // A value that is sorted by is computed once, since it may be volatile.
   std::vector<Assignment> computed;
+  std::unordered_map<ExpressionPtr, ExpressionPtr> sorted_by;
   for (PendingWindowCall::Key& key : order) {
-    const ExpressionPtr value =
-        std::exchange(key.value, make_column(column_for(key.value, computed, *pool_)));
-    for (NamedValue& item : result.output) item.value = item.value == value ? key.value : item.value;
+    ExpressionPtr& column = sorted_by[key.value];
+    if (!column) column = make_column(column_for(key.value, computed, *pool_));
+    key.value = column;
+  }
+  for (NamedValue& item : result.output) {
+    if (const auto found = sorted_by.find(item.value); found != sorted_by.end()) item.value = found->second;
   }
   add_map(result.plan, std::move(computed));
   apply_order_and_limit(result.plan, query, order);

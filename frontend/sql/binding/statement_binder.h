@@ -4,6 +4,7 @@
 
 #include "frontend/sql/binder.h"
 #include "frontend/sql/binding/decimal_floats.h"
+#include "frontend/sql/binding/expression_index.h"
 #include "frontend/sql/binding/scope.h"
 #include "frontend/sql/binding/typing.h"
 #include "runtime/io/files.h"
@@ -54,6 +55,8 @@ class StatementBinder {
 
   // expressions.cpp
   ExpressionPtr bind(const ast::Expression& expression, Scope& scope);
+  // The same for a value that is about to be cast to `type`.
+  ExpressionPtr bind_for(Type type, const ast::Expression& expression, Scope& scope);
   Value bind_constant(const ast::Expression& expression, std::optional<Type> type, std::string_view place);
 
   // subqueries.cpp. Joins to `plan` the waiting subqueries that `needed` has columns of, or else all.
@@ -122,8 +125,9 @@ class StatementBinder {
   struct GroupBy {
     ExpressionList keys;
     std::vector<std::vector<size_t>> sets;
+    ExpressionIndex index;  // Of `keys`.
   };
-  GroupBy bind_group_by(const ast::Select& select, const std::vector<NamedValue>& output, Scope& scope);
+  GroupBy bind_group_by(const ast::Select& select, std::vector<NamedValue>& output, Scope& scope);
   void apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope& scope,
                       const std::vector<ExpressionPtr*>& later);
 
@@ -133,6 +137,8 @@ class StatementBinder {
   // The fields of a row, or one value.
   ExpressionList bind_row(const ast::Expression& expression, Scope& scope);
   ExpressionPtr bind_condition(const ast::Expression& expression, Scope& scope, std::string_view place);
+  // For a value that the bound expression repeats, but that the statement names once.
+  ExpressionPtr evaluate_once(const ExpressionPtr& value, Scope& scope);
   ExpressionPtr bind_test(const ast::Expression& test, Scope& scope);
   ExpressionPtr bind_case(const ast::Expression& expression, Scope& scope);
   ExpressionPtr bind_cast(const ast::Expression& expression, Scope& scope);

@@ -130,6 +130,10 @@ ExpressionPtr Typing::call(std::string_view name, const ExpressionList& argument
   return folded(make_call(function, cast_arguments(arguments, function->argument_types)));
 }
 
+ExpressionPtr Typing::round_half_away(const ExpressionPtr& value) const {
+  return call("round", {value, make_constant(Value::bigint(0))});
+}
+
 ExpressionPtr Typing::operation(std::string_view symbol, const ExpressionList& operands) const {
   const std::optional<Comparison> comparison = comparison_of(symbol);
   return comparison ? compare(*comparison, operands[0], operands[1]) : call(symbol, operands);
