@@ -2,7 +2,7 @@
 
 #include <cstddef>
 
-// The bounds on a statement, which docs/reference.md states. They keep recursion within the stack of a
+// The bounds on a statement, which docs/promises.md states. They keep recursion within the stack of a
 // statement's thread, and planning and compiling within seconds.
 namespace tenon::engine::limits {
 

@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <cmath>
 
 #include "runtime/join/runs.h"
 #include "runtime/join/splitters.h"
@@ -14,25 +13,22 @@
 namespace tenon::engine {
 namespace {
 
-// The merge searches a window of private keys, so the public side needs only be in order from one window to
-// the next. That often saves its second pass of radix sorting. A join that passes runs on needs all of their
-// order.
-unsigned loose_bits_for(const RunningJoin& join) {
-  const KeyBits key = join.cluster_key();
-  if (join.specification.is_chained || key.high - key.low <= RadixSorter::digit_bits) return 0;
-  const double private_rows = join.specification.estimated_rows.of(join.private_input.side());
-  const double unordered_keys =
-      std::ldexp(private_rows, -static_cast<int>(join.cluster_bits + RadixSorter::digit_bits));
-  return 3 * unordered_keys <= static_cast<double>(merge_window())
-             ? key.high - key.low - RadixSorter::digit_bits
-             : 0;
+uint64_t commonest_key(std::vector<uint64_t> words, unsigned shift) {
+  std::ranges::sort(words);
+  size_t best = 0, most = 0;
+  for (size_t i = 0, first = 0; i < words.size(); ++i) {
+    if (words[i] >> shift != words[first] >> shift) first = i;
+    if (i - first > most) std::tie(best, most) = std::pair(i, i - first);
+  }
+  return words[best];
 }
 
 class PartitionedMpsm {
  public:
-  explicit PartitionedMpsm(RunningJoin& join)
-      : join_(join), workers_(join.context.worker_count()), loose_bits_(loose_bits_for(join)) {
-    public_runs_ = sort_into_runs(join, join.public_input, "sort_public", loose_bits_);
+  explicit PartitionedMpsm(RunningJoin& join) : join_(join), workers_(join.context.worker_count()) {
+    // A join that passes runs on needs all of their order.
+    public_runs_ = sort_into_runs(join, join.public_input, "sort_public",
+                                  join.specification.is_chained ? RunOrder::exact : RunOrder::for_merging);
     partition_private();
     sort_private();
   }
@@ -116,7 +112,8 @@ class PartitionedMpsm {
   size_t merge(Worker& worker, size_t index, const Run& run, JoinOutput& output) const {
     const KeySlice& slice = splitters_.slices[index];
     const FlaggedRecords others = public_part(slice, run);
-    private_runs_[slice.cuts_private ? index : index - slice.index].merge(join_, others, output, loose_bits_);
+    private_runs_[slice.cuts_private ? index : index - slice.index].merge(
+        join_, others, output, run.loose_bits.empty() ? 0 : run.loose_bits[slice.cluster]);
     count_read(worker, run.node, others.count * join_.public_input.words() * sizeof(uint64_t));
     return others.count;
   }
@@ -146,13 +143,17 @@ class PartitionedMpsm {
       join_.profile_of(phase).workers[owner].tuples += handled[owner];
   }
 
-  // A key that holds much of an input lies in the middle of its longest sorted piece.
+  // A key that holds much of an input is the commonest in a sample of its longest piece.
   void report_hot_key(std::string_view role, const std::vector<FlaggedRecords>& pieces, size_t words) {
-    constexpr size_t least_hot_rows = 1000;
+    constexpr size_t least_hot_rows = 1000, sample_size = 512;
     const auto longest = std::ranges::max_element(pieces, {}, &FlaggedRecords::count);
     if (longest == pieces.end() || longest->count == 0) return;
     const unsigned shift = join_.coding.shift();
-    const uint64_t* middle = longest->words + longest->count / 2 * words;
+    const uint64_t commonest = commonest_key(
+        sample_words(std::array{Records{longest->words, longest->count}}, words, sample_size), shift);
+    const KeyBits key_bits = join_.cluster_key();
+    const unsigned loose_bits =
+        std::max(key_bits.high - key_bits.low, RadixSorter::digit_bits) - RadixSorter::digit_bits;
     size_t total = 0, hot = 0;
     for (const FlaggedRecords& piece : pieces) {
       const auto rank_of = [&](uint64_t key) {
@@ -163,16 +164,16 @@ class PartitionedMpsm {
         return rank;
       };
       total += piece.count;
-      const uint64_t floor = *middle >> shift >> loose_bits_ << loose_bits_;
-      const size_t end = rank_of(floor + (uint64_t{1} << loose_bits_));
+      const uint64_t floor = commonest >> shift >> loose_bits << loose_bits;
+      const size_t end = rank_of(floor + (uint64_t{1} << loose_bits));
       for (size_t i = rank_of(floor); i < end; ++i)
-        hot += (piece.words[i * words] ^ *middle) >> shift == 0 ? 1 : 0;
+        hot += (piece.words[i * words] ^ commonest) >> shift == 0 ? 1 : 0;
     }
     if (hot < least_hot_rows || 100 * hot < total) return;
     const auto parts = join_.coding.readable_parts();
     const bool is_readable = parts.size() == 1 && join_.public_input.layout().schema()[0].type.is_integer();
     const std::string key =
-        is_readable ? std::to_string(static_cast<int64_t>(parts[0].field.get(middle))) : "one key";
+        is_readable ? std::to_string(static_cast<int64_t>(parts[0].field.get(&commonest))) : "one key";
     join_.add_detail(fmt::format("hot_{}_key", role), fmt::format("{} holds {} of {} rows", key, hot, total));
   }
 
@@ -188,7 +189,6 @@ class PartitionedMpsm {
 
   RunningJoin& join_;
   unsigned workers_;
-  unsigned loose_bits_;
   std::vector<Run> public_runs_;
   Splitters splitters_;
   std::vector<PrivateRun> private_runs_;  // For each slice. Slices of the public side share the first one's.

@@ -1,4 +1,5 @@
 #include "runtime/join/runs.h"
+#include <algorithm>
 
 namespace tenon::engine {
 namespace {
@@ -33,12 +34,50 @@ std::vector<Run> concatenate_runs(RunningJoin& join, const JoinInput& input, std
   return runs;
 }
 
+// The bits that one pass leaves unsorted, if few private keys are likely to differ only in those. The private
+// keys are taken to be spread as a sample of this cluster's distinct keys is.
+unsigned loose_bits_for(const RunningJoin& join, std::span<const Records> cluster, size_t run_records) {
+  constexpr size_t sample_size = 64;
+  constexpr double most_pairs_by_chance = 6;
+  const KeyBits key = join.cluster_key();
+  const size_t count = count_records(cluster);
+  if (key.high - key.low <= RadixSorter::digit_bits || count < sample_size) return 0;
+  std::vector<uint64_t> keys = sample_words(cluster, join.public_input.words(), sample_size);
+  for (uint64_t& word : keys) word >>= key.low;
+  std::ranges::sort(keys);
+  keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
+
+  const unsigned bits = key.high - key.low - RadixSorter::digit_bits;
+  double pairs = 0;  // That one pass would leave unordered.
+  for (size_t i = 1, first = 0; i < keys.size(); ++i) {
+    if (keys[i] >> bits != keys[first] >> bits) first = i;
+    pairs += static_cast<double>(i - first);
+  }
+  const auto distinct = static_cast<double>(keys.size());
+  const double unordered_share = pairs > most_pairs_by_chance ? 2 * pairs / (distinct * (distinct - 1))
+                                                              : 1.0 / (1 << RadixSorter::digit_bits);
+  const double private_keys = join.specification.estimated_rows.of(join.private_input.side()) *
+                              static_cast<double>(count) / static_cast<double>(run_records) * distinct /
+                              sample_size;
+  return 2 * private_keys * unordered_share <= static_cast<double>(merge_window()) ? bits : 0;
+}
+
 }  // namespace
 
+std::vector<uint64_t> sample_words(std::span<const Records> pieces, size_t record_words, size_t count) {
+  const size_t step = count_records(pieces) / count + 1;
+  std::vector<uint64_t> words;
+  words.reserve(count);
+  size_t next = 0;
+  for (const Records& piece : pieces) {
+    for (; next < piece.count; next += step) words.push_back(piece.words[next * record_words]);
+    next -= piece.count;
+  }
+  return words;
+}
+
 // Workers read unequal shares of an input, so one that has sorted its own run helps with the others'.
-std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase,
-                                unsigned loose_bits) {
-  const KeyBits key{join.cluster_key().low + loose_bits, join.cluster_key().high};
+std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase, RunOrder order) {
   OperatorContext& context = join.context;
   join.while_reading(phase, [&] { input.cluster(join.cluster_bits); });
   if (input.arrival() == MultiwayJoin::concat_runs) return concatenate_runs(join, input, phase);
@@ -54,6 +93,7 @@ std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string
     for (size_t cluster = 0; cluster < own->count(); ++cluster)
       run.clusters.push_back({nullptr, own->records_in(cluster)});
     lay_out(join, input, run);
+    if (order == RunOrder::for_merging) run.loose_bits.resize(own->count());
     worker.counters->tuples += run.count;
   });
   context.phase(phase, [&](Worker& worker) {
@@ -61,11 +101,14 @@ std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string
     std::vector<Records> pieces;
     for (size_t turn = 0; turn < runs.size(); ++turn) {
       const size_t owner = (worker.id + turn) % runs.size();
-      const Run& run = runs[owner];
+      Run& run = runs[owner];
       if (run.count == 0 || run.node != worker.node) continue;
       for (size_t cluster = 0; (cluster = next_cluster[owner]++) < join.cluster_count();) {
         pieces.clear();
         input.clusters().find(owner)->list(cluster, pieces);
+        KeyBits key = join.cluster_key();
+        if (order == RunOrder::for_merging)
+          key.low += run.loose_bits[cluster] = loose_bits_for(join, pieces, run.count);
         input.sort(worker, sorter, pieces, key, const_cast<uint64_t*>(run.clusters[cluster].words));
         count_read(worker, run.node, count_records(pieces) * input.words() * sizeof(uint64_t));
         if (turn > 0) worker.counters->tuples_taken_over += count_records(pieces);

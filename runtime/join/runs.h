@@ -13,12 +13,19 @@ struct Run {
   unsigned node = 0;
   Block records;  // Empty if the pieces stayed where the input put them.
   Block flags;
+  // For each cluster, how many of the sort key's lowest bits are in no order. Empty if all are in order.
+  std::vector<uint8_t> loose_bits;
 };
 
-// Reads an input and gives the runs of those workers that got any of it. `phase` names the sorting, which
-// ignores the lowest `loose_bits` of the sort key.
+// A merge searches a window of private keys, so a public run needs only be in order from one window to the
+// next. That often saves a pass of radix sorting.
+enum class RunOrder : uint8_t { exact, for_merging };
+
+// Reads an input and gives the runs of those workers that got any of it. `phase` names the sorting.
 std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase,
-                                unsigned loose_bits = 0);
+                                RunOrder order = RunOrder::exact);
+// At most `count` records' first words, evenly spaced.
+std::vector<uint64_t> sample_words(std::span<const Records> pieces, size_t record_words, size_t count);
 std::vector<FlaggedRecords> records_of(const std::vector<Run>& runs);
 
 // Sorted private records, ready to be merged.

@@ -76,6 +76,13 @@ class Generator:
             pool = operations.GENERIC
         return self.fill(self.random.choice(pool), kind, same, lambda part: self.expression(part, scope, depth - 1))
 
+    def nearest(self, kind: str, outer: Scope) -> Node:
+        """PostgreSQL's spelling of an ASOF join."""
+        source, scope = self.source(outer)
+        symbol, direction = self.random.choice([("<=", "DESC"), ("<", "DESC"), (">=", ""), (">", "DESC")])
+        query = f"(SELECT {{0}} FROM {{1}} WHERE {{0}} {symbol} {{2}} AND {{3}} ORDER BY 1 {direction} LIMIT 1)"
+        return node(query, self.leaf(kind, scope), source, self.leaf(kind, outer), self.link(scope, outer), kind=kind)
+
     def subquery(self, kind: str, outer: Scope) -> Node:
         if kind == "boolean" and self.chance(0.85):
             if self.chance(0.4):
@@ -90,13 +97,9 @@ class Generator:
             return node(f"(({{0}}) {test} ({{1}}))", values, self.query(kinds, outer), kind=kind)
         if kind != "interval" and self.chance(0.3):
             return node("(({0}) ORDER BY 1 LIMIT 1)", self.query_without_order([kind], outer), kind=kind)
-        source, scope = self.source(outer)
         if kind != "interval" and self.chance(0.3):
-            symbol, direction = self.random.choice([("<=", "DESC"), ("<", "DESC"), (">=", ""), (">", "DESC")])
-            nearest = f"(SELECT {{0}} FROM {{1}} WHERE {{0}} {symbol} {{2}} AND {{3}} ORDER BY 1 {direction} LIMIT 1)"
-            return node(
-                nearest, self.leaf(kind, scope), source, self.leaf(kind, outer), self.link(scope, outer), kind=kind
-            )
+            return self.nearest(kind, outer)
+        source, scope = self.source(outer)
         return node(
             "(SELECT {0} FROM {1} {2})",
             self.aggregate(kind, scope),
@@ -207,6 +210,10 @@ class Generator:
             names = ", ".join(f"c{i}" for i in range(len(kinds)))
             body = node(f"{'LATERAL ' if lateral else ''}({{0}}) {alias}({names})", self.query(kinds, outer + lateral))
             return body, [text(f"{alias}.c{i}", kind) for i, kind in enumerate(kinds)]
+        if lateral and self.table_budget > 0 and self.chance(0.25):
+            kind = self.random.choice(KEY_TYPES)
+            # Repeated, so that later joins often use it.
+            return node(f"LATERAL {{0}} {alias}(c0)", self.nearest(kind, lateral)), [text(f"{alias}.c0", kind)] * 6
         if lateral and self.chance(0.1):
             parts = node(f"string_to_table({{0}}, ' ') {alias}(c0)", self.leaf("text", lateral))
             return parts, [text(f"{alias}.c0", "text")]
