@@ -20,14 +20,23 @@ Column stored_column(const Expression& expression) {
   return widening_factor(expression) == 1 ? stored_column(*expression.operands[0]) : as_column(expression);
 }
 
+// Whether no row can make it fail.
+bool is_safe(Operator& node) {
+  bool safe = !node.is<Join>() || node.as<Join>().join_kind != JoinKind::single;
+  for_each_expression(node, [&](const ExpressionPtr& expression) { safe &= !may_fail(*expression); });
+  return safe;
+}
+
 class FilterPusher {
  public:
-  FilterPusher(JoinKey& key, const Operator& build) : key_(key), build_(build) {}
+  FilterPusher(JoinKey& key, Join& join)
+      : key_(key), build_(join.side(join.build_side)), is_safe_above_(is_safe(join)) {}
 
   // Rows of `node` without a partner in `column`, NULL included, are of no use.
   void push(Operator& node, Column column) {
     if (column == nullptr) return;
     if (node.is<Scan>()) return push_into_scan(node.as<Scan>(), column);
+    is_safe_above_ &= is_safe(node);
     if (node.is<Join>()) return push_into_join(node.as<Join>(), column);
     if (node.is<Filter>()) return push(node.input(), column);
     if (!node.is<Map>() && !node.is<Aggregate>()) return;
@@ -45,11 +54,17 @@ class FilterPusher {
     const bool needs_all = !offers_right_columns(join.join_kind) || join.join_kind == JoinKind::single ||
                            join.nearest != nullptr;
     if (side == Side::right && needs_all) return;
-    push(join.side(side), column);
+    push_into_side(join, side, column);
     for (const JoinKey& key : join.keys) {
       if (stored_column(*key.of(side)) == column)
-        return push(join.side(opposite(side)), stored_column(*key.of(opposite(side))));
+        return push_into_side(join, opposite(side), stored_column(*key.of(opposite(side))));
     }
+  }
+
+  // The other side's rows may lose their partners, and go on as unmatched until the filter's join drops them.
+  void push_into_side(Join& join, Side side, Column column) const {
+    if (is_safe_above_ || !keeps_unmatched(join.join_kind, opposite(side)))
+      FilterPusher(*this).push(join.side(side), column);
   }
 
   void push_into_scan(Scan& scan, Column column) {
@@ -70,6 +85,7 @@ class FilterPusher {
 
   JoinKey& key_;
   const Operator& build_;
+  bool is_safe_above_;
 };
 
 }  // namespace
@@ -84,7 +100,7 @@ void push_join_filters(Plan& plan) {
     if (!builds_table || keeps_unmatched(join.join_kind, probe)) return;
     for (JoinKey& key : join.keys) {
       if (key.nulls == NullKeys::never_match && key.left->type.id != TypeId::boolean) {
-        FilterPusher(key, join.side(join.build_side)).push(join.side(probe), stored_column(*key.of(probe)));
+        FilterPusher(key, join).push(join.side(probe), stored_column(*key.of(probe)));
       }
     }
   });

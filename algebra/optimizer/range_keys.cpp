@@ -5,6 +5,7 @@
 
 #include "algebra/plan/evaluate.h"
 #include "algebra/plan/predicate.h"
+#include "runtime/error.h"
 #include "runtime/functions/registry.h"
 
 namespace tenon::engine {
@@ -64,6 +65,33 @@ bool is_never_negative(const Expression& wrapped) {
   return is_call(expression, {"abs", "sqrt"}, 1) || squared(expression) != nullptr;
 }
 
+// Whether nothing but an overflow can make it fail.
+bool fails_only_at_extremes(const Expression& wrapped) {
+  const Expression& expression = without_widening(wrapped);
+  if (!may_fail(expression)) return true;
+  const bool is_root = is_call(expression, {"sqrt"}, 1) && is_never_negative(*expression.operands[0]);
+  const bool is_quotient =
+      is_call(expression, {"/", "%"}, 2) && constant_number(expression.operands[1]).value_or(0) != 0;
+  const bool is_mild = expression.kind == ExpressionKind::comparison ||
+                       is_call(expression, {"+", "-", "*"}, 2) || is_call(expression, {"abs", "-"}, 1) ||
+                       squared(expression) != nullptr || is_root || is_quotient ||
+                       (is_call(expression, {"cast"}, 1) && expression.operands[0]->type.id != TypeId::text);
+  return is_mild && std::ranges::all_of(expression.operands, [](const ExpressionPtr& operand) {
+           return fails_only_at_extremes(*operand);
+         });
+}
+
+// The bound, but NULL for a row that the conditions on its own side reject. They may be there to guard it.
+ExpressionPtr guarded(const ExpressionPtr& bound, const Join& join, Side side) {
+  const ColumnSet others = output_columns(join.side(opposite(side)));
+  ExpressionList guards;
+  for (const ExpressionPtr& condition : join.residual) {
+    if (!columns_of(*condition).intersects(others) && !is_volatile(*condition)) guards.push_back(condition);
+  }
+  if (guards.empty() || !may_fail(*bound)) return bound;
+  return make_case({make_and(std::move(guards)), bound, make_constant(Value::null(bound->type))});
+}
+
 class RangeKeyFinder {
  public:
   explicit RangeKeyFinder(const Join& join) : build_(output_columns(join.side(join.build_side))) {}
@@ -111,8 +139,12 @@ class RangeKeyFinder {
     const ExpressionPtr reach =
         apply("+", {apply("*", {apply("+", {apply("abs", {sides->right}), number(1e-100)}), number(slack)}),
                     number(width * (1 + slack))});
-    keys.push_back({sides->left, apply("+", {sides->right, reach}), true});
-    keys.push_back({sides->left, apply("-", {sides->right, reach}), false});
+    for (const double sign : {1, -1}) {
+      const ExpressionPtr would_overflow = make_comparison(sign > 0 ? Comparison::greater : Comparison::less,
+                                                           sides->right, number(sign * 1e300));
+      const ExpressionPtr end = apply(sign > 0 ? "+" : "-", {sides->right, reach});
+      keys.push_back({sides->left, make_case({would_overflow, number(sign * INFINITY), end}), sign > 0});
+    }
   }
 
   ColumnSet build_;
@@ -122,8 +154,14 @@ class RangeKeyFinder {
 
 std::vector<RangeKey> find_range_keys(const Join& join) {
   RangeKeyFinder finder(join);
-  if (join.nearest != nullptr) finder.add(*join.nearest);
+  if (join.nearest != nullptr) {
+    finder.add(*join.nearest);
+    if (finder.keys.size() != 1)
+      throw Error(sqlstate::feature_not_supported, "an ASOF JOIN on this inequality is not supported");
+  }
   for (const ExpressionPtr& condition : join.residual) {
+    // A bound is computed for every row, even for those that an equality would never pair.
+    if (!join.keys.empty() && !fails_only_at_extremes(*condition)) continue;
     if (join.nearest == nullptr || !same_expression(*condition, *join.nearest)) finder.add(*condition);
   }
   // The other end of a dimension is a key in the other direction: one that shares a column if there is any.
@@ -137,6 +175,10 @@ std::vector<RangeKey> find_range_keys(const Join& join) {
         }));
   }
   keys.resize(std::min(keys.size(), join.nearest != nullptr ? 2 : most_range_keys));
+  for (RangeKey& key : keys) {
+    key.build = guarded(key.build, join, join.build_side);
+    key.probe = guarded(key.probe, join, opposite(join.build_side));
+  }
   return keys;
 }
 

@@ -174,7 +174,11 @@ ExpressionList simplify_condition(const ExpressionPtr& condition) {
 
 void simplify_expressions(Plan& plan) {
   visit_post_order(*plan.root, [](Operator& node) {
+    const ExpressionPtr nearest = node.is<Join>() ? node.as<Join>().nearest : nullptr;
     for_each_expression(node, [](ExpressionPtr& expression) { expression = simplify(expression); });
+    // It must go on comparing the two sides, for that gives the order of the search.
+    if (nearest != nullptr && columns_of(*nearest).size() != columns_of(*node.as<Join>().nearest).size())
+      node.as<Join>().nearest = nearest;
   });
 }
 

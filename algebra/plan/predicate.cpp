@@ -1,19 +1,8 @@
 #include "algebra/plan/predicate.h"
+#include "runtime/types/numeric.h"
 
 namespace tenon::engine {
-namespace {
-
-// The decimal digits before the point that a type's values may need.
-unsigned whole_digits(Type type) {
-  switch (type.id) {
-    case TypeId::smallint: return 5;
-    case TypeId::integer: return 10;
-    case TypeId::bigint: return 19;
-    default: return type.precision - type.scale;
-  }
-}
-
-}  // namespace
+namespace {}  // namespace
 
 bool is_constant(const Expression& expression, bool value) {
   return is_constant(expression) && expression.constant == Value::boolean(value);
@@ -68,7 +57,9 @@ std::optional<Int128> widening_factor(const Expression& expression) {
   const Type to = expression.type;
   const bool exact_source = from.is_integer() || from.id == TypeId::numeric;
   const bool can_hold = to.id == TypeId::numeric || (to.is_integer() && from.is_integer());
-  if (!exact_source || !can_hold || to.scale < from.scale || whole_digits(to) < whole_digits(from)) return {};
+  if (!exact_source || !can_hold || to.scale < from.scale ||
+      whole_digits(as_numeric(to)) < whole_digits(as_numeric(from)))
+    return {};
   return power_of_ten(to.scale - from.scale);
 }
 
