@@ -1,27 +1,21 @@
 // LIKE and regular expressions.
 #include <fmt/format.h>
-#include <re2/re2.h>
+
 #include <utf8proc.h>
 
 #include <algorithm>
-#include <atomic>
-#include <mutex>
+#include <map>
 
 #include "runtime/functions/definition.h"
 #include "runtime/functions/find_text.h"
+#include "runtime/functions/regex.h"
 #include "runtime/types/spelling.h"
-#include "runtime/types/text_reader.h"
 #include "runtime/types/utf8.h"
 
 namespace tenon::engine {
 namespace {
 
 using enum TypeId;
-
-// Room for \w{255} with every script's letters.
-constexpr int64_t most_regex_bytes = 32 << 20;
-
-enum class LetterCase : uint8_t { matters, ignored };
 
 std::string fold_case(Text s) {
   if (is_ascii(s)) return to_lower_ascii(s);
@@ -66,6 +60,8 @@ class LikePattern {
   bool matches(Text s) const {
     return letters_ == LetterCase::ignored ? matches_exactly(fold_case(s)) : matches_exactly(s);
   }
+
+  static bool may_fail() { return false; }
 
  private:
   static constexpr char any_character = '\xFF';  // UTF-8 has no such byte.
@@ -120,130 +116,19 @@ class LikePattern {
   std::vector<Piece> pieces_;
 };
 
-// RE2's classes of letters hold only ASCII, and PostgreSQL's those of every script.
-std::string with_unicode_classes(Text pattern) {
-  struct Class {
-    Text ascii, alone, in_brackets;
-  };
-  static constexpr Class classes[] = {
-      {R"(\w)", R"([\pL\p{Nd}_])", R"(\pL\p{Nd}_)"}, {R"(\W)", R"([^\pL\p{Nd}_])", R"(\W)"},
-      {"[:alpha:]", "[:alpha:]", R"(\pL)"},          {"[:alnum:]", "[:alnum:]", R"(\pL\p{Nd})"},
-      {"[:upper:]", "[:upper:]", R"(\p{Lu})"},       {"[:lower:]", "[:lower:]", R"(\p{Ll})"}};
-  std::string result;
-  bool in_brackets = false;
-  for (TextReader reader(pattern); !reader.at_end();) {
-    const Text rest = reader.rest();
-    const auto* known =
-        std::ranges::find_if(classes, [&](const Class& one) { return rest.starts_with(one.ascii); });
-    if (known != std::end(classes)) {
-      reader.take_bytes(known->ascii.size());
-      result += in_brackets ? known->in_brackets : known->alone;
-    } else if (in_brackets && rest.starts_with("[:") && rest.find(":]") != Text::npos) {
-      result += reader.take_bytes(rest.find(":]") + 2);
-    } else if (!in_brackets && rest[0] == '[') {
-      in_brackets = true;
-      result += reader.take_bytes(rest.starts_with("[^]") ? 3 : rest.starts_with("[]") ? 2 : 1);
-    } else {
-      in_brackets &= rest[0] != ']';
-      result += reader.take_bytes(rest[0] == '\\' ? 2 : 1);
-    }
+// Patterns that come from a column often repeat, and one can take a millisecond to compile.
+template <class Pattern>
+Pattern pattern_of_row(Text pattern, Text option, LetterCase letters) {
+  if constexpr (std::is_same_v<Pattern, Regex>) {
+    constexpr size_t most_kept = 32;
+    thread_local std::map<std::tuple<std::string, std::string, LetterCase>, Regex> kept;
+    if (kept.size() > most_kept) kept.clear();
+    return kept.try_emplace({std::string(pattern), std::string(option), letters}, pattern, option, letters)
+        .first->second;
+  } else {
+    return Pattern(pattern, option, letters);
   }
-  return result;
 }
-
-std::unique_ptr<RE2> compile(Text pattern, const RE2::Options& options) {
-  auto compiled = std::make_unique<RE2>(re2::StringPiece(pattern.data(), pattern.size()), options);
-  if (compiled->ok()) return compiled;
-  const Text part = compiled->error_arg();
-  const bool is_known_escape = compiled->error_code() == RE2::ErrorBadEscape && part.size() == 2 &&
-                               Text("123456789mMyYZ").find(part[1]) != Text::npos;
-  if (is_known_escape || part.starts_with("(?=") || part.starts_with("(?!") || part.starts_with("(?<")) {
-    throw Error(sqlstate::feature_not_supported,
-                fmt::format("{} in a regular expression is not supported", part))
-        .with_hint("RE2 has no back references and no lookaround. Its \\b is the edge of an ASCII word.");
-  }
-  throw Error(sqlstate::invalid_regular_expression, "invalid regular expression: " + compiled->error());
-}
-
-class Regex {
- public:
-  Regex(Text pattern, Text flags, LetterCase letters) {
-    RE2::Options options;
-    options.set_log_errors(false);
-    options.set_dot_nl(true);
-    options.set_max_mem(most_regex_bytes);
-    options.set_case_sensitive(letters == LetterCase::matters);
-    for (const char flag : flags) {
-      if (flag != 'g' && flag != 'i' && flag != 'c') {
-        throw Error(sqlstate::feature_not_supported,
-                    fmt::format("regular expression flags \"{}\" are not supported", flags))
-            .with_hint("The flags are g, i and c.");
-      }
-      global |= flag == 'g';
-      if (flag != 'g') options.set_case_sensitive(flag == 'c');
-    }
-    // POSIX takes the longest match, unless the pattern asks for the shortest.
-    const auto has = [&](Text part) { return pattern.find(part) != Text::npos; };
-    options.set_longest_match(!has("*?") && !has("+?") && !has("??") && !has("}?"));
-    programs_->for_ascii = compile(pattern, options);
-    if (std::string wider = with_unicode_classes(pattern); wider != pattern)
-      programs_->unicode_pattern = std::move(wider);
-  }
-
-  bool matches(Text s) const {
-    return program_for(s).Match({s.data(), s.size()}, 0, s.size(), RE2::UNANCHORED, nullptr, 0);
-  }
-
-  // The whole match and each group; empty if there is no match. A group that took no part has no data.
-  std::vector<Text> find(Text s) const { return find(program_for(s), s, 0); }
-
-  // Calls `visit` with the groups of each match, until it returns false.
-  template <class Visitor>
-  void for_each_match(Text s, Visitor visit) const {
-    const RE2& program = program_for(s);
-    for (size_t start = 0; start <= s.size();) {
-      const std::vector<Text> groups = find(program, s, start);
-      if (groups.empty() || !visit(groups)) return;
-      start = static_cast<size_t>(groups[0].end() - s.begin());
-      if (groups[0].empty()) start += std::max<size_t>(skip_characters(s.substr(start), 1), 1);
-    }
-  }
-
-  bool global = false;
-
- private:
-  // Unicode's classes take a millisecond to compile, so they wait for a text that needs them.
-  struct Programs {
-    std::unique_ptr<RE2> for_ascii, for_unicode;
-    std::string unicode_pattern;  // Empty if it is the same.
-    std::mutex mutex;
-    std::atomic<bool> has_unicode = false;
-  };
-
-  const RE2& program_for(Text s) const {
-    Programs& programs = *programs_;
-    if (programs.unicode_pattern.empty() || is_ascii(s)) return *programs.for_ascii;
-    if (!programs.has_unicode) {
-      const std::lock_guard lock(programs.mutex);
-      if (!programs.for_unicode)
-        programs.for_unicode = compile(programs.unicode_pattern, programs.for_ascii->options());
-      programs.has_unicode = true;
-    }
-    return *programs.for_unicode;
-  }
-
-  static std::vector<Text> find(const RE2& program, Text s, size_t start) {
-    std::vector<re2::StringPiece> pieces(static_cast<size_t>(program.NumberOfCapturingGroups()) + 1);
-    std::vector<Text> groups;
-    if (!program.Match({s.data(), s.size()}, start, s.size(), RE2::UNANCHORED, pieces.data(),
-                       static_cast<int>(pieces.size())))
-      return groups;
-    for (const re2::StringPiece piece : pieces) groups.emplace_back(piece.data(), piece.size());
-    return groups;
-  }
-
-  std::shared_ptr<Programs> programs_ = std::make_shared<Programs>();
-};
 
 // The second argument is a pattern, and that at `option`, if there is one, is its escape or its flags. Where
 // both are constants the pattern is compiled once.
@@ -259,12 +144,13 @@ Overload with_pattern(std::vector<TypeId> parameters, TypeId result, size_t opti
                             has_option ? site.constant(option)->cell().string().view() : default_option,
                             letters);
       function = make_function(
-          result, [=](const Cell* a, Arena& arena) { return body(pattern, a, arena); }, Failure::never);
+          result, [=](const Cell* a, Arena& arena) { return body(pattern, a, arena); },
+          result == text || pattern.may_fail() ? Failure::possible : Failure::never);
     } else {
       function = make_function(result, [=](const Cell* a, Arena& arena) {
-        return body(
-            Pattern(a[1].string().view(), has_option ? a[option].string().view() : default_option, letters),
-            a, arena);
+        return body(pattern_of_row<Pattern>(a[1].string().view(),
+                                            has_option ? a[option].string().view() : default_option, letters),
+                    a, arena);
       });
     }
     function->may_return_null = result == text;
@@ -330,28 +216,6 @@ Cell count_matches(const Regex& regex, const Cell* a, Arena& /*arena*/) {
   return Cell::of(count);
 }
 
-std::string similar_to_regex(Text pattern, Text escape) {
-  check_escape(escape);
-  std::string result = "^(?:";
-  bool in_brackets = false;
-  for (size_t i = 0; i < pattern.size(); ++i) {
-    const char c = pattern[i];
-    if (!escape.empty() && pattern.substr(i).starts_with(escape) && i + escape.size() < pattern.size()) {
-      i += escape.size();
-      result += {'\\', pattern[i]};
-    } else if (in_brackets || c == '[') {
-      in_brackets = c != ']';
-      result += c;
-    } else if (c == '%' || c == '_') {
-      result += c == '%' ? ".*" : ".";
-    } else {
-      if (Text(".^$\\").find(c) != Text::npos) result += '\\';
-      result += c;
-    }
-  }
-  return result + ")$";
-}
-
 }  // namespace
 
 void add_pattern_functions(FunctionList& list) {
@@ -386,7 +250,11 @@ void add_pattern_functions(FunctionList& list) {
   list.add("similar_to_escape", "The regular expression for a pattern of SIMILAR TO.",
            {overload(
                 {text}, text, +[](Text pattern) { return similar_to_regex(pattern, "\\"); }),
-            overload({text, text}, text, similar_to_regex)});
+            overload(
+                {text, text}, text, +[](Text pattern, Text escape) {
+                  check_escape(escape);
+                  return similar_to_regex(pattern, escape);
+                })});
 }
 
 }  // namespace tenon::engine

@@ -1,0 +1,192 @@
+#include "runtime/functions/regex.h"
+
+#include <fmt/format.h>
+#include <re2/re2.h>
+
+#include <algorithm>
+#include <atomic>
+#include <mutex>
+
+#include "runtime/error.h"
+#include "runtime/types/utf8.h"
+
+namespace tenon::engine {
+namespace {
+
+using Text = std::string_view;
+
+// Room for \w{255} with every script's letters.
+constexpr int64_t most_regex_bytes = 32 << 20;
+
+// Cuts a pattern into bytes, escapes, quoted stretches, named classes and the openings of brackets.
+class Tokens {
+ public:
+  explicit Tokens(Text pattern) : rest(pattern) {}
+
+  Text take() {
+    const Text token = rest.substr(0, next_size());
+    rest.remove_prefix(token.size());
+    in_brackets = in_brackets ? token != "]" : token[0] == '[';
+    return token;
+  }
+
+  Text rest;
+  bool in_brackets = false;
+
+ private:
+  size_t next_size() const {
+    const auto through = [&](Text end) { return std::min(rest.find(end, 2), rest.size()) + end.size(); };
+    if (in_brackets && rest.starts_with("[:") && rest.find(":]", 2) != Text::npos) return through(":]");
+    if (!in_brackets && rest.starts_with("\\Q")) return through("\\E");
+    if (!in_brackets && rest[0] == '[') return rest.starts_with("[^]") ? 3 : rest.starts_with("[]") ? 2 : 1;
+    if (rest.starts_with("\\p{") || rest.starts_with("\\P{") || rest.starts_with("\\x{")) return through("}");
+    return rest[0] == '\\' ? 2 : 1;
+  }
+};
+
+// RE2's classes of letters hold only ASCII. In brackets, each of these ends in a class, so that a hyphen
+// after it starts no range.
+Text as_unicode_class(Text token, bool in_brackets) {
+  constexpr Text word = R"(_\pL\p{Nd})";
+  constexpr Text no_word = R"(\x{203F}\x{2040}\x{2054}\x{FE33}\x{FE34}\x{FE4D}-\x{FE4F}\x{FF3F})"
+                           R"(\pM\p{Nl}\p{No}\pS\pZ\pC\p{Pd}\p{Ps}\p{Pe}\p{Pi}\p{Pf}\p{Po})";
+  static constexpr std::pair<Text, Text> classes[] = {{R"(\w)", word},
+                                                      {"[:word:]", word},
+                                                      {R"(\W)", no_word},
+                                                      {"[:^word:]", no_word},
+                                                      {"[:alpha:]", R"(\pL)"},
+                                                      {"[:^alpha:]", R"(\PL)"},
+                                                      {"[:upper:]", R"(\p{Lu})"},
+                                                      {"[:^upper:]", R"(\P{Lu})"},
+                                                      {"[:lower:]", R"(\p{Ll})"},
+                                                      {"[:^lower:]", R"(\P{Ll})"},
+                                                      {"[:alnum:]", R"(\pL\p{Nd})"}};
+  if (!in_brackets)
+    return token == R"(\w)" ? R"([_\pL\p{Nd}])" : token == R"(\W)" ? R"([^_\pL\p{Nd}])" : token;
+  const auto* known = std::ranges::find(classes, token, &std::pair<Text, Text>::first);
+  return known == std::end(classes) ? token : known->second;
+}
+
+[[noreturn]] void refuse(Text part) {
+  throw Error(sqlstate::feature_not_supported,
+              fmt::format("{} in a regular expression is not supported", part))
+      .with_hint("RE2 has no back references and no lookaround. Its \\b is the edge of an ASCII word.");
+}
+
+std::unique_ptr<RE2> compile(Text pattern, const RE2::Options& options) {
+  auto compiled = std::make_unique<RE2>(re2::StringPiece(pattern.data(), pattern.size()), options);
+  if (compiled->ok()) return compiled;
+  const Text part = compiled->error_arg();
+  const bool is_known_escape = compiled->error_code() == RE2::ErrorBadEscape && part.size() == 2 &&
+                               Text("123456789mMyYZ").find(part[1]) != Text::npos;
+  if (is_known_escape || part.starts_with("(?=") || part.starts_with("(?!") || part.starts_with("(?<"))
+    refuse(part);
+  throw Error(sqlstate::invalid_regular_expression, "invalid regular expression: " + compiled->error());
+}
+
+Regex::Groups find_from(const RE2& program, Text s, size_t start) {
+  std::vector<re2::StringPiece> pieces(static_cast<size_t>(program.NumberOfCapturingGroups()) + 1);
+  Regex::Groups groups;
+  if (!program.Match({s.data(), s.size()}, start, s.size(), RE2::UNANCHORED, pieces.data(),
+                     static_cast<int>(pieces.size())))
+    return groups;
+  for (const re2::StringPiece piece : pieces) groups.emplace_back(piece.data(), piece.size());
+  return groups;
+}
+
+}  // namespace
+
+// Unicode's classes take a millisecond to compile, so they wait for a text that needs them.
+struct Regex::Programs {
+  const RE2& for_text(Text s) {
+    if (unicode_pattern.empty() || is_ascii(s)) return *for_ascii;
+    if (!has_unicode) {
+      const std::lock_guard lock(mutex);
+      if (!for_unicode) for_unicode = compile(unicode_pattern, for_ascii->options());
+      has_unicode = true;
+    }
+    return *for_unicode;
+  }
+
+  std::unique_ptr<RE2> for_ascii, for_unicode;
+  std::string unicode_pattern;  // Empty if it is the same.
+  std::mutex mutex;
+  std::atomic<bool> has_unicode = false;
+};
+
+Regex::Regex(Text pattern, Text flags, LetterCase letters) : programs_(std::make_shared<Programs>()) {
+  RE2::Options options;
+  options.set_log_errors(false);
+  options.set_dot_nl(true);
+  options.set_max_mem(most_regex_bytes);
+  options.set_case_sensitive(letters == LetterCase::matters);
+  for (const char flag : flags) {
+    if (flag != 'g' && flag != 'i' && flag != 'c') {
+      throw Error(sqlstate::feature_not_supported,
+                  fmt::format("regular expression flags \"{}\" are not supported", flags))
+          .with_hint("The flags are g, i and c.");
+    }
+    global |= flag == 'g';
+    if (flag != 'g') options.set_case_sensitive(flag == 'c');
+  }
+  // POSIX takes the longest match, unless the pattern asks for the shortest.
+  options.set_longest_match(true);
+  std::string wider;
+  for (Tokens tokens(pattern); !tokens.rest.empty();) {
+    const Text token = tokens.take();
+    // These two can match inside a character, and PostgreSQL gives them other meanings.
+    if (token == R"(\B)" || token == R"(\C)") refuse(token);
+    const bool repeats = !tokens.in_brackets && Text("*+?}").find(token[0]) != Text::npos;
+    if (repeats && tokens.rest.starts_with('?')) options.set_longest_match(false);
+    wider += as_unicode_class(token, tokens.in_brackets);
+  }
+  programs_->for_ascii = compile(pattern, options);
+  if (wider != pattern) programs_->unicode_pattern = std::move(wider);
+}
+
+bool Regex::matches(Text s) const {
+  return programs_->for_text(s).Match({s.data(), s.size()}, 0, s.size(), RE2::UNANCHORED, nullptr, 0);
+}
+
+Regex::Groups Regex::find(Text s) const {
+  return find_from(programs_->for_text(s), s, 0);
+}
+
+void Regex::for_each_match(Text s, const std::function<bool(const Groups&)>& visit) const {
+  const RE2& program = programs_->for_text(s);
+  for (size_t start = 0; start <= s.size();) {
+    const Groups groups = find_from(program, s, start);
+    if (groups.empty() || !visit(groups)) return;
+    start = static_cast<size_t>(groups[0].end() - s.begin());
+    if (groups[0].empty()) start += std::max<size_t>(skip_characters(s.substr(start), 1), 1);
+  }
+}
+
+bool Regex::may_fail() const {
+  return !programs_->unicode_pattern.empty();
+}
+
+std::string similar_to_regex(Text pattern, Text escape) {
+  std::string result = "^(?:";
+  for (Tokens tokens(pattern); !tokens.rest.empty();) {
+    Text& rest = tokens.rest;
+    const bool is_escaped = !escape.empty() && rest.starts_with(escape) && escape.size() < rest.size();
+    if (is_escaped) rest.remove_prefix(escape.size());
+    if (is_escaped || rest[0] == '\\') {
+      if (is_ascii(rest.substr(0, 1))) result += '\\';
+      result += rest[0];
+      rest.remove_prefix(1);
+      continue;
+    }
+    const Text token = tokens.take();
+    if (!tokens.in_brackets && (token == "%" || token == "_")) {
+      result += token == "%" ? ".*" : ".";
+    } else {
+      result += !tokens.in_brackets && Text(".^$").find(token) != Text::npos ? "\\" : "";
+      result += token;
+    }
+  }
+  return result + ")$";
+}
+
+}  // namespace tenon::engine
