@@ -10,6 +10,7 @@
 #include "codegen/expressions/expression_code.h"
 #include "codegen/operators/translators.h"
 #include "codegen/pipeline/step.h"
+#include "runtime/parallel/stopwatch.h"
 #include "runtime/stream/basic_streams.h"
 
 namespace tenon::engine {
@@ -204,12 +205,11 @@ struct CompiledQuery::Parts final : Translator {
 };
 
 CompiledQuery::CompiledQuery(const Plan& plan, QueryContext& query, RowCounting counting) {
-  const auto start = std::chrono::steady_clock::now();
+  const Stopwatch watch;
   parts_ = std::make_unique<Parts>(plan, query, counting);
   parts_->result =
       std::make_unique<PreparingStream>(parts_->program, parts_->stream(*plan.root, plan.output));
-  parts_->translate_ms =
-      std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
+  parts_->translate_ms = watch.ms();
 }
 
 CompiledQuery::~CompiledQuery() = default;

@@ -5,6 +5,7 @@
 
 #include <mutex>
 
+#include "codegen/jit/fork_gate.h"
 #include "runtime/error.h"
 
 namespace tenon::engine {
@@ -73,6 +74,7 @@ LoadedCode::LoadedCode(const ObjectCode& code, const IrModule& module) {
 }
 
 LoadedCode::~LoadedCode() {
+  const auto gate = delay_forks();
   Jit& jit = Jit::instance();
   const std::lock_guard lock(jit.mutex);
   jit.unload(*library_);

@@ -1,11 +1,12 @@
 #include "codegen/jit/program.h"
 
-#include <chrono>
 #include <deque>
 #include <list>
 #include <mutex>
 
+#include "codegen/jit/fork_gate.h"
 #include "codegen/jit/loaded_code.h"
+#include "runtime/parallel/stopwatch.h"
 
 namespace tenon::engine {
 namespace {
@@ -13,12 +14,6 @@ namespace {
 // What the optimising tier takes for a function, and for each of its instructions.
 constexpr double optimization_base_ms = 1.5;
 constexpr double optimization_ms_per_instruction = 0.015;
-
-using Clock = std::chrono::steady_clock;
-
-double ms_since(Clock::time_point start) {
-  return std::chrono::duration<double, std::milli>(Clock::now() - start).count();
-}
 
 }  // namespace
 
@@ -116,7 +111,8 @@ IrModule& Program::module() {
 
 void Program::prepare() {
   if (prepared_ || code_->module.functions.empty()) return;
-  const Clock::time_point start = Clock::now();
+  const Stopwatch watch;
+  const auto gate = delay_forks();
   if (code_->functions.empty()) {
     code_->list_functions();
     if (use_cache_) code_ = Cache::instance().share(code_);
@@ -128,7 +124,7 @@ void Program::prepare() {
   if (optimized.size() < code_->functions.size()) code_->load_fast();
   if (!optimized.empty()) code_->load_optimized(std::move(optimized), forced_selector_);
   prepared_ = true;
-  compile_ms_ += ms_since(start);
+  compile_ms_ += watch.ms();
 }
 
 void* Program::address(size_t function) const {
@@ -151,12 +147,14 @@ double Program::expected_optimization_ms(size_t function) const {
 }
 
 void Program::optimize(size_t function, Selector selector) {
-  const Clock::time_point start = Clock::now();
+  const Stopwatch watch;
+  const auto gate = delay_forks();
   code_->load_optimized({function}, selector);
-  compile_ms_ += ms_since(start);
+  compile_ms_ += watch.ms();
 }
 
 std::string Program::code(CodeForm form) const {
+  const auto gate = delay_forks();
   const std::lock_guard lock(code_->mutex);
   switch (form) {
     case CodeForm::ir: return code_->module.text();

@@ -196,3 +196,29 @@ def test_beside_duckdb_and_numba_and_after_a_fork(db):
     if (child := os.fork()) == 0:
         os._exit(0 if db.sql(total + " WHERE i > 1").fetchone() == (500000499999,) else 1)
     assert os.waitpid(child, 0)[1] == 0
+
+
+def test_a_fork_while_another_thread_compiles():
+    done = threading.Event()
+
+    def compile_many():
+        db = tenon.connect(code_cache="off", threads=1)
+        while not done.is_set():
+            db.sql("SELECT sum(i * 3) FROM generate_series(1, 9) g(i)").fetchall()
+
+    thread = threading.Thread(target=compile_many)
+    thread.start()
+    try:
+        for _ in range(30):
+            if (child := os.fork()) == 0:
+                signal.alarm(20)
+                os._exit(tenon.connect().sql("SELECT min(i) - 1 FROM generate_series(1, 9) g(i)").fetchone()[0])
+            assert os.waitpid(child, 0)[1] == 0
+    finally:
+        done.set()
+        thread.join()
+
+
+def test_arrow_has_no_end_of_day(db):
+    with pytest.raises(Exception, match="24:00:00"):
+        db.sql("SELECT time '24:00'").arrow()
