@@ -20,7 +20,7 @@ std::vector<uint64_t> read_numbers(const std::string& path) {
 }
 
 void apply_group(const std::string& folder, ControlGroupLimits& limits) {
-  for (const char* name : {"/memory.max", "/memory.limit_in_bytes"}) {
+  for (const char* name : {"/memory.max", "/memory.high", "/memory.limit_in_bytes"}) {
     for (const uint64_t bytes : read_numbers(folder + name)) limits.memory = std::min(limits.memory, bytes);
   }
   std::vector<uint64_t> quota_and_period;
@@ -47,13 +47,15 @@ ControlGroupLimits read_control_groups(const std::string& membership, const std:
     const size_t first = line.find(':');
     const size_t second = line.find(":/", first + 1);
     if (second == std::string::npos) continue;
-    const std::string controllers = line.substr(first + 1, second - first - 1);
-    if (!controllers.empty() && controllers != "memory" && !controllers.starts_with("cpu")) continue;
-    const std::string root = mount + "/" + controllers;
-    for (std::string path = line.substr(second + 1); path.size() > 1; path.resize(path.rfind('/'))) {
-      apply_group(root + path, limits);
+    const std::string controllers = "," + line.substr(first + 1, second - first - 1) + ",";
+    // Where several controllers share a mount, each has a link to it.
+    for (const std::string controller : {"", "cpu", "memory"}) {
+      if (controllers.find("," + controller + ",") == std::string::npos) continue;
+      const std::string root = mount + "/" + controller;
+      for (std::string path = line.substr(second + 1); path.size() > 1; path.resize(path.rfind('/')))
+        apply_group(root + path, limits);
+      apply_group(root, limits);
     }
-    apply_group(root, limits);
   }
   return limits;
 }

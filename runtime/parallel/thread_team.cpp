@@ -29,6 +29,7 @@ class Pin {
     cpu_set_t cpus;
     CPU_ZERO(&cpus);
     for (const unsigned cpu : node.cpus) CPU_SET(cpu, &cpus);
+    CPU_AND(&cpus, &cpus, &before_);  // If none is left, the call fails and changes nothing.
     pinned_ = sched_setaffinity(0, sizeof cpus, &cpus) == 0;
   }
   Pin(const Pin&) = delete;

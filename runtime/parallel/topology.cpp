@@ -12,16 +12,29 @@
 namespace tenon::engine {
 namespace {
 
-std::vector<Topology::Node> detect_nodes() {
-  // numa_available() misses the EPERM with which containers forbid these calls.
-  if (numa_available() < 0 || get_mempolicy(nullptr, nullptr, 0, nullptr, 0) != 0 || numa_max_node() == 0) {
-    return {Topology::Node{}};
+// A processor's own node may have no memory, or none that this process may use.
+int nearest_memory(int home) {
+  int nearest = -1;
+  for (int node = 0; node <= numa_max_node(); ++node) {
+    if (numa_bitmask_isbitset(numa_all_nodes_ptr, node) == 0) continue;
+    if (node == home) return home;
+    if (nearest < 0 || numa_distance(home, node) < numa_distance(home, nearest)) nearest = node;
   }
+  return nearest;
+}
+
+std::vector<Topology::Node> detect_nodes() {
+  int policy = MPOL_DEFAULT;
+  // numa_available() misses the EPERM with which containers forbid these calls.
+  if (numa_available() < 0 || get_mempolicy(&policy, nullptr, 0, nullptr, 0) != 0 || numa_max_node() == 0)
+    return {Topology::Node{}};
+  // mbind would overrule what numactl has asked for.
+  if (policy != MPOL_DEFAULT && policy != MPOL_LOCAL) return {Topology::Node{}};
   std::map<int, std::vector<unsigned>> cpus_by_node;
   for (unsigned cpu = 0; cpu < CPU_SETSIZE; ++cpu) {
     if (numa_bitmask_isbitset(numa_all_cpus_ptr, cpu) == 0) continue;
     const int node = numa_node_of_cpu(static_cast<int>(cpu));
-    if (node >= 0 && numa_bitmask_isbitset(numa_all_nodes_ptr, node) != 0) cpus_by_node[node].push_back(cpu);
+    if (node >= 0) cpus_by_node[nearest_memory(node)].push_back(cpu);
   }
   if (cpus_by_node.size() < 2) return {Topology::Node{}};
   std::vector<Topology::Node> nodes;
@@ -43,6 +56,16 @@ const Topology& Topology::machine() {
 
 Topology Topology::simulated(unsigned node_count) {
   return Topology(std::vector<Node>(node_count));
+}
+
+unsigned Topology::node_of_worker(unsigned worker, unsigned worker_count) const {
+  const auto weight = [](const Node& node) { return std::max<size_t>(node.cpus.size(), 1); };
+  size_t total = 0;
+  for (const Node& node : nodes_) total += weight(node);
+  unsigned index = 0;
+  for (size_t rank = worker * total / worker_count; rank >= weight(nodes_[index]); ++index)
+    rank -= weight(nodes_[index]);
+  return index;
 }
 
 unsigned Topology::node_of_calling_thread() const {
