@@ -1,6 +1,7 @@
 #include "runtime/io/file_union.h"
 
 #include <algorithm>
+#include <map>
 
 #include "runtime/error.h"
 #include "runtime/functions/registry.h"
@@ -10,6 +11,7 @@
 #include "runtime/stream/morsel_stream.h"
 #include "runtime/stream/transform.h"
 #include "runtime/stream/vectors.h"
+#include "runtime/types/spelling.h"
 
 namespace tenon::engine {
 namespace {
@@ -40,12 +42,14 @@ class FileUnion final : public DataSource {
   FileUnion(std::string name, std::vector<std::shared_ptr<const DataSource>> files, bool adds_filename)
       : name_(std::move(name)), files_(std::move(files)), adds_filename_(adds_filename) {
     for (const auto& file : files_) {
+      std::vector<size_t>& places = places_[file.get()];
       for (size_t i = 0; i < file->columns().size(); ++i) {
         const ColumnDefinition& column = file->columns()[i];
         // A column without values is text only for want of evidence.
         const Type type =
             column.type.id == TypeId::text && file->statistics(i).null_fraction == 1 ? Type() : column.type;
-        const auto known = std::ranges::find(columns_, column.name, &ColumnDefinition::name);
+        const auto known = find_column(column.name, *file, places);
+        places.push_back(static_cast<size_t>(known - columns_.begin()));
         if (known == columns_.end()) {
           columns_.push_back({column.name, type});
         } else {
@@ -92,10 +96,22 @@ class FileUnion final : public DataSource {
   }
 
  private:
+  // Letter case counts only where the file has both spellings.
+  std::vector<ColumnDefinition>::iterator find_column(const std::string& name, const DataSource& file,
+                                                      const std::vector<size_t>& taken) {
+    const auto exact = std::ranges::find(columns_, name, &ColumnDefinition::name);
+    if (exact != columns_.end()) return exact;
+    return std::ranges::find_if(columns_, [&](const ColumnDefinition& column) {
+      return equal_ignoring_case(column.name, name) &&
+             std::ranges::count(taken, &column - columns_.data()) == 0 &&
+             std::ranges::count(file.columns(), column.name, &ColumnDefinition::name) == 0;
+    });
+  }
+
   std::optional<size_t> position_in(const DataSource& file, size_t column) const {
-    const auto found = std::ranges::find(file.columns(), columns_[column].name, &ColumnDefinition::name);
-    return found == file.columns().end() ? std::nullopt
-                                         : std::optional<size_t>(found - file.columns().begin());
+    const std::vector<size_t>& places = places_.at(&file);
+    const auto found = std::ranges::find(places, column);
+    return found == places.end() ? std::nullopt : std::optional<size_t>(found - places.begin());
   }
 
   StreamPtr scan_file(OperatorContext& context, const DataSource& file, const std::vector<size_t>& wanted,
@@ -142,6 +158,7 @@ class FileUnion final : public DataSource {
   std::string name_;
   std::vector<std::shared_ptr<const DataSource>> files_;
   bool adds_filename_;
+  std::map<const DataSource*, std::vector<size_t>> places_;  // Of each file's columns among `columns_`.
   std::vector<ColumnDefinition> columns_;
 };
 

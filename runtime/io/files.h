@@ -23,6 +23,7 @@ struct FileRequest {
   std::string path;  // For reading it may be a glob; "-" and "/dev/stdin" are standard input.
   FileFormat format = FileFormat::automatic;
   std::vector<FileOption> options;
+  std::vector<ColumnDefinition> types;  // What the option of that name lists.
 };
 
 // It finds the layout and the types, so it runs phases and may add notices. For COPY FROM, text is read as

@@ -51,7 +51,14 @@ class Opener {
     const FileFormat format = format_of({path, request_.format}, options_);
     const bool has_columns = format != FileFormat::parquet && !is_copy_ && options_.text({"columns"});
     if (format == FileFormat::csv) csv_options_.emplace(options_, declared_).defers_survey = has_columns;
+    if (format == FileFormat::csv && declared_.empty() && options_.text({"types"}))
+      csv_options_->types = request_.types;
     options_.require_all_known();
+    if (format == FileFormat::parquet && is_compressed_name(path)) {
+      throw Error(sqlstate::feature_not_supported,
+                  fmt::format("\"{}\" is Parquet in a compressed file, which is not supported", path))
+          .with_hint("Decompress it first.");
+    }
     if (format == FileFormat::parquet) return sources_.push_back(open_parquet(path));
     TextFile file(query_, path);
     if (format == FileFormat::json_lines) return sources_.push_back(open_json_lines(query_, file, declared_));

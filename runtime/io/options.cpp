@@ -78,6 +78,10 @@ void FileOptions::require_all_known() const {
   }
 }
 
+bool is_compressed_name(std::string_view path) {
+  return !to_lower_ascii(path).ends_with(bare_name(path));
+}
+
 std::string extension_of(std::string_view path) {
   const std::string name = bare_name(path);
   return name.substr(std::min(name.rfind('.'), name.size()));

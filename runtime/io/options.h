@@ -29,5 +29,7 @@ class FileOptions {
 FileFormat format_of(const FileRequest& request, FileOptions& options);
 // In lower case, without any ".gz" or ".zst": ".csv".
 std::string extension_of(std::string_view path);
+// Whether it ends in .gz or .zst.
+bool is_compressed_name(std::string_view path);
 
 }  // namespace tenon::engine

@@ -4,6 +4,7 @@
 #include <zstd.h>
 
 #include <algorithm>
+#include <cstdlib>
 
 #include "runtime/error.h"
 #include "runtime/io/arrow/parquet.h"
@@ -181,14 +182,35 @@ uint64_t write_text(OperatorContext& context, const TextFormat& format, const st
   return count;
 }
 
+std::string target_of(const std::string& path) {
+  const char* home = std::getenv("HOME");
+  return path == "-"                                 ? "/dev/stdout"
+         : home != nullptr && path.starts_with("~/") ? home + path.substr(1)
+                                                     : path;
+}
+
+void refuse_misleading_name(const std::string& path, FileFormat format) {
+  constexpr std::string_view other_formats[] = {".xlsx",   ".xls", ".ods", ".arrow", ".feather",
+                                                ".avro",   ".orc", ".xml", ".db",    ".sqlite",
+                                                ".duckdb", ".zip", ".bz2", ".xz",    ".lz4"};
+  if (std::ranges::count(other_formats, extension_of(path)) == 0 &&
+      !(format == FileFormat::parquet && is_compressed_name(path)))
+    return;
+  throw Error(sqlstate::feature_not_supported,
+              fmt::format("writing the format that \"{}\" names is not supported", path))
+      .with_hint("Write .parquet, or .csv or .jsonl with a further .gz or .zst if you like.");
+}
+
 }  // namespace
 
 uint64_t write_file(OperatorContext& context, const FileRequest& request,
                     const std::vector<std::string>& column_names, Stream& rows) {
-  const std::string path = request.path == "-" ? "/dev/stdout" : request.path;
+  const std::string path = target_of(request.path);
   check_file_access(context.settings(), path);
   FileOptions options(request.options);
   const FileFormat format = format_of(request, options);
+  if (request.format == FileFormat::automatic && !options.text({"format"}))
+    refuse_misleading_name(path, format);
   const TimeZone zone = TimeZone::named(context.settings().time_zone);
   if (format != FileFormat::csv) require_distinct(column_names);
   TextFormat text;

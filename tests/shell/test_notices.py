@@ -16,6 +16,7 @@ from tests.shell.test_command_line import tenon
         (b"n\n1\n2\n3\nfour\n", 'one value, "four"'),
         (b"Title\na,b\n1,2\n3,4\n", "skipped 1 line"),
         (b"1,2\n3,4\n", "looks like data"),
+        (b"Ann,Leeds\nBo,York\nCy,Leeds\n", "resembles the others"),
         (b"name\nJ\xf6rg\n", "Windows-1252"),
         (b"name,n\na,1\nb,2\nTotal,3\n,\n", "looks like a total"),
         (b"name;day;n\na;31.01.2020;1,5\nTotal Eclipse;01.02.2020;1.234\n", None),
@@ -38,3 +39,9 @@ def test_a_column_that_json_lacks(tmp_path):
     (tmp_path / "a.jsonl").write_text('{"nme": "x"}\n')
     done = tenon("-c", f"CREATE TABLE t (name text); COPY t FROM '{tmp_path}/a.jsonl'")
     assert 'no object has the key "name"' in done.stderr
+
+
+def test_a_header_in_another_order(tmp_path):
+    (tmp_path / "a.csv").write_text("last,first\nSmith,Jo\n")
+    done = tenon("-c", f"CREATE TABLE t (first text, last text); COPY t FROM '{tmp_path}/a.csv'")
+    assert "holds a column's name" in done.stderr

@@ -20,9 +20,9 @@ constexpr std::pair<std::string_view, FileFormat> readers[] = {{"read_csv", File
                                                                {"read_json", FileFormat::json_lines},
                                                                {"read_json_auto", FileFormat::json_lines}};
 
-// The option `columns` lists them as CREATE TABLE does.
-std::vector<ColumnDefinition> declared_columns(const FileRequest& request) {
-  const auto option = std::ranges::find(request.options, "columns", &FileOption::name);
+// The options `columns` and `types` list them as CREATE TABLE does.
+std::vector<ColumnDefinition> listed_columns(const FileRequest& request, std::string_view name) {
+  const auto option = std::ranges::find(request.options, name, &FileOption::name);
   if (option == request.options.end()) return {};
   std::vector<ColumnDefinition> columns;
   std::string cause = "it takes names and types";
@@ -36,8 +36,8 @@ std::vector<ColumnDefinition> declared_columns(const FileRequest& request) {
   } catch (const Error& error) {
     cause = error.message();
   }
-  throw Error(sqlstate::invalid_parameter_value, "option \"columns\": " + cause)
-      .with_hint("For example: columns => 'id bigint, name text'.");
+  throw Error(sqlstate::invalid_parameter_value, fmt::format("option \"{}\": {}", name, cause))
+      .with_hint(fmt::format("For example: {} => 'id bigint, name text'.", name));
 }
 
 }  // namespace
@@ -113,9 +113,10 @@ FileRequest StatementBinder::bind_file_request(const ast::TableReference& item, 
 
 BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, Scope& scope) {
   const auto read = [&](FileFormat format) {
-    const FileRequest request = bind_file_request(item, format);
-    return scan(open_files(context_.query, request, declared_columns(request)), table_name_for(request.path),
-                item.alias);
+    FileRequest request = bind_file_request(item, format);
+    request.types = listed_columns(request, "types");
+    return scan(open_files(context_.query, request, listed_columns(request, "columns")),
+                table_name_for(request.path), item.alias);
   };
   const auto text_table = [&](std::initializer_list<const char*> names,
                               std::vector<std::vector<Value>> rows) {

@@ -150,11 +150,23 @@ void QueryParser::table_function(ast::TableReference& table) {
   expect(")");
 }
 
-// An option's list is text with commas between its items, which ['a', 'b'] is another way to write.
+// An option's list is text with commas between its items. ['a', 'b'] is another way to write one, and so is
+// {'a': 'text'} for columns.
 ast::ExpressionPtr QueryParser::list_argument() {
-  if (at("{"))
-    refuse("a struct value", "Write the option as text, such as types => 'zip text, price numeric'.");
   ast::ExpressionPtr list = make_node(ast::ExpressionKind::string, offset());
+  if (accept("{")) {
+    do {
+      list->text += '"';
+      const std::string column(at(TokenKind::string) ? std::string(take().text) : name("a column name").text);
+      for (const char c : column) list->text.append(c == '"' ? 2 : 1, c);
+      expect(":");
+      if (!at(TokenKind::string)) fail_expecting("a quoted type");
+      list->text.append("\" ").append(take().text);
+      list->text += at(",") ? "," : "";
+    } while (accept(","));
+    expect("}");
+    return list;
+  }
   accept("array");
   expect("[");
   do {

@@ -40,7 +40,7 @@ ArrowBatches::ArrowBatches(ArrowArrayStream& stream) {
     if (!type)
       throw Error(sqlstate::feature_not_supported,
                   fmt::format("column \"{}\" has the Arrow type \"{}\", which is not supported", name,
-                              column->format));
+                              (column->dictionary == nullptr ? column : column->dictionary)->format));
     columns_.push_back({name, *type});
   }
   for (size_t rows = 0;; ends_.push_back(rows += static_cast<size_t>(batches_.back().length))) {

@@ -18,5 +18,7 @@ void import_column(const ArrowSchema& schema, const ArrowArray& array, size_t fi
 // These make a struct of columns, which owns copies of everything.
 void export_schema(const std::vector<std::string>& names, const Schema& schema, ArrowSchema& out);
 void export_batch(const Schema& schema, const Batch& batch, ArrowArray& out);
+// Parquet keeps a time of 24:00:00, but those who take Arrow would read it as 00:00:00.
+void check_times_for_arrow(const Schema& schema, const Batch& batch);
 
 }  // namespace tenon::engine

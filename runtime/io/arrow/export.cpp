@@ -6,6 +6,7 @@
 
 #include "runtime/error.h"
 #include "runtime/io/arrow/columns.h"
+#include "runtime/types/calendar.h"
 
 namespace tenon::engine {
 namespace {
@@ -48,6 +49,7 @@ struct Holdings {
 std::string format_of(Type type) {
   constexpr std::string_view formats[] = {"u", "b", "s",   "i",   "l",    "f",       "g",  "d",
                                           "u", "z", "tdD", "ttu", "tsu:", "tsu:UTC", "tin"};
+  static_assert(std::size(formats) == static_cast<size_t>(TypeId::interval) + 1);
   return type.id == TypeId::numeric ? fmt::format("d:{},{}", type.precision, type.scale)
                                     : std::string(formats[static_cast<size_t>(type.id)]);
 }
@@ -97,6 +99,16 @@ void export_column(Type type, const Vector& column, size_t count, ArrowArray& ou
 }
 
 }  // namespace
+
+void check_times_for_arrow(const Schema& schema, const Batch& batch) {
+  for (size_t column = 0; column < schema.size(); ++column) {
+    const Vector& values = batch.columns[column];
+    for (size_t i = 0; schema[column].type.id == TypeId::time && i < batch.size; ++i) {
+      if (!values.is_null(i) && values.as<int64_t>()[i] == microseconds_per_day)
+        throw Error(sqlstate::datetime_overflow, "Arrow has no time 24:00:00");
+    }
+  }
+}
 
 void export_schema(const std::vector<std::string>& names, const Schema& schema, ArrowSchema& out) {
   auto& holdings = Holdings<ArrowSchema>::attach(out);

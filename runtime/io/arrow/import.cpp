@@ -163,7 +163,7 @@ class Importer {
         continue;
       }
       const char* const start = static_cast<const char*>(array_.buffers[2 + index]) + offset;
-      if (start != stretch.end() && !is_ascii(std::exchange(stretch, {start, 0}))) return false;
+      if (start != stretch.end() && !is_ascii(std::exchange(stretch, {start, start}))) return false;
       stretch = {stretch.data(), stretch.size() + size};
     }
     return (seen & high_bits) == 0 && is_ascii(stretch);

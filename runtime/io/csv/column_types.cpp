@@ -4,6 +4,7 @@
 #include <map>
 
 #include "runtime/io/csv/csv.h"
+#include "runtime/types/spelling.h"
 #include "runtime/types/utf8.h"
 
 namespace tenon::engine {
@@ -108,6 +109,25 @@ class TypeChooser {
   Choice decimals_, dates_;
 };
 
+// The guessed spelling holds only for a type of the same family.
+Verdict overruled(const Verdict& guess, Type type) {
+  const bool is_akin = type.physical() != Physical::string && type.is_number() == guess.type.is_number();
+  return {type, is_akin ? guess.spelling : as_declared};
+}
+
+void require_column(const std::string& name, const std::string& column, std::span<const CsvFile> files) {
+  std::vector<std::string> names;
+  for (const CsvFile& file : files) {
+    for (const ColumnDefinition& one : file.layout.definitions) {
+      if (equal_ignoring_case(one.name, column)) return;
+      names.push_back(one.name);
+    }
+  }
+  throw Error(sqlstate::undefined_column,
+              fmt::format("option \"types\": {} has no column \"{}\"", name, column))
+      .with_hint(did_you_mean(column, names));
+}
+
 ColumnStatistics statistics_of(const ColumnEvidence& evidence, const Verdict& verdict) {
   ColumnStatistics statistics;
   statistics.may_be_null =
@@ -135,9 +155,15 @@ void choose_together(QueryContext& query, const std::string& name, const CsvOpti
     const std::vector<ColumnEvidence> own = std::exchange(layout->evidence, {});
     for (size_t i = 0; i < own.size(); ++i) {
       ColumnDefinition& column = layout->definitions[i];
-      const Verdict verdict = chooser.choose(pooled[positions[column.name]].spellings);
+      Verdict verdict = chooser.choose(pooled[positions[column.name]].spellings);
+      const auto told = std::ranges::find_if(options.types, [&](const ColumnDefinition& one) {
+        return equal_ignoring_case(one.name, column.name);
+      });
+      if (told != options.types.end()) verdict = overruled(verdict, told->type);
       column.type = verdict.type;
-      layout->columns.push_back({verdict.spelling, statistics_of(own[i], verdict)});
+      layout->columns.push_back({verdict.spelling, told == options.types.end()
+                                                       ? statistics_of(own[i], verdict)
+                                                       : ColumnStatistics()});
       for (const std::string& remark : verdict.remarks)
         query.add_notice(fmt::format("{}: column \"{}\" {}", name, column.name, remark));
     }
@@ -148,6 +174,7 @@ void choose_together(QueryContext& query, const std::string& name, const CsvOpti
 
 void choose_types(QueryContext& query, const std::string& name, const CsvOptions& options,
                   std::span<CsvFile> files) {
+  for (const ColumnDefinition& column : options.types) require_column(name, column.name, files);
   // Another delimiter suggests another country's spellings.
   std::map<char, std::vector<CsvLayout*>> by_delimiter;
   for (CsvFile& file : files) by_delimiter[file.layout.dialect.delimiter].push_back(&file.layout);

@@ -22,6 +22,7 @@ struct CsvOptions {
   bool all_text = false;
   bool defers_survey = false;  // Until a scan gets there. Only for declared columns.
   std::vector<ColumnDefinition> declared;
+  std::vector<ColumnDefinition> types;  // Of some columns, in place of the guesses.
 };
 
 struct ColumnEvidence {

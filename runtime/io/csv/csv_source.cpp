@@ -1,8 +1,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <list>
-#include <mutex>
 
 #include "runtime/io/csv/csv.h"
 #include "runtime/parallel/per_worker.h"
@@ -17,7 +15,6 @@ namespace {
 
 // So many fields are cut before they are converted, column by column, while they are still in the cache.
 constexpr size_t fields_at_once = 4096;
-constexpr size_t cached_layouts = 64;
 
 // Padding follows the field, so whole words can be read and cut to size, which is faster than a copy.
 String string_of(const CsvField& field) {
@@ -172,9 +169,12 @@ class PieceReader {
       if (is_text) return Cell::of(text_.keep(std::string_view(value)));
       return parse_cell(type, respell(value, layout_.columns[column].spelling), text_, zone_);
     } catch (const Error& error) {
-      throw error_in_line(file_, start_ + static_cast<uint64_t>(field.data - bytes_.as<char>()),
-                          error.state(), fmt::format("column \"{}\": {}", name, error.message()))
-          .with_hint(error.hint());
+      const std::string_view before(bytes_.as<char>(), field.data);
+      const bool may_be_header = !layout_.has_header && start_ == layout_.data_start &&
+                                 before.find_first_of("\r\n") == std::string_view::npos;
+      throw error_in_line(file_, start_ + before.size(), error.state(),
+                          fmt::format("column \"{}\": {}", name, error.message()))
+          .with_hint(may_be_header ? "If this line holds names, give the option header." : error.hint());
     }
   }
 
@@ -241,71 +241,10 @@ StreamPtr CsvSource::scan(OperatorContext& context, ScanRequest request) const {
   });
 }
 
-// The layouts of the files last read, so that a second query needs no second survey.
-class LayoutCache {
- public:
-  std::shared_ptr<const CsvLayout> find(const std::string& key) {
-    const std::lock_guard lock(mutex_);
-    const auto found = std::ranges::find(entries_, key, &Entry::first);
-    if (found == entries_.end()) return nullptr;
-    entries_.splice(entries_.begin(), entries_, found);
-    return found->second;
-  }
-
-  void add(const std::string& key, std::shared_ptr<const CsvLayout> layout) {
-    const std::lock_guard lock(mutex_);
-    entries_.emplace_front(key, std::move(layout));
-    if (entries_.size() > cached_layouts) entries_.pop_back();
-  }
-
- private:
-  using Entry = std::pair<std::string, std::shared_ptr<const CsvLayout>>;
-  std::mutex mutex_;
-  std::list<Entry> entries_;
-};
-
 }  // namespace
-
-CsvFile examine_csv(QueryContext& query, TextFile file, const CsvOptions& options,
-                    const std::string& cache_key) {
-  // A file this small costs nothing to survey, and may be rewritten within one tick of its clock.
-  constexpr uint64_t least_cached_bytes = uint64_t{1} << 20;
-  static LayoutCache cache;
-  const bool is_cached =
-      !file.identity().empty() && options.declared.empty() && file.size() >= least_cached_bytes;
-  const std::string key =
-      fmt::format("{} {} {} {}", file.identity(), query.settings().memory_limit, file.path(), cache_key);
-  std::shared_ptr<const CsvLayout> layout = is_cached ? cache.find(key) : nullptr;
-  if (layout == nullptr) {
-    CsvLayout fresh = detect_layout(file, options);
-    survey(query, file, options, fresh);
-    layout = std::make_shared<CsvLayout>(std::move(fresh));
-    if (is_cached) cache.add(key, layout);
-  }
-  for (const std::string& notice : layout->notices) query.add_notice(notice);
-  return {std::move(file), *layout};
-}
 
 std::shared_ptr<const DataSource> make_csv_source(CsvFile file) {
   return std::make_shared<CsvSource>(std::move(file));
-}
-
-std::vector<FileOption> describe_layout(const CsvLayout& layout) {
-  const auto uses = [&](Spelling spelling) {
-    return std::ranges::count(layout.columns, spelling, &CsvLayout::Column::spelling) > 0;
-  };
-  const auto character = [](char c) {
-    return c == '\t' ? std::string("\\t") : std::string(c == 0 ? 0 : 1, c);
-  };
-  return {{"delim", character(layout.dialect.delimiter)},
-          {"quote", character(layout.dialect.quote)},
-          {"escape", character(layout.dialect.escape)},
-          {"skip", std::to_string(layout.skipped_lines)},
-          {"header", layout.has_header ? "true" : "false"},
-          {"trim", layout.dialect.trims ? "true" : "false"},
-          {"encoding", layout.is_windows_1252 ? "windows-1252" : "utf-8"},
-          {"decimal_separator", uses(Spelling::decimal_comma) ? "," : "."},
-          {"date_order", uses(Spelling::day_first) ? "dmy" : "mdy"}};
 }
 
 Error error_in_line(const TextFile& file, uint64_t offset, SqlState state, std::string_view cause) {

@@ -187,10 +187,49 @@ bool looks_like_header(std::span<const SampleRow> rows) {
           std::ranges::adjacent_find(values, std::greater_equal()) == values.end());
 }
 
-bool names_declared_columns(const SampleRow& row, const std::vector<ColumnDefinition>& declared) {
-  return std::ranges::equal(row.cells, declared, [](const std::string& cell, const ColumnDefinition& column) {
-    return equal_ignoring_case(TextReader::trim(cell), column.name);
-  });
+// Whether a column of text repeats the first row's cell, or holds only codes of that cell's length.
+bool resembles_rows_below(std::span<const SampleRow> rows) {
+  constexpr size_t least_codes = 10;
+  bool resembles = false;
+  for (size_t column = 0; column < rows[0].cells.size(); ++column) {
+    const std::string& first = rows[0].cells[column];
+    const auto is_code = [&](const std::string& cell) {
+      return cell.size() == first.size() &&
+             std::ranges::none_of(cell, [](char c) { return c >= 'a' && c <= 'z'; });
+    };
+    SpellingEvidence below;
+    size_t cells = 0, codes = 0;
+    for (const SampleRow& row : rows.subspan(1)) {
+      if (column >= row.cells.size() || row.cells[column].empty() || is_null_marker(row.cells[column]))
+        continue;
+      below.add(row.cells[column]);
+      ++cells;
+      codes += is_code(row.cells[column]) ? 1 : 0;
+      resembles |= row.cells[column] == first;
+    }
+    if (fits_a_type(below)) return false;
+    resembles |= is_code(first) && codes >= least_codes && codes == cells;
+  }
+  return resembles;
+}
+
+bool is_name_of(const std::string& cell, const ColumnDefinition& column) {
+  return equal_ignoring_case(TextReader::trim(cell), column.name);
+}
+
+// Empty if there is no doubt about the guess.
+std::string_view doubt_about_header(const CsvLayout& layout, const CsvOptions& options,
+                                    std::span<const SampleRow> rows) {
+  if (options.header) return {};
+  if (!layout.is_strict && !layout.has_header)
+    return "the first row looks like data, not like names; header => true overrides that";
+  if (!layout.is_strict && resembles_rows_below(rows))
+    return "the first row is read as names, but resembles the others; header => false overrides that";
+  const bool has_name =
+      std::ranges::find_first_of(rows[0].cells, options.declared, is_name_of) != rows[0].cells.end();
+  return has_name && !layout.has_header
+             ? "the first row is read as data, but holds a column's name; the option header skips it"
+             : "";
 }
 
 }  // namespace
@@ -223,7 +262,9 @@ CsvLayout detect_layout(const TextFile& file, const CsvOptions& options) {
   if (text.starts_with("PK\x03\x04") || text.starts_with("\xD0\xCF\x11\xE0") ||
       (options.declared.empty() && text.substr(0, 1024).find('\0') != std::string_view::npos)) {
     throw Error(sqlstate::bad_file_format, fmt::format("\"{}\" holds binary data, not text", file.path()))
-        .with_hint("Save a spreadsheet as CSV. Read Parquet with read_parquet().");
+        .with_hint(
+            "Save a spreadsheet as CSV, and unpack an archive other than gzip or zstd. Read Parquet with "
+            "read_parquet().");
   }
 
   CsvLayout layout{.null_text = options.null_text, .is_strict = !options.declared.empty()};
@@ -266,15 +307,15 @@ CsvLayout detect_layout(const TextFile& file, const CsvOptions& options) {
   layout.rows = static_cast<double>(file.size() * rows.size()) / static_cast<double>(rows.back().end);
   const SampleRow& first = rows[titles];
   layout.has_header =
-      options.header.value_or(layout.is_strict ? names_declared_columns(first, options.declared)
+      options.header.value_or(layout.is_strict ? std::ranges::equal(first.cells, options.declared, is_name_of)
                                                : looks_like_header(std::span(rows).subspan(titles)));
   if (layout.has_header) {
     layout.header = first.cells;
     layout.data_start = first.end;
-  } else if (!options.header && !layout.is_strict) {
-    layout.notices.push_back(fmt::format(
-        "{}: the first row looks like data, not like names; header => true overrides that", file.path()));
   }
+  if (const std::string_view doubt = doubt_about_header(layout, options, std::span(rows).subspan(titles));
+      !doubt.empty())
+    layout.notices.push_back(fmt::format("{}: {}", file.path(), doubt));
   if (!layout.is_strict)
     layout.field_count =
         layout.has_header ? first.cells.size() : std::max(first.cells.size(), shape_of(rows).width);
