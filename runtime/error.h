@@ -49,7 +49,6 @@ inline constexpr SqlState ambiguous_column{"42702"};
 inline constexpr SqlState undefined_column{"42703"};
 inline constexpr SqlState undefined_object{"42704"};
 inline constexpr SqlState duplicate_alias{"42712"};
-inline constexpr SqlState ambiguous_function{"42725"};
 inline constexpr SqlState grouping_error{"42803"};
 inline constexpr SqlState datatype_mismatch{"42804"};
 inline constexpr SqlState wrong_object_type{"42809"};

@@ -14,6 +14,9 @@
 
 namespace tenon {
 
+// The public types are the engine's, without the unknown one.
+static_assert(static_cast<int>(ColumnType::interval) + 1 == static_cast<int>(engine::TypeId::interval));
+
 struct Database::State : engine::Store {};
 struct Connection::State : engine::Session {};
 struct PreparedStatement::State : engine::ParsedStatement {};
@@ -172,8 +175,10 @@ void Result::export_arrow(ArrowArrayStream& out) && {
     Exported& own = Exported::of(stream);
     return own.guard([&] {
       engine::Owned<ArrowArray> made;
-      if (own.result.next() != nullptr)
+      if (own.result.next() != nullptr) {
+        engine::check_times_for_arrow(own.outcome().schema, own.result.state_->batch->rows);
         engine::export_batch(own.outcome().schema, own.result.state_->batch->rows, made);
+      }
       *array = std::exchange<ArrowArray>(made, {});
     });
   };

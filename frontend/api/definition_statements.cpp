@@ -23,7 +23,8 @@ void require_kind(const Catalog& catalog, const std::string& name, ObjectKind ki
   if (actual != kind)
     throw Error(sqlstate::wrong_object_type, fmt::format("\"{}\" is no {}", name, word_for(kind)))
         .at(offset)
-        .with_hint(fmt::format("It is the name of a {}.", word_for(actual)));
+        .with_hint(fmt::format("It is the name of {} {}.", actual == ObjectKind::index ? "an" : "a",
+                               word_for(actual)));
 }
 
 std::vector<std::string> views_using(const Catalog& catalog, const std::string& name) {

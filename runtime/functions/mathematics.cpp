@@ -195,10 +195,14 @@ void add_mathematics(FunctionList& list) {
            {of_double(std::trunc, safe), rounding_overload({numeric}, Rounding::toward_zero),
             rounding_overload({numeric, bigint}, Rounding::toward_zero),
             overload({dp, bigint}, dp, to_digits<std::trunc>, safe)});
-  list.add("floor", "Rounds down.",
-           {of_double(std::floor, safe), rounding_overload({numeric}, Rounding::down)});
-  list.add("ceil ceiling", "Rounds up.",
-           {of_double(std::ceil, safe), rounding_overload({numeric}, Rounding::up)});
+  list.add("floor", "Rounds down, to some digits if given.",
+           {of_double(std::floor, safe), rounding_overload({numeric}, Rounding::down),
+            rounding_overload({numeric, bigint}, Rounding::down),
+            overload({dp, bigint}, dp, to_digits<std::floor>, safe)});
+  list.add("ceil ceiling", "Rounds up, to some digits if given.",
+           {of_double(std::ceil, safe), rounding_overload({numeric}, Rounding::up),
+            rounding_overload({numeric, bigint}, Rounding::up),
+            overload({dp, bigint}, dp, to_digits<std::ceil>, safe)});
   list.add("sign", "-1, 0 or 1.",
            {of_double([](double x) { return x > 0   ? 1.0
                                             : x < 0 ? -1.0

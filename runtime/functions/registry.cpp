@@ -115,8 +115,12 @@ std::string signature(std::string_view name, const OverloadOf<Function>& overloa
   if (is_operator(name)) {
     const std::string use = types.size() == 1 ? fmt::format("{} {}", name, types[0])
                                               : fmt::format("{} {} {}", types[0], name, types[1]);
+    if (name == "->" || name == "->>")
+      throw Error(sqlstate::feature_not_supported, "JSON operators are not supported");
+    const bool adds_text = name == "+" && std::ranges::count(types, "text") > 0;
     throw Error(sqlstate::undefined_function, "operator does not exist: " + use)
-        .with_hint("Cast one side, as in x::text or x::integer.");
+        .with_hint(adds_text ? "|| joins texts. To add numbers, cast the text, as in x::integer."
+                             : "Cast one side, as in x::text or x::integer.");
   }
   const Error error(sqlstate::undefined_function,
                     fmt::format("function {}({}) does not exist", name, fmt::join(types, ", ")));

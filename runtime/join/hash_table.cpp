@@ -22,7 +22,7 @@ constexpr uint64_t dense_slots_per_entry = 5;
 constexpr unsigned most_shared_bits = 6;
 
 size_t read_keys(const EntrySlot& key, std::span<std::byte* const> entries, int64_t* keys) {
-  return scan_kernels::visit_width(key.width, [&]<class T>(T) {
+  return scan_kernels::visit_integer_width(key.width, [&]<class T>(T) {
     size_t count = 0;
     for (const std::byte* entry : entries) {
       keys[count] = *reinterpret_cast<const T*>(entry + key.offset);

@@ -34,7 +34,7 @@ class OrderedInput {
     const Schema& schema = input_.stream().schema();
     std::vector<Vector> storage;
     FunctionSink sink([&](Worker&, const Batch& batch) {
-      scan_kernels::visit_width(schema[0].type.width(), [&]<class T>(T) {
+      scan_kernels::visit_integer_width(schema[0].type.width(), [&]<class T>(T) {
         const T* values = batch.columns[0].as<T>();
         const auto first =
             static_cast<size_t>(std::lower_bound(values, values + batch.size, keys.min) - values);

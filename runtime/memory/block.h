@@ -6,6 +6,10 @@
 
 namespace tenon::engine {
 
+constexpr size_t round_up(size_t size, size_t unit) {
+  return (size + unit - 1) / unit * unit;
+}
+
 // The NUMA node that a block's pages should lie on.
 struct Placement {
   static constexpr int local = -1;        // The node of the calling thread.

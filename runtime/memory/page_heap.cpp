@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "runtime/memory/block.h"
 #include "runtime/parallel/resources.h"
 #include "runtime/parallel/topology.h"
 
@@ -18,10 +19,6 @@ namespace {
 constexpr size_t cache_share = 4;
 // Kept whatever the limit, so that a query near its limit does not map and unmap for every block.
 constexpr size_t min_cached = size_t{8} << 20;
-
-size_t round_up(size_t size, size_t unit) {
-  return (size + unit - 1) / unit * unit;
-}
 
 // A preference rather than a binding: a full node must not fail the query, and nor must a refusal.
 void place(std::byte* start, size_t size, int node) {
@@ -98,11 +95,6 @@ void PageHeap::free(std::byte* start, size_t size, int node) {
 void PageHeap::shrink_cache(size_t spare) {
   const std::lock_guard lock(mutex_);
   unmap_down_to(std::max(spare, min_cached));
-}
-
-size_t PageHeap::cached_bytes() {
-  const std::lock_guard lock(mutex_);
-  return cached_;
 }
 
 void PageHeap::unmap_down_to(size_t bytes) {

@@ -24,7 +24,6 @@ class PageHeap {
   void free(std::byte* start, size_t size, int node);
 
   void shrink_cache(size_t spare);
-  size_t cached_bytes();
 
  private:
   PageHeap();

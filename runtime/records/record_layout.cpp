@@ -44,7 +44,7 @@ BitField BitField::holding(const Field& field) {
 }
 
 void BitField::add(const void* values, size_t width, size_t count, uint64_t* rows, size_t stride) const {
-  scan_kernels::visit_width(width, [&]<class T>(T) {
+  scan_kernels::visit_integer_width(width, [&]<class T>(T) {
     vectorized([=, field = *this, kept = mask(), in = static_cast<const T*>(values), out = rows + word] {
       const auto bits_of = [&](size_t i) {
         return ((static_cast<uint64_t>(in[i]) - field.base) & kept) << field.shift;
@@ -139,7 +139,7 @@ void RecordLayout::unpack(size_t column, const uint64_t* records, const uint32_t
   if (out.nulls != nullptr && !place.null) std::memset(out.nulls, 0, count);
   if (width > word_bytes || (row_words_ != 0 && !place.is_in_key))
     return unpack_wide(place, records, positions, count, out);
-  scan_kernels::visit_width(width, [&]<class T>(T) {
+  scan_kernels::visit_integer_width(width, [&]<class T>(T) {
     visit_record_words(
         words_, [&](auto words) { extract(place.value, records, words, positions, count, out.as<T>()); });
   });

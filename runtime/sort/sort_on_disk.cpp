@@ -60,7 +60,7 @@ void assign_parts(const Schema& schema, const Batch& batch, std::span<const Sort
     const BatchRow cells{schema, batch, row};
     if (!bounds.empty()) {
       const int64_t key =
-          scan_kernels::visit_width(
+          scan_kernels::visit_integer_width(
               type.width(), [&]<class T>(T) -> int64_t { return batch.columns[first.column].as<T>()[row]; }) ^
           (first.order.descending ? -1 : 0);
       size_t below = 0;

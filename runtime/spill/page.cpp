@@ -5,13 +5,6 @@
 #include "runtime/stream/vectors.h"
 
 namespace tenon::engine {
-namespace {
-
-size_t aligned(size_t bytes) {
-  return (bytes + alignof(Int128) - 1) & ~(alignof(Int128) - 1);
-}
-
-}  // namespace
 
 PageBuffer::PageBuffer(MemoryBudget& budget, const Schema& schema)
     : budget_(&budget), schema_(&schema), columns_(schema.size()) {
@@ -79,7 +72,8 @@ size_t PageBuffer::text_bytes(const Batch& batch, size_t row) const {
 size_t PageBuffer::fixed_bytes(size_t rows) const {
   size_t bytes = 0;
   for (const Field& field : *schema_)
-    bytes += aligned(rows * field.type.width()) + (field.nullable ? aligned(rows) : 0);
+    bytes += round_up(rows * field.type.width(), alignof(Int128)) +
+             (field.nullable ? round_up(rows, alignof(Int128)) : 0);
   return bytes;
 }
 
@@ -92,10 +86,10 @@ char* PageBuffer::lay_out(size_t rows, size_t size) {
   for (size_t column = 0; column < columns_.size(); ++column) {
     const Field& field = (*schema_)[column];
     columns_[column] = {next};
-    next += aligned(rows * field.type.width());
+    next += round_up(rows * field.type.width(), alignof(Int128));
     if (!field.nullable) continue;
     columns_[column].nulls = reinterpret_cast<uint8_t*>(next);
-    next += aligned(rows);
+    next += round_up(rows, alignof(Int128));
   }
   return next;
 }

@@ -86,7 +86,7 @@ ColumnData ColumnData::plain(Type type, const Vector& vector) {
 Cell ColumnData::get(size_t row) const {
   if (nulls != nullptr && nulls[row] != 0) return {};
   if (values.width == sizeof(Wide)) return Cell::of(static_cast<const Wide*>(values.data)[row]);
-  const int64_t value = base + scan_kernels::visit_width(values.width, [&]<class T>(T) -> int64_t {
+  const int64_t value = base + scan_kernels::visit_integer_width(values.width, [&]<class T>(T) -> int64_t {
                           return static_cast<const T*>(values.data)[row];
                         });
   return dictionary != nullptr ? Cell::of(dictionary[value]) : Cell::of_integer(value);

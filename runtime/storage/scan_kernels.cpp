@@ -79,13 +79,15 @@ void keep_members_as(const T* values, size_t rows, std::span<const int64_t> memb
 }
 
 void keep_within(Integers values, size_t rows, IntegerRange range, uint64_t* mask) {
-  visit_width(values.width,
-              [&]<class T>(T) { keep_within_as(static_cast<const T*>(values.data), rows, range, mask); });
+  visit_integer_width(values.width, [&]<class T>(T) {
+    keep_within_as(static_cast<const T*>(values.data), rows, range, mask);
+  });
 }
 
 void keep_members(Integers values, size_t rows, std::span<const int64_t> members, uint64_t* mask) {
-  visit_width(values.width,
-              [&]<class T>(T) { keep_members_as(static_cast<const T*>(values.data), rows, members, mask); });
+  visit_integer_width(values.width, [&]<class T>(T) {
+    keep_members_as(static_cast<const T*>(values.data), rows, members, mask);
+  });
 }
 
 template <class T>
@@ -197,7 +199,7 @@ Integers compress_as(const T* values, size_t rows, const uint64_t* mask, void* o
 }
 
 Integers compress(Integers values, size_t rows, const uint64_t* mask, void* out) {
-  return visit_width(values.width, [&]<class T>(T) {
+  return visit_integer_width(values.width, [&]<class T>(T) {
     return compress_as(static_cast<const T*>(values.data), rows, mask, out);
   });
 }
@@ -220,16 +222,16 @@ IntegerRange find_range_as(const T* values, size_t rows) {
 }
 
 void convert(Integers values, size_t rows, int64_t base, void* out, size_t out_width) {
-  visit_width(values.width, [&]<class In>(In) {
-    visit_width(out_width, [&]<class Out>(Out) {
+  visit_integer_width(values.width, [&]<class In>(In) {
+    visit_integer_width(out_width, [&]<class Out>(Out) {
       convert_as(static_cast<const In*>(values.data), rows, base, static_cast<Out*>(out));
     });
   });
 }
 
 IntegerRange find_range(Integers values, size_t rows) {
-  return visit_width(values.width,
-                     [&]<class T>(T) { return find_range_as(static_cast<const T*>(values.data), rows); });
+  return visit_integer_width(
+      values.width, [&]<class T>(T) { return find_range_as(static_cast<const T*>(values.data), rows); });
 }
 
 }  // namespace tenon::engine::scan_kernels::HWY_NAMESPACE
@@ -274,8 +276,8 @@ IntegerRange find_range(Integers values, size_t rows) {
 
 // Scalar loads are as fast as a vector gather, and need no padding after narrow values.
 void gather(Integers values, std::span<const uint32_t> positions, int64_t base, void* out, size_t out_width) {
-  visit_width(values.width, [&]<class In>(In) {
-    visit_width(out_width, [&]<class Out>(Out) {
+  visit_integer_width(values.width, [&]<class In>(In) {
+    visit_integer_width(out_width, [&]<class Out>(Out) {
       const auto* from = static_cast<const In*>(values.data);
       auto* to = static_cast<Out*>(out);
       const auto offset = static_cast<uint64_t>(base);

@@ -48,7 +48,7 @@ IntegerRange find_range(Integers values, size_t rows);
 
 // Calls `visitor(T{})` with the signed integer type of `width` bytes.
 template <class Visitor>
-decltype(auto) visit_width(size_t width, Visitor&& visitor) {
+decltype(auto) visit_integer_width(size_t width, Visitor&& visitor) {
   switch (width) {
     case 1: return visitor(int8_t{});
     case 2: return visitor(int16_t{});

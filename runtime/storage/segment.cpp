@@ -12,7 +12,7 @@ namespace tenon::engine {
 namespace {
 
 using scan_kernels::Integers;
-using scan_kernels::visit_width;
+using scan_kernels::visit_integer_width;
 
 // Below this a sketch would outweigh the values, and one-row writes would spend their time on it.
 constexpr size_t min_sketched_rows = 4096;
@@ -44,7 +44,7 @@ Order order_of(Type type, const Vector& vector, size_t rows) {
       return compare(type.physical(), vector.get(row, type.width()), vector.get(row - 1, type.width()));
     });
   }
-  return visit_width(type.width(), [&]<class T>(T) {
+  return visit_integer_width(type.width(), [&]<class T>(T) {
     const T* values = vector.as<T>();
     return find_order(rows, [&](size_t row) {
       return int{values[row] > values[row - 1]} - int{values[row] < values[row - 1]};
@@ -123,10 +123,6 @@ const String* store_strings(std::span<const String> strings, std::byte* out) {
   return stored;
 }
 
-constexpr size_t round_up(size_t bytes) {
-  return (bytes + 15) & ~size_t{15};
-}
-
 }  // namespace
 
 ColumnBuffer::ColumnBuffer(MemoryBudget& budget, Type type, size_t capacity)
@@ -193,7 +189,7 @@ void Segment::encode_text(MemoryBudget& budget, const Vector& values) {
     return;
   }
   data_.range = {0, static_cast<int64_t>(dictionary.entries.size()) - 1};
-  const size_t code_bytes = round_up(rows_ * narrowest_width(data_.range));
+  const size_t code_bytes = round_up(rows_ * narrowest_width(data_.range), alignof(Int128));
   std::byte* out = allocate(budget, code_bytes + stored_size(dictionary.entries), values.nulls);
   store_narrow({dictionary.indexes.data(), sizeof(int16_t)}, out);
   data_.dictionary = store_strings(dictionary.entries, out + code_bytes);
@@ -202,7 +198,7 @@ void Segment::encode_text(MemoryBudget& budget, const Vector& values) {
 void Segment::sketch_values(DistinctSketch& sketch) const {
   if (null_count_ == rows_) return;
   if (type_.fits_int64()) {
-    visit_width(data_.values.width, [&]<class T>(T) {
+    visit_integer_width(data_.values.width, [&]<class T>(T) {
       const std::span values(static_cast<const T*>(data_.values.data), rows_);
       const int64_t base = data_.base;
       if constexpr (sizeof(T) <= sizeof(int16_t)) {

@@ -23,10 +23,6 @@ IsoWeek iso_week(int32_t date) {
   return {civil_from_days(thursday).year, (day_of_year(thursday) + 6) / 7};
 }
 
-int64_t days_from_iso_week(IsoWeek week) {
-  return monday_of(days_from_civil({week.year, 1, 4})) + (int64_t{week.week} - 1) * 7;
-}
-
 int32_t checked_date(int64_t days) {
   if (days < min_date || days > max_date) throw Error(sqlstate::datetime_overflow, "date out of range");
   return static_cast<int32_t>(days);

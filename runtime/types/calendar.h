@@ -94,8 +94,6 @@ struct IsoWeek {
   int32_t week;
 };
 IsoWeek iso_week(int32_t date);
-// The Monday that starts the week.
-int64_t days_from_iso_week(IsoWeek week);
 
 // All of these throw datetime_overflow for a result out of range.
 int32_t checked_date(int64_t days);

@@ -323,14 +323,8 @@ bool try_parse_date(std::string_view text, int32_t& result) {
   result = static_cast<int32_t>(days);
   return ok;
 }
-bool try_parse_time(std::string_view text, int64_t& result) {
-  return read_datetime(text, TypeId::time, {}, result) == Reading::ok;
-}
 bool try_parse_timestamp(std::string_view text, int64_t& result) {
   return read_datetime(text, TypeId::timestamp, {}, result) == Reading::ok;
-}
-bool try_parse_timestamptz(std::string_view text, const TimeZone& zone, int64_t& result) {
-  return read_datetime(text, TypeId::timestamptz, zone, result) == Reading::ok;
 }
 
 }  // namespace tenon::engine

@@ -156,10 +156,6 @@ Reading read_interval(std::string_view text, Interval& result) {
   return IntervalParser(text).parse(result);
 }
 
-bool try_parse_interval(std::string_view text, Interval& result) {
-  return read_interval(text, result) == Reading::ok;
-}
-
 void append_interval(std::string& out, const Interval& interval) {
   const size_t start = out.size();
   bool after_negative = false;

@@ -194,17 +194,8 @@ void append_numeric(std::string& out, Int128 value, unsigned scale) {
   out.insert(out.size() - scale, 1, '.');
 }
 
-bool try_parse_smallint(std::string_view text, int16_t& result) {
-  return try_parse_any_integer(text, result);
-}
-bool try_parse_integer(std::string_view text, int32_t& result) {
-  return try_parse_any_integer(text, result);
-}
 bool try_parse_bigint(std::string_view text, int64_t& result) {
   return try_parse_any_integer(text, result);
-}
-bool try_parse_real(std::string_view text, float& result) {
-  return read_float(text, result) == Reading::ok;
 }
 bool try_parse_double(std::string_view text, double& result) {
   return read_float(text, result) == Reading::ok;

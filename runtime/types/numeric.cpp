@@ -27,12 +27,6 @@ T divide_rounded_as(T value, T divisor) {
 
 }  // namespace
 
-unsigned count_digits(Int128 value) {
-  unsigned digits = 1;
-  while (digits <= max_numeric_precision && !fits_precision(value, digits)) ++digits;
-  return digits;
-}
-
 Int128 divide_rounded(Int128 value, Int128 divisor) {
   const auto narrow_value = static_cast<int64_t>(value);
   const auto narrow_divisor = static_cast<int64_t>(divisor);

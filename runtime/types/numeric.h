@@ -23,9 +23,6 @@ constexpr bool fits_precision(Int128 value, unsigned precision) {
   return magnitude(value) < static_cast<UInt128>(powers_of_ten[precision]);
 }
 
-// Zero has one digit.
-unsigned count_digits(Int128 value);
-
 // Halves round away from zero. The divisor is positive.
 Int128 divide_rounded(Int128 value, Int128 divisor);
 

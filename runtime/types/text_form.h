@@ -30,20 +30,14 @@ std::optional<Type> numeric_type_of(std::string_view text);
 // What parse_cell accepts for one type, spaces around it included. These never throw; after false,
 // `result` means nothing.
 bool try_parse_boolean(std::string_view text, bool& result);
-bool try_parse_smallint(std::string_view text, int16_t& result);
-bool try_parse_integer(std::string_view text, int32_t& result);
 bool try_parse_bigint(std::string_view text, int64_t& result);
-bool try_parse_real(std::string_view text, float& result);
 bool try_parse_double(std::string_view text, double& result);
 // Rounds to the type's scale.
 bool try_parse_numeric(std::string_view text, Type type, Int128& result);
-// ISO 8601 is the fast path. These three accept, and drop, a part that their type lacks: a date's time of
+// ISO 8601 is the fast path. These two accept, and drop, a part that their type lacks: a date's time of
 // day, a timestamp's offset. So a reader that guesses types should ask datetime_shape.
 bool try_parse_date(std::string_view text, int32_t& result);
-bool try_parse_time(std::string_view text, int64_t& result);
 bool try_parse_timestamp(std::string_view text, int64_t& result);
-bool try_parse_timestamptz(std::string_view text, const TimeZone& zone, int64_t& result);
-bool try_parse_interval(std::string_view text, Interval& result);
 bool try_parse_bytea(std::string_view text, std::string& result);
 
 // The type that `text` spells unambiguously, year first: date, time, timestamp or timestamptz. Else unknown.

@@ -42,6 +42,8 @@ bool same_call(const AggregateCall& a, const AggregateCall& b) {
          std::ranges::equal(a.arguments, b.arguments, same) && same(a.filter, b.filter);
 }
 
+constexpr std::string_view rounding_functions[] = {"round", "trunc", "floor", "ceil", "ceiling"};
+
 // x::numeric keeps only ten decimals of a float, so round(x::numeric, n) does better to skip the cast.
 bool is_float_as_plain_numeric(const ast::Expression& written, const Expression& bound) {
   return written.kind == ast::ExpressionKind::cast && written.type->modifiers.empty() &&
@@ -90,7 +92,9 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
   }
   if (std::ranges::count(cast_functions, name) > 0 && arguments.size() == 1)
     return typing_.cast(arguments[0], resolve_type({name, {}, call.offset}));
-  if ((name == "round" || name == "trunc") && !arguments.empty()) {
+  if (name == "to_char" && !arguments.empty() && decimals_.contains(*call.operands[0], *arguments[0]))
+    arguments[0] = typing_.cast(arguments[0], Type::numeric(max_numeric_precision, most_float_decimals));
+  if (std::ranges::count(rounding_functions, name) > 0 && !arguments.empty()) {
     if (decimals_.contains(*call.operands[0], *arguments[0])) return bind_rounding(call, arguments);
     if (is_float_as_plain_numeric(*call.operands[0], *arguments[0])) {
       arguments[0] = arguments[0]->operands[0];

@@ -9,8 +9,11 @@ using Kind = ast::ExpressionKind;
 
 // PostgreSQL gives a numeric for these if no operand is a float.
 constexpr std::string_view exact_in_postgres[] = {
-    "+",   "-",        "*",      "/",        "%",     "avg", "sum",  "min",    "max",         "abs",
-    "lag", "coalesce", "nullif", "greatest", "least", "mod", "lead", "stddev", "first_value", "variance"};
+    "+",           "-",           "*",         "/",         "%",       "avg",
+    "sum",         "min",         "max",       "abs",       "lag",     "coalesce",
+    "nullif",      "greatest",    "least",     "mod",       "lead",    "stddev",
+    "first_value", "last_value",  "nth_value", "any_value", "mode",    "percentile_disc",
+    "stddev_pop",  "stddev_samp", "variance",  "var_pop",   "var_samp"};
 
 }  // namespace
 
@@ -24,7 +27,10 @@ void DecimalFloats::note(const ast::Expression& written, const Expression& bound
   const auto is_true_float = [&](const ast::ExpressionPtr& operand) {
     return true_floats_.contains(operand.get());
   };
-  if (!follows_operands || std::ranges::any_of(written.operands, is_true_float))
+  const bool sorts_true_floats =
+      written.clauses &&
+      std::ranges::any_of(written.clauses->within_group, is_true_float, &ast::OrderItem::expression);
+  if (!follows_operands || sorts_true_floats || std::ranges::any_of(written.operands, is_true_float))
     true_floats_.insert(&written);
 }
 

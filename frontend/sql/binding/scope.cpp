@@ -34,9 +34,13 @@ const Item* find_named(const std::vector<Item>& items, std::string Item::* name_
   const std::string& name = reference.names.back();
   const std::string shown =
       reference.names.size() == 1 ? '"' + name + '"' : fmt::format("{}", fmt::join(reference.names, "."));
+  std::string hint = did_you_mean(name, candidates);
+  // Only a name in double quotes keeps its capitals.
+  if (reference.names.size() == 1 && name != to_lower_ascii(name))
+    hint += fmt::format("{}A text needs single quotes.", hint.empty() ? "" : " ");
   throw Error(sqlstate::undefined_column, fmt::format("column {} does not exist", shown))
       .at(reference.offset)
-      .with_hint(did_you_mean(name, candidates));
+      .with_hint(hint);
 }
 
 NamedValue use(const NamedColumn& found, Scope& owner, size_t offset) {
@@ -56,9 +60,12 @@ NamedValue resolve_qualified(const ast::Expression& reference, Scope& scope) {
     throw_unknown_column(reference, candidates);
   }
   for (const Names::Relation& relation : scope.names.relations) candidates.push_back(relation.alias);
+  const std::string dotted = alias + "." + reference.names.back();
+  const bool is_one_name = find_column(scope.names.columns, dotted, reference.offset) != nullptr;
   throw Error(sqlstate::undefined_table, fmt::format("missing FROM-clause entry for table \"{}\"", alias))
       .at(reference.offset)
-      .with_hint(did_you_mean(alias, candidates));
+      .with_hint(is_one_name ? fmt::format("A name with a dot needs double quotes: \"{}\".", dotted)
+                             : did_you_mean(alias, candidates));
 }
 
 }  // namespace
