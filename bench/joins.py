@@ -99,6 +99,14 @@ def time_in_memory(names: list[str], arguments: argparse.Namespace) -> None:
         "ms",
         log=True,
     )
+    ratios = {
+        label: [runs["DuckDB"].seconds / runs[label].seconds for runs in results.values()]
+        for label in ("auto", "p_mpsm")
+        if label in arguments.algorithms
+    }
+    if ratios:
+        groups = [f"{name} keys" for name in names]
+        bar_chart("headline", f"A join of {title}", groups, ratios, f"times as fast as DuckDB {DuckDB.version}")
 
 
 def time_queries(title: str, tables: dict[str, str], queries: dict[str, str], arguments: argparse.Namespace) -> None:

@@ -51,6 +51,9 @@ class Opener {
     const FileFormat format = format_of({path, request_.format}, options_);
     const bool has_columns = format != FileFormat::parquet && !is_copy_ && options_.text({"columns"});
     if (format == FileFormat::csv) csv_options_.emplace(options_, declared_).defers_survey = has_columns;
+    // PostgreSQL's spelling has PostgreSQL's meaning, in which the first row is data.
+    if (format == FileFormat::csv && is_copy_ && options_.text({"format"}))
+      csv_options_->guesses_header = false;
     if (format == FileFormat::csv && declared_.empty() && options_.text({"types"}))
       csv_options_->types = request_.types;
     options_.require_all_known();

@@ -35,8 +35,11 @@ struct CsvStyle {
       return c == delimiter || c == quote || c == '\n' || c == '\r' ||
              (is_text && (c == ';' || c == '\t' || c == '|'));
     };
-    if (!is_formula && !text.empty() && text != null_text && text.front() != ' ' && text.back() != ' ' &&
-        std::ranges::none_of(text, is_special)) {
+    // At the start of a file, a reader would take these for marks of its encoding, layout or format.
+    const bool is_mark = is_text && (text.starts_with("\xEF\xBB\xBF") || text.starts_with("sep=") ||
+                                     text.starts_with("PK\x03") || text.starts_with("PAR1\x15"));
+    if (!is_formula && !is_mark && !text.empty() && text != null_text && text.front() != ' ' &&
+        text.back() != ' ' && std::ranges::none_of(text, is_special)) {
       out += text;
       return;
     }

@@ -20,6 +20,7 @@ struct CsvOptions {
   std::optional<size_t> skip;
   std::optional<std::string> null_text;
   bool all_text = false;
+  bool guesses_header = true;
   bool defers_survey = false;  // Until a scan gets there. Only for declared columns.
   std::vector<ColumnDefinition> declared;
   std::vector<ColumnDefinition> types;  // Of some columns, in place of the guesses.

@@ -306,9 +306,10 @@ CsvLayout detect_layout(const TextFile& file, const CsvOptions& options) {
 
   layout.rows = static_cast<double>(file.size() * rows.size()) / static_cast<double>(rows.back().end);
   const SampleRow& first = rows[titles];
-  layout.has_header =
-      options.header.value_or(layout.is_strict ? std::ranges::equal(first.cells, options.declared, is_name_of)
-                                               : looks_like_header(std::span(rows).subspan(titles)));
+  layout.has_header = options.header.value_or(
+      layout.is_strict
+          ? options.guesses_header && std::ranges::equal(first.cells, options.declared, is_name_of)
+          : looks_like_header(std::span(rows).subspan(titles)));
   if (layout.has_header) {
     layout.header = first.cells;
     layout.data_start = first.end;

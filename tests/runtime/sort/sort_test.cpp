@@ -42,7 +42,8 @@ Value random_value(std::mt19937_64& random, const Field& field) {
   const int64_t small = static_cast<int64_t>(random() % 9) - 4;
   switch (field.type.physical()) {
     case Physical::int32: return Value::integer(static_cast<int32_t>(small));
-    case Physical::int64: return Value::bigint(static_cast<int64_t>(random() % 4 << 62) + small);
+    case Physical::int64:
+      return Value::bigint(static_cast<int64_t>((random() % 4 << 62) + static_cast<uint64_t>(small)));
     case Physical::int128: return {field.type, Cell::of(Int128{small} * (Int128{1} << 70) + random() % 3)};
     case Physical::float64: return {field.type, Cell::of(small == 4 ? NAN : static_cast<double>(small) / 3)};
     default:
