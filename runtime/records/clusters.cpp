@@ -5,8 +5,10 @@
 #include <cmath>
 #include <utility>
 
-#ifdef __SSE2__
-#include <emmintrin.h>
+#include "runtime/simd.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
 #endif
 
 namespace tenon::engine {
@@ -16,19 +18,30 @@ constexpr size_t most_piece_words = 1024;
 constexpr size_t first_slab_bytes = size_t{16} << 10;
 constexpr size_t most_slab_bytes = size_t{4} << 20;
 
-// `to` is aligned to 16 bytes, and `count` is even.
-void stream_pairs(uint64_t* to, const uint64_t* from, size_t count) {
-#ifdef __SSE2__
-  for (size_t i = 0; i < count; i += 2)
+constexpr size_t line_words = 8;
+
+// These write whole cache lines past the cache. Wider stores take fewer places in the processor's queue.
+void stream_lines(uint64_t* to, const uint64_t* from, size_t words) {
+#ifdef __x86_64__
+  for (size_t i = 0; i < words; i += 2)
     _mm_stream_si128(reinterpret_cast<__m128i*>(to + i),
                      _mm_loadu_si128(reinterpret_cast<const __m128i*>(from + i)));
 #else
-  std::copy_n(from, count, to);
+  std::copy_n(from, words, to);
+#endif
+}
+
+TENON_AVX512 void stream_lines_avx512(uint64_t* to, const uint64_t* from, size_t words) {
+#ifdef __x86_64__
+  for (size_t i = 0; i < words; i += line_words)
+    _mm512_stream_si512(reinterpret_cast<__m512i*>(to + i), _mm512_loadu_si512(from + i));
+#else
+  stream_lines(to, from, words);
 #endif
 }
 
 void finish_streaming() {
-#ifdef __SSE2__
+#ifdef __x86_64__
   _mm_sfence();
 #endif
 }
@@ -80,7 +93,7 @@ void Clusters::keep_sorted(size_t cluster, Records sorted, unsigned key_shift) {
 }
 
 // Pieces grow with the input, so that little memory lies unused in the last of each chain.
-void Clusters::extend(size_t cluster) {
+[[gnu::noinline]] void Clusters::extend(size_t cluster) {
   std::vector<Piece>& pieces = pieces_[cluster];
   const size_t capacity = std::min(buffer_words << std::min<size_t>(pieces.size() / 2, 16), most_piece_words);
   uint64_t* words = allocate(capacity);
@@ -88,29 +101,32 @@ void Clusters::extend(size_t cluster) {
   chains_[cluster] = {words, words + capacity};
 }
 
-inline void Clusters::flush(size_t cluster) {
-  Chain& chain = chains_[cluster];
-  if (chain.next == chain.end) extend(cluster);
-  stream_pairs(chain.next, buffers_.as<uint64_t>() + cluster * buffer_words, buffer_words);
-  chain.next += buffer_words;
+template <size_t Words, auto StreamLines>
+void Clusters::scatter_with(Records records) {
+  uint64_t* const buffers = buffers_.as<uint64_t>();
+  uint32_t* const fill = fill_.data();
+  const unsigned shift = 64 - bits_;
+  for (const uint64_t *record = records.words, *end = record + records.count * Words; record != end;
+       record += Words) {
+    const size_t cluster = *record >> shift;
+    const uint32_t place = fill[cluster];
+    prepare_store(buffers + place);
+    std::memcpy(buffers + place, record, Words * sizeof(uint64_t));
+    fill[cluster] = place + Words;
+    if ((place + Words) % buffer_words == 0) [[unlikely]] {
+      fill[cluster] = place + Words - buffer_words;
+      Chain& chain = chains_[cluster];
+      if (chain.next == chain.end) extend(cluster);
+      StreamLines(std::exchange(chain.next, chain.next + buffer_words), buffers + cluster * buffer_words,
+                  buffer_words);
+    }
+  }
 }
 
 void Clusters::scatter(Records records) {
   visit_record_words(words_, [&](auto words) {
-    uint64_t* const buffers = buffers_.as<uint64_t>();
-    uint32_t* const fill = fill_.data();
-    const unsigned shift = 64 - bits_;
-    for (const uint64_t *record = records.words, *end = record + records.count * words; record != end;
-         record += words) {
-      const size_t cluster = *record >> shift;
-      const uint32_t place = fill[cluster];
-      std::memcpy(buffers + place, record, words * sizeof(uint64_t));
-      fill[cluster] = place + words;
-      if ((place + words) % buffer_words == 0) [[unlikely]] {
-        fill[cluster] = place + words - buffer_words;
-        flush(cluster);
-      }
-    }
+    if (simd_level() != SimdLevel::avx512) return scatter_with<words, stream_lines>(records);
+    run_with_avx512([=, this] { scatter_with<words, stream_lines_avx512>(records); });
   });
   finish_streaming();
   records_ += records.count;
@@ -135,11 +151,11 @@ void Clusters::list(size_t cluster, std::vector<Records>& pieces) const {
 }
 
 void stream_words(uint64_t* to, const uint64_t* from, size_t count) {
-  if (count == 0) return;
-  const size_t first = reinterpret_cast<uintptr_t>(to) / sizeof(uint64_t) % 2;
-  to[0] = from[0];
-  to[count - 1] = from[count - 1];
-  stream_pairs(to + first, from + first, (count - first) / 2 * 2);
+  const size_t first = std::min(count, -(reinterpret_cast<uintptr_t>(to) / sizeof(uint64_t)) % line_words);
+  const size_t whole = (count - first) / line_words * line_words;
+  std::copy_n(from, first, to);
+  (simd_level() == SimdLevel::avx512 ? stream_lines_avx512 : stream_lines)(to + first, from + first, whole);
+  std::copy(from + first + whole, from + count, to + first + whole);
   finish_streaming();
 }
 

@@ -46,7 +46,8 @@ class Clusters {
 
   uint64_t* allocate(size_t words);
   void extend(size_t cluster);
-  void flush(size_t cluster);
+  template <size_t Words, auto StreamLines>
+  void scatter_with(Records records);
 
   MemoryBudget* budget_;
   size_t words_;
@@ -62,6 +63,12 @@ class Clusters {
 
 // Copies without first reading the target into the cache. Both are aligned to words.
 void stream_words(uint64_t* to, const uint64_t* from, size_t count);
+
+// Intel's processors serve scattered stores that miss the first-level cache one after another, but fetch many
+// lines at once.
+inline void prepare_store(const void* place) {
+  __builtin_prefetch(place, 1);
+}
 
 // Pieces lie apart, so the processor cannot foresee the next.
 inline void prefetch(Records piece, size_t record_words) {

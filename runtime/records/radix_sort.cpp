@@ -42,13 +42,17 @@ void RadixSorter::sort_in_cache(std::span<const Records> pieces, size_t count, K
     uint32_t places[Passes][size_t{1} << digit_bits];
     for (auto& counters : places) std::fill_n(counters, mask + 1, 0);
     for (size_t piece = 0; piece < pieces.size(); ++piece) {
-      const auto* ahead =
-          reinterpret_cast<const Record<Words>*>(pieces[std::min(piece + 1, pieces.size() - 1)].words);
-      for (const Record<Words>& record : typed<Words>(pieces[piece])) {
-        __builtin_prefetch(ahead++, 0, 2);
+      const uint64_t* ahead = pieces[std::min(piece + 1, pieces.size() - 1)].words;
+      const auto tally = [&](const Record<Words>& record) {
         const uint64_t digits = record[0] >> key.low;
         for (unsigned pass = 0; pass < Passes; ++pass) ++places[pass][digits >> (pass * bits) & mask];
+      };
+      std::span<const Record<Words>> rest = typed<Words>(pieces[piece]);
+      for (constexpr size_t line = 8 / Words; rest.size() >= line; rest = rest.subspan(line), ahead += 8) {
+        __builtin_prefetch(ahead, 0, 2);
+        for (size_t i = 0; i < line; ++i) tally(rest[i]);
       }
+      std::ranges::for_each(rest, tally);
     }
     for (unsigned pass = 0; pass < Passes; ++pass) {
       uint32_t* const next = places[pass];
@@ -58,7 +62,11 @@ void RadixSorter::sort_in_cache(std::span<const Records> pieces, size_t count, K
       const unsigned shift = key.low + pass * bits;
       for (const Records piece : pass == 0 ? pieces : std::span(&before, 1)) {
 #pragma GCC unroll 4
-        for (const Record<Words> record : typed<Words>(piece)) to[next[record[0] >> shift & mask]++] = record;
+        for (const Record<Words> record : typed<Words>(piece)) {
+          Record<Words>* const place = to + next[record[0] >> shift & mask]++;
+          prepare_store(place);
+          *place = record;
+        }
       }
     }
   });

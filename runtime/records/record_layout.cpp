@@ -23,6 +23,11 @@ void extract(BitField field, const uint64_t* rows, Stride stride, const uint32_t
     if (positions == nullptr) {
       for (size_t i = 0; i < count; ++i)
         out[i] = static_cast<T>((words[i * stride] >> field.shift & mask) + field.base);
+    } else if constexpr (sizeof(T) == word_bytes) {
+#pragma clang loop vectorize(disable) unroll_count(8)
+      for (size_t i = 0; i < count; ++i) out[i] = static_cast<T>(words[positions[i] * stride]);
+      for (size_t i = 0; i < count; ++i)
+        out[i] = static_cast<T>((static_cast<uint64_t>(out[i]) >> field.shift & mask) + field.base);
     } else {
 #pragma clang loop vectorize(disable) unroll_count(4)
       for (size_t i = 0; i < count; ++i)
