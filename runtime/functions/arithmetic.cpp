@@ -130,17 +130,28 @@ std::shared_ptr<ScalarFunction> make_abs(Type type) {
   });
 }
 
-// For each integer type. The result is cut to the type's width.
-std::vector<Overload> bitwise(size_t arity, int64_t (*body)(int64_t, int64_t, unsigned bits)) {
-  std::vector<Overload> overloads;
-  for (const Type type : {smallint, integer, bigint}) {
-    const auto call = [=](const Cell* a, Arena&) {
-      const auto operand = [&](size_t i) { return static_cast<int64_t>(a[i].integer(type.physical())); };
-      return Cell::of(body(operand(0), operand(arity - 1), type.id == bigint ? 64 : 32));
-    };
-    overloads.push_back({std::vector(arity, type.id), type.id,
-                         [=](const CallSite&) { return make_function(type, call, Failure::never); }});
-  }
+using BitOperation = int64_t (*)(int64_t, int64_t, unsigned bits);
+
+// The result is cut to the width of the first operand.
+Overload on_bits(std::vector<TypeId> operands, BitOperation body) {
+  const Type first = operands.front(), last = operands.back();
+  const auto call = [=, arity = operands.size()](const Cell* a, Arena&) {
+    return Cell::of(body(static_cast<int64_t>(a[0].integer(first.physical())),
+                         static_cast<int64_t>(a[arity - 1].integer(last.physical())),
+                         first.id == bigint ? 64 : 32));
+  };
+  return {std::move(operands), first.id,
+          [=](const CallSite&) { return make_function(first, call, Failure::never); }};
+}
+
+std::vector<Overload> bitwise(size_t arity, BitOperation body) {
+  return {on_bits(std::vector(arity, smallint), body), on_bits(std::vector(arity, integer), body),
+          on_bits(std::vector(arity, bigint), body)};
+}
+
+std::vector<Overload> shifting(BitOperation body) {
+  std::vector<Overload> overloads = bitwise(2, body);
+  overloads.push_back(on_bits({smallint, integer}, body));
   return overloads;
 }
 
@@ -202,9 +213,9 @@ void add_arithmetic(FunctionList& list) {
   list.add("#", "Bitwise exclusive OR.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a ^ b; }));
   list.add("~", "Bitwise NOT.", bitwise(1, [](int64_t a, int64_t, unsigned) { return ~a; }));
   list.add("<<", "Shifts left.",
-           bitwise(2, [](int64_t a, int64_t b, unsigned bits) { return a << (b & (bits - 1)); }));
+           shifting([](int64_t a, int64_t b, unsigned bits) { return a << (b & (bits - 1)); }));
   list.add(">>", "Shifts right.",
-           bitwise(2, [](int64_t a, int64_t b, unsigned bits) { return a >> (b & (bits - 1)); }));
+           shifting([](int64_t a, int64_t b, unsigned bits) { return a >> (b & (bits - 1)); }));
 }
 
 }  // namespace tenon::engine

@@ -42,7 +42,7 @@ class NumberTemplate {
 
   // `number` has decimals() decimals.
   std::string fill(std::string number) const {
-    const bool negative = number[0] == '-' && number.find_first_not_of("-0.") != std::string::npos;
+    const bool negative = number[0] == '-';
     std::erase(number, '-');
     std::string fraction = number.substr(number.size() - decimals());
     std::string whole = number.substr(0, number.find('.'));

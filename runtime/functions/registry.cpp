@@ -95,7 +95,8 @@ Type type_for(TypeId parameter, const Argument& argument) {
 }
 
 bool is_operator(std::string_view name) {
-  return name.empty() || name[0] < 'a' || name[0] > 'z' || name == "like" || name == "ilike";
+  return (!name.empty() && name.find_first_not_of("+-*/<>=~!@#%^&|`?") == std::string_view::npos) ||
+         name == "like" || name == "ilike";
 }
 
 template <class Function>
@@ -112,7 +113,7 @@ std::string signature(std::string_view name, const OverloadOf<Function>& overloa
                                   const std::vector<std::string>& signatures) {
   std::vector<std::string> types;
   for (const Argument& argument : arguments) types.push_back(argument.type.name());
-  if (is_operator(name)) {
+  if (is_operator(name) && (types.size() == 1 || types.size() == 2)) {
     const std::string use = types.size() == 1 ? fmt::format("{} {}", name, types[0])
                                               : fmt::format("{} {} {}", types[0], name, types[1]);
     if (name == "->" || name == "->>")

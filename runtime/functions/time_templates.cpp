@@ -162,7 +162,7 @@ std::string format_interval(Interval span, Text pattern) {
       {"MM", {span.months % 12, 2}},
       {"DD", {span.days, span.days < 0 ? 1U : 2U}},
       {"HH24", {hours, 2}},
-      {"HH12", {hours % 12 == 0 ? 12 : hours % 12, 2}},
+      {"HH12", hours % 12 == 0 ? Number{12, hours < 0 ? 3U : 2U} : Number{hours % 12, 2}},
       {"MI", {span.microseconds / microseconds_per_minute % 60, 2}},
       {"SS", {span.microseconds / microseconds_per_second % 60, 2}},
       {"SSSS", {span.microseconds / microseconds_per_second, 1}},

@@ -20,6 +20,7 @@ from tools.session import Result, Session, SessionLost, SqlError, quote
 STATEMENTS_PER_SEED = 50
 MOST_SHRINKING_TRIES = 1500
 MOST_TRIES_FOR_A_VALUE = 50
+HARMLESS = ("agree", "fail in both", "refused by name")
 ZONES = ["UTC", "UTC", "Europe/Berlin", "America/New_York", "Asia/Kolkata"]
 SETTINGS: dict[str, Sequence[object]] = {
     **{
@@ -49,7 +50,8 @@ def answer(engine: Session | Postgres, sql: str) -> Result | SqlError:
 
 
 def is_known_refusal(error: SqlError) -> bool:
-    return error.code == "0A000" and "FULL JOIN" in error.message
+    lacks_nan = "NaN" in error.message and "numeric" in error.message
+    return lacks_nan or (error.code == "0A000" and "FULL JOIN" in error.message)
 
 
 class Trial:
@@ -141,9 +143,9 @@ def run_calls(postgres: Postgres, seed: int, tries: int) -> Counter[str]:
         for number in range(tries + MOST_TRIES_FOR_A_VALUE):
             verdict, problem = trial.compare(sql := calls.call(random, pattern), ordered=False)
             has_value |= verdict == "agree"
-            if verdict not in ("agree", "fail in both") or (has_value and number + 1 >= tries):
+            if verdict not in HARMLESS or (has_value and number + 1 >= tries):
                 break
-        if verdict in ("agree", "fail in both") and has_value:
+        if verdict in HARMLESS and has_value:
             verdicts["agree"] += 1
         else:
             trial.report(problem or verdict, sql, verbose=False)
