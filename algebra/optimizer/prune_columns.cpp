@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <unordered_set>
 
 #include "algebra/optimizer/passes.h"
@@ -43,9 +44,14 @@ class Pruner {
       return drop_from(assignments);
     }
     if (node.is<Window>()) return drop_from(node.as<Window>().calls);
-    if (node.is<Join>())
-      return node.as<Join>().join_kind == JoinKind::mark && !required_.contains(node.as<Join>().mark);
     const auto is_unused = [&](Column column) { return !required_.contains(column); };
+    if (node.is<Join>()) {
+      const Join& join = node.as<Join>();
+      return join.join_kind == JoinKind::mark
+                 ? is_unused(join.mark)
+                 : join.join_kind == JoinKind::single &&
+                       std::ranges::all_of(output_columns(join.input(1)), is_unused);
+    }
     if (node.is<Scan>()) {
       drop_from(node.as<Scan>().columns);
     } else if (node.is<Aggregate>()) {

@@ -77,6 +77,8 @@ Cell from_exact(Type from, Type to, Int128 value) {
 }
 
 Cell from_float(Type from, Type to, double value, Arena& arena) {
+  if (to.id == numeric && std::isnan(value))
+    throw Error(sqlstate::numeric_out_of_range, "a numeric cannot be NaN");
   if (to.id == double_precision) return Cell::of(value);
   if (to.id == real) {
     const auto narrow = static_cast<float>(value);
