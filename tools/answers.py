@@ -17,8 +17,8 @@ def difference(actual: Sequence[Row], expected: Sequence[Row], types: Sequence[s
         [[_key(*cell) for cell in zip(row, types, strict=True)] for row in rows] for rows in (actual, expected)
     )
     if not ordered:
-        ours.sort(key=_coarse)
-        theirs.sort(key=_coarse)
+        ours.sort(key=lambda row: (_coarse(row), row))
+        theirs.sort(key=lambda row: (_coarse(row), row))
     for one, other in zip(ours, theirs, strict=True):
         if not all(map(_is_close, one, other)):
             return f"row {[str(value) for _, value in one]}, expected {[str(value) for _, value in other]}"

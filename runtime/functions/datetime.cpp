@@ -38,6 +38,7 @@ enum class Part : uint8_t {
   timezone_hour,
   timezone_minute
 };
+static_assert(static_cast<int>(Part::millennium) == static_cast<int>(TimeUnit::millennium));
 
 [[noreturn]] void throw_unknown_unit(Text name) {
   throw Error(sqlstate::invalid_parameter_value, fmt::format("unit \"{}\" not recognized", name));

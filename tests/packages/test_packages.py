@@ -1,5 +1,6 @@
 """The packages in dist/, tried outside the checkout."""
 
+import platform
 import re
 import shutil
 import subprocess
@@ -64,6 +65,20 @@ def test_the_archive_brings_all_that_it_needs(outside, unpacked):
         ]
     assert {"libnuma1", "llvm-19-dev"} <= {path.parent.name for path in unpacked.glob("share/doc/tenon/*/copyright")}
     assert "llvm" not in run(outside, "nm", "-D", "--defined-only", unpacked / "lib/libtenon.so").lower()
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="emulates older x86 processors")
+@pytest.mark.parametrize("processor", ["Haswell", "Nehalem"])
+def test_without_avx512(outside, unpacked, python, processor):
+    script = (
+        f"SET join_algorithm = p_mpsm; {JOIN};"
+        "CREATE TABLE t AS SELECT i * 7919 % 200003 AS k FROM generate_series(1, 200000) g(i);"
+        "SELECT count(*) AS n FROM t a JOIN t b USING (k) WHERE a.k > 0"
+    )
+    emulator = ["qemu-x86_64", "-cpu", processor]
+    assert run(outside, *emulator, unpacked / "bin/tenon", "-c", script).split() == ["n", "116", "n", "200000"]
+    code = f"import tenon; db = tenon.connect(); print([db.sql(one).fetchall() for one in {script.split(';')}][2::2])"
+    assert run(outside, *emulator, python, "-c", code) == "[[(116,)], [(200000,)]]\n"
 
 
 def test_a_project_builds_against_the_library(outside, unpacked):
