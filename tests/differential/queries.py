@@ -139,7 +139,11 @@ class Generator:
         start = self.random.randrange(len(BOUNDS) - 1)
         unit = self.random.choice(["ROWS", "RANGE", "GROUPS"]) if has_aggregate else "ROWS"
         exclusion = self.random.choice(["", "", " EXCLUDE CURRENT ROW", " EXCLUDE GROUP", " EXCLUDE TIES"])
-        frame = f"{unit} BETWEEN {BOUNDS[start]} AND {self.random.choice(BOUNDS[max(start, 1) :])}{exclusion}"
+        end = self.random.choice(BOUNDS[max(start, 1) :])
+        if "PRECEDING" in end or "FOLLOWING" in BOUNDS[start]:
+            # The two mean the same here, but under TIES PostgreSQL's last_value looks for the current row.
+            exclusion = exclusion.replace("TIES", "GROUP")
+        frame = f"{unit} BETWEEN {BOUNDS[start]} AND {end}{exclusion}"
         function = self.aggregate(kind, scope, for_window=True) if has_aggregate else text("")
         if kind == "bigint" and self.chance(0.4):
             function = text(self.random.choice(["rank()", "dense_rank()"]))
