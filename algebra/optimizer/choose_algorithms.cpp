@@ -223,12 +223,16 @@ void use_limit(Operator& input, uint64_t rows, const Settings& settings) {
   join.reason = "only its first rows are wanted";
 }
 
-// Clustering parts text from its rows, and each then costs a cache miss of its own.
+// Clustering parts text from its rows, and each then costs a cache miss of its own. Only a stored table knows
+// how many texts differ, and any other estimate may be far too high.
 bool has_loose_text(const Aggregate& aggregate) {
-  return aggregate.estimated_rows < most_unclustered_text_groups &&
-         std::ranges::any_of(
-             aggregate.keys,
-             [](const Assignment& key) { return key.column->type.physical() == Physical::string; });
+  const ColumnSet counted = stored_text(aggregate.input(0));
+  return std::ranges::any_of(aggregate.keys, [&](const Assignment& key) {
+    const Column column = as_column(*key.expression);
+    return key.column->type.physical() == Physical::string &&
+           (aggregate.estimated_rows < most_unclustered_text_groups || column == nullptr ||
+            !counted.contains(column));
+  });
 }
 
 Grouping choose_grouping(const Aggregate& aggregate, const Settings& settings, double memory) {
