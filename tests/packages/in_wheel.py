@@ -177,6 +177,8 @@ def test_running_estimates(db):
 
 @pytest.mark.parametrize("statement", [ENDLESS, "FROM generate_series(1, 1000000000000) i WHERE i % 100000 = 1"])
 def test_ctrl_c(db, statement):
+    # A shell's background job starts with SIGINT ignored, and Python then installs no handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         db.sql(statement).arrow()
