@@ -93,6 +93,35 @@ def test_slices_of_dictionaries(db, entries):
     assert db.sql("FROM t").arrow()["word"].to_pylist() == words.to_pylist()
 
 
+@pytest.mark.parametrize(
+    ("kind", "greatest", "text", "wrong"),
+    [
+        (pyarrow.decimal32(4, 2), 9999, "99.99", 10000),
+        (pyarrow.decimal64(4, 2), 9999, "99.99", -10000),
+        (pyarrow.decimal128(4, 2), 9999, "99.99", 10000),
+        (pyarrow.decimal128(4, 2), 9999, "99.99", 2**64 + 1),
+        (pyarrow.date32(), 106_751_981, "294246-12-31", 106_751_982),
+        (pyarrow.timestamp("us"), 106_751_982 * 86_400_000_000 - 1, "294246-12-31 23:59:59.999999", 2**63 - 1),
+        (pyarrow.dictionary(pyarrow.int16(), pyarrow.string()), 1, "b", 2),
+    ],
+)
+def test_a_value_out_of_range_counts_unless_it_lies_under_a_null(db, kind, greatest, text, wrong):
+    def read(validity, *numbers):
+        values = b"".join(number.to_bytes(kind.byte_width, "little", signed=True) for number in numbers)
+        buffers = [pyarrow.py_buffer(bytes([validity])), pyarrow.py_buffer(values)]
+        if pyarrow.types.is_dictionary(kind):
+            column = pyarrow.DictionaryArray.from_buffers(kind, len(numbers), buffers, pyarrow.array(["a", "b"]))
+        else:
+            column = pyarrow.Array.from_buffers(kind, len(numbers), buffers)
+        db.register("t", pyarrow.table({"c": column.slice(1)}))
+        return db.sql("SELECT c::text FROM t").fetchall()
+
+    assert read(0b111, wrong, greatest, greatest) == [(text,), (text,)]
+    assert read(0b011, 0, greatest, wrong) == [(text,), (None,)]
+    with pytest.raises(tenon.Error, match="out of range|not fit|outside its dictionary"):
+        read(0b111, 0, greatest, wrong)
+
+
 def test_rows_that_are_null_as_a_whole_are_refused(db):
     rows = pyarrow.chunked_array([pyarrow.array([None, {"a": 1}])])
     with pytest.raises(tenon.DataError, match="NULL"):

@@ -1,9 +1,12 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdio>
+#include <memory>
 
 #include "runtime/error.h"
 #include "runtime/io/arrow/columns.h"
+#include "runtime/storage/ranges.h"
+#include "runtime/storage/scan_kernels.h"
 #include "runtime/stream/vectors.h"
 #include "runtime/types/calendar.h"
 #include "runtime/types/utf8.h"
@@ -35,6 +38,22 @@ float from_half(uint16_t bits) {
                          : std::ldexp(static_cast<float>(exponent == 0 ? fraction : fraction + 1024),
                                       std::max(exponent, 1) - 25);
   return bits >> 15 == 0 ? size : -size;
+}
+
+// False if one of the numbers does not fit in 64 bits.
+bool narrow_to_int64(const void* numbers, size_t count, int64_t* out) {
+  int64_t lost = 0;
+  for (size_t i = 0; i < count; ++i) {
+    int64_t halves[2];
+    std::memcpy(halves, static_cast<const char*>(numbers) + i * sizeof halves, sizeof halves);
+    lost |= halves[1] ^ halves[0] >> 63;
+    out[i] = halves[0];
+  }
+  return lost == 0;
+}
+
+bool all_within(scan_kernels::Integers values, size_t count, IntegerRange range) {
+  return hull(range, scan_kernels::find_range(values, count)) == range;
 }
 
 Int128 in_microseconds(int64_t value, char unit) {
@@ -101,16 +120,26 @@ class Importer {
     std::copy_n(static_cast<const From*>(array_.buffers[1]) + first_, count_, out_.as<To>());
   }
 
+  // These two try a whole batch at once. A value out of range may lie under a NULL, so after a failure the
+  // rows are converted one by one.
+  template <class From, class To>
+  bool copy_within(IntegerRange range) const {
+    copy<From, To>();
+    return all_within({out_.values, sizeof(To)}, count_, range);
+  }
+
+  bool copy_short_decimals(size_t bytes, unsigned precision) const {
+    const auto most = static_cast<int64_t>(power_of_ten(precision) - 1);
+    if (bytes == 4) return copy_within<int32_t, int64_t>({-most, most});
+    if (bytes == 8) return copy_within<int64_t, int64_t>({-most, most});
+    return bytes == 16 &&
+           narrow_to_int64(static_cast<const char*>(array_.buffers[1]) + first_ * bytes, count_,
+                           out_.as<int64_t>()) &&
+           all_within({out_.values, sizeof(int64_t)}, count_, {-most, most});
+  }
+
   void import_decimals(size_t bytes, Type type) const {
-    if (bytes == sizeof(Int128) && type.fits_int64()) {
-      bool all_fit = true;
-      for (size_t i = 0, limit = power_of_ten(type.precision); i < count_; ++i) {
-        const auto [low, high] = value<std::array<int64_t, 2>>(first_ + i);
-        all_fit &= high == low >> 63 && static_cast<uint64_t>(low) + limit - 1 < 2 * limit - 1;
-        out_.as<int64_t>()[i] = low;
-      }
-      if (all_fit) return;
-    }
+    if (type.fits_int64() && copy_short_decimals(bytes, type.precision)) return;
     const auto read = [&, limit = power_of_ten(type.precision)](size_t row) {
       const Int128 number = bytes == 4   ? value<int32_t>(row)
                             : bytes == 8 ? value<int64_t>(row)
@@ -124,6 +153,8 @@ class Importer {
 
   void import_times(std::string_view format, Type type) const {
     const char unit = format[2];
+    if (format == "tdD" && copy_within<int32_t, int32_t>({min_date, max_date})) return;
+    if (format.starts_with("tsu") && copy_within<int64_t, int64_t>({min_timestamp, max_timestamp})) return;
     if (type.id == date)
       return write<int32_t>([&](size_t row) {
         return checked_date(unit == 'D' ? value<int32_t>(row)
@@ -202,8 +233,8 @@ void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t f
                     const Vector& out) {
   const ArrowSchema plain{schema.format};
   const Type index_type = *import_type(plain);
-  std::vector<Int128> indexes(count);
-  const Vector index_column{indexes.data(), out.nulls};
+  const auto indexes = std::make_unique_for_overwrite<Int128[]>(count);
+  const Vector index_column{indexes.get(), out.nulls};
   import_column(plain, array, first, count, index_column);
   const size_t width = import_type(schema)->width();
   // A short dictionary is converted once, and a long one entry by entry.
@@ -212,7 +243,17 @@ void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t f
   std::vector<uint8_t> nulls(values.size());
   const Vector converted{values.data(), out.nulls == nullptr ? nullptr : nulls.data()};
   if (!values.empty()) import_column(*schema.dictionary, *array.dictionary, 0, entries, converted);
+  const auto is_null = [](uint8_t flag) { return flag != 0; };
+  const bool is_plain_lookup =
+      !values.empty() && index_type.fits_int64() && std::ranges::none_of(nulls, is_null) &&
+      all_within({indexes.get(), index_type.width()}, count, {0, array.dictionary->length - 1});
   visit_width(width, [&]<class T>(T) {
+    if (is_plain_lookup) {
+      return scan_kernels::visit_integer_width(index_type.width(), [&]<class Index>(Index) {
+        std::transform(index_column.as<Index>(), index_column.as<Index>() + count, out.as<T>(),
+                       [entry = converted.as<T>()](Index index) { return entry[index]; });
+      });
+    }
     visit_physical(index_type.physical(), [&]<class Index>(Index) {
       if constexpr (std::is_convertible_v<Index, Int128> && !std::is_floating_point_v<Index>) {
         for (size_t i = 0; i < count; ++i) {
