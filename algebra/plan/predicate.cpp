@@ -1,8 +1,8 @@
 #include "algebra/plan/predicate.h"
+
 #include "runtime/types/numeric.h"
 
 namespace tenon::engine {
-namespace {}  // namespace
 
 bool is_constant(const Expression& expression, bool value) {
   return is_constant(expression) && expression.constant == Value::boolean(value);

@@ -43,11 +43,6 @@ std::shared_ptr<ScalarFunction> make_rounding(const CallSite& site, Rounding rou
   });
 }
 
-Overload rounding_overload(std::vector<TypeId> parameters, Rounding rounding) {
-  return {std::move(parameters), numeric,
-          [=](const CallSite& site) { return make_rounding(site, rounding); }};
-}
-
 // 0.285 * 100 is a little less than 28.5. What lies within a float's error of a half or a whole counts as
 // that.
 double without_noise(double x) {
@@ -130,6 +125,15 @@ Overload of_double(double (*body)(double), Failure failure = Failure::possible) 
   return overload({double_precision}, double_precision, body, failure);
 }
 
+template <double (*Round)(double)>
+std::vector<Overload> rounding_overloads(Rounding rounding, double (*without_digits)(double) = Round) {
+  const auto make = [=](const CallSite& site) { return make_rounding(site, rounding); };
+  return {of_double(without_digits, Failure::never),
+          {{numeric}, numeric, make},
+          {{numeric, bigint}, numeric, make},
+          overload({double_precision, bigint}, double_precision, to_digits<Round>, Failure::never)};
+}
+
 std::vector<Overload> of_two_integers(Int128 (*body)(int64_t, int64_t)) {
   std::vector<Overload> overloads;
   for (const Type type : {integer, bigint}) {
@@ -188,21 +192,11 @@ void add_mathematics(FunctionList& list) {
   list.add("round",
            "Rounds, to some digits if given. A numeric's halves go away from zero; without digits, a float's "
            "go to even.",
-           {of_double(std::nearbyint, safe), rounding_overload({numeric}, Rounding::nearest),
-            rounding_overload({numeric, bigint}, Rounding::nearest),
-            overload({dp, bigint}, dp, to_digits<std::round>, safe)});
-  list.add("trunc", "Rounds toward zero.",
-           {of_double(std::trunc, safe), rounding_overload({numeric}, Rounding::toward_zero),
-            rounding_overload({numeric, bigint}, Rounding::toward_zero),
-            overload({dp, bigint}, dp, to_digits<std::trunc>, safe)});
-  list.add("floor", "Rounds down, to some digits if given.",
-           {of_double(std::floor, safe), rounding_overload({numeric}, Rounding::down),
-            rounding_overload({numeric, bigint}, Rounding::down),
-            overload({dp, bigint}, dp, to_digits<std::floor>, safe)});
+           rounding_overloads<std::round>(Rounding::nearest, std::nearbyint));
+  list.add("trunc", "Rounds toward zero.", rounding_overloads<std::trunc>(Rounding::toward_zero));
+  list.add("floor", "Rounds down, to some digits if given.", rounding_overloads<std::floor>(Rounding::down));
   list.add("ceil ceiling", "Rounds up, to some digits if given.",
-           {of_double(std::ceil, safe), rounding_overload({numeric}, Rounding::up),
-            rounding_overload({numeric, bigint}, Rounding::up),
-            overload({dp, bigint}, dp, to_digits<std::ceil>, safe)});
+           rounding_overloads<std::ceil>(Rounding::up));
   list.add("sign", "-1, 0 or 1.",
            {of_double([](double x) { return x > 0   ? 1.0
                                             : x < 0 ? -1.0

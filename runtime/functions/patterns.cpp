@@ -1,6 +1,5 @@
 // LIKE and regular expressions.
 #include <fmt/format.h>
-
 #include <utf8proc.h>
 
 #include <algorithm>

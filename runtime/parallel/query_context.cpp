@@ -1,12 +1,12 @@
 #include "runtime/parallel/query_context.h"
 
 #include <algorithm>
-#include <chrono>
 #include <exception>
 #include <mutex>
 
 #include "runtime/error.h"
 #include "runtime/memory/page_heap.h"
+#include "runtime/parallel/stopwatch.h"
 #include "runtime/parallel/thread_team.h"
 #include "runtime/spill/paged_memory.h"
 
@@ -34,21 +34,17 @@ struct QueryContext::State {
         fail_at(settings.debug_fail_at),
         team(nodes, worker_count) {}
 
-  double now_ms() const {
-    return std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
-  }
-
   void run_phase(PhaseProfile& phase, unsigned workers, const std::function<void(Worker&)>& body) {
     if (canceled) throw canceled_error();
     if (in_phase.exchange(true))
       throw Error(sqlstate::internal_error, "phase " + phase.name + " began inside another");
-    const double began = now_ms();
+    const double began = watch.ms();
     try {
       team.fork_and_join(workers, [&](unsigned id) { run_worker(id, phase.workers[id], body); });
     } catch (...) {
       fail();
     }
-    phase.ms += now_ms() - began;
+    phase.ms += watch.ms() - began;
     in_phase = false;
     if (failure == nullptr) return;
     // The query may go on, as it does after a LIMIT has stopped its input.
@@ -60,7 +56,7 @@ struct QueryContext::State {
   void run_worker(unsigned id, WorkerCounters& total, const std::function<void(Worker&)>& body) {
     WorkerCounters counters = total;  // A copy, so that workers write to no shared cache line.
     Worker worker{id, topology.node_of_worker(id, worker_count), &counters, &stop};
-    const double began = now_ms();
+    const double began = watch.ms();
     if (counters.ms == 0) counters.start_ms = began;
     try {
       worker.poll();
@@ -70,7 +66,7 @@ struct QueryContext::State {
     } catch (...) {
       fail();
     }
-    counters.ms += now_ms() - began;
+    counters.ms += watch.ms() - began;
     total = counters;
   }
 
@@ -89,7 +85,7 @@ struct QueryContext::State {
   const unsigned worker_count;
   const size_t fail_at;
   std::atomic<size_t> chances_to_fail = 0;
-  const std::chrono::steady_clock::time_point start = std::chrono::steady_clock::now();
+  const Stopwatch watch;
   ThreadTeam team;
   std::atomic<bool> in_phase = false;
   std::atomic<bool> canceled = false;
@@ -182,7 +178,7 @@ uint64_t QueryContext::spilled_bytes() const {
 }
 
 double QueryContext::elapsed_ms() const {
-  return state_->now_ms();
+  return state_->watch.ms();
 }
 
 double QueryContext::fraction_done() const {

@@ -5,6 +5,8 @@
 #include <limits>
 #include <type_traits>
 
+#include "runtime/storage/ranges.h"
+
 // AVX-512, AVX2 and portable code are enough, and each further target costs compile time.
 #define HWY_DISABLED_TARGETS (HWY_SSSE3 | HWY_SSE4 | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128)
 #undef HWY_TARGET_INCLUDE
@@ -272,6 +274,10 @@ void convert(Integers values, size_t rows, int64_t base, void* out, size_t out_w
 }
 IntegerRange find_range(Integers values, size_t rows) {
   return HWY_DYNAMIC_DISPATCH(find_range)(values, rows);
+}
+
+bool all_within(Integers values, size_t rows, IntegerRange range) {
+  return hull(range, find_range(values, rows)) == range;
 }
 
 // Scalar loads are as fast as a vector gather, and need no padding after narrow values.

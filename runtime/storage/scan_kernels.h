@@ -45,6 +45,7 @@ Integers compress(Integers values, size_t rows, const uint64_t* mask, void* out)
 void convert(Integers values, size_t rows, int64_t base, void* out, size_t out_width);
 void gather(Integers values, std::span<const uint32_t> positions, int64_t base, void* out, size_t out_width);
 IntegerRange find_range(Integers values, size_t rows);
+bool all_within(Integers values, size_t rows, IntegerRange range);
 
 // Calls `visitor(T{})` with the signed integer type of `width` bytes.
 template <class Visitor>

@@ -2,6 +2,7 @@
 #include <utility>
 
 #include "frontend/sql/limits.h"
+#include "frontend/sql/parser.h"
 #include "frontend/sql/syntax/query_parser.h"
 
 namespace tenon::engine {
@@ -156,12 +157,11 @@ ast::ExpressionPtr QueryParser::list_argument() {
   ast::ExpressionPtr list = make_node(ast::ExpressionKind::string, offset());
   if (accept("{")) {
     do {
-      list->text += '"';
-      const std::string column(at(TokenKind::string) ? std::string(take().text) : name("a column name").text);
-      for (const char c : column) list->text.append(c == '"' ? 2 : 1, c);
+      list->text +=
+          quote_identifier(at(TokenKind::string) ? std::string(take().text) : name("a column name").text);
       expect(":");
       if (!at(TokenKind::string)) fail_expecting("a quoted type");
-      list->text.append("\" ").append(take().text);
+      list->text.append(" ").append(take().text);
       list->text += at(",") ? "," : "";
     } while (accept(","));
     expect("}");

@@ -5,7 +5,6 @@
 
 #include "runtime/error.h"
 #include "runtime/io/arrow/columns.h"
-#include "runtime/storage/ranges.h"
 #include "runtime/storage/scan_kernels.h"
 #include "runtime/stream/vectors.h"
 #include "runtime/types/calendar.h"
@@ -15,6 +14,7 @@ namespace tenon::engine {
 namespace {
 
 using enum TypeId;
+using scan_kernels::all_within;
 
 struct Decimal {
   int precision = 0, scale = 0, bits = 128;
@@ -50,10 +50,6 @@ bool narrow_to_int64(const void* numbers, size_t count, int64_t* out) {
     out[i] = halves[0];
   }
   return lost == 0;
-}
-
-bool all_within(scan_kernels::Integers values, size_t count, IntegerRange range) {
-  return hull(range, scan_kernels::find_range(values, count)) == range;
 }
 
 Int128 in_microseconds(int64_t value, char unit) {

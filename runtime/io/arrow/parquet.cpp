@@ -173,7 +173,7 @@ class ParquetSource final : public DataSource {
       for (size_t row = 0; promised && out.nulls != nullptr && row < count; ++row) {
         if (out.is_null(row)) std::memcpy(out.as<char>() + row * width, &promised->min, width);
       }
-      if (promised && hull(*promised, scan_kernels::find_range({out.values, width}, count)) != *promised)
+      if (promised && !scan_kernels::all_within({out.values, width}, count, *promised))
         throw Error(sqlstate::data_corrupted, "a value lies outside the range in the file's statistics");
     } catch (const Error& error) {
       throw Error(error.state(),
