@@ -10,8 +10,8 @@
 #include "codegen/expressions/expression_code.h"
 #include "codegen/operators/translators.h"
 #include "codegen/pipeline/step.h"
-#include "runtime/parallel/stopwatch.h"
-#include "runtime/stream/basic_streams.h"
+#include "runtime/base/stopwatch.h"
+#include "runtime/operators/basic_streams.h"
 
 namespace tenon::engine {
 namespace {

@@ -4,9 +4,9 @@
 
 #include "algebra/plan/evaluate.h"
 #include "algebra/plan/predicate.h"
-#include "runtime/storage/data_source.h"
-#include "runtime/storage/ranges.h"
+#include "runtime/scan/data_source.h"
 #include "runtime/types/calendar.h"
+#include "runtime/types/ranges.h"
 
 namespace tenon::engine {
 namespace {

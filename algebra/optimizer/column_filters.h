@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "algebra/plan/expression.h"
-#include "runtime/storage/column_filter.h"
+#include "runtime/scan/column_filter.h"
 
 namespace tenon::engine {
 

@@ -7,7 +7,7 @@
 #include "algebra/plan/predicate.h"
 #include "algebra/plan/walk.h"
 #include "runtime/memory/arena.h"
-#include "runtime/storage/data_source.h"
+#include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 namespace {

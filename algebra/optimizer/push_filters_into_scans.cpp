@@ -3,8 +3,8 @@
 #include "algebra/optimizer/column_filters.h"
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/walk.h"
-#include "runtime/storage/data_source.h"
-#include "runtime/storage/ranges.h"
+#include "runtime/scan/data_source.h"
+#include "runtime/types/ranges.h"
 
 namespace tenon::engine {
 namespace {

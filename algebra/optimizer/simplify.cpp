@@ -5,7 +5,7 @@
 #include "algebra/plan/evaluate.h"
 #include "algebra/plan/predicate.h"
 #include "algebra/plan/walk.h"
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 
 namespace tenon::engine {
 namespace {

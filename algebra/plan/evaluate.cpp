@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 #include "runtime/memory/budget.h"
 
 namespace tenon::engine {

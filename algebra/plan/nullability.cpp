@@ -2,8 +2,8 @@
 
 #include "algebra/plan/predicate.h"
 #include "algebra/plan/properties.h"
-#include "runtime/storage/column_filter.h"
-#include "runtime/storage/data_source.h"
+#include "runtime/scan/column_filter.h"
+#include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 namespace {

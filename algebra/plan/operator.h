@@ -7,10 +7,10 @@
 #include <vector>
 
 #include "algebra/plan/expression.h"
+#include "runtime/base/settings.h"
 #include "runtime/functions/aggregate_function.h"
 #include "runtime/join/join_kind.h"
-#include "runtime/settings.h"
-#include "runtime/sort/sort_order.h"
+#include "runtime/types/sort_order.h"
 #include "runtime/window/window_kinds.h"
 
 namespace tenon::engine {

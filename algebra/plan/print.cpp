@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "runtime/storage/data_source.h"
-#include "runtime/types/text_form.h"
+#include "runtime/scan/data_source.h"
+#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {

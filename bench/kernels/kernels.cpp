@@ -5,10 +5,10 @@
 #include <cstring>
 #include <random>
 
-#include "runtime/join/merge_kernel.h"
+#include "runtime/base/simd.h"
+#include "runtime/join/mpsm/merge_kernel.h"
 #include "runtime/records/clusters.h"
 #include "runtime/records/radix_sort.h"
-#include "runtime/simd.h"
 
 namespace tenon::engine {
 namespace {

@@ -1,6 +1,6 @@
 #include "codegen/expressions/row.h"
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 
 namespace tenon::engine {
 

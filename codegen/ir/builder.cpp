@@ -6,7 +6,7 @@
 #include <llvm/Support/raw_ostream.h>
 
 #include "codegen/ir/llvm_types.h"
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 
 namespace tenon::engine {
 

@@ -15,7 +15,7 @@
 #include <algorithm>
 #include <mutex>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 
 namespace tenon::engine {
 namespace {

@@ -6,7 +6,7 @@
 #include <mutex>
 
 #include "codegen/jit/fork_gate.h"
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 
 namespace tenon::engine {
 namespace {

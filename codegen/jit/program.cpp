@@ -6,7 +6,7 @@
 
 #include "codegen/jit/fork_gate.h"
 #include "codegen/jit/loaded_code.h"
-#include "runtime/parallel/stopwatch.h"
+#include "runtime/base/stopwatch.h"
 
 namespace tenon::engine {
 namespace {

@@ -11,8 +11,8 @@
 #include "codegen/pipeline/step.h"
 #include "runtime/aggregate/aggregation.h"
 #include "runtime/aggregate/cluster_by_key.h"
+#include "runtime/operators/basic_streams.h"
 #include "runtime/spill/by_partition.h"
-#include "runtime/stream/basic_streams.h"
 
 namespace tenon::engine {
 namespace {

@@ -2,8 +2,8 @@
 
 #include "codegen/operators/column_positions.h"
 #include "codegen/operators/translators.h"
-#include "runtime/stream/basic_streams.h"
-#include "runtime/stream/series.h"
+#include "runtime/operators/basic_streams.h"
+#include "runtime/operators/series.h"
 
 namespace tenon::engine {
 namespace {

@@ -9,10 +9,10 @@
 #include "codegen/operators/range_search.h"
 #include "codegen/operators/translators.h"
 #include "codegen/pipeline/step.h"
-#include "runtime/error.h"
-#include "runtime/join/hash_table.h"
+#include "runtime/base/error.h"
+#include "runtime/join/hash/hash_table.h"
 #include "runtime/join/rounds.h"
-#include "runtime/stream/basic_streams.h"
+#include "runtime/operators/basic_streams.h"
 
 namespace tenon::engine {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "codegen/operators/column_positions.h"
 #include "codegen/operators/translators.h"
-#include "runtime/stream/basic_streams.h"
+#include "runtime/operators/basic_streams.h"
 #include "runtime/window/window.h"
 
 namespace tenon::engine {

@@ -3,7 +3,7 @@
 #include "algebra/plan/operator.h"
 #include "codegen/expressions/entry_layout.h"
 #include "codegen/expressions/row.h"
-#include "runtime/join/hash_table.h"
+#include "runtime/join/hash/hash_table.h"
 
 namespace tenon::engine {
 

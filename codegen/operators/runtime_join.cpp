@@ -5,7 +5,7 @@
 #include "algebra/plan/walk.h"
 #include "codegen/operators/column_positions.h"
 #include "codegen/operators/translators.h"
-#include "runtime/stream/basic_streams.h"
+#include "runtime/operators/basic_streams.h"
 
 namespace tenon::engine {
 

@@ -1,7 +1,7 @@
 #include <algorithm>
 
 #include "codegen/operators/translators.h"
-#include "runtime/storage/data_source.h"
+#include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 

@@ -4,8 +4,8 @@
 
 #include "codegen/operators/column_positions.h"
 #include "codegen/operators/translators.h"
-#include "runtime/stream/basic_streams.h"
-#include "runtime/stream/recursion.h"
+#include "runtime/operators/basic_streams.h"
+#include "runtime/operators/recursion.h"
 
 namespace tenon::engine {
 namespace {

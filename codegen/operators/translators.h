@@ -1,6 +1,6 @@
 #pragma once
 
-#include "codegen/operators/translator.h"
+#include "codegen/pipeline/translator.h"
 
 // One translator for each operator, each in a file of its own.
 namespace tenon::engine {

@@ -2,8 +2,8 @@
 
 #include "algebra/plan/column.h"
 #include "codegen/expressions/row.h"
-#include "codegen/operators/translator.h"
 #include "codegen/pipeline/step_code.h"
+#include "codegen/pipeline/translator.h"
 
 namespace tenon::engine {
 

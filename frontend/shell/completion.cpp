@@ -5,7 +5,7 @@
 #include <initializer_list>
 
 #include "frontend/shell/commands.h"
-#include "frontend/shell/display_text.h"
+#include "frontend/shell/output/display_text.h"
 
 namespace tenon::shell {
 namespace {

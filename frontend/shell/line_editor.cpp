@@ -11,8 +11,8 @@
 #include <utility>
 
 #include "frontend/shell/commands.h"
-#include "frontend/shell/display_text.h"
-#include "frontend/shell/output.h"
+#include "frontend/shell/output/display_text.h"
+#include "frontend/shell/output/output.h"
 
 namespace tenon::shell {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <cstdlib>
 
-#include "frontend/shell/interrupt.h"
+#include "frontend/shell/output/interrupt.h"
 #include "frontend/shell/repl.h"
 #include "frontend/shell/script.h"
 

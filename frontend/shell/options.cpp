@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <array>
 
-#include "frontend/shell/display_text.h"
+#include "frontend/shell/output/display_text.h"
 
 namespace tenon::shell {
 namespace {

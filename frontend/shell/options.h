@@ -6,8 +6,8 @@
 #include <variant>
 #include <vector>
 
-#include "frontend/shell/printer.h"
-#include "frontend/shell/progress.h"
+#include "frontend/shell/output/printer.h"
+#include "frontend/shell/output/progress.h"
 
 namespace tenon::shell {
 

@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "frontend/shell/commands.h"
-#include "frontend/shell/interrupt.h"
 #include "frontend/shell/line_editor.h"
+#include "frontend/shell/output/interrupt.h"
 #include "frontend/shell/script.h"
 
 namespace tenon::shell {

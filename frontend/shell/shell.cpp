@@ -5,8 +5,8 @@
 
 #include <filesystem>
 
-#include "frontend/shell/display_text.h"
-#include "frontend/shell/interrupt.h"
+#include "frontend/shell/output/display_text.h"
+#include "frontend/shell/output/interrupt.h"
 
 namespace tenon::shell {
 namespace {

@@ -5,10 +5,10 @@
 #include <string>
 
 #include "frontend/api/tenon.h"
-#include "frontend/shell/error_text.h"
 #include "frontend/shell/options.h"
-#include "frontend/shell/printer.h"
-#include "frontend/shell/progress.h"
+#include "frontend/shell/output/error_text.h"
+#include "frontend/shell/output/printer.h"
+#include "frontend/shell/output/progress.h"
 
 namespace tenon::shell {
 

@@ -2,10 +2,10 @@
 
 #include <cmath>
 
+#include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
+#include "runtime/text/text_form.h"
 #include "runtime/types/calendar.h"
-#include "runtime/types/text_form.h"
-#include "runtime/types/utf8.h"
 
 namespace tenon::engine {
 namespace {

@@ -4,9 +4,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "runtime/base/spelling.h"
 #include "runtime/functions/definition.h"
 #include "runtime/types/calendar.h"
-#include "runtime/types/spelling.h"
 #include "runtime/types/time_unit.h"
 
 namespace tenon::engine {

@@ -7,7 +7,7 @@
 #include <tuple>
 #include <vector>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 #include "runtime/functions/registry.h"
 #include "runtime/memory/arena.h"
 #include "runtime/types/numeric.h"

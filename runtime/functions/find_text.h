@@ -3,7 +3,7 @@
 #include <cstring>
 #include <string_view>
 
-#include "runtime/simd.h"
+#include "runtime/base/simd.h"
 
 #ifdef __SSE2__
 #include <immintrin.h>

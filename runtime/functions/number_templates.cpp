@@ -4,9 +4,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "runtime/base/text_reader.h"
 #include "runtime/functions/definition.h"
-#include "runtime/types/text_reader.h"
-#include "runtime/types/type_text.h"
+#include "runtime/text/type_text.h"
 
 namespace tenon::engine {
 namespace {

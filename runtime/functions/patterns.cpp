@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <map>
 
+#include "runtime/base/spelling.h"
+#include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
 #include "runtime/functions/find_text.h"
 #include "runtime/functions/regex.h"
-#include "runtime/types/spelling.h"
-#include "runtime/types/utf8.h"
 
 namespace tenon::engine {
 namespace {

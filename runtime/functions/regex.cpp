@@ -7,8 +7,8 @@
 #include <atomic>
 #include <mutex>
 
-#include "runtime/error.h"
-#include "runtime/types/utf8.h"
+#include "runtime/base/error.h"
+#include "runtime/base/utf8.h"
 
 namespace tenon::engine {
 namespace {

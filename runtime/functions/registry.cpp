@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <map>
 
+#include "runtime/base/spelling.h"
 #include "runtime/functions/definition.h"
-#include "runtime/types/spelling.h"
-#include "runtime/types/text_form.h"
+#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {

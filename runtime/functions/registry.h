@@ -7,7 +7,7 @@
 
 #include "runtime/functions/aggregate_function.h"
 #include "runtime/functions/scalar_function.h"
-#include "runtime/sort/sort_order.h"
+#include "runtime/types/sort_order.h"
 #include "runtime/types/value.h"
 
 namespace tenon::engine {

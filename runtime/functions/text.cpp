@@ -5,11 +5,11 @@
 
 #include <algorithm>
 
+#include "runtime/base/spelling.h"
+#include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
-#include "runtime/types/spelling.h"
-#include "runtime/types/text_form.h"
-#include "runtime/types/type_text.h"
-#include "runtime/types/utf8.h"
+#include "runtime/text/text_form.h"
+#include "runtime/text/type_text.h"
 
 namespace tenon::engine {
 namespace {

@@ -4,11 +4,11 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "runtime/base/text_reader.h"
 #include "runtime/functions/definition.h"
+#include "runtime/text/text_form.h"
+#include "runtime/text/type_text.h"
 #include "runtime/types/calendar.h"
-#include "runtime/types/text_form.h"
-#include "runtime/types/text_reader.h"
-#include "runtime/types/type_text.h"
 
 namespace tenon::engine {
 namespace {

@@ -3,15 +3,15 @@
 #include <algorithm>
 #include <map>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
+#include "runtime/base/spelling.h"
 #include "runtime/functions/registry.h"
 #include "runtime/memory/arena.h"
-#include "runtime/storage/filtered_scan.h"
-#include "runtime/storage/ranges.h"
+#include "runtime/scan/filtered_scan.h"
 #include "runtime/stream/morsel_stream.h"
 #include "runtime/stream/transform.h"
 #include "runtime/stream/vectors.h"
-#include "runtime/types/spelling.h"
+#include "runtime/types/ranges.h"
 
 namespace tenon::engine {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/storage/data_source.h"
+#include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 

@@ -4,27 +4,10 @@
 #include <string>
 #include <vector>
 
-#include "runtime/storage/data_source.h"
+#include "runtime/io/file/request.h"
 
 // Files as tables. Wrong options, and files that are missing or malformed, are Errors without a position.
 namespace tenon::engine {
-
-// An option of read_csv or COPY. The name is in lower case. The value is in text form: "true" for an option
-// without one, and a list has commas between its items.
-struct FileOption {
-  std::string name;
-  std::string value;
-};
-
-// `automatic` follows the option "format", and else the file's extension.
-enum class FileFormat : uint8_t { automatic, csv, json_lines, parquet };
-
-struct FileRequest {
-  std::string path;  // For reading it may be a glob; "-" and "/dev/stdin" are standard input.
-  FileFormat format = FileFormat::automatic;
-  std::vector<FileOption> options;
-  std::vector<ColumnDefinition> types;  // What the option of that name lists.
-};
 
 // It finds the layout and the types, so it runs phases and may add notices. For COPY FROM, text is read as
 // the `declared` columns instead; Parquet keeps its own.

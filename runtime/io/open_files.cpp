@@ -6,9 +6,10 @@
 
 #include "runtime/io/arrow/parquet.h"
 #include "runtime/io/csv/csv.h"
-#include "runtime/io/file_access.h"
+#include "runtime/io/file/file_access.h"
 #include "runtime/io/file_union.h"
-#include "runtime/io/json_lines.h"
+#include "runtime/io/files.h"
+#include "runtime/io/json/json_lines.h"
 
 namespace tenon::engine {
 namespace {

@@ -6,14 +6,15 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
+#include "runtime/base/spelling.h"
 #include "runtime/io/arrow/parquet.h"
-#include "runtime/io/file_access.h"
-#include "runtime/io/options.h"
-#include "runtime/io/output_file.h"
+#include "runtime/io/file/file_access.h"
+#include "runtime/io/file/options.h"
+#include "runtime/io/file/output_file.h"
+#include "runtime/io/files.h"
 #include "runtime/stream/transform.h"
-#include "runtime/types/spelling.h"
-#include "runtime/types/text_form.h"
+#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {

@@ -1,10 +1,10 @@
 #include "runtime/join/join_input.h"
 
+#include "runtime/base/distinct_sketch.h"
 #include "runtime/records/run_former.h"
-#include "runtime/storage/distinct_sketch.h"
-#include "runtime/storage/ranges.h"
 #include "runtime/stream/row_hash.h"
 #include "runtime/stream/vectors.h"
+#include "runtime/types/ranges.h"
 
 namespace tenon::engine {
 namespace {

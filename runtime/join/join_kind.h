@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 
 namespace tenon::engine {
 

@@ -1,6 +1,6 @@
 #include "runtime/join/rounds.h"
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 #include "runtime/join/runtime_join.h"
 #include "runtime/stream/morsel_stream.h"
 

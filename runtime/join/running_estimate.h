@@ -2,8 +2,8 @@
 
 #include <vector>
 
+#include "runtime/operators/random_order.h"
 #include "runtime/parallel/query_context.h"
-#include "runtime/stream/shuffle.h"
 
 namespace tenon::engine {
 

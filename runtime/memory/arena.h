@@ -4,8 +4,8 @@
 #include <string_view>
 #include <vector>
 
+#include "runtime/base/string.h"
 #include "runtime/memory/block.h"
-#include "runtime/types/string.h"
 
 namespace tenon::engine {
 

@@ -5,9 +5,9 @@
 #include <new>
 #include <utility>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
+#include "runtime/base/topology.h"
 #include "runtime/memory/page_heap.h"
-#include "runtime/parallel/topology.h"
 
 #ifndef __has_feature
 #define __has_feature(feature) 0

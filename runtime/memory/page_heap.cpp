@@ -8,9 +8,9 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "runtime/base/resources.h"
+#include "runtime/base/topology.h"
 #include "runtime/memory/block.h"
-#include "runtime/parallel/resources.h"
-#include "runtime/parallel/topology.h"
 
 namespace tenon::engine {
 namespace {

@@ -4,9 +4,9 @@
 #include <exception>
 #include <mutex>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
+#include "runtime/base/stopwatch.h"
 #include "runtime/memory/page_heap.h"
-#include "runtime/parallel/stopwatch.h"
 #include "runtime/parallel/thread_team.h"
 #include "runtime/spill/paged_memory.h"
 

@@ -9,9 +9,9 @@
 #include <string_view>
 #include <vector>
 
+#include "runtime/base/settings.h"
 #include "runtime/memory/budget.h"
 #include "runtime/parallel/profile.h"
-#include "runtime/settings.h"
 
 namespace tenon::engine {
 

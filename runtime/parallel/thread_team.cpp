@@ -12,8 +12,8 @@
 #include <mutex>
 #include <system_error>
 
-#include "runtime/error.h"
-#include "runtime/parallel/resources.h"
+#include "runtime/base/error.h"
+#include "runtime/base/resources.h"
 
 namespace tenon::engine {
 namespace {

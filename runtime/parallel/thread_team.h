@@ -3,7 +3,7 @@
 #include <functional>
 #include <vector>
 
-#include "runtime/parallel/topology.h"
+#include "runtime/base/topology.h"
 
 namespace tenon::engine {
 

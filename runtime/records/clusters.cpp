@@ -5,7 +5,7 @@
 #include <cmath>
 #include <utility>
 
-#include "runtime/simd.h"
+#include "runtime/base/simd.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>

@@ -4,8 +4,8 @@
 #include <bit>
 #include <numeric>
 
+#include "runtime/base/simd.h"
 #include "runtime/records/clusters.h"
-#include "runtime/simd.h"
 
 namespace tenon::engine {
 namespace {

@@ -4,10 +4,10 @@
 #include <bit>
 #include <utility>
 
-#include "runtime/simd.h"
-#include "runtime/storage/ranges.h"
-#include "runtime/storage/scan_kernels.h"
+#include "runtime/base/simd.h"
+#include "runtime/stream/scan_kernels.h"
 #include "runtime/stream/vectors.h"
+#include "runtime/types/ranges.h"
 
 namespace tenon::engine {
 namespace {

@@ -3,8 +3,8 @@
 #include <bit>
 #include <utility>
 
+#include "runtime/base/simd.h"
 #include "runtime/records/clusters.h"
-#include "runtime/simd.h"
 
 namespace tenon::engine {
 namespace {

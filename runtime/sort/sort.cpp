@@ -2,8 +2,8 @@
 
 #include <numeric>
 
+#include "runtime/operators/basic_streams.h"
 #include "runtime/sort/row_order.h"
-#include "runtime/stream/basic_streams.h"
 
 namespace tenon::engine {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "runtime/sort/sort_order.h"
 #include "runtime/stream/stream.h"
+#include "runtime/types/sort_order.h"
 
 namespace tenon::engine {
 

@@ -4,7 +4,7 @@
 
 #include "runtime/sort/row_order.h"
 #include "runtime/spill/spill_buffer.h"
-#include "runtime/storage/scan_kernels.h"
+#include "runtime/stream/scan_kernels.h"
 #include "runtime/types/value.h"
 
 namespace tenon::engine {

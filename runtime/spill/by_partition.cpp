@@ -1,6 +1,6 @@
 #include "runtime/spill/by_partition.h"
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 #include "runtime/spill/spill_buffer.h"
 #include "runtime/stream/morsel_stream.h"
 #include "runtime/stream/row_hash.h"

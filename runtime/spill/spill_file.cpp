@@ -11,7 +11,7 @@
 #include <cstdlib>
 #include <system_error>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 
 namespace tenon::engine {
 namespace {

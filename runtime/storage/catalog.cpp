@@ -1,7 +1,7 @@
 #include "runtime/storage/catalog.h"
 
-#include "runtime/error.h"
-#include "runtime/types/spelling.h"
+#include "runtime/base/error.h"
+#include "runtime/base/spelling.h"
 
 namespace tenon::engine {
 

@@ -5,9 +5,9 @@
 #include <bit>
 #include <cstring>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 #include "runtime/storage/statistics.h"
-#include "runtime/types/text_form.h"
+#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "runtime/memory/block.h"
+#include "runtime/scan/data_source.h"
 #include "runtime/storage/chunk.h"
-#include "runtime/storage/data_source.h"
 
 namespace tenon::engine {
 

@@ -2,9 +2,9 @@
 
 #include <memory>
 
+#include "runtime/base/distinct_sketch.h"
 #include "runtime/memory/block.h"
-#include "runtime/storage/column_data.h"
-#include "runtime/storage/distinct_sketch.h"
+#include "runtime/scan/column_data.h"
 
 namespace tenon::engine {
 

@@ -2,8 +2,8 @@
 
 #include <vector>
 
+#include "runtime/scan/data_source.h"
 #include "runtime/storage/chunk.h"
-#include "runtime/storage/data_source.h"
 
 // What a table's chunks say about a column. It is derived afresh for each version, so no write can make it
 // untrue.

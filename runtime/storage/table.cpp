@@ -5,7 +5,7 @@
 #include <mutex>
 #include <unordered_set>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 #include "runtime/storage/chunk_changes.h"
 #include "runtime/storage/constraints.h"
 #include "runtime/storage/hash_index.h"

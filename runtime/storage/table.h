@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "runtime/storage/data_source.h"
+#include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 

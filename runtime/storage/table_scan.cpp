@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "runtime/storage/column_filter.h"
-#include "runtime/storage/row_selector.h"
+#include "runtime/scan/column_filter.h"
+#include "runtime/scan/row_selector.h"
 
 namespace tenon::engine {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "runtime/scan/data_source.h"
 #include "runtime/storage/chunk.h"
-#include "runtime/storage/data_source.h"
 
 namespace tenon::engine {
 

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <cstring>
 
-#include "runtime/types/string.h"
+#include "runtime/base/string.h"
 #include "runtime/types/type.h"
 
 namespace tenon::engine {

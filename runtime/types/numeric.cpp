@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "runtime/types/text_form.h"
+#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {

@@ -1,7 +1,7 @@
 #include "runtime/types/time_unit.h"
 
+#include "runtime/base/spelling.h"
 #include "runtime/types/calendar.h"
-#include "runtime/types/spelling.h"
 
 namespace tenon::engine {
 namespace {

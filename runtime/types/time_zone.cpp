@@ -6,10 +6,10 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
+#include "runtime/base/spelling.h"
+#include "runtime/base/text_reader.h"
 #include "runtime/types/calendar.h"
-#include "runtime/types/spelling.h"
-#include "runtime/types/text_reader.h"
 
 namespace tenon::engine {
 

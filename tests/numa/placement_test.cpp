@@ -4,9 +4,9 @@
 #include <numaif.h>
 #include <sched.h>
 
-#include "runtime/join/runs.h"
-#include "runtime/parallel/topology.h"
-#include "runtime/stream/series.h"
+#include "runtime/base/topology.h"
+#include "runtime/join/mpsm/runs.h"
+#include "runtime/operators/series.h"
 #include "tests/runtime/support.h"
 
 namespace tenon::engine::test {

@@ -3,7 +3,7 @@
 #include <gtest/gtest.h>
 #include <hwy/targets.h>
 
-#include "runtime/simd.h"
+#include "runtime/base/simd.h"
 
 namespace tenon::engine::test {
 

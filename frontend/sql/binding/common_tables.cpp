@@ -6,7 +6,7 @@
 #include "algebra/plan/edit.h"
 #include "algebra/plan/walk.h"
 #include "frontend/sql/binding/statement_binder.h"
-#include "runtime/types/spelling.h"
+#include "runtime/base/spelling.h"
 
 namespace tenon::engine {
 namespace {

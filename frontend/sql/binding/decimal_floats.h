@@ -3,7 +3,7 @@
 #include <unordered_set>
 
 #include "algebra/plan/expression.h"
-#include "frontend/sql/ast.h"
+#include "frontend/sql/tree/ast.h"
 
 namespace tenon::engine {
 

@@ -5,8 +5,8 @@
 #include "algebra/plan/predicate.h"
 #include "frontend/sql/binding/statement_binder.h"
 #include "runtime/parallel/query_context.h"
+#include "runtime/text/text_form.h"
 #include "runtime/types/numeric.h"
-#include "runtime/types/text_form.h"
 
 namespace tenon::engine {
 namespace {

@@ -6,11 +6,11 @@
 #include "algebra/plan/predicate.h"
 #include "algebra/plan/walk.h"
 #include "frontend/sql/binding/statement_binder.h"
-#include "frontend/sql/limits.h"
-#include "frontend/sql/parser.h"
+#include "frontend/sql/syntax/parser.h"
+#include "frontend/sql/tree/limits.h"
+#include "runtime/base/spelling.h"
 #include "runtime/parallel/query_context.h"
 #include "runtime/types/numeric.h"
-#include "runtime/types/spelling.h"
 
 namespace tenon::engine {
 namespace {

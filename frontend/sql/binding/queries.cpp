@@ -6,10 +6,10 @@
 #include "algebra/plan/edit.h"
 #include "algebra/plan/predicate.h"
 #include "frontend/sql/binding/statement_binder.h"
-#include "frontend/sql/limits.h"
+#include "frontend/sql/tree/limits.h"
+#include "runtime/base/spelling.h"
 #include "runtime/parallel/query_context.h"
-#include "runtime/types/spelling.h"
-#include "runtime/types/text_form.h"
+#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {

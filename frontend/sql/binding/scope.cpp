@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "runtime/types/spelling.h"
+#include "runtime/base/spelling.h"
 
 namespace tenon::engine {
 namespace {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "algebra/plan/operator.h"
-#include "frontend/sql/ast.h"
+#include "frontend/sql/tree/ast.h"
 
 namespace tenon::engine {
 

@@ -5,7 +5,7 @@
 #include "algebra/plan/edit.h"
 #include "algebra/plan/predicate.h"
 #include "frontend/sql/binding/statement_binder.h"
-#include "frontend/sql/limits.h"
+#include "frontend/sql/tree/limits.h"
 
 namespace tenon::engine {
 namespace {

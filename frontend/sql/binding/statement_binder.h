@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "frontend/sql/binder.h"
+#include "frontend/sql/binding/binder.h"
 #include "frontend/sql/binding/decimal_floats.h"
 #include "frontend/sql/binding/expression_index.h"
 #include "frontend/sql/binding/scope.h"

@@ -5,11 +5,11 @@
 #include "algebra/plan/predicate.h"
 #include "frontend/sql/binding/missing_functions.h"
 #include "frontend/sql/binding/statement_binder.h"
-#include "frontend/sql/parser.h"
-#include "frontend/sql/statement.h"
+#include "frontend/sql/syntax/parser.h"
+#include "frontend/sql/tree/statement.h"
+#include "runtime/base/spelling.h"
 #include "runtime/io/files.h"
-#include "runtime/types/spelling.h"
-#include "runtime/types/text_form.h"
+#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "frontend/sql/binder.h"
-#include "runtime/error.h"
-#include "runtime/types/spelling.h"
+#include "frontend/sql/binding/binder.h"
+#include "runtime/base/error.h"
+#include "runtime/base/spelling.h"
 
 namespace tenon::engine {
 namespace {

@@ -6,7 +6,7 @@
 
 #include "algebra/plan/evaluate.h"
 #include "algebra/plan/predicate.h"
-#include "runtime/types/text_form.h"
+#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {

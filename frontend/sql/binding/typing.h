@@ -1,7 +1,7 @@
 #pragma once
 
 #include "algebra/plan/expression.h"
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 #include "runtime/functions/registry.h"
 
 namespace tenon::engine {

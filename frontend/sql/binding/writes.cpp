@@ -5,8 +5,8 @@
 #include <numeric>
 
 #include "frontend/sql/binding/statement_binder.h"
-#include "frontend/sql/parser.h"
-#include "runtime/types/spelling.h"
+#include "frontend/sql/syntax/parser.h"
+#include "runtime/base/spelling.h"
 
 namespace tenon::engine {
 namespace {

@@ -2,7 +2,7 @@
 #include <algorithm>
 
 #include "frontend/sql/syntax/query_parser.h"
-#include "runtime/types/spelling.h"
+#include "runtime/base/spelling.h"
 
 namespace tenon::engine {
 namespace {

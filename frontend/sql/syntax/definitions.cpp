@@ -1,6 +1,6 @@
 // CREATE, DROP and ALTER.
 #include "frontend/sql/syntax/statement_parser.h"
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 
 namespace tenon::engine {
 

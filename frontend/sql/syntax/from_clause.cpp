@@ -1,9 +1,9 @@
 // Tables, files, table functions and joins.
 #include <utility>
 
-#include "frontend/sql/limits.h"
-#include "frontend/sql/parser.h"
+#include "frontend/sql/syntax/parser.h"
 #include "frontend/sql/syntax/query_parser.h"
+#include "frontend/sql/tree/limits.h"
 
 namespace tenon::engine {
 

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <charconv>
 
-#include "frontend/sql/limits.h"
 #include "frontend/sql/syntax/characters.h"
-#include "runtime/error.h"
-#include "runtime/types/spelling.h"
-#include "runtime/types/utf8.h"
+#include "frontend/sql/tree/limits.h"
+#include "runtime/base/error.h"
+#include "runtime/base/spelling.h"
+#include "runtime/base/utf8.h"
 
 namespace tenon::engine {
 namespace {

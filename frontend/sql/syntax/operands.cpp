@@ -1,9 +1,9 @@
 // What stands between operators, but for calls: literals, names, CASE, subqueries. Also the names of types.
 #include <charconv>
 
-#include "frontend/sql/limits.h"
 #include "frontend/sql/syntax/query_parser.h"
-#include "runtime/error.h"
+#include "frontend/sql/tree/limits.h"
+#include "runtime/base/error.h"
 
 namespace tenon::engine {
 namespace {

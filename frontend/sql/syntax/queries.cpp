@@ -1,6 +1,6 @@
 // WITH, set operations, SELECT and its clauses but for FROM.
-#include "frontend/sql/limits.h"
 #include "frontend/sql/syntax/query_parser.h"
+#include "frontend/sql/tree/limits.h"
 
 namespace tenon::engine {
 namespace {

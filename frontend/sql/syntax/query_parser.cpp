@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "frontend/sql/limits.h"
-#include "runtime/error.h"
+#include "frontend/sql/tree/limits.h"
+#include "runtime/base/error.h"
 
 namespace tenon::engine {
 

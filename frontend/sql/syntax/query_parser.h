@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "frontend/sql/ast.h"
 #include "frontend/sql/syntax/token_cursor.h"
+#include "frontend/sql/tree/ast.h"
 
 namespace tenon::engine {
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "frontend/sql/statement.h"
 #include "frontend/sql/syntax/query_parser.h"
+#include "frontend/sql/tree/statement.h"
 
 namespace tenon::engine {
 

@@ -1,7 +1,7 @@
 // Every statement but for COPY and those that define tables.
 #include "frontend/sql/syntax/statement_parser.h"
-#include "runtime/error.h"
-#include "runtime/types/spelling.h"
+#include "runtime/base/error.h"
+#include "runtime/base/spelling.h"
 
 namespace tenon::engine {
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "frontend/sql/syntax/characters.h"
-#include "runtime/error.h"
-#include "runtime/types/utf8.h"
+#include "runtime/base/error.h"
+#include "runtime/base/utf8.h"
 
 namespace tenon::engine {
 namespace {

@@ -6,8 +6,8 @@
 #include <string_view>
 #include <vector>
 
-#include "frontend/sql/ast.h"
 #include "frontend/sql/syntax/lexer.h"
+#include "frontend/sql/tree/ast.h"
 
 namespace tenon::engine {
 

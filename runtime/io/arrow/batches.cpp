@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 #include "runtime/io/arrow/columns.h"
 #include "runtime/stream/morsel_stream.h"
 #include "runtime/stream/vectors.h"

@@ -3,7 +3,7 @@
 #include <deque>
 
 #include "runtime/io/arrow/c_data.h"
-#include "runtime/storage/data_source.h"
+#include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 

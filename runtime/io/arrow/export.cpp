@@ -4,7 +4,7 @@
 #include <deque>
 #include <memory>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 #include "runtime/io/arrow/columns.h"
 #include "runtime/types/calendar.h"
 

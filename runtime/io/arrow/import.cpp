@@ -3,12 +3,12 @@
 #include <cstdio>
 #include <memory>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
+#include "runtime/base/utf8.h"
 #include "runtime/io/arrow/columns.h"
-#include "runtime/storage/scan_kernels.h"
+#include "runtime/stream/scan_kernels.h"
 #include "runtime/stream/vectors.h"
 #include "runtime/types/calendar.h"
-#include "runtime/types/utf8.h"
 
 namespace tenon::engine {
 namespace {

@@ -6,15 +6,15 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 #include "runtime/io/arrow/columns.h"
 #include "runtime/io/arrow/parquet_plugin.h"
-#include "runtime/io/text_file.h"
-#include "runtime/storage/column_filter.h"
-#include "runtime/storage/filtered_scan.h"
-#include "runtime/storage/ranges.h"
-#include "runtime/storage/scan_kernels.h"
+#include "runtime/io/file/text_file.h"
+#include "runtime/scan/column_filter.h"
+#include "runtime/scan/filtered_scan.h"
 #include "runtime/stream/morsel_stream.h"
+#include "runtime/stream/scan_kernels.h"
+#include "runtime/types/ranges.h"
 
 namespace tenon::engine {
 namespace {

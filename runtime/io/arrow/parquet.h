@@ -1,7 +1,7 @@
 #pragma once
 
-#include "runtime/io/descriptor.h"
-#include "runtime/storage/data_source.h"
+#include "runtime/io/file/descriptor.h"
+#include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 

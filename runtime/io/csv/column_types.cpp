@@ -3,9 +3,9 @@
 
 #include <map>
 
+#include "runtime/base/spelling.h"
+#include "runtime/base/utf8.h"
 #include "runtime/io/csv/csv.h"
-#include "runtime/types/spelling.h"
-#include "runtime/types/utf8.h"
 
 namespace tenon::engine {
 namespace {

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "runtime/error.h"
+#include "runtime/base/error.h"
 #include "runtime/io/csv/spellings.h"
 #include "runtime/io/csv/tokenizer.h"
-#include "runtime/io/options.h"
-#include "runtime/io/text_file.h"
+#include "runtime/io/file/options.h"
+#include "runtime/io/file/text_file.h"
 
 // A CSV file is read in three steps. Its first rows give the layout. A parallel survey of all rows finds
 // where pieces of it start, and the evidence for the columns' types. Each scan then reads the pieces.

@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
+#include "runtime/base/text_reader.h"
+#include "runtime/base/utf8.h"
 #include "runtime/io/csv/csv.h"
 #include "runtime/parallel/per_worker.h"
-#include "runtime/storage/filtered_scan.h"
+#include "runtime/scan/filtered_scan.h"
 #include "runtime/stream/morsel_stream.h"
-#include "runtime/types/text_form.h"
-#include "runtime/types/text_reader.h"
-#include "runtime/types/utf8.h"
+#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {

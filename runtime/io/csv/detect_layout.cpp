@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <map>
 
+#include "runtime/base/text_reader.h"
 #include "runtime/io/csv/csv.h"
 #include "runtime/storage/table.h"
-#include "runtime/types/text_form.h"
-#include "runtime/types/text_reader.h"
+#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {

@@ -4,11 +4,11 @@
 
 #include <algorithm>
 
+#include "runtime/base/text_reader.h"
+#include "runtime/base/utf8.h"
 #include "runtime/io/csv/tokenizer.h"
+#include "runtime/text/text_form.h"
 #include "runtime/types/calendar.h"
-#include "runtime/types/text_form.h"
-#include "runtime/types/text_reader.h"
-#include "runtime/types/utf8.h"
 
 namespace tenon::engine {
 namespace {

@@ -5,8 +5,8 @@
 #include <string>
 #include <string_view>
 
-#include "runtime/storage/ranges.h"
 #include "runtime/types/cell.h"
+#include "runtime/types/ranges.h"
 
 // How files spell values, beyond PostgreSQL's text forms, and which spellings a column's values fit.
 namespace tenon::engine {

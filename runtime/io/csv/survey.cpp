@@ -8,12 +8,12 @@
 #include <mutex>
 #include <set>
 
+#include "runtime/base/text_reader.h"
+#include "runtime/base/utf8.h"
 #include "runtime/io/csv/csv.h"
 #include "runtime/memory/block.h"
 #include "runtime/parallel/per_worker.h"
 #include "runtime/stream/morsel_stream.h"
-#include "runtime/types/text_reader.h"
-#include "runtime/types/utf8.h"
 
 namespace tenon::engine {
 namespace {

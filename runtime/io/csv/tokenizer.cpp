@@ -4,9 +4,9 @@
 #include <bit>
 #include <cstring>
 
-#include "runtime/simd.h"
-#include "runtime/types/string.h"
-#include "runtime/types/utf8.h"
+#include "runtime/base/simd.h"
+#include "runtime/base/string.h"
+#include "runtime/base/utf8.h"
 
 #ifdef __SSE2__
 #include <emmintrin.h>

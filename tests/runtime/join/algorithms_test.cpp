@@ -4,9 +4,9 @@
 #include <map>
 #include <random>
 
+#include "runtime/base/simd.h"
+#include "runtime/base/topology.h"
 #include "runtime/join/runtime_join.h"
-#include "runtime/parallel/topology.h"
-#include "runtime/simd.h"
 #include "tests/runtime/support.h"
 
 namespace tenon::engine::test {

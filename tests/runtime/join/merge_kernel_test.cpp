@@ -1,4 +1,4 @@
-#include "runtime/join/merge_kernel.h"
+#include "runtime/join/mpsm/merge_kernel.h"
 
 #include <gtest/gtest.h>
 

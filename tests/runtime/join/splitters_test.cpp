@@ -1,4 +1,4 @@
-#include "runtime/join/splitters.h"
+#include "runtime/join/mpsm/splitters.h"
 
 #include <gtest/gtest.h>
 

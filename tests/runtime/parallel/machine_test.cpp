@@ -4,8 +4,8 @@
 #include <filesystem>
 #include <fstream>
 
-#include "runtime/parallel/resources.h"
-#include "runtime/parallel/topology.h"
+#include "runtime/base/resources.h"
+#include "runtime/base/topology.h"
 
 namespace tenon::engine {
 namespace {

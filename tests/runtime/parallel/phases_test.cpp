@@ -3,8 +3,8 @@
 #include <thread>
 
 #include "runtime/memory/block.h"
-#include "runtime/stream/basic_streams.h"
-#include "runtime/stream/series.h"
+#include "runtime/operators/basic_streams.h"
+#include "runtime/operators/series.h"
 #include "tests/runtime/support.h"
 
 namespace tenon::engine::test {

@@ -3,8 +3,8 @@
 #include <set>
 
 #include "runtime/functions/find_text.h"
-#include "runtime/join/join_filter.h"
-#include "runtime/storage/column_data.h"
+#include "runtime/scan/column_data.h"
+#include "runtime/scan/join_filter.h"
 #include "runtime/stream/batch.h"
 #include "tests/runtime/instruction_sets.h"
 

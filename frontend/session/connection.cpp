@@ -1,0 +1,307 @@
+// The public classes, over Session and Execution.
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "frontend/session/result_batch.h"
+#include "frontend/session/statement_runner.h"
+#include "frontend/sql/syntax/keywords.h"
+#include "frontend/sql/syntax/parser.h"
+#include "runtime/base/utf8.h"
+#include "runtime/io/arrow/batches.h"
+#include "runtime/io/arrow/columns.h"
+#include "runtime/text/text_form.h"
+
+namespace tenon {
+
+// The public types are the engine's, without the unknown one.
+static_assert(static_cast<int>(ColumnType::interval) + 1 == static_cast<int>(engine::TypeId::interval));
+
+struct Database::State : engine::Store {};
+struct Connection::State : engine::Session {};
+struct PreparedStatement::State : engine::ParsedStatement {};
+
+struct Result::State {
+  State(std::shared_ptr<engine::Session> session, std::shared_ptr<const std::string> text,
+        engine::Execution::Body body)
+      : sql(std::move(text)), execution(std::move(session), std::move(body)) {}
+
+  std::shared_ptr<const std::string> sql;
+  engine::Execution execution;
+  std::vector<ResultColumn> columns;
+  std::unique_ptr<engine::RowBuffer> rows;
+  size_t next_batch = 0;
+  std::optional<engine::ResultBatch> batch;
+  bool is_done = false;
+};
+
+namespace {
+
+template <class Body>
+auto with_public_errors(std::string_view sql, Body body) {
+  try {
+    return body();
+  } catch (const engine::Error& error) {
+    std::optional<size_t> position;
+    if (error.offset() && !sql.empty())
+      position = engine::count_characters(sql.substr(0, *error.offset())) + 1;
+    throw Error(std::string(error.state().code), error.message(), error.hint(), position);
+  }
+}
+
+void check_parameter(const std::string& text) {
+  if (text.size() > engine::String::max_size)
+    throw engine::Error(engine::sqlstate::program_limit_exceeded, "a parameter is longer than 1 GiB");
+  engine::check_utf8(text);
+}
+
+engine::Value value_of(const TypedValue& typed, const engine::Settings& settings) {
+  check_parameter(typed.text);
+  std::optional<engine::Type> type = static_cast<engine::TypeId>(static_cast<int>(typed.type) + 1);
+  if (typed.type == ColumnType::numeric) type = engine::numeric_type_of(typed.text);
+  if (!type) {
+    throw engine::Error(engine::sqlstate::numeric_out_of_range,
+                        fmt::format("the parameter \"{}\" is no number of at most 38 digits", typed.text));
+  }
+  return engine::parse_value(*type, typed.text, engine::TimeZone::named(settings.time_zone));
+}
+
+std::vector<engine::Value> values_of(const std::vector<Parameter>& parameters,
+                                     const engine::Settings& settings) {
+  using engine::Cell;
+  using engine::TypeId;
+  std::vector<engine::Value> values;
+  for (const Parameter& parameter : parameters) {
+    engine::Value& value = values.emplace_back();
+    if (const auto* truth = std::get_if<bool>(&parameter)) value = engine::Value::boolean(*truth);
+    if (const auto* real = std::get_if<double>(&parameter))
+      value = {TypeId::double_precision, Cell::of(*real)};
+    if (const auto* whole = std::get_if<int64_t>(&parameter)) value = engine::Value::bigint(*whole);
+    if (const auto* typed = std::get_if<TypedValue>(&parameter)) value = value_of(*typed, settings);
+    if (const auto* text = std::get_if<std::string>(&parameter)) {
+      check_parameter(*text);
+      value = {TypeId::unknown, Cell::of(engine::String(*text))};
+    }
+  }
+  return values;
+}
+
+void run(engine::Execution& execution, engine::QueryContext& query, const engine::ast::Statement& statement,
+         const std::vector<Parameter>& parameters) {
+  if (!parameters.empty() && parameters.size() != statement.parameter_count) {
+    throw engine::Error(engine::sqlstate::undefined_parameter,
+                        fmt::format("the statement has {} parameters, but {} were given",
+                                    statement.parameter_count, parameters.size()));
+  }
+  engine::StatementRunner(execution, query, values_of(parameters, query.settings())).run(statement);
+}
+
+}  // namespace
+
+std::string_view version() {
+  return TENON_VERSION;
+}
+
+Result::Result(std::unique_ptr<State> state) : state_(std::move(state)) {
+  with_public_errors(*state_->sql, [&] { state_->execution.wait(); });
+  const engine::Execution::Outcome& outcome = state_->execution.outcome;
+  for (size_t i = 0; i < outcome.names.size(); ++i) {
+    const engine::Type type = outcome.schema[i].type;
+    state_->columns.push_back(
+        {outcome.names[i], static_cast<ColumnType>(static_cast<int>(type.id) - 1), type.name()});
+  }
+  state_->is_done = outcome.names.empty();
+}
+
+Result::Result(Result&&) noexcept = default;
+Result& Result::operator=(Result&&) noexcept = default;
+Result::~Result() = default;
+
+const std::vector<ResultColumn>& Result::columns() const {
+  return state_->columns;
+}
+const std::string& Result::command() const {
+  return state_->execution.outcome.command;
+}
+std::optional<uint64_t> Result::rows_affected() const {
+  return state_->is_done ? state_->execution.outcome.rows_affected : std::nullopt;
+}
+Timings Result::timings() const {
+  return state_->is_done ? state_->execution.outcome.timings : Timings();
+}
+
+const RowBatch* Result::next() {
+  State& state = *state_;
+  while (!state.is_done && (state.rows == nullptr || state.next_batch == state.rows->batch_count())) {
+    state.rows = with_public_errors(*state.sql, [&] { return state.execution.next(); });
+    state.next_batch = 0;
+    state.is_done = state.rows == nullptr;
+  }
+  if (state.is_done) return nullptr;
+  if (!state.batch)
+    state.batch.emplace(state.execution.outcome.schema,
+                        engine::TimeZone::named(state.execution.settings().time_zone));
+  state.batch->rows = state.rows->batch(state.next_batch++);
+  return &*state.batch;
+}
+
+void Result::export_arrow(ArrowArrayStream& out) && {
+  struct Exported {
+    static Exported& of(ArrowArrayStream* stream) { return *static_cast<Exported*>(stream->private_data); }
+    const engine::Execution::Outcome& outcome() const { return result.state_->execution.outcome; }
+
+    int guard(const std::function<void()>& body) {
+      try {
+        with_public_errors({}, body);
+        return 0;
+      } catch (const Error& error) {
+        failure = error.code() + ": " + error.message();
+      } catch (const std::exception& error) {
+        failure = error.what();
+      }
+      return EIO;
+    }
+
+    Result result;
+    std::string failure;
+  };
+  out.private_data = new Exported{std::move(*this)};
+  out.get_last_error = [](ArrowArrayStream* stream) { return Exported::of(stream).failure.c_str(); };
+  out.get_schema = [](ArrowArrayStream* stream, ArrowSchema* schema) {
+    Exported& own = Exported::of(stream);
+    return own.guard([&] { engine::export_schema(own.outcome().names, own.outcome().schema, *schema); });
+  };
+  out.get_next = [](ArrowArrayStream* stream, ArrowArray* array) {
+    Exported& own = Exported::of(stream);
+    return own.guard([&] {
+      engine::Owned<ArrowArray> made;
+      if (own.result.next() != nullptr) {
+        engine::check_times_for_arrow(own.outcome().schema, own.result.state_->batch->rows);
+        engine::export_batch(own.outcome().schema, own.result.state_->batch->rows, made);
+      }
+      *array = std::exchange<ArrowArray>(made, {});
+    });
+  };
+  out.release = [](ArrowArrayStream* stream) {
+    delete &Exported::of(stream);
+    stream->release = nullptr;
+  };
+}
+
+size_t PreparedStatement::parameter_count() const {
+  return state_->syntax->parameter_count;
+}
+
+Database::Database() : state_(std::make_shared<State>()) {}
+
+size_t Database::memory_used() const {
+  return state_->memory.used();
+}
+
+Connection::Connection(const Database& database) : state_(std::make_shared<State>()) {
+  state_->store = database.state_;
+}
+Connection::Connection(Connection&&) noexcept = default;
+Connection& Connection::operator=(Connection&&) noexcept = default;
+Connection::~Connection() = default;
+
+Result Connection::execute(std::string_view sql, const std::vector<Parameter>& parameters) {
+  const auto text = std::make_shared<const std::string>(sql);
+  return with_public_errors(sql, [&] {
+    return Result(std::make_unique<Result::State>(
+        state_, text, [text, parameters](engine::Execution& execution, engine::QueryContext& query) {
+          run(execution, query, *engine::parse_statement(*text, [&] { query.check_canceled(); }), parameters);
+        }));
+  });
+}
+
+PreparedStatement Connection::prepare(std::string_view sql) {
+  auto parsed = std::make_shared<PreparedStatement::State>();
+  parsed->sql = sql;
+  with_public_errors(sql, [&] {
+    engine::Execution(state_, [&](engine::Execution&, engine::QueryContext& query) {
+      parsed->syntax = engine::parse_statement(parsed->sql, [&] { query.check_canceled(); });
+    }).wait();
+  });
+  return PreparedStatement(std::move(parsed));
+}
+
+Result Connection::execute(const PreparedStatement& statement, const std::vector<Parameter>& parameters) {
+  const auto parsed = statement.state_;
+  return with_public_errors(parsed->sql, [&] {
+    return Result(std::make_unique<Result::State>(
+        state_, std::shared_ptr<const std::string>(parsed, &parsed->sql),
+        [parsed, parameters](engine::Execution& execution, engine::QueryContext& query) {
+          run(execution, query, *parsed->syntax, parameters);
+        }));
+  });
+}
+
+void Connection::set(std::string_view name, std::string_view value) {
+  execute_unseen(fmt::format("SET {} = {}", engine::quote_identifier(name), engine::quote_literal(value)));
+}
+
+std::string Connection::create_table_from_file(const std::string& path, const std::string& table_name) {
+  std::string name = table_name.empty() ? engine::table_name_for(path) : table_name;
+  execute_unseen(
+      fmt::format("CREATE TABLE {} AS FROM {}", engine::quote_identifier(name), engine::quote_literal(path)));
+  return name;
+}
+
+void Connection::create_table_from_arrow(const std::string& table_name, ArrowArrayStream& rows) {
+  with_public_errors({}, [&] {
+    const engine::ArrowBatches batches(rows);
+    engine::Execution(state_, [&](engine::Execution& execution, engine::QueryContext& query) {
+      engine::StatementRunner(execution, query, {})
+          .replace_table(table_name, batches.columns(), *batches.rows(query.add_operator()));
+    }).wait();
+  });
+}
+
+void Connection::execute_unseen(const std::string& sql) {
+  const auto on_ir = std::exchange(state_->on_ir, nullptr);
+  const std::shared_ptr<void> restoration(nullptr, [&](void*) { state_->on_ir = on_ir; });
+  try {
+    execute(sql);
+  } catch (const Error& error) {
+    throw Error(error.code(), error.message(), error.hint());
+  }
+}
+
+void Connection::cancel() noexcept {
+  ++state_->cancellations;
+}
+void Connection::on_progress(std::function<void(const Progress&)> handler) {
+  state_->on_progress = std::move(handler);
+}
+void Connection::on_notice(std::function<void(std::string_view)> handler) {
+  state_->on_notice = std::move(handler);
+}
+void Connection::on_ir(std::function<void(std::string_view)> handler) {
+  state_->on_ir = std::move(handler);
+}
+
+std::vector<TableDescription> Connection::tables() const {
+  const auto catalog = state_->store->catalog.snapshot();
+  std::vector<TableDescription> described;
+  for (const auto& [name, table] : catalog->tables()) {
+    described.push_back({name});
+    for (const engine::ColumnDefinition& column : table->columns())
+      described.back().columns.push_back(column.name);
+  }
+  for (const auto& view : catalog->views()) described.push_back({view.first});
+  std::ranges::sort(described, {}, &TableDescription::name);
+  return described;
+}
+
+std::vector<std::string_view> keywords() {
+  return engine::all_keywords();
+}
+
+std::vector<std::string_view> setting_names() {
+  std::vector<std::string_view> names;
+  for (const engine::SettingDefinition& setting : engine::all_settings()) names.push_back(setting.name);
+  return names;
+}
+
+}  // namespace tenon

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+#include <set>
+
+#include "frontend/api/tenon.h"
+#include "frontend/session/settings_table.h"
+#include "frontend/sql/tree/statement.h"
+#include "runtime/memory/budget.h"
+#include "runtime/storage/catalog.h"
+
+namespace tenon::engine {
+
+struct Store {
+  // While the result lives, the database may use at least `limit`. So no connection lowers another's limit
+  // under it.
+  std::shared_ptr<void> admit(size_t limit) {
+    const std::lock_guard lock(limits_mutex);
+    const auto own = limits.insert(limit);
+    memory.set_limit(*limits.rbegin());
+    return {nullptr, [this, own](void*) {
+              const std::lock_guard leaving(limits_mutex);
+              limits.erase(own);
+              if (!limits.empty()) memory.set_limit(*limits.rbegin());
+            }};
+  }
+
+  MemoryBudget memory;
+  CatalogStore catalog;
+  std::mutex limits_mutex;
+  std::multiset<size_t> limits;  // Of the running statements.
+};
+
+struct ParsedStatement {
+  std::string sql;
+  ast::StatementPtr syntax;
+};
+
+// What a connection and its running statements share.
+struct Session {
+  struct Prepared {
+    std::shared_ptr<const ParsedStatement> statement;
+    std::vector<Type> parameter_types;
+  };
+
+  std::shared_ptr<Store> store;
+  const Settings defaults = default_settings();
+  std::mutex mutex;  // Guards the next two.
+  Settings settings = defaults;
+  std::map<std::string, Prepared> prepared;
+  // A statement is canceled when this differs from what it was at its start.
+  std::atomic<uint64_t> cancellations = 0;
+
+  // For the caller's thread only.
+  std::function<void(const Progress&)> on_progress;
+  std::function<void(std::string_view)> on_notice, on_ir;
+};
+
+}  // namespace tenon::engine

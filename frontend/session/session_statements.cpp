@@ -1,0 +1,195 @@
+// The statements that change only the connection, or describe something.
+#include <fmt/format.h>
+
+#include "frontend/session/explain.h"
+#include "frontend/session/statement_runner.h"
+#include "frontend/sql/binding/typing.h"
+#include "frontend/sql/syntax/parser.h"
+#include "runtime/stream/transform.h"
+
+namespace tenon::engine {
+namespace {
+
+[[noreturn]] void throw_not_prepared(const ast::Name& name) {
+  throw Error(sqlstate::undefined_prepared_statement,
+              fmt::format("prepared statement \"{}\" does not exist", name.text))
+      .at(name.offset);
+}
+
+// A query over `summarized`, whose definition is a placeholder.
+std::string summary_query(const Plan& plan) {
+  std::vector<std::string> names, parts;
+  for (size_t i = 0; i < plan.output.size(); ++i) {
+    const Type type = plan.output[i]->type;
+    const std::string& name = names.emplace_back(fmt::format("c{}", i));
+    parts.push_back(
+        fmt::format("SELECT {1} AS column_name, '{2}' AS column_type, count(*) AS rows, count(*) - "
+                    "count({0}) AS nulls, count(DISTINCT {0}) AS distinct_values, "
+                    "min({0})::text AS min, max({0})::text AS max, avg({3}) AS avg, stddev({3}) AS stddev, "
+                    "median({3}) AS median FROM summarized",
+                    name, quote_literal(plan.output_names[i]), type.name(),
+                    (type.is_number() ? name : "NULL") + "::double precision"));
+  }
+  return fmt::format("WITH summarized({}) AS (SELECT 1) {}", fmt::join(names, ", "),
+                     fmt::join(parts, " UNION ALL "));
+}
+
+}  // namespace
+
+void StatementRunner::run_one(const ast::Prepare& prepare) {
+  execution_.outcome.command = "PREPARE";
+  Session::Prepared prepared{
+      std::make_shared<ParsedStatement>(ParsedStatement{prepare.sql, parse_statement(prepare.sql)})};
+  for (const ast::TypeName& type : prepare.parameter_types)
+    prepared.parameter_types.push_back(resolve_type(type));
+  prepared.parameter_types.resize(
+      std::max(prepared.parameter_types.size(), prepared.statement->syntax->parameter_count));
+  const std::lock_guard lock(session_.mutex);
+  if (!session_.prepared.emplace(prepare.name.text, std::move(prepared)).second) {
+    throw Error(sqlstate::duplicate_prepared_statement,
+                fmt::format("prepared statement \"{}\" already exists", prepare.name.text))
+        .at(prepare.name.offset);
+  }
+}
+
+std::shared_ptr<const ParsedStatement> StatementRunner::find_prepared(const ast::Execute& execute) {
+  std::unique_lock lock(session_.mutex);
+  if (!session_.prepared.contains(execute.name.text)) throw_not_prepared(execute.name);
+  const auto [statement, types] = session_.prepared.at(execute.name.text);
+  lock.unlock();
+  if (execute.arguments.size() != types.size()) {
+    throw Error(sqlstate::syntax_error,
+                fmt::format("prepared statement \"{}\" takes {} parameters, not {}", execute.name.text,
+                            types.size(), execute.arguments.size()))
+        .at(execute.name.offset);
+  }
+  std::vector<Value> values;
+  for (const ast::ExpressionPtr& argument : execute.arguments) {
+    const Type type = types[values.size()];
+    values.push_back(type.id == TypeId::unknown ? bind_constant(*argument, context_for(*snapshot_))
+                                                : bind_constant(*argument, type, context_for(*snapshot_)));
+  }
+  parameters_ = std::move(values);
+  return statement;
+}
+
+void StatementRunner::run_one(const ast::Execute& execute) {
+  const std::shared_ptr<const ParsedStatement> statement = find_prepared(execute);
+  try {
+    run(*statement->syntax);
+  } catch (const Error& error) {
+    throw Error(error.state(), error.message()).with_hint(error.hint());  // Its place is in another text.
+  }
+}
+
+void StatementRunner::run_one(const ast::Deallocate& deallocate) {
+  execution_.outcome.command = "DEALLOCATE";
+  const std::lock_guard lock(session_.mutex);
+  if (deallocate.name.text.empty()) return session_.prepared.clear();
+  if (session_.prepared.erase(deallocate.name.text) == 0) throw_not_prepared(deallocate.name);
+}
+
+void StatementRunner::run_one(const ast::Set& set) {
+  execution_.outcome.command = set.value ? "SET" : "RESET";
+  const std::lock_guard lock(session_.mutex);
+  Settings changed = session_.defaults;
+  changed.allowed_directories = session_.settings.allowed_directories;
+  if (!set.name.text.empty()) {
+    const SettingDefinition& setting =
+        *placed_at(set.name.offset, [&] { return &find_setting(set.name.text); });
+    changed = session_.settings;
+    try {
+      setting.set(changed, set.value ? set.value->text : setting.show(session_.defaults));
+    } catch (const Error& error) {
+      throw Error(error.state(), fmt::format("{}: {}", setting.name, error.message()))
+          .at(set.value.value_or(set.name).offset)
+          .with_hint(error.hint());
+    }
+  }
+  session_.settings = std::move(changed);
+}
+
+void StatementRunner::run_one(const ast::Show& show) {
+  if (!show.name.text.empty()) {
+    const SettingDefinition& setting =
+        *placed_at(show.name.offset, [&] { return &find_setting(show.name.text); });
+    return send_text("SHOW", {std::string(setting.name)}, {{setting.show(query_.settings())}});
+  }
+  std::vector<std::vector<std::string>> rows;
+  for (const SettingDefinition& setting : all_settings())
+    rows.push_back(
+        {std::string(setting.name), setting.show(query_.settings()), std::string(setting.description)});
+  send_text("SHOW", {"name", "setting", "description"}, rows);
+}
+
+void StatementRunner::run_one(const ast::ShowTables& /*show*/) {
+  std::vector<std::vector<std::string>> rows;
+  for (const auto& [name, table] : snapshot_->tables())
+    rows.push_back({name, "table", std::to_string(table->row_count())});
+  for (const auto& [name, view] : snapshot_->views()) rows.push_back({name, "view", ""});
+  send_text("SHOW", {"name", "kind", "rows"}, rows);
+}
+
+void StatementRunner::run_one(const ast::Describe& describe) {
+  const Plan plan = bind_query(*describe.query, context_for(*snapshot_));
+  std::vector<std::vector<std::string>> rows;
+  for (size_t i = 0; i < plan.output.size(); ++i) {
+    const bool is_stored = plan.root->is<Scan>() && plan.root->as<Scan>().columns.size() > i &&
+                           plan.root->as<Scan>().columns[i].column == plan.output[i];
+    rows.push_back({plan.output_names[i], plan.output[i]->type.name(),
+                    is_stored && plan.root->as<Scan>().source->columns()[i].not_null ? "NO" : "YES"});
+  }
+  send_text("DESCRIBE", {"column_name", "column_type", "null"}, rows);
+}
+
+void StatementRunner::run_one(const ast::Summarize& summarize) {
+  const ast::QueryPtr summary =
+      parse_query(summary_query(bind_query(*summarize.query, context_for(*snapshot_))));
+  ast::QueryPtr& borrowed = summary->with.tables[0].query;
+  borrowed.reset(summarize.query.get());
+  const std::unique_ptr<ast::QueryPtr, decltype([](ast::QueryPtr* query) { (void)query->release(); })>
+      giving_back(&borrowed);
+  run_one(summary);
+}
+
+void StatementRunner::run_one(const ast::Maintain& maintain) {
+  execution_.outcome.command = maintain.command;
+  for (const ast::Name& name : maintain.tables) resolve_table(*snapshot_, name.text, name.offset);
+}
+
+void StatementRunner::run_one(const ast::Explain& explain) {
+  const auto* execute = std::get_if<ast::Execute>(&explain.statement->content);
+  const std::shared_ptr<const ParsedStatement> prepared =
+      execute != nullptr ? find_prepared(*execute) : nullptr;
+  const auto* query =
+      std::get_if<ast::QueryPtr>(&(prepared != nullptr ? prepared->syntax : explain.statement)->content);
+  if (query == nullptr)
+    throw Error(sqlstate::feature_not_supported, "EXPLAIN of a statement that is no query is not supported")
+        .with_hint("Explain the query that gives its rows.");
+  Plan plan = bind_query(**query, context_for(*snapshot_));
+  std::string text;
+  with_compiled(
+      plan,
+      [&](CompiledQuery& compiled) {
+        std::optional<Measurements> measured;
+        if (explain.analyze) {
+          const double start_ms = query_.elapsed_ms(), translate_ms = compiled.compile_ms();
+          run_for_effect(compiled.stream());
+          const double execute_ms =
+              std::max(0.0, query_.elapsed_ms() - start_ms - (compiled.compile_ms() - translate_ms));
+          measured = {{execution_.outcome.timings.plan_ms, compiled.compile_ms(), execute_ms},
+                      query_.memory().peak(),
+                      query_.spilled_bytes()};
+        }
+        text = explain_plan(plan, compiled, explain.format, measured);
+      },
+      explain.analyze ? RowCounting::on : RowCounting::off);
+  std::vector<std::vector<std::string>> lines;
+  for (size_t start = 0, end = 0; start < text.size(); start = end + 1) {
+    end = std::min(text.find('\n', start), text.size());
+    lines.push_back({text.substr(start, end - start)});
+  }
+  send_text("EXPLAIN", {"QUERY PLAN"}, lines);
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace tenon::engine {
+
+enum class JoinAlgorithm : uint8_t {
+  automatic,
+  hash,
+  radix_hash,
+  b_mpsm,
+  p_mpsm,
+  d_mpsm,
+  parallel_merge,
+  streaming_merge,
+  progressive,
+  nested_loop,
+  sorted_range  // For inequalities; no setting names it.
+};
+enum class MultiwayJoin : uint8_t { automatic, sequential, merge_runs, concat_runs, team, pipelined };
+enum class PrivateInput : uint8_t { automatic, smaller, larger };
+enum class SplitterPolicy : uint8_t { cost_balanced, equi_height, equi_width };
+enum class ProgressiveVariant : uint8_t { doubling, early_doubling, single_level, sorted };
+enum class CompileMode : uint8_t { automatic, fast, optimized };
+
+// The words that SET and EXPLAIN use.
+std::string_view name_of(JoinAlgorithm algorithm);
+std::string_view name_of(MultiwayJoin strategy);
+std::string_view name_of(SplitterPolicy policy);
+
+// What SET changes. A statement runs with its own copy.
+struct Settings {
+  unsigned threads = 1;
+  size_t memory_limit = SIZE_MAX;
+  std::string temp_directory = "/tmp";
+  std::string time_zone = "UTC";
+  JoinAlgorithm join_algorithm = JoinAlgorithm::automatic;
+  MultiwayJoin multiway_join = MultiwayJoin::automatic;
+  PrivateInput mpsm_private_input = PrivateInput::automatic;
+  SplitterPolicy mpsm_splitters = SplitterPolicy::cost_balanced;
+  ProgressiveVariant progressive_variant = ProgressiveVariant::doubling;
+  bool running_estimates = true;
+  uint64_t sample_seed = 1;
+  CompileMode compile_mode = CompileMode::automatic;
+  bool code_cache = true;
+  uint64_t statement_timeout_ms = 0;  // 0 is none.
+  // If set, SQL reads and writes only files below these canonical folders. See runtime/io/file/file_access.h.
+  std::optional<std::vector<std::string>> allowed_directories;
+
+  // Whether a statement plans for data that exceeds memory. It is set for the second try of
+  // one that ran out.
+  bool plan_for_disk = false;
+
+  // For tests: tiny morsels bring small tables to every worker, and a plan must be right without the
+  // optimiser's optional passes.
+  size_t debug_morsel_rows = 65536;
+  bool debug_optional_passes = true;
+  // Makes a statement fail the nth time that a worker begins or ends a phase. 0 is never.
+  size_t debug_fail_at = 0;
+};
+
+}  // namespace tenon::engine

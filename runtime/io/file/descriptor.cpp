@@ -1,0 +1,78 @@
+#include "runtime/io/file/descriptor.h"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <system_error>
+
+#include "runtime/base/error.h"
+
+namespace tenon::engine {
+namespace {
+
+template <class Call>
+size_t repeat_until_done(size_t size, std::string_view action, const std::string& name, Call call) {
+  size_t done = 0;
+  while (done < size) {
+    const ssize_t more = call(done);
+    if (more == 0) break;
+    if (more < 0 && errno != EINTR) throw_file_error(action, name);
+    done += more > 0 ? static_cast<size_t>(more) : 0;
+  }
+  return done;
+}
+
+}  // namespace
+
+void throw_file_error(std::string_view action, std::string_view name) {
+  const int cause = errno;
+  const SqlState state = cause == ENOENT                      ? sqlstate::undefined_file
+                         : cause == ENOSPC || cause == EDQUOT ? sqlstate::disk_full
+                         : cause == EACCES                    ? sqlstate::insufficient_privilege
+                                                              : sqlstate::io_error;
+  throw Error(state,
+              fmt::format("could not {} \"{}\": {}", action, name, std::generic_category().message(cause)));
+}
+
+Descriptor::~Descriptor() {
+  if (number_ >= 0) close(number_);
+}
+
+Descriptor Descriptor::open_for_reading(const std::string& path) {
+  const int number = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (number < 0) throw_file_error("open", path);
+  return {number, path};
+}
+
+Descriptor Descriptor::temporary(const std::string& directory) {
+  int number = open(directory.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+  if (number < 0 && errno == EOPNOTSUPP) {
+    std::string name = directory + "/tenon-XXXXXX";
+    number = mkostemp(name.data(), O_CLOEXEC);
+    if (number >= 0) unlink(name.c_str());
+  }
+  if (number < 0) throw_file_error("create a file in temp_directory", directory);
+  return {number, directory};
+}
+
+size_t Descriptor::read_at(uint64_t offset, char* target, size_t size) const {
+  return repeat_until_done(size, "read", name_, [&](size_t done) {
+    return pread(number_, target + done, size - done, static_cast<off_t>(offset + done));
+  });
+}
+
+size_t Descriptor::read(char* target, size_t size) const {
+  return repeat_until_done(size, "read", name_,
+                           [&](size_t done) { return ::read(number_, target + done, size - done); });
+}
+
+void Descriptor::write(std::string_view bytes) const {
+  const size_t written = repeat_until_done(bytes.size(), "write to", name_, [&](size_t done) {
+    return ::write(number_, bytes.data() + done, bytes.size() - done);
+  });
+  errno = ENOSPC;
+  if (written < bytes.size()) throw_file_error("write to", name_);
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,93 @@
+#pragma once
+
+#include "runtime/join/range/range_list.h"
+#include "runtime/join/range/range_tree.h"
+#include "runtime/memory/arena.h"
+#include "runtime/parallel/per_worker.h"
+#include "runtime/records/entries.h"
+#include "runtime/scan/join_filter.h"
+#include "runtime/stream/stream.h"
+
+namespace tenon::engine {
+
+// The table of the pipelined hash join (Leis, Boncz, Kemper and Neumann, 2014). Workers first collect
+// entries, whose first word is then their key's. Once the count is known they are chained into one directory,
+// which is striped over the NUMA nodes, and the first word becomes the link.
+class JoinHashTable {
+ public:
+  // What generated probes read. With `hash` = word * multiplier, the key's slot is hash >> shift. Its low
+  // bits point to a chain. Each entry of the chain sets one of its high bits, which spares most vain walks.
+  struct Directory {
+    uint64_t* slots = nullptr;
+    uint64_t multiplier = 0;
+    uint64_t shift = 0;
+    // No word outside this range has an entry. Dense keys outside it would wrap around, onto long chains.
+    uint64_t least_word = 0;
+    uint64_t word_span = UINT64_MAX;
+    uint64_t tag_shift = 28;
+
+    uint64_t tag_of(uint64_t hash) const { return uint64_t{1} << (pointer_bits + (hash >> tag_shift & 15)); }
+  };
+  static constexpr unsigned pointer_bits = 48;
+
+  struct Local {
+    Local(MemoryBudget& budget, size_t entry_size)
+        : keyed(budget, entry_size), unkeyed(budget, entry_size), text(budget) {}
+    EntryStore keyed;
+    EntryStore unkeyed;  // Rows with a NULL key, of a side whose unmatched rows are wanted.
+    Arena text;
+  };
+
+  explicit JoinHashTable(OperatorContext& context) : context_(context), locals_(context) {}
+
+  // These four are set while the build side is translated.
+  size_t entry_size = 0;
+  std::optional<RangeShape> range_shape;      // If so, a list or tree takes the directory's place.
+  std::optional<EntrySlot> lone_integer_key;  // Never NULL, so that it is its own word.
+  std::vector<std::pair<EntrySlot, std::shared_ptr<JoinFilter>>> filters;
+
+  Local& local(const Worker& worker) { return locals_.of(worker, context_.memory(), entry_size); }
+  // Chains the collected entries, and fills the filters.
+  void build();
+  void clear();
+
+  bool has_keyed_entries() const { return keyed_count_ > 0; }
+  const RangeList& range_list() const { return *list_; }
+  const RangeTree& range_tree() const { return *tree_; }
+  const Directory& directory() const { return directory_; }
+  // An entry of zeros, which outer joins read for a row without a partner.
+  const std::byte* blank_entry() const { return blank_.data(); }
+  OperatorContext& context() const { return context_; }
+  const std::vector<EntryStore::Span>& all_entries() const { return spans_; }
+
+ private:
+  void chain_entries();
+  void choose_directory(IntegerRange range);
+  bool suits_order(unsigned shared_bits) const;
+  IntegerRange range_of(const EntrySlot& key);
+  void for_each_batch(std::string_view phase,
+                      const std::function<void(Worker&, std::span<std::byte* const>)>& body);
+
+  OperatorContext& context_;
+  PerWorker<Local> locals_;
+  std::vector<EntryStore::Span> spans_;
+  size_t keyed_count_ = 0;
+  Block slots_;
+  std::vector<std::byte> blank_;
+  Directory directory_;
+  std::optional<RangeList> list_;
+  std::optional<RangeTree> tree_;
+};
+using JoinHashTablePtr = std::shared_ptr<JoinHashTable>;
+
+enum class EmptyBuild : uint8_t { ends_join, is_probed };
+
+// Runs `build`, which fills the table, and then gives the rows of `probe`.
+StreamPtr make_hash_join(JoinHashTablePtr table, StreamPtr build, StreamPtr probe, EmptyBuild empty_build);
+// Replaces the last column of `input`, a key's word, by the start of its chain or by 0. A batch's cache
+// misses then overlap.
+StreamPtr make_batched_lookup(JoinHashTablePtr table, StreamPtr input);
+// The address of each entry, as a bigint. `first` is run before, and its rows are dropped. It may be null.
+StreamPtr make_entry_scan(JoinHashTablePtr table, StreamPtr first);
+
+}  // namespace tenon::engine

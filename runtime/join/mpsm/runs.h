@@ -1,0 +1,59 @@
+#pragma once
+
+#include "runtime/join/mpsm/sorted_keys.h"
+#include "runtime/join/running_join.h"
+
+// Sorted runs, and the merge of two: what the sort-merge joins are composed of.
+namespace tenon::engine {
+
+// Records in order, as one piece for each radix cluster.
+struct Run {
+  std::vector<FlaggedRecords> clusters;
+  size_t count = 0;
+  unsigned node = 0;
+  Block records;  // Empty if the pieces stayed where the input put them.
+  Block flags;
+  // For each cluster, how many of the sort key's lowest bits are in no order. Empty if all are in order.
+  std::vector<uint8_t> loose_bits;
+};
+
+// A merge searches a window of private keys, so a public run needs only be in order from one window to the
+// next. That often saves a pass of radix sorting.
+enum class RunOrder : uint8_t { exact, for_merging };
+
+// Reads an input and gives the runs of those workers that got any of it. `phase` names the sorting.
+std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase,
+                                RunOrder order = RunOrder::exact);
+// At most `count` records' first words, evenly spaced.
+std::vector<uint64_t> sample_words(std::span<const Records> pieces, size_t record_words, size_t count);
+std::vector<FlaggedRecords> records_of(const std::vector<Run>& runs);
+
+// Sorted private records, ready to be merged.
+class PrivateRun {
+ public:
+  PrivateRun() = default;
+  // `sorted` outlives this.
+  PrivateRun(const RunningJoin& join, FlaggedRecords sorted);
+  // Sorts `pieces`, which are of one cluster, into memory of its own.
+  PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter,
+             std::span<const Records> pieces);
+
+  const FlaggedRecords& records() const { return records_; }
+  // Gives `output` the pairs with equal sort keys. `others` are sorted public records.
+  void merge(const RunningJoin& join, FlaggedRecords others, JoinOutput& output,
+             unsigned loose_bits = 0) const;
+  // The same for records that nothing else will meet. It also gives the rows that their flags call for.
+  void merge_once(const RunningJoin& join, Records others, JoinOutput& output) const;
+
+ private:
+  Block owned_records_, owned_flags_;
+  FlaggedRecords records_;
+  SortedKeys keys_;
+};
+
+// Counts a read of `bytes` that lie on `node`.
+inline void count_read(Worker& worker, unsigned node, size_t bytes) {
+  (node == worker.node ? worker.counters->local_bytes : worker.counters->remote_bytes) += bytes;
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,134 @@
+// The progressive merge-sort join (Dittrich, Seeger, Taylor and Widmayer, 2003). Each round sorts some more
+// of both inputs into runs, and gives those pairs that no earlier round has given.
+#include <algorithm>
+#include <cmath>
+
+#include "runtime/join/mpsm/paged_runs.h"
+#include "runtime/stream/morsel_stream.h"
+
+namespace tenon::engine {
+namespace {
+
+// The first round reads no more than either of these.
+constexpr double most_first_share = 0.01;
+constexpr double most_first_rows = 200'000;
+// Every doubling schedule has a round that ends here, and early_doubling then reads all the rest.
+constexpr double early_share = 0.1;
+constexpr unsigned single_level_leaves = 8;
+
+class GrowingInput {
+ public:
+  GrowingInput(RunningJoin& join, JoinInput& input, std::string_view phase)
+      : join_(join), input_(input), phase_(phase), reader_(input.stream().open_morsels()) {}
+
+  double rows() const {
+    const std::optional<size_t> stored = reader_ == nullptr ? std::nullopt : reader_->stored_rows();
+    return std::max(
+        stored ? static_cast<double>(*stored) : join_.specification.estimated_rows.of(input_.side()), 1.0);
+  }
+  double share() const { return share_; }
+  // Given that the input was shuffled where it could be.
+  bool is_sample() const { return share_ == 1 || (share_ > 0 && reader_->stored_rows()); }
+
+  // Returns whether that took any reading. An input that has no morsels is read whole.
+  bool grow_to(double share, PagedRuns& runs, unsigned round) {
+    if (share_ == 1) return false;
+    FunctionSink sink([&](Worker& worker, const Batch& batch) {
+      runs.add(worker, input_, input_.pack(worker, batch), round);
+    });
+    if (reader_ == nullptr) {
+      join_.while_reading(phase_, [&] { input_.stream().run(sink); });
+      share_ = 1;
+    } else {
+      const size_t count = reader_->morsel_count();
+      const size_t step =
+          join_.specification.estimate != nullptr && reader_->stored_rows() ? sample_groups : 1;
+      const size_t end = std::min(
+          count, pieces_of(static_cast<size_t>(std::ceil(share * static_cast<double>(count))), step) * step);
+      if (end <= morsels_read_ && count > 0) return false;
+      join_.context.phase(phase_, end - morsels_read_, [&](Worker& worker, size_t task) {
+        reader_->read(worker, morsels_read_ + task, sink);
+      });
+      morsels_read_ = end;
+      share_ = end == count ? 1 : static_cast<double>(end) / static_cast<double>(count);
+    }
+    join_.context.phase(phase_, [&](Worker& worker) { runs.end_run(worker, input_, round); });
+    return true;
+  }
+
+ private:
+  RunningJoin& join_;
+  JoinInput& input_;
+  std::string_view phase_;
+  std::unique_ptr<MorselReader> reader_;
+  size_t morsels_read_ = 0;
+  double share_ = 0;
+};
+
+// The share of all input rows that has been read after each round.
+std::vector<double> schedule_of(const JoinSpecification& join, ProgressiveVariant variant, double rows) {
+  // These joins give a row only when they know all about it.
+  const bool gives_pairs = join.kind <= JoinKind::full;
+  if (!gives_pairs || (variant == ProgressiveVariant::sorted && join.estimate == nullptr)) return {1};
+  std::vector<double> shares;
+  if (variant == ProgressiveVariant::single_level) {
+    for (unsigned leaf = 1; leaf <= single_level_leaves; ++leaf)
+      shares.push_back(1.0 * leaf / single_level_leaves);
+    return shares;
+  }
+  shares.push_back(early_share);
+  while (shares[0] > most_first_share || shares[0] * rows > most_first_rows)
+    shares.insert(shares.begin(), shares[0] / 2);
+  while (variant != ProgressiveVariant::early_doubling && 2 * shares.back() < 1)
+    shares.push_back(2 * shares.back());
+  shares.push_back(1);
+  return shares;
+}
+
+PagedRuns::Pass pass_after(unsigned round, bool is_last, ProgressiveVariant variant) {
+  const auto is_latest = [round](unsigned read_in) { return read_in == round ? 1U : 0U; };
+  if (variant == ProgressiveVariant::sorted && is_last) return {};
+  if (variant != ProgressiveVariant::single_level)
+    return {is_latest, [](unsigned a, unsigned b) { return a + b > 0; }, is_last};
+  if (!is_last) return {is_latest, [](unsigned a, unsigned b) { return a + b == 2; }, false};
+  return {std::identity(), [round](unsigned a, unsigned b) { return a != b || a == round; }};
+}
+
+}  // namespace
+
+void run_progressive(RunningJoin& join) {
+  QueryContext& query = join.context.query();
+  const ProgressiveVariant variant = query.settings().progressive_variant;
+  RunningEstimate* const estimate = join.specification.estimate.get();
+  GrowingInput own(join, join.private_input, "sort_private"), others(join, join.public_input, "sort_public");
+  const bool is_own_left = join.private_input.side() == Side::left;
+  const GrowingInput &left = is_own_left ? own : others, &right = is_own_left ? others : own;
+  PagedRuns runs(join, PagedRuns::Storage::memory_then_disk);
+
+  const double rows = own.rows() + others.rows();
+  unsigned round = 0;
+  for (const double share : schedule_of(join.specification, variant, rows)) {
+    // Equally many rows of both inputs give the most pairs, until one of them runs out.
+    const auto grow = [&](GrowingInput& input) {
+      const double wanted = std::max(share * rows / 2, share * rows - (rows - input.rows())) / input.rows();
+      return input.grow_to(variant == ProgressiveVariant::single_level || share == 1 ? share : wanted, runs,
+                           round);
+    };
+    const bool has_grown = grow(own);
+    if (!grow(others) && !has_grown) continue;
+    const bool is_last = own.share() == 1 && others.share() == 1;
+    if (estimate != nullptr && variant == ProgressiveVariant::sorted) {
+      estimate->rows_are_only_samples = !is_last;
+      if (is_last) estimate->clear();
+    }
+    runs.join_windows(pass_after(round, is_last, variant));
+    join.add_detail("rounds", static_cast<double>(++round));
+    if (estimate != nullptr && own.is_sample() && others.is_sample()) {
+      query.add_milestone({is_last ? 1 : share, estimate->after(left.share(), right.share())});
+    } else {
+      query.add_milestone({query.fraction_done()});
+    }
+  }
+}
+
+}  // namespace tenon::engine

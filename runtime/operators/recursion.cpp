@@ -1,0 +1,153 @@
+#include "runtime/operators/recursion.h"
+
+#include <algorithm>
+#include <bit>
+#include <mutex>
+
+#include "runtime/stream/morsel_stream.h"
+#include "runtime/stream/vectors.h"
+
+namespace tenon::engine {
+namespace {
+
+// Every row seen so far, in an open-addressing table. Thread-safe.
+class RowSet {
+ public:
+  RowSet(MemoryBudget& memory, const Schema& schema) : memory_(memory), schema_(schema), arena_(memory) {}
+
+  // Adds the rows of `batch`, and returns the numbers of those that are new.
+  std::vector<uint32_t> insert(const Batch& batch) {
+    std::vector<uint64_t> hashes(batch.size);
+    for (size_t column = 0; column < schema_.size(); ++column) {
+      for (size_t row = 0; row < batch.size; ++row) {
+        hashes[row] =
+            std::rotl(hashes[row], 21) * 5 + hash(schema_[column].type.physical(), cell(batch, column, row));
+      }
+    }
+    std::vector<uint32_t> added;
+    const std::lock_guard lock(mutex_);
+    reserve(size_ + batch.size);
+    for (const uint64_t row_hash : hashes) __builtin_prefetch(&slot(row_hash));
+    for (uint32_t row = 0; row < batch.size; ++row) {
+      size_t place = hashes[row];
+      while (slot(place).cells != nullptr &&
+             !(slot(place).hash == hashes[row] && equal(slot(place).cells, batch, row)))
+        ++place;
+      if (slot(place).cells != nullptr) continue;
+      slot(place) = {hashes[row], keep(batch, row)};
+      added.push_back(row);
+    }
+    size_ += added.size();
+    return added;
+  }
+
+ private:
+  struct Slot {
+    uint64_t hash;
+    const Cell* cells;
+  };
+
+  Cell cell(const Batch& batch, size_t column, size_t row) const {
+    return batch.columns[column].get(row, schema_[column].type.width());
+  }
+  size_t capacity() const { return slots_.size() / sizeof(Slot); }
+  Slot& slot(size_t place) const { return slots_.as<Slot>()[place & (capacity() - 1)]; }
+
+  bool equal(const Cell* cells, const Batch& batch, size_t row) const {
+    for (size_t column = 0; column < schema_.size(); ++column) {
+      if (compare(schema_[column].type.physical(), cells[column], cell(batch, column, row)) != 0)
+        return false;
+    }
+    return true;
+  }
+
+  const Cell* keep(const Batch& batch, size_t row) {
+    auto* cells =
+        reinterpret_cast<Cell*>(arena_.allocate(std::max<size_t>(schema_.size(), 1) * sizeof(Cell)));
+    for (size_t column = 0; column < schema_.size(); ++column) {
+      const Cell value = cell(batch, column, row);
+      const bool is_string = !value.is_null && schema_[column].type.physical() == Physical::string;
+      cells[column] = is_string ? Cell::of(arena_.keep(value.string())) : value;
+    }
+    return cells;
+  }
+
+  void reserve(size_t rows) {
+    if (2 * rows <= capacity()) return;
+    const Block old = std::exchange(slots_, Block(memory_, std::bit_ceil(2 * rows) * sizeof(Slot)));
+    std::memset(slots_.data(), 0, slots_.size());
+    for (const Slot& entry : std::span(old.as<Slot>(), old.size() / sizeof(Slot))) {
+      if (entry.cells == nullptr) continue;
+      size_t place = entry.hash;
+      while (slot(place).cells != nullptr) ++place;
+      slot(place) = entry;
+    }
+  }
+
+  MemoryBudget& memory_;
+  const Schema& schema_;
+  std::mutex mutex_;
+  Arena arena_;
+  Block slots_;
+  size_t size_ = 0;
+};
+
+class RecursionStream final : public Stream {
+ public:
+  RecursionStream(OperatorContext& context, std::shared_ptr<WorkingTable> table, StreamPtr seed,
+                  StreamPtr step, RepeatedRows repeated)
+      : Stream(table->schema),
+        context_(context),
+        table_(std::move(table)),
+        seed_(std::move(seed)),
+        step_(std::move(step)),
+        repeated_(repeated) {}
+
+  void run(Sink& sink) override {
+    const auto clear = [](WorkingTable* table) { table->rows.reset(); };
+    const std::unique_ptr<WorkingTable, decltype(clear)> cleared_on_exit(table_.get());
+    RowSet seen(context_.memory(), schema());
+    for (Stream* source = seed_.get();; source = step_.get()) {
+      table_->rows = run_round(*source, seen);
+      if (table_->rows->row_count() == 0) return;
+      read_all(context_, "emit", *table_->rows->morsels(), sink);
+    }
+  }
+
+ private:
+  std::unique_ptr<SpillBuffer> run_round(Stream& source, RowSet& seen) {
+    auto rows = std::make_unique<SpillBuffer>(context_, schema());
+    FunctionSink collect([&](Worker& worker, const Batch& batch) {
+      if (repeated_ == RepeatedRows::keep) return rows->append(worker, batch);
+      const std::vector<uint32_t> added = seen.insert(batch);
+      const BatchBuffer buffer(context_.memory(), schema(), added.size());
+      for (size_t column = 0; column < schema().size(); ++column) {
+        gather_values(batch.columns[column], added, buffer[column], schema()[column].type.width());
+      }
+      rows->append(worker, buffer.batch(added.size()));
+    });
+    source.run(collect);
+    rows->finish();
+    return rows;
+  }
+
+  OperatorContext& context_;
+  std::shared_ptr<WorkingTable> table_;
+  StreamPtr seed_;
+  StreamPtr step_;
+  RepeatedRows repeated_;
+};
+
+}  // namespace
+
+StreamPtr make_recursion(OperatorContext& context, std::shared_ptr<WorkingTable> table, StreamPtr seed,
+                         StreamPtr step, RepeatedRows repeated) {
+  return std::make_unique<RecursionStream>(context, std::move(table), std::move(seed), std::move(step),
+                                           repeated);
+}
+
+StreamPtr make_recursion_scan(OperatorContext& context, const std::shared_ptr<WorkingTable>& table) {
+  return make_morsel_stream(context, "read_round", table->schema, [table] { return table->rows->morsels(); });
+}
+
+}  // namespace tenon::engine
