@@ -8,6 +8,7 @@
 #include "runtime/base/stopwatch.h"
 #include "runtime/memory/page_heap.h"
 #include "runtime/parallel/thread_team.h"
+#include "runtime/parallel/timeline.h"
 #include "runtime/spill/paged_memory.h"
 
 namespace tenon::engine {
@@ -40,11 +41,13 @@ struct QueryContext::State {
       throw Error(sqlstate::internal_error, "phase " + phase.name + " began inside another");
     const double began = watch.ms();
     try {
-      team.fork_and_join(workers, [&](unsigned id) { run_worker(id, phase.workers[id], body); });
+      if (timeline) timeline->begin_phase();
+      team.fork_and_join(workers, [&](unsigned id) { run_worker(id, phase, body); });
     } catch (...) {
       fail();
     }
     phase.ms += watch.ms() - began;
+    if (timeline) timeline->end_phase();
     in_phase = false;
     if (failure == nullptr) return;
     // The query may go on, as it does after a LIMIT has stopped its input.
@@ -53,8 +56,8 @@ struct QueryContext::State {
     std::rethrow_exception(std::exchange(failure, nullptr));
   }
 
-  void run_worker(unsigned id, WorkerCounters& total, const std::function<void(Worker&)>& body) {
-    WorkerCounters counters = total;  // A copy, so that workers write to no shared cache line.
+  void run_worker(unsigned id, PhaseProfile& phase, const std::function<void(Worker&)>& body) {
+    WorkerCounters counters = phase.workers[id];  // A copy, so that workers write to no shared cache line.
     Worker worker{id, topology.node_of_worker(id, worker_count), &counters, &stop};
     const double began = watch.ms();
     if (counters.ms == 0) counters.start_ms = began;
@@ -66,8 +69,10 @@ struct QueryContext::State {
     } catch (...) {
       fail();
     }
-    counters.ms += watch.ms() - began;
-    total = counters;
+    const double ms = watch.ms() - began;
+    counters.ms += ms;
+    phase.workers[id] = counters;
+    if (timeline) timeline->add_span(id, {&phase, began, ms});
   }
 
   void inject_failure() {
@@ -87,6 +92,7 @@ struct QueryContext::State {
   std::atomic<size_t> chances_to_fail = 0;
   const Stopwatch watch;
   ThreadTeam team;
+  std::unique_ptr<Timeline> timeline;
   std::atomic<bool> in_phase = false;
   std::atomic<bool> canceled = false;
   std::atomic<bool> stop = false;
@@ -108,7 +114,10 @@ void Worker::unwind() const {
 OperatorContext::OperatorContext(QueryContext& query) : query_(query), memory_(&query.memory()) {}
 
 void OperatorContext::phase(std::string_view name, const std::function<void(Worker&)>& body) {
-  query_.state_->run_phase(find_phase(profile_, name, worker_count()), worker_count(), body);
+  query_.state_->run_phase(find_phase(profile_, name, worker_count()), worker_count(), [&](Worker& worker) {
+    const Timeline::Task timed(query_.state_->timeline.get(), worker.id);
+    body(worker);
+  });
 }
 
 void OperatorContext::phase(std::string_view name, size_t tasks,
@@ -118,6 +127,7 @@ void OperatorContext::phase(std::string_view name, size_t tasks,
   query_.state_->run_phase(find_phase(profile_, name, worker_count()), workers, [&](Worker& worker) {
     for (size_t task = next++; task < tasks; task = next++) {
       worker.poll();
+      const Timeline::Task timed(query_.state_->timeline.get(), worker.id);
       body(worker, task);
     }
   });
@@ -175,6 +185,14 @@ uint64_t QueryContext::spilled_bytes() const {
   uint64_t bytes = 0;
   for (const OperatorContext& context : operators_) bytes += context.profile().spilled_bytes;
   return bytes;
+}
+
+void QueryContext::start_timeline() {
+  state_->timeline = std::make_unique<Timeline>(worker_count());
+}
+
+const Timeline* QueryContext::timeline() const {
+  return state_->timeline.get();
 }
 
 double QueryContext::elapsed_ms() const {

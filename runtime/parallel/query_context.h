@@ -16,6 +16,7 @@
 namespace tenon::engine {
 
 class QueryContext;
+class Timeline;
 class Topology;
 
 // One of a query's threads, as the code that runs on it sees it.
@@ -100,6 +101,10 @@ class QueryContext {
   double elapsed_ms() const;
   // Of all operators together.
   uint64_t spilled_bytes() const;
+  // Keeps a timeline from now on. Not for use inside a phase.
+  void start_timeline();
+  // Null unless one was started. Operators may skip costly details of their profile then.
+  const Timeline* timeline() const;
 
   // One-line remarks for the user, such as a guess made about a file.
   void add_notice(std::string text);

@@ -194,7 +194,9 @@ ast::Explain StatementParser::explain() {
     explain.format = assembly ? Format::assembly : optimized ? Format::optimized_ir : Format::ir;
   }
   if (!at_plannable() && !at_any({"execute", "create", "copy"})) fail_expecting("a query or a data change");
+  const size_t statement_start = offset();
   explain.statement = statement();
+  explain.sql = text_since(statement_start);
   return explain;
 }
 

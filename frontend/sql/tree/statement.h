@@ -165,12 +165,13 @@ struct Maintain {
   std::vector<Name> tables;
 };
 
-enum class ExplainFormat : uint8_t { text, json, dot, trace, ir, optimized_ir, assembly };
+enum class ExplainFormat : uint8_t { text, json, dot, trace, html, ir, optimized_ir, assembly };
 
 struct Explain {
   bool analyze = false;
   ExplainFormat format = ExplainFormat::text;
   StatementPtr statement;
+  std::string sql;  // Of that statement.
 };
 
 struct Statement {
