@@ -191,8 +191,7 @@ std::optional<ColumnFilter> as_column_filter(const ExpressionPtr& predicate, con
   }
   const Type type = source.columns()[index].type;
   if (type.fits_int64()) return integer_filter(*predicate);
-  if (type.physical() != Physical::string || may_fail(*predicate) || is_volatile(*predicate))
-    return std::nullopt;
+  if (!type.compares_bytewise() || may_fail(*predicate) || is_volatile(*predicate)) return std::nullopt;
   if (auto filter = text_equality_filter(*predicate)) return filter;
   if (auto filter = text_call_filter(predicate)) return filter;
   return interpreted_filter(predicate, source, index);

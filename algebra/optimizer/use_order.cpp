@@ -54,9 +54,8 @@ void group_in_order(Aggregate& aggregate) {
       std::span(aggregate.keys).first(aggregate.keys.size() - aggregate.dependent_keys);
   // Their text, and that of states, is kept to the end.
   const bool holds_text =
-      std::ranges::any_of(
-          aggregate.keys,
-          [](const Assignment& key) { return key.column->type.physical() == Physical::string; }) ||
+      std::ranges::any_of(aggregate.keys,
+                          [](const Assignment& key) { return key.column->type.has_bytes_elsewhere(); }) ||
       std::ranges::any_of(aggregate.aggregates,
                           [](const AggregateCall& call) { return call.function->state_has_pointers; });
   const bool is_bounded = identifying.size() == 1 && !holds_text;

@@ -2,7 +2,7 @@
 
 #include "algebra/plan/predicate.h"
 #include "algebra/plan/walk.h"
-#include "runtime/storage/table.h"
+#include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 namespace {
@@ -33,7 +33,7 @@ OperatorPtr copy_without_inputs(const Operator& node) {
 
 // Reading a table again is quicker than keeping its rows.
 bool is_cheap_to_repeat(Operator& node) {
-  if (node.is<Scan>()) return dynamic_cast<const Table*>(node.as<Scan>().source.get()) != nullptr;
+  if (node.is<Scan>()) return node.as<Scan>().source->abilities().is_cheap_to_rescan;
   if (node.is<SharedScan>()) return true;
   if (!node.is<Filter>() && !node.is<Map>()) return false;
   bool repeatable = true;

@@ -3,7 +3,7 @@
 
 #include "algebra/plan/predicate.h"
 #include "algebra/plan/properties.h"
-#include "runtime/storage/table.h"
+#include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 namespace {
@@ -61,9 +61,9 @@ ColumnSet stored_text(const Operator& node) {
     return stored_text(node.input(0)) | stored_text(node.input(1));
   if (node.is<Aggregate>() && node.as<Aggregate>().grouping != Grouping::partitioned)
     return copies_of(node.as<Aggregate>().keys, stored_text(node.input()));
-  if (!node.is<Scan>() || dynamic_cast<const Table*>(node.as<Scan>().source.get()) == nullptr) return {};
+  if (!node.is<Scan>() || !node.as<Scan>().source->abilities().text_outlives_scans) return {};
   ColumnList columns = output_columns(node).list();
-  std::erase_if(columns, [](Column column) { return column->type.physical() != Physical::string; });
+  std::erase_if(columns, [](Column column) { return !column->type.has_bytes_elsewhere(); });
   return ColumnSet(std::move(columns));
 }
 

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "runtime/join/algorithms.h"
 #include "runtime/scan/data_source.h"
 #include "runtime/text/text_form.h"
 

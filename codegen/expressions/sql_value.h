@@ -28,7 +28,7 @@ struct SqlValue {
   }
 
   Builder& code() const { return first.builder(); }
-  bool is_string() const { return type.physical() == Physical::string; }
+  bool is_string() const { return type.has_bytes_elsewhere(); }
   IrValue is_null() const { return null.exists() ? null : code().boolean(false); }
   IrValue is_true() const { return null.exists() ? first & !null : first; }
   // The upper word of a 128-bit numeric in either form.

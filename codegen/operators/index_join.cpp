@@ -4,8 +4,7 @@
 #include "algebra/plan/edit.h"
 #include "codegen/expressions/expression_code.h"
 #include "codegen/operators/translators.h"
-#include "runtime/storage/hash_index.h"
-#include "runtime/storage/table.h"
+#include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 
@@ -36,10 +35,8 @@ StreamPtr produce_index_join(Translator& translator, const Join& join, const Col
   for (const Column column : needed& output_columns(scan))
     fetched.push_back(stored_as(columns.emplace_back(column)));
 
-  const HashIndex& index =
-      static_cast<const Table&>(*scan.source).hash_index(translator.context(join), indexed);
   StreamPtr candidates =
-      index.candidates(translator.context(join), translator.stream(probe, values), fetched);
+      scan.source->look_up(translator.context(join), indexed, translator.stream(probe, values), fetched);
   return translator.read(std::move(candidates), columns, join.estimated_rows, [&](Row& row) {
     row.code().block("candidate", [&](const Label& rejected) {
       require_all(conditions, row, rejected);

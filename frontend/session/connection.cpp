@@ -3,10 +3,12 @@
 
 #include <algorithm>
 
+#include "frontend/session/column_types.h"
 #include "frontend/session/result_batch.h"
 #include "frontend/session/statement_runner.h"
 #include "frontend/sql/syntax/keywords.h"
 #include "frontend/sql/syntax/parser.h"
+#include "runtime/base/scope_guard.h"
 #include "runtime/base/utf8.h"
 #include "runtime/io/arrow/batches.h"
 #include "runtime/io/arrow/columns.h"
@@ -57,7 +59,7 @@ void check_parameter(const std::string& text) {
 
 engine::Value value_of(const TypedValue& typed, const engine::Settings& settings) {
   check_parameter(typed.text);
-  std::optional<engine::Type> type = static_cast<engine::TypeId>(static_cast<int>(typed.type) + 1);
+  std::optional<engine::Type> type = engine::type_id_of(typed.type);
   if (typed.type == ColumnType::numeric) type = engine::numeric_type_of(typed.text);
   if (!type) {
     throw engine::Error(engine::sqlstate::numeric_out_of_range,
@@ -107,8 +109,7 @@ Result::Result(std::unique_ptr<State> state) : state_(std::move(state)) {
   const engine::Execution::Outcome& outcome = state_->execution.outcome;
   for (size_t i = 0; i < outcome.names.size(); ++i) {
     const engine::Type type = outcome.schema[i].type;
-    state_->columns.push_back(
-        {outcome.names[i], static_cast<ColumnType>(static_cast<int>(type.id) - 1), type.name()});
+    state_->columns.push_back({outcome.names[i], engine::column_type_of(type.id), type.name()});
   }
   state_->is_done = outcome.names.empty();
 }
@@ -260,7 +261,7 @@ void Connection::create_table_from_arrow(const std::string& table_name, ArrowArr
 
 void Connection::execute_unseen(const std::string& sql) {
   const auto on_ir = std::exchange(state_->on_ir, nullptr);
-  const std::shared_ptr<void> restoration(nullptr, [&](void*) { state_->on_ir = on_ir; });
+  const engine::ScopeGuard restoration([&] { state_->on_ir = on_ir; });
   try {
     execute(sql);
   } catch (const Error& error) {

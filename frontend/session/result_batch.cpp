@@ -31,7 +31,7 @@ bool ResultBatch::get_bool(size_t row, size_t column) const {
 
 int64_t ResultBatch::get_int64(size_t row, size_t column) const {
   const Cell cell = value(row, column, "an integer", [](Type type) {
-    return type.is_integer() || (type.id >= TypeId::date && type.fits_int64());
+    return type.is_integer() || (type.is_temporal() && type.fits_int64());
   });
   return static_cast<int64_t>(cell.integer(schema_[column].type.physical()));
 }
@@ -44,7 +44,7 @@ double ResultBatch::get_double(size_t row, size_t column) const {
 }
 
 std::string_view ResultBatch::get_string(size_t row, size_t column) const {
-  value(row, column, "a string", [](Type type) { return type.physical() == Physical::string; });
+  value(row, column, "a string", [](Type type) { return type.has_bytes_elsewhere(); });
   return rows.columns[column].as<String>()[row].view();
 }
 

@@ -11,6 +11,7 @@
 
 #include "runtime/base/resources.h"
 #include "runtime/base/text_reader.h"
+#include "runtime/join/algorithms.h"
 #include "runtime/text/text_form.h"
 
 namespace tenon::engine {
@@ -101,6 +102,16 @@ SettingDefinition on_or_off(std::string_view name, std::string_view description)
           [](Settings& settings, const std::string& value) { settings.*Member = parse_switch(value); }};
 }
 
+void set_join_algorithm(Settings& settings, const std::string& value) {
+  std::vector<std::string_view> names;
+  for (const JoinAlgorithmTraits& algorithm : join_algorithms()) {
+    if (!algorithm.abilities.can_be_forced) continue;
+    if (equal_ignoring_case(value, algorithm.name)) return void(settings.join_algorithm = algorithm.id);
+    names.push_back(algorithm.name);
+  }
+  throw_wrong_value(value, fmt::format("The values are {}.", fmt::join(names, ", ")));
+}
+
 std::string existing_folder(const Settings& settings, const std::string& path) {
   check_file_access(settings, path);
   std::error_code failure;
@@ -148,8 +159,8 @@ const std::vector<SettingDefinition>& all_settings() {
       {"timezone", "The zone in which a timestamptz is read and shown.",
        [](const Settings& s) { return s.time_zone; },
        [](Settings& s, Text value) { s.time_zone = TimeZone::named(value).name(); }},
-      choice<&Settings::join_algorithm, JoinAlgorithm::nested_loop>("join_algorithm",
-                                                                    "Runs every join that it can."),
+      {"join_algorithm", "Runs every join that it can.",
+       [](const Settings& s) { return std::string(name_of(s.join_algorithm)); }, set_join_algorithm},
       choice<&Settings::multiway_join, MultiwayJoin::pipelined>("multiway_join",
                                                                 "How one join feeds the next."),
       choice<&Settings::mpsm_private_input, PrivateInput::larger>("mpsm_private_input",

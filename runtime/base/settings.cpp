@@ -2,13 +2,6 @@
 
 namespace tenon::engine {
 
-std::string_view name_of(JoinAlgorithm algorithm) {
-  constexpr std::string_view names[] = {"auto",        "hash",        "radix_hash",     "b_mpsm",
-                                        "p_mpsm",      "d_mpsm",      "parallel_merge", "streaming_merge",
-                                        "progressive", "nested_loop", "sorted_range"};
-  return names[static_cast<size_t>(algorithm)];
-}
-
 std::string_view name_of(MultiwayJoin strategy) {
   constexpr std::string_view names[] = {"auto",        "sequential", "merge_runs",
                                         "concat_runs", "team",       "pipelined"};

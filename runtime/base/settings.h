@@ -9,6 +9,7 @@
 
 namespace tenon::engine {
 
+// Each has a row in the table of runtime/join/algorithms.cpp.
 enum class JoinAlgorithm : uint8_t {
   automatic,
   hash,
@@ -29,7 +30,6 @@ enum class ProgressiveVariant : uint8_t { doubling, early_doubling, single_level
 enum class CompileMode : uint8_t { automatic, fast, optimized };
 
 // The words that SET and EXPLAIN use.
-std::string_view name_of(JoinAlgorithm algorithm);
 std::string_view name_of(MultiwayJoin strategy);
 std::string_view name_of(SplitterPolicy policy);
 
@@ -62,6 +62,10 @@ struct Settings {
   bool debug_optional_passes = true;
   // Makes a statement fail the nth time that a worker begins or ends a phase. 0 is never.
   size_t debug_fail_at = 0;
+  // Checks on every batch what is claimed of its columns: ranges, order, uniqueness and freedom from NULL.
+  bool debug_verify = false;
+  // Runs each plan only after it has been written as JSON and read back.
+  bool debug_reread_plans = false;
 };
 
 }  // namespace tenon::engine

@@ -27,9 +27,6 @@ int rank_of(TypeId type) {
   }
 }
 
-bool is_point_in_time(Type type) {
-  return type.id == date || type.id == timestamp || type.id == timestamptz;
-}
 bool is_exact(Type type) {
   return type.is_number() && !type.is_float();
 }
@@ -37,7 +34,7 @@ bool is_exact(Type type) {
 std::optional<CastContext> least_context(Type from, Type to) {
   if (from.id == to.id || from.id == unknown || (from.id == time && to.id == interval))
     return CastContext::implicit;
-  if ((from.is_number() && to.is_number()) || (is_point_in_time(from) && is_point_in_time(to))) {
+  if ((from.is_number() && to.is_number()) || (from.is_point_in_time() && to.is_point_in_time())) {
     return rank_of(from.id) < rank_of(to.id) ? CastContext::implicit : CastContext::assignment;
   }
   if (to.id == text) return CastContext::assignment;
@@ -56,7 +53,7 @@ bool never_fails(Type from, Type to) {
     return to.scale >= from.scale && whole_digits(to) >= whole_digits(as_numeric(from));
   }
   return (from.is_number() && to.id == double_precision) || (is_exact(from) && to.id == real) ||
-                 (is_point_in_time(from) && is_point_in_time(to)) || from.id == boolean || to.id == boolean
+                 (from.is_point_in_time() && to.is_point_in_time()) || from.id == boolean || to.id == boolean
              ? from.id != text
              : false;
 }

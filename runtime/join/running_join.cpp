@@ -1,4 +1,5 @@
 #include "runtime/join/running_join.h"
+#include "runtime/join/algorithms.h"
 
 #include <algorithm>
 
@@ -21,16 +22,7 @@ class RuntimeJoinStream final : public Stream {
       run_pipelined_merge(join);
       return join.emit_unkeyed();
     }
-    switch (specification_.algorithm) {
-      case JoinAlgorithm::b_mpsm: run_b_mpsm(join); break;
-      case JoinAlgorithm::p_mpsm: run_p_mpsm(join); break;
-      case JoinAlgorithm::d_mpsm: run_d_mpsm(join); break;
-      case JoinAlgorithm::parallel_merge: run_parallel_merge(join); break;
-      case JoinAlgorithm::streaming_merge: run_streaming_merge(join); break;
-      case JoinAlgorithm::progressive: run_progressive(join); break;
-      case JoinAlgorithm::radix_hash: run_radix_hash(join); break;
-      default: throw Error(sqlstate::internal_error, "the runtime has no such join algorithm");
-    }
+    traits_of(specification_.algorithm).run(join);
     join.emit_unkeyed();
   }
 

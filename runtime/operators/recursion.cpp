@@ -66,7 +66,7 @@ class RowSet {
         reinterpret_cast<Cell*>(arena_.allocate(std::max<size_t>(schema_.size(), 1) * sizeof(Cell)));
     for (size_t column = 0; column < schema_.size(); ++column) {
       const Cell value = cell(batch, column, row);
-      const bool is_string = !value.is_null && schema_[column].type.physical() == Physical::string;
+      const bool is_string = !value.is_null && schema_[column].type.has_bytes_elsewhere();
       cells[column] = is_string ? Cell::of(arena_.keep(value.string())) : value;
     }
     return cells;

@@ -79,7 +79,7 @@ RecordLayout::RecordLayout(Schema schema, std::span<const size_t> columns, unsig
     row_words_ = assign_places(64);
   }
   for (const Place& place : places_) {
-    if (schema_[place.column].type.physical() == Physical::string) text_words_.push_back(place.value.word);
+    if (schema_[place.column].type.has_bytes_elsewhere()) text_words_.push_back(place.value.word);
   }
 }
 
@@ -128,7 +128,7 @@ void RecordLayout::pack(const Batch& batch, uint64_t* records, Arena& arena) con
       place.value.add(column.values, type.width(), batch.size, rows, stride);
       continue;
     }
-    const bool must_copy = type.physical() == Physical::string && !place.is_borrowed;
+    const bool must_copy = type.has_bytes_elsewhere() && !place.is_borrowed;
     for (size_t i = 0; i < batch.size; ++i) {
       if (column.is_null(i)) continue;
       const String& value = column.as<String>()[i];

@@ -12,6 +12,8 @@ namespace tenon::engine {
 
 class ColumnFilter;
 class JoinFilter;
+class TopBound;
+struct FileAddress;
 
 struct ColumnDefinition {
   std::string name;
@@ -43,6 +45,14 @@ struct ScanRequest {
   std::vector<size_t> columns;
   std::vector<On<ColumnFilter>> filters;     // Applied exactly.
   std::vector<On<JoinFilter>> join_filters;  // Filled before the scan runs; the scan may ignore them.
+  std::optional<On<TopBound>> top_bound;     // Tightened while the scan runs; the scan may ignore it.
+};
+
+// What the optimiser may count on, beyond a scan.
+struct SourceAbilities {
+  bool is_cheap_to_rescan = false;   // Reading it again is quicker than keeping its rows.
+  bool text_outlives_scans = false;  // Its text lasts as long as it does, so no operator need copy that.
+  std::vector<std::vector<size_t>> hash_indexes;  // The lists of columns that look_up() takes.
 };
 
 // Something that FROM can name: one version of a table, or files. Immutable.
@@ -52,6 +62,7 @@ class DataSource {
 
   virtual std::string name() const = 0;
   virtual const std::vector<ColumnDefinition>& columns() const = 0;
+  virtual SourceAbilities abilities() const { return {}; }
   virtual double estimated_rows() const = 0;
   virtual ColumnStatistics statistics(size_t column) const = 0;
   // Sets of columns on which no two rows without NULLs agree.
@@ -62,6 +73,13 @@ class DataSource {
 
   // The rows in their stored order. This source and `context` outlive the stream.
   virtual StreamPtr scan(OperatorContext& context, ScanRequest request) const = 0;
+  // Each row of `probes`, whose first columns are keys for one of the hash indexes, once for every row that
+  // may equal it, followed by that row's `columns`. The reader must compare the keys. It may run phases.
+  virtual StreamPtr look_up(OperatorContext& context, const std::vector<size_t>& index, StreamPtr probes,
+                            std::vector<size_t> columns) const;
+
+  // How a written plan finds it again: by opening these files or, if this is null, as the table of its name.
+  std::shared_ptr<const FileAddress> address;
 };
 
 }  // namespace tenon::engine

@@ -27,7 +27,7 @@ struct KeyWord {
 
 // A value's words compare as the value does.
 KeyWord key_word(Physical physical, const Cell& cell, size_t index) {
-  if (physical == Physical::string) {
+  if (traits_of(physical).compares_bytewise) {
     const std::string_view rest = cell.string().view().substr(index * text_bytes_per_word);
     uint64_t bytes = 0;
     std::memcpy(&bytes, rest.data(), std::min(rest.size(), text_bytes_per_word));
@@ -40,7 +40,7 @@ KeyWord key_word(Physical physical, const Cell& cell, size_t index) {
     return {std::isnan(value) ? UINT64_MAX : value < 0 ? ~bits : bits | sign_bit, true};
   }
   const Int128 value = physical == Physical::interval ? cell.as<Interval>().span() : cell.integer(physical);
-  if (physical <= Physical::int64) return {static_cast<uint64_t>(value) ^ sign_bit, true};
+  if (traits_of(physical).fits_int64) return {static_cast<uint64_t>(value) ^ sign_bit, true};
   return {index == 0 ? static_cast<uint64_t>(value >> 64) ^ sign_bit : static_cast<uint64_t>(value),
           index == 1};
 }

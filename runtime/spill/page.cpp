@@ -9,7 +9,7 @@ namespace tenon::engine {
 PageBuffer::PageBuffer(MemoryBudget& budget, const Schema& schema)
     : budget_(&budget), schema_(&schema), columns_(schema.size()) {
   for (size_t column = 0; column < schema.size(); ++column) {
-    if (schema[column].type.physical() == Physical::string) string_columns_.push_back(column);
+    if (schema[column].type.has_bytes_elsewhere()) string_columns_.push_back(column);
   }
 }
 

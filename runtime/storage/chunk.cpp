@@ -28,7 +28,7 @@ class ChunkBuilder {
     for (size_t i = 0; i < schema_.size(); ++i) {
       const Type type = schema_[i].type;
       columns_[i].put(rows_, ColumnData::plain(type, batch.columns[i]), Selection::all(0, batch.size));
-      if (type.physical() == Physical::string) keep_text(columns_[i].vector(), batch.size);
+      if (type.has_bytes_elsewhere()) keep_text(columns_[i].vector(), batch.size);
       bytes_ += batch.size * type.width();
     }
     rows_ += batch.size;

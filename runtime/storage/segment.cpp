@@ -146,7 +146,7 @@ Segment::Segment(MemoryBudget& budget, ColumnBuffer& values, size_t rows)
   }
   if (type_.fits_int64()) {
     encode_integers(budget, vector);
-  } else if (type_.physical() == Physical::string) {
+  } else if (type_.has_bytes_elsewhere()) {
     encode_text(budget, vector);
   } else {
     std::byte* out = allocate(budget, rows * data_.width, vector.nulls);
@@ -213,7 +213,7 @@ void Segment::sketch_values(DistinctSketch& sketch) const {
         for (const T value : values) sketch.add_integer(base + value);
       }
     });
-  } else if (type_.physical() == Physical::string) {
+  } else if (type_.has_bytes_elsewhere()) {
     const auto strings = data_.dictionary != nullptr
                              ? std::span(data_.dictionary, data_.range.max + 1)
                              : std::span(static_cast<const String*>(data_.values.data), rows_);

@@ -79,6 +79,19 @@ class StoredTable final : public Table {
   uint64_t row_count() const override { return rows_; }
   double estimated_rows() const override { return static_cast<double>(rows_); }
 
+  SourceAbilities abilities() const override {
+    SourceAbilities abilities{.is_cheap_to_rescan = true, .text_outlives_scans = true};
+    for (const IndexDefinition& index : definition_->indexes) {
+      if (index.method == IndexMethod::hash) abilities.hash_indexes.push_back(index.columns);
+    }
+    return abilities;
+  }
+
+  StreamPtr look_up(OperatorContext& context, const std::vector<size_t>& index, StreamPtr probes,
+                    std::vector<size_t> columns) const override {
+    return hash_index(context, index).candidates(context, std::move(probes), std::move(columns));
+  }
+
   const HashIndex& hash_index(OperatorContext& context, const std::vector<size_t>& columns) const override {
     const std::lock_guard lock(indexes_mutex_);
     return hash_indexes_.try_emplace(columns, context, budget_, *this, chunks_, columns).first->second;

@@ -43,7 +43,7 @@ void RowBuffer::append_rows(const Batch& batch, const uint32_t* rows, size_t cou
         gather_values(batch.columns[column], {rows + done, step}, target, width);
       }
       bytes_ += step * (width + (field.nullable ? 1 : 0));
-      if (field.type.physical() == Physical::string) bytes_ += keep_strings(target, step, strings_);
+      if (field.type.has_bytes_elsewhere()) bytes_ += keep_strings(target, step, strings_);
     }
     chunk.size += step;
     row_count_ += step;

@@ -23,7 +23,7 @@ void visit_width(size_t width, Visitor&& visitor) {
 
 // For rows that were gathered from all over memory, so that the misses on their text overlap.
 inline void prefetch_text(Type type, const Vector& vector, size_t count) {
-  if (type.physical() != Physical::string) return;
+  if (!type.has_bytes_elsewhere()) return;
   for (const String& text : std::span(vector.as<String>(), count)) {
     if (!text.is_inline()) __builtin_prefetch(text.data(), 0, 2);
   }

@@ -68,7 +68,7 @@ Error reading_error(Reading reading, Type type, std::string_view text) {
   const size_t shown = skip_characters(text, max_quoted_characters);
   const std::string quoted = fmt::format("\"{}{}\"", text.substr(0, shown), shown < text.size() ? "..." : "");
   const std::string name = Type(type.id).name();
-  const bool temporal = type.id >= TypeId::date;
+  const bool temporal = type.is_temporal();
   if (reading == Reading::unsupported) {
     return Error(sqlstate::feature_not_supported,
                  fmt::format("the {} value {} is not supported", name, quoted))

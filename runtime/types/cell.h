@@ -43,13 +43,10 @@ struct Cell {
   // For any of the integer representations.
   static Cell of_integer(Int128 value) { return of(value); }
   Int128 integer(Physical physical) const {
-    switch (physical) {
-      case Physical::int8: return as<int8_t>();
-      case Physical::int16: return as<int16_t>();
-      case Physical::int32: return as<int32_t>();
-      case Physical::int64: return as<int64_t>();
-      default: return as<Int128>();
-    }
+    if (physical == Physical::int64) return as<int64_t>();
+    if (physical == Physical::int32) return as<int32_t>();
+    if (physical == Physical::int16) return as<int16_t>();
+    return physical == Physical::int8 ? as<int8_t>() : as<Int128>();
   }
 };
 static_assert(sizeof(Cell) == 24);
@@ -71,8 +68,9 @@ decltype(auto) visit_physical(Physical physical, Visitor&& visitor) {
     case Physical::float32: return visitor(float{});
     case Physical::float64: return visitor(double{});
     case Physical::string: return visitor(String{});
-    default: return visitor(Interval{});
+    case Physical::interval: break;
   }
+  return visitor(Interval{});
 }
 
 }  // namespace tenon::engine

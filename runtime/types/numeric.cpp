@@ -3,8 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-
-#include "runtime/text/text_form.h"
+#include <charconv>
 
 namespace tenon::engine {
 namespace {
@@ -53,7 +52,7 @@ double numeric_to_double(Int128 value, unsigned scale) {
   if (scale == 0) return static_cast<double>(value);
   char text[64];
   double result = 0;
-  try_parse_double({text, fmt::format_to(text, "{}e-{}", value, scale)}, result);
+  std::from_chars(text, fmt::format_to(text, "{}e-{}", value, scale), result);
   return result;
 }
 

@@ -4,31 +4,12 @@
 #include <cstdint>
 #include <string>
 
+#include "runtime/types/type_traits.h"
+
 namespace tenon::engine {
 
 using Int128 = __int128;
 using UInt128 = unsigned __int128;
-
-enum class TypeId : uint8_t {
-  unknown,  // A quoted literal or NULL whose context has not typed it yet. No plan holds it.
-  boolean,
-  smallint,
-  integer,
-  bigint,
-  real,
-  double_precision,
-  numeric,  // The value times 10^scale.
-  text,
-  bytea,
-  date,         // Days since 1970-01-01.
-  time,         // Microseconds since midnight.
-  timestamp,    // Microseconds since 1970-01-01.
-  timestamptz,  // The same, in UTC.
-  interval
-};
-
-// How values lie in memory. A boolean is an int8 of 0 or 1; a numeric is an int64 up to 18 digits.
-enum class Physical : uint8_t { int8, int16, int32, int64, int128, float32, float64, string, interval };
 
 inline constexpr unsigned max_numeric_precision = 38;
 inline constexpr unsigned max_int64_precision = 18;
@@ -55,32 +36,23 @@ struct Type {
 
   bool operator==(const Type&) const = default;
 
-  constexpr bool is_integer() const { return id >= TypeId::smallint && id <= TypeId::bigint; }
-  constexpr bool is_float() const { return id == TypeId::real || id == TypeId::double_precision; }
-  constexpr bool is_number() const { return id >= TypeId::smallint && id <= TypeId::numeric; }
+  constexpr TypeFamily family() const { return traits_of(id).family; }
+  constexpr bool is_integer() const { return family() == TypeFamily::integer; }
+  constexpr bool is_float() const { return family() == TypeFamily::floating; }
+  constexpr bool is_number() const { return is_integer() || is_float() || family() == TypeFamily::decimal; }
+  constexpr bool is_point_in_time() const { return family() == TypeFamily::point_in_time; }
+  constexpr bool is_temporal() const {
+    return is_point_in_time() || family() == TypeFamily::time_of_day || family() == TypeFamily::duration;
+  }
+  constexpr bool has_seconds() const { return is_temporal() && id != TypeId::date; }
 
   constexpr Physical physical() const {
-    switch (id) {
-      case TypeId::boolean: return Physical::int8;
-      case TypeId::smallint: return Physical::int16;
-      case TypeId::integer:
-      case TypeId::date: return Physical::int32;
-      case TypeId::real: return Physical::float32;
-      case TypeId::double_precision: return Physical::float64;
-      case TypeId::numeric: return precision <= max_int64_precision ? Physical::int64 : Physical::int128;
-      case TypeId::unknown:
-      case TypeId::text:
-      case TypeId::bytea: return Physical::string;
-      case TypeId::interval: return Physical::interval;
-      default: return Physical::int64;
-    }
+    return precision > max_int64_precision ? Physical::int128 : traits_of(id).physical;
   }
-  constexpr size_t width() const {
-    constexpr size_t widths[] = {1, 2, 4, 8, 16, 4, 8, 16, 16};
-    return widths[static_cast<size_t>(physical())];
-  }
-  // Whether values are stored as, and compare as, signed integers of at most 64 bits.
-  constexpr bool fits_int64() const { return physical() <= Physical::int64; }
+  constexpr size_t width() const { return traits_of(physical()).width; }
+  constexpr bool fits_int64() const { return traits_of(physical()).fits_int64; }
+  constexpr bool has_bytes_elsewhere() const { return traits_of(physical()).has_bytes_elsewhere; }
+  constexpr bool compares_bytewise() const { return traits_of(physical()).compares_bytewise; }
 
   // As SQL spells it: "double precision", "numeric(38,2)".
   std::string name() const;

@@ -44,7 +44,7 @@ class FrameAggregator {
       for (const RowRange& range : frame) add_range(range);
       last_result_ = function_.finalize(state_.data(), scratch_);
     }
-    if (!last_result_.is_null && function_.result_type.physical() == Physical::string)
+    if (!last_result_.is_null && function_.result_type.has_bytes_elsewhere())
       last_result_ = Cell::of(results_.keep(last_result_.string()));
     scratch_.reset();
     last_frame_ = frame;

@@ -92,7 +92,7 @@ void WindowRows::append(const Batch& batch) {
       const Type type = (*schema_)[column].type;
       const Vector to = skip_rows(chunks_.back()[column], type.width(), filled);
       copy_values(skip_rows(batch.columns[column], type.width(), done), to, type.width(), count);
-      if (type.physical() == Physical::string) keep_strings(to, count, text_);
+      if (type.has_bytes_elsewhere()) keep_strings(to, count, text_);
     }
     done += count;
     size_ += count;

@@ -5,7 +5,7 @@
 #include "algebra/plan/predicate.h"
 #include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
-#include "runtime/storage/table.h"
+#include "runtime/scan/data_source.h"
 #include "runtime/types/ranges.h"
 
 namespace tenon::engine {
@@ -33,8 +33,7 @@ constexpr double safe_memory_share = 1.0 / 128;
 double row_bytes(const Operator& node) {
   double bytes = 0;
   for (const Column column : output_columns(node))
-    bytes +=
-        static_cast<double>(column->type.width()) * (column->type.physical() == Physical::string ? 2 : 1);
+    bytes += static_cast<double>(column->type.width()) * (column->type.has_bytes_elsewhere() ? 2 : 1);
   return bytes;
 }
 
@@ -105,24 +104,20 @@ std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings
 
 // Puts the keys in the order of a hash index that the table on `side` has on exactly them.
 bool match_index(Join& join, Side side) {
-  const Table* table = join.side(side).is<Scan>()
-                           ? dynamic_cast<const Table*>(join.side(side).as<Scan>().source.get())
-                           : nullptr;
-  if (table == nullptr || join.join_kind != JoinKind::inner) return false;
+  if (!join.side(side).is<Scan>() || join.join_kind != JoinKind::inner) return false;
   const std::vector<Scan::Binding>& bindings = join.side(side).as<Scan>().columns;
   if (std::ranges::count(bindings, ScanRequest::row_id, &Scan::Binding::index) > 0) return false;
-  for (const IndexDefinition& index : table->definition().indexes) {
+  const SourceAbilities abilities = join.side(side).as<Scan>().source->abilities();
+  for (const std::vector<size_t>& index : abilities.hash_indexes) {
     std::vector<JoinKey> keys;
-    for (const size_t column : index.columns) {
+    for (const size_t column : index) {
       const auto binding = std::ranges::find(bindings, column, &Scan::Binding::index);
       const auto key = std::ranges::find_if(join.keys, [&](const JoinKey& one) {
         return binding != bindings.end() && as_column(*one.of(side)) == binding->column;
       });
       if (key != join.keys.end() && key->nulls == NullKeys::never_match) keys.push_back(*key);
     }
-    if (index.method != IndexMethod::hash || keys.size() != index.columns.size() ||
-        keys.size() != join.keys.size())
-      continue;
+    if (keys.size() != index.size() || keys.size() != join.keys.size()) continue;
     join.keys = std::move(keys);
     return true;
   }
@@ -229,7 +224,7 @@ bool has_loose_text(const Aggregate& aggregate) {
   const ColumnSet counted = stored_text(aggregate.input(0));
   return std::ranges::any_of(aggregate.keys, [&](const Assignment& key) {
     const Column column = as_column(*key.expression);
-    return key.column->type.physical() == Physical::string &&
+    return key.column->type.has_bytes_elsewhere() &&
            (aggregate.estimated_rows < most_unclustered_text_groups || column == nullptr ||
             !counted.contains(column));
   });

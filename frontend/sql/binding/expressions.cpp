@@ -197,7 +197,7 @@ ExpressionPtr StatementBinder::bind_cast(const ast::Expression& expression, Scop
   // No type has a precision of seconds, so the value is rounded instead.
   const std::vector<int64_t>& modifiers = expression.type->modifiers;
   Type type = resolve_type({expression.type->name, {}, expression.type->offset});
-  const bool rounds_seconds = type.id >= TypeId::time && modifiers.size() == 1 && modifiers[0] >= 0;
+  const bool rounds_seconds = type.has_seconds() && modifiers.size() == 1 && modifiers[0] >= 0;
   if (!rounds_seconds) type = resolve_type(*expression.type);
   ExpressionPtr value = bind_for(type, *expression.operands[0], scope);
   if (type.id == TypeId::numeric && modifiers.empty()) {

@@ -14,42 +14,29 @@ using enum TypeId;
 // What NUMERIC without a precision stands for in a table.
 constexpr Type plain_numeric = Type::numeric(max_numeric_precision, 10);
 
-constexpr std::pair<std::string_view, TypeId> known_types[] = {{"boolean", boolean},
-                                                               {"bool", boolean},
-                                                               {"smallint", smallint},
-                                                               {"int2", smallint},
-                                                               {"integer", integer},
-                                                               {"int", integer},
-                                                               {"int4", integer},
-                                                               {"bigint", bigint},
-                                                               {"int8", bigint},
-                                                               {"real", real},
-                                                               {"float4", real},
-                                                               {"double precision", double_precision},
-                                                               {"double", double_precision},
-                                                               {"float8", double_precision},
-                                                               {"float", double_precision},
-                                                               {"numeric", numeric},
-                                                               {"decimal", numeric},
-                                                               {"dec", numeric},
-                                                               {"text", text},
-                                                               {"varchar", text},
-                                                               {"character varying", text},
-                                                               {"char varying", text},
-                                                               {"character", text},
-                                                               {"char", text},
-                                                               {"string", text},
-                                                               {"bytea", bytea},
-                                                               {"blob", bytea},
-                                                               {"date", date},
-                                                               {"time", time},
-                                                               {"time without time zone", time},
-                                                               {"timestamp", timestamp},
-                                                               {"timestamp without time zone", timestamp},
-                                                               {"datetime", timestamp},
-                                                               {"timestamptz", timestamptz},
-                                                               {"timestamp with time zone", timestamptz},
-                                                               {"interval", interval}};
+// Besides the names in the table of types.
+constexpr std::pair<std::string_view, TypeId> synonyms[] = {{"bool", boolean},
+                                                            {"int2", smallint},
+                                                            {"int", integer},
+                                                            {"int4", integer},
+                                                            {"int8", bigint},
+                                                            {"float4", real},
+                                                            {"double", double_precision},
+                                                            {"float8", double_precision},
+                                                            {"float", double_precision},
+                                                            {"decimal", numeric},
+                                                            {"dec", numeric},
+                                                            {"varchar", text},
+                                                            {"character varying", text},
+                                                            {"char varying", text},
+                                                            {"character", text},
+                                                            {"char", text},
+                                                            {"string", text},
+                                                            {"blob", bytea},
+                                                            {"time without time zone", time},
+                                                            {"timestamp without time zone", timestamp},
+                                                            {"datetime", timestamp},
+                                                            {"timestamptz", timestamptz}};
 
 constexpr std::string_view missing_types[] = {
     "json",    "jsonb",    "uuid", "xml",         "money", "serial", "bigserial",           "smallserial",
@@ -75,9 +62,9 @@ Type with_modifiers(TypeId id, const ast::TypeName& name) {
   if (modifiers.size() == 1) {
     if (id == text && first >= 1 && first <= String::max_size) return Type::varchar(first);
     if (name.name == "float" && first >= 1 && first <= 53) return first <= 24 ? real : double_precision;
-    if (id >= time && first == 6) return id;
+    if (Type(id).has_seconds() && first == 6) return id;
   }
-  throw Error(id >= time ? sqlstate::feature_not_supported : sqlstate::invalid_parameter_value,
+  throw Error(Type(id).has_seconds() ? sqlstate::feature_not_supported : sqlstate::invalid_parameter_value,
               fmt::format("type {}({}) is not supported", name.name, fmt::join(modifiers, ",")))
       .at(name.offset);
 }
@@ -86,13 +73,18 @@ Type with_modifiers(TypeId id, const ast::TypeName& name) {
 
 Type resolve_type(const ast::TypeName& name) {
   std::vector<std::string> candidates;
-  for (const auto& [spelling, id] : known_types) {
+  for (const TypeTraits& type : type_traits) {
+    if (type.id == unknown) continue;
+    if (type.name == name.name) return with_modifiers(type.id, name);
+    candidates.emplace_back(type.name);
+  }
+  for (const auto& [spelling, id] : synonyms) {
     if (spelling == name.name) return with_modifiers(id, name);
+    candidates.emplace_back(spelling);
   }
   if (std::ranges::count(missing_types, name.name) > 0)
     throw Error(sqlstate::feature_not_supported, fmt::format("type {} is not supported", name.name))
         .at(name.offset);
-  for (const auto& known : known_types) candidates.emplace_back(known.first);
   throw Error(sqlstate::undefined_object, fmt::format("type \"{}\" does not exist", name.name))
       .at(name.offset)
       .with_hint(did_you_mean(name.name, candidates));

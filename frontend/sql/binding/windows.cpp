@@ -136,7 +136,8 @@ void StatementBinder::bind_frame(const ast::Frame& frame, PendingWindowCall& pen
     if (is_range && pending.order.size() != 1)
       throw_windowing("RANGE with an offset requires exactly one ORDER BY column", frame.offset);
     ExpressionPtr key = is_range ? pending.order[0].value : nullptr;
-    if (is_range && !key->type.is_number() && (key->type.id < TypeId::date || key->type.id == TypeId::time))
+    if (is_range && !key->type.is_number() && !key->type.is_point_in_time() &&
+        key->type.id != TypeId::interval)
       refuse("RANGE with an offset on type " + key->type.name(), frame.offset);
     const std::optional<Type> type = !is_range               ? std::optional<Type>(TypeId::bigint)
                                      : key->type.is_number() ? std::nullopt

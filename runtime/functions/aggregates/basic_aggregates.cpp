@@ -170,7 +170,7 @@ std::vector<AggregateOverload> extremum(TypeId parameter, int sign) {
                                             : sign > 0 ? InlineState::maximum
                                                        : InlineState::none);
              function->state_size = offsetof(Extreme, value) + std::max<size_t>(type.width(), 8);
-             function->state_has_pointers = type.physical() == Physical::string;
+             function->state_has_pointers = type.has_bytes_elsewhere();
              return function;
            }}};
 }
@@ -199,7 +199,7 @@ std::vector<AggregateOverload> argument_of_extremum(int sign) {
              auto function =
                  make_aggregate(site.types[0], ArgumentOfExtremum{site.types[0], site.types[1], sign});
              function->state_has_pointers =
-                 site.types[0].physical() == Physical::string || site.types[1].physical() == Physical::string;
+                 site.types[0].has_bytes_elsewhere() || site.types[1].has_bytes_elsewhere();
              return function;
            }}};
 }

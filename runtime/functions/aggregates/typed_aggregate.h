@@ -41,7 +41,7 @@ std::shared_ptr<AggregateFunction> make_aggregate(Type result, Logic logic,
 
 // The cell, with any text copied to `arena`.
 inline Cell keep_cell(Type type, const Cell& cell, Arena& arena) {
-  return !cell.is_null && type.physical() == Physical::string ? Cell::of(arena.keep(cell.string())) : cell;
+  return !cell.is_null && type.has_bytes_elsewhere() ? Cell::of(arena.keep(cell.string())) : cell;
 }
 
 }  // namespace tenon::engine

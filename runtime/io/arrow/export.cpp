@@ -47,11 +47,8 @@ struct Holdings {
 };
 
 std::string format_of(Type type) {
-  constexpr std::string_view formats[] = {"u", "b", "s",   "i",   "l",    "f",       "g",  "d",
-                                          "u", "z", "tdD", "ttu", "tsu:", "tsu:UTC", "tin"};
-  static_assert(std::size(formats) == static_cast<size_t>(TypeId::interval) + 1);
   return type.id == TypeId::numeric ? fmt::format("d:{},{}", type.precision, type.scale)
-                                    : std::string(formats[static_cast<size_t>(type.id)]);
+                                    : std::string(traits_of(type.id).arrow_format);
 }
 
 void export_strings(const Vector& column, size_t count, Holdings<ArrowArray>& holdings, ArrowArray& out) {
@@ -78,7 +75,7 @@ void export_column(Type type, const Vector& column, size_t count, ArrowArray& ou
   add_bits([&](size_t i) { return !column.is_null(i); });
   for (size_t i = 0; i < count; ++i) out.null_count += column.is_null(i) ? 1 : 0;
   if (type.id == TypeId::boolean) return add_bits([&](size_t i) { return column.as<uint8_t>()[i] != 0; });
-  if (type.physical() == Physical::string) return export_strings(column, count, holdings, out);
+  if (type.has_bytes_elsewhere()) return export_strings(column, count, holdings, out);
   if (type.id == TypeId::numeric && type.fits_int64()) {
     std::copy_n(column.as<int64_t>(), count, holdings.add_buffer<Int128>(out, count));
   } else if (type.id == TypeId::interval) {

@@ -111,7 +111,7 @@ class TypeChooser {
 
 // The guessed spelling holds only for a type of the same family.
 Verdict overruled(const Verdict& guess, Type type) {
-  const bool is_akin = type.physical() != Physical::string && type.is_number() == guess.type.is_number();
+  const bool is_akin = !type.has_bytes_elsewhere() && type.is_number() == guess.type.is_number();
   return {type, is_akin ? guess.spelling : as_declared};
 }
 

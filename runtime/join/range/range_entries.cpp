@@ -11,7 +11,7 @@ namespace tenon::engine {
 
 int64_t coordinate_of(uint64_t physical, const Cell& cell) {
   const auto kind = static_cast<Physical>(physical);
-  if (kind == Physical::string) {
+  if (traits_of(kind).compares_bytewise) {
     uint64_t prefix = 0;
     std::memcpy(&prefix, cell.string().data(), std::min<size_t>(cell.string().size(), sizeof prefix));
     return static_cast<int64_t>(__builtin_bswap64(prefix)) ^ INT64_MIN;

@@ -6,6 +6,7 @@
 
 #include "runtime/base/simd.h"
 #include "runtime/base/topology.h"
+#include "runtime/join/algorithms.h"
 #include "runtime/join/runtime_join.h"
 #include "tests/runtime/support.h"
 

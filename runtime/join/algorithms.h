@@ -1,0 +1,48 @@
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "runtime/base/settings.h"
+
+// The one table of join algorithms, which SET, the optimiser, EXPLAIN and the runtime all read.
+namespace tenon::engine {
+
+class RunningJoin;
+
+// How the inputs meet when joins of this algorithm form a team.
+enum class TeamMethod : uint8_t { none, hashed, sorted };
+
+struct JoinAbilities {
+  bool can_be_forced = true;       // By the setting join_algorithm.
+  bool has_private_input = false;  // The setting mpsm_private_input chooses it.
+  bool passes_runs = false;        // It can take sorted runs from another join, and give runs to one.
+  TeamMethod team = TeamMethod::none;
+};
+
+// What an algorithm holds in memory at its peak, in multiples of each input's size.
+struct JoinCost {
+  double build_copies = 0;
+  double probe_copies = 0;
+
+  double bytes(double build_bytes, double probe_bytes) const {
+    return build_copies * build_bytes + probe_copies * probe_bytes;
+  }
+};
+
+struct JoinAlgorithmTraits {
+  JoinAlgorithm id;
+  std::string_view name;  // As SET and EXPLAIN spell it.
+  JoinAbilities abilities;
+  JoinCost cost;
+  // Null where the join is generated into the loop of its probe side.
+  void (*run)(RunningJoin&) = nullptr;
+};
+
+std::span<const JoinAlgorithmTraits> join_algorithms();
+const JoinAlgorithmTraits& traits_of(JoinAlgorithm algorithm);
+inline std::string_view name_of(JoinAlgorithm algorithm) {
+  return traits_of(algorithm).name;
+}
+
+}  // namespace tenon::engine
