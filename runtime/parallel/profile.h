@@ -26,12 +26,19 @@ struct PhaseProfile {
   std::vector<WorkerCounters> workers;
 };
 
+// How much of something a scan has really read. The scans of several files add to one.
+struct ReadShare {
+  std::atomic<uint64_t> read = 0;
+  std::atomic<uint64_t> total = 0;
+};
+
 // What EXPLAIN ANALYZE shows of one operator.
 struct OperatorProfile {
   using Detail = std::variant<std::string, double, std::vector<double>>;
 
   std::atomic<uint64_t> rows = 0;
   std::atomic<uint64_t> spilled_bytes = 0;
+  ReadShare row_groups, bytes_read;
   std::deque<PhaseProfile> phases;
   // Further facts by their JSON name. One named like a planned fact, such as "algorithm", replaces it.
   std::vector<std::pair<std::string, Detail>> details;

@@ -65,6 +65,8 @@ class DataSource {
   virtual SourceAbilities abilities() const { return {}; }
   virtual double estimated_rows() const = 0;
   virtual ColumnStatistics statistics(size_t column) const = 0;
+  // A better estimate than that of statistics(), for which a source may read some of its data.
+  virtual std::optional<double> distinct_values(size_t column) const { return statistics(column).distinct; }
   // Sets of columns on which no two rows without NULLs agree.
   virtual std::vector<std::vector<size_t>> unique_keys() const { return {}; }
   // A column's values in up to about a thousand random rows, the same rows for every column. They live as
