@@ -25,7 +25,8 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(RUNTIME_LIBRARIES REQUIRED IMPORTED_TARGET numa re2 libmd libutf8proc libxxhash zlib libzstd)
 pkg_check_modules(UTF8PROC REQUIRED IMPORTED_TARGET libutf8proc)
 pkg_check_modules(LIBEDIT REQUIRED IMPORTED_TARGET libedit)
-find_library(CCTZ cctz REQUIRED)
+find_library(ABSL_TIME absl_time REQUIRED)
+find_library(ABSL_TIME_ZONE absl_time_zone REQUIRED)
 llvm_map_components_to_libnames(LLVM_LIBRARIES orcjit passes native)
 
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -ffunction-sections)
@@ -49,7 +50,7 @@ endfunction()
 tenon_library(tenon_runtime runtime)
 target_include_directories(tenon_runtime PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(tenon_runtime PUBLIC fmt::fmt hwy::hwy Threads::Threads PkgConfig::RUNTIME_LIBRARIES
-                                           ${CCTZ} ${CMAKE_DL_LIBS})
+                                           ${ABSL_TIME} ${ABSL_TIME_ZONE} ${CMAKE_DL_LIBS})
 
 tenon_library(tenon_algebra algebra)
 target_link_libraries(tenon_algebra PUBLIC tenon_runtime)

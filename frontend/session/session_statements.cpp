@@ -16,24 +16,6 @@ namespace {
       .at(name.offset);
 }
 
-// A query over `summarized`, whose definition is a placeholder.
-std::string summary_query(const Plan& plan) {
-  std::vector<std::string> names, parts;
-  for (size_t i = 0; i < plan.output.size(); ++i) {
-    const Type type = plan.output[i]->type;
-    const std::string& name = names.emplace_back(fmt::format("c{}", i));
-    parts.push_back(
-        fmt::format("SELECT {1} AS column_name, '{2}' AS column_type, count(*) AS rows, count(*) - "
-                    "count({0}) AS nulls, count(DISTINCT {0}) AS distinct_values, "
-                    "min({0})::text AS min, max({0})::text AS max, avg({3}) AS avg, stddev({3}) AS stddev, "
-                    "median({3}) AS median FROM summarized",
-                    name, quote_literal(plan.output_names[i]), type.name(),
-                    (type.is_number() ? name : "NULL") + "::double precision"));
-  }
-  return fmt::format("WITH summarized({}) AS (SELECT 1) {}", fmt::join(names, ", "),
-                     fmt::join(parts, " UNION ALL "));
-}
-
 }  // namespace
 
 void StatementRunner::run_one(const ast::Prepare& prepare) {
@@ -143,13 +125,9 @@ void StatementRunner::run_one(const ast::Describe& describe) {
 }
 
 void StatementRunner::run_one(const ast::Summarize& summarize) {
-  const ast::QueryPtr summary =
-      parse_query(summary_query(bind_query(*summarize.query, context_for(*snapshot_))));
-  ast::QueryPtr& borrowed = summary->with.tables[0].query;
-  borrowed.reset(summarize.query.get());
-  const std::unique_ptr<ast::QueryPtr, decltype([](ast::QueryPtr* query) { (void)query->release(); })>
-      giving_back(&borrowed);
-  run_one(summary);
+  Plan plan = bind_summary(*summarize.query, context_for(*snapshot_));
+  with_compiled(plan,
+                [&](CompiledQuery& compiled) { send_rows("SELECT", plan.output_names, compiled.stream()); });
 }
 
 void StatementRunner::run_one(const ast::Maintain& maintain) {

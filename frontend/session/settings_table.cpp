@@ -158,7 +158,7 @@ const std::vector<SettingDefinition>& all_settings() {
        }},
       {"timezone", "The zone in which a timestamptz is read and shown.",
        [](const Settings& s) { return s.time_zone; },
-       [](Settings& s, Text value) { s.time_zone = TimeZone::named(value).name(); }},
+       [](Settings& s, Text value) { s.time_zone = TimeZone::of_setting(value).name(); }},
       {"join_algorithm", "Runs every join that it can.",
        [](const Settings& s) { return std::string(name_of(s.join_algorithm)); }, set_join_algorithm},
       choice<&Settings::multiway_join, MultiwayJoin::pipelined>("multiway_join",

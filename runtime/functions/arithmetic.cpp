@@ -218,4 +218,15 @@ void add_arithmetic(FunctionList& list) {
            shifting([](int64_t a, int64_t b, unsigned bits) { return a >> (b & (bits - 1)); }));
 }
 
+void add_row_counts(FunctionList& list) {
+  list.section = {};
+  list.add("row_count", "The value of the LIMIT or OFFSET that the text names.",
+           {overload(
+               {bigint, text}, bigint, +[](int64_t count, Text clause) {
+                 if (count >= 0) return count;
+                 throw Error(clause == "LIMIT" ? sqlstate::invalid_limit : sqlstate::invalid_offset,
+                             std::string(clause) + " must not be negative");
+               })});
+}
+
 }  // namespace tenon::engine

@@ -382,6 +382,10 @@ std::vector<Overload> current(TypeId type) {
            }}};
 }
 
+TimeZone zone_named(Text name) {
+  return TimeZone::named(name, TimeZone::Prefer::abbreviation);
+}
+
 }  // namespace
 
 void add_datetime_functions(FunctionList& list) {
@@ -432,7 +436,7 @@ void add_datetime_functions(FunctionList& list) {
             {{text, interval}, interval, make_date_trunc},
             overload(
                 {text, timestamptz, text}, timestamptz, +[](Text unit, int64_t t, Text zone) {
-                  return truncate_instant(unit_named(unit), t, TimeZone::named(zone));
+                  return truncate_instant(unit_named(unit), t, zone_named(zone));
                 })});
   list.add("date_bin", "Rounds down to a multiple of a stride from an origin.",
            {overload({interval, timestamp, timestamp}, timestamp, date_bin),
@@ -468,11 +472,10 @@ void add_datetime_functions(FunctionList& list) {
   list.add("timezone", "AT TIME ZONE: the local time of an instant in a zone, or the reverse.",
            {overload(
                 {text, timestamptz}, timestamp,
-                +[](Text zone, int64_t t) { return checked_timestamp(TimeZone::named(zone).to_local(t)); }),
+                +[](Text zone, int64_t t) { return checked_timestamp(zone_named(zone).to_local(t)); }),
             overload(
-                {text, timestamp}, timestamptz, +[](Text zone, int64_t t) {
-                  return checked_timestamp(TimeZone::named(zone).to_instant(t));
-                })});
+                {text, timestamp}, timestamptz,
+                +[](Text zone, int64_t t) { return checked_timestamp(zone_named(zone).to_instant(t)); })});
   list.add("justify_hours", "Turns each 24 hours into a day.",
            {overload({interval}, interval, justify_hours)});
   list.add("justify_days", "Turns each 30 days into a month.",

@@ -57,7 +57,8 @@ struct DefinitionList {
   // `names` has spaces between synonyms.
   void add(std::string_view names, std::string_view description, std::vector<OverloadOf<Function>> overloads);
 
-  std::string_view section;  // Of the manual's page, for what is added next.
+  // Of the manual's page, for what is added next. Empty for what only the binder calls.
+  std::string_view section;
   std::vector<Definition> definitions;
 };
 using FunctionList = DefinitionList<ScalarFunction>;
@@ -71,6 +72,9 @@ void add_datetime_arithmetic(FunctionList& list);
 void add_datetime_functions(FunctionList& list);
 void add_time_formatting(FunctionList& list);
 void add_number_formatting(FunctionList& list);
+void add_row_counts(FunctionList& list);
+void add_exact_decimals(FunctionList& list);
+void add_exact_sum(AggregateList& list);
 void add_basic_aggregates(AggregateList& list);
 void add_statistical_aggregates(AggregateList& list);
 void add_holistic_aggregates(AggregateList& list);

@@ -26,7 +26,7 @@ const FunctionList& scalar_functions() {
     FunctionList list;
     for (const auto add :
          {add_arithmetic, add_datetime_arithmetic, add_mathematics, add_text_functions, add_pattern_functions,
-          add_datetime_functions, add_time_formatting, add_number_formatting}) {
+          add_datetime_functions, add_time_formatting, add_number_formatting, add_row_counts}) {
       add(list);
     }
     return list;
@@ -127,10 +127,13 @@ std::string signature(std::string_view name, const OverloadOf<Function>& overloa
                     fmt::format("function {}({}) does not exist", name, fmt::join(types, ", ")));
   if (!signatures.empty()) throw error.with_hint(fmt::format("There is {}.", fmt::join(signatures, ", ")));
   std::vector<std::string> names;
-  for (const auto& entry : scalar_functions().definitions)
-    names.insert(names.end(), entry.names.begin(), entry.names.end());
-  for (const auto& entry : aggregate_functions().definitions)
-    names.insert(names.end(), entry.names.begin(), entry.names.end());
+  const auto add_names = [&](const auto& list) {
+    for (const auto& entry : list.definitions) {
+      if (!entry.section.empty()) names.insert(names.end(), entry.names.begin(), entry.names.end());
+    }
+  };
+  add_names(scalar_functions());
+  add_names(aggregate_functions());
   throw error.with_hint(did_you_mean(name, names));
 }
 
@@ -180,6 +183,7 @@ std::shared_ptr<Function> resolve(const DefinitionList<Function>& list, std::str
 template <class Function>
 void describe(const DefinitionList<Function>& list, std::vector<FunctionDescription>& descriptions) {
   for (const auto& definition : list.definitions) {
+    if (definition.section.empty()) continue;
     std::vector<std::string> signatures;
     for (const auto& overload : definition.overloads)
       signatures.push_back(signature(definition.names[0], overload));

@@ -179,7 +179,8 @@ class DatetimeParser {
 
   Reading take_zone_name() {
     if (offset || zone || (!time && !date_is_complete())) return Reading::malformed;
-    zone = TimeZone::find(reader_.take_while([](char c) { return !TextReader::is_space(c); }));
+    zone = TimeZone::find(reader_.take_while([](char c) { return !TextReader::is_space(c); }),
+                          TimeZone::Prefer::abbreviation);
     return zone ? Reading::ok : Reading::malformed;
   }
 

@@ -1,9 +1,12 @@
 #include "runtime/types/time_zone.h"
 
-#include <cctz/time_zone.h>
+#include <absl/time/time.h>
 #include <dirent.h>
+#include <fmt/format.h>
 
 #include <algorithm>
+#include <charconv>
+#include <cmath>
 #include <cstdlib>
 
 #include "runtime/base/error.h"
@@ -15,7 +18,7 @@ namespace tenon::engine {
 
 struct TimeZone::Rules {
   std::string name;
-  std::optional<cctz::time_zone> zone;
+  std::optional<absl::TimeZone> zone;
   int32_t fixed_offset = 0;  // Where there is no zone.
 };
 
@@ -26,7 +29,6 @@ struct Abbreviation {
   int32_t minutes_east;
 };
 
-// These come before zones of the same name: CET has no summer time.
 constexpr Abbreviation abbreviations[] = {
     {"Z", 0},      {"ZULU", 0},    {"UT", 0},      {"UCT", 0},    {"GMT", 0},    {"WET", 0},    {"BST", 60},
     {"CET", 60},   {"MET", 60},    {"WAT", 60},    {"CEST", 120}, {"MEST", 120}, {"EET", 120},  {"IST", 120},
@@ -61,10 +63,18 @@ std::optional<std::string> spell_as_database(std::string_view name) {
   }
 }
 
-// Letters, if any, and then [+-]hours[:minutes[:seconds]] to the west.
+// Letters, or anything within < and >.
+std::string_view take_abbreviation(TextReader& reader) {
+  if (!reader.take('<')) return reader.take_letters();
+  const std::string_view quoted = reader.take_while([](char c) { return c != '>'; });
+  reader.take('>');
+  return quoted;
+}
+
+// An abbreviation, if any, and then [+-]hours[:minutes[:seconds]] to the west.
 std::optional<int32_t> parse_posix_offset(std::string_view name) {
   TextReader reader(name);
-  reader.take_letters();
+  take_abbreviation(reader);
   const int direction = -reader.take_sign();
   int64_t seconds = 0;
   for (int64_t unit = 3600; unit > 0; unit /= 60) {
@@ -77,40 +87,58 @@ std::optional<int32_t> parse_posix_offset(std::string_view name) {
   return std::nullopt;
 }
 
-cctz::time_point<cctz::seconds> to_time_point(int64_t instant) {
-  return cctz::time_point<cctz::seconds>(cctz::seconds(floor_divide(instant, microseconds_per_second)));
+absl::Time to_time(int64_t instant) {
+  return absl::FromUnixSeconds(floor_divide(instant, microseconds_per_second));
+}
+
+[[noreturn]] void throw_unknown(std::string_view name) {
+  throw Error(sqlstate::invalid_parameter_value, fmt::format("time zone \"{}\" not recognized", name))
+      .with_hint("Use a name such as 'UTC' or 'Europe/Berlin'.");
 }
 
 }  // namespace
 
-std::optional<TimeZone> TimeZone::find(std::string_view name) {
+std::optional<TimeZone> TimeZone::find(std::string_view name, Prefer prefer) {
   if (equal_ignoring_case(name, "UTC")) return TimeZone();
   // A column of times tends to repeat one zone, and a search reads folders.
-  thread_local TimeZone latest;
+  thread_local TimeZone latest_by_preference[2];
+  TimeZone& latest = latest_by_preference[static_cast<size_t>(prefer)];
   if (latest.rules_ && equal_ignoring_case(latest.rules_->name, name)) return latest;
 
-  const auto remember = [](Rules rules) {
+  const auto remember = [&](Rules rules) {
     latest.rules_ = std::make_shared<const Rules>(std::move(rules));
     return latest;
   };
-  for (const Abbreviation& known : abbreviations) {
-    if (equal_ignoring_case(known.name, name)) {
-      return remember({std::string(known.name), std::nullopt, known.minutes_east * 60});
-    }
+  const auto* known = std::ranges::find_if(
+      abbreviations, [&](const Abbreviation& one) { return equal_ignoring_case(one.name, name); });
+  const bool is_abbreviation = known != std::end(abbreviations);
+  if (!is_abbreviation || prefer == Prefer::region) {
+    absl::TimeZone zone;
+    if (const auto path = spell_as_database(name); path && absl::LoadTimeZone(*path, &zone))
+      return remember({*path, zone});
   }
-  cctz::time_zone zone;
-  if (const auto path = spell_as_database(name); path && cctz::load_time_zone(*path, &zone)) {
-    return remember({*path, zone});
-  }
+  if (is_abbreviation) return remember({std::string(known->name), std::nullopt, known->minutes_east * 60});
   if (const auto offset = parse_posix_offset(name))
     return remember({std::string(name), std::nullopt, *offset});
   return std::nullopt;
 }
 
-TimeZone TimeZone::named(std::string_view name) {
-  if (std::optional<TimeZone> zone = find(name)) return *std::move(zone);
-  throw Error(sqlstate::invalid_parameter_value, "time zone \"" + std::string(name) + "\" not recognized")
-      .with_hint("Use a name such as 'UTC' or 'Europe/Berlin'.");
+TimeZone TimeZone::named(std::string_view name, Prefer prefer) {
+  if (std::optional<TimeZone> zone = find(name, prefer)) return *std::move(zone);
+  throw_unknown(name);
+}
+
+TimeZone TimeZone::of_setting(std::string_view value) {
+  double hours = 0;
+  const std::string_view number = value.substr(value.starts_with('+') ? 1 : 0);
+  const auto [end, failure] = std::from_chars(number.begin(), number.end(), hours);
+  if (failure != std::errc() || end != number.end()) return named(value);
+  if (!(std::abs(hours) < 24)) throw_unknown(value);
+  const auto seconds = static_cast<int>(std::abs(hours) * 3600);
+  std::string offset = fmt::format("{:02}", seconds / 3600);
+  if (seconds % 3600 != 0) offset += fmt::format(":{:02}", seconds / 60 % 60);
+  if (seconds % 60 != 0) offset += fmt::format(":{:02}", seconds % 60);
+  return named(fmt::format("<{0}{2}>{1}{2}", hours > 0 ? '+' : '-', hours > 0 ? '-' : '+', offset));
 }
 
 TimeZone TimeZone::fixed(int32_t seconds_east) {
@@ -124,20 +152,20 @@ std::string TimeZone::name() const {
 }
 
 std::string TimeZone::abbreviation_at(int64_t instant) const {
-  if (rules_ && rules_->zone) return rules_->zone->lookup(to_time_point(instant)).abbr;
+  if (rules_ && rules_->zone) return rules_->zone->At(to_time(instant)).zone_abbr;
   const std::string full = name();
-  return std::string(TextReader(full).take_letters());
+  TextReader reader(full);
+  return std::string(take_abbreviation(reader));
 }
 
 int32_t TimeZone::look_up_offset(int64_t instant) const {
-  return rules_->zone ? rules_->zone->lookup(to_time_point(instant)).offset : rules_->fixed_offset;
+  return rules_->zone ? rules_->zone->At(to_time(instant)).offset : rules_->fixed_offset;
 }
 
 int64_t TimeZone::look_up_instant(int64_t local) const {
   if (!rules_->zone) return local - rules_->fixed_offset * microseconds_per_second;
-  const auto readings =
-      rules_->zone->lookup(cctz::civil_second() + floor_divide(local, microseconds_per_second));
-  const int64_t seconds = std::max(readings.pre, readings.post).time_since_epoch().count();
+  const auto readings = rules_->zone->At(absl::CivilSecond() + floor_divide(local, microseconds_per_second));
+  const int64_t seconds = absl::ToUnixSeconds(std::max(readings.pre, readings.post));
   return seconds * microseconds_per_second + floor_modulo(local, microseconds_per_second);
 }
 

@@ -16,11 +16,17 @@ class TimeZone {
  public:
   TimeZone() = default;  // UTC
 
+  // What a name such as CET stands for: the region, which has summer time, or the fixed offset. As in
+  // PostgreSQL, it is the first for a session, and the second within a value or after AT TIME ZONE.
+  enum class Prefer : uint8_t { region, abbreviation };
+
   // Ignores case. Takes "Europe/Berlin", "UTC", common abbreviations, and POSIX offsets such as "UTC+3",
   // which count hours to the west.
-  static std::optional<TimeZone> find(std::string_view name);
+  static std::optional<TimeZone> find(std::string_view name, Prefer prefer = Prefer::region);
   // The same, or an Error.
-  static TimeZone named(std::string_view name);
+  static TimeZone named(std::string_view name, Prefer prefer = Prefer::region);
+  // For the setting, in which a bare number counts hours to the east.
+  static TimeZone of_setting(std::string_view value);
   static TimeZone fixed(int32_t seconds_east);
 
   // As the database spells it.

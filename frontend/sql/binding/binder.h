@@ -26,6 +26,8 @@ struct BindContext {
 };
 
 Plan bind_query(const ast::Query& query, const BindContext& context);
+// For SUMMARIZE: a row of statistics for each of the query's columns.
+Plan bind_summary(const ast::Query& query, const BindContext& context);
 
 // The rows that a write hands to its table, in the form that Table::append, update and erase take.
 struct BoundWrite {

@@ -1,7 +1,8 @@
-// Whole queries: VALUES, set operations, ORDER BY and LIMIT.
+// Whole queries: VALUES, set operations and ORDER BY.
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <unordered_set>
 
 #include "algebra/plan/edit.h"
 #include "algebra/plan/predicate.h"
@@ -41,7 +42,7 @@ BoundQuery StatementBinder::bind_query(const ast::Query& query, Scope* outer) {
     scope.forbids_aggregates = scope.forbids_windows = "this ORDER BY";
     const OrderKeys order = bind_order(query, result.output, scope);
     attach_subqueries(result.plan, scope);
-    apply_order_and_limit(result.plan, query, order);
+    apply_order_and_limit(result.plan, query, order, outer);
   }
   forget_common_tables(outer_tables);
   return result;
@@ -51,8 +52,11 @@ std::vector<NamedColumn> StatementBinder::materialize(BoundQuery& query) {
   const ColumnSet offered = output_columns(*query.plan);
   std::vector<NamedColumn> columns;
   std::vector<Assignment> computed;
+  // A second name for a column is a second column: a grouping set may hold just one of the two.
+  std::unordered_set<Column> named;
   for (auto& [name, value, is_decimal] : query.output) {
-    if (as_column(*value) == nullptr || !offered.contains(value->column)) {
+    if (as_column(*value) == nullptr || !offered.contains(value->column) ||
+        !named.insert(value->column).second) {
       value = typing_.settle(value);
       computed.push_back({pool_->add(name, value->type), value});
       value = make_column(computed.back().column);
@@ -261,38 +265,6 @@ StatementBinder::OrderKeys StatementBinder::bind_order(const ast::Query& query,
     keys.push_back({typing_.settle(named ? named : bind(*item.expression, scope)), order_of(item)});
   }
   return keys;
-}
-
-void StatementBinder::apply_order_and_limit(OperatorPtr& plan, const ast::Query& query,
-                                            const OrderKeys& keys) {
-  const auto count = [&](const ast::ExpressionPtr& clause, std::string_view name,
-                         SqlState if_negative) -> std::optional<uint64_t> {
-    const Value value = clause ? bind_constant(*clause, TypeId::bigint, name) : Value();
-    if (value.is_null()) return {};
-    if (value.cell().as<int64_t>() < 0)
-      throw Error(if_negative, fmt::format("{} must not be negative", name)).at(clause->offset);
-    return value.cell().as<uint64_t>();
-  };
-  auto limit = make_operator<Limit>();
-  limit->limit = count(query.limit, "LIMIT", sqlstate::invalid_limit);
-  limit->offset = count(query.skip, "OFFSET", sqlstate::invalid_offset).value_or(0);
-  if (query.with_ties && limit->limit.value_or(0) > 0) {
-    const auto last =
-        static_cast<int64_t>(std::min<uint64_t>(*std::exchange(limit->limit, {}) + limit->offset, INT64_MAX));
-    const Column rank = number_rows(plan, WindowFunction::rank, {}, keys);
-    add_filter(plan, {make_comparison(Comparison::less_equal, make_column(rank),
-                                      make_constant(Value::bigint(last)))});
-  }
-  if (!keys.empty()) {
-    auto sort = make_operator<Sort>();
-    std::vector<Assignment> computed;
-    for (const auto& [value, order] : keys)
-      sort->keys.push_back({column_for(value, computed, *pool_), order});
-    add_map(plan, std::move(computed));
-    insert_operator(plan, std::move(sort));
-  }
-  // Even OFFSET 0 stays: people write it to keep the outer query's predicates out.
-  if (limit->limit || query.skip) insert_operator(plan, std::move(limit));
 }
 
 Plan bind_query(const ast::Query& query, const BindContext& context) {

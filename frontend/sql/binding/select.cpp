@@ -96,7 +96,7 @@ std::vector<NamedValue> StatementBinder::bind_select_list(const ast::Select& sel
 }
 
 // Conditions without subqueries come first, so that they thin out the rows for which the others are
-// evaluated.
+// evaluated. One that may fail keeps its place, since those before it may guard it.
 void StatementBinder::apply_where(OperatorPtr& plan, const ast::Expression& condition, Scope& scope) {
   const Override no_aggregates(scope.forbids_aggregates, "WHERE");
   const Override no_windows(scope.forbids_windows, "WHERE");
@@ -107,8 +107,10 @@ void StatementBinder::apply_where(OperatorPtr& plan, const ast::Expression& cond
   for (const Scope* level = scope.outer; level != nullptr; level = level->outer)
     from_subqueries = from_subqueries - level->names.all_columns();
   ExpressionList plain, others;
-  for (const ExpressionPtr& part : all)
-    (columns_of(*part).intersects(from_subqueries) ? others : plain).push_back(part);
+  for (const ExpressionPtr& part : all) {
+    const bool waits = columns_of(*part).intersects(from_subqueries) || (!others.empty() && may_fail(*part));
+    (waits ? others : plain).push_back(part);
+  }
   add_filter(plan, std::move(plain));
   for (const ExpressionPtr& part : others) {
     attach_subqueries(plan, scope, columns_of(*part));
@@ -203,7 +205,7 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
     if (const auto found = sorted_by.find(item.value); found != sorted_by.end()) item.value = found->second;
   }
   add_map(result.plan, std::move(computed));
-  apply_order_and_limit(result.plan, query, order);
+  apply_order_and_limit(result.plan, query, order, outer);
   return result;
 }
 

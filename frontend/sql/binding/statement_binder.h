@@ -45,6 +45,9 @@ class StatementBinder {
   size_t bind_common_tables(const ast::With& with, Scope* outer);
   void forget_common_tables(size_t kept) { common_tables_.resize(kept); }
 
+  // summary.cpp
+  BoundQuery bind_summary(const ast::Query& query);
+
   // from_clause.cpp
   BoundFrom bind_from(std::span<const ast::TableReferencePtr> items, Scope* outer, BoundFrom first = {});
   BoundFrom scan(std::shared_ptr<const DataSource> source, const std::string& name,
@@ -86,7 +89,11 @@ class StatementBinder {
   OrderKeys bind_order(const ast::Query& query, const std::vector<NamedValue>& output, Scope& scope);
   ExpressionPtr bind_output_reference(const ast::Expression& item, const std::vector<NamedValue>& output,
                                       std::string_view clause);
-  void apply_order_and_limit(OperatorPtr& plan, const ast::Query& query, const OrderKeys& keys);
+
+  // limits.cpp
+  void apply_order_and_limit(OperatorPtr& plan, const ast::Query& query, const OrderKeys& keys, Scope* outer);
+  ExpressionPtr bind_row_count(const ast::ExpressionPtr& clause, std::string_view name, OperatorPtr& plan,
+                               Scope* outer);
 
   // common_tables.cpp
   BoundQuery bind_recursion(const ast::CommonTable& table, Scope* outer);

@@ -35,6 +35,10 @@ ExpressionPtr StatementBinder::bind_exists(const ast::Expression& expression, Sc
     return node.is<Limit>() && node.as<Limit>().offset == 0 && node.as<Limit>().limit != 0;
   };
   while (plan->is<Map>() || plan->is<Sort>() || keeps_a_row(*plan)) remove_operator(plan);
+  if (free_columns(*plan).empty()) {
+    insert_operator(plan, make_operator<Limit>());
+    plan->as<Limit>().limit = 1;
+  }
   return make_column(add_waiting_join(scope, JoinKind::mark, std::move(plan)).mark =
                          pool_->add("exists", TypeId::boolean));
 }

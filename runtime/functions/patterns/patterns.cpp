@@ -9,7 +9,7 @@
 #include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
 #include "runtime/functions/find_text.h"
-#include "runtime/functions/regex.h"
+#include "runtime/functions/patterns/regex.h"
 
 namespace tenon::engine {
 namespace {

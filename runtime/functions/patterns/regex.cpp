@@ -1,4 +1,4 @@
-#include "runtime/functions/regex.h"
+#include "runtime/functions/patterns/regex.h"
 
 #include <fmt/format.h>
 #include <re2/re2.h>
@@ -9,6 +9,7 @@
 
 #include "runtime/base/error.h"
 #include "runtime/base/utf8.h"
+#include "runtime/functions/patterns/character_classes.h"
 
 namespace tenon::engine {
 namespace {
@@ -44,27 +45,34 @@ class Tokens {
   }
 };
 
-// RE2's classes of letters hold only ASCII. In brackets, each of these ends in a class, so that a hyphen
-// after it starts no range.
-Text as_unicode_class(Text token, bool in_brackets) {
-  constexpr Text word = R"(_\pL\p{Nd})";
-  constexpr Text no_word = R"(\x{203F}\x{2040}\x{2054}\x{FE33}\x{FE34}\x{FE4D}-\x{FE4F}\x{FF3F})"
-                           R"(\pM\p{Nl}\p{No}\pS\pZ\pC\p{Pd}\p{Ps}\p{Pe}\p{Pi}\p{Pf}\p{Po})";
-  static constexpr std::pair<Text, Text> classes[] = {{R"(\w)", word},
-                                                      {"[:word:]", word},
-                                                      {R"(\W)", no_word},
-                                                      {"[:^word:]", no_word},
-                                                      {"[:alpha:]", R"(\pL)"},
-                                                      {"[:^alpha:]", R"(\PL)"},
-                                                      {"[:upper:]", R"(\p{Lu})"},
-                                                      {"[:^upper:]", R"(\P{Lu})"},
-                                                      {"[:lower:]", R"(\p{Ll})"},
-                                                      {"[:^lower:]", R"(\P{Ll})"},
-                                                      {"[:alnum:]", R"(\pL\p{Nd})"}};
-  if (!in_brackets)
-    return token == R"(\w)" ? R"([_\pL\p{Nd}])" : token == R"(\W)" ? R"([^_\pL\p{Nd}])" : token;
-  const auto* known = std::ranges::find(classes, token, &std::pair<Text, Text>::first);
-  return known == std::end(classes) ? token : known->second;
+// The name of the class that a token stands for, after a ^ if it is negated. Empty for other tokens.
+Text class_of(Text token) {
+  static constexpr std::pair<Text, Text> escapes[] = {
+      {R"(\w)", "word"}, {R"(\W)", "^word"}, {R"(\s)", "space"}, {R"(\S)", "^space"}};
+  const auto* escape = std::ranges::find(escapes, token, &std::pair<Text, Text>::first);
+  if (escape != std::end(escapes)) return escape->second;
+  return token.size() > 4 && token.starts_with("[:") ? token.substr(2, token.size() - 4) : Text();
+}
+
+// RE2's \s lacks the vertical tab.
+std::string for_ascii_text(Text token, bool in_brackets) {
+  if (token != R"(\s)" && token != R"(\S)") return std::string(token);
+  return fmt::format(fmt::runtime(in_brackets ? "[:{}:]" : "[[:{}:]]"), class_of(token));
+}
+
+// RE2's classes hold only ASCII.
+std::string for_any_text(Text pattern) {
+  std::string wider;
+  for (Tokens tokens(pattern); !tokens.rest.empty();) {
+    const Text token = tokens.take();
+    const Text name = class_of(token);
+    if (!is_unicode_class(name)) {
+      wider += token;
+    } else {
+      wider += tokens.in_brackets ? ranges_of_class(name) : "[" + ranges_of_class(name) + "]";
+    }
+  }
+  return wider;
 }
 
 [[noreturn]] void refuse(Text part) {
@@ -96,20 +104,20 @@ Regex::Groups find_from(const RE2& program, Text s, size_t start) {
 
 }  // namespace
 
-// Unicode's classes take a millisecond to compile, so they wait for a text that needs them.
+// Unicode's classes take milliseconds to list and compile, so they wait for a text that needs them.
 struct Regex::Programs {
   const RE2& for_text(Text s) {
     if (unicode_pattern.empty() || is_ascii(s)) return *for_ascii;
     if (!has_unicode) {
       const std::lock_guard lock(mutex);
-      if (!for_unicode) for_unicode = compile(unicode_pattern, for_ascii->options());
+      if (!for_unicode) for_unicode = compile(for_any_text(unicode_pattern), for_ascii->options());
       has_unicode = true;
     }
     return *for_unicode;
   }
 
   std::unique_ptr<RE2> for_ascii, for_unicode;
-  std::string unicode_pattern;  // Empty if it is the same.
+  std::string unicode_pattern;  // Empty if none of its classes reaches beyond ASCII.
   std::mutex mutex;
   std::atomic<bool> has_unicode = false;
 };
@@ -131,17 +139,19 @@ Regex::Regex(Text pattern, Text flags, LetterCase letters) : programs_(std::make
   }
   // POSIX takes the longest match, unless the pattern asks for the shortest.
   options.set_longest_match(true);
-  std::string wider;
+  std::string narrow;
+  bool has_wide_class = false;
   for (Tokens tokens(pattern); !tokens.rest.empty();) {
     const Text token = tokens.take();
     // These two can match inside a character, and PostgreSQL gives them other meanings.
     if (token == R"(\B)" || token == R"(\C)") refuse(token);
     const bool repeats = !tokens.in_brackets && Text("*+?}").find(token[0]) != Text::npos;
     if (repeats && tokens.rest.starts_with('?')) options.set_longest_match(false);
-    wider += as_unicode_class(token, tokens.in_brackets);
+    narrow += for_ascii_text(token, tokens.in_brackets);
+    has_wide_class |= is_unicode_class(class_of(token));
   }
-  programs_->for_ascii = compile(pattern, options);
-  if (wider != pattern) programs_->unicode_pattern = std::move(wider);
+  programs_->for_ascii = compile(narrow, options);
+  if (has_wide_class) programs_->unicode_pattern = pattern;
 }
 
 bool Regex::matches(Text s) const {
