@@ -36,8 +36,7 @@ class HashJoinTranslator {
     if (!join.ranges.empty()) search_.emplace(join, table_);
     if (join.algorithm == JoinAlgorithm::progressive) rounds_ = make_rounds(table_->context());
     // With an equality alone, d_mpsm would take over.
-    if (search_ || join.keys.empty())
-      table_->context().memory().overflow_to(translator.query().overflow(), MemoryBudget::Overflows::at_half);
+    if (search_ || join.keys.empty()) table_->context().memory().overflow_at_half();
     const ColumnSet needed = (required - ColumnSet(defined_columns(join))) | columns_of(join.residual);
     build_columns_ = needed & output_columns(join.side(build_side_));
     probe_columns_ = needed - build_columns_;

@@ -100,9 +100,6 @@ void Execution::send(const Worker& worker, const Batch& batch) {
   while (!changed_.wait_for(lock, poll_interval, [&] { return rows_.size() < most_waiting_batches; }))
     worker.poll();
   rows_.push_back(std::move(rows));
-  // It is now too late to start again.
-  if (!std::exchange(has_sent_rows_, true))
-    query_->memory().overflow_to(query_->overflow(), MemoryBudget::Overflows::when_full);
   changed_.notify_all();
 }
 

@@ -190,10 +190,8 @@ const std::vector<SettingDefinition>& all_settings() {
        },
        set_allowed_directories},
       {"debug_morsel_rows", "For tests: the most rows in a morsel.",
-       [](const Settings& s) { return std::to_string(s.debug_morsel_rows); },
-       [](Settings& s, Text value) {
-         s.debug_morsel_rows = parse_count(value, Settings().debug_morsel_rows);
-       }},
+       [](const Settings& s) { return std::to_string(s.morsel_rows); },
+       [](Settings& s, Text value) { s.morsel_rows = parse_count(value, Settings().morsel_rows); }},
       {"debug_fail_at", "For tests: fails the nth time that a worker begins or ends a phase; 0 is never.",
        [](const Settings& s) { return std::to_string(s.debug_fail_at); },
        [](Settings& s, Text value) { s.debug_fail_at = parse_count(value, INT64_MAX, 0); }},

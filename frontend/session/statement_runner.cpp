@@ -15,13 +15,16 @@ StatementRunner::StatementRunner(Execution& execution, QueryContext& query, std:
     : execution_(execution),
       session_(execution.session()),
       query_(query),
+      scope_(query.enter()),
+      paged_(query.add_operator()),
       parameters_(std::move(parameters)),
       environment_{query.settings().time_zone,
                    std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1)},
-      snapshot_(session_.store->catalog.snapshot()) {}
+      snapshot_(session_.store->catalog.snapshot()) {
+  query.memory().overflow_to(paged_);
+}
 
 void StatementRunner::run(const ast::Statement& statement) {
-  execution_.outcome = {};
   std::visit([this](const auto& content) { run_one(content); }, statement.content);
   Timings& timings = execution_.outcome.timings;
   timings.execute_ms = std::max(0.0, query_.elapsed_ms() - timings.plan_ms - timings.compile_ms);

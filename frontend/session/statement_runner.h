@@ -3,6 +3,7 @@
 #include "codegen/compiled_query.h"
 #include "frontend/session/execution.h"
 #include "frontend/sql/binding/binder.h"
+#include "runtime/spill/paged_memory.h"
 
 namespace tenon::engine {
 
@@ -69,6 +70,8 @@ class StatementRunner {
   Execution& execution_;
   Session& session_;
   QueryContext& query_;
+  const StatementScope scope_;
+  PagedMemory paged_;  // For whatever working memory is refused.
   std::vector<Value> parameters_;
   FunctionEnvironment environment_;
   std::shared_ptr<const Catalog> snapshot_;

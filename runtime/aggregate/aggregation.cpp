@@ -140,9 +140,8 @@ class AggregationStream final : public Stream {
     OperatorContext& context = aggregation_->context;
     size_t entries = 0;
     for (const GroupTable* table : tables) entries += table->entry_count();
-    const size_t tasks =
-        std::min(GroupTable::partition_count,
-                 entries / std::min(entries_per_task, context.settings().debug_morsel_rows) + 1);
+    const size_t tasks = std::min(GroupTable::partition_count,
+                                  entries / std::min(entries_per_task, context.settings().morsel_rows) + 1);
     PerWorker<Scratch> scratch(context);
     run_morsels(context, "merge_groups", tasks, sink, [&](Worker& worker, size_t task) {
       std::vector<EntryStore::Span> spans;

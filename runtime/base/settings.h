@@ -52,13 +52,12 @@ struct Settings {
   // If set, SQL reads and writes only files below these canonical folders. See runtime/io/file/file_access.h.
   std::optional<std::vector<std::string>> allowed_directories;
 
-  // Whether a statement plans for data that exceeds memory. It is set for the second try of
-  // one that ran out.
-  bool plan_for_disk = false;
+  // The most rows that a worker takes as one task. Tests lower it, to bring small tables to every worker.
+  size_t morsel_rows = 65536;
 
-  // For tests: tiny morsels bring small tables to every worker, and a plan must be right without the
-  // optimiser's optional passes.
-  size_t debug_morsel_rows = 65536;
+  // For tests: every operator that can move its state to disk does so, however little that is.
+  bool plan_for_disk = false;
+  // A plan must be right without the optimiser's optional passes.
   bool debug_optional_passes = true;
   // Makes a statement fail the nth time that a worker begins or ends a phase. 0 is never.
   size_t debug_fail_at = 0;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <memory>
 #include <string>
 #include <vector>
@@ -51,6 +52,11 @@ class AggregateFunction {
   virtual void combine(void* state, const void* other, Arena& arena) const = 0;
   virtual Cell finalize(const void* state, Arena& arena) const = 0;
 
+  // For a state with pointers that goes to disk: appends what it points to, in a multiple of 8 bytes.
+  virtual void append_referenced(const void* /*state*/, std::vector<std::byte>& /*out*/) const {}
+  // Points the state at a copy of those bytes, which it may change, and returns their end.
+  virtual std::byte* relink(void* /*state*/, std::byte* referenced) const { return referenced; }
+
   std::string name;                  // In lower case; count(*) is "count" without arguments.
   std::vector<Type> argument_types;  // The caller casts the arguments to exactly these.
   Type result_type;
@@ -58,6 +64,7 @@ class AggregateFunction {
   InlineState inline_state = InlineState::none;
   bool may_return_null = true;
   bool state_has_pointers = false;
+  bool can_relink = false;  // Otherwise a state with pointers cannot be written to disk, and is paged.
 };
 using AggregateFunctionPtr = std::shared_ptr<const AggregateFunction>;
 

@@ -83,7 +83,7 @@ void RunningJoin::output_phase(std::string_view name, size_t tasks,
 void RunningJoin::emit_flagged(const JoinInput& input, const std::vector<FlaggedRecords>& pieces) {
   if (!has_flags(input)) return;
   std::vector<FlaggedRecords> morsels;
-  const size_t size = context.settings().debug_morsel_rows;
+  const size_t size = context.settings().morsel_rows;
   for (const FlaggedRecords& piece : pieces) {
     for (size_t first = 0; first < piece.count; first += size)
       morsels.push_back(piece.slice(first, std::min(piece.count, first + size), input.words()));

@@ -1,11 +1,9 @@
 #include "runtime/memory/arena.h"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <cstring>
 
-#include "runtime/base/error.h"
+#include "runtime/base/statement_scope.h"
 
 namespace tenon::engine {
 namespace {
@@ -18,11 +16,7 @@ constexpr size_t max_block_size = size_t{256} << 10;
 
 String Arena::keep(std::string_view text) {
   if (text.size() <= String::max_inline_size) return String(text);
-  if (text.size() > String::max_size) {
-    throw Error(
-        sqlstate::program_limit_exceeded,
-        fmt::format("a value of {} bytes is longer than the limit of {}", text.size(), String::max_size));
-  }
+  if (text.size() > max_block_size) check_text_size(text.size());
   auto* copy = reinterpret_cast<char*>(allocate(text.size()));
   std::memcpy(copy, text.data(), text.size());
   return String({copy, text.size()});
@@ -30,9 +24,14 @@ String Arena::keep(std::string_view text) {
 
 void Arena::reset() {
   if (blocks_.empty()) return;
+  if (blocks_.back().size() > max_block_size) {
+    *this = Arena(*budget_);
+    return;
+  }
   if (blocks_.size() > 1) blocks_.erase(blocks_.begin(), blocks_.end() - 1);
   next_ = blocks_.back().data();
-  end_ = next_ + blocks_.back().size();
+  held_bytes_ = blocks_.back().size();
+  end_ = next_ + held_bytes_;
 }
 
 void Arena::grow(size_t size) {
@@ -41,6 +40,7 @@ void Arena::grow(size_t size) {
   const Block& block = blocks_.emplace_back(*budget_, std::max(size, usual));
   next_ = block.data();
   end_ = next_ + block.size();
+  held_bytes_ += block.size();
 }
 
 }  // namespace tenon::engine

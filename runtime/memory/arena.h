@@ -23,12 +23,15 @@ class Arena {
     return start;
   }
 
-  // A copy that lives until reset(). Text beyond String::max_size is an Error.
+  // A copy that lives until reset(). Text that check_text_size() refuses is an Error.
   String keep(std::string_view text);
   String keep(const String& text) { return text.is_inline() ? text : keep(text.view()); }
 
-  // Forgets every allocation, and keeps one block for reuse.
+  // Forgets every allocation, and keeps one small block for reuse.
   void reset();
+
+  // The size of its blocks, which generated code reads through this reference.
+  const size_t& held_bytes() const { return held_bytes_; }
 
  private:
   void grow(size_t size);
@@ -36,6 +39,7 @@ class Arena {
   MemoryBudget* budget_;
   std::byte* next_ = nullptr;
   std::byte* end_ = nullptr;
+  size_t held_bytes_ = 0;
   std::vector<Block> blocks_;
 };
 

@@ -28,43 +28,37 @@ Error limit_reached(size_t wanted, size_t used, size_t limit) {
 
 MemoryBudget::MemoryBudget(MemoryBudget* parent, size_t limit) : parent_(parent), limit_(limit) {}
 
-void MemoryBudget::charge(size_t bytes) {
+const MemoryBudget* MemoryBudget::try_charge(size_t bytes) {
   const size_t limit = limit_;
   size_t used = used_;
   do {
-    if (bytes > limit - std::min(limit, used)) throw limit_reached(bytes, used, limit);
+    if (bytes > limit - std::min(limit, used)) return this;
   } while (!used_.compare_exchange_weak(used, used + bytes));
-
-  try {
-    if (parent_ != nullptr) parent_->charge(bytes);
-  } catch (...) {
+  if (const MemoryBudget* refusing = parent_ == nullptr ? nullptr : parent_->try_charge(bytes)) {
     used_ -= bytes;
-    throw;
+    return refusing;
   }
   size_t peak = peak_;
   while (peak < used + bytes && !peak_.compare_exchange_weak(peak, used + bytes)) {
   }
+  return nullptr;
 }
 
-void MemoryBudget::overflow_to(Overflow& overflow, Overflows when) {
-  when_full_ = &overflow;
-  if (when == Overflows::at_half) at_half_ = &overflow;
+void MemoryBudget::charge(size_t bytes) {
+  if (const MemoryBudget* full = try_charge(bytes)) throw limit_reached(bytes, full->used_, full->limit_);
 }
 
 Overflow* MemoryBudget::charge_or_overflow(size_t bytes) {
-  Overflow* last_resort = nullptr;
-  for (const MemoryBudget* budget = this; budget != nullptr; budget = budget->parent_) {
-    if (budget->at_half_ != nullptr && budget->used() + 2 * bytes > budget->available())
-      return budget->at_half_;
-    if (budget->when_full_ != nullptr) last_resort = budget->when_full_;
+  Overflow* overflow = nullptr;
+  bool is_past_half = false;
+  for (const MemoryBudget* budget = this; budget != nullptr && overflow == nullptr;
+       budget = budget->parent_) {
+    is_past_half |= budget->overflows_at_half_ && budget->used() + 2 * bytes > budget->available();
+    overflow = budget->overflow_;
   }
-  try {
-    charge(bytes);
-    return nullptr;
-  } catch (const Error&) {
-    if (last_resort == nullptr) throw;
-    return last_resort;
-  }
+  if (overflow != nullptr) return is_past_half || try_charge(bytes) != nullptr ? overflow : nullptr;
+  charge(bytes);
+  return nullptr;
 }
 
 void MemoryBudget::release(size_t bytes) {

@@ -25,10 +25,11 @@ class MemoryBudget {
   void charge(size_t bytes);
   void release(size_t bytes);
 
-  enum class Overflows : uint8_t { when_full, at_half };
-  // From now on, blocks of this budget and its children come from `overflow` instead of failing, or as soon
-  // as it holds half of what it could have.
-  void overflow_to(Overflow& overflow, Overflows when);
+  // From now on, blocks of this budget and its descendants that are refused come from `overflow`.
+  void overflow_to(Overflow& overflow) { overflow_ = &overflow; }
+  // For state that cannot move to disk by itself: its blocks come from an ancestor's overflow as soon as this
+  // budget holds half of what it could have, which leaves the rest to others.
+  void overflow_at_half() { overflows_at_half_ = true; }
   // Like charge(), unless it returns the overflow that is to supply the bytes.
   Overflow* charge_or_overflow(size_t bytes);
 
@@ -39,11 +40,15 @@ class MemoryBudget {
   size_t available() const;
 
  private:
+  // Returns the budget that refuses, or null.
+  const MemoryBudget* try_charge(size_t bytes);
+
   MemoryBudget* parent_;
   std::atomic<size_t> limit_;
   std::atomic<size_t> used_ = 0;
   std::atomic<size_t> peak_ = 0;
-  std::atomic<Overflow*> when_full_ = nullptr, at_half_ = nullptr;
+  std::atomic<Overflow*> overflow_ = nullptr;
+  std::atomic<bool> overflows_at_half_ = false;
 };
 
 }  // namespace tenon::engine

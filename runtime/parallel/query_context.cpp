@@ -9,7 +9,6 @@
 #include "runtime/memory/page_heap.h"
 #include "runtime/parallel/thread_team.h"
 #include "runtime/parallel/timeline.h"
-#include "runtime/spill/paged_memory.h"
 
 namespace tenon::engine {
 namespace {
@@ -32,6 +31,7 @@ struct QueryContext::State {
   State(const Topology& nodes, const Settings& settings)
       : topology(nodes),
         worker_count(settings.threads),
+        memory_limit(settings.memory_limit),
         fail_at(settings.debug_fail_at),
         team(nodes, worker_count) {}
 
@@ -58,6 +58,7 @@ struct QueryContext::State {
 
   void run_worker(unsigned id, PhaseProfile& phase, const std::function<void(Worker&)>& body) {
     WorkerCounters counters = phase.workers[id];  // A copy, so that workers write to no shared cache line.
+    const StatementScope scope(stop, memory_limit);
     Worker worker{id, topology.node_of_worker(id, worker_count), &counters, &stop};
     const double began = watch.ms();
     if (counters.ms == 0) counters.start_ms = began;
@@ -88,6 +89,7 @@ struct QueryContext::State {
 
   const Topology& topology;
   const unsigned worker_count;
+  const size_t memory_limit;
   const size_t fail_at;
   std::atomic<size_t> chances_to_fail = 0;
   const Stopwatch watch;
@@ -144,8 +146,7 @@ unsigned OperatorContext::worker_count() const {
 QueryContext::QueryContext(Settings settings, MemoryBudget& database_memory, const Topology* topology)
     : settings_(std::move(settings)),
       memory_(&database_memory, settings_.memory_limit),
-      state_(std::make_unique<State>(topology != nullptr ? *topology : Topology::machine(), settings_)),
-      overflow_(std::make_unique<PagedMemory>(add_operator())) {
+      state_(std::make_unique<State>(topology != nullptr ? *topology : Topology::machine(), settings_)) {
   // The limit may have been lowered since the last query.
   PageHeap::instance().shrink_cache(memory_.available());
 }
@@ -156,8 +157,8 @@ const Topology& QueryContext::topology() const {
   return state_->topology;
 }
 
-Overflow& QueryContext::overflow() {
-  return *overflow_;
+StatementScope QueryContext::enter() const {
+  return {state_->stop, state_->memory_limit};
 }
 
 OperatorContext& QueryContext::add_operator() {

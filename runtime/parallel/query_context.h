@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "runtime/base/settings.h"
+#include "runtime/base/statement_scope.h"
 #include "runtime/memory/budget.h"
 #include "runtime/parallel/profile.h"
 
@@ -83,9 +84,6 @@ class QueryContext {
   const Topology& topology() const;
   MemoryBudget& memory() { return memory_; }
 
-  // Memory on disk, for a budget to overflow to.
-  Overflow& overflow();
-
   // A new context, which lives as long as this one. Not for use inside a phase.
   OperatorContext& add_operator();
 
@@ -93,6 +91,8 @@ class QueryContext {
   void cancel();
   // Throws query_canceled after cancel(). For long work outside phases, such as planning.
   void check_canceled() const;
+  // Lets the functions that this thread calls outside phases see the statement, as they do inside.
+  StatementScope enter() const;
 
   // Scans announce their input and count it off, in rows. Thread-safe, as are the notices.
   void expect_input(uint64_t rows);
@@ -120,7 +120,6 @@ class QueryContext {
   MemoryBudget memory_;
   std::deque<OperatorContext> operators_;
   std::unique_ptr<State> state_;
-  std::unique_ptr<Overflow> overflow_;
 };
 
 }  // namespace tenon::engine

@@ -201,7 +201,7 @@ class MemorySort {
     std::vector<size_t> task_starts{0};
     for (size_t cluster = 0, rows = 0; cluster < cluster_count; ++cluster) {
       for (const Loader* loader : loaders) rows += loader->clusters.records_in(cluster);
-      if (rows < context_.settings().debug_morsel_rows / 4 && cluster + 1 < cluster_count) continue;
+      if (rows < context_.settings().morsel_rows / 4 && cluster + 1 < cluster_count) continue;
       if (std::exchange(rows, 0) > 0) task_starts.push_back(cluster + 1);
     }
     PerWorker<RadixSorter> sorters(context_);

@@ -122,7 +122,7 @@ Batch SpillBuffer::read(const Worker& worker, size_t partition, size_t index) {
 }
 
 std::unique_ptr<MorselReader> SpillBuffer::morsels(size_t partition) {
-  return std::make_unique<PartitionReader>(*this, partition, context_.settings().debug_morsel_rows);
+  return std::make_unique<PartitionReader>(*this, partition, context_.settings().morsel_rows);
 }
 
 StreamPtr SpillBuffer::stream(size_t partition) {

@@ -56,7 +56,7 @@ std::vector<Morsel> cut_morsels(const OperatorContext& context, const ChunkList&
   size_t rows = 0;
   for (const size_t chunk : read) rows += chunks[chunk]->rows;
   const size_t batches = rows / (context.worker_count() * min_morsels_per_worker * batch_capacity) + 1;
-  const size_t size = std::min(batches * batch_capacity, context.settings().debug_morsel_rows);
+  const size_t size = std::min(batches * batch_capacity, context.settings().morsel_rows);
   std::vector<Morsel> morsels;
   for (const size_t chunk : read) {
     for (size_t first = 0; first < chunks[chunk]->rows; first += size) {

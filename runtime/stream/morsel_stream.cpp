@@ -26,7 +26,7 @@ class NumberedRows final : public MorselReader {
       : context_(context),
         schema_(schema),
         row_count_(row_count),
-        morsel_rows_(context.settings().debug_morsel_rows),
+        morsel_rows_(context.settings().morsel_rows),
         fill_(std::move(fill)) {}
 
   size_t morsel_count() const override { return pieces_of(row_count_, morsel_rows_); }

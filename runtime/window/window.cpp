@@ -11,7 +11,7 @@ class WindowStream final : public Stream {
  public:
   WindowStream(OperatorContext& context, Schema schema, StreamPtr sorted, WindowSpecification window)
       : Stream(std::move(schema)), context_(context), input_(std::move(sorted)), window_(std::move(window)) {
-    held_.overflow_to(context.query().overflow(), MemoryBudget::Overflows::at_half);
+    held_.overflow_at_half();
     for (const size_t column : window_.partition) partition_keys_.push_back({column, {}});
   }
 

@@ -35,7 +35,7 @@ using Rows = std::vector<TestRow>;
 inline Settings settings_with(unsigned threads, size_t morsel_rows = 65536, size_t memory_limit = SIZE_MAX) {
   Settings settings;
   settings.threads = threads;
-  settings.debug_morsel_rows = morsel_rows;
+  settings.morsel_rows = morsel_rows;
   settings.memory_limit = memory_limit;
   return settings;
 }
@@ -49,7 +49,7 @@ struct TestQuery {
   OperatorContext& context = query.add_operator();
 };
 
-// Gives `rows` in order, in morsels of the query's debug_morsel_rows.
+// Gives `rows` in order, in morsels of the query's morsel_rows.
 class RowsStream final : public Stream {
  public:
   RowsStream(QueryContext& query, Schema schema, Rows rows)
@@ -83,7 +83,7 @@ class RowsStream final : public Stream {
     }
 
     RowsStream& stream;
-    size_t morsel_rows = stream.context_.settings().debug_morsel_rows;
+    size_t morsel_rows = stream.context_.settings().morsel_rows;
   };
 
   OperatorContext& context_;

@@ -235,7 +235,7 @@ Grouping choose_grouping(const Aggregate& aggregate, const Settings& settings, d
     return Grouping::partitioned;
   // Tests scale this down with their morsels.
   const double scale =
-      static_cast<double>(settings.debug_morsel_rows) / static_cast<double>(Settings().debug_morsel_rows);
+      static_cast<double>(settings.morsel_rows) / static_cast<double>(Settings().morsel_rows);
   const bool has_many_groups = aggregate.estimated_rows > most_unclustered_groups * scale;
   return has_many_groups && !settings.plan_for_disk && !has_loose_text(aggregate) ? Grouping::clustered
                                                                                   : Grouping::in_memory;

@@ -41,7 +41,7 @@ class Cuts {
   Cuts(QueryContext& query, const TextFile& file, const CsvLayout& layout)
       : start_(layout.data_start),
         end_(file.size()),
-        step_(std::min(query.settings().debug_morsel_rows * bytes_per_morsel_row,
+        step_(std::min(query.settings().morsel_rows * bytes_per_morsel_row,
                        query.memory().available() / 16 / query.worker_count() + 1024)) {}
 
   size_t piece_count() const { return pieces_of(end_ - start_, step_); }

@@ -7,6 +7,7 @@
 
 #include "runtime/join/runtime_join.h"
 #include "runtime/sort/sort.h"
+#include "runtime/spill/paged_memory.h"
 #include "tests/runtime/support.h"
 
 namespace {
@@ -111,7 +112,8 @@ TEST(PagedMemory, HoldsMoreThanTheLimitUntilTheDiskIsFull) {
   constexpr size_t block_bytes = 5'000'000;
   TestQuery test(settings_with(1, 65536, 12'000'000));
   MemoryBudget& budget = test.context.memory();
-  budget.overflow_to(test.query.overflow(), MemoryBudget::Overflows::when_full);
+  PagedMemory paged(test.context);
+  budget.overflow_to(paged);
   std::vector<Block> blocks;
   for (int i = 0; i < 12; ++i) std::memset(blocks.emplace_back(budget, block_bytes).data(), i, block_bytes);
   EXPECT_EQ(budget.used(), 2 * block_bytes);
