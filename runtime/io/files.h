@@ -13,10 +13,20 @@ namespace tenon::engine {
 // the `declared` columns instead; Parquet keeps its own.
 std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequest& request,
                                              const std::vector<ColumnDefinition>& declared = {});
+
+struct FileTable {
+  std::shared_ptr<const DataSource> source;
+  size_t hidden_columns = 0;  // The last ones. A query can name them, but * leaves them out.
+};
+// The same for FROM, where the columns that folders name are there even if nothing asked for them.
+FileTable open_file_table(QueryContext& query, const FileRequest& request,
+                          const std::vector<ColumnDefinition>& declared);
+
 // Every guess about a CSV file, as the option that overrides it and its value.
 std::vector<FileOption> sniff_csv(QueryContext& query, const FileRequest& request);
 
-// COPY TO. Writes `rows` in their order, and returns how many. A failure leaves an existing file as it was.
+// COPY TO. Writes `rows` in their order, and returns how many. A failure leaves an existing file or folder as
+// it was.
 uint64_t write_file(OperatorContext& context, const FileRequest& request,
                     const std::vector<std::string>& column_names, Stream& rows);
 

@@ -1,34 +1,23 @@
 #include <fmt/format.h>
-#include <glob.h>
-#include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
 
+#include "runtime/base/spelling.h"
 #include "runtime/io/arrow/parquet.h"
 #include "runtime/io/csv/csv.h"
-#include "runtime/io/file/file_access.h"
-#include "runtime/io/file_union.h"
 #include "runtime/io/files.h"
 #include "runtime/io/json/json_lines.h"
+#include "runtime/io/lake/file_union.h"
+#include "runtime/io/lake/listing.h"
 
 namespace tenon::engine {
 namespace {
 
-std::vector<std::string> matching_paths(const Settings& settings, const std::string& pattern) {
-  if (pattern.find("://") != std::string::npos)
-    throw Error(sqlstate::feature_not_supported, "reading from a URL is not supported")
-        .with_hint("Download the file first.");
-  check_file_access(settings, pattern);
-  const bool is_pattern = pattern.find_first_of("*?[") != std::string::npos;
-  if ((!is_pattern && !pattern.starts_with("~/")) || access(pattern.c_str(), F_OK) == 0) return {pattern};
-  glob_t matches{};
-  glob(pattern.c_str(), GLOB_TILDE, nullptr, &matches);
-  std::vector<std::string> paths(matches.gl_pathv, matches.gl_pathv + matches.gl_pathc);
-  globfree(&matches);
-  if (paths.empty()) throw Error(sqlstate::undefined_file, fmt::format("no file matches \"{}\"", pattern));
-  for (const std::string& path : paths) check_file_access(settings, path);
-  return paths;
-}
+using Sources = std::vector<std::shared_ptr<const DataSource>>;
+
+// What opening a file counts for in the query's progress, in rows.
+constexpr uint64_t rows_per_opening = 256;
 
 std::string cache_key_of(const std::vector<FileOption>& options) {
   std::string key;
@@ -37,80 +26,195 @@ std::string cache_key_of(const std::vector<FileOption>& options) {
   return key;
 }
 
-// Opens one file after another. The types of CSV files wait for the evidence of all.
+// Opens the files of each format together. An empty file among others is left out.
 class Opener {
  public:
-  Opener(QueryContext& query, const FileRequest& request, const std::vector<ColumnDefinition>& declared)
+  Opener(QueryContext& query, const FileRequest& request, std::vector<ColumnDefinition> declared)
       : query_(query),
         request_(request),
         options_(request.options),
-        declared_(declared),
-        is_copy_(!declared.empty() && std::ranges::count(request.options, "columns", &FileOption::name) == 0),
-        adds_filename_(!is_copy_ && options_.flag("filename").value_or(false)) {}
+        declared_(std::move(declared)),
+        is_copy_(!declared_.empty() && !options_.has("columns")),
+        adds_filename_(!is_copy_ && options_.flag("filename").value_or(false)),
+        reads_partitions_(options_.flag("hive_partitioning")),
+        format_(given_format(request, options_)),
+        listing_(list_files(query, request, format_)) {
+    options_.flag("union_by_name");  // Which is always so.
+    options_.text({"hive_types"});
+  }
 
-  void add(const std::string& path) {
-    const FileFormat format = format_of({path, request_.format}, options_);
+  FileTable open(bool with_hidden_columns) && {
+    const bool shows_partitions = reads_partitions_.value_or(listing_.is_lake);
+    std::vector<FileConstant> partitions;
+    if (shows_partitions || (with_hidden_columns && !reads_partitions_)) partitions = find_partitions();
+    for (FileConstant& partition : partitions)
+      partition.beside_files = shows_partitions ? FileConstant::Clash::fills_in : FileConstant::Clash::yields;
+    Sources sources = open_each();
+    std::vector<FileConstant> constants;
+    if (adds_filename_) constants.push_back(filenames(sources));
+    constants.insert(constants.end(), partitions.begin(), partitions.end());
+    for (FileConstant& constant : constants) {
+      size_t file = 0;
+      std::erase_if(constant.values, [&](const Value&) { return sources[file++] == nullptr; });
+    }
+    std::erase(sources, nullptr);
+    if (sources.empty())
+      throw Error(sqlstate::bad_file_format, fmt::format("every file of \"{}\" is empty", request_.path));
+    if (listing_.is_one_file && constants.empty()) return {sources[0]};
+    const UnitedFiles united = unite_files(query_, request_.path, std::move(sources), std::move(constants));
+    return {united.source, shows_partitions ? 0 : united.added_columns - (adds_filename_ ? 1 : 0)};
+  }
+
+ private:
+  // Of declared columns, the files hold those that their folders do not name.
+  std::vector<FileConstant> find_partitions() {
+    std::vector<FileConstant> partitions =
+        partition_columns(listing_.paths, is_copy_ ? declared_ : request_.partition_types,
+                          TimeZone::named(query_.settings().time_zone));
+    if (!is_copy_) return partitions;
+    std::vector<FileConstant> loaded;
+    std::vector<ColumnDefinition> stored;
+    for (size_t i = 0; i < declared_.size(); ++i) {
+      const auto found = std::ranges::find_if(partitions, [&](const FileConstant& partition) {
+        return equal_ignoring_case(partition.definition.name, declared_[i].name);
+      });
+      if (found == partitions.end()) stored.push_back(declared_[i]);
+      if (found != partitions.end()) loaded.emplace_back(*found).position = i;
+    }
+    declared_ = std::move(stored);
+    return loaded;
+  }
+
+  FileConstant filenames(const Sources& sources) const {
+    FileConstant constant{.definition = {"filename", TypeId::text},
+                          .beside_files = FileConstant::Clash::stays};
+    for (size_t file = 0; file < sources.size(); ++file) {
+      if (sources[file] != nullptr &&
+          std::ranges::count(sources[file]->columns(), "filename", &ColumnDefinition::name) > 0)
+        throw Error(sqlstate::duplicate_column, "the files already have a column \"filename\"");
+      constant.values.push_back(Value::text(listing_.paths[file]));
+    }
+    return constant;
+  }
+
+  void take_options(FileFormat format) {
     const bool has_columns = format != FileFormat::parquet && !is_copy_ && options_.text({"columns"});
-    if (format == FileFormat::csv) csv_options_.emplace(options_, declared_).defers_survey = has_columns;
+    if (format == FileFormat::json_lines) options_.flag("auto_detect");
+    if (format != FileFormat::csv || csv_options_) return;
+    csv_options_.emplace(options_, declared_).defers_survey = has_columns;
     // PostgreSQL's spelling has PostgreSQL's meaning, in which the first row is data.
-    if (format == FileFormat::csv && is_copy_ && options_.text({"format"}))
-      csv_options_->guesses_header = false;
-    if (format == FileFormat::csv && declared_.empty() && options_.text({"types"}))
-      csv_options_->types = request_.types;
+    if (is_copy_ && options_.text({"format"})) csv_options_->guesses_header = false;
+    if (declared_.empty() && options_.text({"types"})) csv_options_->types = request_.types;
+  }
+
+  // Null for an empty file.
+  Sources open_each() {
+    const std::vector<std::string>& paths = listing_.paths;
+    std::vector<FileFormat> formats;
+    for (const std::string& path : paths) {
+      const FileFormat named = format_ == FileFormat::automatic ? format_named_by(path) : format_;
+      formats.push_back(named == FileFormat::automatic ? FileFormat::csv : named);
+      if (formats.size() == 1 || formats.back() != formats.end()[-2]) take_options(formats.back());
+    }
     options_.require_all_known();
-    if (format == FileFormat::parquet && is_compressed_name(path)) {
+
+    Sources sources(paths.size());
+    std::vector<std::optional<TextFile>> texts(paths.size());
+    query_.expect_input(paths.size() * rows_per_opening);
+    query_.add_operator().phase("open_files", paths.size(), [&](Worker&, size_t file) {
+      if (formats[file] != FileFormat::parquet) texts[file].emplace(query_, paths[file]);
+      if (formats[file] == FileFormat::csv && is_unnamed_parquet(*texts[file])) texts[file].reset();
+      if (!texts[file]) sources[file] = open_parquet_file(paths[file]);
+      query_.count_input(rows_per_opening);
+    });
+    for (const FileFormat format : {FileFormat::csv, FileFormat::json_lines}) {
+      std::vector<size_t> numbers;
+      std::vector<TextFile> files;
+      for (size_t file = 0; file < paths.size(); ++file) {
+        if (formats[file] != format || !texts[file]) continue;
+        numbers.push_back(file);
+        files.push_back(std::move(*texts[file]));
+      }
+      if (files.empty()) continue;
+      Sources opened = format == FileFormat::csv ? open_csv(std::move(files)) : open_json(std::move(files));
+      for (size_t i = 0; i < numbers.size(); ++i) sources[numbers[i]] = std::move(opened[i]);
+    }
+    return sources;
+  }
+
+  bool is_unnamed_parquet(const TextFile& file) const {
+    return !csv_options_given() && file.start(5).starts_with("PAR1\x15") && !file.identity().empty();
+  }
+
+  bool csv_options_given() const {
+    return std::ranges::any_of(request_.options, [](const FileOption& option) {
+      return option.name != "filename" && option.name != "union_by_name" && !option.name.starts_with("hive_");
+    });
+  }
+
+  std::shared_ptr<const DataSource> open_parquet_file(const std::string& path) const {
+    if (is_compressed_name(path)) {
       throw Error(sqlstate::feature_not_supported,
                   fmt::format("\"{}\" is Parquet in a compressed file, which is not supported", path))
           .with_hint("Decompress it first.");
     }
-    if (format == FileFormat::parquet) return sources_.push_back(open_parquet(path));
-    TextFile file(query_, path);
-    if (format == FileFormat::json_lines) return sources_.push_back(open_json_lines(query_, file, declared_));
-    if (request_.options.empty() && file.start(5).starts_with("PAR1\x15") && !file.identity().empty())
-      return sources_.push_back(open_parquet(path));
-    csv_files_.push_back(examine_csv(query_, std::move(file), *csv_options_, cache_key_of(request_.options)));
-    sources_.emplace_back();
+    if (listing_.paths.size() == 1 || !file_identity(path).empty()) return open_parquet(path);
+    // A writer that failed leaves such a file too.
+    if (!has_empty_parquet_.exchange(true))
+      query_.add_notice(fmt::format("{}: empty files are left out, such as \"{}\"", request_.path, path));
+    return nullptr;
   }
 
-  std::shared_ptr<const DataSource> finish() && {
-    if (csv_options_) choose_types(query_, request_.path, *csv_options_, csv_files_);
-    auto csv_file = csv_files_.begin();
-    for (auto& source : sources_) {
-      if (source == nullptr) source = make_csv_source(std::move(*csv_file++));
+  Sources open_csv(std::vector<TextFile> files) const {
+    std::vector<CsvFile> examined;
+    std::vector<size_t> numbers;
+    for (size_t i = 0; i < files.size(); ++i) {
+      if (files.size() > 1 && files[i].size() == 0) continue;
+      numbers.push_back(i);
+      examined.push_back(
+          examine_csv(query_, std::move(files[i]), *csv_options_, cache_key_of(request_.options)));
     }
-    return sources_.size() == 1 && !adds_filename_
-               ? sources_[0]
-               : unite_files(request_.path, std::move(sources_), adds_filename_);
+    choose_types(query_, request_.path, *csv_options_, examined);
+    Sources sources(files.size());
+    for (size_t i = 0; i < numbers.size(); ++i) sources[numbers[i]] = make_csv_source(std::move(examined[i]));
+    return sources;
   }
 
- private:
+  Sources open_json(std::vector<TextFile> files) const {
+    Sources sources;
+    for (const TextFile& file : files) sources.push_back(open_json_lines(query_, file, declared_));
+    return sources;
+  }
+
   QueryContext& query_;
   const FileRequest& request_;
   FileOptions options_;
-  const std::vector<ColumnDefinition>& declared_;
+  std::vector<ColumnDefinition> declared_;
   bool is_copy_, adds_filename_;
+  std::optional<bool> reads_partitions_;
+  FileFormat format_;
+  Listing listing_;
   std::optional<CsvOptions> csv_options_;
-  std::vector<CsvFile> csv_files_;
-  std::vector<std::shared_ptr<const DataSource>> sources_;  // Null for each of `csv_files_`.
+  mutable std::atomic<bool> has_empty_parquet_ = false;
 };
 
 }  // namespace
 
 std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequest& request,
                                              const std::vector<ColumnDefinition>& declared) {
-  Opener opener(query, request, declared);
-  for (const std::string& path : matching_paths(query.settings(), request.path)) {
-    query.check_canceled();
-    opener.add(path);
-  }
-  return std::move(opener).finish();
+  return Opener(query, request, declared).open(false).source;
+}
+
+FileTable open_file_table(QueryContext& query, const FileRequest& request,
+                          const std::vector<ColumnDefinition>& declared) {
+  return Opener(query, request, declared).open(true);
 }
 
 std::vector<FileOption> sniff_csv(QueryContext& query, const FileRequest& request) {
   FileOptions options(request.options);
   const CsvOptions given(options, {});
   options.require_all_known();
-  const std::string path = matching_paths(query.settings(), request.path)[0];
+  const std::string path = list_files(query, request, FileFormat::csv).paths[0];
   CsvFile file = examine_csv(query, TextFile(query, path), given, cache_key_of(request.options));
   choose_types(query, path, given, {&file, 1});
   return describe_layout(file.layout);

@@ -75,7 +75,10 @@ BoundFrom StatementBinder::name_relation(OperatorPtr plan, std::vector<NamedColu
                             columns.size(), alias.columns.size()))
         .at(alias.name.offset);
   }
-  for (size_t i = 0; i < alias.columns.size(); ++i) columns[i].name = alias.columns[i].text;
+  auto renaming = alias.columns.begin();
+  for (NamedColumn& column : columns) {
+    if (!column.is_hidden && renaming != alias.columns.end()) column.name = renaming++->text;
+  }
   return {std::move(plan), {{{shown, columns}}, columns}};
 }
 
@@ -269,7 +272,8 @@ BoundFrom StatementBinder::join_using(const ast::TableReference& item, JoinKind 
                                       BoundFrom right) {
   std::vector<ast::Name> shared = item.using_columns;
   for (const NamedColumn& column : left.names.columns) {
-    if (item.natural && find_column(right.names.columns, column.name, item.offset) != nullptr)
+    if (item.natural && !column.is_hidden &&
+        find_visible_column(right.names.columns, column.name, item.offset) != nullptr)
       shared.push_back({column.name, item.offset});
   }
   const auto take = [](Names& names, const ast::Name& name, std::string_view side) {

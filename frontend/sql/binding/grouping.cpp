@@ -147,8 +147,9 @@ StatementBinder::GroupBy StatementBinder::bind_group_by(const ast::Select& selec
   const Override no_windows(scope.forbids_windows, "GROUP BY");
   const auto key_of = [&](const ast::Expression& item) {
     context_.query.check_canceled();
-    const bool names_input = item.kind == ast::ExpressionKind::column && item.names.size() == 1 &&
-                             find_column(scope.names.columns, item.names.back(), item.offset) != nullptr;
+    const bool names_input =
+        item.kind == ast::ExpressionKind::column && item.names.size() == 1 &&
+        find_visible_column(scope.names.columns, item.names.back(), item.offset) != nullptr;
     ExpressionPtr value = names_input ? nullptr : bind_output_reference(item, output, "GROUP BY");
     if (value == nullptr) value = bind(item, scope);
     if (columns_of(*value).intersects(computed_later))

@@ -11,11 +11,12 @@ namespace {
 
 template <class Item>
 const Item* find_named(const std::vector<Item>& items, std::string Item::* name_of, std::string_view name,
-                       size_t offset) {
+                       size_t offset, bool (*counts)(const Item&) = nullptr) {
   for (const bool is_exact : {true, false}) {
     const Item* found = nullptr;
     for (const Item& item : items) {
       if (is_exact ? item.*name_of != name : !equal_ignoring_case(item.*name_of, name)) continue;
+      if (counts != nullptr && !counts(item)) continue;
       if (found != nullptr) {
         throw Error(sqlstate::ambiguous_column, fmt::format("reference \"{}\" is ambiguous", name))
             .at(offset)
@@ -99,18 +100,30 @@ ColumnSet Names::all_columns() const {
 
 const NamedColumn* find_column(const std::vector<NamedColumn>& columns, std::string_view name,
                                size_t offset) {
-  return find_named(columns, &NamedColumn::name, name, offset);
+  const NamedColumn* visible = find_visible_column(columns, name, offset);
+  return visible != nullptr ? visible : find_named(columns, &NamedColumn::name, name, offset);
+}
+
+const NamedColumn* find_visible_column(const std::vector<NamedColumn>& columns, std::string_view name,
+                                       size_t offset) {
+  return find_named(
+      columns, &NamedColumn::name, name, offset,
+      +[](const NamedColumn& column) { return !column.is_hidden; });
 }
 
 NamedValue resolve_name(const ast::Expression& reference, Scope& scope) {
   if (reference.names.size() > 1) return resolve_qualified(reference, scope);
   const std::string& name = reference.names[0];
   for (Scope* level = &scope; level != nullptr; level = level->outer) {
-    if (const NamedColumn* found = find_column(level->names.columns, name, reference.offset))
+    if (const NamedColumn* found = find_visible_column(level->names.columns, name, reference.offset))
       return use(*found, *level, reference.offset);
   }
   if (const NamedValue* alias = find_named(scope.aliases, &NamedValue::name, name, reference.offset))
     return *alias;
+  for (Scope* level = &scope; level != nullptr; level = level->outer) {
+    if (const NamedColumn* hidden = find_column(level->names.columns, name, reference.offset))
+      return use(*hidden, *level, reference.offset);
+  }
   if (std::ranges::count(scope.items, name, &ast::SelectItem::alias) > 0) {
     throw Error(sqlstate::undefined_column, fmt::format("column \"{}\" does not exist", name))
         .at(reference.offset)

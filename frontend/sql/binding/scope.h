@@ -13,6 +13,7 @@ namespace tenon::engine {
 struct NamedColumn {
   std::string name;
   Column column;
+  bool is_hidden = false;  // From *. Its name counts only where it means nothing else.
 };
 
 struct NamedValue {
@@ -41,6 +42,9 @@ struct Names {
 
 // The item of that name, or else the only one that matches ignoring case.
 const NamedColumn* find_column(const std::vector<NamedColumn>& columns, std::string_view name, size_t offset);
+// The same, but never a hidden one.
+const NamedColumn* find_visible_column(const std::vector<NamedColumn>& columns, std::string_view name,
+                                       size_t offset);
 
 struct PendingWindowCall {
   struct Key {

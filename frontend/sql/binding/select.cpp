@@ -55,6 +55,7 @@ std::vector<NamedColumn> expand_star(const ast::Expression& star, const Scope& s
           .at(name.offset);
     columns.erase(columns.begin() + (found - columns.data()));
   }
+  std::erase_if(columns, [](const NamedColumn& column) { return column.is_hidden; });
   return columns;
 }
 

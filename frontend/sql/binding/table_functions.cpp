@@ -8,7 +8,9 @@
 #include "frontend/sql/syntax/parser.h"
 #include "frontend/sql/tree/statement.h"
 #include "runtime/base/spelling.h"
+#include "runtime/base/utf8.h"
 #include "runtime/io/files.h"
+#include "runtime/io/lake/listing.h"
 #include "runtime/text/text_form.h"
 
 namespace tenon::engine {
@@ -18,7 +20,9 @@ constexpr std::pair<std::string_view, FileFormat> readers[] = {{"read_csv", File
                                                                {"read_csv_auto", FileFormat::csv},
                                                                {"read_parquet", FileFormat::parquet},
                                                                {"read_json", FileFormat::json_lines},
-                                                               {"read_json_auto", FileFormat::json_lines}};
+                                                               {"read_json_auto", FileFormat::json_lines},
+                                                               {"read_ndjson", FileFormat::json_lines},
+                                                               {"read_ndjson_auto", FileFormat::json_lines}};
 
 // The options `columns` and `types` list them as CREATE TABLE does.
 std::vector<ColumnDefinition> listed_columns(const FileRequest& request, std::string_view name) {
@@ -102,10 +106,15 @@ FileRequest StatementBinder::bind_file_request(const ast::TableReference& item, 
                   fmt::format("{} takes a path, and then options such as header => false", item.name))
           .at(expression->offset);
     }
-    if (name.text.empty()) {
+    const std::vector<std::string> items =
+        expression->kind == ast::ExpressionKind::string ? expression->names : std::vector<std::string>();
+    if (!name.text.empty()) {
+      request.options.push_back({name.text, text_form(value), items});
+    } else if (items.empty()) {
       request.path = text_form(value);
     } else {
-      request.options.push_back({name.text, text_form(value)});
+      request.path = items[0];
+      request.further_paths.assign(items.begin() + 1, items.end());
     }
   }
   return request;
@@ -115,8 +124,13 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
   const auto read = [&](FileFormat format) {
     FileRequest request = bind_file_request(item, format);
     request.types = listed_columns(request, "types");
-    return scan(open_files(context_.query, request, listed_columns(request, "columns")),
-                table_name_for(request.path), item.alias);
+    request.partition_types = listed_columns(request, "hive_types");
+    const FileTable table = open_file_table(context_.query, request, listed_columns(request, "columns"));
+    BoundFrom from = scan(table.source, table_name_for(request.path), item.alias);
+    for (std::vector<NamedColumn>* columns : {&from.names.columns, &from.names.relations[0].columns}) {
+      for (NamedColumn& column : std::span(*columns).last(table.hidden_columns)) column.is_hidden = true;
+    }
+    return from;
   };
   const auto text_table = [&](std::initializer_list<const char*> names,
                               std::vector<std::vector<Value>> rows) {
@@ -128,7 +142,8 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
     return name_relation(std::move(values), std::move(columns), item.name, item.alias);
   };
   if (item.kind == ast::TableKind::file) return read(FileFormat::automatic);
-  std::vector<std::string> known{"generate_series", "string_to_table", "sniff_csv", "tenon_functions"};
+  std::vector<std::string> known{"generate_series", "string_to_table", "sniff_csv", "glob",
+                                 "tenon_functions"};
   for (const auto& [name, format] : readers) {
     if (name == item.name) return read(format);
     known.emplace_back(name);
@@ -138,6 +153,15 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
     for (const FileOption& guess : sniff_csv(context_.query, bind_file_request(item, FileFormat::csv)))
       rows.push_back({Value::text(guess.name), Value::text(guess.value)});
     return text_table({"option", "value"}, std::move(rows));
+  }
+  if (item.name == "glob") {
+    const FileRequest request = bind_file_request(item, FileFormat::automatic);
+    if (!request.options.empty()) throw Error(sqlstate::undefined_function, "glob takes only a pattern");
+    for (const std::string& path : glob_files(context_.query, request)) {
+      check_utf8(path);
+      rows.push_back({Value::text(path)});
+    }
+    return text_table({"file"}, std::move(rows));
   }
   std::vector<const ast::Expression*> operands;
   for (const ast::FunctionArgument& argument : item.arguments) operands.push_back(argument.value.get());

@@ -28,6 +28,7 @@ StatementParser::Content StatementParser::copy() {
     if (at("(")) from.columns = column_list();
     if (accept("from")) {
       from.file_offset = offset();
+      if (at("stdout")) fail_expecting("a file's path in single quotes");
       from.file = file_request();
       refuse_any({"where"}, "COPY with", "Use INSERT with a query of the file.");
       return from;
@@ -42,10 +43,10 @@ StatementParser::Content StatementParser::copy() {
 
 FileRequest StatementParser::file_request() {
   refuse_any({"stdin"}, "COPY with", "Name the file '/dev/stdin'.");
-  refuse_any({"stdout"}, "COPY with", "Run the query itself; in a pipe its result is CSV.");
   refuse_any({"program"}, "COPY with");
-  if (!at(TokenKind::string)) fail_expecting("a file's path in single quotes");
-  FileRequest request{std::string(take().text)};
+  const bool is_stdout = accept("stdout");
+  if (!is_stdout && !at(TokenKind::string)) fail_expecting("a file's path in single quotes");
+  FileRequest request{std::string(is_stdout ? "/dev/stdout" : take().text)};
   accept("with");
   if (accept("(")) {
     do {
@@ -56,8 +57,10 @@ FileRequest StatementParser::file_request() {
   }
   // The older form: CSV HEADER DELIMITER AS ';'
   while (true) {
-    refuse_any({"binary", "force"}, "COPY with");
-    if (accept("csv")) {
+    refuse_any({"binary", "force not", "force null"}, "COPY with");
+    if (accept("force quote")) {
+      request.options.push_back(option_list("force_quote"));
+    } else if (accept("csv")) {
       request.options.push_back({"format", "csv"});
     } else if (accept("header")) {
       request.options.push_back({"header", "true"});
@@ -77,13 +80,22 @@ FileOption StatementParser::file_option() {
   accept_any({"=", "=>"});
   if (at_any({",", ")"})) {
     option.value = "true";
-  } else if (accept("(")) {
-    option.value = option_value();
-    while (accept(",")) option.value += "," + option_value();
-    expect(")");
+  } else if (at_any({"(", "["})) {
+    const bool is_round = take().text == "(";
+    option = option_list(option.name);
+    expect(is_round ? ")" : "]");
   } else {
     option.value = option_value();
   }
+  return option;
+}
+
+FileOption StatementParser::option_list(std::string name) {
+  FileOption option{std::move(name)};
+  do {
+    option.value += option.items.empty() ? "" : ",";
+    option.value += option.items.emplace_back(option_value());
+  } while (accept(","));
   return option;
 }
 

@@ -145,14 +145,16 @@ void QueryParser::table_function(ast::TableReference& table) {
       argument.name = label();
       take();
     }
-    const bool is_list = !argument.name.text.empty() && at_any({"[", "array [", "{"});
+    const bool may_be_list =
+        !argument.name.text.empty() || table.name.starts_with("read_") || table.name == "glob";
+    const bool is_list = may_be_list && at_any({"[", "array [", "{"});
     argument.value = is_list ? list_argument() : expression();
   } while (accept(","));
   expect(")");
 }
 
 // An option's list is text with commas between its items. ['a', 'b'] is another way to write one, and so is
-// {'a': 'text'} for columns.
+// {'a': 'text'} for columns. The node's names are the items between brackets.
 ast::ExpressionPtr QueryParser::list_argument() {
   ast::ExpressionPtr list = make_node(ast::ExpressionKind::string, offset());
   if (accept("{")) {
@@ -171,7 +173,7 @@ ast::ExpressionPtr QueryParser::list_argument() {
   expect("[");
   do {
     if (!at(TokenKind::string)) fail_expecting("a quoted value");
-    list->text += take().text;
+    list->text += list->names.emplace_back(take().text);
     list->text += at(",") ? "," : "";
   } while (accept(","));
   expect("]");

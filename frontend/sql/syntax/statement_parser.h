@@ -41,6 +41,7 @@ class StatementParser : public QueryParser {
   // copy.cpp
   Content copy();
   FileRequest file_request();
+  FileOption option_list(std::string name);
   FileOption file_option();
   std::string option_value();
 

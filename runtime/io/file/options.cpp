@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <ranges>
 
 #include "runtime/base/error.h"
 #include "runtime/base/spelling.h"
@@ -35,6 +36,20 @@ std::optional<std::string> FileOptions::text(std::initializer_list<std::string_v
     value = option.value;
   }
   return value;
+}
+
+bool FileOptions::has(std::string_view name) const {
+  return std::ranges::count(options_, name, &FileOption::name) > 0;
+}
+
+std::optional<std::vector<std::string>> FileOptions::list(std::string_view name) {
+  const std::optional<std::string> value = text({name});
+  if (!value) return {};
+  std::vector<std::string> items = std::ranges::find(options_, name, &FileOption::name)->items;
+  if (!items.empty()) return items;
+  for (const auto item : std::views::split(*value, ','))
+    items.emplace_back(TextReader::trim(std::string_view(item.begin(), item.end())));
+  return items;
 }
 
 std::optional<bool> FileOptions::flag(std::string_view name) {
@@ -87,19 +102,31 @@ std::string extension_of(std::string_view path) {
   return name.substr(std::min(name.rfind('.'), name.size()));
 }
 
-FileFormat format_of(const FileRequest& request, FileOptions& options) {
-  constexpr FileFormat formats[] = {FileFormat::csv, FileFormat::parquet, FileFormat::json_lines,
-                                    FileFormat::json_lines};
-  if (const std::optional<size_t> named = options.choice("format", {"csv", "parquet", "json", "jsonl"}))
-    return formats[*named];
-  if (request.format != FileFormat::automatic) return request.format;
-  const std::string extension = extension_of(request.path);
+FileFormat given_format(const FileRequest& request, FileOptions& options) {
+  // Some are ways to lay out JSON, which its reader tells apart by itself.
+  const std::optional<size_t> named = options.choice(
+      "format",
+      {"csv", "parquet", "json", "jsonl", "ndjson", "newline_delimited", "array", "unstructured", "auto"});
+  if (!named || to_lower_ascii(*options.text({"format"})) == "auto") return request.format;
+  return named == 0 ? FileFormat::csv : named == 1 ? FileFormat::parquet : FileFormat::json_lines;
+}
+
+FileFormat format_named_by(std::string_view path) {
+  const std::string extension = extension_of(path);
   if (extension == ".parquet" || extension == ".pq") return FileFormat::parquet;
-  return extension == ".json" || extension == ".jsonl" || extension == ".ndjson" ? FileFormat::json_lines
-                                                                                 : FileFormat::csv;
+  if (extension == ".json" || extension == ".jsonl" || extension == ".ndjson") return FileFormat::json_lines;
+  return extension == ".csv" || extension == ".tsv" ? FileFormat::csv : FileFormat::automatic;
+}
+
+FileFormat format_of(const FileRequest& request, FileOptions& options) {
+  for (const FileFormat format : {given_format(request, options), format_named_by(request.path)}) {
+    if (format != FileFormat::automatic) return format;
+  }
+  return FileFormat::csv;
 }
 
 std::string table_name_for(std::string_view path) {
+  if (path.ends_with('/')) path = path.substr(0, path.find_last_not_of('/') + 1);
   std::string stem = bare_name(path);
   stem.resize(stem.size() - extension_of(path).size());
   std::string name;

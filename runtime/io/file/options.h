@@ -11,8 +11,11 @@ class FileOptions {
  public:
   explicit FileOptions(std::vector<FileOption> options) : options_(std::move(options)) {}
 
+  // Without taking it.
+  bool has(std::string_view name) const;
   // `names` are synonyms.
   std::optional<std::string> text(std::initializer_list<std::string_view> names);
+  std::optional<std::vector<std::string>> list(std::string_view name);
   std::optional<bool> flag(std::string_view name);
   std::optional<char> character(std::initializer_list<std::string_view> names);
   std::optional<size_t> number(std::string_view name);
@@ -25,7 +28,10 @@ class FileOptions {
   std::vector<std::string> known_;
 };
 
-// The format that the request or its option "format" names, or else the file's extension. CSV if none does.
+// These give `automatic` for no answer. The first asks the request and its option "format".
+FileFormat given_format(const FileRequest& request, FileOptions& options);
+FileFormat format_named_by(std::string_view path);
+// The first answer of those two, or else CSV.
 FileFormat format_of(const FileRequest& request, FileOptions& options);
 // In lower case, without any ".gz" or ".zst": ".csv".
 std::string extension_of(std::string_view path);
