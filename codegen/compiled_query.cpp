@@ -6,12 +6,12 @@
 #include <unordered_map>
 
 #include "algebra/plan/edit.h"
-#include "algebra/plan/print.h"
 #include "codegen/expressions/expression_code.h"
 #include "codegen/operators/translators.h"
 #include "codegen/pipeline/step.h"
 #include "runtime/base/stopwatch.h"
 #include "runtime/operators/basic_streams.h"
+#include "runtime/scan/join_filter.h"
 
 namespace tenon::engine {
 namespace {
@@ -52,10 +52,7 @@ class PreparingStream final : public Stream {
 
 // Whether the operator's code becomes part of a loop that others share.
 bool is_inline(const Operator& node) {
-  if (!node.is<Join>()) return node.is<Filter>() || node.is<Map>();
-  const Join& join = node.as<Join>();
-  return join.algorithm == JoinAlgorithm::hash || join.algorithm == JoinAlgorithm::nested_loop ||
-         !join.ranges.empty() || join.multiway == MultiwayJoin::team;
+  return node.is<Filter>() || node.is<Map>() || (node.is<Join>() && node.as<Join>().is_inline());
 }
 
 }  // namespace
@@ -65,7 +62,7 @@ struct CompiledQuery::Parts final : Translator {
       : program(query.settings()),
         query_context(query),
         steps_context(query.add_operator()),
-        pool(*plan.pool),
+        pool(ColumnPool::after(*plan.pool)),
         counting(row_counting) {}
 
   StreamPtr produce(const Operator& node, const ColumnSet& required, const Consumer& consume) override {
@@ -83,9 +80,9 @@ struct CompiledQuery::Parts final : Translator {
     if (node.is<Filter>()) return produce_filter(*this, node.as<Filter>(), required, counted);
     if (node.is<Map>()) return produce_map(*this, node.as<Map>(), required, counted);
     const Join& join = node.as<Join>();
-    if (join.multiway == MultiwayJoin::team) return produce_team(*this, join, required, counted);
-    return (join.build_side_indexed ? produce_index_join : produce_pipelined_join)(*this, join, required,
-                                                                                   counted);
+    if (join.runs_as<TeamJoin>()) return produce_team(*this, join, required, counted);
+    return (join.runs_as<IndexJoin>() ? produce_index_join : produce_pipelined_join)(*this, join, required,
+                                                                                     counted);
   }
 
   StreamPtr read(StreamPtr source, const ColumnList& columns, double estimated_rows,
@@ -143,25 +140,14 @@ struct CompiledQuery::Parts final : Translator {
     return *made;
   }
 
-  StreamPtr dispatch(const Operator& node, const ColumnSet& columns) {
-    switch (node.kind) {
-      case OperatorKind::scan: return stream_scan(*this, node.as<Scan>(), columns);
-      case OperatorKind::values: return stream_values(*this, node.as<Values>(), columns);
-      case OperatorKind::series: return stream_series(*this, node.as<Series>(), columns);
-      case OperatorKind::join: return stream_runtime_join(*this, node.as<Join>(), columns);
-      case OperatorKind::aggregate: return stream_aggregate(*this, node.as<Aggregate>(), columns);
-      case OperatorKind::window: return stream_window(*this, node.as<Window>(), columns);
-      case OperatorKind::sort: return stream_sort(*this, node.as<Sort>(), columns);
-      case OperatorKind::limit: return stream_limit(*this, node.as<Limit>(), columns);
-      case OperatorKind::union_all: return stream_union_all(*this, node.as<UnionAll>(), columns);
-      case OperatorKind::shared_scan: return stream_shared_scan(*this, node.as<SharedScan>(), columns);
-      case OperatorKind::recursion: return stream_recursion(*this, node.as<Recursion>(), columns);
-      default: return stream_recursion_scan(*this, node.as<RecursionScan>(), columns);
-    }
+  std::shared_ptr<JoinFilter> join_filter(uint32_t id) override {
+    std::shared_ptr<JoinFilter>& filter = join_filters[id];
+    if (filter == nullptr) filter = std::make_shared<JoinFilter>();
+    return filter;
   }
 
   StreamPtr stream_of_runtime(const Operator& node, const ColumnSet& columns) {
-    StreamPtr rows = dispatch(node, columns);
+    StreamPtr rows = stream_operator(*this, node, columns);
     if (counting == RowCounting::off) return rows;
     return make_observer(std::move(rows), [&profile = context(node).profile()](const Batch& batch) {
       profile.rows += batch.size;
@@ -184,8 +170,7 @@ struct CompiledQuery::Parts final : Translator {
     std::string name = fmt::format("step{}", ++step_count);
     for (const Operator* node : operators_in_step) {
       steps[node].push_back(fmt::format("step{}", step_count));
-      name +=
-          fmt::format(".{}{}", operator_name(*node), node->is<Scan>() ? "_" + node->as<Scan>().alias : "");
+      name += fmt::format(".{}{}", node->name(), node->is<Scan>() ? "_" + node->as<Scan>().alias : "");
     }
     return name;
   }
@@ -193,11 +178,12 @@ struct CompiledQuery::Parts final : Translator {
   Program program;
   QueryContext& query_context;
   OperatorContext& steps_context;
-  ColumnPool& pool;
+  ColumnPool pool;
   RowCounting counting;
   std::unordered_map<const Operator*, OperatorContext*> contexts;
   std::unordered_map<const Operator*, std::vector<std::string>> steps;
   std::unordered_map<const void*, std::shared_ptr<void>> shared;
+  std::unordered_map<uint32_t, std::shared_ptr<JoinFilter>> join_filters;
   std::vector<const Operator*> operators_in_step;
   size_t step_count = 0;
   double translate_ms = 0;

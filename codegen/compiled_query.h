@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "algebra/plan/operator.h"
+#include "algebra/plan/plan.h"
 #include "runtime/stream/stream.h"
 
 namespace tenon::engine {

@@ -1,9 +1,10 @@
 #include "algebra/optimizer/column_filters.h"
 
 #include <algorithm>
+#include <cassert>
 
-#include "algebra/plan/evaluate.h"
-#include "algebra/plan/predicate.h"
+#include "algebra/expressions/evaluate.h"
+#include "algebra/expressions/predicate.h"
 #include "runtime/scan/data_source.h"
 #include "runtime/types/calendar.h"
 #include "runtime/types/ranges.h"
@@ -62,6 +63,18 @@ IntegerRange clamped(Int128 min, Int128 max) {
 }
 
 std::optional<IntegerRange> compared_range(const Expression& predicate) {
+  if (is_column(predicate)) return IntegerRange{1, 1};
+  if (predicate.kind == ExpressionKind::negation && is_column(*predicate.operands[0]))
+    return IntegerRange{0, 0};
+  if (predicate.kind == ExpressionKind::conjunction) {
+    IntegerRange all = all_integers;
+    for (const ExpressionPtr& operand : predicate.operands) {
+      const std::optional<IntegerRange> range = compared_range(*operand);
+      if (!range) return std::nullopt;
+      all = intersection(all, *range);
+    }
+    return all;
+  }
   const auto compared = with_constant(predicate);
   const auto factor = compared ? factor_over_column(compared->operand) : std::nullopt;
   if (!factor) return std::nullopt;
@@ -75,8 +88,10 @@ std::optional<IntegerRange> compared_range(const Expression& predicate) {
     case Comparison::less_equal: return clamped(INT64_MIN, floor);
     case Comparison::greater: return clamped(floor + 1, INT64_MAX);
     case Comparison::greater_equal: return clamped(ceiling, INT64_MAX);
-    default: return std::nullopt;
+    case Comparison::not_equal:
+    case Comparison::distinct: break;
   }
+  return std::nullopt;
 }
 
 // Adds the integers that pass an IN list, an equality, or an OR of those. False for any other predicate.
@@ -101,10 +116,6 @@ bool collect_members(const Expression& predicate, std::vector<int64_t>& members)
 }
 
 std::optional<ColumnFilter> integer_filter(const Expression& predicate) {
-  if (is_column(predicate)) return ColumnFilter::within({1, 1});
-  if (predicate.kind == ExpressionKind::negation && is_column(*predicate.operands[0])) {
-    return ColumnFilter::within({0, 0});
-  }
   if (const auto range = compared_range(predicate)) return ColumnFilter::within(*range);
   std::vector<int64_t> members;
   if (collect_members(predicate, members)) return ColumnFilter::one_of(std::move(members));
@@ -164,6 +175,12 @@ bool holds_for(const Expression& predicate, const Cell& value, Arena& arena) {
   return !result.is_null && result.as<bool>();
 }
 
+ColumnFilter interpreting(const ExpressionPtr& predicate) {
+  return text_filter([predicate](const String& text, Arena& scratch) {
+    return holds_for(*predicate, Cell::of(text), scratch);
+  });
+}
+
 std::optional<ColumnFilter> interpreted_filter(const ExpressionPtr& predicate, const DataSource& source,
                                                size_t index) {
   const ColumnStatistics statistics = source.statistics(index);
@@ -175,9 +192,7 @@ std::optional<ColumnFilter> interpreted_filter(const ExpressionPtr& predicate, c
   Arena arena(budget);
   const bool passes_null = holds_for(*predicate, Cell{}, arena);
   if (passes_null && statistics.may_be_null) return std::nullopt;
-  return text_filter([predicate](const String& text, Arena& scratch) {
-    return holds_for(*predicate, Cell::of(text), scratch);
-  });
+  return interpreting(predicate);
 }
 
 }  // namespace
@@ -195,6 +210,13 @@ std::optional<ColumnFilter> as_column_filter(const ExpressionPtr& predicate, con
   if (auto filter = text_equality_filter(*predicate)) return filter;
   if (auto filter = text_call_filter(predicate)) return filter;
   return interpreted_filter(predicate, source, index);
+}
+
+ColumnFilter pushed_column_filter(const ExpressionPtr& predicate, const DataSource& source, size_t index) {
+  if (auto filter = as_column_filter(predicate, source, index)) return std::move(*filter);
+  // Only the choice to interpret rests on estimates, which may have changed since.
+  assert(source.columns()[index].type.has_bytes_elsewhere());
+  return interpreting(predicate);
 }
 
 }  // namespace tenon::engine

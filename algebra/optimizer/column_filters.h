@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "algebra/plan/expression.h"
+#include "algebra/expressions/expression.h"
 #include "runtime/scan/column_filter.h"
 
 namespace tenon::engine {
@@ -13,5 +13,7 @@ class DataSource;
 // that a scan applies faster than generated code would.
 std::optional<ColumnFilter> as_column_filter(const ExpressionPtr& predicate, const DataSource& source,
                                              size_t index);
+// The same for a predicate that a plan has pushed into a scan.
+ColumnFilter pushed_column_filter(const ExpressionPtr& predicate, const DataSource& source, size_t index);
 
 }  // namespace tenon::engine

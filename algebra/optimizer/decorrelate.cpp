@@ -4,10 +4,10 @@
 // on those.
 #include <algorithm>
 
+#include "algebra/expressions/predicate.h"
+#include "algebra/operators/properties.h"
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/predicate.h"
-#include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
 #include "runtime/functions/registry.h"
 #include "runtime/memory/arena.h"
@@ -139,15 +139,14 @@ class DomainPusher {
       add_join(place, JoinKind::inner, read_domain(offered), {});
       return offered;
     }
-    switch (place->kind) {
-      case OperatorKind::join: return push_into_join(place);
-      case OperatorKind::aggregate: return push_into_aggregate(place);
-      case OperatorKind::limit: return push_into_limit(place);
-      case OperatorKind::union_all: return push_into_union(place->as<UnionAll>());
-      case OperatorKind::recursion:
-        throw Error(sqlstate::feature_not_supported,
-                    "WITH RECURSIVE that uses a column of an outer query is not supported");
-      default: break;
+    if (place->is<Join>()) return push_into_join(place);
+    if (place->is<Aggregate>()) return push_into_aggregate(place);
+    if (place->is<Limit>()) return push_into_limit(place);
+    if (place->is<UnionAll>()) return push_into_union(place->as<UnionAll>());
+    if (!place->treats_rows_alone() && !place->is<Window>()) {
+      throw Error(sqlstate::feature_not_supported,
+                  std::string(place->is<Recursion>() ? "WITH RECURSIVE" : place->name()) +
+                      " that uses a column of an outer query is not supported");
     }
     const Renaming offered = push(place->inputs[0]);
     rename_uses(*place, offered);
@@ -334,7 +333,7 @@ OperatorPtr& source_of(OperatorPtr& outer_rows, const ColumnSet& outer) {
   return *place;
 }
 
-void unnest_below(OperatorPtr& place, ColumnPool& pool, const QueryContext& query) {
+void decorrelate_below(OperatorPtr& place, ColumnPool& pool, const QueryContext& query) {
   query.check_canceled();
   if (place->is<Join>() && place->as<Join>().dependent) {
     Join& join = place->as<Join>();
@@ -344,7 +343,7 @@ void unnest_below(OperatorPtr& place, ColumnPool& pool, const QueryContext& quer
       join.join_kind = JoinKind::inner;
     if (!outer.empty() && join.join_kind == JoinKind::inner && join.input(1).is<Map>()) {
       hoist_map(place);
-      return unnest_below(place, pool, query);
+      return decorrelate_below(place, pool, query);
     }
     join.dependent = false;
     const PredicateLifter lifter(outer, pool);
@@ -355,18 +354,18 @@ void unnest_below(OperatorPtr& place, ColumnPool& pool, const QueryContext& quer
     } else if (!lift_as_nearest(place, lifter, outer) &&
                (join.join_kind != JoinKind::inner || !lift_from_lone_group(place, lifter, outer, pool))) {
       OperatorPtr& source = source_of(join.inputs[0], outer);
-      unnest_below(source, pool, query);  // Before it is shared.
+      decorrelate_below(source, pool, query);  // Before it is shared.
       DomainPusher pusher(source, outer, pool);
       append(join.residual, pusher.equate({}, pusher.push(join.inputs[1])));
     }
   }
-  for (OperatorPtr& input : place->inputs) unnest_below(input, pool, query);
+  for (OperatorPtr& input : place->inputs) decorrelate_below(input, pool, query);
 }
 
 }  // namespace
 
-void unnest(Plan& plan, const QueryContext& query) {
-  for_each_root(plan, [&](OperatorPtr& root) { unnest_below(root, *plan.pool, query); });
+void decorrelate(Plan& plan, const QueryContext& query) {
+  for_each_root(plan, [&](OperatorPtr& root) { decorrelate_below(root, *plan.pool, query); });
 }
 
 }  // namespace tenon::engine

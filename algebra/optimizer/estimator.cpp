@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "algebra/plan/evaluate.h"
-#include "algebra/plan/predicate.h"
+#include "algebra/expressions/evaluate.h"
+#include "algebra/expressions/predicate.h"
 #include "algebra/plan/walk.h"
 #include "runtime/memory/arena.h"
 #include "runtime/scan/data_source.h"
@@ -14,8 +14,6 @@ namespace {
 
 constexpr double unknown_selectivity = 0.3;
 constexpr double unknown_equality_selectivity = 0.05;
-constexpr double unknown_series_length = 100;
-constexpr double rounds_of_recursion = 10;
 constexpr size_t most_sampled_nodes = 200;
 constexpr double most_rows = 1e30;
 
@@ -49,19 +47,6 @@ std::optional<std::pair<double, double>> sample_selectivity(const ExpressionList
     return {};
   }
   return std::pair(passed / static_cast<double>(row), static_cast<double>(row));
-}
-
-double series_length(const Series& series) {
-  for (const ExpressionPtr& bound : {series.start, series.stop, series.step}) {
-    if (!is_constant(*bound) || bound->constant.is_null() || !bound->type.is_number())
-      return unknown_series_length;
-  }
-  const auto value = [](const ExpressionPtr& bound) {
-    return static_cast<double>(bound->constant.cell().integer(bound->type.physical()));
-  };
-  return value(series.step) == 0
-             ? 1
-             : std::max(1.0, (value(series.stop) - value(series.start)) / value(series.step) + 1);
 }
 
 }  // namespace
@@ -118,8 +103,13 @@ double Estimator::selectivity(const Expression& predicate) const {
       return predicate.comparison == Comparison::not_equal || predicate.comparison == Comparison::distinct
                  ? 0.9
                  : unknown_selectivity;
-    default: return unknown_selectivity;
+    case ExpressionKind::constant:
+    case ExpressionKind::column:
+    case ExpressionKind::call:
+    case ExpressionKind::case_when:
+    case ExpressionKind::coalesce: break;
   }
+  return unknown_selectivity;
 }
 
 double Estimator::join_rows(JoinKind kind, double left, double right, double key_selectivity,
@@ -133,8 +123,10 @@ double Estimator::join_rows(JoinKind kind, double left, double right, double key
     case JoinKind::full: return std::clamp(pairs, std::max(left, right), most_rows);
     case JoinKind::semi: return std::max(1.0, left * matched_share);
     case JoinKind::anti: return std::max(1.0, left * std::max(1 - matched_share, unknown_selectivity));
-    default: return left;
+    case JoinKind::mark:
+    case JoinKind::single: break;
   }
+  return left;
 }
 
 double Estimator::rows_of_join(const Join& join) const {
@@ -160,44 +152,35 @@ double Estimator::rows_of_filter(const Filter& filter) const {
 double Estimator::rows_of(Operator& node) {
   double input = 0;
   for (const OperatorPtr& child : node.inputs) input += child->estimated_rows;
-  switch (node.kind) {
-    case OperatorKind::scan: {
-      const DataSource& source = *node.as<Scan>().source;
-      const double rows = std::max(1.0, source.estimated_rows());
-      for (const auto& [column, index] : node.as<Scan>().columns) {
-        const double values =
-            index == ScanRequest::row_id ? rows : source.statistics(index).distinct.value_or(rows);
-        domains_[column] = {std::clamp(values, 1.0, rows), &node, rows};
-      }
-      return rows;
+  if (node.is<Filter>()) return rows_of_filter(node.as<Filter>());
+  if (node.is<Join>()) return rows_of_join(node.as<Join>());
+  if (node.is<Scan>()) {
+    const DataSource& source = *node.as<Scan>().source;
+    const double rows = std::max(1.0, source.estimated_rows());
+    for (const auto& [column, index] : node.as<Scan>().columns) {
+      const double values =
+          index == ScanRequest::row_id ? rows : source.statistics(index).distinct.value_or(rows);
+      domains_[column] = {std::clamp(values, 1.0, rows), &node, rows};
     }
-    case OperatorKind::values: return static_cast<double>(node.as<Values>().rows.size());
-    case OperatorKind::series: return input * series_length(node.as<Series>());
-    case OperatorKind::filter: return rows_of_filter(node.as<Filter>());
-    case OperatorKind::map:
-      for (const auto& [column, expression] : node.as<Map>().assignments) learn(column, *expression, input);
-      return input;
-    case OperatorKind::join: return rows_of_join(node.as<Join>());
-    case OperatorKind::aggregate: {
-      double groups = 1;
-      for (const auto& [column, expression] : node.as<Aggregate>().keys) {
-        learn(column, *expression, input);
-        groups = std::min(groups * domains_[column].values, input);
-      }
-      return groups;
-    }
-    case OperatorKind::limit:
-      return std::min(input, static_cast<double>(node.as<Limit>().limit.value_or(UINT64_MAX)));
-    case OperatorKind::shared_scan: {
-      const SharedScan& scan = node.as<SharedScan>();
-      for (size_t i = 0; i < scan.columns.size(); ++i)
-        learn(scan.columns[i], *make_column(scan.sources[i]), scan.plan->root->estimated_rows);
-      return scan.plan->root->estimated_rows;
-    }
-    case OperatorKind::recursion: return input * rounds_of_recursion;
-    case OperatorKind::recursion_scan: return rounds_of_recursion;
-    default: return input;
+    return rows;
   }
+  if (node.is<Aggregate>()) {
+    double groups = 1;
+    for (const auto& [column, expression] : node.as<Aggregate>().keys) {
+      learn(column, *expression, input);
+      groups = std::min(groups * domains_[column].values, input);
+    }
+    return groups;
+  }
+  const double rows = node.rows_from(input);
+  if (node.is<Map>()) {
+    for (const auto& [column, expression] : node.as<Map>().assignments) learn(column, *expression, rows);
+  } else if (node.is<SharedScan>()) {
+    const SharedScan& scan = node.as<SharedScan>();
+    for (size_t i = 0; i < scan.columns.size(); ++i)
+      learn(scan.columns[i], *make_column(scan.sources[i]), rows);
+  }
+  return rows;
 }
 
 void Estimator::estimate(Operator& node) {

@@ -2,7 +2,7 @@
 
 #include <unordered_map>
 
-#include "algebra/plan/operator.h"
+#include "algebra/plan/plan.h"
 
 namespace tenon::engine {
 

@@ -1,7 +1,7 @@
+#include "algebra/expressions/predicate.h"
+#include "algebra/operators/properties.h"
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/predicate.h"
-#include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
 
 namespace tenon::engine {

@@ -13,10 +13,10 @@ void optimize(Plan& plan, QueryContext& query) {
   run(inline_shared_plans);
   run(simplify_expressions, is_thorough);
   run(prune_columns);
-  // Unnesting may copy the outer side of a subquery, which should have its predicates by then.
+  // Decorrelation may copy the outer side of a subquery, which should have its predicates by then.
   if (is_thorough) push_predicates(plan, query);
   run(lower_mark_tests);
-  unnest(plan, query);
+  decorrelate(plan, query);
   run(split_distinct_aggregates);
   if (is_thorough) push_predicates(plan, query);
   run(prune_columns);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "algebra/plan/operator.h"
+#include "algebra/plan/plan.h"
 
 namespace tenon::engine {
 

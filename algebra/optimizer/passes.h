@@ -1,6 +1,6 @@
 #pragma once
 
-#include "algebra/plan/operator.h"
+#include "algebra/plan/plan.h"
 #include "runtime/parallel/query_context.h"
 
 // The optimiser's passes, one file each. optimize() gives their order.
@@ -22,7 +22,7 @@ void push_predicates(Plan& plan, const QueryContext& query);
 // Replaces the three-valued test of IN and ANY by joins that only ask whether there is a partner.
 void lower_mark_tests(Plan& plan);
 // Removes dependent joins.
-void unnest(Plan& plan, const QueryContext& query);
+void decorrelate(Plan& plan, const QueryContext& query);
 // Turns DISTINCT aggregates into two groupings.
 void split_distinct_aggregates(Plan& plan);
 

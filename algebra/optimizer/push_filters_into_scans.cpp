@@ -4,22 +4,23 @@
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/walk.h"
 #include "runtime/scan/data_source.h"
-#include "runtime/types/ranges.h"
 
 namespace tenon::engine {
 namespace {
 
 // Two ranges on one column, as BETWEEN gives, become one pass over it.
-void add_filter(Scan& scan, size_t index, ColumnFilter filter, const ExpressionPtr& predicate) {
+void add_filter(Scan& scan, size_t index, const ColumnFilter& filter, const ExpressionPtr& predicate) {
   const auto is_range = [](const ColumnFilter& any) { return any.kind() == ColumnFilter::Kind::range; };
   for (Scan::PushedFilter& earlier : scan.filters) {
-    if (earlier.index != index || !is_range(*earlier.filter) || !is_range(filter)) continue;
-    const IntegerRange both = intersection(*earlier.filter->range(), *filter.range());
-    earlier.filter = std::make_shared<ColumnFilter>(ColumnFilter::within(both));
-    earlier.shown_as = make_and({earlier.shown_as, predicate});
+    if (earlier.index != index || !is_range(filter) ||
+        !is_range(pushed_column_filter(earlier.predicate, *scan.source, index)))
+      continue;
+    ExpressionPtr both = make_and({earlier.predicate, predicate});
+    if (!as_column_filter(both, *scan.source, index)) continue;
+    earlier.predicate = std::move(both);
     return;
   }
-  scan.filters.push_back({index, std::make_shared<ColumnFilter>(std::move(filter)), predicate});
+  scan.filters.push_back({index, predicate, filter.passes_null()});
 }
 
 bool try_push(Scan& scan, const ExpressionPtr& predicate) {
@@ -27,8 +28,8 @@ bool try_push(Scan& scan, const ExpressionPtr& predicate) {
   if (used.size() != 1) return false;
   const auto binding = std::ranges::find(scan.columns, *used.begin(), &Scan::Binding::column);
   if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) return false;
-  std::optional<ColumnFilter> filter = as_column_filter(predicate, *scan.source, binding->index);
-  if (filter) add_filter(scan, binding->index, std::move(*filter), predicate);
+  const std::optional<ColumnFilter> filter = as_column_filter(predicate, *scan.source, binding->index);
+  if (filter) add_filter(scan, binding->index, *filter, predicate);
   return filter.has_value();
 }
 

@@ -1,8 +1,8 @@
 #include <algorithm>
 
+#include "algebra/expressions/predicate.h"
+#include "algebra/operators/properties.h"
 #include "algebra/optimizer/passes.h"
-#include "algebra/plan/predicate.h"
-#include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
 
 namespace tenon::engine {

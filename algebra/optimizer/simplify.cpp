@@ -1,9 +1,9 @@
 #include <algorithm>
 
+#include "algebra/expressions/evaluate.h"
+#include "algebra/expressions/predicate.h"
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/evaluate.h"
-#include "algebra/plan/predicate.h"
 #include "algebra/plan/walk.h"
 #include "runtime/base/error.h"
 
@@ -133,9 +133,9 @@ ExpressionPtr simplify_top(const ExpressionPtr& expression) {
   const bool all_constant =
       std::ranges::all_of(operands, [](const ExpressionPtr& operand) { return is_constant(*operand); });
   if (all_constant && !is_volatile(*expression)) return folded(expression);
-  const bool is_strict = expression->kind == call ? expression->function->strict
-                                                  : expression->kind == comparison &&
-                                                        expression->comparison < Comparison::not_distinct;
+  const bool is_strict = expression->kind == call
+                             ? expression->function->strict
+                             : expression->kind == comparison && !compares_nulls(expression->comparison);
   if (is_strict && std::ranges::any_of(
                        operands, [](const ExpressionPtr& operand) { return is_null_constant(*operand); })) {
     return make_constant(Value::null(expression->type));
@@ -148,9 +148,15 @@ ExpressionPtr simplify_top(const ExpressionPtr& expression) {
     case comparison:
       if (is_constant(*operands[0]))
         return make_comparison(mirrored(expression->comparison), operands[1], operands[0]);
-      return expression;
-    default: return expression;
+      break;
+    case ExpressionKind::constant:
+    case ExpressionKind::column:
+    case ExpressionKind::call:
+    case ExpressionKind::is_null:
+    case ExpressionKind::coalesce:
+    case ExpressionKind::in_list: break;
   }
+  return expression;
 }
 
 ExpressionPtr null_as_false(const ExpressionPtr& condition) {

@@ -1,9 +1,9 @@
 #include <algorithm>
 
+#include "algebra/expressions/predicate.h"
+#include "algebra/operators/properties.h"
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/predicate.h"
-#include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
 #include "runtime/scan/data_source.h"
 
@@ -26,11 +26,12 @@ std::pair<Operator*, Column> origin_of(Operator& node, Column column) {
 bool request_merge_order(Operator& node, Column column) {
   if (!node.is<Join>() || column == nullptr) return false;
   Join& join = node.as<Join>();
-  const bool merges = join.algorithm == JoinAlgorithm::streaming_merge && join.join_kind == JoinKind::inner &&
-                      join.left_ascending && join.right_ascending;
+  auto* records = std::get_if<RecordJoin>(&join.method);
+  const bool merges = records != nullptr && records->algorithm == JoinAlgorithm::streaming_merge &&
+                      records->inputs_ascend && join.join_kind == JoinKind::inner;
   if (!merges || (as_column(*join.keys[0].left) != column && as_column(*join.keys[0].right) != column))
     return false;
-  return join.keeps_order = true;
+  return records->keeps_order = true;
 }
 
 // With more rows to a value of the key, many groups would reach into another morsel.

@@ -1,35 +1,11 @@
 #include "algebra/plan/edit.h"
 
-#include "algebra/plan/predicate.h"
+#include "algebra/expressions/predicate.h"
 #include "algebra/plan/walk.h"
 #include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 namespace {
-
-template <class T>
-OperatorPtr copy_as(const Operator& node) {
-  return std::make_unique<T>(node.as<T>());
-}
-
-OperatorPtr copy_without_inputs(const Operator& node) {
-  switch (node.kind) {
-    case OperatorKind::scan: return copy_as<Scan>(node);
-    case OperatorKind::values: return copy_as<Values>(node);
-    case OperatorKind::series: return copy_as<Series>(node);
-    case OperatorKind::filter: return copy_as<Filter>(node);
-    case OperatorKind::map: return copy_as<Map>(node);
-    case OperatorKind::join: return copy_as<Join>(node);
-    case OperatorKind::aggregate: return copy_as<Aggregate>(node);
-    case OperatorKind::window: return copy_as<Window>(node);
-    case OperatorKind::sort: return copy_as<Sort>(node);
-    case OperatorKind::limit: return copy_as<Limit>(node);
-    case OperatorKind::union_all: return copy_as<UnionAll>(node);
-    case OperatorKind::shared_scan: return copy_as<SharedScan>(node);
-    case OperatorKind::recursion: return copy_as<Recursion>(node);
-    default: return copy_as<RecursionScan>(node);
-  }
-}
 
 // Reading a table again is quicker than keeping its rows.
 bool is_cheap_to_repeat(Operator& node) {
@@ -147,7 +123,7 @@ void rename_uses(Operator& node, const Renaming& renaming) {
 }
 
 OperatorPtr copy_plan(const Operator& node, ColumnPool& pool, Renaming& renaming) {
-  OperatorPtr copy = copy_without_inputs(node);
+  OperatorPtr copy = node.copy();
   for (const OperatorPtr& input : node.inputs) copy->inputs.push_back(copy_plan(*input, pool, renaming));
   for_each_defined_column(*copy, [&](Column& column) {
     Column original = column;

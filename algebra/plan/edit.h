@@ -2,7 +2,7 @@
 
 #include <unordered_map>
 
-#include "algebra/plan/operator.h"
+#include "algebra/plan/plan.h"
 
 // Small changes to a plan. Those that take a `place` put their result there.
 namespace tenon::engine {

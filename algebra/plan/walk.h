@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "algebra/plan/operator.h"
+#include "algebra/plan/plan.h"
 
 namespace tenon::engine {
 
@@ -16,15 +16,6 @@ std::vector<SharedPlan*> shared_plans(Operator& root);
 // Visits the roots of those plans, and then the plan's own.
 void for_each_root(Plan& plan, const std::function<void(OperatorPtr&)>& visit);
 
-// The operator's own expressions, without the null ones and without a scan's `shown_as`.
-void for_each_expression(Operator& node, const std::function<void(ExpressionPtr&)>& visit);
-// The columns that the operator names outside its expressions, such as sort keys and a union's sources.
-void for_each_column_reference(Operator& node, const std::function<void(Column&)>& visit);
-void for_each_defined_column(Operator& node, const std::function<void(Column&)>& visit);
-
-// The columns that the operator itself introduces, and those that it reads.
-ColumnList defined_columns(const Operator& node);
-ColumnSet used_columns(const Operator& node);
 // The columns that are read within the subtree but not defined there: those of an outer query.
 ColumnSet free_columns(const Operator& node);
 

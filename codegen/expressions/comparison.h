@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "algebra/plan/expression.h"
+#include "algebra/expressions/expression.h"
 #include "codegen/expressions/sql_value.h"
 
 // Equality, order and hashes of values of one representation. They agree with compare() on Cells.

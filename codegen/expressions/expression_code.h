@@ -1,6 +1,6 @@
 #pragma once
 
-#include "algebra/plan/expression.h"
+#include "algebra/expressions/expression.h"
 #include "codegen/expressions/row.h"
 
 namespace tenon::engine {

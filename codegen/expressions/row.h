@@ -4,7 +4,7 @@
 #include <optional>
 #include <unordered_map>
 
-#include "algebra/plan/column.h"
+#include "algebra/expressions/column.h"
 #include "codegen/expressions/sql_value.h"
 
 namespace tenon::engine {

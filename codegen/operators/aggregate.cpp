@@ -1,5 +1,5 @@
+#include "algebra/operators/properties.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
 #include "codegen/expressions/calls.h"
 #include "codegen/expressions/comparison.h"
@@ -131,10 +131,12 @@ class AggregateTranslator {
   }
 
   StreamPtr stream() {
-    if (node_.sampling != nullptr) {
+    if (node_.sampling) {
+      const auto estimate = start_estimate(translator_, node_);
       return finish(
           translator_.produce(node_.input(), used_ | ColumnSet(node_.sampling->groups), [&](Row& row) {
-            row.code().if_then(add_to_estimate(row, node_), "result_row", [&] { add_row(row, {}); });
+            row.code().if_then(add_to_estimate(row, node_, estimate), "result_row",
+                               [&] { add_row(row, {}); });
           }));
     }
     if (node_.grouping != Grouping::clustered && node_.grouping != Grouping::partitioned) {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "algebra/plan/column.h"
+#include "algebra/expressions/column.h"
 
 namespace tenon::engine {
 

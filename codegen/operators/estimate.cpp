@@ -1,5 +1,7 @@
 #include "codegen/operators/estimate.h"
 
+#include <cmath>
+
 #include "codegen/expressions/expression_code.h"
 #include "runtime/join/running_estimate.h"
 
@@ -31,10 +33,32 @@ void add_call(Row& row, const AggregateCall& call, IrValue total) {
   });
 }
 
+RunningEstimate::Measure measure_of(const AggregateCall& call) {
+  using Kind = RunningEstimate::Kind;
+  if (call.function->name == "count") return {Kind::count};
+  return {call.function->name == "sum" ? Kind::sum : Kind::average,
+          std::pow(10.0, -call.arguments[0]->type.scale)};
+}
+
 }  // namespace
 
-IrValue add_to_estimate(Row& row, const Aggregate& aggregate) {
-  const auto& [estimate, groups, calls] = *aggregate.sampling;
+std::shared_ptr<RunningEstimate> start_estimate(Translator& translator, const Aggregate& aggregate) {
+  std::vector<RunningEstimate::Measure> measures;
+  for (const size_t call : aggregate.sampling->calls)
+    measures.push_back(measure_of(aggregate.aggregates[call]));
+  auto estimate =
+      std::make_shared<RunningEstimate>(std::move(measures), translator.query().settings().threads);
+  translator.shared_state(aggregate.sampling->groups[0]) = estimate;
+  return estimate;
+}
+
+std::shared_ptr<RunningEstimate> estimate_fed_by(Translator& translator, const RecordJoin& join) {
+  return std::static_pointer_cast<RunningEstimate>(translator.shared_state(join.sample_groups[0]));
+}
+
+IrValue add_to_estimate(Row& row, const Aggregate& aggregate,
+                        const std::shared_ptr<RunningEstimate>& estimate) {
+  const auto& [groups, calls] = *aggregate.sampling;
   const IrValue cell =
       row.get(groups[0]).first * static_cast<int64_t>(sample_groups) + row.get(groups[1]).first;
   const IrValue totals =

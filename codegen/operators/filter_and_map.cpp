@@ -1,4 +1,4 @@
-#include "algebra/plan/predicate.h"
+#include "algebra/expressions/predicate.h"
 #include "codegen/expressions/expression_code.h"
 #include "codegen/operators/translators.h"
 

@@ -1,7 +1,7 @@
 // The pipelined hash join. A nested loop is the same code without keys: all entries then form one chain. A
 // join on inequalities differs only in how it finds its candidates.
-#include "algebra/plan/predicate.h"
-#include "algebra/plan/properties.h"
+#include "algebra/expressions/predicate.h"
+#include "algebra/operators/properties.h"
 #include "algebra/plan/walk.h"
 #include "codegen/expressions/comparison.h"
 #include "codegen/expressions/entry_layout.h"
@@ -33,8 +33,8 @@ class HashJoinTranslator {
         probe_side_(opposite(join.build_side)),
         table_(std::make_shared<JoinHashTable>(translator.context(join))),
         required_(required) {
-    if (!join.ranges.empty()) search_.emplace(join, table_);
-    if (join.algorithm == JoinAlgorithm::progressive) rounds_ = make_rounds(table_->context());
+    if (join.runs_as<RangeJoin>()) search_.emplace(join, table_);
+    if (join.algorithm() == JoinAlgorithm::progressive) rounds_ = make_rounds(table_->context());
     // With an equality alone, d_mpsm would take over.
     if (search_ || join.keys.empty()) table_->context().memory().overflow_at_half();
     const ColumnSet needed = (required - ColumnSet(defined_columns(join))) | columns_of(join.residual);
@@ -140,11 +140,13 @@ class HashJoinTranslator {
     for (size_t i = 0; i < keys.size(); ++i) {
       const Column column = as_column(*join_.keys[i].of(build_side_));
       key_fields_.push_back(add(keys[i], column));
-      if (join_.keys[i].filter != nullptr) table_->filters.emplace_back(key_fields_[i], join_.keys[i].filter);
-
       const bool lost_null =
           keeps_unmatched(join_.join_kind, build_side_) && column != nullptr && row.get(column).null.exists();
       if (column != nullptr && !lost_null) fields_.emplace_back(column, key_fields_[i]);
+    }
+    if (const auto* hash = std::get_if<HashJoin>(&join_.method)) {
+      for (const auto& [key, id] : hash->filters)
+        table_->filters.emplace_back(key_fields_[key], translator_.join_filter(id));
     }
     if (keys.size() == 1 && keys[0].range && !keys[0].null.exists())
       table_->lone_integer_key = key_fields_[0];

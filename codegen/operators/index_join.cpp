@@ -27,7 +27,7 @@ StreamPtr produce_index_join(Translator& translator, const Join& join, const Col
         make_column(columns.emplace_back(translator.add_column("key", values.back()->type))), stored));
     indexed.push_back(stored_as(stored->column));
   }
-  for (const Scan::PushedFilter& filter : scan.filters) conditions.push_back(filter.shown_as);
+  for (const Scan::PushedFilter& filter : scan.filters) conditions.push_back(filter.predicate);
   append(conditions, join.residual);
   const ColumnSet needed = required | columns_of(conditions);
   for (const Column column : needed& output_columns(probe))

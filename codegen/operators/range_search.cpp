@@ -9,7 +9,7 @@ IrValue RangeSearch::evaluate_keys(Row& row, ExpressionPtr RangeKey::* side) {
   Builder& code = row.code();
   IrValue any_null;
   coordinates_.clear();
-  for (const RangeKey& key : join_.ranges) {
+  for (const RangeKey& key : ranges()) {
     const SqlValue value = evaluate(*(key.*side), row);
     any_null = either_null(any_null, value.null);
     const bool is_integer = value.range || value.type.id == TypeId::boolean;

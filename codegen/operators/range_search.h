@@ -1,6 +1,6 @@
 #pragma once
 
-#include "algebra/plan/operator.h"
+#include "algebra/plan/plan.h"
 #include "codegen/expressions/entry_layout.h"
 #include "codegen/expressions/row.h"
 #include "runtime/join/hash/hash_table.h"
@@ -22,7 +22,8 @@ class RangeSearch {
   IrValue next() const;
 
  private:
-  bool is_tree() const { return join_.ranges.size() > 2; }
+  const std::vector<RangeKey>& ranges() const { return std::get<RangeJoin>(join_.method).ranges; }
+  bool is_tree() const { return ranges().size() > 2; }
   IrValue evaluate_keys(Row& row, ExpressionPtr RangeKey::* side);
 
   const Join& join_;

@@ -1,23 +1,25 @@
 // One translator for all the join algorithms that run in the runtime. Only their residual is generated.
 #include "runtime/join/runtime_join.h"
 
-#include "algebra/plan/predicate.h"
+#include "algebra/expressions/predicate.h"
 #include "algebra/plan/walk.h"
 #include "codegen/operators/column_positions.h"
+#include "codegen/operators/estimate.h"
 #include "codegen/operators/translators.h"
 #include "runtime/operators/basic_streams.h"
 
 namespace tenon::engine {
 
 StreamPtr stream_runtime_join(Translator& translator, const Join& join, const ColumnSet& columns) {
-  JoinSpecification specification{join.algorithm, join.join_kind, join.build_side};
+  const auto& method = std::get<RecordJoin>(join.method);
+  JoinSpecification specification{method.algorithm, join.join_kind, join.build_side};
   for (const JoinKey& key : join.keys) specification.keys.push_back(key.nulls);
-  specification.inputs_ascend = join.left_ascending && join.right_ascending;
+  specification.inputs_ascend = method.inputs_ascend;
 
   const Settings& settings = translator.query().settings();
   specification.keeps_order =
-      join.keeps_order || (join.algorithm == JoinAlgorithm::progressive &&
-                           settings.progressive_variant == ProgressiveVariant::sorted);
+      method.keeps_order || (method.algorithm == JoinAlgorithm::progressive &&
+                             settings.progressive_variant == ProgressiveVariant::sorted);
   specification.is_chained = join.multiway.value_or(MultiwayJoin::sequential) != MultiwayJoin::sequential;
   if (join.intermediate_side) specification.arrival.of(*join.intermediate_side) = *join.multiway;
 
@@ -36,11 +38,11 @@ StreamPtr stream_runtime_join(Translator& translator, const Join& join, const Co
     }
     streams.of(side) = translator.stream(join.side(side), values);
     specification.estimated_rows.of(side) = join.side(side).estimated_rows;
-    if (join.sampling == nullptr) continue;
+    if (method.sample_groups.empty()) continue;
     const auto index = static_cast<size_t>(side);
-    specification.estimate = join.sampling->estimate;
+    specification.estimate = estimate_fed_by(translator, method);
     streams.of(side) = make_shuffle(std::move(streams.of(side)), 2 * settings.sample_seed + index);
-    inputs.of(side).push_back(join.sampling->groups[index]);
+    inputs.of(side).push_back(method.sample_groups[index]);
   }
   const auto locate = [&](Column column) {
     const Side side = std::ranges::count(inputs.of(Side::left), column) > 0 ? Side::left : Side::right;

@@ -1,7 +1,9 @@
 #include <algorithm>
 
+#include "algebra/optimizer/column_filters.h"
 #include "codegen/operators/translators.h"
 #include "runtime/scan/data_source.h"
+#include "runtime/scan/join_filter.h"
 
 namespace tenon::engine {
 
@@ -13,8 +15,16 @@ StreamPtr stream_scan(Translator& translator, const Scan& scan, const ColumnSet&
 
   ScanRequest request;
   for (const Scan::Binding& binding : bindings) request.columns.push_back(binding.index);
-  for (const auto& pushed : scan.filters) request.filters.push_back({pushed.index, pushed.filter});
-  for (const auto& pushed : scan.join_filters) request.join_filters.push_back({pushed.index, pushed.filter});
+  for (const Scan::PushedFilter& pushed : scan.filters) {
+    request.filters.push_back({pushed.index, std::make_shared<ColumnFilter>(pushed_column_filter(
+                                                 pushed.predicate, *scan.source, pushed.index))});
+  }
+  for (const auto& [index, id] : scan.join_filters) {
+    const std::shared_ptr<JoinFilter> filter = translator.join_filter(id);
+    if (scan.source->statistics(index).ascending)
+      filter->expect_in_order(static_cast<uint64_t>(scan.estimated_rows));
+    request.join_filters.push_back({index, filter});
+  }
   return scan.source->scan(translator.context(scan), std::move(request));
 }
 

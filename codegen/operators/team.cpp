@@ -4,6 +4,7 @@
 #include "algebra/plan/edit.h"
 #include "codegen/expressions/expression_code.h"
 #include "codegen/operators/translators.h"
+#include "runtime/join/algorithms.h"
 
 namespace tenon::engine {
 namespace {
@@ -31,8 +32,7 @@ StreamPtr produce_team(Translator& translator, const Join& join, const ColumnSet
   Members members;
   members.add(join);
   const ColumnSet needed = required | columns_of(members.conditions);
-  TeamSpecification team{join.algorithm == JoinAlgorithm::hash ||
-                         join.algorithm == JoinAlgorithm::radix_hash};
+  TeamSpecification team{traits_of(join.algorithm()).abilities.team == TeamMethod::hashed};
   std::vector<StreamPtr> streams;
   ColumnList columns;
   for (const auto& [input, key] : members.inputs) {

@@ -27,4 +27,25 @@ StreamPtr stream_shared_scan(Translator&, const SharedScan&, const ColumnSet& co
 StreamPtr stream_recursion(Translator&, const Recursion&, const ColumnSet& columns);
 StreamPtr stream_recursion_scan(Translator&, const RecursionScan&, const ColumnSet& columns);
 
+inline StreamPtr stream_operator(Translator& translator, const Operator& node, const ColumnSet& columns) {
+  switch (node.kind) {
+    case OperatorKind::scan: return stream_scan(translator, node.as<Scan>(), columns);
+    case OperatorKind::values: return stream_values(translator, node.as<Values>(), columns);
+    case OperatorKind::series: return stream_series(translator, node.as<Series>(), columns);
+    case OperatorKind::join: return stream_runtime_join(translator, node.as<Join>(), columns);
+    case OperatorKind::aggregate: return stream_aggregate(translator, node.as<Aggregate>(), columns);
+    case OperatorKind::window: return stream_window(translator, node.as<Window>(), columns);
+    case OperatorKind::sort: return stream_sort(translator, node.as<Sort>(), columns);
+    case OperatorKind::limit: return stream_limit(translator, node.as<Limit>(), columns);
+    case OperatorKind::union_all: return stream_union_all(translator, node.as<UnionAll>(), columns);
+    case OperatorKind::shared_scan: return stream_shared_scan(translator, node.as<SharedScan>(), columns);
+    case OperatorKind::recursion: return stream_recursion(translator, node.as<Recursion>(), columns);
+    case OperatorKind::recursion_scan:
+      return stream_recursion_scan(translator, node.as<RecursionScan>(), columns);
+    case OperatorKind::filter:
+    case OperatorKind::map: break;
+  }
+  throw Error(sqlstate::internal_error, std::string(node.name()) + " is translated only inline");
+}
+
 }  // namespace tenon::engine

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "algebra/plan/column.h"
+#include "algebra/expressions/column.h"
 #include "codegen/expressions/row.h"
 #include "codegen/pipeline/step_code.h"
 #include "codegen/pipeline/translator.h"

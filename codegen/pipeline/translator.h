@@ -3,12 +3,13 @@
 #include <functional>
 #include <memory>
 
-#include "algebra/plan/operator.h"
+#include "algebra/plan/plan.h"
 #include "runtime/join/batch_predicate.h"
 #include "runtime/stream/stream.h"
 
 namespace tenon::engine {
 
+class JoinFilter;
 class Row;
 
 // Generates the code that handles one row. Each consumer is called exactly once.
@@ -53,6 +54,8 @@ class Translator {
   // Made on first use.
   virtual OperatorContext& context(const Operator& node) = 0;
 
+  // The filter that the plan knows by this id. Made on first use.
+  virtual std::shared_ptr<JoinFilter> join_filter(uint32_t id) = 0;
   // State that several operators of one plan share, such as a shared subplan's rows. Empty at first.
   virtual std::shared_ptr<void>& shared_state(const void* key) = 0;
 };

@@ -7,8 +7,6 @@
 #include <numeric>
 #include <set>
 
-#include "algebra/plan/print.h"
-
 namespace tenon::engine {
 namespace {
 
@@ -54,8 +52,10 @@ void add_measurements(Json& result, const OperatorContext& context) {
 
 Json describe(const Operator& node, const CompiledQuery& compiled, bool has_run,
               std::set<const SharedPlan*>& shown) {
-  Json result{{"operator", operator_name(node)}};
-  for (const auto& [name, text] : planned_facts(node)) result[name] = text;
+  Json result{{"operator", node.name()}};
+  Facts facts;
+  node.describe(facts);
+  for (const auto& [name, text] : facts) result[name] = text;
   result["estimated_rows"] = static_cast<uint64_t>(std::min(std::round(node.estimated_rows), 1e18));
   if (const std::vector<std::string> steps = compiled.steps_of(node); !steps.empty())
     result["code"] = fmt::format("{}", fmt::join(steps, ", "));

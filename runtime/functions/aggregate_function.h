@@ -10,6 +10,8 @@
 
 namespace tenon::engine {
 
+struct AggregateOrigin;
+
 // States that generated code updates inline. Each takes one argument and skips NULL; count(*) takes none.
 enum class InlineState : uint8_t {
   none,
@@ -57,8 +59,9 @@ class AggregateFunction {
   // Points the state at a copy of those bytes, which it may change, and returns their end.
   virtual std::byte* relink(void* /*state*/, std::byte* referenced) const { return referenced; }
 
-  std::string name;                  // In lower case; count(*) is "count" without arguments.
-  std::vector<Type> argument_types;  // The caller casts the arguments to exactly these.
+  std::shared_ptr<const AggregateOrigin> origin;  // Set by the registry.
+  std::string name;                               // In lower case; count(*) is "count" without arguments.
+  std::vector<Type> argument_types;               // The caller casts the arguments to exactly these.
   Type result_type;
   size_t state_size = 0;  // A multiple of 8.
   InlineState inline_state = InlineState::none;

@@ -4,6 +4,7 @@
 
 #include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
+#include "runtime/functions/origin.h"
 #include "runtime/text/text_form.h"
 #include "runtime/types/calendar.h"
 
@@ -191,6 +192,7 @@ ScalarFunctionPtr resolve_cast(Type from, Type to, CastContext context,
   function->name = is_attempt ? "try_cast" : "cast";
   function->argument_types = {from};
   function->may_return_null = is_attempt;
+  function->origin = std::make_shared<ScalarOrigin>(CastOrigin{from, to, context, environment});
   if (!is_attempt) function->intrinsic = Intrinsic::cast;
   return function;
 }

@@ -7,6 +7,7 @@
 
 #include "runtime/base/spelling.h"
 #include "runtime/functions/definition.h"
+#include "runtime/functions/origin.h"
 #include "runtime/text/text_form.h"
 
 namespace tenon::engine {
@@ -218,13 +219,19 @@ std::shared_ptr<ScalarFunction> make_function(Type result, FunctionBody body, Fa
 
 ScalarFunctionPtr resolve_function(std::string_view name, std::span<const Argument> arguments,
                                    const FunctionEnvironment& environment) {
-  return resolve(scalar_functions(), name, {arguments, {}, environment});
+  auto function = resolve(scalar_functions(), name, {arguments, {}, environment});
+  function->origin = std::make_shared<ScalarOrigin>(
+      CallOrigin{std::string(name), {arguments.begin(), arguments.end()}, environment});
+  return function;
 }
 
 AggregateFunctionPtr resolve_aggregate(std::string_view name, std::span<const Argument> arguments,
                                        SortOrder within_group) {
   const FunctionEnvironment environment;
-  return resolve(aggregate_functions(), name, {arguments, {}, environment, within_group});
+  auto function = resolve(aggregate_functions(), name, {arguments, {}, environment, within_group});
+  function->origin = std::make_shared<AggregateOrigin>(
+      AggregateCallOrigin{std::string(name), {arguments.begin(), arguments.end()}, within_group});
+  return function;
 }
 
 bool is_aggregate(std::string_view name) {

@@ -9,6 +9,8 @@
 
 namespace tenon::engine {
 
+struct ScalarOrigin;
+
 // What generated code may compute inline in place of call(), for the argument types that it knows.
 // The result, and any error's SQLSTATE, must be the same either way.
 enum class Intrinsic : uint8_t {
@@ -39,6 +41,7 @@ class ScalarFunction {
   bool may_return_null = false;  // Whether call() itself can.
   bool may_fail = true;          // If so, it must not be moved to rows that the query filters out first.
   bool is_volatile = false;
+  std::shared_ptr<const ScalarOrigin> origin;  // Set by the registry.
 };
 using ScalarFunctionPtr = std::shared_ptr<const ScalarFunction>;
 

@@ -1,11 +1,12 @@
 // Chooses how one join feeds the next (Albutiu, Kemper and Neumann, 2013, section 4).
 #include <algorithm>
 
+#include "algebra/expressions/predicate.h"
+#include "algebra/operators/properties.h"
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/predicate.h"
-#include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
+#include "runtime/join/algorithms.h"
 #include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
@@ -17,15 +18,13 @@ constexpr size_t most_team_joins = 7;
 constexpr double most_mapped_siblings = 8;
 
 bool is_sort_merge(const Join& join) {
-  return join.algorithm == JoinAlgorithm::p_mpsm || join.algorithm == JoinAlgorithm::b_mpsm ||
-         join.algorithm == JoinAlgorithm::parallel_merge;
+  return traits_of(join.algorithm()).abilities.passes_runs;
 }
 
 bool may_join_team(const Join& join) {
-  const bool has_algorithm = is_sort_merge(join) || join.algorithm == JoinAlgorithm::hash ||
-                             join.algorithm == JoinAlgorithm::radix_hash;
-  return has_algorithm && join.join_kind == JoinKind::inner && join.keys.size() == 1 &&
-         join.keys[0].nulls == NullKeys::never_match && !join.build_side_indexed;
+  return traits_of(join.algorithm()).abilities.team != TeamMethod::none && !join.runs_as<IndexJoin>() &&
+         join.join_kind == JoinKind::inner && join.keys.size() == 1 &&
+         join.keys[0].nulls == NullKeys::never_match;
 }
 
 // The joins of the team that `join` would bring with it, itself first.
@@ -61,8 +60,6 @@ bool map_keys(Join& upper, Side side, ColumnPool& pool) {
 
   Renaming renaming;
   OperatorPtr mapping = copy_plan(scan, pool, renaming);
-  for (Scan::PushedFilter& filter : mapping->as<Scan>().filters)
-    filter.shown_as = renamed(filter.shown_as, renaming);
   OperatorPtr& child = upper.inputs[side == Side::left ? 1 : 0];
   add_join(child, JoinKind::inner, std::move(mapping), {});
   Join& lookup = child->as<Join>();
@@ -87,7 +84,7 @@ std::string_view obstacle(MultiwayJoin strategy, Join& upper, Side side, ColumnP
     return has_same_key || map_keys(upper, side, pool) ? ""
                                                        : "a team needs one key, or a chain of foreign keys";
   }
-  if (strategy == MultiwayJoin::pipelined && upper.algorithm == JoinAlgorithm::hash)
+  if (strategy == MultiwayJoin::pipelined && upper.algorithm() == JoinAlgorithm::hash)
     return upper.build_side != side ? "" : "the intermediate result is the build side";
   if (!is_sort_merge(upper)) return "only MPSM and parallel_merge take runs from another join";
   if (strategy != MultiwayJoin::pipelined && !is_sort_merge(lower)) return "the join below gives no runs";
@@ -105,24 +102,24 @@ void chain(Join& upper, Side side, MultiwayJoin wanted, ColumnPool& pool) {
     strategy = MultiwayJoin::sequential;
   }
   // A hash join runs within the pipeline of its probe side, whatever is asked.
-  if (strategy == MultiwayJoin::sequential && upper.algorithm == JoinAlgorithm::hash &&
+  if (strategy == MultiwayJoin::sequential && upper.algorithm() == JoinAlgorithm::hash &&
       upper.build_side != side)
     strategy = MultiwayJoin::pipelined;
   upper.multiway = strategy;
   upper.intermediate_side = side;
   if (strategy == MultiwayJoin::pipelined) upper.build_side = opposite(side);
   if (strategy == MultiwayJoin::team && lower.multiway != strategy) lower.intermediate_side.reset();
-  if (strategy == MultiwayJoin::team || (!lower.multiway && lower.algorithm != JoinAlgorithm::nested_loop))
+  if (strategy == MultiwayJoin::team || (!lower.multiway && !lower.runs_as<NestedLoopJoin>()))
     lower.multiway = strategy;
   for (Join* member : strategy == MultiwayJoin::team ? team_below(upper) : std::vector<Join*>())
-    member->algorithm = upper.algorithm;
+    member->method = TeamJoin{upper.algorithm()};
 }
 
 }  // namespace
 
 void chain_joins(Plan& plan, const Settings& settings) {
   visit_post_order(*plan.root, [&](Operator& node) {
-    if (!node.is<Join>() || node.as<Join>().keys.empty() || !node.as<Join>().ranges.empty()) return;
+    if (!node.is<Join>() || node.as<Join>().keys.empty() || node.as<Join>().runs_as<RangeJoin>()) return;
     const auto rows_if_join = [&](size_t input) {
       return node.input(input).is<Join>() ? node.input(input).estimated_rows : 0;
     };

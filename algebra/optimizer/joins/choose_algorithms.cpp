@@ -1,10 +1,11 @@
 #include <algorithm>
 
+#include "algebra/expressions/predicate.h"
+#include "algebra/operators/properties.h"
 #include "algebra/optimizer/joins/range_keys.h"
 #include "algebra/optimizer/passes.h"
-#include "algebra/plan/predicate.h"
-#include "algebra/plan/properties.h"
 #include "algebra/plan/walk.h"
+#include "runtime/join/algorithms.h"
 #include "runtime/scan/data_source.h"
 #include "runtime/types/ranges.h"
 
@@ -63,6 +64,14 @@ bool has_narrow_key(const Join& join) {
          span_of(range) <= UINT32_MAX;
 }
 
+// A merge in place also needs the keys themselves as its 32-bit sort keys.
+bool inputs_ascend(const Join& join) {
+  const std::optional<ColumnStatistics> left = stored_key(join, Side::left),
+                                        right = stored_key(join, Side::right);
+  return left && right && left->ascending && right->ascending && left->range && right->range &&
+         has_narrow_key(join);
+}
+
 // The share of its largest source that is left of an input.
 double unfiltered_share(Operator& input) {
   double stored = 1;
@@ -85,8 +94,7 @@ std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings
   const bool fits = table_bytes(build) <= memory / 2;
   const bool is_selective = unfiltered_share(build) < least_unfiltered_share &&
                             !keeps_unmatched(join.join_kind, opposite(join.build_side));
-  if (join.left_ascending && join.right_ascending &&
-      (!fits || (build.estimated_rows >= least_merged_rows && !is_selective))) {
+  if (inputs_ascend(join) && (!fits || (build.estimated_rows >= least_merged_rows && !is_selective))) {
     return {JoinAlgorithm::streaming_merge, "both inputs are stored in the key's order"};
   }
   if (!fits) return {JoinAlgorithm::d_mpsm, "the smaller input is not expected to fit in memory"};
@@ -95,11 +103,13 @@ std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings
   if (is_selective) return {JoinAlgorithm::hash, "few probe rows are expected to have a partner"};
   if (row_bytes(probe) > most_partitioned_bytes)
     return {JoinAlgorithm::hash, "the probe rows are too wide to partition"};
-  if (table_bytes(build) + 2 * probe.estimated_rows * row_bytes(probe) > memory)
+  const JoinAlgorithm partitioning = has_narrow_key(join) ? JoinAlgorithm::p_mpsm : JoinAlgorithm::radix_hash;
+  if (traits_of(partitioning).cost.bytes(table_bytes(build), probe.estimated_rows * row_bytes(probe)) >
+      memory)
     return {JoinAlgorithm::hash, "only the smaller input is expected to fit in memory"};
-  if (!has_narrow_key(join))
-    return {JoinAlgorithm::radix_hash, "both inputs are large, and the key is too wide to sort cheaply"};
-  return {JoinAlgorithm::p_mpsm, "both inputs are large"};
+  return {partitioning, partitioning == JoinAlgorithm::p_mpsm
+                            ? "both inputs are large"
+                            : "both inputs are large, and the key is too wide to sort cheaply"};
 }
 
 // Puts the keys in the order of a hash index that the table on `side` has on exactly them.
@@ -144,19 +154,19 @@ bool choose_ranges(Join& join, const Settings& settings, double memory) {
                              ? settings.join_algorithm != JoinAlgorithm::nested_loop
                              : settings.join_algorithm == JoinAlgorithm::automatic && !is_hash_as_good;
   if (join.nearest == nullptr && (!is_wanted || is_unique(build, {}))) return false;
-  join.ranges = find_range_keys(join);
-  if (join.ranges.empty()) return false;
-  join.algorithm = JoinAlgorithm::sorted_range;
+  RangeJoin method{find_range_keys(join)};
+  if (method.ranges.empty()) return false;
   join.reason = join.nearest != nullptr ? "only it finds the nearest partner"
                                         : "the condition bounds one input by the other";
   if (settings.join_algorithm == JoinAlgorithm::progressive && can_start_early(join)) {
-    join.algorithm = JoinAlgorithm::progressive;
+    method.in_rounds = true;
     join.reason = "set by join_algorithm";
   } else if (settings.join_algorithm == JoinAlgorithm::progressive) {
     join.reason += "; on inequalities, progressive needs an inner join of tables or files";
   } else if (settings.join_algorithm != JoinAlgorithm::automatic && join.keys.empty()) {
     join.reason += "; the forced algorithm needs an equality";
   }
+  join.method = std::move(method);
   return true;
 }
 
@@ -170,32 +180,27 @@ bool choose_index(Join& join, const Settings& settings) {
       continue;
     join.build_side = side;
     join.reason = "the table has a hash index on the key";
-    return join.build_side_indexed = true;
+    join.method = IndexJoin();
+    return true;
   }
   return false;
 }
 
 void choose_join(Join& join, const Settings& settings, double memory) {
   if (choose_ranges(join, settings, memory) || choose_index(join, settings)) return;
-  const std::optional<ColumnStatistics> left = stored_key(join, Side::left),
-                                        right = stored_key(join, Side::right);
-  // A merge in place needs the keys themselves as its 32-bit sort keys.
-  const bool are_narrow = left && right && left->range && right->range && has_narrow_key(join);
-  join.left_ascending = are_narrow && left->ascending;
-  join.right_ascending = are_narrow && right->ascending;
-  std::tie(join.algorithm, join.reason) = choose_for(join, settings, memory);
-
-  if (join.algorithm == JoinAlgorithm::nested_loop) {
-    for (const JoinKey& key : std::exchange(join.keys, {})) {
-      join.residual.insert(
-          join.residual.begin(),
-          make_comparison(key.nulls == NullKeys::match ? Comparison::not_distinct : Comparison::equal,
-                          key.left, key.right));
-    }
-  } else if (join.algorithm != JoinAlgorithm::hash) {
+  const auto [algorithm, reason] = choose_for(join, settings, memory);
+  join.reason = reason;
+  if (algorithm == JoinAlgorithm::hash) {
+    join.method = HashJoin();
+  } else if (algorithm == JoinAlgorithm::nested_loop) {
+    join.method = NestedLoopJoin();
+    for (const JoinKey& key : std::exchange(join.keys, {}))
+      join.residual.insert(join.residual.begin(), key.as_comparison());
+  } else {
+    join.method = RecordJoin{algorithm, inputs_ascend(join)};
     const bool is_left_smaller = join.input(0).estimated_rows <= join.input(1).estimated_rows;
-    const bool takes_larger =
-        settings.mpsm_private_input == PrivateInput::larger && join.algorithm != JoinAlgorithm::radix_hash;
+    const bool takes_larger = settings.mpsm_private_input == PrivateInput::larger &&
+                              traits_of(algorithm).abilities.has_private_input;
     join.build_side = is_left_smaller != takes_larger ? Side::left : Side::right;
   }
 }
@@ -209,12 +214,16 @@ void use_limit(Operator& input, uint64_t rows, const Settings& settings) {
   if (!input.is<Join>() || settings.join_algorithm != JoinAlgorithm::automatic || settings.plan_for_disk)
     return;
   Join& join = input.as<Join>();
-  const bool blocks = join.algorithm != JoinAlgorithm::streaming_merge && !join.build_side_indexed &&
+  const bool blocks = join.algorithm() != JoinAlgorithm::streaming_merge && !join.runs_as<IndexJoin>() &&
                       join.side(join.build_side).estimated_rows >= least_merged_rows;
-  if (!blocks || join.algorithm == JoinAlgorithm::nested_loop || !can_start_early(join) ||
+  if (!blocks || join.runs_as<NestedLoopJoin>() || !can_start_early(join) ||
       static_cast<double>(rows) > join.estimated_rows * most_early_share)
     return;
-  join.algorithm = JoinAlgorithm::progressive;
+  if (auto* range = std::get_if<RangeJoin>(&join.method)) {
+    range->in_rounds = true;
+  } else {
+    join.method = RecordJoin{JoinAlgorithm::progressive, inputs_ascend(join)};
+  }
   join.reason = "only its first rows are wanted";
 }
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/predicate.h"
 #include "algebra/plan/walk.h"
 
 namespace tenon::engine {

@@ -1,10 +1,9 @@
 #include <algorithm>
 
+#include "algebra/expressions/predicate.h"
 #include "algebra/optimizer/passes.h"
-#include "algebra/plan/predicate.h"
 #include "algebra/plan/walk.h"
 #include "runtime/scan/data_source.h"
-#include "runtime/scan/join_filter.h"
 
 namespace tenon::engine {
 namespace {
@@ -29,8 +28,8 @@ bool is_safe(Operator& node) {
 
 class FilterPusher {
  public:
-  FilterPusher(JoinKey& key, Join& join)
-      : key_(key), build_(join.side(join.build_side)), is_safe_above_(is_safe(join)) {}
+  FilterPusher(Join& join, uint32_t id, bool& is_used)
+      : id_(id), is_used_(is_used), build_(join.side(join.build_side)), is_safe_above_(is_safe(join)) {}
 
   // Rows of `node` without a partner in `column`, NULL included, are of no use.
   void push(Operator& node, Column column) {
@@ -77,13 +76,12 @@ class FilterPusher {
     const double values =
         scan.source->statistics(binding->index).distinct.value_or(scan.source->estimated_rows());
     if (build_.is<Scan>() && build_.estimated_rows > most_passing_share * values) return;
-    if (key_.filter == nullptr) key_.filter = std::make_shared<JoinFilter>();
-    if (scan.source->statistics(binding->index).ascending)
-      key_.filter->expect_in_order(static_cast<uint64_t>(scan.estimated_rows));
-    scan.join_filters.push_back({binding->index, key_.filter});
+    scan.join_filters.push_back({binding->index, id_});
+    is_used_ = true;
   }
 
-  JoinKey& key_;
+  uint32_t id_;
+  bool& is_used_;
   const Operator& build_;
   bool is_safe_above_;
 };
@@ -91,17 +89,18 @@ class FilterPusher {
 }  // namespace
 
 void push_join_filters(Plan& plan) {
-  visit_post_order(*plan.root, [](Operator& node) {
+  uint32_t next_id = 0;
+  visit_post_order(*plan.root, [&](Operator& node) {
     if (!node.is<Join>()) return;
     Join& join = node.as<Join>();
     const Side probe = opposite(join.build_side);
-    const bool builds_table = join.algorithm == JoinAlgorithm::hash && !join.build_side_indexed &&
-                              join.multiway != MultiwayJoin::team;
-    if (!builds_table || keeps_unmatched(join.join_kind, probe)) return;
-    for (JoinKey& key : join.keys) {
-      if (key.nulls == NullKeys::never_match && key.left->type.id != TypeId::boolean) {
-        FilterPusher(key, join).push(join.side(probe), stored_column(*key.of(probe)));
-      }
+    if (!join.runs_as<HashJoin>() || keeps_unmatched(join.join_kind, probe)) return;
+    for (size_t i = 0; i < join.keys.size(); ++i) {
+      const JoinKey& key = join.keys[i];
+      if (key.nulls != NullKeys::never_match || key.left->type.id == TypeId::boolean) continue;
+      bool is_used = false;
+      FilterPusher(join, next_id, is_used).push(join.side(probe), stored_column(*key.of(probe)));
+      if (is_used) std::get<HashJoin>(join.method).filters.push_back({i, next_id++});
     }
   });
 }

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "algebra/plan/evaluate.h"
-#include "algebra/plan/predicate.h"
+#include "algebra/expressions/evaluate.h"
+#include "algebra/expressions/predicate.h"
 #include "runtime/base/error.h"
 #include "runtime/functions/registry.h"
 

@@ -12,7 +12,7 @@ constexpr double least_build_rows = 20'000;
 
 void sort_range_probes(Plan& plan) {
   visit_post_order(*plan.root, [&](Operator& node) {
-    if (!node.is<Join>() || node.as<Join>().algorithm != JoinAlgorithm::sorted_range) return;
+    if (!node.is<Join>() || node.as<Join>().algorithm() != JoinAlgorithm::sorted_range) return;
     Join& join = node.as<Join>();
     if (join.side(join.build_side).estimated_rows < least_build_rows) return;
     const Side side = opposite(join.build_side);
@@ -22,7 +22,7 @@ void sort_range_probes(Plan& plan) {
     std::vector<SortKey> keys;
     keys.reserve(join.keys.size() + 1);
     for (const JoinKey& key : join.keys) keys.push_back({column_for(key.of(side), assignments, *plan.pool)});
-    keys.push_back({column_for(join.ranges[0].probe, assignments, *plan.pool)});
+    keys.push_back({column_for(std::get<RangeJoin>(join.method).ranges[0].probe, assignments, *plan.pool)});
     add_map(probe, std::move(assignments));
     probe->estimated_rows = rows;
     probe = make_operator<Sort>(std::move(probe));

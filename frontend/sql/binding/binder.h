@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "algebra/plan/operator.h"
+#include "algebra/plan/plan.h"
 #include "frontend/sql/tree/ast.h"
 #include "runtime/functions/registry.h"
 #include "runtime/storage/catalog.h"

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "algebra/plan/predicate.h"
+#include "algebra/expressions/predicate.h"
 #include "frontend/sql/binding/missing_functions.h"
 #include "frontend/sql/binding/statement_binder.h"
 

@@ -2,7 +2,7 @@
 
 #include <unordered_set>
 
-#include "algebra/plan/expression.h"
+#include "algebra/expressions/expression.h"
 #include "frontend/sql/tree/ast.h"
 
 namespace tenon::engine {

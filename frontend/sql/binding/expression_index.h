@@ -3,7 +3,7 @@
 #include <optional>
 #include <unordered_map>
 
-#include "algebra/plan/expression.h"
+#include "algebra/expressions/expression.h"
 
 namespace tenon::engine {
 

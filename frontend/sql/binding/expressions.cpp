@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
+#include "algebra/expressions/evaluate.h"
+#include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/evaluate.h"
-#include "algebra/plan/predicate.h"
 #include "frontend/sql/binding/statement_binder.h"
 #include "runtime/parallel/query_context.h"
 #include "runtime/text/text_form.h"

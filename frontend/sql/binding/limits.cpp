@@ -1,9 +1,9 @@
 // The last steps of a query: its sort, LIMIT and OFFSET.
 #include <algorithm>
 
+#include "algebra/expressions/evaluate.h"
+#include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/evaluate.h"
-#include "algebra/plan/predicate.h"
 #include "frontend/sql/binding/statement_binder.h"
 
 namespace tenon::engine {

@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <unordered_set>
 
+#include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/predicate.h"
 #include "frontend/sql/binding/statement_binder.h"
 #include "frontend/sql/tree/limits.h"
 #include "runtime/base/spelling.h"

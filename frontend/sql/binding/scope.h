@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "algebra/plan/operator.h"
+#include "algebra/plan/plan.h"
 #include "frontend/sql/tree/ast.h"
 
 namespace tenon::engine {

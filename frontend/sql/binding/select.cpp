@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/predicate.h"
 #include "frontend/sql/binding/statement_binder.h"
 #include "frontend/sql/tree/limits.h"
 

@@ -1,8 +1,8 @@
 // What FROM can call: generate_series, string_to_table, the readers of files, and the list of functions.
 #include <fmt/format.h>
 
+#include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
-#include "algebra/plan/predicate.h"
 #include "frontend/sql/binding/missing_functions.h"
 #include "frontend/sql/binding/statement_binder.h"
 #include "frontend/sql/syntax/parser.h"

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "algebra/plan/evaluate.h"
-#include "algebra/plan/predicate.h"
+#include "algebra/expressions/evaluate.h"
+#include "algebra/expressions/predicate.h"
 #include "runtime/text/text_form.h"
 
 namespace tenon::engine {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "algebra/plan/expression.h"
+#include "algebra/expressions/expression.h"
 #include "runtime/base/error.h"
 #include "runtime/functions/registry.h"
 

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "runtime/functions/aggregates/typed_aggregate.h"
+#include "runtime/functions/origin.h"
 
 namespace tenon::engine {
 namespace {
@@ -191,6 +192,7 @@ AggregateFunctionPtr collecting_aggregate(AggregateFunctionPtr function, Duplica
   result->name = function->name + (duplicates == Duplicates::drop ? " distinct" : " ordered");
   result->argument_types = types;
   result->may_return_null = function->may_return_null;
+  result->origin = std::make_shared<AggregateOrigin>(CollectingOrigin{function, duplicates, order});
   return result;
 }
 

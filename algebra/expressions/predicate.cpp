@@ -1,8 +1,20 @@
-#include "algebra/plan/predicate.h"
+#include "algebra/expressions/predicate.h"
+
+#include <algorithm>
 
 #include "runtime/types/numeric.h"
 
 namespace tenon::engine {
+namespace {
+
+bool case_propagates_nulls(const ExpressionList& operands, const ColumnSet& columns) {
+  for (size_t i = 0; i + 1 < operands.size(); i += 2) {
+    if (!rejects_nulls(*operands[i], columns) && !propagates_nulls(*operands[i + 1], columns)) return false;
+  }
+  return propagates_nulls(*operands.back(), columns);
+}
+
+}  // namespace
 
 bool is_constant(const Expression& expression, bool value) {
   return is_constant(expression) && expression.constant == Value::boolean(value);
@@ -47,8 +59,12 @@ Comparison mirrored(Comparison comparison) {
     case Comparison::less_equal: return Comparison::greater_equal;
     case Comparison::greater: return Comparison::less;
     case Comparison::greater_equal: return Comparison::less_equal;
-    default: return comparison;
+    case Comparison::equal:
+    case Comparison::not_equal:
+    case Comparison::not_distinct:
+    case Comparison::distinct: break;
   }
+  return comparison;
 }
 
 std::optional<Int128> widening_factor(const Expression& expression) {
@@ -72,40 +88,42 @@ bool is_equality(const Expression& expression) {
          (expression.comparison == Comparison::equal || expression.comparison == Comparison::not_distinct);
 }
 
-std::optional<JoinKey> as_join_key(const Expression& predicate, const ColumnSet& left) {
-  if (!is_equality(predicate) || is_volatile(predicate)) return {};
-  const ColumnSet first = columns_of(*predicate.operands[0]);
-  const ColumnSet second = columns_of(*predicate.operands[1]);
-  if (first.empty() || second.empty()) return {};
-  JoinKey key;
-  key.nulls = predicate.comparison == Comparison::equal ? NullKeys::never_match : NullKeys::match;
-  key.left = predicate.operands[0];
-  key.right = predicate.operands[1];
-  if (left.contains_all(first) && !left.intersects(second)) return key;
-  std::swap(key.left, key.right);
-  if (left.contains_all(second) && !left.intersects(first)) return key;
-  return {};
-}
-
-std::vector<JoinKey> equalities_of(const Join& join) {
-  std::vector<JoinKey> keys = join.keys;
-  if (join.residual.empty()) return keys;
-  const ColumnSet left = output_columns(join.side(Side::left));
-  const ColumnSet right = output_columns(join.side(Side::right));
-  for (const ExpressionPtr& predicate : join.residual) {
-    std::optional<JoinKey> key = as_join_key(*predicate, left);
-    if (key && right.contains_all(columns_of(*key->right))) keys.push_back(std::move(*key));
+bool propagates_nulls(const Expression& expression, const ColumnSet& columns) {
+  const ExpressionList& operands = expression.operands;
+  const auto propagates = [&](const ExpressionPtr& operand) { return propagates_nulls(*operand, columns); };
+  const auto any_propagates = [&] { return std::any_of(operands.begin(), operands.end(), propagates); };
+  switch (expression.kind) {
+    case ExpressionKind::constant: return expression.constant.is_null();
+    case ExpressionKind::column: return columns.contains(expression.column);
+    case ExpressionKind::call: return expression.function->strict && any_propagates();
+    case ExpressionKind::comparison: return !compares_nulls(expression.comparison) && any_propagates();
+    case ExpressionKind::negation: return any_propagates();
+    case ExpressionKind::in_list: return !expression.list->empty() && any_propagates();
+    case ExpressionKind::is_null: return false;
+    case ExpressionKind::case_when: return case_propagates_nulls(operands, columns);
+    case ExpressionKind::conjunction:
+    case ExpressionKind::disjunction:
+    case ExpressionKind::coalesce: break;
   }
-  return keys;
+  return std::all_of(operands.begin(), operands.end(), propagates);
 }
 
-bool offers_right_columns(JoinKind kind) {
-  return kind != JoinKind::semi && kind != JoinKind::anti && kind != JoinKind::mark;
+bool rejects_nulls(const Expression& predicate, const ColumnSet& columns) {
+  const ExpressionList& operands = predicate.operands;
+  const auto rejects = [&](const ExpressionPtr& operand) { return rejects_nulls(*operand, columns); };
+  if (predicate.kind == ExpressionKind::conjunction)
+    return std::any_of(operands.begin(), operands.end(), rejects);
+  if (predicate.kind == ExpressionKind::disjunction)
+    return std::all_of(operands.begin(), operands.end(), rejects);
+  if (predicate.kind == ExpressionKind::negation && operands[0]->kind == ExpressionKind::is_null) {
+    return propagates_nulls(*operands[0]->operands[0], columns);
+  }
+  return propagates_nulls(predicate, columns);
 }
 
-bool pads_with_nulls(JoinKind kind, Side side) {
-  if (kind == JoinKind::full) return true;
-  return side == Side::left ? kind == JoinKind::right : kind == JoinKind::left || kind == JoinKind::single;
+bool any_rejects_nulls(const ExpressionList& predicates, const ColumnSet& columns) {
+  return std::ranges::any_of(
+      predicates, [&](const ExpressionPtr& predicate) { return rejects_nulls(*predicate, columns); });
 }
 
 }  // namespace tenon::engine

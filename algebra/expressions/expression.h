@@ -4,7 +4,7 @@
 #include <memory>
 #include <vector>
 
-#include "algebra/plan/column.h"
+#include "algebra/expressions/column.h"
 #include "runtime/functions/scalar_function.h"
 #include "runtime/types/value.h"
 

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "algebra/plan/expression.h"
+#include "algebra/expressions/expression.h"
 
 namespace tenon::engine {
 

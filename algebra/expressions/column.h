@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <deque>
 #include <initializer_list>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -21,15 +22,28 @@ struct ColumnInfo {
 using Column = const ColumnInfo*;
 using ColumnList = std::vector<Column>;
 
+std::optional<size_t> position_of(Column column, const ColumnList& columns);
+
 // Owns a statement's columns.
 class ColumnPool {
  public:
+  // A pool for further columns, which leaves `other` as it is.
+  static ColumnPool after(const ColumnPool& other) {
+    ColumnPool pool;
+    pool.first_id_ = other.end_id();
+    return pool;
+  }
+
   Column add(std::string name, Type type) {
-    return &columns_.emplace_back(ColumnInfo{static_cast<uint32_t>(columns_.size()), std::move(name), type});
+    return &columns_.emplace_back(ColumnInfo{end_id(), std::move(name), type});
   }
   Column add_like(Column column) { return add(column->name, column->type); }
 
+  Column at(uint32_t id) const { return &columns_.at(id - first_id_); }
+  uint32_t end_id() const { return first_id_ + static_cast<uint32_t>(columns_.size()); }
+
  private:
+  uint32_t first_id_ = 0;
   std::deque<ColumnInfo> columns_;
 };
 

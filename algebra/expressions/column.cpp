@@ -1,4 +1,4 @@
-#include "algebra/plan/column.h"
+#include "algebra/expressions/column.h"
 
 #include <iterator>
 
@@ -10,6 +10,12 @@ bool created_before(Column a, Column b) {
 }
 
 }  // namespace
+
+std::optional<size_t> position_of(Column column, const ColumnList& columns) {
+  const auto place = std::ranges::find(columns, column);
+  if (place == columns.end()) return {};
+  return place - columns.begin();
+}
 
 ColumnSet::ColumnSet(ColumnList columns) : columns_(std::move(columns)) {
   std::sort(columns_.begin(), columns_.end(), created_before);

@@ -1,4 +1,4 @@
-#include "algebra/plan/expression.h"
+#include "algebra/expressions/expression.h"
 
 #include <algorithm>
 
@@ -45,8 +45,14 @@ bool same_node(const Expression& a, const Expression& b) {
     case ExpressionKind::call: return same_function(*a.function, *b.function);
     case ExpressionKind::comparison: return a.comparison == b.comparison;
     case ExpressionKind::in_list: return a.list == b.list || *a.list == *b.list;
-    default: return true;
+    case ExpressionKind::conjunction:
+    case ExpressionKind::disjunction:
+    case ExpressionKind::negation:
+    case ExpressionKind::is_null:
+    case ExpressionKind::case_when:
+    case ExpressionKind::coalesce: break;
   }
+  return true;
 }
 
 size_t hash_node(const Expression& expression) {
@@ -56,8 +62,14 @@ size_t hash_node(const Expression& expression) {
     case ExpressionKind::call: return std::hash<std::string>()(expression.function->name);
     case ExpressionKind::comparison: return static_cast<size_t>(expression.comparison);
     case ExpressionKind::in_list: return expression.list->size();
-    default: return 0;
+    case ExpressionKind::conjunction:
+    case ExpressionKind::disjunction:
+    case ExpressionKind::negation:
+    case ExpressionKind::is_null:
+    case ExpressionKind::case_when:
+    case ExpressionKind::coalesce: break;
   }
+  return 0;
 }
 
 size_t mix(size_t seed, size_t value) {

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "algebra/plan/operator.h"
+#include "algebra/expressions/expression.h"
 
 // Recognises the shapes of expressions that passes act on.
 namespace tenon::engine {
@@ -33,14 +33,15 @@ Column as_widened_column(const Expression& expression);
 
 // `=` or IS NOT DISTINCT FROM.
 bool is_equality(const Expression& expression);
-// The predicate as a key, if it equates an expression over `left` with one that uses only other columns.
-std::optional<JoinKey> as_join_key(const Expression& predicate, const ColumnSet& left);
-// The join's keys, and those that its residual holds.
-std::vector<JoinKey> equalities_of(const Join& join);
+// IS DISTINCT FROM and its opposite, which never give NULL.
+constexpr bool compares_nulls(Comparison comparison) {
+  return comparison == Comparison::not_distinct || comparison == Comparison::distinct;
+}
 
-// Whether the join offers the columns of its right input.
-bool offers_right_columns(JoinKind kind);
-// Whether it can fill the columns of `side` with NULLs.
-bool pads_with_nulls(JoinKind kind, Side side);
+// Whether the predicate cannot be true on a row in which all of `columns` are NULL.
+bool rejects_nulls(const Expression& predicate, const ColumnSet& columns);
+bool any_rejects_nulls(const ExpressionList& predicates, const ColumnSet& columns);
+// Whether the expression is NULL on such a row.
+bool propagates_nulls(const Expression& expression, const ColumnSet& columns);
 
 }  // namespace tenon::engine

@@ -1,4 +1,4 @@
-#include "algebra/plan/evaluate.h"
+#include "algebra/expressions/evaluate.h"
 
 #include <array>
 
@@ -21,8 +21,9 @@ bool order_satisfies(Comparison comparison, int order) {
     case Comparison::less: return order < 0;
     case Comparison::less_equal: return order <= 0;
     case Comparison::greater: return order > 0;
-    default: return order >= 0;
+    case Comparison::greater_equal: break;
   }
+  return order >= 0;
 }
 
 class Evaluator {
@@ -42,8 +43,9 @@ class Evaluator {
       case ExpressionKind::is_null: return Cell::of(value_of(*expression.operands[0]).is_null);
       case ExpressionKind::case_when: return case_when(expression);
       case ExpressionKind::coalesce: return coalesce(expression);
-      default: return in_list(expression);
+      case ExpressionKind::in_list: break;
     }
+    return in_list(expression);
   }
 
  private:

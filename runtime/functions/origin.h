@@ -1,0 +1,52 @@
+#pragma once
+
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "runtime/functions/registry.h"
+
+// What the registry was asked when it made a function. A written plan holds this in the function's place.
+namespace tenon::engine {
+
+struct CallOrigin {
+  static constexpr std::string_view label = "call";
+  std::string name;
+  std::vector<Argument> arguments;
+  FunctionEnvironment environment;
+};
+
+struct CastOrigin {
+  static constexpr std::string_view label = "cast";
+  Type from, to;
+  CastContext context = CastContext::implicit;
+  FunctionEnvironment environment;
+};
+
+struct ScalarOrigin {
+  std::variant<CallOrigin, CastOrigin> request;
+};
+
+struct AggregateCallOrigin {
+  static constexpr std::string_view label = "call";
+  std::string name;
+  std::vector<Argument> arguments;
+  SortOrder within_group;
+};
+
+struct CollectingOrigin {
+  static constexpr std::string_view label = "collecting";
+  AggregateFunctionPtr function;
+  Duplicates duplicates = Duplicates::keep;
+  std::vector<AggregateOrderKey> order;
+};
+
+struct AggregateOrigin {
+  std::variant<AggregateCallOrigin, CollectingOrigin> request;
+};
+
+// Each asks the registry again.
+ScalarFunctionPtr resolve_again(const ScalarOrigin& origin);
+AggregateFunctionPtr resolve_again(const AggregateOrigin& origin);
+
+}  // namespace tenon::engine
