@@ -10,7 +10,7 @@ BoundQuery StatementBinder::bind_summary(const ast::Query& query) {
   BoundQuery rows = bind_query(query, nullptr);
   std::vector<NamedColumn> columns = materialize(rows);
   std::vector<std::string> parts;
-  for (auto& [name, column] : columns) {
+  for (auto& [name, column, is_hidden] : columns) {
     const std::string shown = quote_literal(std::exchange(name, fmt::format("c{}", parts.size())));
     parts.push_back(fmt::format(
         "SELECT {1} AS column_name, '{2}' AS column_type, count(*) AS rows, count(*) - "
