@@ -5,12 +5,12 @@
 #include <vector>
 
 #include "algebra/plan/plan.h"
+#include "codegen/jit/code_form.h"
 #include "runtime/stream/stream.h"
 
 namespace tenon::engine {
 
 enum class RowCounting : uint8_t { off, on };
-enum class CodeForm : uint8_t { ir, optimized_ir, assembly };
 
 // An optimised plan as generated code and the runtime objects around it. Machine code is made when the
 // stream first runs. The plan and the query's context outlive this.

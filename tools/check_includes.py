@@ -1,8 +1,11 @@
-"""Fails on an #include that points the wrong way between tenon's folders."""
+"""Fails on an #include that points the wrong way, on folders that do not form layers, and on a crowded folder."""
 
 import re
 import sys
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from pathlib import PurePosixPath
 
 from tools.session import ROOT
@@ -13,7 +16,12 @@ LAYERS = ["runtime", "algebra", "codegen", "frontend"]
 LLVM_FOLDERS = ("codegen/ir/", "codegen/jit/")
 PUBLIC_HEADER = "frontend/api/tenon.h"
 SHELL_FOLDER = "frontend/shell/"
+# About twenty, headers counted, with room for one more source and its header.
+MOST_FILES_IN_FOLDER = 22
 INCLUDE = re.compile(r'\s*#\s*include\s*["<]([^">]+)')
+
+# The text of each C++ file, by its path from the root.
+Sources = Mapping[str, str]
 
 
 def objection(source: str, header: str) -> str | None:
@@ -36,15 +44,51 @@ def objection(source: str, header: str) -> str | None:
     return None
 
 
-def violations() -> Iterator[str]:
-    for path in sorted(path for layer in LAYERS for path in (ROOT / layer).rglob("*")):
-        if path.suffix not in (".h", ".cpp"):
-            continue
-        source = path.relative_to(ROOT).as_posix()
-        for number, line in enumerate(path.read_text().splitlines(), 1):
-            if (include := INCLUDE.match(line)) and (reason := objection(source, include[1])):
-                yield f"{source}:{number}: includes {include[1]}, but {reason}"
+def folder_of(path: str) -> str:
+    return path.rpartition("/")[0]
+
+
+def includes(sources: Sources) -> Iterator[tuple[str, int, str]]:
+    for source, text in sources.items():
+        for number, line in enumerate(text.splitlines(), 1):
+            if include := INCLUDE.match(line):
+                yield source, number, include[1]
+
+
+def cycles(sources: Sources) -> Iterator[str]:
+    """Folders that include each other, however indirectly. A folder within another counts as its own."""
+    # For each folder, those that it includes, with one place that does so.
+    uses: dict[str, dict[str, str]] = {}
+    for source, number, header in includes(sources):
+        if header in sources and folder_of(header) != folder_of(source):
+            place = f"{source}:{number}: includes {header}"
+            uses.setdefault(folder_of(source), {}).setdefault(folder_of(header), place)
+    while True:
+        try:
+            TopologicalSorter(uses).prepare()
+            return
+        except CycleError as error:
+            folders: list[str] = error.args[1][::-1]
+        places = [uses[user].pop(used) for user, used in pairwise(folders)]
+        yield "\n  ".join([f"folders must form layers, but {' includes '.join(folders)}", *places])
+
+
+def violations(sources: Sources) -> Iterator[str]:
+    for source, number, header in includes(sources):
+        if reason := objection(source, header):
+            yield f"{source}:{number}: includes {header}, but {reason}"
+        elif header not in sources and f"{folder_of(source)}/{header}" in sources:
+            yield f"{source}:{number}: includes {header}, but includes are written from the root"
+    yield from cycles(sources)
+    for folder, count in Counter(map(folder_of, sources)).items():
+        if count > MOST_FILES_IN_FOLDER:
+            yield f"{folder}: holds {count} files, but a folder holds at most {MOST_FILES_IN_FOLDER}"
+
+
+def read_sources() -> Sources:
+    paths = sorted(path for layer in LAYERS for path in (ROOT / layer).rglob("*") if path.suffix in (".h", ".cpp"))
+    return {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in paths}
 
 
 if __name__ == "__main__":
-    sys.exit("\n".join(violations()) or 0)
+    sys.exit("\n".join(violations(read_sources())) or 0)

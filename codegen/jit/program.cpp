@@ -159,8 +159,9 @@ std::string Program::code(CodeForm form) const {
   switch (form) {
     case CodeForm::ir: return code_->module.text();
     case CodeForm::optimized_ir: return optimized_ir(code_->module);
-    default: return assembly(code_->module, mode_ == CompileMode::fast ? Tier::fast : Tier::optimized);
+    case CodeForm::assembly: break;
   }
+  return assembly(code_->module, mode_ == CompileMode::fast ? Tier::fast : Tier::optimized);
 }
 
 }  // namespace tenon::engine

@@ -4,8 +4,9 @@
 #include <memory>
 #include <string>
 
-#include "codegen/compiled_query.h"
 #include "codegen/ir/ir_module.h"
+#include "codegen/jit/code_form.h"
+#include "runtime/base/settings.h"
 
 namespace tenon::engine {
 
