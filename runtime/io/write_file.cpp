@@ -169,7 +169,7 @@ uint64_t write_file(OperatorContext& context, const FileRequest& request,
   if (if_exists(options) == IfExists::append)
     throw Error(sqlstate::feature_not_supported, "APPEND is supported only with PARTITION_BY");
   const FormatWriter writer(context, format, path, options, column_names, rows.schema());
-  OutputFile file(path);
+  OutputFile file(path, &context.query());
   const uint64_t count = writer.write(rows, file.descriptor());
   file.commit();
   return count;

@@ -3,6 +3,7 @@
 #include "runtime/base/error.h"
 #include "runtime/io/csv/spellings.h"
 #include "runtime/io/csv/tokenizer.h"
+#include "runtime/io/file/decoders.h"
 #include "runtime/io/file/options.h"
 #include "runtime/io/file/text_file.h"
 
@@ -94,8 +95,6 @@ void choose_types(QueryContext& query, const std::string& name, const CsvOptions
 std::shared_ptr<const DataSource> make_csv_source(CsvFile file);
 std::vector<FileOption> describe_layout(const CsvLayout& layout);
 
-// Names the file, and the line that holds the byte at `offset`.
-Error error_in_line(const TextFile& file, uint64_t offset, SqlState state, std::string_view cause);
 [[noreturn]] void throw_malformed(const TextFile& file, uint64_t offset, CsvTokenizer::Outcome outcome);
 
 }  // namespace tenon::engine

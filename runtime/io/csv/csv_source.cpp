@@ -247,19 +247,6 @@ std::shared_ptr<const DataSource> make_csv_source(CsvFile file) {
   return std::make_shared<CsvSource>(std::move(file));
 }
 
-Error error_in_line(const TextFile& file, uint64_t offset, SqlState state, std::string_view cause) {
-  uint64_t line = 1;
-  std::string bytes;
-  char previous = 0;
-  for (uint64_t done = 0; done < offset; done += bytes.size()) {
-    bytes.resize(std::min<uint64_t>(size_t{1} << 20, offset - done));
-    file.read(done, bytes.data(), bytes.size());
-    for (const char c : bytes)
-      line += std::exchange(previous, c) != '\r' && c == '\n' ? 1 : c == '\r' ? 1 : 0;
-  }
-  return {state, fmt::format("{}, line {}: {}", file.path(), line, cause)};
-}
-
 void throw_malformed(const TextFile& file, uint64_t offset, CsvTokenizer::Outcome outcome) {
   if (outcome == CsvTokenizer::Outcome::unclosed_quote) {
     throw error_in_line(file, offset, sqlstate::bad_file_format, "a quote in this row is not closed")

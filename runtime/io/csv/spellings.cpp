@@ -6,7 +6,7 @@
 
 #include "runtime/base/text_reader.h"
 #include "runtime/base/utf8.h"
-#include "runtime/io/csv/tokenizer.h"
+#include "runtime/io/file/decoders.h"
 #include "runtime/text/text_form.h"
 #include "runtime/types/calendar.h"
 

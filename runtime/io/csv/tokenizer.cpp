@@ -153,16 +153,4 @@ std::string unescape(const CsvField& field, const CsvDialect& dialect) {
   return value;
 }
 
-std::string from_windows_1252(std::string_view text) {
-  // It differs from Latin-1 in the bytes from 0x80 to 0x9F.
-  constexpr std::u16string_view differing = u"€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008DŽ\u008F\u0090‘’“”•–—˜™š›œ\u009DžŸ";
-  static_assert(differing.size() == 32);
-  std::string result;
-  for (const char c : text) {
-    const auto byte = static_cast<uint8_t>(c);
-    append_utf8(result, byte >= 0x80 && byte < 0xA0 ? differing[byte - 0x80] : byte);
-  }
-  return result;
-}
-
 }  // namespace tenon::engine

@@ -75,6 +75,5 @@ class CsvTokenizer {
 
 // The field's value.
 std::string unescape(const CsvField& field, const CsvDialect& dialect);
-std::string from_windows_1252(std::string_view text);
 
 }  // namespace tenon::engine

@@ -2,11 +2,15 @@
 
 #include <fcntl.h>
 #include <fmt/format.h>
+#include <poll.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <climits>
 #include <system_error>
 
 #include "runtime/base/error.h"
+#include "runtime/parallel/query_context.h"
 
 namespace tenon::engine {
 namespace {
@@ -17,7 +21,7 @@ size_t repeat_until_done(size_t size, std::string_view action, const std::string
   while (done < size) {
     const ssize_t more = call(done);
     if (more == 0) break;
-    if (more < 0 && errno != EINTR) throw_file_error(action, name);
+    if (more < 0 && errno != EINTR && errno != EAGAIN) throw_file_error(action, name);
     done += more > 0 ? static_cast<size_t>(more) : 0;
   }
   return done;
@@ -40,7 +44,7 @@ Descriptor::~Descriptor() {
 }
 
 Descriptor Descriptor::open_for_reading(const std::string& path) {
-  const int number = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  const int number = open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK);
   if (number < 0) throw_file_error("open", path);
   return {number, path};
 }
@@ -62,14 +66,27 @@ size_t Descriptor::read_at(uint64_t offset, char* target, size_t size) const {
   });
 }
 
-size_t Descriptor::read(char* target, size_t size) const {
-  return repeat_until_done(size, "read", name_,
-                           [&](size_t done) { return ::read(number_, target + done, size - done); });
+void Descriptor::wait_for(short events) const {
+  if (waiting_query_ == nullptr) return;
+  pollfd waiting{number_, events, 0};
+  do waiting_query_->check_canceled();
+  while (poll(&waiting, 1, pipe_poll_ms) <= 0);
+}
+
+size_t Descriptor::read_some(char* target, size_t size) const {
+  return repeat_until_done(1, "read", name_, [&](size_t) {
+    wait_for(POLLIN);
+    return ::read(number_, target, size);
+  });
 }
 
 void Descriptor::write(std::string_view bytes) const {
+  // Standard output is shared with other programs, so it stays blocking. A pipe with room takes this much.
+  const bool may_block = waiting_query_ != nullptr && (fcntl(number_, F_GETFL) & O_NONBLOCK) == 0;
+  const size_t most = may_block ? PIPE_BUF : SIZE_MAX;
   const size_t written = repeat_until_done(bytes.size(), "write to", name_, [&](size_t done) {
-    return ::write(number_, bytes.data() + done, bytes.size() - done);
+    wait_for(POLLOUT);
+    return ::write(number_, bytes.data() + done, std::min(most, bytes.size() - done));
   });
   errno = ENOSPC;
   if (written < bytes.size()) throw_file_error("write to", name_);

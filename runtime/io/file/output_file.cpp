@@ -2,11 +2,14 @@
 
 #include <fcntl.h>
 #include <fmt/format.h>
+#include <poll.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <filesystem>
 #include <random>
+
+#include "runtime/parallel/query_context.h"
 
 namespace tenon::engine {
 namespace {
@@ -15,16 +18,27 @@ std::string interim_name_for(const std::string& path) {
   return fmt::format("{}.{:08x}.tmp", path, std::random_device{}());
 }
 
+// A FIFO can be opened for writing only once it has a reader.
+int open_when_read(const std::string& path, const QueryContext& query) {
+  for (;; poll(nullptr, 0, pipe_poll_ms)) {
+    query.check_canceled();
+    const int number = open(path.c_str(), O_WRONLY | O_CLOEXEC | O_NONBLOCK);
+    if (number >= 0 || errno != ENXIO) return number;
+  }
+}
+
 }  // namespace
 
-OutputFile::OutputFile(std::string path) : path_(std::move(path)) {
+OutputFile::OutputFile(std::string path, const QueryContext* query) : path_(std::move(path)) {
   const std::string shown = path_;
   struct stat status{};
   const bool exists = stat(path_.c_str(), &status) == 0;
   is_direct_ = path_ == "/dev/stdout" || (exists && !S_ISREG(status.st_mode));
   int number = -1;
   if (is_direct_) {
-    number = path_ == "/dev/stdout" ? dup(STDOUT_FILENO) : open(path_.c_str(), O_WRONLY | O_CLOEXEC);
+    number = path_ == "/dev/stdout"                         ? dup(STDOUT_FILENO)
+             : S_ISFIFO(status.st_mode) && query != nullptr ? open_when_read(path_, *query)
+                                                            : open(path_.c_str(), O_WRONLY | O_CLOEXEC);
   } else if (!exists || access(path_.c_str(), W_OK) == 0) {
     std::error_code unresolved;
     if (const auto target = std::filesystem::canonical(path_, unresolved); !unresolved)
@@ -38,6 +52,7 @@ OutputFile::OutputFile(std::string path) : path_(std::move(path)) {
   }
   if (number < 0) throw_file_error("create", shown);
   descriptor_.emplace(number, shown);
+  if (is_direct_ && !S_ISREG(status.st_mode) && query != nullptr) descriptor_->wait_as_part_of(*query);
 }
 
 OutputFile::~OutputFile() {

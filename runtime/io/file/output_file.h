@@ -10,7 +10,8 @@ namespace tenon::engine {
 // death of the process, leaves what was there before and no litter. A device or a pipe is written directly.
 class OutputFile {
  public:
-  explicit OutputFile(std::string path);
+  // Canceling `query` ends a wait for a pipe's reader.
+  explicit OutputFile(std::string path, const QueryContext* query = nullptr);
   OutputFile(const OutputFile&) = delete;
   ~OutputFile();
 
