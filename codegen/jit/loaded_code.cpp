@@ -5,8 +5,8 @@
 
 #include <mutex>
 
-#include "codegen/jit/fork_gate.h"
 #include "runtime/base/error.h"
+#include "runtime/parallel/forks.h"
 
 namespace tenon::engine {
 namespace {

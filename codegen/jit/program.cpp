@@ -4,9 +4,9 @@
 #include <list>
 #include <mutex>
 
-#include "codegen/jit/fork_gate.h"
 #include "codegen/jit/loaded_code.h"
 #include "runtime/base/stopwatch.h"
+#include "runtime/parallel/forks.h"
 
 namespace tenon::engine {
 namespace {

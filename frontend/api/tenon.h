@@ -12,7 +12,9 @@
 #include <variant>
 #include <vector>
 
-struct ArrowArrayStream;  // Of Apache Arrow's C stream interface.
+// Of Apache Arrow's C interfaces.
+struct ArrowArrayStream;
+struct ArrowSchema;
 
 // The public interface of tenon.
 //
@@ -24,11 +26,16 @@ struct ArrowArrayStream;  // Of Apache Arrow's C stream interface.
 //   }
 //
 // A Database may be shared by threads. Anything else is for one thread at a time, but for cancel().
+// The child of a fork may use all of them, but cannot read on in a result that was still being computed.
 #pragma GCC visibility push(default)
 namespace tenon {
 
 // Such as "0.1.0".
 std::string_view version();
+
+// For a program that is about to exit while its other threads may be in statements. Cancels all statements of
+// the process and waits for their ends. Later ones fail.
+void shut_down();
 
 class Error : public std::exception {
  public:
@@ -125,6 +132,9 @@ class Result {
   // Hands the remaining rows over as a stream, which the caller must release. It reports a failure as EIO,
   // with the message "SQLSTATE: text".
   void export_arrow(ArrowArrayStream& out) &&;
+  // The schema of that stream, which the caller must release. This and columns() also work after the
+  // handover.
+  void export_arrow_schema(ArrowSchema& out) const;
 
   // These two are known once next() has returned null. Rows are affected by INSERT, UPDATE, DELETE, COPY
   // and CREATE TABLE AS.
@@ -220,8 +230,8 @@ class Connection {
   // thread and from a signal handler.
   void cancel() noexcept;
 
-  // Handlers are called inside execute(), create_table_from_file() and Result::next(), on the caller's
-  // thread. If one throws, the statement is stopped. An empty function removes the handler.
+  // Handlers are called inside execute(), the create_table calls and Result::next(), on the caller's thread.
+  // If one throws, the statement is stopped. An empty function removes the handler. Any thread may set one.
   //
   // Every few hundredths of a second while the caller waits, and after each round of a progressive join.
   void on_progress(std::function<void(const Progress&)> handler);

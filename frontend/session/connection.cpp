@@ -8,7 +8,6 @@
 #include "frontend/session/statement_runner.h"
 #include "frontend/sql/syntax/keywords.h"
 #include "frontend/sql/syntax/parser.h"
-#include "runtime/base/scope_guard.h"
 #include "runtime/base/utf8.h"
 #include "runtime/io/arrow/batches.h"
 #include "runtime/io/arrow/columns.h"
@@ -24,13 +23,10 @@ struct Connection::State : engine::Session {};
 struct PreparedStatement::State : engine::ParsedStatement {};
 
 struct Result::State {
-  State(std::shared_ptr<engine::Session> session, std::shared_ptr<const std::string> text,
-        engine::Execution::Body body)
-      : sql(std::move(text)), execution(std::move(session), std::move(body)) {}
-
   std::shared_ptr<const std::string> sql;
-  engine::Execution execution;
+  engine::Execution::Pointer execution;
   std::vector<ResultColumn> columns;
+  engine::Schema schema;
   std::unique_ptr<engine::RowBuffer> rows;
   size_t next_batch = 0;
   std::optional<engine::ResultBatch> batch;
@@ -98,19 +94,32 @@ void run(engine::Execution& execution, engine::QueryContext& query, const engine
   engine::StatementRunner(execution, query, values_of(parameters, query.settings())).run(statement);
 }
 
+engine::Execution::Pointer begin(engine::StatementStart start, const std::shared_ptr<const std::string>& sql,
+                                 const std::vector<Parameter>& parameters) {
+  return engine::Execution::begin(
+      std::move(start), [sql, parameters](engine::Execution& execution, engine::QueryContext& query) {
+        run(execution, query, *engine::parse_statement(*sql, [&] { query.check_canceled(); }), parameters);
+      });
+}
+
 }  // namespace
 
 std::string_view version() {
   return TENON_VERSION;
 }
 
+void shut_down() {
+  engine::Watchdog::instance().shut_down();
+}
+
 Result::Result(std::unique_ptr<State> state) : state_(std::move(state)) {
-  with_public_errors(*state_->sql, [&] { state_->execution.wait(); });
-  const engine::Execution::Outcome& outcome = state_->execution.outcome;
+  with_public_errors(*state_->sql, [&] { state_->execution->wait(); });
+  const engine::Execution::Outcome& outcome = state_->execution->outcome;
   for (size_t i = 0; i < outcome.names.size(); ++i) {
     const engine::Type type = outcome.schema[i].type;
     state_->columns.push_back({outcome.names[i], engine::column_type_of(type.id), type.name()});
   }
+  state_->schema = outcome.schema;
   state_->is_done = outcome.names.empty();
 }
 
@@ -122,26 +131,26 @@ const std::vector<ResultColumn>& Result::columns() const {
   return state_->columns;
 }
 const std::string& Result::command() const {
-  return state_->execution.outcome.command;
+  return state_->execution->outcome.command;
 }
 std::optional<uint64_t> Result::rows_affected() const {
-  return state_->is_done ? state_->execution.outcome.rows_affected : std::nullopt;
+  return state_->is_done ? state_->execution->outcome.rows_affected : std::nullopt;
 }
 Timings Result::timings() const {
-  return state_->is_done ? state_->execution.outcome.timings : Timings();
+  return state_->is_done ? state_->execution->outcome.timings : Timings();
 }
 
 const RowBatch* Result::next() {
   State& state = *state_;
   while (!state.is_done && (state.rows == nullptr || state.next_batch == state.rows->batch_count())) {
-    state.rows = with_public_errors(*state.sql, [&] { return state.execution.next(); });
+    state.rows = with_public_errors(*state.sql, [&] { return state.execution->next(); });
     state.next_batch = 0;
     state.is_done = state.rows == nullptr;
   }
   if (state.is_done) return nullptr;
   if (!state.batch)
-    state.batch.emplace(state.execution.outcome.schema,
-                        engine::TimeZone::named(state.execution.settings().time_zone));
+    state.batch.emplace(state.execution->outcome.schema,
+                        engine::TimeZone::named(state.execution->settings().time_zone));
   state.batch->rows = state.rows->batch(state.next_batch++);
   return &*state.batch;
 }
@@ -149,7 +158,6 @@ const RowBatch* Result::next() {
 void Result::export_arrow(ArrowArrayStream& out) && {
   struct Exported {
     static Exported& of(ArrowArrayStream* stream) { return *static_cast<Exported*>(stream->private_data); }
-    const engine::Execution::Outcome& outcome() const { return result.state_->execution.outcome; }
 
     int guard(const std::function<void()>& body) {
       try {
@@ -166,19 +174,22 @@ void Result::export_arrow(ArrowArrayStream& out) && {
     Result result;
     std::string failure;
   };
+  auto description = std::make_unique<State>(State{.columns = state_->columns, .schema = state_->schema});
   out.private_data = new Exported{std::move(*this)};
+  state_ = std::move(description);
   out.get_last_error = [](ArrowArrayStream* stream) { return Exported::of(stream).failure.c_str(); };
   out.get_schema = [](ArrowArrayStream* stream, ArrowSchema* schema) {
     Exported& own = Exported::of(stream);
-    return own.guard([&] { engine::export_schema(own.outcome().names, own.outcome().schema, *schema); });
+    return own.guard([&] { own.result.export_arrow_schema(*schema); });
   };
   out.get_next = [](ArrowArrayStream* stream, ArrowArray* array) {
     Exported& own = Exported::of(stream);
     return own.guard([&] {
       engine::Owned<ArrowArray> made;
       if (own.result.next() != nullptr) {
-        engine::check_times_for_arrow(own.outcome().schema, own.result.state_->batch->rows);
-        engine::export_batch(own.outcome().schema, own.result.state_->batch->rows, made);
+        const State& state = *own.result.state_;
+        engine::check_times_for_arrow(state.schema, state.batch->rows);
+        engine::export_batch(state.schema, state.batch->rows, made);
       }
       *array = std::exchange<ArrowArray>(made, {});
     });
@@ -187,6 +198,12 @@ void Result::export_arrow(ArrowArrayStream& out) && {
     delete &Exported::of(stream);
     stream->release = nullptr;
   };
+}
+
+void Result::export_arrow_schema(ArrowSchema& out) const {
+  std::vector<std::string> names;
+  for (const ResultColumn& column : state_->columns) names.push_back(column.name);
+  engine::export_schema(names, state_->schema, out);
 }
 
 size_t PreparedStatement::parameter_count() const {
@@ -201,6 +218,7 @@ size_t Database::memory_used() const {
 
 Connection::Connection(const Database& database) : state_(std::make_shared<State>()) {
   state_->store = database.state_;
+  engine::Watchdog::instance();  // So that cancel() need not make it.
 }
 Connection::Connection(Connection&&) noexcept = default;
 Connection& Connection::operator=(Connection&&) noexcept = default;
@@ -210,9 +228,7 @@ Result Connection::execute(std::string_view sql, const std::vector<Parameter>& p
   const auto text = std::make_shared<const std::string>(sql);
   return with_public_errors(sql, [&] {
     return Result(std::make_unique<Result::State>(
-        state_, text, [text, parameters](engine::Execution& execution, engine::QueryContext& query) {
-          run(execution, query, *engine::parse_statement(*text, [&] { query.check_canceled(); }), parameters);
-        }));
+        Result::State{text, begin(engine::StatementStart(state_), text, parameters)}));
   });
 }
 
@@ -220,9 +236,10 @@ PreparedStatement Connection::prepare(std::string_view sql) {
   auto parsed = std::make_shared<PreparedStatement::State>();
   parsed->sql = sql;
   with_public_errors(sql, [&] {
-    engine::Execution(state_, [&](engine::Execution&, engine::QueryContext& query) {
+    engine::Execution::begin(engine::StatementStart(state_), [&](engine::Execution&,
+                                                                 engine::QueryContext& query) {
       parsed->syntax = engine::parse_statement(parsed->sql, [&] { query.check_canceled(); });
-    }).wait();
+    })->wait();
   });
   return PreparedStatement(std::move(parsed));
 }
@@ -230,11 +247,11 @@ PreparedStatement Connection::prepare(std::string_view sql) {
 Result Connection::execute(const PreparedStatement& statement, const std::vector<Parameter>& parameters) {
   const auto parsed = statement.state_;
   return with_public_errors(parsed->sql, [&] {
-    return Result(std::make_unique<Result::State>(
-        state_, std::shared_ptr<const std::string>(parsed, &parsed->sql),
-        [parsed, parameters](engine::Execution& execution, engine::QueryContext& query) {
-          run(execution, query, *parsed->syntax, parameters);
-        }));
+    const auto body = [parsed, parameters](engine::Execution& execution, engine::QueryContext& query) {
+      run(execution, query, *parsed->syntax, parameters);
+    };
+    return Result(std::make_unique<Result::State>(Result::State{
+        {parsed, &parsed->sql}, engine::Execution::begin(engine::StatementStart(state_), body)}));
   });
 }
 
@@ -251,35 +268,39 @@ std::string Connection::create_table_from_file(const std::string& path, const st
 
 void Connection::create_table_from_arrow(const std::string& table_name, ArrowArrayStream& rows) {
   with_public_errors({}, [&] {
-    const engine::ArrowBatches batches(rows);
-    engine::Execution(state_, [&](engine::Execution& execution, engine::QueryContext& query) {
+    const engine::StatementStart start(state_);
+    // The stream is read on the caller's thread, which its producer may need. It may never end.
+    const engine::ArrowBatches batches(rows, [&, reported_ms = 0.0]() mutable {
+      if (const auto reason = start.reason_to_stop()) throw engine::Error(*reason);
+      if (start.elapsed_ms() - reported_ms < engine::StatementStart::report_interval.count()) return;
+      state_->on_progress({.elapsed_ms = reported_ms = start.elapsed_ms()});
+    });
+    engine::Execution::begin(start, [&](engine::Execution& execution, engine::QueryContext& query) {
       engine::StatementRunner(execution, query, {})
           .replace_table(table_name, batches.columns(), *batches.rows(query.add_operator()));
-    }).wait();
+    })->wait();
   });
 }
 
 void Connection::execute_unseen(const std::string& sql) {
-  const auto on_ir = std::exchange(state_->on_ir, nullptr);
-  const engine::ScopeGuard restoration([&] { state_->on_ir = on_ir; });
-  try {
-    execute(sql);
-  } catch (const Error& error) {
-    throw Error(error.code(), error.message(), error.hint());
-  }
+  engine::StatementStart start(state_);
+  start.wants_ir = false;
+  with_public_errors({},
+                     [&] { begin(std::move(start), std::make_shared<const std::string>(sql), {})->wait(); });
 }
 
 void Connection::cancel() noexcept {
   ++state_->cancellations;
+  engine::Watchdog::instance().wake();
 }
 void Connection::on_progress(std::function<void(const Progress&)> handler) {
-  state_->on_progress = std::move(handler);
+  state_->on_progress.set(std::move(handler));
 }
 void Connection::on_notice(std::function<void(std::string_view)> handler) {
-  state_->on_notice = std::move(handler);
+  state_->on_notice.set(std::move(handler));
 }
 void Connection::on_ir(std::function<void(std::string_view)> handler) {
-  state_->on_ir = std::move(handler);
+  state_->on_ir.set(std::move(handler));
 }
 
 std::vector<TableDescription> Connection::tables() const {

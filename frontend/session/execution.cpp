@@ -1,5 +1,7 @@
 #include "frontend/session/execution.h"
 
+#include "runtime/base/scope_guard.h"
+
 namespace tenon::engine {
 namespace {
 
@@ -9,20 +11,45 @@ constexpr size_t stack_bytes = size_t{32} << 20;
 constexpr size_t most_waiting_batches = 8;
 // Cancellation may come from a signal handler, which cannot notify.
 constexpr std::chrono::milliseconds poll_interval{10};
-constexpr std::chrono::milliseconds report_interval{30};
+constexpr SqlState object_not_in_prerequisite_state{"55000"};
 
 }  // namespace
 
-Execution::Execution(std::shared_ptr<Session> session, Body body)
-    : session_(std::move(session)),
-      body_(std::move(body)),
-      wants_ir_(session_->on_ir != nullptr),
-      cancellations_before_(session_->cancellations) {
-  {
-    const std::lock_guard lock(session_->mutex);
-    settings_ = session_->settings;
-  }
-  settings_.running_estimates &= session_->on_progress != nullptr;
+StatementStart::StatementStart(std::shared_ptr<Session> connection)
+    : session(std::move(connection)),
+      cancellations(session->cancellations),
+      wants_ir(session->on_ir.is_set()) {
+  const bool wants_progress = session->on_progress.is_set();
+  const std::lock_guard lock(session->mutex);
+  settings = session->settings;
+  settings.running_estimates &= wants_progress;
+}
+
+std::optional<StatementStart::Clock::time_point> StatementStart::deadline() const {
+  // A century is as good as for ever, and fits the clock.
+  constexpr uint64_t longest_ms = uint64_t{100} * 365 * 86'400'000;
+  if (settings.statement_timeout_ms == 0) return {};
+  return time + std::chrono::milliseconds(std::min(settings.statement_timeout_ms, longest_ms));
+}
+
+std::optional<Error> StatementStart::reason_to_stop() const {
+  if (session->cancellations != cancellations)
+    return Error(sqlstate::query_canceled, "canceling statement due to user request");
+  if (const auto end = deadline(); end && Clock::now() >= *end)
+    return Error(sqlstate::query_canceled, "canceling statement due to statement timeout");
+  return {};
+}
+
+Execution::Pointer Execution::begin(StatementStart start, Body body) {
+  return Pointer(new Execution(std::move(start), std::move(body)));
+}
+
+void Execution::End::operator()(Execution* execution) const {
+  if (!execution->is_inherited()) delete execution;
+}
+
+Execution::Execution(StatementStart start, Body body) : start_(std::move(start)), body_(std::move(body)) {
+  Watchdog::instance().add(*this);
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
   pthread_attr_setstacksize(&attributes, stack_bytes);
@@ -34,15 +61,31 @@ Execution::Execution(std::shared_ptr<Session> session, Body body)
       },
       this);
   pthread_attr_destroy(&attributes);
-  if (failed != 0) throw Error(sqlstate::out_of_memory, "could not start a thread for the statement");
+  if (failed == 0) return;
+  Watchdog::instance().remove(*this);
+  throw Error(sqlstate::out_of_memory, "could not start a thread for the statement");
 }
 
 Execution::~Execution() {
-  {
-    const std::lock_guard lock(mutex_);
-    stop();
-  }
+  stop_now();
   pthread_join(thread_, nullptr);
+}
+
+std::optional<Watchdog::Time> Execution::stop_if_due() {
+  const std::lock_guard lock(mutex_);
+  check_limits();
+  return is_stopped_ ? std::nullopt : start_.deadline();
+}
+
+void Execution::stop_now() {
+  const std::lock_guard lock(mutex_);
+  stop();
+}
+
+void Execution::check_limits() {
+  if (is_stopped_) return;
+  stop_reason_ = start_.reason_to_stop();
+  if (stop_reason_) stop();
 }
 
 void Execution::stop() {
@@ -57,8 +100,8 @@ void Execution::collect(QueryContext& query) {
 }
 
 void Execution::attempt(const Settings& settings) {
-  const std::shared_ptr<void> admission = session_->store->admit(settings.memory_limit);
-  QueryContext query(settings, session_->store->memory);
+  const std::shared_ptr<void> admission = session().store->admit(settings.memory_limit);
+  QueryContext query(settings, session().store->memory);
   const auto publish = [&](QueryContext* current) {
     const std::lock_guard lock(mutex_);
     query_ = current;
@@ -66,13 +109,13 @@ void Execution::attempt(const Settings& settings) {
     collect(query);
   };
   publish(&query);
-  const std::shared_ptr<void> withdrawal(nullptr, [&](void*) { publish(nullptr); });
+  const ScopeGuard withdrawal([&] { publish(nullptr); });
   body_(*this, query);
 }
 
 void Execution::run() {
   std::optional<Error> failure;
-  for (Settings settings = settings_;; settings.plan_for_disk = true) {
+  for (Settings settings = start_.settings;; settings.plan_for_disk = true) {
     try {
       failure.reset();
       attempt(settings);
@@ -87,6 +130,7 @@ void Execution::run() {
     if (!failure || failure->state() != sqlstate::out_of_memory || settings.plan_for_disk || has_sent_rows_)
       break;
   }
+  Watchdog::instance().remove(*this);
   const std::lock_guard lock(mutex_);
   failure_ = std::move(failure);
   is_done_ = true;
@@ -97,8 +141,8 @@ void Execution::send(const Worker& worker, const Batch& batch) {
   auto rows = std::make_unique<RowBuffer>(result_memory_, outcome.schema);
   rows->append(batch);
   std::unique_lock lock(mutex_);
-  while (!changed_.wait_for(lock, poll_interval, [&] { return rows_.size() < most_waiting_batches; }))
-    worker.poll();
+  changed_.wait(lock, [&] { return is_stopped_ || rows_.size() < most_waiting_batches; });
+  if (is_stopped_) worker.unwind();
   rows_.push_back(std::move(rows));
   changed_.notify_all();
 }
@@ -109,14 +153,16 @@ void Execution::send_ir(std::string ir) {
 }
 
 // An estimate is repeated with the fraction that it was made from.
-std::vector<Progress> Execution::take_progress(Clock::time_point now, double elapsed_ms) {
+std::vector<Progress> Execution::take_progress() {
+  const Clock::time_point now = Clock::now();
+  const double elapsed_ms = start_.elapsed_ms();
   std::vector<Progress> reports;
   for (const Milestone& milestone : std::exchange(milestones_, {})) {
     Progress& report = reports.emplace_back(Progress{milestone.fraction, elapsed_ms});
     for (const auto& [value, low, high] : milestone.estimates) report.estimates.push_back({value, low, high});
     if (!report.estimates.empty()) last_estimate_ = report;
   }
-  if (query_ != nullptr && now - last_report_ >= report_interval) {
+  if (query_ != nullptr && now - last_report_ >= StatementStart::report_interval) {
     reports.push_back(last_estimate_.value_or(Progress{query_->fraction_done()}));
     reports.back().elapsed_ms = elapsed_ms;
     last_report_ = now;
@@ -125,46 +171,49 @@ std::vector<Progress> Execution::take_progress(Clock::time_point now, double ela
 }
 
 void Execution::attend(std::unique_lock<std::mutex>& lock) {
-  const Clock::time_point now = Clock::now();
-  const double elapsed_ms = std::chrono::duration<double, std::milli>(now - start_).count();
-  has_timed_out_ |= !is_stopped_ && settings_.statement_timeout_ms > 0 &&
-                    elapsed_ms > static_cast<double>(settings_.statement_timeout_ms);
-  if (has_timed_out_ || session_->cancellations != cancellations_before_) stop();
-
+  check_limits();
   if (query_ != nullptr) collect(*query_);
   const std::vector<std::string> notices = std::exchange(notices_, {});
   const std::vector<std::string> modules = std::exchange(ir_, {});
-  const std::vector<Progress> reports = take_progress(now, elapsed_ms);
+  const std::vector<Progress> reports = take_progress();
   lock.unlock();
   try {
-    for (const std::string& notice : notices) {
-      if (session_->on_notice) session_->on_notice(notice);
-    }
-    for (const std::string& ir : modules) {
-      if (session_->on_ir) session_->on_ir(ir);
-    }
-    for (const Progress& progress : reports) {
-      if (session_->on_progress) session_->on_progress(progress);
-    }
+    for (const std::string& notice : notices) session().on_notice(notice);
+    for (const std::string& ir : modules) session().on_ir(ir);
+    for (const Progress& progress : reports) session().on_progress(progress);
   } catch (...) {
-    lock.lock();
-    stop();
+    if (!is_inherited()) stop_now();
     throw;
   }
-  lock.lock();
+  lock = lock_for_caller();  // A handler may have forked.
+}
+
+// The child of a fork can read a result only if all of its rows were ready.
+std::unique_lock<std::mutex> Execution::lock_for_caller() {
+  if (!is_inherited()) return std::unique_lock(mutex_);
+  std::unique_lock lock(mutex_, std::try_to_lock);
+  if (!lock || !is_done_) {
+    throw Error(object_not_in_prerequisite_state, "the statement runs in the parent of this process")
+        .with_hint("Run it again after the fork.");
+  }
+  return lock;
 }
 
 void Execution::wait() {
-  std::unique_lock lock(mutex_);
+  std::unique_lock lock = lock_for_caller();
   for (bool is_ready = false; !is_ready;) {
-    is_ready =
-        changed_.wait_for(lock, poll_interval, [&] { return is_done_ || (!rows_.empty() && !is_stopped_); });
+    changed_.wait_for(lock, poll_interval, [&] { return is_done_ || (!rows_.empty() && !is_stopped_); });
+    // What the statement said last is passed on before its end or its rows are.
+    const bool was_done = is_done_, had_rows = !rows_.empty();
     attend(lock);
+    is_ready = was_done || (had_rows && !is_stopped_);
   }
-  if (!failure_ || (!rows_.empty() && !is_stopped_)) return;
-  throw has_timed_out_ && failure_->state() == sqlstate::query_canceled
-      ? Error(sqlstate::query_canceled, "canceling statement due to statement timeout")
-      : *failure_;
+  if (failure_ && (rows_.empty() || is_stopped_))
+    throw stop_reason_ && failure_->state() == sqlstate::query_canceled ? *stop_reason_ : *failure_;
+  if (is_done_ || std::exchange(is_watched_, true)) return;
+  lock.unlock();
+  Watchdog::instance().keep_watch();
+  if (start_.deadline()) Watchdog::instance().wake();
 }
 
 std::unique_ptr<RowBuffer> Execution::next() {

@@ -7,15 +7,35 @@
 #include <deque>
 
 #include "frontend/session/session.h"
+#include "frontend/session/watchdog.h"
 #include "runtime/base/error.h"
 #include "runtime/parallel/query_context.h"
 #include "runtime/stream/row_buffer.h"
 
 namespace tenon::engine {
 
+// A statement's connection as it was when the statement began.
+struct StatementStart {
+  using Clock = std::chrono::steady_clock;
+  static constexpr std::chrono::milliseconds report_interval{30};
+
+  explicit StatementStart(std::shared_ptr<Session> connection);
+
+  double elapsed_ms() const { return std::chrono::duration<double, std::milli>(Clock::now() - time).count(); }
+  std::optional<Clock::time_point> deadline() const;
+  // The error with which the statement is to end, after a cancellation or its timeout.
+  std::optional<Error> reason_to_stop() const;
+
+  std::shared_ptr<Session> session;
+  Clock::time_point time = Clock::now();
+  uint64_t cancellations;
+  Settings settings;
+  bool wants_ir;
+};
+
 // One statement, running on a thread of its own. That gives it a stack of known size, and leaves the caller's
 // thread free to read rows, to report progress, and to notice a cancellation or a timeout.
-class Execution {
+class Execution final : Watchdog::Statement {
  public:
   struct Outcome {
     std::string command;
@@ -28,43 +48,53 @@ class Execution {
   // that plans for disk.
   using Body = std::function<void(Execution&, QueryContext&)>;
 
-  Execution(std::shared_ptr<Session> session, Body body);
+  // Stops the statement and waits for its end. The child of a fork leaves it be, since it lacks its threads.
+  struct End {
+    void operator()(Execution* execution) const;
+  };
+  using Pointer = std::unique_ptr<Execution, End>;
+
+  static Pointer begin(StatementStart start, Body body);
   Execution(const Execution&) = delete;
-  ~Execution();
 
   // For the caller. wait() returns when rows are ready or all is done; after that the outcome has its
   // columns. Both throw the statement's Error, once the rows before it have been taken.
   void wait();
   std::unique_ptr<RowBuffer> next();
-  const Settings& settings() const { return settings_; }
+  const Settings& settings() const { return start_.settings; }
 
   // For the statement. `send` waits while the caller is behind.
   void send(const Worker& worker, const Batch& batch);
-  bool wants_ir() const { return wants_ir_; }
+  bool wants_ir() const { return start_.wants_ir; }
   void send_ir(std::string ir);
-  Session& session() const { return *session_; }
+  Session& session() const { return *start_.session; }
 
   Outcome outcome;
 
  private:
-  using Clock = std::chrono::steady_clock;
+  using Clock = StatementStart::Clock;
+
+  Execution(StatementStart start, Body body);
+  ~Execution();
+  bool is_inherited() const { return generation_ != process_generation(); }
+  std::optional<Watchdog::Time> stop_if_due() override;
+  void stop_now() override;
 
   void run();
   void attempt(const Settings& settings);
   void stop();
+  void check_limits();
+  std::unique_lock<std::mutex> lock_for_caller();
   void collect(QueryContext& query);
-  std::vector<Progress> take_progress(Clock::time_point now, double elapsed_ms);
+  std::vector<Progress> take_progress();
   void attend(std::unique_lock<std::mutex>& lock);
 
-  const std::shared_ptr<Session> session_;
+  const StatementStart start_;
   const Body body_;
-  Settings settings_;
-  const bool wants_ir_;
-  const uint64_t cancellations_before_;
-  const Clock::time_point start_ = Clock::now();
-  Clock::time_point last_report_ = start_;
+  const uint32_t generation_ = process_generation();
+  Clock::time_point last_report_ = start_.time;
   std::optional<Progress> last_estimate_;
-  bool has_timed_out_ = false;
+  bool is_watched_ = false;
   MemoryBudget result_memory_;
   pthread_t thread_{};
 
@@ -75,7 +105,7 @@ class Execution {
   std::vector<std::string> notices_, ir_;
   std::vector<Milestone> milestones_;
   bool has_sent_rows_ = false, is_stopped_ = false, is_done_ = false;
-  std::optional<Error> failure_;
+  std::optional<Error> stop_reason_, failure_;
 };
 
 }  // namespace tenon::engine

@@ -8,6 +8,7 @@
 #include "frontend/session/settings_table.h"
 #include "frontend/sql/tree/statement.h"
 #include "runtime/memory/budget.h"
+#include "runtime/parallel/forks.h"
 #include "runtime/storage/catalog.h"
 
 namespace tenon::engine {
@@ -28,13 +29,39 @@ struct Store {
 
   MemoryBudget memory;
   CatalogStore catalog;
-  std::mutex limits_mutex;
+  BriefMutex limits_mutex;
   std::multiset<size_t> limits;  // Of the running statements.
 };
 
 struct ParsedStatement {
   std::string sql;
   ast::StatementPtr syntax;
+};
+
+// A function of the caller's, which another thread may replace while it runs.
+template <class Argument>
+class Handler {
+ public:
+  using Function = std::function<void(Argument)>;
+
+  void set(Function function) {
+    auto other = function ? std::make_shared<const Function>(std::move(function)) : nullptr;
+    const std::lock_guard lock(mutex_);
+    function_.swap(other);
+  }
+  bool is_set() const { return current() != nullptr; }
+  void operator()(Argument argument) const {
+    if (const auto function = current()) (*function)(argument);
+  }
+
+ private:
+  std::shared_ptr<const Function> current() const {
+    const std::lock_guard lock(mutex_);
+    return function_;
+  }
+
+  mutable BriefMutex mutex_;
+  std::shared_ptr<const Function> function_;
 };
 
 // What a connection and its running statements share.
@@ -46,15 +73,15 @@ struct Session {
 
   std::shared_ptr<Store> store;
   const Settings defaults = default_settings();
-  std::mutex mutex;  // Guards the next two.
+  BriefMutex mutex;  // Guards the next two.
   Settings settings = defaults;
   std::map<std::string, Prepared> prepared;
   // A statement is canceled when this differs from what it was at its start.
   std::atomic<uint64_t> cancellations = 0;
 
-  // For the caller's thread only.
-  std::function<void(const Progress&)> on_progress;
-  std::function<void(std::string_view)> on_notice, on_ir;
+  // Only callers' threads call these.
+  Handler<const Progress&> on_progress;
+  Handler<std::string_view> on_notice, on_ir;
 };
 
 }  // namespace tenon::engine

@@ -33,10 +33,12 @@ void StatementRunner::run(const ast::Statement& statement) {
 void StatementRunner::write(std::string command, const std::function<void(Catalog&)>& change) {
   execution_.outcome.command = std::move(command);
   snapshot_.reset();
-  session_.store->catalog.write([&](Catalog& catalog) {
-    change(catalog);
-    query_.check_canceled();
-  });
+  session_.store->catalog.write(
+      [&](Catalog& catalog) {
+        change(catalog);
+        query_.check_canceled();
+      },
+      [&] { query_.check_canceled(); });
 }
 
 void StatementRunner::with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use,

@@ -72,8 +72,9 @@ std::shared_ptr<const Catalog> CatalogStore::snapshot() const {
   return current_;
 }
 
-void CatalogStore::write(const std::function<void(Catalog&)>& change) {
-  const std::lock_guard writer(writer_mutex_);
+void CatalogStore::write(const std::function<void(Catalog&)>& change, const std::function<void()>& poll) {
+  writer_turn_.lock(poll);
+  const std::lock_guard writer(writer_turn_, std::adopt_lock);
   auto changed = std::make_shared<Catalog>(*snapshot());
   change(*changed);
   std::shared_ptr<const Catalog> previous = std::move(changed);

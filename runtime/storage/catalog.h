@@ -3,12 +3,12 @@
 #include <functional>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "runtime/parallel/forks.h"
 #include "runtime/storage/table.h"
 
 namespace tenon::engine {
@@ -58,12 +58,12 @@ class CatalogStore {
   std::shared_ptr<const Catalog> snapshot() const;
 
   // Runs `change` on a copy of the current catalog, and publishes the copy unless it throws. Writers take
-  // turns, so a statement that writes binds and runs inside `change`.
-  void write(const std::function<void(Catalog&)>& change);
+  // turns, so a statement that writes binds and runs inside `change`. One that waits calls `poll`.
+  void write(const std::function<void(Catalog&)>& change, const std::function<void()>& poll = {});
 
  private:
-  std::mutex writer_mutex_;
-  mutable std::mutex current_mutex_;
+  Turn writer_turn_;
+  mutable BriefMutex current_mutex_;
   std::shared_ptr<const Catalog> current_ = std::make_shared<Catalog>();
 };
 

@@ -6,6 +6,7 @@
 #include <unordered_set>
 
 #include "runtime/base/error.h"
+#include "runtime/parallel/forks.h"
 #include "runtime/storage/chunk_changes.h"
 #include "runtime/storage/constraints.h"
 #include "runtime/storage/hash_index.h"
@@ -93,7 +94,7 @@ class StoredTable final : public Table {
   }
 
   const HashIndex& hash_index(OperatorContext& context, const std::vector<size_t>& columns) const override {
-    const std::lock_guard lock(indexes_mutex_);
+    const std::lock_guard lock(indexes_turn_);
     return hash_indexes_.try_emplace(columns, context, budget_, *this, chunks_, columns).first->second;
   }
 
@@ -102,7 +103,7 @@ class StoredTable final : public Table {
       return {.may_be_null = false, .ascending = true, .unique = true, .distinct = estimated_rows()};
     }
     Derived& derived = derived_[column];
-    const std::lock_guard lock(derived.mutex);
+    const std::lock_guard lock(derived.turn);
     if (!derived.statistics) {
       derived.statistics = column_statistics(chunks_, column, columns()[column].type, budget_);
       for (const std::vector<size_t>& key : unique_keys()) {
@@ -125,7 +126,7 @@ class StoredTable final : public Table {
   std::span<const Cell> sample(size_t column) const override {
     if (column == ScanRequest::row_id || rows_ == 0) return {};
     Derived& derived = derived_[column];
-    const std::lock_guard lock(derived.mutex);
+    const std::lock_guard lock(derived.turn);
     if (derived.sample.empty()) derived.sample = sample_column(chunks_, column);
     return derived.sample;
   }
@@ -236,7 +237,7 @@ class StoredTable final : public Table {
 
  private:
   struct Derived {
-    std::mutex mutex;
+    Turn turn;
     std::optional<ColumnStatistics> statistics;
     std::vector<Cell> sample;
   };
@@ -283,7 +284,7 @@ class StoredTable final : public Table {
   ChunkList chunks_;
   uint64_t rows_;
   mutable std::vector<Derived> derived_;
-  mutable std::mutex indexes_mutex_;
+  mutable Turn indexes_turn_;
   mutable std::map<std::vector<size_t>, HashIndex> hash_indexes_;
 };
 

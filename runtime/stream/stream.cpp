@@ -15,8 +15,9 @@ namespace {
 constexpr size_t buffer_bytes_per_worker = size_t{4} << 20;
 // The buffers take no more than this fraction of the memory that is free.
 constexpr size_t buffer_share = 16;
-// Cancellation cannot notify, since it may come from a signal handler.
-constexpr std::chrono::milliseconds poll_interval{2};
+// Cancellation cannot notify, since it may come from a signal handler. A long wait, as behind a result that
+// nobody reads, looks up less and less often.
+constexpr std::chrono::milliseconds shortest_pause{2}, longest_pause{250};
 
 // Each morsel draws a ticket. The worker whose ticket is called delivers its batches directly, and then
 // those of the morsels that have finished behind it.
@@ -37,14 +38,14 @@ class OrderingSink final : public Sink {
     if (batch.size == 0) return;
     Morsel& morsel = morsels_[worker.id];
     const auto may_go_on = [&] { return called_ == morsel.ticket || buffered_ < max_buffered_; };
-    while (!may_go_on()) {
+    for (auto pause = shortest_pause; !may_go_on(); pause = std::min(2 * pause, longest_pause)) {
       worker.poll();
       std::unique_lock lock(mutex_);
-      progress_.wait_for(lock, poll_interval, may_go_on);
+      if (!may_go_on()) progress_.wait_for(lock, has_failed_ ? shortest_pause : pause);
     }
     if (called_ == morsel.ticket) {
       deliver(worker, std::move(morsel.rows));
-      body_(worker, batch);
+      pass_on(worker, batch);
       return;
     }
     if (morsel.rows == nullptr) morsel.rows = std::make_unique<RowBuffer>(memory_, schema_);
@@ -76,11 +77,22 @@ class OrderingSink final : public Sink {
   // Rows without columns count too.
   static size_t weight(const RowBuffer& rows) { return rows.bytes() + rows.row_count(); }
 
+  void pass_on(Worker& worker, const Batch& batch) {
+    try {
+      body_(worker, batch);
+    } catch (...) {
+      const std::lock_guard lock(mutex_);
+      has_failed_ = true;
+      progress_.notify_all();
+      throw;
+    }
+  }
+
   void deliver(Worker& worker, std::unique_ptr<RowBuffer> rows) {
     if (rows == nullptr) return;
     for (size_t index = 0; index < rows->batch_count(); ++index) {
       worker.poll();
-      body_(worker, rows->batch(index));
+      pass_on(worker, rows->batch(index));
     }
     buffered_ -= weight(*rows);
   }
@@ -95,6 +107,7 @@ class OrderingSink final : public Sink {
   std::atomic<size_t> buffered_ = 0;
   std::mutex mutex_;
   std::condition_variable progress_;
+  bool has_failed_ = false;
   std::map<uint64_t, std::unique_ptr<RowBuffer>> finished_;
 };
 

@@ -14,6 +14,7 @@ namespace {
 
 constexpr const char* endless =
     "SELECT count(*) FROM generate_series(1, 300000) a, generate_series(1, 30000000) b WHERE a + b < 0";
+constexpr const char* endless_scan = "FROM generate_series(1, 9000000000000) g(i) WHERE i / 2 < 0";
 
 template <class Body>
 std::string code_of(Body body) {
@@ -74,6 +75,36 @@ TEST(Connection, CancelStopsOnlyTheRunningStatement) {
   EXPECT_EQ(code_of([&] { connection.execute(endless); }), "57014");
   connection.on_progress({});
   EXPECT_EQ(number_from(connection, "SELECT 1"), 1);
+}
+
+TEST(Connection, AWriterThatWaitsForAnotherCanBeStopped) {
+  const Database database;
+  Connection first(database), second(database);
+  std::atomic<bool> is_writing = false;
+  // Only a statement that has its turn reads any input.
+  first.on_progress([&](const Progress& progress) { is_writing = progress.fraction > 0; });
+  const std::jthread writer([&] {
+    EXPECT_EQ(code_of([&] { first.execute(std::string("CREATE TABLE a AS ") + endless_scan); }), "57014");
+  });
+  while (!is_writing) std::this_thread::yield();
+  second.on_progress([&](const Progress&) { second.cancel(); });
+  EXPECT_EQ(code_of([&] { second.execute("CREATE TABLE b (n integer)"); }), "57014");
+  second.on_progress({});
+  second.set("statement_timeout", "200ms");
+  EXPECT_EQ(code_of([&] { second.execute("CREATE TABLE b (n integer)"); }), "57014");
+  first.cancel();
+}
+
+TEST(Connection, AResultThatNobodyReadsIsStoppedAndFreesItsMemory) {
+  const Database database;
+  for (const bool has_timeout : {false, true}) {
+    Connection connection(database);
+    connection.set("statement_timeout", has_timeout ? "1s" : "0");
+    Result unread = connection.execute("FROM generate_series(1, 9000000000000)");
+    if (!has_timeout) connection.cancel();
+    while (database.memory_used() > 0) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    EXPECT_EQ(code_of([&] { unread.next(); }), "57014");
+  }
 }
 
 TEST(Database, AFailureInAnyPhaseChangesNothingAndFreesAll) {

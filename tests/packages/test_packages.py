@@ -110,8 +110,8 @@ def test_a_missing_system_package_gives_the_command_that_installs_it(tmp_path):
 
 
 def test_the_python_interface(outside, python):
-    shutil.copy(Path(__file__).with_name("in_wheel.py"), outside)
-    run(outside, python, "-m", "pytest", "-q", "in_wheel.py")
+    copy = shutil.copytree(Path(__file__).with_name("in_wheel"), outside / "in_wheel")
+    run(outside, python, "-m", "pytest", "-q", *sorted(copy.glob("*.py")))
 
 
 def test_the_manuals_python_examples(outside, python):

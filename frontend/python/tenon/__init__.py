@@ -7,7 +7,7 @@ db.sql("SELECT count(*) FROM 'orders.csv' WHERE total > $1", [100]).fetchall()
 import datetime
 
 from tenon import _native
-from tenon.connection import Connection, Cursor, Estimate, Progress
+from tenon.connection import Connection, Cursor
 from tenon.errors import (
     DatabaseError,
     DataError,
@@ -20,6 +20,7 @@ from tenon.errors import (
     ProgrammingError,
     Warning,
 )
+from tenon.handlers import Estimate, Progress
 from tenon.result import Result
 
 __all__ = [

@@ -1,22 +1,77 @@
 """Tables between Arrow and the libraries of data frames."""
 
+import datetime
 import sys
 from collections.abc import Sequence
 from decimal import Decimal
+from types import NoneType, SimpleNamespace
 from typing import Any
 
 from tenon.errors import DataError, ProgrammingError
-from tenon.values import duration, interval_parts
+from tenon.values import MICROSECONDS_PER_DAY, duration, interval_parts
+
+# A column of objects that are all of one of these types is converted exactly, or not at all.
+_PLAIN_TYPES = (bool, int, float, bytes, Decimal, datetime.date, datetime.timedelta)
 
 
 def stream_of(frame: Any) -> object:
     """An Arrow C stream, in its capsule."""
-    pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(frame, pandas.DataFrame):
+    if isinstance(frame, getattr(sys.modules.get("pandas"), "DataFrame", ())):
         frame = _from_pandas(frame)
-    if not hasattr(frame, "__arrow_c_stream__"):
+    elif isinstance(frame, getattr(sys.modules.get("polars"), "DataFrame", ())):
+        frame = _from_polars(frame)
+    if hasattr(frame, "__arrow_c_stream__"):
+        return frame.__arrow_c_stream__()
+    if not hasattr(frame, "__arrow_c_array__"):
         raise ProgrammingError(f"a {type(frame).__name__} has no __arrow_c_stream__", "42804")
-    return frame.__arrow_c_stream__()
+
+    import pyarrow
+
+    return pyarrow.chunked_array([pyarrow.array(frame)]).__arrow_c_stream__()
+
+
+def _check_exact(name: str, objects: Sequence[Any], column: Any) -> None:
+    """pyarrow takes a column's type from some of its objects, and bends the others to it."""
+    import pyarrow
+
+    if pyarrow.types.is_string(column.type) or pyarrow.types.is_nested(column.type):
+        return
+    kinds = set(map(type, objects)) - {NoneType}
+    if len(kinds) == 1 and kinds.pop() in _PLAIN_TYPES:
+        return
+    for before, after in zip(objects, column.to_pylist(), strict=True):
+        if after is None or (before == after and isinstance(before, bool) == isinstance(after, bool)):
+            continue
+        # NaN differs from itself, and so does a time in the hour that a zone repeats from that time in another zone.
+        is_aware = all(isinstance(one, datetime.datetime) and one.tzinfo is not None for one in (before, after))
+        if (before != before and after != after) or (is_aware and not before - after):
+            continue
+        raise DataError(
+            f'column "{name}" holds {before!r}, which would become {after!r}',
+            "22000",
+            "Give all of its values one type, and none finer than a microsecond.",
+        )
+
+
+def _from_polars(frame: Any) -> Any:
+    """Polars would give the addresses of a column's Python objects."""
+    import polars
+
+    if polars.Object not in frame.dtypes:
+        return frame
+
+    import pyarrow
+
+    columns = {}
+    for series in frame.get_columns():
+        objects = series.to_list() if series.dtype == polars.Object else None
+        try:
+            columns[series.name] = series.to_arrow() if objects is None else pyarrow.array(objects)
+        except (pyarrow.ArrowException, ValueError, TypeError, OverflowError) as error:
+            raise DataError(f'column "{series.name}": {error}', "22000") from None
+        if objects is not None:
+            _check_exact(series.name, objects, columns[series.name])
+    return pyarrow.table(columns)
 
 
 def _from_pandas(frame: Any) -> Any:
@@ -29,18 +84,56 @@ def _from_pandas(frame: Any) -> Any:
     # Arrow would give the number of a period, which looks like any other integer.
     periods = {name: "string" for name, kind in frame.dtypes.items() if isinstance(kind, pandas.PeriodDtype)}
     try:
-        return pyarrow.Table.from_pandas(frame.astype(periods) if periods else frame, preserve_index=False)
-    except (pyarrow.ArrowException, ValueError, OverflowError) as error:
+        table = pyarrow.Table.from_pandas(frame.astype(periods) if periods else frame, preserve_index=False)
+    except (pyarrow.ArrowException, ValueError, TypeError, OverflowError) as error:
         raise DataError("; ".join(map(str, error.args)), "22000") from None
+    for (name, series), column in zip(frame.items(), table.columns, strict=True):
+        if series.dtype == object:
+            _check_exact(name, series.to_numpy(), column)
+        elif series.dtype == "category" and series.cat.categories.dtype == object and column.num_chunks > 0:
+            _check_exact(name, series.cat.categories.to_numpy(), column.chunk(0).dictionary)
+    return table
 
 
-def batch_of(rows: Sequence[Sequence[Any]], schema: Any) -> Any:
-    """A pyarrow.RecordBatch, from values as the native layer gives them."""
+def reader_of(stream: object) -> Any:
+    """A pyarrow.RecordBatchReader, from a capsule."""
     import pyarrow
 
+    return pyarrow.RecordBatchReader.from_stream(SimpleNamespace(__arrow_c_stream__=lambda *_, **__: stream))
+
+
+def requested(schema: object, column_count: int) -> Any:
+    """A pyarrow.Schema, from the capsule with which a reader asks for other types."""
+    import pyarrow
+
+    wanted = pyarrow.schema(SimpleNamespace(__arrow_c_schema__=lambda: schema))
+    if len(wanted) != column_count:
+        raise ProgrammingError(f"the requested schema has {len(wanted)} columns, not {column_count}", "42804")
+    return wanted
+
+
+def cast_if_possible(reader: Any, schema: Any) -> Any:
+    import pyarrow
+
+    try:
+        return reader if schema is None else reader.cast(schema)
+    except (ValueError, pyarrow.ArrowException):
+        return reader
+
+
+def batch_of(rows: Sequence[Sequence[Any]], described: Any) -> Any:
+    """A pyarrow.RecordBatch, from values as the native layer gives them and anything that has their schema."""
+    import pyarrow
+
+    schema = pyarrow.schema(described)
+
     def convert(value: Any, kind: Any) -> Any:
+        if value == MICROSECONDS_PER_DAY and pyarrow.types.is_time(kind):
+            raise DataError("Arrow has no time 24:00:00", "22008")
         if value is not None and pyarrow.types.is_interval(kind):
             months, days, microseconds = interval_parts(value)
+            if abs(1000 * microseconds) >= 2**63:
+                raise DataError("an interval is too long for Arrow", "22008")
             return months, days, 1000 * microseconds
         return Decimal(value) if value is not None and pyarrow.types.is_decimal(kind) else value
 
@@ -55,14 +148,33 @@ def _with_durations(table: Any) -> Any:
     for i, field in enumerate(table.schema):
         if pyarrow.types.is_interval(field.type):
             spans = [span and duration(span[0], span[1], span[2] // 1000) for span in table.column(i).to_pylist()]
-            table = table.set_column(i, field.name, pyarrow.array(spans, pyarrow.duration("us")))
+            try:
+                table = table.set_column(i, field.name, pyarrow.array(spans, pyarrow.duration("us")))
+            except pyarrow.ArrowInvalid:
+                raise DataError("an interval is too long for a data frame", "22008", "Cast it to text.") from None
     return table
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """The first column of each name keeps it."""
+    taken, counts, result = set(names), dict.fromkeys(names, 0), []
+    for name in names:
+        own = name
+        while counts[name] > 0 and own in taken:
+            own = f"{name}_{counts[name]}"
+            counts[name] += own in taken
+        counts[name] += 1
+        taken.add(own)
+        result.append(own)
+    return result
 
 
 def to_pandas(table: Any) -> Any:
     import pandas
 
-    frame = _with_durations(table).to_pandas(date_as_object=False)
+    # pyarrow would give columns of one name one type.
+    frame = _with_durations(table).rename_columns(_distinct(table.column_names)).to_pandas(date_as_object=False)
+    frame.columns = table.column_names
     # To make room for NaN, pandas would round integers to floats.
     nullable = {"int16": "Int16", "int32": "Int32", "int64": "Int64", "bool": "boolean"}
     for i, column in enumerate(table.columns):
@@ -74,4 +186,4 @@ def to_pandas(table: Any) -> Any:
 def to_polars(table: Any) -> Any:
     import polars
 
-    return polars.from_arrow(_with_durations(table))
+    return polars.from_arrow(_with_durations(table).rename_columns(_distinct(table.column_names)))

@@ -1,6 +1,7 @@
 """Values between Python and the engine."""
 
 import datetime
+import math
 import re
 import sys
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any
 from tenon._native import ColumnType
 from tenon.errors import DataError, ProgrammingError
 
+_Parameter = bool | int | float | str | tuple[ColumnType, str] | None
 MICROSECONDS_PER_DAY = 86_400_000_000
 _EPOCH = datetime.datetime(1970, 1, 1)
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
@@ -40,7 +42,10 @@ def interval_parts(text: str) -> tuple[int, int, int]:
 
 def duration(months: int, days: int, microseconds: int) -> datetime.timedelta:
     """A month counts as 30 days, as it does when intervals are compared."""
-    return datetime.timedelta(days=30 * months + days, microseconds=microseconds)
+    try:
+        return datetime.timedelta(days=30 * months + days, microseconds=microseconds)
+    except OverflowError:
+        raise DataError("an interval is too long for Python", "22008", "Cast it to text.") from None
 
 
 CONVERTERS: dict[str, Callable[[Any], object]] = {
@@ -53,21 +58,56 @@ CONVERTERS: dict[str, Callable[[Any], object]] = {
 }
 
 
+def checked_text(text: str, what: str) -> str:
+    if isinstance(text, str) and not text.isascii() and _SURROGATE.search(text):
+        raise DataError(f"{what} holds a surrogate, which UTF-8 cannot encode", "22021")
+    return text
+
+
+def _too_fine(value: object) -> DataError:
+    return DataError(f"the parameter {value} is finer than a microsecond", "22008", "Round it to microseconds.")
+
+
+def _from_numpy_time(value: Any) -> _Parameter:
+    """item() would give a plain integer for one that Python's types cannot hold."""
+    numpy = sys.modules["numpy"]
+    unit, _ = numpy.datetime_data(value.dtype)
+    if not isinstance(value.item(), int):
+        return as_parameter(value.item())
+    if unit == "generic":
+        raise ProgrammingError("a timedelta64 without a unit cannot be a parameter", "42804")
+    if value.dtype.kind == "m" and unit in "YM":
+        return ColumnType.interval, f"{value.astype('m8[M]').item()} months"
+    if unit not in ("ns", "ps", "fs", "as"):
+        raise DataError(f"the parameter {value} lies outside the range of Python's times", "22008")
+    coarse = value.astype(f"{value.dtype.kind}8[us]")
+    if coarse.astype(value.dtype) != value:
+        raise _too_fine(value)
+    return as_parameter(coarse.item())
+
+
 def _is_missing(value: object) -> bool:
-    pandas = sys.modules.get("pandas")
-    return value is None or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
+    absences = (("pandas", "NA"), ("pandas", "NaT"), ("numpy.ma", "masked"))
+    return value is None or any(value is getattr(sys.modules.get(module), name, None) for module, name in absences)
 
 
-def as_parameter(value: Any) -> bool | int | float | str | tuple[ColumnType, str] | None:
+def as_parameter(value: Any) -> _Parameter:
     """A str stands for a quoted literal, which takes the type that its place needs. All else keeps its own."""
-    if _is_missing(value):
-        return None
-    if isinstance(value, str) and not value.isascii() and _SURROGATE.search(value):
-        raise DataError("a parameter holds a surrogate, which UTF-8 cannot encode", "22021")
-    if isinstance(value, bool | float | str) or (isinstance(value, int) and -(2**63) <= value < 2**63):
+    if isinstance(value, str):
+        return checked_text(value, "a parameter")
+    if isinstance(value, bool | float) or (isinstance(value, int) and -(2**63) <= value < 2**63):
         return value
     if isinstance(value, int | Decimal):
-        return (ColumnType.numeric, str(value)) if Decimal(value).is_finite() else float(value)
+        number = Decimal(value)
+        if number.is_finite():
+            return ColumnType.numeric, str(number)
+        return math.nan if number.is_nan() else float(number)
+    if _is_missing(value):
+        return None
+    if isinstance(value, datetime.datetime | datetime.timedelta) and any(
+        getattr(value, name, 0) for name in ("nanosecond", "nanoseconds")
+    ):  # Those of pandas.
+        raise _too_fine(value)
     if isinstance(value, datetime.datetime):
         return ColumnType.timestamp if value.utcoffset() is None else ColumnType.timestamptz, str(value)
     if isinstance(value, datetime.date):
@@ -81,9 +121,8 @@ def as_parameter(value: Any) -> bool | int | float | str | tuple[ColumnType, str
     if isinstance(value, bytes | bytearray | memoryview):
         return ColumnType.bytea, "\\x" + value.hex()
     if getattr(value, "ndim", None) == 0 and hasattr(value, "dtype"):  # A NumPy scalar.
-        # In nanoseconds, a time would come as a plain integer.
-        is_too_fine = value.dtype.kind in "mM" and isinstance(value.item(), int)
-        item = (value.astype(f"{value.dtype.kind}8[us]") if is_too_fine else value).item()
-        if type(item) is not type(value) and not (is_too_fine and isinstance(item, int)):
+        if value.dtype.kind in "mM":
+            return _from_numpy_time(value)
+        if type(item := value.item()) is not type(value):
             return as_parameter(item)
     raise ProgrammingError(f"a {type(value).__name__} cannot be a parameter", "42804")

@@ -22,7 +22,7 @@ bool has_nulls(const ArrowArray& array) {
 
 }  // namespace
 
-ArrowBatches::ArrowBatches(ArrowArrayStream& stream) {
+ArrowBatches::ArrowBatches(ArrowArrayStream& stream, const std::function<void()>& poll) {
   const auto check = [&](int status) {
     const char* cause = status == 0 ? nullptr : stream.get_last_error(&stream);
     if (status != 0)
@@ -46,6 +46,7 @@ ArrowBatches::ArrowBatches(ArrowArrayStream& stream) {
   for (size_t rows = 0;; ends_.push_back(rows += static_cast<size_t>(batches_.back().length))) {
     check(stream.get_next(&stream, &batches_.emplace_back()));
     if (batches_.back().release == nullptr) break;
+    poll();
     // The columns hold anything under a row that is NULL as a whole.
     if (has_nulls(batches_.back()))
       throw Error(sqlstate::invalid_parameter_value, "the Arrow stream has rows that are NULL as a whole");

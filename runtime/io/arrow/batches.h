@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <functional>
 
 #include "runtime/io/arrow/c_data.h"
 #include "runtime/scan/data_source.h"
@@ -10,8 +11,9 @@ namespace tenon::engine {
 // All that an Arrow stream gives, held without a copy.
 class ArrowBatches {
  public:
-  // Reads the stream to its end. Throws for a column of a type that tenon lacks.
-  explicit ArrowBatches(ArrowArrayStream& stream);
+  // Reads the stream to its end, and calls `poll` after each batch. Throws for a column of a type that tenon
+  // lacks.
+  ArrowBatches(ArrowArrayStream& stream, const std::function<void()>& poll);
 
   const std::vector<ColumnDefinition>& columns() const { return columns_; }
   // This outlives the result.
