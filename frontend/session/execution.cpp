@@ -99,9 +99,9 @@ void Execution::collect(QueryContext& query) {
   for (Milestone& milestone : query.take_milestones()) milestones_.push_back(std::move(milestone));
 }
 
-void Execution::attempt(const Settings& settings) {
-  const std::shared_ptr<void> admission = session().store->admit(settings.memory_limit);
-  QueryContext query(settings, session().store->memory);
+void Execution::run_body() {
+  const std::shared_ptr<void> admission = session().store->admit(settings().memory_limit);
+  QueryContext query(settings(), session().store->memory);
   const auto publish = [&](QueryContext* current) {
     const std::lock_guard lock(mutex_);
     query_ = current;
@@ -115,20 +115,15 @@ void Execution::attempt(const Settings& settings) {
 
 void Execution::run() {
   std::optional<Error> failure;
-  for (Settings settings = start_.settings;; settings.plan_for_disk = true) {
-    try {
-      failure.reset();
-      attempt(settings);
-    } catch (const Error& error) {
-      failure = error;
-    } catch (const std::bad_alloc&) {
-      failure = Error(sqlstate::out_of_memory, "out of memory")
-                    .with_hint("The system has less to give than memory_limit. Lower that.");
-    } catch (const std::exception& error) {
-      failure = Error(sqlstate::internal_error, error.what());
-    }
-    if (!failure || failure->state() != sqlstate::out_of_memory || settings.plan_for_disk || has_sent_rows_)
-      break;
+  try {
+    run_body();
+  } catch (const Error& error) {
+    failure = error;
+  } catch (const std::bad_alloc&) {
+    failure = Error(sqlstate::out_of_memory, "out of memory")
+                  .with_hint("The system has less to give than memory_limit. Lower that.");
+  } catch (const std::exception& error) {
+    failure = Error(sqlstate::internal_error, error.what());
   }
   Watchdog::instance().remove(*this);
   const std::lock_guard lock(mutex_);

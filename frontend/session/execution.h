@@ -44,8 +44,6 @@ class Execution final : Watchdog::Statement {
     std::optional<uint64_t> rows_affected;
     Timings timings;
   };
-  // Runs the statement. If that runs out of memory before it has sent a row, it is called again, for a query
-  // that plans for disk.
   using Body = std::function<void(Execution&, QueryContext&)>;
 
   // Stops the statement and waits for its end. The child of a fork leaves it be, since it lacks its threads.
@@ -81,7 +79,7 @@ class Execution final : Watchdog::Statement {
   void stop_now() override;
 
   void run();
-  void attempt(const Settings& settings);
+  void run_body();
   void stop();
   void check_limits();
   std::unique_lock<std::mutex> lock_for_caller();
@@ -104,7 +102,7 @@ class Execution final : Watchdog::Statement {
   std::deque<std::unique_ptr<RowBuffer>> rows_;
   std::vector<std::string> notices_, ir_;
   std::vector<Milestone> milestones_;
-  bool has_sent_rows_ = false, is_stopped_ = false, is_done_ = false;
+  bool is_stopped_ = false, is_done_ = false;
   std::optional<Error> stop_reason_, failure_;
 };
 
