@@ -61,7 +61,8 @@ target_include_directories(tenon_codegen SYSTEM PRIVATE ${LLVM_INCLUDE_DIRS})
 target_link_libraries(tenon_codegen PUBLIC tenon_algebra PRIVATE ${LLVM_LIBRARIES})
 
 # The library shows only what tenon.h declares, so that it can share a process with another LLVM.
-tenon_sources(frontend_sources frontend/sql frontend/session)
+tenon_sources(frontend_sources frontend/sql frontend/explain frontend/session)
+include(cmake/page.cmake)
 add_library(tenon_shared SHARED ${frontend_sources})
 set_target_properties(tenon_shared PROPERTIES OUTPUT_NAME tenon EXPORT_NAME tenon)
 target_compile_definitions(tenon_shared PRIVATE TENON_VERSION="${PROJECT_VERSION}")

@@ -1,10 +1,11 @@
 // The statements that change only the connection, or describe something.
 #include <fmt/format.h>
 
-#include "frontend/session/explain.h"
+#include "frontend/explain/explain.h"
 #include "frontend/session/statement_runner.h"
 #include "frontend/sql/binding/typing.h"
 #include "frontend/sql/syntax/parser.h"
+#include "runtime/parallel/timeline.h"
 #include "runtime/stream/transform.h"
 
 namespace tenon::engine {
@@ -152,16 +153,22 @@ void StatementRunner::run_one(const ast::Explain& explain) {
         std::optional<Measurements> measured;
         if (explain.analyze) {
           const double start_ms = query_.elapsed_ms(), translate_ms = compiled.compile_ms();
+          query_.start_timeline();
           run_for_effect(compiled.stream());
           const double execute_ms =
               std::max(0.0, query_.elapsed_ms() - start_ms - (compiled.compile_ms() - translate_ms));
           measured = {{execution_.outcome.timings.plan_ms, compiled.compile_ms(), execute_ms},
                       query_.memory().peak(),
-                      query_.spilled_bytes()};
+                      query_.spilled_bytes(),
+                      query_.timeline()->work_ms(),
+                      query_.timeline()->span_ms()};
         }
-        text = explain_plan(plan, compiled, explain.format, measured);
+        text = explain_plan(
+            {prepared != nullptr ? prepared->sql : explain.sql, plan, compiled, query_, measured},
+            explain.format);
       },
       explain.analyze ? RowCounting::on : RowCounting::off);
+  if (explain.format == ast::ExplainFormat::html) return send_text("EXPLAIN", {"QUERY PLAN"}, {{text}});
   std::vector<std::vector<std::string>> lines;
   for (size_t start = 0, end = 0; start < text.size(); start = end + 1) {
     end = std::min(text.find('\n', start), text.size());

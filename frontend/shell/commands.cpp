@@ -76,19 +76,45 @@ void set_max_rows(Shell& shell, std::string_view argument) {
   shell.style.max_rows = rows;
 }
 
-void show_ir(Shell& shell, std::string_view query) {
+std::string_view given_or_last(const Shell& shell, std::string_view query, std::string_view command) {
   if (query.empty()) query = shell.last_statement;
-  if (query.empty()) throw Error("55000", "no query has been run", "Give one: \\ir SELECT ...");
-  shell.run({fmt::format("EXPLAIN (IR) {}", query)});
+  if (query.empty())
+    throw Error("55000", "no query has been run", fmt::format("Give one: {} SELECT ...", command));
+  return query;
+}
+
+void show_ir(Shell& shell, std::string_view query) {
+  shell.run({fmt::format("EXPLAIN (IR) {}", given_or_last(shell, query, "\\ir"))});
+}
+
+// An empty file that only its owner can read. Gives its path.
+std::string create_temporary_file(std::string_view suffix) {
+  const char* folder = std::getenv("TMPDIR");
+  std::string path =
+      std::filesystem::path(folder && *folder ? folder : "/tmp") / fmt::format("tenon-XXXXXX{}", suffix);
+  const int descriptor = mkstemps(path.data(), static_cast<int>(suffix.size()));
+  if (descriptor < 0) throw_file_error("could not create \"" + path + '"');
+  close(descriptor);
+  return path;
+}
+
+void explore(Shell& shell, std::string_view query) {
+  const std::string statement =
+      fmt::format("EXPLAIN (ANALYZE, FORMAT HTML) {}", given_or_last(shell, query, "\\explore"));
+  std::string page;
+  shell.attempt({statement}, [&] { page = shell.connection().execute(statement).next()->text(0, 0); });
+  if (page.empty()) return;
+  const std::string path = create_temporary_file(".html");
+  Output file(path);
+  file.buffer() = std::move(page);
+  file.flush();
+  shell.output().buffer() += path + '\n';
+  shell.output().flush();
 }
 
 class TemporaryScript {
  public:
-  TemporaryScript() : path_(std::filesystem::temp_directory_path() / "tenon-XXXXXX.sql") {
-    const int descriptor = mkstemps(path_.data(), static_cast<int>(std::string_view(".sql").size()));
-    if (descriptor < 0) throw_file_error("could not create \"" + path_ + '"');
-    close(descriptor);
-  }
+  TemporaryScript() : path_(create_temporary_file(".sql")) {}
   TemporaryScript(const TemporaryScript&) = delete;
   TemporaryScript& operator=(const TemporaryScript&) = delete;
   ~TemporaryScript() { unlink(path_.c_str()); }
@@ -139,6 +165,7 @@ constexpr Command commands[] = {
     {"\\o", {".output"}, "[FILE]", "send results to a file, or back", redirect},
     {"\\e", {".edit"}, "", "edit the last statement, and run it", edit},
     {"\\ir", {}, "[QUERY]", "show the LLVM IR of the last query", show_ir},
+    {"\\explore", {}, "[QUERY]", "run it again, and write a page about it", explore},
     {"\\timing",
      {".timer"},
      "[on|off]",

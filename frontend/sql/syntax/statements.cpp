@@ -148,8 +148,9 @@ ast::ExplainFormat StatementParser::explain_format() {
   if (accept("json")) return ast::ExplainFormat::json;
   if (accept("dot")) return ast::ExplainFormat::dot;
   if (accept("trace")) return ast::ExplainFormat::trace;
+  if (accept("html")) return ast::ExplainFormat::html;
   if (accept("text")) return ast::ExplainFormat::text;
-  fail_expecting("TEXT, JSON, DOT or TRACE");
+  fail_expecting("TEXT, JSON, DOT, TRACE or HTML");
 }
 
 ast::Explain StatementParser::explain() {

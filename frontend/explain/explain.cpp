@@ -1,11 +1,15 @@
 // All that is known of a plan is gathered as JSON. The other formats are written from that.
-#include "frontend/session/explain.h"
+#include "frontend/explain/explain.h"
 
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>
 #include <numeric>
 #include <set>
+#include <unordered_map>
+
+#include "frontend/explain/page.h"
+#include "runtime/parallel/timeline.h"
 
 namespace tenon::engine {
 namespace {
@@ -19,7 +23,19 @@ double rounded(double ms) {
   return std::round(ms * 1000) / 1000;
 }
 
-Json describe_phase(const PhaseProfile& phase) {
+// For each phase, a list of [worker, start_ms, ms].
+using Spans = std::unordered_map<const PhaseProfile*, Json>;
+
+Spans spans_of(const Timeline& timeline) {
+  Spans spans;
+  for (size_t worker = 0; worker < timeline.worker_count(); ++worker) {
+    for (const Timeline::Span& span : timeline.spans_of(worker))
+      spans[span.phase].push_back({worker, rounded(span.start_ms), rounded(span.ms)});
+  }
+  return spans;
+}
+
+Json describe_phase(const PhaseProfile& phase, const Spans& spans) {
   Json result{{"name", phase.name}, {"ms", rounded(phase.ms)}};
   uint64_t local = 0, remote = 0;
   for (const WorkerCounters& worker : phase.workers) {
@@ -31,10 +47,11 @@ Json describe_phase(const PhaseProfile& phase) {
     remote += worker.remote_bytes;
   }
   if (local + remote > 0) result.update({{"local_bytes", local}, {"remote_bytes", remote}});
+  if (const auto own = spans.find(&phase); own != spans.end()) result["spans"] = own->second;
   return result;
 }
 
-void add_measurements(Json& result, const OperatorContext& context) {
+void add_measurements(Json& result, const OperatorContext& context, const Spans& spans) {
   const OperatorProfile& profile = context.profile();
   result["rows"] = profile.rows.load();
   result["peak_bytes"] = context.memory().peak();
@@ -47,24 +64,26 @@ void add_measurements(Json& result, const OperatorContext& context) {
     result["imbalance"] =
         total == 0 ? 1 : rounded(std::ranges::max(costs) * static_cast<double>(costs.size()) / total);
   }
-  for (const PhaseProfile& phase : profile.phases) result["phases"].push_back(describe_phase(phase));
+  for (const PhaseProfile& phase : profile.phases) result["phases"].push_back(describe_phase(phase, spans));
 }
 
-Json describe(const Operator& node, const CompiledQuery& compiled, bool has_run,
+Json describe(const Operator& node, const Explained& explained, const Spans& spans,
               std::set<const SharedPlan*>& shown) {
   Json result{{"operator", node.name()}};
   Facts facts;
   node.describe(facts);
   for (const auto& [name, text] : facts) result[name] = text;
+  const CompiledQuery& compiled = explained.compiled;
+  const bool has_run = explained.measured.has_value();
   result["estimated_rows"] = static_cast<uint64_t>(std::min(std::round(node.estimated_rows), 1e18));
   if (const std::vector<std::string> steps = compiled.steps_of(node); !steps.empty())
     result["code"] = fmt::format("{}", fmt::join(steps, ", "));
   if (const OperatorContext* context = compiled.context_of(node); has_run && context != nullptr)
-    add_measurements(result, *context);
+    add_measurements(result, *context, spans);
   Json children = Json::array();
-  for (const OperatorPtr& input : node.inputs) children.push_back(describe(*input, compiled, has_run, shown));
+  for (const OperatorPtr& input : node.inputs) children.push_back(describe(*input, explained, spans, shown));
   if (node.is<SharedScan>() && shown.insert(node.as<SharedScan>().plan.get()).second)
-    children.push_back(describe(*node.as<SharedScan>().plan->root, compiled, has_run, shown));
+    children.push_back(describe(*node.as<SharedScan>().plan->root, explained, spans, shown));
   if (node.is<Join>() && has_run) {
     const double growth = result.value("rows", 0.0) /
                           std::max({children[0].value("rows", 0.0), children[1].value("rows", 0.0), 1.0});
@@ -109,7 +128,9 @@ std::vector<std::string> lines_of(const Json& node) {
                           node.contains("rows") ? ", rows " + node["rows"].dump() : "");
   for (const auto& fact : node.items()) {
     const std::string& name = fact.key();
-    if (shown_apart.contains(name) || (name == "peak_bytes" && fact.value() == 0)) continue;
+    if (shown_apart.contains(name) || name.starts_with("histogram_") ||
+        (name == "peak_bytes" && fact.value() == 0))
+      continue;
     lines.push_back(fmt::format("{}: {}", name, plain(name, fact.value())));
   }
   for (const Json& phase : node.value("phases", Json::array())) {
@@ -179,29 +200,35 @@ std::string one_line(const Json& json) {
 
 }  // namespace
 
-std::string explain_plan(const Plan& plan, const CompiledQuery& compiled, ast::ExplainFormat format,
-                         const std::optional<Measurements>& measured) {
+std::string explain_plan(const Explained& explained, ast::ExplainFormat format) {
   using enum ast::ExplainFormat;
+  const auto& [sql, plan, compiled, query, measured] = explained;
   if (format >= ir)
     return compiled.code(format == ir             ? CodeForm::ir
                          : format == optimized_ir ? CodeForm::optimized_ir
                                                   : CodeForm::assembly);
   std::set<const SharedPlan*> shown;
-  const Json tree = describe(*plan.root, compiled, measured.has_value(), shown);
+  const Spans spans = format == html && measured ? spans_of(*query.timeline()) : Spans();
+  const Json tree = describe(*plan.root, explained, spans, shown);
   const Measurements totals = measured.value_or(Measurements());
   const auto [plan_ms, compile_ms, execute_ms] = totals.timings;
   std::string out;
   size_t count = 0;
-  if (format == json) {
+  if (format == json || format == html) {
     Json whole = Json::object();
     if (measured)
-      whole = {{"plan_ms", rounded(plan_ms)},
-               {"compile_ms", rounded(compile_ms)},
-               {"execute_ms", rounded(execute_ms)},
-               {"peak_bytes", totals.peak_bytes},
+      whole = {{"plan_ms", rounded(plan_ms)},          {"compile_ms", rounded(compile_ms)},
+               {"execute_ms", rounded(execute_ms)},    {"work_ms", rounded(totals.work_ms)},
+               {"span_ms", rounded(totals.span_ms)},   {"peak_bytes", totals.peak_bytes},
                {"spilled_bytes", totals.spilled_bytes}};
     whole["plan"] = tree;
-    return one_line(whole);
+    if (format == json) return one_line(whole);
+    whole.update({{"sql", sql},
+                  {"threads", query.worker_count()},
+                  {"phases_left_out", measured ? query.timeline()->phases_left_out() : 0},
+                  {"ir", compiled.code(CodeForm::ir)},
+                  {"optimized_ir", compiled.code(CodeForm::optimized_ir)}});
+    return page_showing(one_line(whole));
   }
   if (format == trace) {
     Json events = Json::array();
@@ -214,10 +241,11 @@ std::string explain_plan(const Plan& plan, const CompiledQuery& compiled, ast::E
   }
   write_text(tree, "", "", out);
   if (!measured) return out;
-  return out +
-         fmt::format("plan {:.2f} ms, compile {:.2f} ms, execute {:.2f} ms, peak memory {}, spilled {}\n",
-                     plan_ms, compile_ms, execute_ms, in_units(static_cast<double>(totals.peak_bytes)),
-                     in_units(static_cast<double>(totals.spilled_bytes)));
+  return out + fmt::format(
+                   "plan {:.2f} ms, compile {:.2f} ms, execute {:.2f} ms, peak memory {}, spilled {}, "
+                   "work {:.2f} ms, span {:.2f} ms\n",
+                   plan_ms, compile_ms, execute_ms, in_units(static_cast<double>(totals.peak_bytes)),
+                   in_units(static_cast<double>(totals.spilled_bytes)), totals.work_ms, totals.span_ms);
 }
 
 }  // namespace tenon::engine
