@@ -4,7 +4,8 @@ import argparse
 import os
 import sys
 
-from bench import arrow, files, joins, papers, small
+from bench import arrow, joins, papers, small
+from bench.files import suite as files
 from bench.tpch import suite as tpch
 
 SUITES = {"tpch": tpch, "joins": joins, "papers": papers, "files": files, "arrow": arrow, "small": small}

@@ -11,10 +11,6 @@ from tools.session import quote
 CHECK = "SELECT count(*), sum(l_orderkey), sum(l_extendedprice)::float8, max(l_shipdate), max(l_comment) FROM t"
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--scales", type=float, nargs="+", default=[0.1, 1])
-
-
 def main(arguments: argparse.Namespace) -> None:
     rows = []
     for kind in ("csv", "parquet"):

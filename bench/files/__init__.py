@@ -1,0 +1,1 @@
+"""Queries on files, and writing them."""
