@@ -52,6 +52,8 @@ tenon_library(tenon_runtime runtime)
 target_include_directories(tenon_runtime PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(tenon_runtime PUBLIC fmt::fmt hwy::hwy Threads::Threads PkgConfig::RUNTIME_LIBRARIES
                                            ${ABSL_TIME} ${ABSL_TIME_ZONE} ${CMAKE_DL_LIBS})
+find_library(SIMDJSON simdjson REQUIRED)
+target_link_libraries(tenon_runtime PUBLIC ${SIMDJSON})
 
 tenon_library(tenon_algebra algebra)
 target_link_libraries(tenon_algebra PUBLIC tenon_runtime)

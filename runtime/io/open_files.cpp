@@ -7,7 +7,7 @@
 #include "runtime/io/arrow/parquet.h"
 #include "runtime/io/csv/csv.h"
 #include "runtime/io/files.h"
-#include "runtime/io/json/json_lines.h"
+#include "runtime/io/json/json.h"
 #include "runtime/io/lake/file_union.h"
 #include "runtime/io/lake/listing.h"
 
@@ -99,7 +99,10 @@ class Opener {
 
   void take_options(FileFormat format) {
     const bool has_columns = format != FileFormat::parquet && !is_copy_ && options_.text({"columns"});
-    if (format == FileFormat::json_lines) options_.flag("auto_detect");
+    if (format == FileFormat::json_lines && !json_options_) {
+      json_options_.emplace(options_, declared_);
+      if (declared_.empty() && options_.text({"types"})) json_options_->types = request_.types;
+    }
     if (format != FileFormat::csv || csv_options_) return;
     csv_options_.emplace(options_, declared_).defers_survey = has_columns;
     // PostgreSQL's spelling has PostgreSQL's meaning, in which the first row is data.
@@ -181,9 +184,7 @@ class Opener {
   }
 
   Sources open_json(std::vector<TextFile> files) const {
-    Sources sources;
-    for (const TextFile& file : files) sources.push_back(open_json_lines(query_, file, declared_));
-    return sources;
+    return open_json_files(query_, request_.path, std::move(files), *json_options_);
   }
 
   QueryContext& query_;
@@ -195,6 +196,7 @@ class Opener {
   FileFormat format_;
   Listing listing_;
   std::optional<CsvOptions> csv_options_;
+  std::optional<JsonOptions> json_options_;
   mutable std::atomic<bool> has_empty_parquet_ = false;
 };
 

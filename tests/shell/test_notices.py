@@ -45,3 +45,10 @@ def test_a_header_in_another_order(tmp_path):
     (tmp_path / "a.csv").write_text("last,first\nSmith,Jo\n")
     done = tenon("-c", f"CREATE TABLE t (first text, last text); COPY t FROM '{tmp_path}/a.csv'")
     assert "holds a column's name" in done.stderr
+
+
+def test_skipped_json_lines_are_counted(tmp_path):
+    (tmp_path / "a.jsonl").write_text('{"n": 1}\n{"n":\n{"n": 3}\nrubbish\n')
+    done = tenon("-c", f"FROM read_json('{tmp_path}/a.jsonl', ignore_errors => true)")
+    assert done.stdout == "n\n1\n3\n"
+    assert "line 2: ignore_errors skipped 2 lines" in done.stderr

@@ -1,6 +1,7 @@
 #include "runtime/io/lake/listing.h"
 
 #include <dirent.h>
+#include <fcntl.h>
 #include <fmt/format.h>
 #include <fnmatch.h>
 #include <glob.h>
@@ -10,6 +11,8 @@
 #include <algorithm>
 #include <map>
 #include <memory>
+#include <optional>
+#include <tuple>
 
 #include "runtime/base/error.h"
 #include "runtime/io/file/descriptor.h"
@@ -19,13 +22,18 @@
 namespace tenon::engine {
 namespace {
 
-using FolderId = std::pair<dev_t, ino_t>;
+// With the time of its birth, since the number of a deleted folder is soon used again.
+using FolderId = std::tuple<uint32_t, uint32_t, uint64_t, int64_t, uint32_t>;
 
 // Nothing unless `path` is a folder. The empty path is the working directory.
 std::optional<FolderId> folder_id(const std::string& path) {
-  struct stat status{};
-  if (stat(path.empty() ? "." : path.c_str(), &status) != 0 || !S_ISDIR(status.st_mode)) return {};
-  return FolderId(status.st_dev, status.st_ino);
+  struct statx status{};
+  if (statx(AT_FDCWD, path.empty() ? "." : path.c_str(), 0, STATX_TYPE | STATX_INO | STATX_BTIME, &status) !=
+          0 ||
+      !S_ISDIR(status.stx_mode))
+    return {};
+  return FolderId(status.stx_dev_major, status.stx_dev_minor, status.stx_ino, status.stx_btime.tv_sec,
+                  status.stx_btime.tv_nsec);
 }
 
 bool has_wildcards(std::string_view text) {

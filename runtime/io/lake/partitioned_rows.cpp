@@ -24,7 +24,7 @@ class PartitionedRows::Reader final : public MorselReader {
       : all_(all),
         partition_(partition),
         batches_(partition.pages.size() + partition.rows.batch_count()),
-        step_(pieces_of(all.context_.settings().debug_morsel_rows, batch_capacity)),
+        step_(pieces_of(all.context_.settings().morsel_rows, batch_capacity)),
         buffers_(all.context_) {}
 
   size_t morsel_count() const override { return pieces_of(batches_, step_); }

@@ -1,0 +1,186 @@
+#include "runtime/io/json/converter.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "runtime/base/error.h"
+#include "runtime/base/utf8.h"
+#include "runtime/io/json/scalars.h"
+#include "runtime/text/text_form.h"
+#include "runtime/types/calendar.h"
+#include "runtime/types/numeric.h"
+#include "runtime/types/ranges.h"
+
+namespace tenon::engine {
+namespace {
+
+std::string_view bare_scalar(const char* at) {
+  const char* end = at;
+  while (!ends_scalar(*end)) ++end;
+  return {at, end};
+}
+
+// Padding follows the text, so whole words can be read and cut to size, which is faster than a copy.
+String string_of(std::string_view text) {
+  if (text.size() > String::max_inline_size) return String(text);
+  UInt128 bytes = 0;
+  std::memcpy(&bytes, text.data(), sizeof bytes);
+  return std::bit_cast<String>((bytes & ((UInt128{1} << 8 * text.size()) - 1)) << 32 | text.size());
+}
+
+// In units of 10^-scale, if it has at most 18 digits then.
+bool read_exactly(const char* at, unsigned scale, int64_t& result) {
+  const JsonNumber number = read_json_number(at);
+  if (number.end == nullptr || number.has_exponent || number.decimals > scale ||
+      number.whole_digits + scale > max_int64_precision)
+    return false;
+  result = static_cast<int64_t>(number.digits) * static_cast<int64_t>(powers_of_ten[scale - number.decimals]);
+  if (number.is_negative) result = -result;
+  return true;
+}
+
+bool read_moment(std::string_view text, TypeId type, int64_t& result) {
+  const std::optional<ZonedText> zoned =
+      type == TypeId::timestamptz ? split_iso_offset(text) : ZonedText{text, 0};
+  // A declared column may hold anything, such as two offsets.
+  if (!zoned ||
+      (type == TypeId::timestamptz &&
+       zoned->local.find_first_not_of(".0123456789", 19) != std::string_view::npos) ||
+      !try_parse_timestamp(zoned->local, result))
+    return false;
+  result -= int64_t{zoned->offset_minutes} * 60 * microseconds_per_second;
+  return true;
+}
+
+}  // namespace
+
+JsonConverter::JsonConverter(MemoryBudget& budget, const std::string& time_zone)
+    : zone_(TimeZone::named(time_zone)), arena_(budget) {}
+
+// `quick` writes the value if it can. It never can for null.
+template <class T, class Quick>
+void JsonConverter::convert_with(const char* text, std::span<const uint32_t> starts, Type type,
+                                 const Vector& out, Quick quick) {
+  if (out.nulls != nullptr) std::ranges::fill_n(out.nulls, std::ssize(starts), 0);
+  for (size_t row = 0; row < starts.size(); ++row) {
+    const uint32_t start = starts[row];
+    if (start != missing && quick(text + start, out.as<T>()[row])) [[likely]]
+      continue;
+    failed_at_ = start;
+    out.set(row, sizeof(T), start == missing ? Cell{} : convert_slowly(text + start, type));
+  }
+}
+
+void JsonConverter::convert(const char* text, std::span<const uint32_t> starts, Type type,
+                            const Vector& out) {
+  const auto from_strings = [&]<class T>(T, auto read) {
+    convert_with<T>(text, starts, type, out, [&](const char* at, T& value) {
+      if (*at != '"') return false;
+      const JsonString string = read_json_string(at);
+      return !string.has_escapes && read(string.inside(), value);
+    });
+  };
+  if (type == TypeId::text) {
+    from_strings(String(),
+                 [](std::string_view inside, String& value) { return (value = string_of(inside), true); });
+  } else if (type.id == TypeId::date) {
+    from_strings(int32_t{}, try_parse_date);
+  } else if (type.id == TypeId::timestamp || type.id == TypeId::timestamptz) {
+    from_strings(int64_t{}, [&](std::string_view inside, int64_t& value) {
+      return read_moment(inside, type.id, value);
+    });
+  } else if (type.id == TypeId::double_precision) {
+    convert_with<double>(text, starts, type, out, [](const char* at, double& value) {
+      return TextReader::is_digit(at[*at == '-' ? 1 : 0]) && try_parse_double(bare_scalar(at), value);
+    });
+  } else if (type.id == TypeId::boolean) {
+    convert_with<int8_t>(text, starts, type, out, [](const char* at, int8_t& value) {
+      value = *at == 't' ? 1 : 0;
+      return *at == 't' || *at == 'f';
+    });
+  } else {
+    visit_physical(type.physical(), [&]<class T>(T) {
+      const bool is_exact = type.is_number() && !type.is_float();
+      const int64_t most = type.id == TypeId::numeric && type.fits_int64()
+                               ? static_cast<int64_t>(powers_of_ten[type.precision]) - 1
+                               : range_of_width(std::min(sizeof(T), sizeof(int64_t))).max;
+      convert_with<T>(text, starts, type, out, [&](const char* at, T& value) {
+        if constexpr (std::is_integral_v<T> || std::is_same_v<T, Int128>) {
+          int64_t number = 0;
+          if (!is_exact || !read_exactly(at, type.scale, number) || std::abs(number) > most) return false;
+          value = static_cast<T>(number);
+          return true;
+        }
+        return false;
+      });
+    });
+  }
+}
+
+bool JsonConverter::fits(const char* value, Type type) {
+  reset();
+  if (*value == 'n' || type == TypeId::text) return true;
+  const std::string_view text = text_of(value);
+  return type.id == TypeId::text ? count_characters(text) <= type.max_length
+                                 : !try_parse_cell(type, text, arena_, zone_).is_null;
+}
+
+Cell JsonConverter::convert_slowly(const char* value, Type type) {
+  if (*value == 'n') return {};
+  const std::string_view text = text_of(value);
+  if (type.id != TypeId::text) return parse_cell(type, text, arena_, zone_);
+  if (type.max_length > 0 && count_characters(text) > type.max_length)
+    throw Error(sqlstate::string_too_long, "value too long for type " + type.name());
+  return Cell::of(arena_.keep(text));
+}
+
+// A nested value loses its spaces and needless escapes, so that equal values are equal texts.
+std::string_view JsonConverter::text_of(const char* value) {
+  if (*value == '"') {
+    const JsonString string = read_json_string(value);
+    return string.has_escapes ? tokenizer_.unescape(string.quoted).value_or("") : string.inside();
+  }
+  if (*value != '{' && *value != '[') return bare_scalar(value);
+  nested_.clear();
+  size_t depth = 0;
+  for (const char* at = value; at == value || depth > 0;) {
+    if (*at == '"') {
+      append_nested_string(at);
+    } else if (is_json_space(*at)) {
+      ++at;
+    } else if (*at == 'N' || *at == 'I' || (*at == '-' && at[1] == 'I')) {
+      const std::string_view special = bare_scalar(at);
+      nested_.append("\"").append(special).append("\"");
+      at += special.size();
+    } else {
+      depth += *at == '{' || *at == '[' ? 1 : 0;
+      depth -= *at == '}' || *at == ']' ? 1 : 0;
+      nested_ += *at++;
+    }
+  }
+  return nested_;
+}
+
+void JsonConverter::append_nested_string(const char*& at) {
+  constexpr std::string_view escaped = "\"\\\b\f\n\r\t", letters = "\"\\bfnrt";
+  const JsonString string = read_json_string(at);
+  at += string.quoted.size();
+  if (!string.has_escapes) {
+    nested_ += string.quoted;
+    return;
+  }
+  nested_ += '"';
+  for (const char c : tokenizer_.unescape(string.quoted).value_or("")) {
+    if (static_cast<unsigned char>(c) >= ' ' && c != '"' && c != '\\') {
+      nested_ += c;
+    } else if (const size_t known = escaped.find(c); known != std::string_view::npos) {
+      nested_.append({'\\', letters[known]});
+    } else {
+      nested_ += fmt::format("\\u{:04x}", static_cast<int>(c));
+    }
+  }
+  nested_ += '"';
+}
+
+}  // namespace tenon::engine

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "runtime/io/json/tokenizer.h"
+#include "runtime/memory/arena.h"
+#include "runtime/stream/batch.h"
+#include "runtime/types/time_zone.h"
+
+namespace tenon::engine {
+
+// Turns values of well-formed JSON into those of a column, for one worker. A nested value is its JSON text.
+class JsonConverter {
+ public:
+  // Stands for a value where a row lacks the key.
+  static constexpr uint32_t missing = UINT32_MAX;
+
+  JsonConverter(MemoryBudget& budget, const std::string& time_zone);
+
+  // The values that start at these places of `text`. Strings lie there, or here until reset(). After an
+  // Error, failed_at() is the place of the value that does not fit.
+  void convert(const char* text, std::span<const uint32_t> starts, Type type, const Vector& out);
+  uint32_t failed_at() const { return failed_at_; }
+  bool fits(const char* value, Type type);
+  void reset() { arena_.reset(); }
+
+ private:
+  template <class T, class Quick>
+  void convert_with(const char* text, std::span<const uint32_t> starts, Type type, const Vector& out,
+                    Quick quick);
+  Cell convert_slowly(const char* value, Type type);
+  std::string_view text_of(const char* value);
+  void append_nested_string(const char*& at);
+
+  JsonTokenizer tokenizer_;
+  TimeZone zone_;
+  Arena arena_;
+  std::string nested_;
+  uint32_t failed_at_ = 0;
+};
+
+}  // namespace tenon::engine

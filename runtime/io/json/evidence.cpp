@@ -1,0 +1,162 @@
+#include "runtime/io/json/evidence.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "runtime/text/text_form.h"
+
+namespace tenon::engine {
+namespace {
+
+// More decimals are a measurement rather than money, and are read as a float if one holds them.
+constexpr unsigned most_exact_decimals = 4;
+// A double holds any number of so many digits, and any double can be written with so many.
+constexpr unsigned sure_float_digits = 15, printed_float_digits = 17;
+// A number with decimals and no more whole digits is no identifier or amount, if a float could have printed
+// it.
+constexpr unsigned measured_whole_digits = 10;
+constexpr size_t longest_typed_string = 64;
+constexpr size_t microsecond_digits = 6;
+constexpr int64_t greatest_exponent = 9999;
+
+// Without the sign, the point, the exponent, and zeros at either end.
+std::string significand_of(std::string_view number) {
+  std::string digits(number.substr(0, number.find_first_of("eE")));
+  std::erase_if(digits, [](char c) { return !TextReader::is_digit(c); });
+  digits.erase(digits.find_last_not_of('0') + 1);
+  return digits.erase(0, digits.find_first_not_of('0'));
+}
+
+bool survives_double(std::string_view number) {
+  double value = 0;
+  if (!try_parse_double(number, value)) return false;
+  const std::string digits = significand_of(number);
+  if (digits.empty() || (digits.size() <= sure_float_digits && std::isnormal(value))) return true;
+  if (digits == significand_of(fmt::format("{}", value))) return true;
+  // C's %.17g and NumPy's %.18e print more digits than needed. For an integer they would be an accident.
+  return number.find('.') != std::string_view::npos &&
+         digits == significand_of(fmt::format("{:.{}e}", value, digits.size() - 1));
+}
+
+bool has_nanoseconds(std::string_view text) {
+  const size_t point = text.find('.');
+  if (point == std::string_view::npos) return false;
+  const std::string_view digits = TextReader(text.substr(point + 1)).take_digits();
+  return digits.find_first_not_of('0', microsecond_digits) != std::string_view::npos;
+}
+
+}  // namespace
+
+JsonEvidence::Kind JsonEvidence::kind_of(std::string_view text) {
+  if (text.size() < std::size("0:00") || text.size() > longest_typed_string ||
+      !TextReader::is_digit(text[0]) || is_json_space(text.back()))
+    return text == "NaN" || text == "Infinity" || text == "-Infinity" ? quoted_special_float : other;
+  // 2:1 is a score, and 2024-1-2 a code.
+  const bool is_iso_date =
+      text.size() >= std::size("2024-01-0") && text[4] == text[7] && TextReader::is_digit(text[9]);
+  if (text[2] != ':' && !is_iso_date) return other;
+  const std::optional<ZonedText> zoned = split_iso_offset(text);
+  const TypeId shape = datetime_shape(zoned ? zoned->local : text);
+  if (shape == TypeId::date && !zoned) return date;
+  if (has_nanoseconds(text)) return other;
+  if (shape == TypeId::timestamp) return zoned ? timestamptz : timestamp;
+  return zoned ? other : shape == TypeId::timestamptz ? timestamptz : shape == TypeId::time ? time : other;
+}
+
+void JsonEvidence::add_long_number(std::string_view text, const JsonNumber& read) {
+  int64_t exponent = 0;
+  const size_t mantissa_size =
+      (read.is_negative ? 1 : 0) + read.whole_digits + (read.decimals > 0 ? read.decimals + 1 : 0);
+  if (read.has_exponent && !try_parse_bigint(text.substr(mantissa_size + 1), exponent))
+    exponent = greatest_exponent;
+  exponent = std::clamp(exponent, -greatest_exponent, greatest_exponent);
+  has_exponent_ |= read.has_exponent;
+  whole_digits_ =
+      std::max(whole_digits_, static_cast<unsigned>(std::max<int64_t>(read.whole_digits + exponent, 1)));
+  scale_ = std::max(scale_, static_cast<unsigned>(std::max<int64_t>(read.decimals - exponent, 0)));
+  unsigned significant = read.whole_digits + read.decimals;
+  for (size_t i = 0; i < mantissa_size && text[i] < '1'; ++i) significant -= text[i] == '0' ? 1 : 0;
+  significant_digits_ = std::max(significant_digits_, significant);
+  const bool is_measured = significant <= printed_float_digits && read.decimals > 0 &&
+                           read.whole_digits <= measured_whole_digits && std::abs(exponent) < 200;
+  const bool is_small_integer = read.decimals == 0 && !read.has_exponent &&
+                                significant <= max_int64_precision && read.digits <= uint64_t{1} << 53;
+  exceeds_double_ = exceeds_double_ || !(is_measured || is_small_integer || survives_double(text));
+}
+
+bool JsonEvidence::add(const char* text, std::span<const uint32_t> starts, JsonTokenizer& tokenizer) {
+  // In locals, which the compiler can keep in registers.
+  unsigned whole_digits = 0, scale = 0;
+  IntegerRange range = no_integers;
+  values_ += starts.size();
+  for (const uint32_t start : starts) {
+    const char* const at = text + start;
+    if (*at == '"') {
+      if ((kinds_ & other) != 0) continue;
+      const JsonString string = read_json_string(at);
+      kinds_ |=
+          kind_of(string.has_escapes ? tokenizer.unescape(string.quoted).value_or("") : string.inside());
+    } else if (const JsonNumber read = read_json_number(at); read.end != nullptr) {
+      const auto value = static_cast<int64_t>(read.is_negative ? -read.digits : read.digits);
+      range = hull(range, {value, value});
+      if (read.has_exponent || read.whole_digits + read.decimals > sure_float_digits) {
+        add_long_number({at, read.end}, read);
+      } else {
+        whole_digits = std::max(whole_digits, read.whole_digits);
+        scale = std::max(scale, read.decimals);
+      }
+    } else if (is_word(at, "null")) {
+      --values_;
+    } else if (is_word(at, "true") || is_word(at, "false")) {
+      kinds_ |= boolean;
+    } else if (*at == '{' || *at == '[') {
+      kinds_ |= other;
+    } else if (is_special_float(at)) {
+      kinds_ |= special_float;
+    } else {
+      return false;
+    }
+  }
+  kinds_ |= is_empty(range) ? 0 : number;
+  range_ = hull(range_, range);
+  whole_digits_ = std::max(whole_digits_, whole_digits);
+  scale_ = std::max(scale_, scale);
+  return true;
+}
+
+void JsonEvidence::add(const JsonEvidence& more) {
+  values_ += more.values_;
+  kinds_ |= more.kinds_;
+  whole_digits_ = std::max(whole_digits_, more.whole_digits_);
+  scale_ = std::max(scale_, more.scale_);
+  significant_digits_ = std::max(significant_digits_, more.significant_digits_);
+  has_exponent_ |= more.has_exponent_;
+  exceeds_double_ |= more.exceeds_double_;
+  range_ = hull(range_, more.range_);
+}
+
+Type JsonEvidence::number_type() const {
+  const unsigned digits = whole_digits_ + scale_;
+  const bool needs_float = kinds_ != number;
+  const bool is_measured = scale_ > most_exact_decimals &&
+                           (significant_digits_ <= printed_float_digits || digits > max_numeric_precision);
+  if ((needs_float || has_exponent_ || is_measured) && !exceeds_double_) return TypeId::double_precision;
+  if (needs_float || digits > max_numeric_precision) return TypeId::text;
+  if (has_exponent_ || digits > max_int64_precision) return Type::numeric(max_numeric_precision, scale_);
+  return scale_ == 0 ? TypeId::bigint : Type::numeric(max_int64_precision, scale_);
+}
+
+Type JsonEvidence::type() const {
+  const auto are_all = [&](unsigned kinds) { return kinds_ != 0 && (kinds_ & ~kinds) == 0; };
+  if (are_all(number | special_float | quoted_special_float) && kinds_ != quoted_special_float)
+    return number_type();
+  if (are_all(boolean)) return TypeId::boolean;
+  if (are_all(time)) return TypeId::time;
+  if (are_all(date)) return TypeId::date;
+  if (are_all(date | timestamp)) return TypeId::timestamp;
+  return are_all(date | timestamp | timestamptz) ? TypeId::timestamptz : TypeId::text;
+}
+
+}  // namespace tenon::engine

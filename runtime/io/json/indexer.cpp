@@ -1,0 +1,298 @@
+#include "runtime/io/json/indexer.h"
+
+#include <algorithm>
+#include <cstring>
+
+#include "runtime/io/json/scalars.h"
+
+namespace tenon::engine {
+namespace {
+
+using Outcome = JsonTokenizer::Outcome;
+
+// Lines that are each cut short look like one ever deeper value, which is read again after each is skipped.
+constexpr size_t most_depth_when_skipping = 256;
+constexpr size_t longest_mark = 64;
+
+}  // namespace
+
+JsonIndexer::JsonIndexer(MemoryBudget& budget, const Settings& settings, const JsonOptions& options)
+    : budget_(budget), options_(options), converter_(budget, settings.time_zone), keys_(1) {}
+
+JsonIndexer::Result JsonIndexer::index(const Input& input) {
+  input_ = input;
+  text_ = input.text.data();
+  bad_lines_.clear();
+  if (tokenize(input.text, !input.reaches_end) != Outcome::ok) {
+    mask_bad_lines();
+    tokenize(input.text, !input.reaches_end);
+  }
+  if (!options_.ignores_errors) {
+    if (Result result = read_rows<Care::quick>(); !std::holds_alternative<Fault>(result)) return result;
+  }
+  return read_rows<Care::full>();
+}
+
+// Zeros follow the last token, and end whatever is being read.
+Outcome JsonIndexer::tokenize(std::span<char> text, bool is_cut) {
+  constexpr std::string_view closing = " \"";
+  char* const end = text.data() + text.size();
+  if (is_cut) std::memset(end, 0, closing.size() + 1);
+  const Outcome outcome = tokenizer_.run({text.data(), text.size()});
+  if (outcome != Outcome::unclosed_string || !is_cut) return outcome;
+  std::ranges::copy(closing, end);
+  return tokenizer_.run({text.data(), text.size() + closing.size()});
+}
+
+// The tokenizer does not say where it failed. No string spans lines, so each can be tried by itself. A bad
+// one becomes a token that the grammar refuses.
+void JsonIndexer::mask_bad_lines() {
+  for (std::span<char> rest = input_.text; !rest.empty();) {
+    const std::span<char> line(rest.begin(), std::ranges::find(rest, '\n'));
+    const Outcome outcome = tokenize(line, line.size() == rest.size() && !input_.reaches_end);
+    rest = rest.subspan(std::min(line.size() + 1, rest.size()));
+    if (outcome == Outcome::ok) continue;
+    std::ranges::fill(line, ' ');
+    line[0] = '?';
+    bad_lines_.emplace(line.data() - text_, outcome);
+  }
+}
+
+template <JsonIndexer::Care care>
+JsonIndexer::Result JsonIndexer::read_rows() {
+  token_ = tokenizer_.starts().data();
+  end_ = token_ + tokenizer_.starts().size();
+  next_backslash_ = std::string_view(text_, *end_).find('\\');
+  row_starts_.clear();
+  by_name_.clear();
+  keys_[0].next.fill(&keys_[0]);
+  JsonPiece piece{.start = input_.start, .is_array = input_.is_array};
+  if (input_.start == 0 && peek() == '[') {
+    piece.is_array = true;
+    ++token_;
+    if (peek() == ']' && !read_separator(piece)) return failure(token_, true);
+  }
+  while (token_ != end_ && input_.start + *token_ < input_.limit) {
+    const uint32_t* const row = token_;
+    if (read_row<care>() && check_escapes(row)) [[likely]] {
+      const uint32_t* const row_end = token_;
+      if (piece.is_array && !read_separator(piece)) return failure(token_, true);
+      row_starts_.push_back(*row);
+      if (care == Care::full && !values_fit()) take_back(*row, piece);
+      if (input_.start == 0 && *token_ >= input_.limit) note_mark(row, row_end, piece);
+      continue;
+    }
+    Result failed = failure(row, piece.is_array);
+    if (!options_.ignores_errors || piece.is_array || std::holds_alternative<CutOff>(failed)) return failed;
+    take_back(*row, piece);
+    token_ = row;
+    if (!skip_to_next_row(piece)) return CutOff();
+  }
+  if (token_ == end_ && (!input_.reaches_end || piece.is_array != piece.is_last))
+    return failure(token_, true);
+  piece.is_last = token_ == end_;
+  piece.end = input_.start + *token_;
+  if (!gather(piece)) return Fault{piece.start, sqlstate::bad_file_format, "this is not valid JSON"};
+  return piece;
+}
+
+inline bool JsonIndexer::Key::is_at(const char* token, size_t room) const {
+  std::array<uint64_t, 2> words{};
+  std::memcpy(words.data(), token, sizeof words);
+  if ((((words[0] & mask[0]) ^ head[0]) | ((words[1] & mask[1]) ^ head[1])) != 0) return false;
+  return quoted.size() <= sizeof words ||
+         (quoted.size() <= room && std::memcmp(token, quoted.data(), quoted.size()) == 0);
+}
+
+// On failure, `token_` is the one that is wrong.
+template <JsonIndexer::Care care>
+bool JsonIndexer::read_row() {
+  const char* const text = text_;
+  const uint32_t* token = token_;
+  const uint32_t row = *token;
+  const auto stop_at = [&](const uint32_t* next, bool is_well_formed) {
+    return (token_ = next, is_well_formed);
+  };
+  if (care == Care::full) keys_of_row_.clear();
+  if (text[row] != '{') return false;
+  if (text[*++token] == '}') return stop_at(token + 1, true);
+  for (Key* key = &keys_[0];; ++token) {
+    key = key->next[0]->is_at(text + token[0], token[1] - token[0]) ? key->next[0] : find_key(*key, token);
+    if (key == nullptr) return stop_at(token, false);
+    if (text[*++token] != ':') return stop_at(token, false);
+    const uint32_t value = *++token;
+    // Of a repeated key, only the last value counts.
+    if (!key->values.empty() && key->values.back() > row) [[unlikely]] {
+      if (care == Care::quick && text[key->values.back()] != '{' && text[key->values.back()] != '[' &&
+          !is_json_scalar(text + key->values.back()))
+        return stop_at(token, false);
+      key->values.back() = value;
+    } else {
+      key->values.push_back(value);
+      if (care == Care::full) keys_of_row_.push_back(key);
+    }
+    if (text[value] == '{' || text[value] == '[') {
+      token_ = token;
+      if (!skip_nested()) return false;
+      token = token_;
+    } else if (care == Care::quick || is_json_scalar(text + value)) {
+      ++token;
+    } else {
+      return stop_at(token, false);
+    }
+    if (text[*token] != ',') return text[*token] == '}' ? stop_at(token + 1, true) : stop_at(token, false);
+  }
+}
+
+bool JsonIndexer::skip_nested() {
+  const auto take = [&](char wanted) { return peek() == wanted && (++token_, true); };
+  closers_.clear();
+  while (true) {
+    if (peek() == '{' || peek() == '[') {
+      if (options_.ignores_errors && closers_.size() == most_depth_when_skipping) return false;
+      closers_ += peek() == '{' ? '}' : ']';
+      ++token_;
+      if (peek() != closers_.back()) {
+        if (closers_.back() == '}' && !(take('"') && take(':'))) return false;
+        continue;
+      }
+    } else if (is_json_scalar(text_ + *token_)) {
+      ++token_;
+    } else {
+      return false;
+    }
+    while (take(closers_.back())) {
+      closers_.pop_back();
+      if (closers_.empty()) return true;
+    }
+    if (!take(',') || (closers_.back() == '}' && !(take('"') && take(':')))) return false;
+  }
+}
+
+// Between the elements of an array, or at its end.
+bool JsonIndexer::read_separator(JsonPiece& piece) {
+  piece.is_last = peek() == ']';
+  if (!piece.is_last && peek() != ',') return false;
+  return (++token_ == end_) == piece.is_last;
+}
+
+bool JsonIndexer::check_escapes(const uint32_t* row) {
+  const std::string_view text(text_, *end_);
+  if (next_backslash_ < *row) next_backslash_ = text.find('\\', *row);
+  for (const uint32_t* token = row; next_backslash_ < *token_; next_backslash_ = text.find('\\', token[1])) {
+    while (token[1] <= next_backslash_) ++token;
+    if (text[*token] == '"' && tokenizer_.unescape(text.substr(*token, token[1] - *token))) continue;
+    token_ = token;
+    next_backslash_ = 0;
+    return false;
+  }
+  return true;
+}
+
+JsonIndexer::Key* JsonIndexer::find_key(Key& previous, const uint32_t* token) {
+  std::swap(previous.next[0], previous.next[1]);
+  if (previous.next[0]->is_at(text_ + token[0], token[1] - token[0])) return previous.next[0];
+  if (text_[*token] != '"') return nullptr;
+  const JsonString string = read_json_string(text_ + *token);
+  const std::optional<std::string_view> name =
+      string.has_escapes ? tokenizer_.unescape(string.quoted) : string.inside();
+  if (!name) return nullptr;
+  if (const auto known = by_name_.find(*name); known != by_name_.end())
+    return previous.next[0] = known->second;
+
+  if (keys_.size() == by_name_.size() + 1) keys_.emplace_back();
+  Key& key = keys_[by_name_.size() + 1];
+  key.name = *name;
+  key.quoted = string.quoted;
+  key.values.clear();
+  key.next.fill(&keys_[0]);
+  key.head = key.mask = {};
+  const size_t size = std::min(key.quoted.size(), sizeof key.head);
+  std::memcpy(key.head.data(), key.quoted.data(), size);
+  std::memset(key.mask.data(), 0xFF, size);
+  key.column = options_.ignores_errors ? options_.column_for(key.name) : nullptr;
+  return previous.next[0] = by_name_[key.name] = &key;
+}
+
+bool JsonIndexer::values_fit() {
+  return std::ranges::all_of(keys_of_row_, [&](const Key* key) {
+    return key->column == nullptr || converter_.fits(text_ + key->values.back(), key->column->type);
+  });
+}
+
+void JsonIndexer::take_back(uint32_t row, JsonPiece& piece) {
+  for (Key* key : keys_of_row_) key->values.pop_back();
+  if (!row_starts_.empty() && row_starts_.back() == row) row_starts_.pop_back();
+  if (piece.skipped_lines++ == 0) piece.first_skipped = piece.start + row;
+}
+
+// It starts a line, and is no value inside a document of many lines.
+bool JsonIndexer::skip_to_next_row(JsonPiece& piece) {
+  for (++token_; token_ != end_; ++token_) {
+    const std::string_view before(text_ + token_[-1], text_ + *token_);
+    if (before.find('\n') == std::string_view::npos) continue;
+    if (peek() == '{' &&
+        (before.back() == '\n' || std::string_view("[,:").find(before[0]) == std::string_view::npos))
+      return true;
+    ++piece.skipped_lines;
+  }
+  return input_.reaches_end;
+}
+
+// A line's indentation tells rows from nested objects. Without lines, the first key does.
+void JsonIndexer::note_mark(const uint32_t* row, const uint32_t* row_end, JsonPiece& piece) const {
+  const std::string_view gap(text_ + row_end[-1], text_ + *token_);
+  if (peek() != '{' || gap.size() > longest_mark) return;
+  if (const size_t line = gap.rfind('\n'); line != std::string_view::npos) {
+    piece.mark = {std::string(gap.substr(line)) + '{', gap.size() - line};
+  } else {
+    const std::string_view opening(text_ + row[0], text_ + row[text_[row[1]] == '"' ? 2 : 1]);
+    piece.mark = {std::string(gap).append(opening.substr(0, longest_mark)), gap.size()};
+  }
+}
+
+JsonIndexer::Result JsonIndexer::failure(const uint32_t* row, bool is_array) const {
+  const std::string_view hint =
+      is_array || options_.ignores_errors ? "" : "The option ignore_errors => true skips such lines.";
+  const auto fault = [&](const uint32_t* token, std::string_view cause) {
+    return Fault{input_.start + *std::min(token, end_), sqlstate::bad_file_format, cause, hint};
+  };
+  if (const auto bad = bad_lines_.find(*token_); bad != bad_lines_.end()) {
+    if (bad->second == Outcome::invalid_utf8)
+      return Fault{input_.start + *token_, sqlstate::invalid_encoding, "the text is not valid UTF-8", hint};
+    return fault(token_, bad->second == Outcome::unclosed_string
+                             ? "a string is not closed"
+                             : "a string holds a control character, such as a tab");
+  }
+  if (!input_.reaches_end && token_ + 1 >= end_) return CutOff();
+  if (token_ == row && is_array)
+    return fault(token_ == end_ ? end_ - 1 : token_,
+                 token_ == end_ ? "the array is not closed" : "this is not an array of objects");
+  if (token_ == row)
+    return fault(row, peek() == '[' ? "this is a JSON array, not an object" : "this is no JSON object");
+  // What was taken for a nested value may be the next line's object.
+  const std::string_view so_far(text_ + *row, text_ + *token_ + 1);
+  if (token_ >= end_ || (!is_array && so_far.find("\n{") != std::string_view::npos))
+    return fault(row, "the object is not closed");
+  return fault(token_, peek() == '"' && text_[token_[-1]] == ':' ? "a string has an invalid escape"
+                                                                 : "this is not valid JSON");
+}
+
+bool JsonIndexer::gather(JsonPiece& piece) {
+  JsonIndex& index = piece.index;
+  size_t places = index.rows = row_starts_.size();
+  for (size_t i = 1; i <= by_name_.size(); ++i) places += keys_[i].values.size();
+  index.places = Block(budget_, std::max<size_t>(places, 1) * sizeof(uint32_t));
+  uint32_t* next = std::ranges::copy(row_starts_, index.places.as<uint32_t>()).out;
+  for (size_t i = 1; i <= by_name_.size(); ++i) {
+    const Key& key = keys_[i];
+    if (key.values.empty()) continue;
+    if (!piece.evidence.emplace_back().add(text_, key.values, tokenizer_)) return false;
+    index.keys.push_back(
+        {key.name, static_cast<size_t>(next - index.places.as<uint32_t>()), key.values.size()});
+    next = std::ranges::copy(key.values, next).out;
+  }
+  return true;
+}
+
+}  // namespace tenon::engine
