@@ -24,6 +24,28 @@ void rename_below(Operator& node, const Renaming& renaming) {
   for (const OperatorPtr& input : node.inputs) rename_below(*input, renaming);
 }
 
+// Whether it calls a function such as random() at or above an operator that uses `outer`. With no such
+// columns, anywhere.
+bool draws_anew(Operator& node, const ColumnSet& outer) {
+  if (node.is<Recursion>()) return false;
+  bool draws = false;
+  for_each_expression(node, [&](const ExpressionPtr& expression) { draws |= is_volatile(*expression); });
+  if (draws && (outer.empty() || free_columns(node).intersects(outer))) return true;
+  return std::ranges::any_of(node.inputs,
+                             [&](const OperatorPtr& input) { return draws_anew(*input, outer); });
+}
+
+// Equal outer rows must not share their draws, so each row's number joins the outer values. The order makes
+// every copy of the rows number them alike.
+Column number_rows(OperatorPtr& rows, const ColumnSet& outer, ColumnPool& pool) {
+  auto window = make_operator<Window>();
+  for (const Column column : outer) window->order.push_back({column});
+  const Column number = pool.add("row_number", TypeId::bigint);
+  window->calls.push_back({number, WindowFunction::row_number});
+  insert_operator(rows, std::move(window));
+  return number;
+}
+
 // An aggregation without keys gives a row even for no input. Once it has keys and is outer-joined, that row
 // is missing. This renames its results, and returns assignments that give them their values over no rows
 // there.
@@ -123,8 +145,9 @@ class PredicateLifter {
 // the column that the subtree now offers in its place.
 class DomainPusher {
  public:
-  DomainPusher(OperatorPtr& outer_rows, const ColumnSet& outer, ColumnPool& pool)
-      : outer_(outer), pool_(pool) {
+  // `used` are those of `outer` that the subquery names.
+  DomainPusher(OperatorPtr& outer_rows, const ColumnSet& outer, const ColumnSet& used, ColumnPool& pool)
+      : outer_(outer), used_(used), pool_(pool) {
     Renaming copy;
     auto distinct = make_operator<Aggregate>(Replicator(outer_rows, pool, "outer rows").read(copy));
     for (const Column column : outer)
@@ -164,7 +187,9 @@ class DomainPusher {
   }
 
  private:
-  bool depends(const Operator& node) const { return free_columns(node).intersects(outer_); }
+  bool depends(Operator& node) const {
+    return used_.empty() ? draws_anew(node, {}) : free_columns(node).intersects(outer_);
+  }
 
   OperatorPtr read_domain(Renaming& offered) const {
     Renaming copy;
@@ -247,6 +272,7 @@ class DomainPusher {
   }
 
   const ColumnSet& outer_;
+  const ColumnSet& used_;
   ColumnPool& pool_;
   Renaming to_domain_;
   std::optional<Replicator> domain_;
@@ -341,13 +367,20 @@ void decorrelate_below(OperatorPtr& place, ColumnPool& pool, const QueryContext&
     const bool is_scalar = join.join_kind == JoinKind::single || join.join_kind == JoinKind::left;
     if (is_scalar && join.residual.empty() && has_exactly_one_row(join.input(1)))
       join.join_kind = JoinKind::inner;
-    if (!outer.empty() && join.join_kind == JoinKind::inner && join.input(1).is<Map>()) {
+    // The subquery may have named the outer row only in columns that have since been pruned.
+    const bool draws = draws_anew(join.input(1), outer);
+    if ((draws || !outer.empty()) && join.join_kind == JoinKind::inner && join.input(1).is<Map>()) {
       hoist_map(place);
       return decorrelate_below(place, pool, query);
     }
     join.dependent = false;
     const PredicateLifter lifter(outer, pool);
-    if (lifter.inspect(join.input(1))) {
+    if (draws) {
+      const ColumnSet numbered = outer | ColumnSet{number_rows(join.inputs[0], outer, pool)};
+      decorrelate_below(join.inputs[0], pool, query);
+      DomainPusher pusher(join.inputs[0], numbered, outer, pool);
+      append(join.residual, pusher.equate({}, pusher.push(join.inputs[1])));
+    } else if (lifter.inspect(join.input(1))) {
       ExpressionList lifted = lifter.lift(join.inputs[1]);
       append(lifted, join.residual);
       join.residual = std::move(lifted);
@@ -355,7 +388,7 @@ void decorrelate_below(OperatorPtr& place, ColumnPool& pool, const QueryContext&
                (join.join_kind != JoinKind::inner || !lift_from_lone_group(place, lifter, outer, pool))) {
       OperatorPtr& source = source_of(join.inputs[0], outer);
       decorrelate_below(source, pool, query);  // Before it is shared.
-      DomainPusher pusher(source, outer, pool);
+      DomainPusher pusher(source, outer, outer, pool);
       append(join.residual, pusher.equate({}, pusher.push(join.inputs[1])));
     }
   }

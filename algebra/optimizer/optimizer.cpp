@@ -24,7 +24,7 @@ void optimize(Plan& plan, QueryContext& query) {
   run(push_filters_into_scans, is_thorough);
   run(reduce_group_keys, is_thorough);
   choose_algorithms(plan, query.settings(), query.memory().available());
-  chain_joins(plan, query.settings());
+  chain_joins(plan, query);
   run(sort_range_probes, is_thorough);
   run(use_order, is_thorough);
   run(push_join_filters, is_thorough);

@@ -2,6 +2,7 @@
 
 #include "algebra/expressions/predicate.h"
 #include "algebra/operators/properties.h"
+#include "algebra/optimizer/guards.h"
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/edit.h"
 #include "algebra/plan/walk.h"
@@ -15,21 +16,33 @@ constexpr size_t most_compared_predicates = 64;
 
 void push(OperatorPtr& place, ExpressionList predicates, const QueryContext& query);
 
-// Removes from `predicates` those for which `moves` holds, and returns them. A volatile one never moves.
+// Whether the operator that predicates are to pass removes rows itself.
+enum class Passed : uint8_t { keeps_rows, removes_rows };
+
+// Removes from `predicates` those for which `moves` holds, and returns them. A volatile one never moves. One
+// that may fail overtakes nothing that removes rows, and sends an early test instead.
 template <class Test>
-ExpressionList take_if(ExpressionList& predicates, Test moves) {
-  ExpressionList taken;
-  std::erase_if(predicates, [&](const ExpressionPtr& predicate) {
-    if (is_volatile(*predicate) || !moves(*predicate)) return false;
-    taken.push_back(predicate);
-    return true;
-  });
+ExpressionList take_if(ExpressionList& predicates, Test moves, Passed passed = Passed::keeps_rows) {
+  ExpressionList taken, kept;
+  for (const ExpressionPtr& predicate : predicates) {
+    if (is_volatile(*predicate) || !moves(*predicate)) {
+      kept.push_back(predicate);
+    } else if (!may_fail(*predicate) || (kept.empty() && passed == Passed::keeps_rows)) {
+      taken.push_back(predicate);
+    } else {
+      kept.push_back(predicate);
+      if (const ExpressionPtr test = early_test(predicate)) taken.push_back(test);
+    }
+  }
+  predicates = std::move(kept);
   return taken;
 }
 
-ExpressionList take_without(ExpressionList& predicates, const ColumnSet& columns) {
-  return take_if(predicates,
-                 [&](const Expression& predicate) { return !columns_of(predicate).intersects(columns); });
+ExpressionList take_without(ExpressionList& predicates, const ColumnSet& columns,
+                            Passed passed = Passed::keeps_rows) {
+  return take_if(
+      predicates, [&](const Expression& predicate) { return !columns_of(predicate).intersects(columns); },
+      passed);
 }
 
 ExpressionList simplified(const ExpressionList& predicates, const Substitution& substitution = {}) {
@@ -167,7 +180,8 @@ void push_into_join(OperatorPtr& place, ExpressionList predicates, const QueryCo
   if (kind == JoinKind::inner)
     append(conditions, take_if(predicates, [](const Expression&) { return true; }));
   if (kind != JoinKind::full) {
-    to_left = take_without(predicates, right);
+    const bool removes_rows = kind == JoinKind::inner || kind == JoinKind::semi || kind == JoinKind::anti;
+    to_left = take_without(predicates, right, removes_rows ? Passed::removes_rows : Passed::keeps_rows);
     if (!keeps_unmatched(kind, Side::left)) append(to_left, take_without(conditions, right));
     to_right = take_without(conditions, left);
     append(to_right, implied_by_equalities(conditions, to_left, right));
@@ -218,7 +232,8 @@ void push(OperatorPtr& place, ExpressionList predicates, const QueryContext& que
   } else if (node.is<Window>() && !predicates.empty()) {
     below = take_without(predicates, output_columns(node) - ColumnSet(node.as<Window>().partition));
   } else if (node.is<Sort>() || node.is<Series>()) {
-    below = take_without(predicates, ColumnSet(defined_columns(node)));
+    below = take_without(predicates, ColumnSet(defined_columns(node)),
+                         node.is<Series>() ? Passed::removes_rows : Passed::keeps_rows);
   }
   if (node.is<UnionAll>()) {
     push_into_union(node.as<UnionAll>(), predicates, query);

@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "frontend/session/statement_runner.h"
-#include "frontend/sql/binding/typing.h"
+#include "frontend/sql/binding/typing/typing.h"
 #include "frontend/sql/syntax/parser.h"
 
 namespace tenon::engine {

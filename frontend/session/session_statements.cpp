@@ -3,7 +3,7 @@
 
 #include "frontend/explain/explain.h"
 #include "frontend/session/statement_runner.h"
-#include "frontend/sql/binding/typing.h"
+#include "frontend/sql/binding/typing/typing.h"
 #include "frontend/sql/syntax/parser.h"
 #include "runtime/parallel/timeline.h"
 #include "runtime/stream/transform.h"

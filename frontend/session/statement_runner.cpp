@@ -6,7 +6,7 @@
 #include <numeric>
 
 #include "algebra/optimizer/optimizer.h"
-#include "frontend/sql/binding/typing.h"
+#include "frontend/sql/binding/typing/typing.h"
 #include "runtime/operators/basic_streams.h"
 
 namespace tenon::engine {

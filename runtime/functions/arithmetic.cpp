@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "runtime/functions/definition.h"
+#include "runtime/types/decimal.h"
 
 namespace tenon::engine {
 namespace {
@@ -78,6 +79,30 @@ std::shared_ptr<ScalarFunction> make_decimal_quotient(Type a, Type b) {
   });
 }
 
+std::shared_ptr<ScalarFunction> make_rounded_product(Type a, Type b, Type result) {
+  return make_function(result, [=](const Cell* cells, Arena&) {
+    Int128 product = 0;
+    const std::optional<Int128> stored =
+        __builtin_mul_overflow(cells[0].integer(a.physical()), cells[1].integer(b.physical()), &product)
+            ? (Decimal::of(a, cells[0]) * Decimal::of(b, cells[1])).stored(result.scale)
+            : shift_digits(product, result.scale - a.scale - b.scale);
+    if (!stored) throw_out_of_range(result);
+    return checked_number(result, *stored);
+  });
+}
+
+// Where not all digits fit, decimals beyond these give way to the digits before the point.
+constexpr int most_kept_decimals = 20;
+
+std::shared_ptr<ScalarFunction> make_product(Type a, Type b) {
+  const unsigned whole = whole_digits(a) + whole_digits(b);
+  const int room = static_cast<int>(max_numeric_precision) - static_cast<int>(whole);
+  const int scale = std::min(a.scale + b.scale, std::max<int>({room, most_kept_decimals, a.scale, b.scale}));
+  const Type type = numeric_with(whole, static_cast<unsigned>(scale));
+  return scale == a.scale + b.scale ? make_arithmetic(Intrinsic::multiply, {a, b}, type)
+                                    : make_rounded_product(a, b, type);
+}
+
 std::shared_ptr<ScalarFunction> make_binary(Intrinsic operation, const CallSite& site) {
   const Type a = site.types[0];
   const Type b = site.types[1];
@@ -93,8 +118,7 @@ std::shared_ptr<ScalarFunction> make_binary(Intrinsic operation, const CallSite&
         (is_product && a.scale + b.scale > static_cast<int>(max_numeric_precision))) {
       type = double_precision;
     } else if (is_product) {
-      return make_arithmetic(operation, {a, b},
-                             numeric_with(whole_digits(a) + whole_digits(b), a.scale + b.scale));
+      return make_product(a, b);
     } else if (operation != Intrinsic::modulo) {
       type = numeric_with(whole_digits(type) + 1, type.scale);
     }

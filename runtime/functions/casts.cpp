@@ -144,6 +144,17 @@ FunctionBody cast_body(Type from, Type to, CastContext context, const TimeZone& 
 
 }  // namespace
 
+FunctionBody with_null_for_errors(FunctionBody body) {
+  return [strict = std::move(body)](const Cell* arguments, Arena& arena) {
+    try {
+      return strict(arguments, arena);
+    } catch (const Error& error) {
+      if (!error.state().code.starts_with("22")) throw;
+      return Cell{};
+    }
+  };
+}
+
 void throw_out_of_range(Type type) {
   if (type.id != numeric) throw Error(sqlstate::numeric_out_of_range, type.name() + " out of range");
   throw Error(sqlstate::numeric_out_of_range, "numeric field overflow")
@@ -177,16 +188,7 @@ ScalarFunctionPtr resolve_cast(Type from, Type to, CastContext context,
   FunctionBody body =
       cast_body(from, to, context, needs_zone ? TimeZone::named(environment.time_zone) : TimeZone());
   const bool is_attempt = context == CastContext::attempt;
-  if (is_attempt) {
-    body = [strict = std::move(body)](const Cell* arguments, Arena& arena) {
-      try {
-        return strict(arguments, arena);
-      } catch (const Error& error) {
-        if (!error.state().code.starts_with("22")) throw;
-        return Cell{};
-      }
-    };
-  }
+  if (is_attempt) body = with_null_for_errors(std::move(body));
   auto function = make_function(to, std::move(body),
                                 is_attempt || never_fails(from, to) ? Failure::never : Failure::possible);
   function->name = is_attempt ? "try_cast" : "cast";

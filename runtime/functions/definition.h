@@ -84,6 +84,9 @@ enum class Failure : uint8_t { possible, never };
 std::shared_ptr<ScalarFunction> make_function(Type result, FunctionBody body,
                                               Failure failure = Failure::possible);
 
+// Only data errors count.
+FunctionBody with_null_for_errors(FunctionBody body);
+
 [[noreturn]] void throw_out_of_range(Type type);
 [[noreturn]] void throw_division_by_zero();
 // `value` as a Cell of an integer or numeric type, which must hold it.

@@ -49,4 +49,7 @@ struct AggregateOrigin {
 ScalarFunctionPtr resolve_again(const ScalarOrigin& origin);
 AggregateFunctionPtr resolve_again(const AggregateOrigin& origin);
 
+// The same function, but with NULL in place of a data error.
+ScalarFunctionPtr attempting(const ScalarFunction& function);
+
 }  // namespace tenon::engine

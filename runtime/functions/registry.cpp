@@ -25,9 +25,9 @@ class PlainFunction final : public ScalarFunction {
 const FunctionList& scalar_functions() {
   static const FunctionList functions = [] {
     FunctionList list;
-    for (const auto add :
-         {add_arithmetic, add_datetime_arithmetic, add_mathematics, add_text_functions, add_pattern_functions,
-          add_datetime_functions, add_time_formatting, add_number_formatting, add_row_counts}) {
+    for (const auto add : {add_arithmetic, add_datetime_arithmetic, add_mathematics, add_text_functions,
+                           add_pattern_functions, add_datetime_functions, add_time_formatting,
+                           add_number_formatting, add_row_counts, add_exact_decimals}) {
       add(list);
     }
     return list;
@@ -38,7 +38,8 @@ const FunctionList& scalar_functions() {
 const AggregateList& aggregate_functions() {
   static const AggregateList functions = [] {
     AggregateList list;
-    for (const auto add : {add_basic_aggregates, add_statistical_aggregates, add_holistic_aggregates})
+    for (const auto add :
+         {add_basic_aggregates, add_statistical_aggregates, add_holistic_aggregates, add_exact_sum})
       add(list);
     return list;
   }();
@@ -181,6 +182,20 @@ std::shared_ptr<Function> resolve(const DefinitionList<Function>& list, std::str
   return function;
 }
 
+constexpr std::string_view attempt_prefix = "try ";
+
+std::shared_ptr<ScalarFunction> make_attempt(const ScalarFunctionPtr& original) {
+  auto function = make_function(
+      original->result_type,
+      with_null_for_errors([original](const Cell* a, Arena& arena) { return original->call(a, arena); }),
+      Failure::never);
+  function->name = std::string(attempt_prefix) + original->name;
+  function->argument_types = original->argument_types;
+  function->strict = original->strict;
+  function->may_return_null = true;
+  return function;
+}
+
 template <class Function>
 void describe(const DefinitionList<Function>& list, std::vector<FunctionDescription>& descriptions) {
   for (const auto& definition : list.definitions) {
@@ -219,7 +234,10 @@ std::shared_ptr<ScalarFunction> make_function(Type result, FunctionBody body, Fa
 
 ScalarFunctionPtr resolve_function(std::string_view name, std::span<const Argument> arguments,
                                    const FunctionEnvironment& environment) {
-  auto function = resolve(scalar_functions(), name, {arguments, {}, environment});
+  auto function = name.starts_with(attempt_prefix)
+                      ? make_attempt(resolve(scalar_functions(), name.substr(attempt_prefix.size()),
+                                             {arguments, {}, environment}))
+                      : resolve(scalar_functions(), name, {arguments, {}, environment});
   function->origin = std::make_shared<ScalarOrigin>(
       CallOrigin{std::string(name), {arguments.begin(), arguments.end()}, environment});
   return function;
@@ -232,6 +250,13 @@ AggregateFunctionPtr resolve_aggregate(std::string_view name, std::span<const Ar
   function->origin = std::make_shared<AggregateOrigin>(
       AggregateCallOrigin{std::string(name), {arguments.begin(), arguments.end()}, within_group});
   return function;
+}
+
+ScalarFunctionPtr attempting(const ScalarFunction& function) {
+  if (const auto* cast = std::get_if<CastOrigin>(&function.origin->request))
+    return resolve_cast(cast->from, cast->to, CastContext::attempt, cast->environment);
+  const auto& call = std::get<CallOrigin>(function.origin->request);
+  return resolve_function(std::string(attempt_prefix) + call.name, call.arguments, call.environment);
 }
 
 bool is_aggregate(std::string_view name) {

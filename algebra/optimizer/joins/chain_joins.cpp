@@ -1,4 +1,6 @@
 // Chooses how one join feeds the next (Albutiu, Kemper and Neumann, 2013, section 4).
+#include <fmt/format.h>
+
 #include <algorithm>
 
 #include "algebra/expressions/predicate.h"
@@ -42,6 +44,30 @@ bool is_keyed_by(Join& join, const Expression& key) {
   });
 }
 
+// An integer in one join and the bigint that it is cast to in another are one key, once all are cast.
+bool widen_keys(Join& upper, Side side) {
+  const std::vector<Join*> team = team_below(upper.side(side).as<Join>());
+  const auto is_widened = [](const ExpressionPtr& wide, const ExpressionPtr& narrow) {
+    return wide->type.is_integer() && widening_factor(*wide) && same_expression(*wide->operands[0], *narrow);
+  };
+  const auto widen = [](JoinKey& key, const ExpressionPtr& like) {
+    key = {with_operands(*like, {key.left}), with_operands(*like, {key.right})};
+  };
+  const ExpressionPtr own = upper.keys[0].of(side);
+  for (const Join* member : team) {
+    for (const ExpressionPtr& other : {member->keys[0].left, member->keys[0].right}) {
+      if (is_widened(other, own)) {
+        widen(upper.keys[0], other);
+        return true;
+      }
+      if (!is_widened(own, other)) continue;
+      for (Join* narrow : team) widen(narrow->keys[0], own);
+      return true;
+    }
+  }
+  return false;
+}
+
 // In a chain a <- b <- c of foreign keys, each row of c gets its b's key to a. All three then join on that.
 bool map_keys(Join& upper, Side side, ColumnPool& pool) {
   Join& lower = upper.side(side).as<Join>();
@@ -81,8 +107,9 @@ std::string_view obstacle(MultiwayJoin strategy, Join& upper, Side side, ColumnP
   if (strategy == MultiwayJoin::team) {
     if (!may_join_team(upper) || !may_join_team(lower)) return "a team needs inner joins on one key each";
     if (team_below(lower).size() == most_team_joins) return "the team below is full";
-    return has_same_key || map_keys(upper, side, pool) ? ""
-                                                       : "a team needs one key, or a chain of foreign keys";
+    return has_same_key || widen_keys(upper, side) || map_keys(upper, side, pool)
+               ? ""
+               : "a team needs one key, or a chain of foreign keys";
   }
   if (strategy == MultiwayJoin::pipelined && upper.algorithm() == JoinAlgorithm::hash)
     return upper.build_side != side ? "" : "the intermediate result is the build side";
@@ -91,13 +118,14 @@ std::string_view obstacle(MultiwayJoin strategy, Join& upper, Side side, ColumnP
   return strategy != MultiwayJoin::concat_runs || has_same_key ? "" : "runs are concatenated only on one key";
 }
 
-void chain(Join& upper, Side side, MultiwayJoin wanted, ColumnPool& pool) {
+// Gives the reason if that is not the wanted way.
+std::string_view chain(Join& upper, Side side, MultiwayJoin wanted, ColumnPool& pool) {
   Join& lower = upper.side(side).as<Join>();
   // No other strategy is measurably faster: see "Three inputs on one key" in docs/benchmarks.md.
   MultiwayJoin strategy = wanted == MultiwayJoin::automatic ? MultiwayJoin::sequential : wanted;
-  if (const std::string_view why =
-          strategy == MultiwayJoin::sequential ? "" : obstacle(strategy, upper, side, pool);
-      !why.empty()) {
+  const std::string_view why =
+      strategy == MultiwayJoin::sequential ? "" : obstacle(strategy, upper, side, pool);
+  if (!why.empty()) {
     upper.reason.append("; ").append(why);
     strategy = MultiwayJoin::sequential;
   }
@@ -113,19 +141,41 @@ void chain(Join& upper, Side side, MultiwayJoin wanted, ColumnPool& pool) {
     lower.multiway = strategy;
   for (Join* member : strategy == MultiwayJoin::team ? team_below(upper) : std::vector<Join*>())
     member->method = TeamJoin{upper.algorithm()};
+  return why.empty() && strategy != wanted ? "a hash join runs within the pipeline of its probe side" : why;
+}
+
+bool is_fed_by_join(const Operator& node) {
+  return std::ranges::any_of(node.inputs, [](const OperatorPtr& input) {
+    return input->is<Join>() || ((input->is<Map>() || input->is<Filter>()) && is_fed_by_join(*input));
+  });
+}
+
+std::string_view chain_if_possible(Join& join, MultiwayJoin wanted, ColumnPool& pool) {
+  if (join.keys.empty() || join.runs_as<RangeJoin>()) return "only a join on equal keys can be chained";
+  const auto rows_if_join = [&](size_t input) {
+    return join.input(input).is<Join>() ? join.input(input).estimated_rows : 0;
+  };
+  if (rows_if_join(0) + rows_if_join(1) == 0) return "a filter or a computed column lies between the joins";
+  return chain(join, rows_if_join(0) >= rows_if_join(1) ? Side::left : Side::right, wanted, pool);
 }
 
 }  // namespace
 
-void chain_joins(Plan& plan, const Settings& settings) {
+void chain_joins(Plan& plan, QueryContext& query) {
+  const JoinAlgorithm algorithm = query.settings().join_algorithm;
+  const MultiwayJoin strategy = query.settings().multiway_join;
   visit_post_order(*plan.root, [&](Operator& node) {
-    if (!node.is<Join>() || node.as<Join>().keys.empty() || node.as<Join>().runs_as<RangeJoin>()) return;
-    const auto rows_if_join = [&](size_t input) {
-      return node.input(input).is<Join>() ? node.input(input).estimated_rows : 0;
-    };
-    if (rows_if_join(0) + rows_if_join(1) > 0)
-      chain(node.as<Join>(), rows_if_join(0) >= rows_if_join(1) ? Side::left : Side::right,
-            settings.multiway_join, *plan.pool);
+    if (!node.is<Join>()) return;
+    Join& join = node.as<Join>();
+    if (algorithm != JoinAlgorithm::automatic && join.algorithm() != algorithm) {
+      query.add_notice(fmt::format("join_algorithm is {}, but a join runs by {}: {}", name_of(algorithm),
+                                   name_of(join.algorithm()), join.reason));
+    }
+    const std::string_view why = is_fed_by_join(join) ? chain_if_possible(join, strategy, *plan.pool) : "";
+    if (strategy != MultiwayJoin::automatic && !why.empty()) {
+      query.add_notice(fmt::format("multiway_join is {}, but one join feeds another in a different way: {}",
+                                   name_of(strategy), why));
+    }
   });
 }
 

@@ -1,9 +1,9 @@
 #include "algebra/optimizer/joins/join_graph.h"
 
 #include <algorithm>
+#include <iterator>
 
 #include "algebra/expressions/predicate.h"
-#include "algebra/plan/edit.h"
 #include "algebra/plan/walk.h"
 
 namespace tenon::engine {
@@ -35,14 +35,37 @@ JoinGraph::JoinGraph(OperatorPtr tree, const std::function<void(OperatorPtr&)>& 
     for (const Column column : output_columns(*relation.root)) relation_of_[column] = i;
     if (relation.attachment == nullptr) continue;
     for (const Column mark : defined_columns(*relation.attachment)) relation_of_[mark] = i;
-    for (const ExpressionPtr& condition : relation.attachment->as<Join>().residual)
-      relation.needs |= relations_of(*condition);
-    relation.needs.reset(i);
-    if (relation.needs.none()) relation.needs.set(0);
   }
-  for (const ExpressionPtr& condition : conditions_) {
-    if (!add_to_class(*condition)) add_predicate(condition);
+  for (const auto& step : steps_) {
+    if (const ExpressionPtr* condition = std::get_if<ExpressionPtr>(&step)) {
+      if (!add_to_class(**condition)) add_predicate(*condition);
+      guards_.push_back(relations_of(**condition));
+    } else {
+      add_attachment(std::get<size_t>(step));
+    }
   }
+}
+
+void JoinGraph::add_attachment(size_t index) {
+  const Join& join = relations[index].attachment->as<Join>();
+  Set& needs = relations[index].needs;
+  for (const ExpressionPtr& condition : join.residual) needs |= relations_of(*condition);
+  needs.reset(index);
+  if (!is_harmless(join.residual)) needs = with_guards(needs);
+  if (needs.none()) needs.set(0);
+  if (join.join_kind == JoinKind::semi || join.join_kind == JoinKind::anti)
+    guards_.push_back(Set(needs).set(index));
+}
+
+// Adds the relations that earlier steps link to these, since any of them may exclude a row.
+JoinGraph::Set JoinGraph::with_guards(Set used, const Set& avoided) const {
+  for (Set before; used != before;) {
+    before = used;
+    for (const Set& guard : guards_) {
+      if ((guard & used).any() && (guard & avoided).none()) used |= guard;
+    }
+  }
+  return used;
 }
 
 void JoinGraph::take_apart(OperatorPtr node, ColumnSet read_above) {
@@ -57,12 +80,13 @@ void JoinGraph::take_apart(OperatorPtr node, ColumnSet read_above) {
   if (node->is<Map>()) {
     maps.push_back(std::move(node));
   } else if (node->is<Filter>()) {
-    append(conditions_, node->as<Filter>().predicates);
+    std::ranges::copy(node->as<Filter>().predicates, std::back_inserter(steps_));
   } else if (node->as<Join>().join_kind == JoinKind::inner) {
     take_apart(std::move(node->inputs[1]), read_above);
-    append(conditions_, node->as<Join>().residual);
+    std::ranges::copy(node->as<Join>().residual, std::back_inserter(steps_));
   } else {
     OperatorPtr attached = std::move(node->inputs[1]);
+    steps_.emplace_back(relations.size());
     relations.push_back({std::move(attached), std::move(node)});
   }
 }
@@ -75,11 +99,15 @@ JoinGraph::Set JoinGraph::relations_of(const Expression& expression) const {
 
 void JoinGraph::add_predicate(const ExpressionPtr& expression) {
   Predicate predicate{expression, relations_of(*expression)};
+  if (may_fail(*expression)) predicate.relations = with_guards(predicate.relations);
   if (is_equality(*expression)) {
-    const Set first = relations_of(*expression->operands[0]);
-    const Set second = relations_of(*expression->operands[1]);
-    if (first.any() && second.any() && (first & second).none())
-      predicate = {expression, predicate.relations, first, second};
+    Set first = relations_of(*expression->operands[0]);
+    Set second = relations_of(*expression->operands[1]);
+    if (first.any() && second.any() && (first & second).none()) {
+      if (may_fail(*expression->operands[0])) first = with_guards(first, second);
+      if (may_fail(*expression->operands[1])) second = with_guards(second, first);
+      predicate = {expression, first | second, first, second};
+    }
   }
   if (predicate.relations.none()) predicate.relations.set(0);
   predicates.push_back(std::move(predicate));

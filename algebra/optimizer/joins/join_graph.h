@@ -2,6 +2,7 @@
 
 #include <bitset>
 #include <unordered_map>
+#include <variant>
 
 #include "algebra/optimizer/estimator.h"
 
@@ -23,7 +24,7 @@ class JoinGraph {
   };
   struct Predicate {
     ExpressionPtr expression;
-    Set relations;
+    Set relations;  // If it may fail, these and the two below include those that its guards use.
     // For an equality that can be a key: the relations of each operand.
     Set first, second;
   };
@@ -45,11 +46,15 @@ class JoinGraph {
 
  private:
   void take_apart(OperatorPtr node, ColumnSet read_above);
+  void add_attachment(size_t index);
+  Set with_guards(Set used, const Set& avoided = {}) const;
   void add_predicate(const ExpressionPtr& expression);
   bool add_to_class(const Expression& equality);
 
   std::unordered_map<Column, size_t> relation_of_;
-  ExpressionList conditions_;
+  // The conditions and the attached relations, in the order in which they were written.
+  std::vector<std::variant<ExpressionPtr, size_t>> steps_;
+  std::vector<Set> guards_;  // The relations of each step so far that removes rows.
   size_t join_count_ = 0;
 };
 

@@ -3,6 +3,7 @@
 
 #include "algebra/expressions/predicate.h"
 #include "algebra/operators/properties.h"
+#include "algebra/optimizer/guards.h"
 #include "algebra/optimizer/joins/dphyp.h"
 #include "algebra/optimizer/joins/join_graph.h"
 #include "algebra/optimizer/passes.h"
@@ -30,11 +31,18 @@ bool covers(const Set& set, const Set& part) {
 // Turns equalities into keys, and chooses the build side.
 void finish_join(Join& join, const Estimator& estimator) {
   const ColumnSet left = output_columns(join.input(0));
-  std::erase_if(join.residual, [&](const ExpressionPtr& condition) {
+  for (const ExpressionPtr& condition : std::exchange(join.residual, {})) {
     std::optional<JoinKey> key = as_join_key(*condition, left);
-    if (key) join.keys.push_back(std::move(*key));
-    return key.has_value();
-  });
+    if (!key) {
+      join.residual.push_back(condition);
+      continue;
+    }
+    if (may_fail(*condition)) {
+      key->left = guarded(key->left, join.residual, output_columns(join.input(1)));
+      key->right = guarded(key->right, join.residual, left);
+    }
+    join.keys.push_back(std::move(*key));
+  }
   const double left_rows = join.input(0).estimated_rows, right_rows = join.input(1).estimated_rows;
   bool builds_left = left_rows < right_rows && join.join_kind != JoinKind::single && join.nearest == nullptr;
   const auto rows_per_key = [&](Side side) {
@@ -251,12 +259,25 @@ class JoinSearch {
     estimator_.estimate(*place);
   }
 
+  // A key is computed for all rows of its input. If its guards are not within that, it must wait for the
+  // pairs.
+  static bool would_be_unguarded_key(const JoinGraph::Predicate& predicate, const Tree& tree) {
+    if (tree.left == nullptr || predicate.first.none() || !may_fail(*predicate.expression)) return false;
+    const auto is_on_one_side = [&](const Set& set) {
+      return covers(tree.left->relations, set) || covers(tree.right->relations, set);
+    };
+    return !is_on_one_side(predicate.first) || !is_on_one_side(predicate.second);
+  }
+
   OperatorPtr build(const Tree& tree) {
-    ExpressionList due;
+    ExpressionList due, waiting;
     for (const JoinGraph::Predicate& predicate : graph_.predicates) {
       if (tree.left == nullptr ? !is_attached(tree) && predicate.relations == tree.relations
-                               : is_due(predicate, *tree.left, *tree.right))
-        due.push_back(predicate.expression);
+                               : is_due(predicate, *tree.left, *tree.right)) {
+        const bool waits =
+            waiting.empty() ? would_be_unguarded_key(predicate, tree) : may_fail(*predicate.expression);
+        (waits ? waiting : due).push_back(predicate.expression);
+      }
     }
     if (tree.left == nullptr) {
       filter_by(graph_.relations[tree.relation].root, std::move(due));
@@ -284,6 +305,7 @@ class JoinSearch {
     }
     finish_join(join, estimator_);
     estimator_.estimate(join);
+    append(due, waiting);
     filter_by(result, std::move(due));
     result->estimated_rows = tree.rows;
     return result;

@@ -5,6 +5,7 @@
 
 #include "algebra/expressions/evaluate.h"
 #include "algebra/expressions/predicate.h"
+#include "algebra/optimizer/guards.h"
 #include "runtime/base/error.h"
 #include "runtime/functions/registry.h"
 
@@ -79,17 +80,6 @@ bool fails_only_at_extremes(const Expression& wrapped) {
   return is_mild && std::ranges::all_of(expression.operands, [](const ExpressionPtr& operand) {
            return fails_only_at_extremes(*operand);
          });
-}
-
-// The bound, but NULL for a row that the conditions on its own side reject. They may be there to guard it.
-ExpressionPtr guarded(const ExpressionPtr& bound, const Join& join, Side side) {
-  const ColumnSet others = output_columns(join.side(opposite(side)));
-  ExpressionList guards;
-  for (const ExpressionPtr& condition : join.residual) {
-    if (!columns_of(*condition).intersects(others) && !is_volatile(*condition)) guards.push_back(condition);
-  }
-  if (guards.empty() || !may_fail(*bound)) return bound;
-  return make_case({make_and(std::move(guards)), bound, make_constant(Value::null(bound->type))});
 }
 
 class RangeKeyFinder {
@@ -176,8 +166,8 @@ std::vector<RangeKey> find_range_keys(const Join& join) {
   }
   keys.resize(std::min(keys.size(), join.nearest != nullptr ? 2 : most_range_keys));
   for (RangeKey& key : keys) {
-    key.build = guarded(key.build, join, join.build_side);
-    key.probe = guarded(key.probe, join, opposite(join.build_side));
+    key.build = guarded(key.build, join.residual, output_columns(join.side(opposite(join.build_side))));
+    key.probe = guarded(key.probe, join.residual, output_columns(join.side(join.build_side)));
   }
   return keys;
 }

@@ -44,13 +44,17 @@ bool same_call(const AggregateCall& a, const AggregateCall& b) {
 
 constexpr std::string_view rounding_functions[] = {"round", "trunc", "floor", "ceil", "ceiling"};
 
-// x::numeric keeps only ten decimals of a float, so round(x::numeric, n) does better to skip the cast.
-bool is_float_as_plain_numeric(const ast::Expression& written, const Expression& bound) {
-  return written.kind == ast::ExpressionKind::cast && written.type->modifiers.empty() &&
-         bound.type.id == TypeId::numeric && bound.kind == ExpressionKind::call &&
-         bound.function->intrinsic == Intrinsic::cast &&
-         bound.operands[0]->type.id == TypeId::double_precision &&
-         written.operands[0]->kind != ast::ExpressionKind::cast;
+// x::numeric keeps only ten decimals of a float, so round(x::numeric, n) does better to skip the cast. This
+// gives that float, or null.
+ExpressionPtr float_as_plain_numeric(const ast::Expression& written, const Expression& bound) {
+  if (written.kind != ast::ExpressionKind::cast || !written.type->modifiers.empty() ||
+      bound.type.id != TypeId::numeric || written.operands[0]->kind == ast::ExpressionKind::cast)
+    return nullptr;
+  if (is_call_of(bound, "exact_cast") && is_call_of(*bound.operands[0], "exact"))
+    return bound.operands[0]->operands[0];
+  return is_call_of(bound, "cast") && bound.operands[0]->type.id == TypeId::double_precision
+             ? bound.operands[0]
+             : nullptr;
 }
 
 }  // namespace
@@ -91,15 +95,14 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
         scope.groupings.emplace_back(pool_->add(name, TypeId::integer), std::move(arguments)).first);
   }
   if (std::ranges::count(cast_functions, name) > 0 && arguments.size() == 1)
-    return typing_.cast(arguments[0], resolve_type({name, {}, call.offset}));
-  if (name == "to_char" && !arguments.empty() && decimals_.contains(*call.operands[0], *arguments[0]))
+    return typing_.cast_as_written(arguments[0], resolve_type({name, {}, call.offset}),
+                                   CastContext::explicit_cast);
+  if (name == "to_char" && !arguments.empty() && decimals_.contains(*arguments[0]))
     arguments[0] = typing_.cast(arguments[0], Type::numeric(max_numeric_precision, most_float_decimals));
   if (std::ranges::count(rounding_functions, name) > 0 && !arguments.empty()) {
-    if (decimals_.contains(*call.operands[0], *arguments[0])) return bind_rounding(call, arguments);
-    if (is_float_as_plain_numeric(*call.operands[0], *arguments[0])) {
-      arguments[0] = arguments[0]->operands[0];
-      return bind_rounding(call, arguments);
-    }
+    const ExpressionPtr uncast = float_as_plain_numeric(*call.operands[0], *arguments[0]);
+    if (uncast) arguments[0] = uncast;
+    if (uncast || decimals_.contains(*arguments[0])) return typing_.round(name, arguments);
   }
   if ((name == "typeof" || name == "pg_typeof") && arguments.size() == 1)
     return make_constant(Value::text(arguments[0]->type.name()));
@@ -113,7 +116,9 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
         (!arguments[0]->type.is_number() ||
          (arguments[0]->type.is_integer() && arguments[1]->type.is_integer()) ||
          arguments[0]->type.id == equal->operands[0]->type.id || arguments[0]->type.is_float());
-    const ExpressionPtr value = keeps_type ? arguments[0] : equal->operands[0];
+    const ExpressionPtr value = decimals_.unite_as_decimal(arguments) ? typing_.as_decimal_float(arguments[0])
+                                : keeps_type                          ? arguments[0]
+                                                                      : equal->operands[0];
     return make_case({equal, make_constant(Value::null(value->type)), value});
   }
   const bool is_coalesce = name == "coalesce" || name == "ifnull";
@@ -122,19 +127,6 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
     if (is_coalesce) return make_coalesce(std::move(arguments));
   }
   return typing_.call(name, arguments);
-}
-
-// The float stands for a numeric, and once it has a known number of decimals it can be one again.
-ExpressionPtr StatementBinder::bind_rounding(const ast::Expression& call, const ExpressionList& arguments) {
-  ExpressionList padded = arguments;
-  if (padded.size() == 1) padded.push_back(make_constant(Value::integer(0)));
-  const ExpressionPtr rounded = typing_.call(call.text, padded);
-  const Value& digits = padded[1]->constant;
-  if (!is_constant(*padded[1]) || digits.is_null() || !digits.type().is_integer()) return rounded;
-  const Int128 scale = std::max<Int128>(digits.cell().integer(digits.type().physical()), 0);
-  return scale > most_float_decimals
-             ? rounded
-             : typing_.cast(rounded, Type::numeric(max_numeric_precision, static_cast<unsigned>(scale)));
 }
 
 // A text that is equal for rows that are not distinct.
@@ -170,6 +162,8 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
     arguments.insert(arguments.begin(), bind(*clauses.within_group[0].expression, scope));
     within_group = order_of(clauses.within_group[0]);
   }
+  if (is_measure_of_spread(name) && arguments.size() == 1 && is_exact_number(arguments[0]->type))
+    arguments[0] = typing_.as_decimal_float(arguments[0]);
   if (clauses.filter) result.filter = bind_condition(*clauses.filter, scope, "FILTER");
   result.function = resolve_aggregate(name, Typing::describe(arguments), within_group);
   result.arguments = typing_.cast_arguments(arguments, result.function->argument_types);
@@ -232,6 +226,7 @@ ExpressionPtr StatementBinder::bind_aggregate(const ast::Expression& call, Scope
     bound.distinct = false;
   }
   bound.column = pool_->add(call.text, bound.function->result_type);
+  decimals_.note_result(bound.column, call.text, bound.arguments);
   return make_column(owner->aggregates.emplace_back(std::move(bound)).column);
 }
 

@@ -124,7 +124,10 @@ std::optional<BoundFrom> StatementBinder::read_common_table(const ast::TableRefe
   if (table->pattern != nullptr) {
     Renaming renaming;
     plan = copy_plan(*table->pattern, *pool_, renaming);
-    for (NamedColumn& named : columns) named.column = renaming.at(named.column);
+    for (NamedColumn& named : columns) {
+      if (decimals_.contains(named.column)) decimals_.note(renaming.at(named.column));
+      named.column = renaming.at(named.column);
+    }
     if (columns[0].column->id > most_copied_columns)
       throw Error(sqlstate::statement_too_complex,
                   "the WITH queries that use outer columns are repeated too often")

@@ -43,14 +43,8 @@ ExpressionPtr StatementBinder::bind(const ast::Expression& expression, Scope& sc
   context_.query.check_canceled();
   return placed_at(expression.offset, [&] {
     const ExpressionPtr value = bind_unplaced(expression, scope);
-    decimals_.note(expression, *value);
     return expression.negated ? make_not(value) : value;
   });
-}
-
-ExpressionPtr StatementBinder::bind_for(Type type, const ast::Expression& expression, Scope& scope) {
-  const ExpressionPtr value = bind(expression, scope);
-  return type.is_integer() && decimals_.contains(expression, *value) ? typing_.round_half_away(value) : value;
 }
 
 ExpressionPtr StatementBinder::evaluate_once(const ExpressionPtr& value, Scope& scope) {
@@ -66,11 +60,7 @@ ExpressionList StatementBinder::bind_all(std::span<const ast::ExpressionPtr> exp
 }
 
 ExpressionList StatementBinder::bind_row(const ast::Expression& expression, Scope& scope) {
-  if (expression.kind == Kind::subquery) {
-    const ExpressionList values = bind_scalar_subquery(expression, scope);
-    decimals_.note(expression, *values[0]);
-    return values;
-  }
+  if (expression.kind == Kind::subquery) return bind_scalar_subquery(expression, scope);
   return expression.kind == Kind::row ? bind_all(expression.operands, scope)
                                       : ExpressionList{bind(expression, scope)};
 }
@@ -199,17 +189,20 @@ ExpressionPtr StatementBinder::bind_cast(const ast::Expression& expression, Scop
   Type type = resolve_type({expression.type->name, {}, expression.type->offset});
   const bool rounds_seconds = type.has_seconds() && modifiers.size() == 1 && modifiers[0] >= 0;
   if (!rounds_seconds) type = resolve_type(*expression.type);
-  ExpressionPtr value = bind_for(type, *expression.operands[0], scope);
+  ExpressionPtr value = bind(*expression.operands[0], scope);
   if (type.id == TypeId::numeric && modifiers.empty()) {
     // NUMERIC without a precision keeps the digits that a value is known to have.
+    if (decimals_.contains(*value)) {
+      if (const ExpressionPtr constant = typing_.as_numeric_constant(typing_.exact(value))) value = constant;
+    }
     if (value->type.is_number() && !value->type.is_float()) type = as_numeric(value->type);
     if (is_constant(*value) && !value->constant.is_null() && value->type.id != TypeId::real)
       type = numeric_type_of(text_form(value->constant)).value_or(type);
   }
   const size_t place = value->type.id == TypeId::unknown ? expression.operands[0]->offset : expression.offset;
   return placed_at(place, [&] {
-    value = typing_.cast(value, type,
-                         expression.kind == Kind::cast ? CastContext::explicit_cast : CastContext::attempt);
+    value = typing_.cast_as_written(
+        value, type, expression.kind == Kind::cast ? CastContext::explicit_cast : CastContext::attempt);
     return rounds_seconds ? typing_.call("round_seconds", {value, make_constant(Value::bigint(modifiers[0]))})
                           : value;
   });

@@ -210,7 +210,12 @@ BoundFrom StatementBinder::join_asof(const ast::TableReference& item, Scope* out
   ExpressionList conditions = conjuncts_of(bind_condition(*item.condition, scope, "JOIN/ON"));
   ExpressionList inequalities;
   const ColumnSet right_columns = output_columns(*right.plan);
-  for (const ExpressionPtr& condition : conditions) {
+  for (ExpressionPtr& condition : conditions) {
+    // The search for the nearest partner takes floats, but no exact values of quotients.
+    if (ExpressionList sides = exactly_compared(*condition); !sides.empty() && !is_equality(*condition)) {
+      for (ExpressionPtr& side : sides) side = typing_.cast(side, TypeId::double_precision);
+      condition = make_comparison(condition->comparison, sides[0], sides[1]);
+    }
     const bool is_inequality = condition->kind == ExpressionKind::comparison &&
                                condition->comparison >= Comparison::less &&
                                condition->comparison <= Comparison::greater_equal;
@@ -302,10 +307,12 @@ BoundFrom StatementBinder::join_using(const ast::TableReference& item, JoinKind 
     conditions.push_back(
         placed_at(name.offset, [&] { return typing_.compare(Comparison::equal, pair[0], pair[1]); }));
     const ExpressionList both = typing_.cast_all(pair, Typing::unite(pair, "JOIN/USING"));
-    names.columns.push_back(
-        {first.name,
-         column_for(kind == JoinKind::full ? make_coalesce(both) : both[kind == JoinKind::right ? 1 : 0],
-                    merged, *pool_)});
+    // Of an inner join either side will do, and one that needs no cast can be the key of a later join too.
+    const bool takes_right =
+        kind == JoinKind::right || (kind == JoinKind::inner && both[0] != pair[0] && both[1] == pair[1]);
+    const ExpressionPtr value = kind == JoinKind::full ? make_coalesce(both) : both[takes_right ? 1 : 0];
+    names.columns.push_back({first.name, column_for(value, merged, *pool_)});
+    if (decimals_.contains(*value)) decimals_.note(names.columns.back().column);
   }
   join_plans(left.plan, kind, std::move(right.plan), std::move(conditions), item.offset);
   if (!offers_right_columns(kind)) return {std::move(left.plan), left_names};

@@ -139,7 +139,7 @@ StatementBinder::GroupBy StatementBinder::bind_group_by(const ast::Select& selec
     return result.keys.size() - 1;
   };
   for (const NamedValue& item : output) {
-    if (select.group_by_all && !is_constant(*item.value) &&
+    if (select.group_by_all && !is_constant(*folded(item.value)) &&
         !columns_of(*item.value).intersects(computed_later))
       result.sets[0].push_back(add_key(item.value));
   }
@@ -178,9 +178,11 @@ void StatementBinder::apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope&
                                      const std::vector<ExpressionPtr*>& later) {
   auto aggregate = make_operator<Aggregate>();
   aggregate->aggregates = std::move(scope.aggregates);
-  for (const ExpressionPtr& key : group_by.keys)
+  for (const ExpressionPtr& key : group_by.keys) {
     aggregate->keys.push_back(
         {pool_->add(as_column(*key) != nullptr ? key->column->name : "key", key->type), key});
+    if (decimals_.contains(*key)) decimals_.note(aggregate->keys.back().column);
+  }
   attach_subqueries(plan, scope, used_columns(*aggregate));
 
   GroupedView view(scope, output_columns(*plan), *aggregate, *pool_, group_by.sets.size() == 1);

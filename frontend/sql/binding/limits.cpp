@@ -15,9 +15,8 @@ ExpressionPtr StatementBinder::bind_row_count(const ast::ExpressionPtr& clause, 
   Scope scope{.outer = outer, .forbids_aggregates = name, .forbids_windows = name};
   const ExpressionPtr count = placed_at(clause->offset, [&] {
     const ExpressionPtr value = typing_.call(
-        "row_count",
-        {typing_.cast(bind_for(TypeId::bigint, *clause, scope), TypeId::bigint, CastContext::assignment),
-         make_constant(Value::text(name))});
+        "row_count", {typing_.cast(bind(*clause, scope), TypeId::bigint, CastContext::assignment),
+                      make_constant(Value::text(name))});
     return columns_of(*value).empty() ? make_constant(evaluate_constant(*value)) : value;
   });
   if (scope.subqueries.empty() && !is_volatile(*count)) return count;

@@ -7,6 +7,7 @@
 #include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
 #include "frontend/sql/binding/statement_binder.h"
+#include "frontend/sql/binding/typing/exact_values.h"
 #include "frontend/sql/tree/limits.h"
 #include "runtime/base/spelling.h"
 #include "runtime/parallel/query_context.h"
@@ -14,6 +15,9 @@
 
 namespace tenon::engine {
 namespace {
+
+// A row of VALUES keeps the exact values of its quotients only as a query of its own, which must be compiled.
+constexpr size_t most_exact_rows = 100;
 
 ExpressionList values_of(const ColumnList& columns) {
   ExpressionList values;
@@ -54,14 +58,14 @@ std::vector<NamedColumn> StatementBinder::materialize(BoundQuery& query) {
   std::vector<Assignment> computed;
   // A second name for a column is a second column: a grouping set may hold just one of the two.
   std::unordered_set<Column> named;
-  for (auto& [name, value, is_decimal] : query.output) {
+  for (auto& [name, value] : query.output) {
     if (as_column(*value) == nullptr || !offered.contains(value->column) ||
         !named.insert(value->column).second) {
       value = typing_.settle(value);
       computed.push_back({pool_->add(name, value->type), value});
+      if (decimals_.contains(*value)) decimals_.note(computed.back().column);
       value = make_column(computed.back().column);
     }
-    if (is_decimal) decimals_.note(value->column);
     columns.push_back({name, value->column});
   }
   add_map(query.plan, std::move(computed));
@@ -75,6 +79,7 @@ Plan StatementBinder::finish(BoundQuery query) {
     plan.output_names.push_back(named.name);
   }
   plan.root = std::move(query.plan);
+  if (typing_.has_marks()) compute_exact_values(plan, typing_);
   return plan;
 }
 
@@ -90,9 +95,7 @@ BoundQuery StatementBinder::bind_values(const ast::Query& query, Scope* outer,
     Scope scope{.outer = outer, .forbids_aggregates = "VALUES", .forbids_windows = "VALUES"};
     for (size_t i = 0; i < width; ++i) {
       const bool is_default = !targets.empty() && row[i]->kind == ast::ExpressionKind::default_value;
-      const ExpressionPtr value =
-          is_default ? targets[i].default_value
-                     : bind_for(targets.empty() ? Type() : targets[i].column.type, *row[i], scope);
+      const ExpressionPtr value = is_default ? targets[i].default_value : bind(*row[i], scope);
       columns[i].push_back(targets.empty() ? value : placed_at(row[i]->offset, [&] {
         return typing_.assign(value, targets[i].column.name, targets[i].column.type);
       }));
@@ -107,6 +110,9 @@ BoundQuery StatementBinder::bind_values(const ast::Query& query, Scope* outer,
                            [&] { return typing_.cast_all(columns[i], Typing::unite(columns[i], "VALUES")); });
     all->columns.push_back(pool_->add(fmt::format("column{}", i + 1), columns[i][0]->type));
     result.output.push_back({all->columns[i]->name, make_column(all->columns[i])});
+    if (decimals_.unite_as_decimal(columns[i])) decimals_.note(all->columns[i]);
+    for (ExpressionPtr& value : columns[i])
+      value = query.rows.size() > most_exact_rows ? folded(value) : value;
   }
   // Neighbouring rows of constants are data. Any other row is a query of its own.
   for (size_t row = 0; row < inputs.size(); ++row) {
@@ -133,8 +139,10 @@ BoundQuery StatementBinder::bind_values(const ast::Query& query, Scope* outer,
     for (size_t i = 0; i < width; ++i) computed.push_back({all->sources.back()[i], columns[i][row]});
     add_map(all->inputs.back(), std::move(computed));
   }
-  for (size_t i = 0; all->inputs.size() == 1 && i < width; ++i)
+  for (size_t i = 0; all->inputs.size() == 1 && i < width; ++i) {
     result.output[i].value = make_column(all->sources[0][i]);
+    if (decimals_.contains(all->columns[i])) decimals_.note(all->sources[0][i]);
+  }
   result.plan = all->inputs.size() == 1 ? std::move(all->inputs[0]) : std::move(all);
   return result;
 }
@@ -164,8 +172,11 @@ std::vector<Type> StatementBinder::common_types(const ast::Query& query,
 }
 
 ColumnList StatementBinder::cast_output(BoundQuery& query, std::span<const Type> types) {
-  for (size_t i = 0; i < types.size(); ++i)
-    query.output[i].value = typing_.cast(query.output[i].value, types[i]);
+  for (size_t i = 0; i < types.size(); ++i) {
+    ExpressionPtr& value = query.output[i].value;
+    const bool is_widened = types[i].id == TypeId::double_precision && is_exact_number(value->type);
+    value = is_widened ? typing_.as_decimal_float(value) : typing_.cast(value, types[i]);
+  }
   ColumnList columns;
   for (const NamedColumn& named : materialize(query)) columns.push_back(named.column);
   return columns;
@@ -174,8 +185,10 @@ ColumnList StatementBinder::cast_output(BoundQuery& query, std::span<const Type>
 ColumnList StatementBinder::remove_duplicates(OperatorPtr& plan, const ColumnList& columns) {
   auto distinct = make_operator<Aggregate>();
   ColumnList keys;
-  for (const Column column : columns)
+  for (const Column column : columns) {
     distinct->keys.push_back({keys.emplace_back(pool_->add_like(column)), make_column(column)});
+    if (decimals_.contains(column)) decimals_.note(keys.back());
+  }
   insert_operator(plan, std::move(distinct));
   return keys;
 }
@@ -183,17 +196,16 @@ ColumnList StatementBinder::remove_duplicates(OperatorPtr& plan, const ColumnLis
 BoundQuery StatementBinder::combine(const ast::Query& query, std::vector<BoundQuery> operands) {
   const std::vector<Type> types = common_types(query, operands);
   BoundQuery& result = operands[0];
-  for (size_t i = 0; i < types.size(); ++i) {
-    result.output[i].is_decimal =
-        types[i].is_float() && std::ranges::all_of(operands, [&](const BoundQuery& operand) {
-          return operand.output[i].is_decimal || !operand.output[i].value->type.is_float();
-        });
-  }
   ColumnList columns;
   if (query.kind == ast::QueryKind::set_union) {
     auto all = make_operator<UnionAll>();
     for (size_t i = 0; i < types.size(); ++i) columns.push_back(pool_->add(result.output[i].name, types[i]));
     all->columns = columns;
+    for (size_t i = 0; i < types.size(); ++i) {
+      ExpressionList values;
+      for (const BoundQuery& operand : operands) values.push_back(operand.output[i].value);
+      if (decimals_.unite_as_decimal(values)) decimals_.note(columns[i]);
+    }
     for (BoundQuery& operand : operands) {
       all->sources.push_back(cast_output(operand, types));
       all->inputs.push_back(std::move(operand.plan));

@@ -19,7 +19,6 @@ struct NamedColumn {
 struct NamedValue {
   std::string name;
   ExpressionPtr value;
-  bool is_decimal = false;  // See DecimalFloats.
 };
 
 // The names that some items of FROM bring.

@@ -84,7 +84,7 @@ std::vector<NamedValue> StatementBinder::bind_select_list(const ast::Select& sel
       output.push_back({!alias.empty()                       ? alias
                         : expression->kind == Kind::subquery ? value->column->name
                                                              : name_for(*expression, scope),
-                        value, decimals_.contains(*expression, *value)});
+                        value});
     }
     if (output.size() > limits::select_items)
       throw Error(sqlstate::too_many_columns,
@@ -200,6 +200,7 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
   for (PendingWindowCall::Key& key : order) {
     ExpressionPtr& column = sorted_by[key.value];
     if (!column) column = make_column(column_for(key.value, computed, *pool_));
+    if (decimals_.contains(*key.value)) decimals_.note(column->column);
     key.value = column;
   }
   for (NamedValue& item : result.output) {

@@ -3,10 +3,10 @@
 #include <deque>
 
 #include "frontend/sql/binding/binder.h"
-#include "frontend/sql/binding/decimal_floats.h"
-#include "frontend/sql/binding/expression_index.h"
 #include "frontend/sql/binding/scope.h"
-#include "frontend/sql/binding/typing.h"
+#include "frontend/sql/binding/typing/decimal_floats.h"
+#include "frontend/sql/binding/typing/expression_index.h"
+#include "frontend/sql/binding/typing/typing.h"
 #include "runtime/io/files.h"
 
 namespace tenon::engine {
@@ -32,7 +32,8 @@ struct InsertTarget {
 // Binds one statement. Its methods are spread over this folder by the clause that they handle.
 class StatementBinder {
  public:
-  explicit StatementBinder(const BindContext& context) : context_(context), typing_(context.environment) {}
+  explicit StatementBinder(const BindContext& context)
+      : context_(context), typing_(context.environment, decimals_) {}
 
   // queries.cpp
   BoundQuery bind_query(const ast::Query& query, Scope* outer);
@@ -58,8 +59,6 @@ class StatementBinder {
 
   // expressions.cpp
   ExpressionPtr bind(const ast::Expression& expression, Scope& scope);
-  // The same for a value that is about to be cast to `type`.
-  ExpressionPtr bind_for(Type type, const ast::Expression& expression, Scope& scope);
   Value bind_constant(const ast::Expression& expression, std::optional<Type> type, std::string_view place);
 
   // subqueries.cpp. Joins to `plan` the waiting subqueries that `needed` has columns of, or else all.
@@ -152,7 +151,6 @@ class StatementBinder {
 
   // calls.cpp
   ExpressionPtr bind_call(const ast::Expression& call, Scope& scope);
-  ExpressionPtr bind_rounding(const ast::Expression& call, const ExpressionList& arguments);
   ExpressionPtr bind_row_key(const ast::Expression& row, Scope& scope);
   ExpressionPtr bind_aggregate(const ast::Expression& call, Scope& scope);
   AggregateCall resolve_aggregate_call(const ast::Expression& call, Scope& scope);
@@ -170,8 +168,8 @@ class StatementBinder {
   ExpressionPtr bind_quantified(const ast::Expression& expression, Scope& scope);
 
   const BindContext& context_;
-  Typing typing_;
   DecimalFloats decimals_;
+  Typing typing_;
   std::shared_ptr<ColumnPool> pool_ = std::make_shared<ColumnPool>();
   std::deque<CommonTable> common_tables_;
   size_t view_depth_ = 0;

@@ -101,6 +101,9 @@ ExpressionPtr StatementBinder::bind_window_call(const ast::Expression& call, Sco
     type = known->result != TypeId::unknown
                ? known->result
                : Typing::unite({arguments[0], arguments[arguments.size() == 3 ? 2 : 0]}, call.text);
+    if (arguments.size() == 3 && decimals_.unite_as_decimal({arguments[0], arguments[2]})) {
+      for (const size_t i : {0, 2}) arguments[i] = typing_.as_decimal_float(arguments[i]);
+    }
     for (size_t i = 0; i < arguments.size(); ++i) {
       arguments[i] = typing_.cast(arguments[i],
                                   i == 1 || known->function == WindowFunction::ntile ? TypeId::bigint : type,
@@ -118,6 +121,7 @@ ExpressionPtr StatementBinder::bind_window_call(const ast::Expression& call, Sco
   }
   if (parts.frame != nullptr) placed_at(parts.frame->offset, [&] { bind_frame(*parts.frame, pending); });
   pending.call.column = pool_->add(call.text, type);
+  decimals_.note_result(pending.call.column, call.text, pending.arguments);
   return make_column(scope.windows.emplace_back(std::move(pending)).call.column);
 }
 

@@ -26,10 +26,7 @@ Plan whole_rows(const Table& table, std::span<const size_t> columns, BoundQuery 
   std::vector<NamedValue> row(table.columns().size());
   for (size_t i = 0; i < columns.size(); ++i) {
     const ColumnDefinition& column = table.columns()[columns[i]];
-    ExpressionPtr value = given.output[i].value;
-    if (given.output[i].is_decimal && column.type.is_integer())
-      value = binder.typing().round_half_away(value);
-    row[columns[i]].value = binder.typing().assign(value, column.name, column.type);
+    row[columns[i]].value = binder.typing().assign(given.output[i].value, column.name, column.type);
   }
   for (size_t i = 0; i < row.size(); ++i)
     row[i] = {table.columns()[i].name,
@@ -122,9 +119,8 @@ BoundWrite bind_update(const ast::Update& update, const BindContext& context) {
   for (size_t i = 0; i < columns.size(); ++i) {
     const ast::Expression& given = *update.assignments[i].value;
     const InsertTarget target = target_of(*table, columns[i], binder);
-    const ExpressionPtr value = given.kind == ast::ExpressionKind::default_value
-                                    ? target.default_value
-                                    : binder.bind_for(target.column.type, given, scope);
+    const ExpressionPtr value =
+        given.kind == ast::ExpressionKind::default_value ? target.default_value : binder.bind(given, scope);
     rows.output.push_back({target.column.name, placed_at(given.offset, [&] {
                              return binder.typing().assign(value, target.column.name, target.column.type);
                            })});

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "algebra/expressions/expression.h"
+#include "frontend/sql/binding/typing/decimal_floats.h"
 #include "runtime/base/error.h"
 #include "runtime/functions/registry.h"
 
@@ -16,11 +17,16 @@ auto placed_at(size_t offset, Body body) {
   }
 }
 
+// A constant in place of an expression without columns. An error is left for the time when, and if, the value
+// is needed.
+ExpressionPtr folded(const ExpressionPtr& expression);
+
 // Builds typed expressions from bound operands, with the casts that PostgreSQL would add. Errors have no
 // place.
 class Typing {
  public:
-  explicit Typing(const FunctionEnvironment& environment) : environment_(environment) {}
+  Typing(const FunctionEnvironment& environment, const DecimalFloats& decimals)
+      : environment_(environment), decimals_(decimals) {}
 
   ExpressionPtr cast(const ExpressionPtr& value, Type type,
                      CastContext context = CastContext::explicit_cast) const;
@@ -37,7 +43,6 @@ class Typing {
   static std::vector<Argument> describe(const ExpressionList& arguments);
   ExpressionList cast_arguments(const ExpressionList& arguments, const std::vector<Type>& types) const;
   ExpressionPtr call(std::string_view name, const ExpressionList& arguments) const;
-  ExpressionPtr round_half_away(const ExpressionPtr& value) const;
   // A comparison or any other operator, by its symbol.
   ExpressionPtr operation(std::string_view symbol, const ExpressionList& operands) const;
   ExpressionPtr compare(Comparison comparison, const ExpressionPtr& left, const ExpressionPtr& right) const;
@@ -46,10 +51,29 @@ class Typing {
                              const ExpressionList& right) const;
   ExpressionPtr is_among(const ExpressionPtr& value, const ExpressionList& items) const;
 
+  // decimal_typing.cpp; see DecimalFloats.
+  // For a cast that the statement spells out, which makes a true float of a decimal one.
+  ExpressionPtr cast_as_written(const ExpressionPtr& value, Type type, CastContext context) const;
+  // round, trunc, floor or ceil of a float that stands for a numeric.
+  ExpressionPtr round(const std::string& name, ExpressionList arguments) const;
+  // These two take what is exact in PostgreSQL.
+  ExpressionPtr as_decimal_float(const ExpressionPtr& value) const;
+  ExpressionPtr exact(const ExpressionPtr& value) const;
+  // Null unless the exact value is a constant that a numeric holds.
+  ExpressionPtr as_numeric_constant(const ExpressionPtr& exact_value) const;
+  // Whether compute_exact_values() has anything to do.
+  bool has_marks() const { return has_marks_; }
+
  private:
+  ExpressionPtr mark(std::string_view name, const ExpressionPtr& value) const;
+  ExpressionPtr settle_as_number(const ExpressionPtr& value) const;
+  ExpressionPtr cast_exact(const ExpressionPtr& exact_value, Type type, CastContext context) const;
+  ExpressionPtr compare_exactly(Comparison comparison, ExpressionList sides) const;
   ExpressionPtr represent(const ExpressionPtr& value, Type type) const;
 
   const FunctionEnvironment& environment_;
+  const DecimalFloats& decimals_;
+  mutable bool has_marks_ = false;
 };
 
 }  // namespace tenon::engine

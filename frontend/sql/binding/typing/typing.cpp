@@ -1,4 +1,4 @@
-#include "frontend/sql/binding/typing.h"
+#include "frontend/sql/binding/typing/typing.h"
 
 #include <fmt/format.h>
 
@@ -20,17 +20,19 @@ std::optional<Comparison> comparison_of(std::string_view symbol) {
   return static_cast<Comparison>(found - comparison_symbols);
 }
 
-// An error is left for the time when, and if, the value is needed.
-ExpressionPtr folded(const ExpressionPtr& call) {
-  if (call->function->is_volatile || !std::ranges::all_of(call->operands, [](const ExpressionPtr& operand) {
-        return is_constant(*operand);
-      }))
-    return call;
-  try {
-    return make_constant(evaluate_constant(*call));
-  } catch (const Error&) {
-    return call;
-  }
+bool is_foldable(const Expression& expression) {
+  if (expression.kind != ExpressionKind::call) return is_constant(expression);
+  return !expression.function->is_volatile &&
+         std::ranges::all_of(expression.operands, [](const ExpressionPtr& operand) {
+           // Only decimal floats are left unfolded by choice.
+           return is_constant(*operand) || (operand->type.is_float() && is_foldable(*operand));
+         });
+}
+
+// The decimals that a product would have if none had been rounded away.
+unsigned full_scale(const Expression& value) {
+  if (!is_call_of(value, "*") || value.type.id != TypeId::numeric) return value.type.scale;
+  return full_scale(*value.operands[0]) + full_scale(*value.operands[1]);
 }
 
 // Nothing if the values have no common type; `mismatch` then has the two that clash.
@@ -68,10 +70,21 @@ Type comparison_type(const ExpressionList& values, std::string_view symbol) {
 
 }  // namespace
 
+ExpressionPtr folded(const ExpressionPtr& expression) {
+  if (is_constant(*expression) || !is_foldable(*expression)) return expression;
+  try {
+    return make_constant(evaluate_constant(*expression));
+  } catch (const Error&) {
+    return expression;
+  }
+}
+
 ExpressionPtr Typing::cast(const ExpressionPtr& value, Type type, CastContext context) const {
   if (value->type == type) return value;
   if (is_null_constant(*value) && can_cast(value->type, type, context))
     return make_constant(Value::null(type));
+  if (is_exact_number(type) && context != CastContext::implicit && decimals_.contains(*value))
+    return cast_exact(exact(value), type, context);
   if (value->type.id != TypeId::unknown)
     return folded(make_call(resolve_cast(value->type, type, context, environment_), {value}));
   const ExpressionPtr text = make_constant(Value(TypeId::text, value->constant.cell()));
@@ -91,7 +104,8 @@ ExpressionPtr Typing::condition(const ExpressionPtr& value, std::string_view pla
 }
 
 ExpressionPtr Typing::assign(const ExpressionPtr& value, std::string_view column, Type type) const {
-  if (can_cast(value->type, type, CastContext::assignment)) return cast(value, type, CastContext::assignment);
+  if (can_cast(value->type, type, CastContext::assignment))
+    return folded(cast(value, type, CastContext::assignment));
   throw Error(sqlstate::datatype_mismatch,
               fmt::format("column \"{}\" is of type {} but expression is of type {}", column, type.name(),
                           value->type.name()))
@@ -107,7 +121,9 @@ Type Typing::unite(const ExpressionList& values, std::string_view construct) {
 
 ExpressionList Typing::cast_all(const ExpressionList& values, Type type) const {
   ExpressionList result;
-  for (const ExpressionPtr& value : values) result.push_back(cast(value, type));
+  const bool is_decimal = type.id == TypeId::double_precision && decimals_.unite_as_decimal(values);
+  for (const ExpressionPtr& value : values)
+    result.push_back(is_decimal ? as_decimal_float(value) : cast(value, type));
   return result;
 }
 
@@ -127,11 +143,21 @@ ExpressionList Typing::cast_arguments(const ExpressionList& arguments, const std
 
 ExpressionPtr Typing::call(std::string_view name, const ExpressionList& arguments) const {
   const ScalarFunctionPtr function = resolve_function(name, describe(arguments), environment_);
-  return folded(make_call(function, cast_arguments(arguments, function->argument_types)));
-}
-
-ExpressionPtr Typing::round_half_away(const ExpressionPtr& value) const {
-  return call("round", {value, make_constant(Value::bigint(0))});
+  const bool is_long_product = name == "*" && function->result_type.id == TypeId::numeric &&
+                               full_scale(*arguments[0]) + full_scale(*arguments[1]) > max_numeric_precision;
+  if (is_long_product) return call(name, {as_decimal_float(arguments[0]), as_decimal_float(arguments[1])});
+  const bool is_decimal = function->result_type.id == TypeId::double_precision &&
+                          !exact_counterpart(name, arguments.size()).empty() &&
+                          std::ranges::all_of(arguments, [&](const ExpressionPtr& one) {
+                            return decimals_.is_exact_in_postgres(*one);
+                          });
+  if (!is_decimal) return folded(make_call(function, cast_arguments(arguments, function->argument_types)));
+  ExpressionList operands;
+  for (size_t i = 0; i < arguments.size(); ++i) {
+    const Type type = function->argument_types[i];
+    operands.push_back(type.is_float() ? as_decimal_float(arguments[i]) : cast(arguments[i], type));
+  }
+  return make_call(function, std::move(operands));
 }
 
 ExpressionPtr Typing::operation(std::string_view symbol, const ExpressionList& operands) const {
@@ -149,6 +175,7 @@ ExpressionPtr Typing::represent(const ExpressionPtr& value, Type type) const {
 
 ExpressionPtr Typing::compare(Comparison comparison, const ExpressionPtr& left,
                               const ExpressionPtr& right) const {
+  if (decimals_.unite_as_decimal({left, right})) return compare_exactly(comparison, {left, right});
   const Type type = comparison_type({left, right}, comparison_symbols[static_cast<size_t>(comparison)]);
   return make_comparison(comparison, represent(left, type), represent(right, type));
 }
@@ -192,13 +219,16 @@ ExpressionPtr Typing::is_among(const ExpressionPtr& value, const ExpressionList&
     }
   }
   if (constants.size() > 1) {
+    if (decimals_.unite_as_decimal(constants)) {
+      for (ExpressionPtr& one : constants) one = call("exact_key", {exact(one)});
+    }
     // PostgreSQL gives a list's items the type of the value, where they have a common one.
     const Type type =
         value->type.id == TypeId::real ? unite(constants, "IN") : comparison_type(constants, "=");
     std::vector<Value> list;
     for (size_t i = 1; i < constants.size(); ++i)
       list.push_back(evaluate_constant(*represent(constants[i], type)));
-    tests.insert(tests.begin(), make_in_list(represent(value, type), std::move(list)));
+    tests.insert(tests.begin(), make_in_list(represent(constants[0], type), std::move(list)));
   }
   return make_or(std::move(tests));
 }
