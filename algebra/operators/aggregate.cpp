@@ -15,7 +15,6 @@ std::string_view method_of(Grouping grouping) {
   switch (grouping) {
     case Grouping::in_memory: break;
     case Grouping::clustered: return "clustered";
-    case Grouping::partitioned: return "partitioned";
     case Grouping::by_morsel: return "in the join's order";
     case Grouping::in_order: return "in the input's order";
   }
@@ -61,7 +60,7 @@ UniqueKeys Aggregate::find_keys(KeySearch& search) const {
 }
 
 ColumnSet Aggregate::stored_text() const {
-  return grouping == Grouping::partitioned ? ColumnSet() : copies_of(input().stored_text(), keys);
+  return copies_of(input().stored_text(), keys);
 }
 
 }  // namespace tenon::engine

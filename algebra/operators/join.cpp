@@ -136,7 +136,8 @@ bool Join::has_exactly_one_row() const {
 bool Join::ascends_in(Column column) const {
   const bool scans_its_table = keeps_unmatched(join_kind, build_side) ||
                                (build_side == Side::left && !offers_right_columns(join_kind));
-  if (!has_own_table(*this) || scans_its_table) return false;
+  const bool may_spill = runs_as<HashJoin>() && std::get<HashJoin>(method).may_spill;
+  if (!has_own_table(*this) || scans_its_table || may_spill) return false;
   const Side probe = opposite(build_side);
   for (const JoinKey& key : keys) {
     if (join_kind == JoinKind::inner && as_column(*key.of(build_side)) == column)

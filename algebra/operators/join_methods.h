@@ -25,8 +25,13 @@ struct HashJoin {
     }
   };
   std::vector<KeyFilter> filters;
+  // If so, a table that outgrows memory goes to disk with the probe side's rows, which lose their order.
+  bool may_spill = false;
 
-  void members(auto& visit) { visit("filters", filters); }
+  void members(auto& visit) {
+    visit("filters", filters);
+    visit("may_spill", may_spill);
+  }
 };
 
 // Probes a hash index of the source that the build side scans.

@@ -25,6 +25,7 @@ void optimize(Plan& plan, QueryContext& query) {
   run(reduce_group_keys, is_thorough);
   choose_algorithms(plan, query.settings(), query.memory().available());
   chain_joins(plan, query);
+  allow_spilling(plan, query.settings(), query.memory().available());
   run(sort_range_probes, is_thorough);
   run(use_order, is_thorough);
   run(push_join_filters, is_thorough);

@@ -42,6 +42,8 @@ void reduce_group_keys(Plan& plan);
 void choose_algorithms(Plan& plan, const Settings& settings, size_t available_memory);
 // It also gives a notice for each join that does not run as the settings ask.
 void chain_joins(Plan& plan, QueryContext& query);
+// Lets each hash join move to disk whose table is not sure to fit.
+void allow_spilling(Plan& plan, const Settings& settings, size_t available_memory);
 // Sorts the probe side of a large join on inequalities, which makes its searches a merge.
 void sort_range_probes(Plan& plan);
 // Drops a sort whose input is in order, and lets a grouping finish each group early.

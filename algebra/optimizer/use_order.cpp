@@ -53,13 +53,6 @@ bool has_many_values(Operator& input, Column column) {
 void group_in_order(Aggregate& aggregate) {
   const std::span identifying =
       std::span(aggregate.keys).first(aggregate.keys.size() - aggregate.dependent_keys);
-  // Their text, and that of states, is kept to the end.
-  const bool holds_text =
-      std::ranges::any_of(aggregate.keys,
-                          [](const Assignment& key) { return key.column->type.has_bytes_elsewhere(); }) ||
-      std::ranges::any_of(aggregate.aggregates,
-                          [](const AggregateCall& call) { return call.function->state_has_pointers; });
-  const bool is_bounded = identifying.size() == 1 && !holds_text;
   for (Assignment& key : identifying) {
     const auto [origin, column] = origin_of(aggregate.input(), as_column(*key.expression));
     if (request_merge_order(*origin, column)) {
@@ -67,7 +60,6 @@ void group_in_order(Aggregate& aggregate) {
       return;
     }
     if (!ascends(*origin, column) || (identifying.size() > 1 && !has_many_values(*origin, column))) continue;
-    if (aggregate.grouping == Grouping::partitioned && !is_bounded) continue;
     std::swap(key, identifying[0]);
     aggregate.grouping = Grouping::in_order;
     return;

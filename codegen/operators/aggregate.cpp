@@ -12,7 +12,7 @@
 #include "runtime/aggregate/aggregation.h"
 #include "runtime/aggregate/cluster_by_key.h"
 #include "runtime/operators/basic_streams.h"
-#include "runtime/spill/by_partition.h"
+#include "runtime/records/tagged_pointer.h"
 
 namespace tenon::engine {
 namespace {
@@ -22,6 +22,10 @@ constexpr int64_t rarely_carrying = int64_t{1} << 56;
 
 std::byte* add_group(GroupTable& table, uint64_t word) {
   return table.add(word);
+}
+
+void check_growth(GroupTable& table) {
+  table.check_growth();
 }
 
 void update_state(const AggregateFunction& function, void* state, const Cell* arguments, Arena& arena) {
@@ -139,7 +143,7 @@ class AggregateTranslator {
                                [&] { add_row(row, {}); });
           }));
     }
-    if (node_.grouping != Grouping::clustered && node_.grouping != Grouping::partitioned) {
+    if (node_.grouping != Grouping::clustered) {
       return finish(translator_.produce(node_.input(), used_ | columns_of(keys_),
                                         [&](Row& row) { add_row(row, evaluate(keys_, row)); }));
     }
@@ -149,20 +153,14 @@ class AggregateTranslator {
       values.push_back(make_column(column));
       columns.push_back(column);
     }
-    const double input_rows = node_.input().estimated_rows;
-    const auto aggregate = [&](StreamPtr rows) {
-      return finish(translator_.read(std::move(rows), columns, input_rows, [&](Row& row) {
-        std::vector<SqlValue> keys;
-        for (const Assignment& key : node_.keys) keys.push_back(row.get(key.column));
-        add_row(row, keys);
-      }));
-    };
-    StreamPtr input = translator_.stream(node_.input(), values);
-    if (node_.grouping == Grouping::partitioned)
-      return make_by_partition(translator_.query().add_operator(), std::move(input), identifying_keys_,
-                               aggregate);
-    return aggregate(cluster_by_key(translator_.context(node_), std::move(input), identifying_keys_,
-                                    node_.estimated_rows, positions_in(columns, stored_keys_)));
+    StreamPtr clustered = cluster_by_key(aggregation_, translator_.stream(node_.input(), values),
+                                         node_.estimated_rows, positions_in(columns, stored_keys_));
+    return finish(
+        translator_.read(std::move(clustered), columns, node_.input().estimated_rows, [&](Row& row) {
+          std::vector<SqlValue> keys;
+          for (const Assignment& key : node_.keys) keys.push_back(row.get(key.column));
+          add_row(row, keys);
+        }));
   }
 
  private:
@@ -183,6 +181,10 @@ class AggregateTranslator {
     GroupLayout& result = aggregation_->layout;
     EntryLayout layout;
     for (const SqlValue& key : keys) result.keys.push_back(key_fields_.emplace_back(layout.add(key)));
+    for (size_t i = 0; i < keys.size(); ++i) {
+      if (keys[i].is_string() && !stored_keys_.contains(offered_[i]))
+        result.copied_text.push_back(key_fields_[i]);
+    }
     first_state_ = layout.size();
     std::vector<std::pair<const AggregateCall*, int64_t>> updating;
     for (const AggregateCall* call : calls_) {
@@ -217,6 +219,11 @@ class AggregateTranslator {
         body();
       }
     }
+    // Such states grow without any new group.
+    const auto has_pointers = [](const AggregateCall* call) { return call->function->state_has_pointers; };
+    if (keys.empty() || are_neighbours || std::ranges::none_of(calls_, has_pointers)) return;
+    const IrValue table = table_slot(row, "group_table", [](GroupTable& own) { return &own; });
+    row.step().at_exit([table] { table.builder().call("check_growth", check_growth, table); });
   }
 
   void start_group(IrValue entry, const std::vector<SqlValue>& keys) const {
@@ -269,10 +276,8 @@ class AggregateTranslator {
         found.jump();
       });
       code.block("compare_keys", [&](const Label& differs) {
-        differs.jump_if(
-            unsigned_shift_right(tagged ^ (hash << GroupTable::tag_shift), GroupTable::pointer_bits) != 0);
-        const IrValue entry =
-            (tagged & ((int64_t{1} << GroupTable::pointer_bits) - 1)).bits_as(IrType::pointer);
+        differs.jump_if(unsigned_shift_right(tagged ^ (hash << GroupTable::tag_shift), pointer_bits) != 0);
+        const IrValue entry = without_tag(tagged).bits_as(IrType::pointer);
         require_same_keys(entry, keys, differs);
         group.set(entry);
         found.jump();

@@ -4,6 +4,8 @@
 #include <bit>
 #include <cassert>
 
+#include "runtime/base/scope_guard.h"
+#include "runtime/spill/pressure.h"
 #include "runtime/stream/transform.h"
 #include "runtime/stream/vectors.h"
 
@@ -11,6 +13,8 @@ namespace tenon::engine {
 namespace {
 
 constexpr size_t entries_per_task = 8192;
+// For its place in the list of groups, and its share of the directory.
+constexpr size_t merging_bytes_per_entry = 5 * sizeof(void*);
 
 Schema schema_of(const GroupLayout& layout) {
   Schema schema;
@@ -56,17 +60,22 @@ class AggregationStream final : public Stream {
         input_(std::move(input)) {}
 
   void run(Sink& sink) override {
-    const std::unique_ptr<Aggregation, decltype([](Aggregation* done) { done->tables.clear(); })> cleaner(
-        aggregation_.get());
-    if (aggregation_->group_end != GroupEnd::with_input) {
+    Aggregation& aggregation = *aggregation_;
+    const ScopeGuard cleaner([&, planned = aggregation.group_end.load()] {
+      aggregation.tables.clear();
+      aggregation.spilled.reset();
+      aggregation.group_end = planned;
+    });
+    if (aggregation.group_end == GroupEnd::with_input) {
+      run_for_effect(*input_);
+    } else {
       MorselEnds ends(*this, sink);
       input_->run(ends);
-      if (aggregation_->group_end == GroupEnd::with_first_key) merge_tables(ends.unfinished.all(), sink);
-      return;
+      if (aggregation.group_end == GroupEnd::with_first_key) finish(ends.unfinished, sink);
+      if (aggregation.group_end != GroupEnd::with_input) return;
     }
-    run_for_effect(*input_);
-    if (layout_.keys.empty()) aggregation_->table(Worker{}).lone_entry();
-    merge_tables(aggregation_->tables.all(), sink);
+    if (layout_.keys.empty()) aggregation.table(Worker{}).lone_entry();
+    finish(aggregation.tables, sink);
   }
 
  private:
@@ -96,15 +105,14 @@ class AggregationStream final : public Stream {
     void begin_morsel(Worker& worker) override { sink.begin_morsel(worker); }
     void consume(Worker& /*worker*/, const Batch& /*batch*/) override {}
     void end_morsel(Worker& worker) override {
+      assert(aggregation.group_end != GroupEnd::with_input);
       GroupTable& table = aggregation.table(worker);
       Scratch& own = scratch.of(worker, aggregation.context.memory(), stream.schema(), batch_capacity);
-      std::vector<EntryStore::Span> spans;
-      table.partition(0).list_spans(spans);
-      std::span<std::byte*> groups = stream.list_groups(spans, own);
+      std::span<std::byte*> groups = stream.list_groups(table.all_entries(), own);
       if (aggregation.group_end == GroupEnd::with_first_key) groups = set_ends_aside(worker, groups);
       stream.emit(worker, table.has_forgotten() ? stream.merge(worker, groups, own) : groups, own, sink);
       table.clear();
-      if (aggregation.group_end == GroupEnd::with_morsel) table.text.reset();
+      if (aggregation.group_end == GroupEnd::with_morsel || aggregation.can_spill()) table.text.reset();
       sink.end_morsel(worker);
     }
 
@@ -122,11 +130,22 @@ class AggregationStream final : public Stream {
       const auto first = std::ranges::find_if(groups, differs_from(groups.front()));
       const auto end =
           std::find_if(groups.rbegin(), std::reverse_iterator(first), differs_from(groups.back())).base();
-      GroupTable& kept = unfinished.of(worker, aggregation.context.memory(), aggregation.layout.entry_size,
-                                       GroupTable::partition_count);
-      std::for_each(groups.begin(), first, [&](std::byte* group) { kept.adopt(group); });
-      std::for_each(end, groups.end(), [&](std::byte* group) { kept.adopt(group); });
+      GroupTable& kept = aggregation.spilling_table(unfinished, worker);
+      std::for_each(groups.begin(), first, [&](std::byte* group) { keep(group, kept); });
+      std::for_each(end, groups.end(), [&](std::byte* group) { keep(group, kept); });
       return {first, end};
+    }
+
+    // The copy gets text of its own, so that the morsel's can be freed.
+    void keep(std::byte* group, GroupTable& kept) const {
+      kept.check_growth();
+      std::byte* copy = kept.adopt(group);
+      if (!format.relink) return;
+      std::vector<std::byte> referenced;
+      format.append_referenced(copy, referenced);
+      std::byte* place = kept.text.allocate(referenced.size());
+      std::ranges::copy(referenced, place);
+      format.relink(copy, place);
     }
 
     const AggregationStream& stream;
@@ -134,7 +153,45 @@ class AggregationStream final : public Stream {
     Sink& sink;
     PerWorker<Scratch> scratch;
     PerWorker<GroupTable> unfinished;
+    const EntryFormat format = aggregation.entry_format();
   };
+
+  void finish(PerWorker<GroupTable>& tables, Sink& sink) const {
+    Aggregation& aggregation = *aggregation_;
+    OperatorContext& context = aggregation.context;
+    const bool is_forced =
+        context.settings().plan_for_disk && aggregation.can_spill() && !tables.all().empty();
+    if (!aggregation.spilled && !is_forced) return merge_tables(tables.all(), sink);
+    context.phase("spill", [&](Worker& worker) {
+      if (GroupTable* table = tables.find(worker.id)) aggregation.spill(worker, *table);
+    });
+    tables.clear();
+    const PartitionSizes sizes = aggregation.spilled->sizes(merging_bytes_per_entry);
+    const size_t room = room_for_reloading(context) / context.worker_count();
+    PerWorker<Scratch> scratch(context);
+    run_morsels(context, "merge_groups", sizes.size(), sink, [&](Worker& worker, size_t partition) {
+      Scratch& own = scratch.of(worker, context.memory(), schema(), batch_capacity);
+      merge_spilled(worker, *aggregation.spilled, sizes, partition, room, own, sink);
+    });
+  }
+
+  void merge_spilled(Worker& worker, const SpilledEntries& entries, const PartitionSizes& sizes,
+                     size_t partition, size_t room, Scratch& scratch, Sink& sink) const {
+    if (needs_splitting(sizes, partition, room)) {
+      const std::unique_ptr<SpilledEntries> parts = entries.split(worker, partition);
+      const PartitionSizes part_sizes = parts->sizes(merging_bytes_per_entry);
+      for (size_t part = 0; part < part_sizes.size(); ++part)
+        merge_spilled(worker, *parts, part_sizes, part, room, scratch, sink);
+      return;
+    }
+    std::vector<SpilledEntries::LoadedPage> loaded;
+    std::vector<EntryStore::Span> spans;
+    for (const SpilledEntries::Page& page : entries.pages({partition, partition + 1})) {
+      worker.poll();
+      spans.push_back(loaded.emplace_back(entries.load(page)).entries);
+    }
+    emit(worker, merge(worker, list_groups(spans, scratch), scratch), scratch, sink);
+  }
 
   void merge_tables(const std::vector<GroupTable*>& tables, Sink& sink) const {
     OperatorContext& context = aggregation_->context;
@@ -220,6 +277,54 @@ class AggregationStream final : public Stream {
 };
 
 }  // namespace
+
+GroupTable& Aggregation::table(const Worker& worker) {
+  if (group_end == GroupEnd::with_input) return spilling_table(tables, worker);
+  return tables.of(worker, context.memory(), layout.entry_size, size_t{1});
+}
+
+GroupTable& Aggregation::spilling_table(PerWorker<GroupTable>& owner, const Worker& worker) {
+  GroupTable& table = owner.of(worker, context.memory(), layout.entry_size, GroupTable::partition_count);
+  if (!table.after_growing && can_spill()) {
+    // The rows may come from several phases, each with its own counters.
+    table.after_growing = [this, &table, lasting = Worker{worker.id, worker.node, nullptr, worker.stop}] {
+      if (is_outgrowing(context, table.held_bytes())) spill(lasting, table);
+    };
+  }
+  return table;
+}
+
+bool Aggregation::can_spill() const {
+  return !layout.keys.empty() && std::ranges::all_of(layout.states, [](const GroupLayout::State& state) {
+    return !state.function->state_has_pointers || state.function->can_relink;
+  });
+}
+
+void Aggregation::spill(const Worker& worker, GroupTable& table) {
+  assert(can_spill());
+  if (const std::lock_guard lock(mutex_); !spilled) spilled.emplace(context, entry_format());
+  spilled->write(worker, table.all_entries());
+  table.release();
+}
+
+EntryFormat Aggregation::entry_format() const {
+  std::vector<GroupLayout::State> linked = layout.states;
+  std::erase_if(linked, [](const GroupLayout::State& state) { return !state.function->state_has_pointers; });
+  if (!can_spill() || (linked.empty() && layout.copied_text.empty())) return {layout.entry_size};
+  return {.size = layout.entry_size,
+          .append_referenced =
+              [this, linked](const std::byte* entry, std::vector<std::byte>& out) {
+                append_referenced_text(layout.copied_text, entry, out);
+                for (const auto& [function, offset] : linked)
+                  function->append_referenced(entry + offset, out);
+              },
+          .relink =
+              [this, linked](std::byte* entry, std::byte* referenced) {
+                referenced = relink_text(layout.copied_text, entry, referenced);
+                for (const auto& [function, offset] : linked)
+                  referenced = function->relink(entry + offset, referenced);
+              }};
+}
 
 StreamPtr make_aggregation(std::shared_ptr<Aggregation> aggregation, StreamPtr input) {
   return std::make_unique<AggregationStream>(std::move(aggregation), std::move(input));

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
+
+#include "runtime/records/tagged_pointer.h"
 
 namespace tenon::engine {
 namespace {
@@ -11,22 +14,40 @@ constexpr size_t first_slots = 1024;
 // combined early, so from then on only a directory for the second-level cache is kept.
 constexpr size_t most_slots = size_t{1} << 19;
 constexpr size_t slots_after_overflow = size_t{1} << 14;
-constexpr uint64_t pointer_mask = (uint64_t{1} << GroupTable::pointer_bits) - 1;
+constexpr size_t bytes_between_checks = size_t{64} << 10;
 
 }  // namespace
 
 GroupTable::GroupTable(MemoryBudget& budget, size_t entry_size, size_t partitions)
     : text(budget), budget_(budget), entry_size_(entry_size) {
+  assert(partitions == 1 || partitions == partition_count);
   partitions_.reserve(partitions);
   for (size_t i = 0; i < partitions; ++i) partitions_.emplace_back(budget, entry_size);
   start_directory(first_slots);
 }
 
 void GroupTable::clear() {
-  for (EntryStore& partition : partitions_) partition = EntryStore(budget_, entry_size_);
+  for (EntryStore& partition : partitions_) partition.clear();
   entry_count_ = 0;
   latest = nullptr;
   start_directory(directory.mask + 1);
+}
+
+void GroupTable::release() {
+  start_directory(first_slots);
+  clear();
+  text.reset();
+}
+
+void GroupTable::report_growth() {
+  if (after_growing) after_growing();
+  next_check_ = held_bytes() + bytes_between_checks;
+}
+
+std::vector<EntryStore::Span> GroupTable::all_entries() const {
+  std::vector<EntryStore::Span> spans;
+  for (const EntryStore& partition : partitions_) partition.list_spans(spans);
+  return spans;
 }
 
 void GroupTable::start_directory(size_t slot_count) {
@@ -38,10 +59,11 @@ void GroupTable::start_directory(size_t slot_count) {
 }
 
 void GroupTable::list(std::byte* entry) {
+  assert(listed_ < directory.mask);  // A search ends at an empty slot.
   const uint64_t hash = first_word(entry) * spreading_factor;
   size_t slot = hash >> directory.shift;
   while (directory.slots[slot] != 0) slot = (slot + 1) & directory.mask;
-  directory.slots[slot] = reinterpret_cast<uint64_t>(entry) | (hash << tag_shift & ~pointer_mask);
+  directory.slots[slot] = with_tag(entry, hash << tag_shift);
   ++listed_;
 }
 
@@ -55,14 +77,13 @@ std::byte* GroupTable::allocate(uint64_t word) {
 }
 
 std::byte* GroupTable::add(uint64_t word) {
+  check_growth();
   const size_t slot_count = directory.mask + 1;
   if (listed_ >= slot_count / 2 && (has_forgotten() || slot_count == most_slots)) {
     start_directory(slots_after_overflow);
   } else if (listed_ >= slot_count / 4 && !has_forgotten() && slot_count < most_slots) {
     start_directory(std::min(4 * slot_count, most_slots));
-    std::vector<EntryStore::Span> spans;
-    for (const EntryStore& partition : partitions_) partition.list_spans(spans);
-    for (const EntryStore::Span& span : spans) {
+    for (const EntryStore::Span& span : all_entries()) {
       for (size_t i = 0; i < span.count; ++i) list(span.first + i * entry_size_);
     }
   }
@@ -71,8 +92,8 @@ std::byte* GroupTable::add(uint64_t word) {
   return entry;
 }
 
-void GroupTable::adopt(std::byte* entry) {
-  std::memcpy(allocate(first_word(entry)), entry, entry_size_);
+std::byte* GroupTable::adopt(std::byte* entry) {
+  return static_cast<std::byte*>(std::memcpy(allocate(first_word(entry)), entry, entry_size_));
 }
 
 std::byte* GroupTable::lone_entry() {

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <functional>
+#include <vector>
+
 #include "runtime/memory/arena.h"
 #include "runtime/records/entries.h"
 
@@ -16,7 +19,6 @@ class GroupTable {
     uint64_t shift = 0;
     uint64_t mask = 0;
   };
-  static constexpr unsigned pointer_bits = 48;
   static constexpr unsigned tag_shift = 20;  // To the left.
   static constexpr unsigned partition_bits = 8;
   static constexpr size_t partition_count = size_t{1} << partition_bits;
@@ -27,13 +29,21 @@ class GroupTable {
   // Adds an entry for a key that the directory lacks. Only its first word is set.
   std::byte* add(uint64_t word);
   // Adds a copy of another table's entry, which the directory will not know.
-  void adopt(std::byte* entry);
+  std::byte* adopt(std::byte* entry);
   // Forgets the entries, but not their text.
   void clear();
+  // Forgets both, and shrinks the directory.
+  void release();
+  // Calls `after_growing` if the table has grown by much since that was last called. add() does so first.
+  void check_growth() {
+    if (held_bytes() >= next_check_) report_growth();
+  }
   // The only group of an aggregation without keys.
   std::byte* lone_entry();
 
   EntryStore& partition(size_t index) { return partitions_[index]; }
+  std::vector<EntryStore::Span> all_entries() const;
+  size_t held_bytes() const { return entry_count_ * entry_size_ + text.held_bytes(); }
   size_t entry_count() const { return entry_count_; }
   bool has_forgotten() const { return entry_count_ != listed_; }
 
@@ -42,11 +52,14 @@ class GroupTable {
   // Where a group's rows are neighbours, generated code needs no directory. It appends to partition 0, and
   // keeps the newest entry here.
   std::byte* latest = nullptr;
+  // May be empty. No entry is in use when this is called, so it may take them all and release().
+  std::function<void()> after_growing;
 
  private:
   std::byte* allocate(uint64_t word);
   void start_directory(size_t slot_count);
   void list(std::byte* entry);
+  void report_growth();
 
   MemoryBudget& budget_;
   size_t entry_size_;
@@ -54,6 +67,7 @@ class GroupTable {
   std::vector<EntryStore> partitions_;
   size_t entry_count_ = 0;
   size_t listed_ = 0;
+  size_t next_check_ = 0;
 };
 
 }  // namespace tenon::engine

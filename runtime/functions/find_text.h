@@ -33,6 +33,13 @@ TENON_AVX512 inline size_t find_text_avx512(std::string_view text, std::string_v
 
 // As std::string_view::find, but faster in prose, where the first letter alone rules out few places.
 inline size_t find_text(std::string_view text, std::string_view part) {
+  // Comparing a longer part at each place could take quadratic time, which memmem never does.
+  constexpr size_t longest_compared_part = 256;
+  if (part.size() > longest_compared_part) {
+    const void* found = memmem(text.data(), text.size(), part.data(), part.size());
+    return found == nullptr ? std::string_view::npos
+                            : static_cast<size_t>(static_cast<const char*>(found) - text.data());
+  }
 #ifdef __SSE2__
   if (part.size() > text.size()) return std::string_view::npos;
   if (!part.empty() && simd_level() == SimdLevel::avx512) return find_text_avx512(text, part);

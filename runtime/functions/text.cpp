@@ -5,9 +5,12 @@
 
 #include <algorithm>
 
+#include "runtime/base/poller.h"
 #include "runtime/base/spelling.h"
 #include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
+#include "runtime/functions/find_text.h"
+#include "runtime/functions/make_text.h"
 #include "runtime/text/text_form.h"
 #include "runtime/text/type_text.h"
 
@@ -18,6 +21,25 @@ using enum TypeId;
 
 void check_size(Int128 bytes) {
   if (bytes > String::max_size) throw Error(sqlstate::program_limit_exceeded, "requested length too large");
+}
+
+// A function whose text is written in place, since it can be far longer than its arguments.
+Overload writing(std::vector<TypeId> parameters, TypeId result, Cell (*body)(const Cell*, Arena&),
+                 Failure failure = Failure::possible) {
+  return {std::move(parameters), result,
+          [=](const CallSite&) { return make_function(result, body, failure); }};
+}
+
+char* write_text(Text s, char* out) {
+  return std::ranges::copy(s, out).out;
+}
+
+// Fills `size` bytes with copies of `s`, of which the last may be cut.
+char* write_repeated(Text s, size_t size, char* out) {
+  write_text(s.substr(0, size), out);
+  for (size_t done = s.size(); done < size; done *= 2)
+    write_text({out, std::min(done, size - done)}, out + done);
+  return out + size;
 }
 
 size_t bytes_of(Text s, Int128 characters) {
@@ -54,7 +76,7 @@ template <class Map>
 std::string map_characters(Text s, Map map) {
   std::string result;
   result.reserve(s.size());
-  while (!s.empty())
+  for (Poller poll; !s.empty(); poll())
     append_utf8(result, static_cast<char32_t>(map(static_cast<int32_t>(take_code_point(s)))));
   return result;
 }
@@ -90,12 +112,14 @@ Text last_character(Text s) {
 }
 
 Text trim_left(Text s, Text set) {
-  while (!s.empty() && set.find(first_character(s)) != Text::npos) s.remove_prefix(first_character(s).size());
+  for (Poller poll; !s.empty() && set.find(first_character(s)) != Text::npos; poll())
+    s.remove_prefix(first_character(s).size());
   return s;
 }
 
 Text trim_right(Text s, Text set) {
-  while (!s.empty() && set.find(last_character(s)) != Text::npos) s.remove_suffix(last_character(s).size());
+  for (Poller poll; !s.empty() && set.find(last_character(s)) != Text::npos; poll())
+    s.remove_suffix(last_character(s).size());
   return s;
 }
 
@@ -111,54 +135,72 @@ std::vector<Overload> trimming() {
 }
 
 template <bool AtStart>
-std::string pad(Text s, int64_t width, Text fill) {
+Cell pad(const Cell* a, Text fill, Arena& arena) {
+  const auto width = a[1].as<int64_t>();
   check_size(Int128{width} * 4);
-  s = s.substr(0, bytes_of(s, width));
-  std::string padding;
-  for (int64_t missing = width - length(s); missing > 0 && !fill.empty(); missing -= length(fill)) {
-    padding += fill.substr(0, bytes_of(fill, missing));
-  }
-  return AtStart ? padding.append(s) : std::string(s) + padding;
+  const Text s = a[0].string().view().substr(0, bytes_of(a[0].string().view(), width));
+  const int64_t missing = std::max<int64_t>(width, 0) - length(s), fill_length = length(fill);
+  const size_t padding = fill_length == 0 ? 0
+                                          : static_cast<size_t>(missing / fill_length) * fill.size() +
+                                                bytes_of(fill, missing % fill_length);
+  return make_text(arena, s.size() + padding, [&](char* out) {
+    write_text(s, AtStart ? out + padding : out);
+    write_repeated(fill, padding, AtStart ? out : out + s.size());
+  });
 }
 
 template <bool AtStart>
 std::vector<Overload> padding() {
-  return {overload(
-              {text, bigint}, text, +[](Text s, int64_t width) { return pad<AtStart>(s, width, " "); }),
-          overload({text, bigint, text}, text, pad<AtStart>)};
+  return {
+      writing({text, bigint}, text, [](const Cell* a, Arena& arena) { return pad<AtStart>(a, " ", arena); }),
+      writing({text, bigint, text}, text,
+              [](const Cell* a, Arena& arena) { return pad<AtStart>(a, a[2].string().view(), arena); })};
 }
 
-std::string replace(Text s, Text from, Text to) {
-  std::string result;
-  for (size_t at = 0; !from.empty() && (at = s.find(from)) != Text::npos; s.remove_prefix(at + from.size())) {
-    result.append(s.substr(0, at)).append(to);
-    check_size(result.size());
+// Calls `visit` with the text before each occurrence of `part`, and returns what follows the last.
+template <class Visit>
+Text split_at(Text s, Text part, const Visit& visit) {
+  Poller poll;
+  for (size_t at = 0; !part.empty() && (at = find_text(s, part)) != Text::npos; poll()) {
+    visit(s.substr(0, at));
+    s.remove_prefix(at + part.size());
   }
-  return result.append(s);
+  return s;
+}
+
+int32_t count_parts(Text s, Text delimiter) {
+  int32_t count = s.empty() ? 0 : 1;
+  split_at(s, delimiter, [&](Text) { ++count; });
+  return count;
+}
+
+Cell replace(const Cell* a, Arena& arena) {
+  const Text s = a[0].string().view(), from = a[1].string().view(), to = a[2].string().view();
+  size_t size = s.size();
+  if (split_at(s, from, [&](Text) { size += to.size() - from.size(); }).size() == s.size()) return a[0];
+  check_size(size);
+  return make_text(arena, size, [&](char* out) {
+    const Text rest = split_at(s, from, [&](Text before) { out = write_text(to, write_text(before, out)); });
+    write_text(rest, out);
+  });
 }
 
 std::string translate(Text s, Text from, Text to) {
   std::string result;
-  for (; !s.empty(); s.remove_prefix(first_character(s).size())) {
+  for (Poller poll; !s.empty(); s.remove_prefix(first_character(s).size())) {
+    poll();
     const size_t at = from.find(first_character(s));
     result += at == Text::npos ? first_character(s) : substring(to, length(from.substr(0, at)) + 1, 1);
   }
   return result;
 }
 
-int32_t count_parts(Text s, Text delimiter) {
-  int32_t count = s.empty() ? 0 : 1;
-  for (size_t at = 0; !delimiter.empty() && (at = s.find(delimiter, at)) != Text::npos;
-       at += delimiter.size())
-    ++count;
-  return count;
-}
-
 Text split_part(Text s, Text delimiter, int64_t number) {
   if (number == 0) throw Error(sqlstate::invalid_parameter_value, "field position must not be zero");
   if (number < 0) number += count_parts(s, delimiter) + 1;
-  const auto part_size = [&] { return delimiter.empty() ? Text::npos : s.find(delimiter); };
-  for (; number > 1; --number) {
+  const auto part_size = [&] { return delimiter.empty() ? Text::npos : find_text(s, delimiter); };
+  for (Poller poll; number > 1; --number) {
+    poll();
     const size_t size = part_size();
     if (size == Text::npos) return {};
     s.remove_prefix(size + delimiter.size());
@@ -166,16 +208,20 @@ Text split_part(Text s, Text delimiter, int64_t number) {
   return number == 1 ? s.substr(0, part_size()) : Text();
 }
 
-std::string repeat(Text s, int64_t count) {
-  check_size(Int128{count} * static_cast<int64_t>(s.size()));
-  std::string result;
-  for (; count > 0 && !s.empty(); --count) result += s;
-  return result;
+Cell repeat(const Cell* a, Arena& arena) {
+  const Text s = a[0].string().view();
+  const Int128 size = Int128{std::max<int64_t>(a[1].as<int64_t>(), 0)} * s.size();
+  check_size(size);
+  return make_text(arena, static_cast<size_t>(size),
+                   [&](char* out) { write_repeated(s, static_cast<size_t>(size), out); });
 }
 
 std::string reverse(Text s) {
   std::string result;
-  for (; !s.empty(); s.remove_suffix(last_character(s).size())) result += last_character(s);
+  for (Poller poll; !s.empty(); s.remove_suffix(last_character(s).size())) {
+    poll();
+    result += last_character(s);
+  }
   return result;
 }
 
@@ -196,17 +242,20 @@ std::string character(int64_t code) {
 }
 
 std::string quote_literal(Text s) {
-  return fmt::format("{}'{}'", s.find('\\') == Text::npos ? "" : "E",
-                     replace(replace(s, "'", "''"), "\\", "\\\\"));
+  std::string result = s.find('\\') == Text::npos ? "'" : "E'";
+  for (const char byte : s) result.append(byte == '\'' || byte == '\\' ? 2 : 1, byte);
+  return result + '\'';
 }
 
-std::string concatenate(Text a, Text b) {
-  return std::string(a).append(b);
+Cell concatenate(const Cell* a, Arena& arena) {
+  const Text first = a[0].string().view(), second = a[1].string().view();
+  return make_text(arena, first.size() + second.size(),
+                   [&](char* out) { write_text(second, write_text(first, out)); });
 }
 
 // `text || any` casts the other side, as CAST would.
-std::shared_ptr<ScalarFunction> make_concatenation(const CallSite& site) {
-  auto function = overload({text, text}, text, concatenate, Failure::never).make(site);
+std::shared_ptr<ScalarFunction> make_concatenation(const CallSite& /*site*/) {
+  auto function = make_function(text, concatenate, Failure::never);
   function->argument_types = {text, text};
   return function;
 }
@@ -236,7 +285,9 @@ std::string join(std::span<const std::optional<std::string>> parts, Text separat
   std::string result;
   Text before;
   for (const std::optional<std::string>& part : parts) {
-    if (part) result.append(std::exchange(before, separator)).append(*part);
+    if (!part) continue;
+    check_text_size(result.size() + before.size() + part->size());
+    result.append(std::exchange(before, separator)).append(*part);
   }
   return result;
 }
@@ -298,7 +349,7 @@ void add_text_functions(FunctionList& list) {
   list.section = "Text";
   list.add("||", "Concatenation; NULL if either side is.",
            {{{text, text}, text, make_concatenation},
-            overload({bytea, bytea}, bytea, concatenate, safe),
+            writing({bytea, bytea}, bytea, concatenate, safe),
             {{text, any_type}, text, make_concatenation},
             {{any_type, text}, text, make_concatenation}});
   list.add(
@@ -346,7 +397,7 @@ void add_text_functions(FunctionList& list) {
            {overload(
                {text, text}, integer,
                +[](Text s, Text part) {
-                 const size_t at = s.find(part);
+                 const size_t at = find_text(s, part);
                  return at == Text::npos ? 0 : static_cast<int32_t>(length(s.substr(0, at))) + 1;
                },
                safe)});
@@ -356,9 +407,10 @@ void add_text_functions(FunctionList& list) {
            {overload({text, text}, boolean, +[](Text s, Text part) { return s.ends_with(part); }, safe)});
   list.add(
       "contains", "Whether the first holds the second.",
-      {overload({text, text}, boolean, +[](Text s, Text part) { return s.find(part) != Text::npos; }, safe)});
+      {overload(
+          {text, text}, boolean, +[](Text s, Text part) { return find_text(s, part) != Text::npos; }, safe)});
   list.add("replace", "Replaces each occurrence of the second by the third.",
-           {overload({text, text, text}, text, replace)});
+           {writing({text, text, text}, text, replace)});
   list.add("translate", "Replaces each character of the second by that of the third in its place.",
            {overload({text, text, text}, text, translate, safe)});
   list.add(
@@ -371,7 +423,7 @@ void add_text_functions(FunctionList& list) {
            {overload({text, text, bigint}, text, split_part)});
   list.add("count_parts", "The number of such fields, which is 0 in an empty text.",
            {overload({text, text}, integer, count_parts, safe)});
-  list.add("repeat", "The text n times.", {overload({text, bigint}, text, repeat)});
+  list.add("repeat", "The text n times.", {writing({text, bigint}, text, repeat)});
   list.add("reverse", "The characters backwards.", {overload({text}, text, reverse, safe)});
   list.add("ascii", "The code point of the first character.",
            {overload(

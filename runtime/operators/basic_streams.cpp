@@ -5,6 +5,7 @@
 
 #include "runtime/spill/spill_buffer.h"
 #include "runtime/stream/morsel_stream.h"
+#include "runtime/stream/slices.h"
 #include "runtime/stream/vectors.h"
 
 namespace tenon::engine {
@@ -164,7 +165,7 @@ class SharedRows {
     if (rows_ == nullptr) {
       auto rows = std::make_unique<SpillBuffer>(context_, schema());
       FunctionSink sink([&](Worker& worker, const Batch& batch) { rows->append(worker, batch); });
-      input_->run(sink);
+      run_in_slices(*input_, sink);
       rows->finish();
       rows_ = std::move(rows);
     }

@@ -4,7 +4,9 @@
 #include <bit>
 #include <mutex>
 
+#include "runtime/base/poller.h"
 #include "runtime/stream/morsel_stream.h"
+#include "runtime/stream/slices.h"
 #include "runtime/stream/vectors.h"
 
 namespace tenon::engine {
@@ -76,7 +78,9 @@ class RowSet {
     if (2 * rows <= capacity()) return;
     const Block old = std::exchange(slots_, Block(memory_, std::bit_ceil(2 * rows) * sizeof(Slot)));
     std::memset(slots_.data(), 0, slots_.size());
+    Poller poll;
     for (const Slot& entry : std::span(old.as<Slot>(), old.size() / sizeof(Slot))) {
+      poll();
       if (entry.cells == nullptr) continue;
       size_t place = entry.hash;
       while (slot(place).cells != nullptr) ++place;
@@ -106,7 +110,9 @@ class RecursionStream final : public Stream {
   void run(Sink& sink) override {
     const auto clear = [](WorkingTable* table) { table->rows.reset(); };
     const std::unique_ptr<WorkingTable, decltype(clear)> cleared_on_exit(table_.get());
-    RowSet seen(context_.memory(), schema());
+    MemoryBudget seen_memory(&context_.memory());
+    seen_memory.overflow_at_half();
+    RowSet seen(seen_memory, schema());
     for (Stream* source = seed_.get();; source = step_.get()) {
       table_->rows = run_round(*source, seen);
       if (table_->rows->row_count() == 0) return;
@@ -126,7 +132,7 @@ class RecursionStream final : public Stream {
       }
       rows->append(worker, buffer.batch(added.size()));
     });
-    source.run(collect);
+    run_in_slices(source, collect);
     rows->finish();
     return rows;
   }

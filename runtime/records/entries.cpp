@@ -34,7 +34,14 @@ void EntrySlot::gather(std::span<std::byte* const> entries, const Vector& out) c
     out.nulls[i] = is_null(entries[i]) ? 1 : 0;
 }
 
+void EntryStore::clear() {
+  blocks_.clear();
+  next = end = nullptr;
+  held_bytes_ = 0;
+}
+
 void EntryStore::grow() {
+  if (before_growing) before_growing();
   // A block is also a unit of parallel work, and many stores may each hold a block that is nearly empty.
   constexpr size_t first_entries = 8;
   constexpr size_t most_bytes = size_t{128} << 10;
@@ -43,6 +50,7 @@ void EntryStore::grow() {
   const Block& block = blocks_.emplace_back(*budget_, std::max<size_t>(bytes / entry_size_, 1) * entry_size_);
   next = block.data();
   end = next + block.size();
+  held_bytes_ += block.size();
 }
 
 void EntryStore::list_spans(std::vector<Span>& spans) const {
@@ -56,6 +64,16 @@ size_t count_entries(std::span<const EntryStore::Span> spans) {
   size_t count = 0;
   for (const EntryStore::Span& span : spans) count += span.count;
   return count;
+}
+
+void list_entries(EntryStore::Span span, size_t entry_size,
+                  const std::function<void(std::span<std::byte* const>)>& body) {
+  std::byte* entries[batch_capacity];
+  for (size_t done = 0; done < span.count; done += batch_capacity) {
+    const size_t count = std::min(batch_capacity, span.count - done);
+    for (size_t i = 0; i < count; ++i) entries[i] = span.first + (done + i) * entry_size;
+    body({entries, count});
+  }
 }
 
 }  // namespace tenon::engine

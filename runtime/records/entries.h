@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <span>
 #include <utility>
 #include <vector>
@@ -44,18 +45,26 @@ class EntryStore {
   }
   void grow();
   void list_spans(std::vector<Span>& spans) const;
+  size_t held_bytes() const { return held_bytes_; }
+  void clear();
 
   // Generated code adds entries through these two.
   std::byte* next = nullptr;
   std::byte* end = nullptr;
+  // If set, grow() calls this first. No entry is half written then, so it may take them all and clear().
+  std::function<void()> before_growing;
 
  private:
   MemoryBudget* budget_;
   size_t entry_size_;
+  size_t held_bytes_ = 0;
   std::vector<Block> blocks_;
 };
 
 size_t count_entries(std::span<const EntryStore::Span> spans);
+// Calls `body` with the entries' addresses, a batch at a time.
+void list_entries(EntryStore::Span span, size_t entry_size,
+                  const std::function<void(std::span<std::byte* const>)>& body);
 
 // The high bits of a key's word times this are well mixed (Fibonacci hashing).
 inline constexpr uint64_t spreading_factor = 0x9E37'79B9'7F4A'7C15;

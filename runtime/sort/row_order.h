@@ -7,6 +7,8 @@
 
 namespace tenon::engine {
 
+class SpillBuffer;
+
 // Compares two rows by `keys`. `a` and `b` give a row's cell in a column.
 template <class A, class B>
 int compare_rows(const Schema& schema, std::span<const SortColumn> keys, const A& a, const B& b) {
@@ -24,10 +26,15 @@ struct BatchRow {
   size_t row;
 };
 
-// The three ways to sort. Each gives all columns of `input`, which like `keys` outlives the call.
-void sort_in_memory(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink);
-void sort_on_disk(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink);
-void sort_top(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, size_t limit,
-              Sink& sink);
+enum class Sorted : uint8_t { given, spilled };
+
+// The three ways to sort. Each gives all columns of its input, which like `keys` outlives the call. If the
+// rows outgrow memory, the first two give none: they move those that may be wanted to `spilled`, and finish()
+// it. Without `spilled`, what does not fit is paged.
+Sorted sort_in_memory(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink,
+                      SpillBuffer* spilled);
+Sorted sort_top(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, size_t limit,
+                Sink& sink, SpillBuffer& spilled);
+void sort_on_disk(OperatorContext& context, SpillBuffer& rows, std::span<const SortColumn> keys, Sink& sink);
 
 }  // namespace tenon::engine

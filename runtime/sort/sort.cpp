@@ -4,6 +4,7 @@
 
 #include "runtime/operators/basic_streams.h"
 #include "runtime/sort/row_order.h"
+#include "runtime/spill/spill_buffer.h"
 
 namespace tenon::engine {
 namespace {
@@ -21,10 +22,10 @@ class SortStream final : public Stream {
         limit_(limit) {}
 
   void run(Sink& sink) override {
-    if (context_.settings().plan_for_disk && limit_ > batch_capacity)
-      return sort_on_disk(context_, *input_, keys_, sink);
-    if (limit_ <= largest_top) return sort_top(context_, *input_, keys_, limit_, sink);
-    sort_in_memory(context_, *input_, keys_, sink);
+    SpillBuffer spilled(context_, schema());
+    const Sorted sorted = limit_ <= largest_top ? sort_top(context_, *input_, keys_, limit_, sink, spilled)
+                                                : sort_in_memory(context_, *input_, keys_, sink, &spilled);
+    if (sorted == Sorted::spilled) sort_on_disk(context_, spilled, keys_, sink);
   }
 
  private:

@@ -1,6 +1,7 @@
 // Rows become records whose key bits are a prefix of their sort key. These are clustered, and each cluster is
 // radix-sorted. Rows that tie in those bits get the next bits of their key, until few are left to compare.
 #include <algorithm>
+#include <atomic>
 #include <bit>
 #include <cmath>
 #include <numeric>
@@ -8,8 +9,12 @@
 #include "runtime/parallel/per_worker.h"
 #include "runtime/records/clusters.h"
 #include "runtime/records/radix_sort.h"
+#include "runtime/records/unpack.h"
 #include "runtime/sort/row_order.h"
+#include "runtime/spill/pressure.h"
+#include "runtime/spill/spill_buffer.h"
 #include "runtime/stream/morsel_stream.h"
+#include "runtime/stream/slices.h"
 
 namespace tenon::engine {
 namespace {
@@ -184,15 +189,27 @@ class MemorySort {
         layout_(layout_for(schema)),
         loaders_(context) {}
 
-  void load(Stream& input) {
+  Sorted load(Stream& input, SpillBuffer* spilled) {
+    std::atomic<bool> has_outgrown = spilled != nullptr && context_.settings().plan_for_disk;
     FunctionSink sink([&](Worker& worker, const Batch& batch) {
+      if (has_outgrown) {
+        unload(worker, *spilled);
+        return spilled->append(worker, batch);
+      }
       Loader& loader = loaders_.of(worker, context_.memory(), layout_.words());
       auto* records = loader.records.as<uint64_t>();
       layout_.pack(batch, records, loader.text);
       prefix_.add_to(batch, records, layout_.words());
       loader.clusters.scatter({records, batch.size});
+      if (spilled != nullptr &&
+          is_outgrowing(context_, bytes_of(loader.clusters.records()) + loader.text.held_bytes()))
+        has_outgrown = true;
     });
-    input.run(sink);
+    run_in_slices(input, sink);
+    if (spilled == nullptr || (!has_outgrown && has_room_to_sort())) return Sorted::given;
+    context_.phase("spill", [&](Worker& worker) { unload(worker, *spilled); });
+    spilled->finish();
+    return Sorted::spilled;
   }
 
   void emit(Sink& sink) {
@@ -231,6 +248,34 @@ class MemorySort {
     Arena text;
   };
 
+  size_t bytes_of(size_t records) const { return records * layout_.words() * sizeof(uint64_t); }
+
+  // A cluster is sorted into a copy, through another. Keys that start alike make one of all rows.
+  bool has_room_to_sort() const {
+    const std::vector<Loader*> loaders = loaders_.all();
+    size_t total = 0, longest = 0;
+    for (const Loader* loader : loaders) total += loader->clusters.records();
+    const size_t room = 2 * room_for_reloading(context_);
+    for (size_t cluster = 0; 2 * bytes_of(total) > room && cluster < cluster_count; ++cluster) {
+      size_t records = 0;
+      for (const Loader* loader : loaders) records += loader->clusters.records_in(cluster);
+      longest = std::max(longest, records);
+    }
+    return 2 * bytes_of(std::min(total, longest * context_.worker_count())) <= room;
+  }
+
+  // Turns the worker's records back into rows.
+  void unload(Worker& worker, SpillBuffer& spilled) {
+    const Loader* loader = loaders_.find(worker.id);
+    if (loader == nullptr) return;
+    FunctionSink append([&](Worker&, const Batch& batch) { spilled.append(worker, batch); });
+    SlicingSink slicing(layout_.schema(), append);
+    unpack_all(worker, layout_, all_pieces(loader->clusters),
+               BatchBuffer(context_.memory(), layout_.schema()),
+               [&](const Batch& batch) { slicing.consume(worker, batch); });
+    loaders_.release(worker.id);
+  }
+
   RecordLayout layout_for(const Schema& schema) const {
     std::vector<size_t> columns(schema.size());
     std::iota(columns.begin(), columns.end(), 0);
@@ -250,14 +295,8 @@ class MemorySort {
       });
     }
     const BatchBuffer output(context_.memory(), layout_.schema(), std::min(count, batch_capacity));
-    for (size_t done = 0; done < count; done += batch_capacity) {
-      worker.poll();
-      const size_t rows = std::min(batch_capacity, count - done);
-      for (size_t column = 0; column < layout_.schema().size(); ++column) {
-        layout_.unpack(column, sorted.as<uint64_t>() + done * layout_.words(), nullptr, rows, output[column]);
-      }
-      sink.consume(worker, output.batch(rows));
-    }
+    unpack_all(worker, layout_, std::array{Records{sorted.as<uint64_t>(), count}}, output,
+               [&](const Batch& batch) { sink.consume(worker, batch); });
     worker.counters->tuples += count;
   }
 
@@ -270,10 +309,12 @@ class MemorySort {
 
 }  // namespace
 
-void sort_in_memory(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink) {
+Sorted sort_in_memory(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink,
+                      SpillBuffer* spilled) {
   MemorySort sort(context, input.schema(), keys);
-  sort.load(input);
-  sort.emit(sink);
+  const Sorted sorted = sort.load(input, spilled);
+  if (sorted == Sorted::given) sort.emit(sink);
+  return sorted;
 }
 
 }  // namespace tenon::engine

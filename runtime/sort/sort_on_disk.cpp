@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "runtime/sort/row_order.h"
+#include "runtime/spill/pressure.h"
 #include "runtime/spill/spill_buffer.h"
 #include "runtime/stream/scan_kernels.h"
 #include "runtime/types/value.h"
@@ -11,7 +12,7 @@ namespace tenon::engine {
 namespace {
 
 constexpr size_t most_ranges = 128;
-constexpr size_t samples_per_range = 16;
+constexpr size_t most_samples_per_range = 16;
 // Records are padded, and are held once clustered and once sorted.
 constexpr size_t memory_per_byte = 5;
 
@@ -24,6 +25,10 @@ auto cells_of(const Splitter& row) {
 std::vector<Splitter> choose_splitters(OperatorContext& context, SpillBuffer& rows, size_t part,
                                        std::span<const SortColumn> keys, size_t ranges) {
   const Schema& schema = rows.schema();
+  // The sample holds copies of keys, which may be as wide as the rows.
+  const size_t affordable = room_for_reloading(context) / (rows.bytes(part) / rows.row_count(part) + 1);
+  ranges = std::clamp<size_t>(affordable, 2, ranges);
+  const size_t samples_per_range = std::clamp<size_t>(affordable / ranges, 1, most_samples_per_range);
   std::vector<Splitter> sample(ranges * samples_per_range, Splitter(schema.size()));
   context.phase("sample", sample.size(), [&](Worker& worker, size_t index) {
     const Batch batch = rows.read(worker, part, index * rows.batch_count(part) / sample.size());
@@ -82,9 +87,11 @@ void assign_parts(const Schema& schema, const Batch& batch, std::span<const Sort
 void sort_part(OperatorContext& context, SpillBuffer& rows, size_t part, std::span<const SortColumn> keys,
                Sink& sink) {
   const size_t needed = (rows.bytes(part) + rows.row_count(part) * sizeof(uint64_t)) * memory_per_byte / 2;
-  const size_t room = context.memory().available() / 2 + 1;
-  if (needed <= room || rows.row_count(part) <= 1)
-    return sort_in_memory(context, *rows.stream(part), keys, sink);
+  const size_t room = room_for_reloading(context);
+  if (needed <= room || rows.row_count(part) <= 1) {
+    sort_in_memory(context, *rows.stream(part), keys, sink, nullptr);
+    return;
+  }
 
   const std::vector<Splitter> splitters =
       choose_splitters(context, rows, part, keys, std::min(most_ranges, 2 * needed / room + 1));
@@ -108,11 +115,7 @@ void sort_part(OperatorContext& context, SpillBuffer& rows, size_t part, std::sp
 
 }  // namespace
 
-void sort_on_disk(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink) {
-  SpillBuffer rows(context, input.schema());
-  FunctionSink collect([&](Worker& worker, const Batch& batch) { rows.append(worker, batch); });
-  input.run(collect);
-  rows.finish();
+void sort_on_disk(OperatorContext& context, SpillBuffer& rows, std::span<const SortColumn> keys, Sink& sink) {
   sort_part(context, rows, 0, keys, sink);
 }
 

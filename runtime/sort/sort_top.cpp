@@ -1,10 +1,15 @@
 // ORDER BY with a small LIMIT. Each worker keeps its best rows, and drops a row at once if it is no better
 // than the worst of those.
 #include <algorithm>
+#include <atomic>
 
+#include "runtime/base/poller.h"
 #include "runtime/parallel/per_worker.h"
 #include "runtime/sort/row_order.h"
+#include "runtime/spill/pressure.h"
+#include "runtime/spill/spill_buffer.h"
 #include "runtime/stream/row_buffer.h"
+#include "runtime/stream/slices.h"
 
 namespace tenon::engine {
 namespace {
@@ -38,7 +43,9 @@ class BestRows {
       for (uint32_t row = 0; row < rows_.batch(batch).size; ++row) places.push_back({batch, row});
     }
     const auto row_at = [&](Place place) { return BatchRow{schema_, rows_.batch(place.batch), place.row}; };
+    Poller poll;
     const auto is_better = [&](Place a, Place b) {
+      poll();
       return compare_rows(schema_, keys_, row_at(a), row_at(b)) < 0;
     };
     if (places.size() >= limit_) {
@@ -94,13 +101,39 @@ class BestRows {
 
 }  // namespace
 
-void sort_top(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, size_t limit,
-              Sink& sink) {
+Sorted sort_top(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, size_t limit,
+                Sink& sink, SpillBuffer& spilled) {
   PerWorker<BestRows> locals(context);
+  std::atomic<bool> has_outgrown = context.settings().plan_for_disk && limit > batch_capacity;
+  const auto unload = [&](Worker& worker) {
+    const BestRows* own = locals.find(worker.id);
+    if (own == nullptr) return;
+    FunctionSink append([&](Worker&, const Batch& batch) { spilled.append(worker, batch); });
+    SlicingSink slicing(input.schema(), append);
+    for (size_t i = 0; i < own->rows().batch_count(); ++i) slicing.consume(worker, own->rows().batch(i));
+    locals.release(worker.id);
+  };
   FunctionSink collect([&](Worker& worker, const Batch& batch) {
-    locals.of(worker, context.memory(), input.schema(), keys, limit).add(batch);
+    if (has_outgrown) {
+      unload(worker);
+      return spilled.append(worker, batch);
+    }
+    BestRows& own = locals.of(worker, context.memory(), input.schema(), keys, limit);
+    own.add(batch);
+    // Choosing the best rows copies them.
+    if (!is_outgrowing(context, own.rows().bytes(), 1)) return;
+    if (own.rows().row_count() < 2 * limit) {
+      has_outgrown = true;
+    } else {
+      own.keep_best(false);
+    }
   });
-  input.run(collect);
+  run_in_slices(input, collect);
+  if (has_outgrown) {
+    context.phase("spill", unload);
+    spilled.finish();
+    return Sorted::spilled;
+  }
   run_morsels(context, "top", 1, sink, [&](Worker& worker, size_t) {
     BestRows best(context.memory(), input.schema(), keys, limit);
     for (const BestRows* local : locals.all()) {
@@ -110,6 +143,7 @@ void sort_top(OperatorContext& context, Stream& input, std::span<const SortColum
     best.keep_best(true);
     for (size_t i = 0; i < best.rows().batch_count(); ++i) sink.consume(worker, best.rows().batch(i));
   });
+  return Sorted::given;
 }
 
 }  // namespace tenon::engine

@@ -3,36 +3,44 @@
 #include <algorithm>
 #include <numeric>
 
+#include "runtime/spill/pressure.h"
 #include "runtime/stream/morsel_stream.h"
 
 namespace tenon::engine {
 namespace {
 
-// Less than this is not worth a write, whoever else holds the memory.
-constexpr size_t min_spill_bytes = size_t{16} << 10;
+// A morsel is smaller than a scan's, since a few partitions must be work for all workers.
+constexpr size_t morsels_per_scan_morsel = 8;
 
 class PartitionReader final : public MorselReader {
  public:
-  PartitionReader(SpillBuffer& buffer, size_t partition, size_t morsel_rows)
-      : buffer_(buffer),
-        partition_(partition),
-        batches_per_morsel_(std::max<size_t>(1, morsel_rows / batch_capacity)) {}
-
-  size_t morsel_count() const override {
-    return pieces_of(buffer_.batch_count(partition_), batches_per_morsel_);
+  PartitionReader(SpillBuffer& buffer, PartitionRange partitions, size_t morsel_rows) : buffer_(buffer) {
+    for (size_t partition = partitions.first; partition < partitions.end; ++partition) {
+      const size_t batches = buffer.batch_count(partition);
+      const size_t count =
+          std::min(batches, pieces_of(buffer.row_count(partition) * morsels_per_scan_morsel, morsel_rows));
+      for (size_t i = 0; i < count; ++i)
+        morsels_.push_back({partition, i * batches / count, (i + 1) * batches / count});
+    }
   }
+
+  size_t morsel_count() const override { return morsels_.size(); }
+
   void read(Worker& worker, size_t morsel, Sink& sink) override {
-    const size_t end = std::min(buffer_.batch_count(partition_), (morsel + 1) * batches_per_morsel_);
-    for (size_t index = morsel * batches_per_morsel_; index < end; ++index) {
+    const auto [partition, first, end] = morsels_[morsel];
+    for (size_t index = first; index < end; ++index) {
       worker.poll();
-      sink.consume(worker, buffer_.read(worker, partition_, index));
+      sink.consume(worker, buffer_.read(worker, partition, index));
     }
   }
 
  private:
+  struct Morsel {
+    size_t partition, first, end;
+  };
+
   SpillBuffer& buffer_;
-  size_t partition_;
-  size_t batches_per_morsel_;
+  std::vector<Morsel> morsels_;
 };
 
 }  // namespace
@@ -79,7 +87,7 @@ void SpillBuffer::append(Worker& worker, const Batch& batch, const uint32_t* par
 }
 
 void SpillBuffer::spill_if_needed(Worker& worker) {
-  if (local(worker).bytes >= min_spill_bytes && should_spill(context_.memory())) spill(worker);
+  if (is_buffer_full(context_, local(worker).bytes)) spill(worker);
 }
 
 void SpillBuffer::spill(Worker& worker) {
@@ -121,13 +129,13 @@ Batch SpillBuffer::read(const Worker& worker, size_t partition, size_t index) {
   return local(worker).pages.read(file_, rows.pages[index - rows.batches.size()]);
 }
 
-std::unique_ptr<MorselReader> SpillBuffer::morsels(size_t partition) {
-  return std::make_unique<PartitionReader>(*this, partition, context_.settings().morsel_rows);
+std::unique_ptr<MorselReader> SpillBuffer::morsels(PartitionRange partitions) {
+  return std::make_unique<PartitionReader>(*this, partitions, context_.settings().morsel_rows);
 }
 
-StreamPtr SpillBuffer::stream(size_t partition) {
+StreamPtr SpillBuffer::stream(PartitionRange partitions) {
   return make_morsel_stream(context_, "read_buffer", schema_,
-                            [this, partition] { return morsels(partition); });
+                            [this, partitions] { return morsels(partitions); });
 }
 
 }  // namespace tenon::engine

@@ -1,13 +1,14 @@
 #pragma once
 
 #include "runtime/spill/page.h"
+#include "runtime/spill/partitions.h"
 #include "runtime/stream/row_buffer.h"
 #include "runtime/stream/stream.h"
 
 namespace tenon::engine {
 
-// Rows in one or more partitions, in no order. They stay in memory until should_spill() says otherwise of
-// the context's budget. All workers append at once; after finish(), all may read.
+// Rows in one or more partitions, in no order. They stay in memory until is_buffer_full() says otherwise. All
+// workers append at once; after finish(), all may read.
 class SpillBuffer {
  public:
   SpillBuffer(OperatorContext& context, Schema schema, size_t partition_count = 1);
@@ -32,9 +33,10 @@ class SpillBuffer {
   // Valid until this worker reads again.
   Batch read(const Worker& worker, size_t partition, size_t index);
 
-  // One partition as morsels, or as a stream. Neither may outlive this buffer.
-  std::unique_ptr<MorselReader> morsels(size_t partition = 0);
-  StreamPtr stream(size_t partition = 0);
+  // Partitions as morsels, or as a stream. Neither may outlive this buffer.
+  std::unique_ptr<MorselReader> morsels(PartitionRange partitions = {0, 1});
+  StreamPtr stream(PartitionRange partitions = {0, 1});
+  StreamPtr stream(size_t partition) { return stream({partition, partition + 1}); }
 
  private:
   struct Local {

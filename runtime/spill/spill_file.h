@@ -8,12 +8,6 @@
 
 namespace tenon::engine {
 
-// Whether an operator holds more than one `share`th of the memory that it could have. The rest is for
-// finishing its work, and for the operators before and after it.
-inline bool should_spill(const MemoryBudget& memory, size_t share = 3) {
-  return memory.used() > memory.available() / (share - 1);
-}
-
 // Temporary bytes in temp_directory. The file has no name, so no other user can open it, and it is gone
 // however the process ends. Nothing is created before the first write. Thread-safe.
 class SpillFile {

@@ -7,6 +7,7 @@
 #include <mutex>
 
 #include "runtime/stream/row_buffer.h"
+#include "runtime/stream/slices.h"
 
 namespace tenon::engine {
 namespace {
@@ -130,7 +131,7 @@ void run_morsels(OperatorContext& context, std::string_view phase, size_t count,
 void run_in_order(OperatorContext& context, Stream& stream,
                   const std::function<void(Worker&, const Batch&)>& body) {
   OrderingSink sink(context, stream.schema(), body);
-  stream.run(sink);
+  run_in_slices(stream, sink);
 }
 
 }  // namespace tenon::engine

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "runtime/base/error.h"
+#include "runtime/base/poller.h"
 #include "runtime/window/window_rows.h"
 
 namespace tenon::engine {
@@ -56,6 +57,7 @@ class FrameAggregator {
 
   void add_rows(void* state, RowRange range, Arena& arena) {
     for (size_t row = range.first; row < range.end; ++row) {
+      poll_();
       if (computation_.filter) {
         const Cell passes = partition_.rows.get(row, *computation_.filter);
         if (passes.is_null || !passes.as<bool>()) continue;
@@ -78,6 +80,7 @@ class FrameAggregator {
       add_rows(node(leaves_ + leaf), {first, first + rows_per_leaf}, states_);
     }
     for (size_t child = 2 * leaves_ - 2; child > 0; child -= 2) {
+      poll_();
       function_.combine(node(child / 2), node(child), states_);
       function_.combine(node(child / 2), node(child + 1), states_);
     }
@@ -110,6 +113,7 @@ class FrameAggregator {
   size_t leaves_ = 0;
   std::optional<Frame> last_frame_;
   Cell last_result_;
+  Poller poll_;
 };
 
 class RowWindow {

@@ -83,14 +83,12 @@ double unfiltered_share(Operator& input) {
 
 std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings& settings, double memory) {
   if (join.keys.empty()) return {JoinAlgorithm::nested_loop, "there is no equality between the inputs"};
-  if (settings.join_algorithm != JoinAlgorithm::automatic && !settings.plan_for_disk)
+  if (settings.join_algorithm != JoinAlgorithm::automatic)
     return {settings.join_algorithm, "set by join_algorithm"};
   Operator& build = join.side(join.build_side);
   const Operator& probe = join.side(opposite(join.build_side));
-  if (settings.plan_for_disk &&
-      (table_bytes(build) > memory * safe_memory_share || settings.join_algorithm == JoinAlgorithm::d_mpsm)) {
-    return {JoinAlgorithm::d_mpsm, "the statement ran out of memory without it"};
-  }
+  if (settings.plan_for_disk && table_bytes(build) > memory * safe_memory_share)
+    return {JoinAlgorithm::d_mpsm, "set by debug_plan_for_disk"};
   const bool fits = table_bytes(build) <= memory / 2;
   const bool is_selective = unfiltered_share(build) < least_unfiltered_share &&
                             !keeps_unmatched(join.join_kind, opposite(join.build_side));
@@ -239,9 +237,7 @@ bool has_loose_text(const Aggregate& aggregate) {
   });
 }
 
-Grouping choose_grouping(const Aggregate& aggregate, const Settings& settings, double memory) {
-  if (settings.plan_for_disk && table_bytes(aggregate) > memory * safe_memory_share)
-    return Grouping::partitioned;
+Grouping choose_grouping(const Aggregate& aggregate, const Settings& settings) {
   // Tests scale this down with their morsels.
   const double scale =
       static_cast<double>(settings.morsel_rows) / static_cast<double>(Settings().morsel_rows);
@@ -258,7 +254,7 @@ void choose_algorithms(Plan& plan, const Settings& settings, size_t available_me
     if (node.is<Join>()) {
       choose_join(node.as<Join>(), settings, memory);
     } else if (node.is<Aggregate>() && !node.as<Aggregate>().keys.empty()) {
-      node.as<Aggregate>().grouping = choose_grouping(node.as<Aggregate>(), settings, memory);
+      node.as<Aggregate>().grouping = choose_grouping(node.as<Aggregate>(), settings);
     } else if (node.is<Limit>() && node.as<Limit>().limit) {
       use_limit(below_maps(node.input()), *node.as<Limit>().limit + node.as<Limit>().offset, settings);
     }

@@ -1,4 +1,5 @@
 // Counts, sums and extremes.
+#include <algorithm>
 #include <cmath>
 
 #include "runtime/functions/aggregates/typed_aggregate.h"
@@ -139,6 +140,32 @@ std::vector<AggregateOverload> totals(Total total) {
   return overloads;
 }
 
+// A value in a state that later ones replace. Their text takes the same room, for as long as it fits.
+struct HeldCell {
+  void hold(Type type, const Cell& value, Arena& arena) {
+    if (!type.has_bytes_elsewhere() || value.string().is_inline()) {
+      cell = value;
+      return;
+    }
+    const Text bytes = value.string().view();
+    if (bytes.size() > room_size) {
+      room_size = std::max(bytes.size(), 2 * room_size);
+      room = reinterpret_cast<char*>(arena.allocate(room_size));
+    }
+    std::ranges::copy(bytes, room);
+    cell = Cell::of(String({room, bytes.size()}));
+  }
+
+  std::byte* relink(Type type, std::byte* referenced) {
+    room_size = 0;
+    return relink_cell(type, cell, referenced);
+  }
+
+  Cell cell;
+  char* room;
+  size_t room_size;
+};
+
 // Keeps the value that compares as `sign` with all others; with a sign of 0, the first.
 struct Extremum {
   using State = Extreme;
@@ -148,10 +175,10 @@ struct Extremum {
     std::memcpy(cell.bytes, s.value, type.width());
     return cell;
   }
-  void update(State& s, const Cell* a, Arena& arena) const {
+  void update(State& s, const Cell* a, Arena&) const {
     if (a->is_null || (s.has_value && compare(type.physical(), *a, get(s)) * sign <= 0)) return;
     s.has_value = true;
-    std::memcpy(s.value, keep_cell(type, *a, arena).bytes, type.width());
+    std::memcpy(s.value, a->bytes, type.width());
   }
   void combine(State& s, const State& other, Arena& arena) const {
     const Cell cell = get(other);
@@ -162,34 +189,73 @@ struct Extremum {
   int64_t sign;
 };
 
+// The same for values with bytes elsewhere.
+struct TextExtremum {
+  struct State {
+    bool has_value;
+    HeldCell best;
+  };
+  void update(State& s, const Cell* a, Arena& arena) const {
+    if (a->is_null || (s.has_value && compare(type.physical(), *a, s.best.cell) * sign <= 0)) return;
+    s.has_value = true;
+    s.best.hold(type, *a, arena);
+  }
+  void combine(State& s, const State& other, Arena& arena) const {
+    if (other.has_value) update(s, &other.best.cell, arena);
+  }
+  Cell finalize(const State& s, Arena&) const { return s.has_value ? s.best.cell : Cell{}; }
+  void append_referenced(const State& s, std::vector<std::byte>& out) const {
+    append_referenced_cell(type, s.best.cell, out);
+  }
+  std::byte* relink(State& s, std::byte* referenced) const { return s.best.relink(type, referenced); }
+
+  Type type;
+  int64_t sign;
+};
+
+std::shared_ptr<AggregateFunction> make_extremum(Type type, int sign) {
+  if (type.has_bytes_elsewhere()) {
+    auto function = make_aggregate(type, TextExtremum{type, sign});
+    function->state_has_pointers = true;
+    return function;
+  }
+  auto function = make_aggregate(type, Extremum{type, sign},
+                                 sign < 0   ? InlineState::minimum
+                                 : sign > 0 ? InlineState::maximum
+                                            : InlineState::none);
+  function->state_size = offsetof(Extreme, value) + std::max<size_t>(type.width(), 8);
+  return function;
+}
+
 std::vector<AggregateOverload> extremum(TypeId parameter, int sign) {
-  return {{{parameter}, parameter, [=](const CallSite& site) {
-             const Type type = site.types[0];
-             auto function = make_aggregate(type, Extremum{type, sign},
-                                            sign < 0   ? InlineState::minimum
-                                            : sign > 0 ? InlineState::maximum
-                                                       : InlineState::none);
-             function->state_size = offsetof(Extreme, value) + std::max<size_t>(type.width(), 8);
-             function->state_has_pointers = type.has_bytes_elsewhere();
-             return function;
-           }}};
+  return {{{parameter}, parameter, [=](const CallSite& site) { return make_extremum(site.types[0], sign); }}};
 }
 
 struct ArgumentOfExtremum {
   struct State {
     bool has_value;
-    Cell argument, key;
+    HeldCell argument, key;
   };
   void update(State& s, const Cell* a, Arena& arena) const {
-    if (a[0].is_null || a[1].is_null || (s.has_value && compare(key.physical(), a[1], s.key) * sign <= 0))
+    if (a[0].is_null || a[1].is_null ||
+        (s.has_value && compare(key.physical(), a[1], s.key.cell) * sign <= 0))
       return;
-    s = {true, keep_cell(argument, a[0], arena), keep_cell(key, a[1], arena)};
+    s.has_value = true;
+    s.argument.hold(argument, a[0], arena);
+    s.key.hold(key, a[1], arena);
   }
   void combine(State& s, const State& other, Arena& arena) const {
-    const Cell cells[] = {other.argument, other.key};
+    const Cell cells[] = {other.argument.cell, other.key.cell};
     if (other.has_value) update(s, cells, arena);
   }
-  Cell finalize(const State& s, Arena&) const { return s.has_value ? s.argument : Cell{}; }
+  Cell finalize(const State& s, Arena&) const { return s.has_value ? s.argument.cell : Cell{}; }
+  void append_referenced(const State& s, std::vector<std::byte>& out) const {
+    append_referenced_cell(argument, s.argument.cell, out);
+    append_referenced_cell(key, s.key.cell, out);
+  }
+  std::byte* relink(State& s, std::byte* referenced) const {
+    return s.key.relink(key, s.argument.relink(argument, referenced));
+  }
   Type argument, key;
   int64_t sign;
 };

@@ -4,8 +4,12 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <span>
+#include <utility>
 
+#include "runtime/base/poller.h"
 #include "runtime/functions/aggregates/typed_aggregate.h"
+#include "runtime/functions/make_text.h"
 #include "runtime/functions/origin.h"
 
 namespace tenon::engine {
@@ -13,48 +17,95 @@ namespace {
 
 using enum TypeId;
 
-using CollectedRows = std::vector<const Cell*>;
-using Finish = std::function<Cell(CollectedRows&, Arena&)>;
-
-// Rows in an immutable tree, so that combining two states copies nothing.
-struct Collector {
+// Rows in an immutable tree, so that combining two collections copies nothing.
+struct CollectedRows {
   struct Node {
     const Node* earlier;
     const Node* later;  // If null, this node is followed by the cells of one row.
   };
-  struct State {
-    const Node* root;
-  };
+
+  template <class Visit>
+  void visit_last_to_first(const Visit& visit) const {
+    Poller poll;
+    std::vector<const Node*> pending;
+    for (const Node* node = root; node != nullptr || !pending.empty();) {
+      poll();
+      if (node == nullptr) {
+        node = pending.back();
+        pending.pop_back();
+      } else if (node->later != nullptr) {
+        pending.push_back(node->earlier);
+        node = node->later;
+      } else {
+        visit(reinterpret_cast<const Cell*>(node + 1));
+        node = node->earlier;
+      }
+    }
+  }
+
+  // What `take` gives for each row, in their order.
+  template <class Take>
+  auto list(Arena& arena, const Take& take) const {
+    using Item = decltype(take(nullptr));
+    const std::span items(reinterpret_cast<Item*>(arena.allocate(count * sizeof(Item))), count);
+    auto next = items.end();
+    visit_last_to_first([&](const Cell* row) { *--next = take(row); });
+    return items;
+  }
+
+  std::span<const Cell*> rows(Arena& arena) const {
+    return list(arena, [](const Cell* row) { return row; });
+  }
+
+  const Node* root;
+  size_t count;
+};
+
+using Finish = std::function<Cell(const CollectedRows&, Arena&)>;
+
+struct Collector {
+  using State = CollectedRows;
+  using Node = CollectedRows::Node;
 
   void update(State& s, const Cell* arguments, Arena& arena) const {
     if (skips_null && arguments->is_null) return;
-    auto* node = new (arena.allocate(sizeof(Node) + types.size() * sizeof(Cell))) Node{s.root, nullptr};
+    auto* node = new (arena.allocate(node_size())) Node{s.root, nullptr};
     for (size_t i = 0; i < types.size(); ++i)
       new (reinterpret_cast<Cell*>(node + 1) + i) Cell(keep_cell(types[i], arguments[i], arena));
-    s.root = node;
+    s = {node, s.count + 1};
   }
 
   void combine(State& s, const State& other, Arena& arena) const {
-    if (other.root != nullptr)
-      s.root = s.root == nullptr ? other.root : new (arena.allocate(sizeof(Node))) Node{s.root, other.root};
+    if (other.root == nullptr) return;
+    s = {s.root == nullptr ? other.root : new (arena.allocate(sizeof(Node))) Node{s.root, other.root},
+         s.count + other.count};
   }
 
   Cell finalize(const State& s, Arena& arena) const {
-    CollectedRows rows;
-    for (std::vector pending{s.root}; !pending.empty();) {
-      const Node* node = pending.back();
-      pending.pop_back();
-      if (node == nullptr) continue;
-      pending.push_back(node->earlier);
-      if (node->later != nullptr) {
-        pending.push_back(node->later);
-      } else {
-        rows.push_back(reinterpret_cast<const Cell*>(node + 1));
-      }
-    }
-    std::ranges::reverse(rows);
-    return skips_null && rows.empty() ? Cell{} : finish(rows, arena);
+    return skips_null && s.count == 0 ? Cell{} : finish(s, arena);
   }
+
+  // Each row's node and then its text, from the last row to the first.
+  void append_referenced(const State& s, std::vector<std::byte>& out) const {
+    s.visit_last_to_first([&](const Cell* row) {
+      append_padded(reinterpret_cast<const Node*>(row) - 1, node_size(), out);
+      for (size_t i = 0; i < types.size(); ++i) append_referenced_cell(types[i], row[i], out);
+    });
+  }
+
+  std::byte* relink(State& s, std::byte* referenced) const {
+    const Node** link = &s.root;
+    for (size_t row = 0; row < s.count; ++row) {
+      auto* node = reinterpret_cast<Node*>(std::exchange(referenced, referenced + node_size()));
+      *std::exchange(link, &node->earlier) = node;
+      for (size_t i = 0; i < types.size(); ++i)
+        referenced = relink_cell(types[i], reinterpret_cast<Cell*>(node + 1)[i], referenced);
+    }
+    *link = nullptr;
+    return referenced;
+  }
+
+  size_t node_size() const { return sizeof(Node) + types.size() * sizeof(Cell); }
 
   std::vector<Type> types;
   bool skips_null;  // Drops rows whose first argument is NULL, and gives NULL if none is left.
@@ -67,11 +118,22 @@ std::shared_ptr<AggregateFunction> make_collector(Type result, Collector collect
   return function;
 }
 
-auto by_first(const CallSite& site) {
-  return [type = site.types[0], order = site.within_group](const Cell* a, const Cell* b) {
-    return compare(type.physical(), order, *a, *b) < 0;
+auto in_order(const CallSite& site) {
+  return [type = site.types[0], order = site.within_group](const Cell& a, const Cell& b) {
+    return compare(type.physical(), order, a, b) < 0;
   };
 }
+
+// The first arguments lie side by side, so that ordering them passes through memory in order. That counts
+// most where it is paged.
+struct Values {
+  Values(const CollectedRows& rows, Arena& arena) {
+    all = rows.list(arena, [&](const Cell* row) { return *(first_row = row); });
+  }
+
+  std::span<Cell> all;
+  const Cell* first_row = nullptr;
+};
 
 // The second argument, or a half if there is none.
 std::optional<double> fraction_of(const Cell* row, size_t arity) {
@@ -99,63 +161,73 @@ auto interpolation(const CallSite& site) {
 }
 
 std::shared_ptr<AggregateFunction> make_continuous(const CallSite& site) {
-  return make_collector(site.types[0],
-                        {site.types, true,
-                         [less = by_first(site), between = interpolation(site), arity = site.types.size()](
-                             CollectedRows& rows, Arena& arena) {
-                           const std::optional<double> fraction = fraction_of(rows[0], arity);
-                           if (!fraction) return Cell{};
-                           const double position = *fraction * static_cast<double>(rows.size() - 1);
-                           const auto below = rows.begin() + static_cast<ptrdiff_t>(position);
-                           std::ranges::nth_element(rows, below, less);
-                           if (position == std::floor(position)) return **below;
-                           return between(**below, **std::min_element(below + 1, rows.end(), less),
-                                          position - std::floor(position), arena);
-                         }});
+  const auto finish = [less = in_order(site), between = interpolation(site), arity = site.types.size()](
+                          const CollectedRows& rows, Arena& arena) {
+    const auto [values, first_row] = Values(rows, arena);
+    const std::optional<double> fraction = fraction_of(first_row, arity);
+    if (!fraction) return Cell{};
+    const double position = *fraction * static_cast<double>(values.size() - 1);
+    const auto below = values.begin() + static_cast<ptrdiff_t>(position);
+    Poller poll;
+    std::nth_element(values.begin(), below, values.end(), poll.counting(less));
+    if (position == std::floor(position)) return *below;
+    return between(*below, *std::min_element(below + 1, values.end(), poll.counting(less)),
+                   position - std::floor(position), arena);
+  };
+  return make_collector(site.types[0], {site.types, true, finish});
 }
 
 std::shared_ptr<AggregateFunction> make_discrete(const CallSite& site) {
-  return make_collector(
-      site.types[0],
-      {site.types, true, [less = by_first(site), arity = site.types.size()](CollectedRows& rows, Arena&) {
-         const std::optional<double> fraction = fraction_of(rows[0], arity);
-         if (!fraction) return Cell{};
-         const auto chosen =
-             rows.begin() +
-             static_cast<ptrdiff_t>(std::max(1.0, std::ceil(*fraction * static_cast<double>(rows.size())))) -
-             1;
-         std::ranges::nth_element(rows, chosen, less);
-         return **chosen;
-       }});
+  const auto finish = [less = in_order(site), arity = site.types.size()](const CollectedRows& rows,
+                                                                         Arena& arena) {
+    const auto [values, first_row] = Values(rows, arena);
+    const std::optional<double> fraction = fraction_of(first_row, arity);
+    if (!fraction) return Cell{};
+    const double rank = std::max(1.0, std::ceil(*fraction * static_cast<double>(values.size())));
+    const auto chosen = values.begin() + static_cast<ptrdiff_t>(rank) - 1;
+    Poller poll;
+    std::nth_element(values.begin(), chosen, values.end(), poll.counting(less));
+    return *chosen;
+  };
+  return make_collector(site.types[0], {site.types, true, finish});
 }
 
 std::shared_ptr<AggregateFunction> make_mode(const CallSite& site) {
-  return make_collector(site.types[0],
-                        {site.types, true, [less = by_first(site)](CollectedRows& rows, Arena&) {
-                           std::ranges::sort(rows, less);
-                           const Cell* best = nullptr;
-                           ptrdiff_t most = 0;
-                           for (auto first = rows.begin(); first != rows.end();) {
-                             const auto end = std::upper_bound(first, rows.end(), *first, less);
-                             if (end - first > most) best = *first;
-                             most = std::max(most, end - first);
-                             first = end;
-                           }
-                           return *best;
-                         }});
+  const auto finish = [less = in_order(site)](const CollectedRows& rows, Arena& arena) {
+    const std::span<Cell> values = Values(rows, arena).all;
+    Poller poll;
+    std::sort(values.begin(), values.end(), poll.counting(less));
+    Cell best;
+    ptrdiff_t most = 0;
+    for (auto first = values.begin(), end = first; first != values.end(); first = end) {
+      end = std::find_if(first + 1, values.end(),
+                         [&](const Cell& later) { return poll.counting(less)(*first, later); });
+      if (end - first > most) best = *first;
+      most = std::max(most, end - first);
+    }
+    return best;
+  };
+  return make_collector(site.types[0], {site.types, true, finish});
 }
 
+// The text is written from its end, as the rows are visited.
 std::shared_ptr<AggregateFunction> make_string_agg(const CallSite& site) {
-  return make_collector(text,
-                        {site.types, true, [arity = site.types.size()](CollectedRows& rows, Arena& arena) {
-                           std::string result;
-                           for (const Cell* row : rows) {
-                             if (row != rows[0])
-                               result += arity == 1 ? "," : row[1].is_null ? "" : row[1].string().view();
-                             result += row[0].string().view();
-                           }
-                           return result_cell(result, arena);
-                         }});
+  const auto finish = [arity = site.types.size()](const CollectedRows& rows, Arena& arena) {
+    const auto visit_parts = [&](const auto& visit) {
+      size_t rows_before = rows.count;
+      rows.visit_last_to_first([&](const Cell* row) {
+        visit(row[0].string().view());
+        if (--rows_before > 0) visit(arity == 1 ? "," : row[1].is_null ? "" : row[1].string().view());
+      });
+    };
+    size_t size = 0;
+    visit_parts([&](Text part) { size += part.size(); });
+    return make_text(arena, size, [&](char* out) {
+      out += size;
+      visit_parts([&](Text part) { out = std::copy_backward(part.begin(), part.end(), out); });
+    });
+  };
+  return make_collector(text, {site.types, true, finish});
 }
 
 }  // namespace
@@ -176,16 +248,21 @@ AggregateFunctionPtr collecting_aggregate(AggregateFunctionPtr function, Duplica
       result = compare(order[i].type.physical(), order[i].order, a[arity + i], b[arity + i]);
     return result < 0;
   };
-  const auto finish = [=](CollectedRows& rows, Arena& arena) {
+  const auto finish = [=](const CollectedRows& collected, Arena& arena) {
+    std::span<const Cell*> rows = collected.rows(arena);
+    Poller poll;
     if (duplicates == Duplicates::drop) {
-      std::ranges::sort(rows, [&](const Cell* a, const Cell* b) { return compare_arguments(a, b) < 0; });
-      rows.erase(std::unique(rows.begin(), rows.end(),
-                             [&](const Cell* a, const Cell* b) { return compare_arguments(a, b) == 0; }),
-                 rows.end());
+      const auto is_less = [&](const Cell* a, const Cell* b) { return compare_arguments(a, b) < 0; };
+      const auto is_same = [&](const Cell* a, const Cell* b) { return compare_arguments(a, b) == 0; };
+      std::sort(rows.begin(), rows.end(), poll.counting(is_less));
+      rows = {rows.begin(), std::unique(rows.begin(), rows.end(), poll.counting(is_same))};
     }
-    if (!order.empty()) std::ranges::sort(rows, is_before);
+    if (!order.empty()) std::sort(rows.begin(), rows.end(), poll.counting(is_before));
     std::vector<uint64_t> state(function->state_size / sizeof(uint64_t));
-    for (const Cell* row : rows) function->update(state.data(), row, arena);
+    for (const Cell* row : rows) {
+      poll();
+      function->update(state.data(), row, arena);
+    }
     return function->finalize(state.data(), arena);
   };
   auto result = make_collector(function->result_type, {types, false, finish});

@@ -1,11 +1,13 @@
 #pragma once
 
 #include "runtime/functions/definition.h"
+#include "runtime/memory/relink.h"
 
 namespace tenon::engine {
 
 // An aggregate from a `Logic` with a type `State`, which starts as zeros, and the methods update(state,
-// arguments, arena), combine(state, other, arena) and finalize(state, arena).
+// arguments, arena), combine(state, other, arena) and finalize(state, arena). One whose state has pointers
+// should also have append_referenced(state, out) and relink(state, referenced).
 template <class Logic>
 class TypedAggregate final : public AggregateFunction {
  public:
@@ -15,6 +17,7 @@ class TypedAggregate final : public AggregateFunction {
   TypedAggregate(Type result, Logic logic) : logic_(std::move(logic)) {
     result_type = result;
     state_size = (sizeof(State) + 7) / 8 * 8;
+    can_relink = relinks;
   }
 
   void update(void* state, const Cell* arguments, Arena& arena) const override {
@@ -27,7 +30,17 @@ class TypedAggregate final : public AggregateFunction {
     return logic_.finalize(*static_cast<const State*>(state), arena);
   }
 
+  void append_referenced(const void* state, std::vector<std::byte>& out) const override {
+    if constexpr (relinks) logic_.append_referenced(*static_cast<const State*>(state), out);
+  }
+  std::byte* relink(void* state, std::byte* referenced) const override {
+    if constexpr (relinks) return logic_.relink(*static_cast<State*>(state), referenced);
+    return referenced;
+  }
+
  private:
+  static constexpr bool relinks = requires { &Logic::relink; };
+
   Logic logic_;
 };
 
@@ -42,6 +55,18 @@ std::shared_ptr<AggregateFunction> make_aggregate(Type result, Logic logic,
 // The cell, with any text copied to `arena`.
 inline Cell keep_cell(Type type, const Cell& cell, Arena& arena) {
   return !cell.is_null && type.has_bytes_elsewhere() ? Cell::of(arena.keep(cell.string())) : cell;
+}
+
+inline void append_referenced_cell(Type type, const Cell& cell, std::vector<std::byte>& out) {
+  if (!cell.is_null && type.has_bytes_elsewhere()) append_referenced_text(cell.string(), out);
+}
+
+inline std::byte* relink_cell(Type type, Cell& cell, std::byte* referenced) {
+  if (cell.is_null || !type.has_bytes_elsewhere()) return referenced;
+  String text = cell.string();
+  referenced = relink_text(text, referenced);
+  cell = Cell::of(text);
+  return referenced;
 }
 
 }  // namespace tenon::engine

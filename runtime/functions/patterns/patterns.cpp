@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <map>
 
+#include "runtime/base/poller.h"
 #include "runtime/base/spelling.h"
 #include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
@@ -86,7 +87,8 @@ class LikePattern {
         if (at != Text::npos) s.remove_prefix(at + bytes.size());
         return at != Text::npos;
       }
-      for (; !s.empty(); s.remove_prefix(skip_characters(s, 1))) {
+      for (Poller poll; !s.empty(); s.remove_prefix(skip_characters(s, 1))) {
+        poll();
         if (take_from(s)) return true;
       }
       return false;
@@ -179,13 +181,15 @@ Cell replace_matches(const Regex& regex, const Cell* a, Arena& arena) {
       if (next == '&' || (next >= '1' && next <= '9')) {
         const size_t group = next == '&' ? 0 : static_cast<size_t>(next - '0');
         if (group < groups.size()) result += groups[group];
+        check_text_size(result.size());
         ++i;
       } else {
         result += replacement[i];
         i += next == '\\' ? 1 : 0;
       }
     }
-    return regex.global && result.size() <= String::max_size;
+    check_text_size(result.size());
+    return regex.global;
   });
   return result_cell(result.append(done, s.end()), arena);
 }

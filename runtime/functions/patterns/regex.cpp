@@ -8,6 +8,7 @@
 #include <mutex>
 
 #include "runtime/base/error.h"
+#include "runtime/base/statement_scope.h"
 #include "runtime/base/utf8.h"
 #include "runtime/functions/patterns/character_classes.h"
 
@@ -165,6 +166,7 @@ Regex::Groups Regex::find(Text s) const {
 void Regex::for_each_match(Text s, const std::function<bool(const Groups&)>& visit) const {
   const RE2& program = programs_->for_text(s);
   for (size_t start = 0; start <= s.size();) {
+    poll_statement();
     const Groups groups = find_from(program, s, start);
     if (groups.empty() || !visit(groups)) return;
     start = static_cast<size_t>(groups[0].end() - s.begin());

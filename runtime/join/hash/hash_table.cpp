@@ -2,16 +2,16 @@
 
 #include <atomic>
 #include <bit>
+#include <cassert>
 
+#include "runtime/spill/pressure.h"
 #include "runtime/stream/morsel_stream.h"
 #include "runtime/stream/scan_kernels.h"
-#include "runtime/stream/transform.h"
 #include "runtime/types/ranges.h"
 
 namespace tenon::engine {
 namespace {
 
-constexpr uint64_t pointer_mask = (uint64_t{1} << JoinHashTable::pointer_bits) - 1;
 // A smaller table is built sooner by one worker without atomic writes.
 constexpr size_t least_shared_entries = 32768;
 // Keys that fill so much of their range index the directory themselves. They then never collide, and keep
@@ -20,6 +20,8 @@ constexpr uint64_t dense_slots_per_entry = 5;
 // Sparser keys that come in order do so without their lowest bits, so that the directory is passed in order
 // too. No chain has more keys than those bits can tell apart.
 constexpr unsigned most_shared_bits = 6;
+// The most that a join filter takes. One that would be paged costs more than it saves.
+constexpr size_t filter_bytes_per_entry = 32;
 
 size_t read_keys(const EntrySlot& key, std::span<std::byte* const> entries, int64_t* keys) {
   return scan_kernels::visit_integer_width(key.width, [&]<class T>(T) {
@@ -31,62 +33,6 @@ size_t read_keys(const EntrySlot& key, std::span<std::byte* const> entries, int6
     return count;
   });
 }
-
-void list_entries(EntryStore::Span span, size_t entry_size,
-                  const std::function<void(std::span<std::byte* const>)>& body) {
-  std::byte* entries[batch_capacity];
-  for (size_t done = 0; done < span.count; done += batch_capacity) {
-    const size_t count = std::min(batch_capacity, span.count - done);
-    for (size_t i = 0; i < count; ++i) entries[i] = span.first + (done + i) * entry_size;
-    body({entries, count});
-  }
-}
-
-class HashJoinStream final : public Stream {
- public:
-  HashJoinStream(JoinHashTablePtr table, StreamPtr build, StreamPtr probe, EmptyBuild empty_build)
-      : Stream(probe->schema()),
-        table_(std::move(table)),
-        build_(std::move(build)),
-        probe_(std::move(probe)),
-        empty_build_(empty_build) {}
-
-  void run(Sink& sink) override {
-    const std::unique_ptr<JoinHashTable, decltype([](JoinHashTable* table) { table->clear(); })> cleaner(
-        table_.get());
-    run_for_effect(*build_);
-    table_->build();
-    if (table_->has_keyed_entries() || empty_build_ == EmptyBuild::is_probed) probe_->run(sink);
-  }
-
- private:
-  JoinHashTablePtr table_;
-  StreamPtr build_;
-  StreamPtr probe_;
-  EmptyBuild empty_build_;
-};
-
-class EntryScan final : public Stream {
- public:
-  EntryScan(JoinHashTablePtr table, StreamPtr first)
-      : Stream({{TypeId::bigint, false}}), table_(std::move(table)), first_(std::move(first)) {}
-
-  void run(Sink& sink) override {
-    if (first_ != nullptr) run_for_effect(*first_);
-    run_morsels(table_->context(), "scan_table", table_->all_entries().size(), sink,
-                [&](Worker& worker, size_t span) {
-                  list_entries(table_->all_entries()[span], table_->entry_size,
-                               [&](std::span<std::byte* const> entries) {
-                                 const Vector addresses{const_cast<std::byte**>(entries.data())};
-                                 sink.consume(worker, {entries.size(), {&addresses, 1}});
-                               });
-                });
-  }
-
- private:
-  JoinHashTablePtr table_;
-  StreamPtr first_;
-};
 
 }  // namespace
 
@@ -114,10 +60,85 @@ IntegerRange JoinHashTable::range_of(const EntrySlot& key) {
   return range;
 }
 
-void JoinHashTable::build() {
+JoinHashTable::Local& JoinHashTable::local(const Worker& worker) {
+  Local& own = locals_.of(worker, context_.memory(), entry_size);
+  if (may_spill && !own.keyed.before_growing) {
+    // The entries may come from several phases, each with its own counters.
+    const Worker lasting{worker.id, worker.node, nullptr, worker.stop};
+    own.keyed.before_growing = [this, lasting, &own] { spill_if_outgrowing(lasting, own); };
+    own.unkeyed.before_growing = own.keyed.before_growing;
+  }
+  return own;
+}
+
+void JoinHashTable::spill_if_outgrowing(const Worker& worker, Local& own) {
+  const size_t bytes = own.keyed.held_bytes() + own.unkeyed.held_bytes() + own.text.held_bytes();
+  const size_t directory_bytes = own.keyed.held_bytes() / entry_size * directory_bytes_per_entry;
+  if (is_outgrowing(context_, bytes, static_cast<double>(directory_bytes) / static_cast<double>(bytes + 1)))
+    spill(worker, own);
+}
+
+void JoinHashTable::spill(const Worker& worker, Local& own) {
+  if (const std::lock_guard lock(spilled_mutex_); spilled_ == nullptr) {
+    EntryFormat format{entry_size};
+    if (!copied_text.empty()) {
+      format.append_referenced = [this](const std::byte* entry, std::vector<std::byte>& out) {
+        append_referenced_text(copied_text, entry, out);
+      };
+      format.relink = [this](std::byte* entry, std::byte* text) { relink_text(copied_text, entry, text); };
+    }
+    spilled_.reset(new Spilled{{context_, format}, {context_, format}});
+    has_spilled_ = true;
+  }
+  for (const auto& [store, target] :
+       {std::pair(&own.keyed, &spilled_->keyed), std::pair(&own.unkeyed, &spilled_->unkeyed)}) {
+    std::vector<EntryStore::Span> spans;
+    store->list_spans(spans);
+    target->write(worker, spans);
+    store->clear();
+  }
+  own.text.reset();
+}
+
+void JoinHashTable::load(const SpilledEntries& from, const std::vector<SpilledEntries::Page>& pages) {
+  assert(spans_.empty());
+  loaded_.resize(pages.size());
+  spans_.resize(pages.size());
+  context_.phase("read_partitions", pages.size(), [&](Worker&, size_t index) {
+    SpilledEntries::LoadedPage page = from.load(pages[index]);
+    loaded_[index] = std::move(page.memory);
+    spans_[index] = page.entries;
+  });
+}
+
+void JoinHashTable::load_keyed(const SpilledEntries& from, const std::vector<SpilledEntries::Page>& pages) {
+  load(from, pages);
+  keyed_count_ = count_entries(spans_);
+  chain_entries();
+}
+
+void JoinHashTable::load_unkeyed(const std::vector<SpilledEntries::Page>& pages) {
+  load_keyed(spilled_->keyed, {});
+  load(spilled_->unkeyed, pages);
+}
+
+void JoinHashTable::unload() {
+  spans_.clear();
+  loaded_.clear();
+  slots_ = {};
+}
+
+void JoinHashTable::finish_collecting() {
+  assert(!may_spill || !range_shape);
+  blank_.resize(entry_size);
+  if (has_spilled_ || (may_spill && context_.settings().plan_for_disk && !locals_.all().empty())) {
+    context_.phase("spill", [&](Worker& worker) {
+      if (Local* own = locals_.find(worker.id)) spill(worker, *own);
+    });
+    return locals_.clear();
+  }
   for (const Local* local : locals_.all()) local->keyed.list_spans(spans_);
   keyed_count_ = count_entries(spans_);
-  blank_.resize(entry_size);
   if (range_shape) {
     const SortedEntries entries(context_, *range_shape, spans_, entry_size);
     if (range_shape->offsets.size() > 2) {
@@ -148,7 +169,9 @@ bool JoinHashTable::suits_order(unsigned shared_bits) const {
 }
 
 void JoinHashTable::choose_directory(IntegerRange range) {
-  const bool is_dense = !is_empty(range) && span_of(range) < dense_slots_per_entry * keyed_count_;
+  const bool is_dense =
+      !is_empty(range) && span_of(range) < dense_slots_per_entry * keyed_count_ &&
+      span_of(range) <= std::max(keyed_count_, context_.memory().available() / 4 / sizeof(uint64_t));
   const size_t slot_count =
       std::bit_ceil(is_dense ? span_of(range) + 2 : keyed_count_ + keyed_count_ / 2 + 64);
   slots_ = Block(context_.memory(), slot_count * sizeof(uint64_t), {Placement::interleaved});
@@ -170,12 +193,17 @@ void JoinHashTable::chain_entries() {
   context_.phase("clear", pieces_of(slots_.size(), piece), [&](Worker&, size_t index) {
     std::memset(slots_.data() + index * piece, 0, std::min(piece, slots_.size() - index * piece));
   });
-  for (const auto& [key, filter] : filters)
+  // The scans have been run when a partition is loaded.
+  const bool fills_filters = !has_spilled_ && (keyed_count_ < least_shared_entries ||
+                                               keyed_count_ * filter_bytes_per_entry * filters.size() <
+                                                   context_.memory().available());
+  const std::span wanted_filters = std::span(filters).first(fills_filters ? filters.size() : 0);
+  for (const auto& [key, filter] : wanted_filters)
     filter->start(context_.memory(), lone_integer_key ? range : range_of(key), keyed_count_);
 
   const bool is_shared = keyed_count_ >= least_shared_entries && context_.worker_count() > 1;
   for_each_batch("build", [&, directory = directory_](Worker& worker, std::span<std::byte* const> entries) {
-    for (const auto& [key, filter] : filters) {
+    for (const auto& [key, filter] : wanted_filters) {
       int64_t keys[batch_capacity];
       filter->add(keys, read_keys(key, entries, keys));
     }
@@ -185,13 +213,11 @@ void JoinHashTable::chain_entries() {
       const uint64_t hash = first_word(entry) * directory.multiplier;
       const std::atomic_ref slot(directory.slots[hash >> directory.shift]);
       uint64_t old = slot.load(std::memory_order_relaxed);
-      const auto linked = [&] {
-        return reinterpret_cast<uint64_t>(entry) | (old & ~pointer_mask) | directory.tag_of(hash);
-      };
+      const auto linked = [&] { return with_tag(entry, old | directory.tag_of(hash)); };
       if (!is_shared) slot.store(linked(), std::memory_order_relaxed);
       while (is_shared && !slot.compare_exchange_weak(old, linked(), std::memory_order_relaxed)) {
       }
-      first_word(entry) = old & pointer_mask;
+      first_word(entry) = without_tag(old);
     }
     worker.counters->tuples += entries.size();
   });
@@ -200,42 +226,11 @@ void JoinHashTable::chain_entries() {
 void JoinHashTable::clear() {
   for (const auto& [key, filter] : filters) filter->clear();
   locals_.clear();
-  spans_.clear();
   list_.reset();
   tree_.reset();
-  slots_ = {};
-}
-
-StreamPtr make_hash_join(JoinHashTablePtr table, StreamPtr build, StreamPtr probe, EmptyBuild empty_build) {
-  return std::make_unique<HashJoinStream>(std::move(table), std::move(build), std::move(probe), empty_build);
-}
-
-StreamPtr make_batched_lookup(JoinHashTablePtr table, StreamPtr input) {
-  const Schema schema = input->schema();
-  return make_transform(
-      std::move(input), schema, [table = std::move(table)](Worker& worker, const Batch& batch, Sink& sink) {
-        const JoinHashTable::Directory directory = table->directory();
-        const uint64_t* words = batch.columns.back().as<uint64_t>();
-        uint64_t chains[batch_capacity];
-        for (size_t i = 0; i < batch.size; ++i)
-          __builtin_prefetch(directory.slots + (words[i] * directory.multiplier >> directory.shift), 0, 2);
-        for (size_t i = 0; i < batch.size; ++i) {
-          const uint64_t hash = words[i] * directory.multiplier;
-          const uint64_t slot = directory.slots[hash >> directory.shift];
-          const uint64_t tag =
-              words[i] - directory.least_word <= directory.word_span ? directory.tag_of(hash) : 0;
-          chains[i] = slot & ((slot & tag) != 0 ? pointer_mask : 0);
-          // Prefetching an unmapped address costs a page walk.
-          __builtin_prefetch(chains[i] != 0 ? reinterpret_cast<const void*>(chains[i]) : chains, 0, 2);
-        }
-        std::vector<Vector> columns(batch.columns.begin(), batch.columns.end());
-        columns.back().values = chains;
-        sink.consume(worker, {batch.size, columns});
-      });
-}
-
-StreamPtr make_entry_scan(JoinHashTablePtr table, StreamPtr first) {
-  return std::make_unique<EntryScan>(std::move(table), std::move(first));
+  unload();
+  spilled_.reset();
+  has_spilled_ = false;
 }
 
 }  // namespace tenon::engine

@@ -1,18 +1,25 @@
 #pragma once
 
+#include <atomic>
+#include <mutex>
+
 #include "runtime/join/range/range_list.h"
 #include "runtime/join/range/range_tree.h"
 #include "runtime/memory/arena.h"
 #include "runtime/parallel/per_worker.h"
 #include "runtime/records/entries.h"
+#include "runtime/records/tagged_pointer.h"
 #include "runtime/scan/join_filter.h"
-#include "runtime/stream/stream.h"
+#include "runtime/spill/spilled_entries.h"
 
 namespace tenon::engine {
 
 // The table of the pipelined hash join (Leis, Boncz, Kemper and Neumann, 2014). Workers first collect
 // entries, whose first word is then their key's. Once the count is known they are chained into one directory,
 // which is striped over the NUMA nodes, and the first word becomes the link.
+//
+// If the entries outgrow memory, all go to disk in hash partitions, and the table is built from a few of
+// those at a time.
 class JoinHashTable {
  public:
   // What generated probes read. With `hash` = word * multiplier, the key's slot is hash >> shift. Its low
@@ -28,7 +35,8 @@ class JoinHashTable {
 
     uint64_t tag_of(uint64_t hash) const { return uint64_t{1} << (pointer_bits + (hash >> tag_shift & 15)); }
   };
-  static constexpr unsigned pointer_bits = 48;
+  // At most, unless keys are dense and there is room.
+  static constexpr size_t directory_bytes_per_entry = 3 * sizeof(uint64_t);
 
   struct Local {
     Local(MemoryBudget& budget, size_t entry_size)
@@ -40,16 +48,26 @@ class JoinHashTable {
 
   explicit JoinHashTable(OperatorContext& context) : context_(context), locals_(context) {}
 
-  // These four are set while the build side is translated.
+  // These are set while the build side is translated.
   size_t entry_size = 0;
   std::optional<RangeShape> range_shape;      // If so, a list or tree takes the directory's place.
   std::optional<EntrySlot> lone_integer_key;  // Never NULL, so that it is its own word.
   std::vector<std::pair<EntrySlot, std::shared_ptr<JoinFilter>>> filters;
+  std::vector<EntrySlot> copied_text;  // The slots whose text lies in Local::text.
+  bool may_spill = false;              // Otherwise what does not fit is paged.
 
-  Local& local(const Worker& worker) { return locals_.of(worker, context_.memory(), entry_size); }
-  // Chains the collected entries, and fills the filters.
-  void build();
+  Local& local(const Worker& worker);
+  // Chains the collected entries and fills the filters, unless the table has spilled.
+  void finish_collecting();
   void clear();
+
+  bool has_spilled() const { return has_spilled_; }
+  const SpilledEntries& spilled_keyed() const { return spilled_->keyed; }
+  const SpilledEntries& spilled_unkeyed() const { return spilled_->unkeyed; }
+  // Make these pages the table's entries, until unload().
+  void load_keyed(const SpilledEntries& from, const std::vector<SpilledEntries::Page>& pages);
+  void load_unkeyed(const std::vector<SpilledEntries::Page>& pages);
+  void unload();
 
   bool has_keyed_entries() const { return keyed_count_ > 0; }
   const RangeList& range_list() const { return *list_; }
@@ -61,6 +79,13 @@ class JoinHashTable {
   const std::vector<EntryStore::Span>& all_entries() const { return spans_; }
 
  private:
+  struct Spilled {
+    SpilledEntries keyed, unkeyed;
+  };
+
+  void spill_if_outgrowing(const Worker& worker, Local& own);
+  void spill(const Worker& worker, Local& own);
+  void load(const SpilledEntries& from, const std::vector<SpilledEntries::Page>& pages);
   void chain_entries();
   void choose_directory(IntegerRange range);
   bool suits_order(unsigned shared_bits) const;
@@ -77,17 +102,11 @@ class JoinHashTable {
   Directory directory_;
   std::optional<RangeList> list_;
   std::optional<RangeTree> tree_;
+  std::mutex spilled_mutex_;  // Guards the making of the next.
+  std::unique_ptr<Spilled> spilled_;
+  std::atomic<bool> has_spilled_ = false;
+  std::vector<Block> loaded_;
 };
 using JoinHashTablePtr = std::shared_ptr<JoinHashTable>;
-
-enum class EmptyBuild : uint8_t { ends_join, is_probed };
-
-// Runs `build`, which fills the table, and then gives the rows of `probe`.
-StreamPtr make_hash_join(JoinHashTablePtr table, StreamPtr build, StreamPtr probe, EmptyBuild empty_build);
-// Replaces the last column of `input`, a key's word, by the start of its chain or by 0. A batch's cache
-// misses then overlap.
-StreamPtr make_batched_lookup(JoinHashTablePtr table, StreamPtr input);
-// The address of each entry, as a bigint. `first` is run before, and its rows are dropped. It may be null.
-StreamPtr make_entry_scan(JoinHashTablePtr table, StreamPtr first);
 
 }  // namespace tenon::engine

@@ -1,0 +1,40 @@
+#include "codegen/operators/probe/candidates.h"
+
+#include <utility>
+
+#include "codegen/expressions/expression_code.h"
+
+namespace tenon::engine {
+
+KeyValues::KeyValues(const Join& join, Side side, Row& row) {
+  for (const JoinKey& key : join.keys) values.push_back(evaluate(*key.of(side), row));
+  for (size_t i = 0; i < values.size(); ++i) {
+    if (join.keys[i].nulls == NullKeys::never_match)
+      unkeyed = either_null(unkeyed, std::exchange(values[i].null, {}));
+  }
+}
+
+IrValue Candidates::table_slot(Row& row, std::string_view name,
+                               std::function<const void*(JoinHashTable&, Worker&)> part) const {
+  return row.frame().slot(name, [table = table_, part = std::move(part)](FrameState&, Worker& worker) {
+    return part(*table, worker);
+  });
+}
+
+StreamPtr Candidates::produce(Side side, const ColumnSet& columns, const Consumer& consume) {
+  return translator_.produce(join_.side(side), columns, consume);
+}
+
+StreamPtr Candidates::join(StreamPtr build, StreamPtr probe, EmptyBuild empty_build) {
+  return make_hash_join(table_, std::move(build), std::move(probe), nullptr, empty_build);
+}
+
+IrValue Candidates::next(const Variable& cursor, const Label& done) {
+  const IrValue address = cursor.get();
+  done.jump_if(address == 0);
+  const IrValue entry = address.bits_as(IrType::pointer).named("entry");
+  cursor.set(entry.load(IrType::i64));
+  return entry;
+}
+
+}  // namespace tenon::engine
