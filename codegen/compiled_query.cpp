@@ -7,6 +7,7 @@
 
 #include "algebra/plan/edit.h"
 #include "codegen/expressions/expression_code.h"
+#include "codegen/operators/claims.h"
 #include "codegen/operators/translators.h"
 #include "codegen/pipeline/step.h"
 #include "runtime/base/stopwatch.h"
@@ -66,6 +67,15 @@ struct CompiledQuery::Parts final : Translator {
         counting(row_counting) {}
 
   StreamPtr produce(const Operator& node, const ColumnSet& required, const Consumer& consume) override {
+    if (!query_context.settings().debug_verify) return produce_unverified(node, required, consume);
+    const ColumnSet columns = required | claimed_columns(node);
+    StreamPtr rows =
+        produce_unverified(node, columns, [&](Row& row) { row.step().emit(row, columns.list()); });
+    return read(verify_claims(*this, node, columns, std::move(rows)), columns.list(), node.estimated_rows,
+                consume);
+  }
+
+  StreamPtr produce_unverified(const Operator& node, const ColumnSet& required, const Consumer& consume) {
     query_context.check_canceled();
     const Consumer traced = [&](Row& row) {
       trace(node);
@@ -101,7 +111,8 @@ struct CompiledQuery::Parts final : Translator {
 
   StreamPtr stream(const Operator& node, const ColumnList& columns) override {
     const ColumnSet required(columns);
-    if (!is_inline(node) && required.list() == columns) return stream_of_runtime(node, required);
+    if (!is_inline(node) && required.list() == columns && !query_context.settings().debug_verify)
+      return stream_of_runtime(node, required);
     return produce(node, required, [&](Row& row) { row.step().emit(row, columns); });
   }
 

@@ -15,6 +15,12 @@ foreach(folder ${folders})
   endif()
 endforeach()
 
+tenon_sources(plan_sources plans)
+add_executable(plan_tests ${plan_sources})
+target_compile_options(plan_tests PRIVATE -O1)
+target_link_libraries(plan_tests PRIVATE tenon_codegen GTest::gtest_main)
+add_test(NAME plans COMMAND plan_tests)
+
 tenon_sources(api_sources api)
 add_executable(api_tests ${api_sources})
 target_compile_options(api_tests PRIVATE -O1)

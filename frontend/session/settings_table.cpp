@@ -195,6 +195,10 @@ const std::vector<SettingDefinition>& all_settings() {
       {"debug_fail_at", "For tests: fails the nth time that a worker begins or ends a phase; 0 is never.",
        [](const Settings& s) { return std::to_string(s.debug_fail_at); },
        [](Settings& s, Text value) { s.debug_fail_at = parse_count(value, INT64_MAX, 0); }},
+      on_or_off<&Settings::debug_verify>(
+          "debug_verify", "For tests: checks on every batch what the plan claims of its rows."),
+      on_or_off<&Settings::debug_reread_plans>("debug_reread_plans",
+                                               "For tests: runs each plan as it is read back from JSON."),
       on_or_off<&Settings::debug_optional_passes>("debug_optional_passes",
                                                   "For tests: off runs plans nearly as they were written."),
       on_or_off<&Settings::plan_for_disk>("debug_plan_for_disk",

@@ -6,10 +6,22 @@
 #include <numeric>
 
 #include "algebra/optimizer/optimizer.h"
+#include "algebra/plan/plan_json.h"
 #include "frontend/sql/binding/typing/typing.h"
 #include "runtime/operators/basic_streams.h"
 
 namespace tenon::engine {
+namespace {
+
+Plan reread(const Plan& plan, const Catalog& catalog, QueryContext& query) {
+  const std::string json = write_plan(Plan(plan));
+  Plan read = read_plan(json, catalog, query);
+  if (write_plan(read) != json)
+    throw Error(sqlstate::internal_error, "the plan changed when it was written and read back");
+  return read;
+}
+
+}  // namespace
 
 StatementRunner::StatementRunner(Execution& execution, QueryContext& query, std::vector<Value> parameters)
     : execution_(execution),
@@ -44,6 +56,10 @@ void StatementRunner::write(std::string command, const std::function<void(Catalo
 void StatementRunner::with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use,
                                     RowCounting counting) {
   optimize(plan, query_);
+  if (query_.settings().debug_reread_plans) {
+    // A writer has no snapshot, but nothing changes while it has its turn.
+    plan = reread(plan, snapshot_ != nullptr ? *snapshot_ : *session_.store->catalog.snapshot(), query_);
+  }
   execution_.outcome.timings.plan_ms = query_.elapsed_ms();
   CompiledQuery compiled(plan, query_, counting);
   if (execution_.wants_ir()) execution_.send_ir(compiled.code(CodeForm::ir));

@@ -22,6 +22,14 @@ struct FileTable {
 FileTable open_file_table(QueryContext& query, const FileRequest& request,
                           const std::vector<ColumnDefinition>& declared);
 
+// What one of those two was asked, as its source's `address`.
+struct FileAddress {
+  FileRequest request;
+  std::vector<ColumnDefinition> declared;
+  bool has_hidden_columns = false;
+};
+std::shared_ptr<const DataSource> open_again(QueryContext& query, const FileAddress& address);
+
 // Every guess about a CSV file, as the option that overrides it and its value.
 std::vector<FileOption> sniff_csv(QueryContext& query, const FileRequest& request);
 

@@ -200,16 +200,27 @@ class Opener {
   mutable std::atomic<bool> has_empty_parquet_ = false;
 };
 
+FileTable open_at(QueryContext& query, const FileAddress& address) {
+  FileTable table = Opener(query, address.request, address.declared).open(address.has_hidden_columns);
+  // Nobody else has the source yet.
+  std::const_pointer_cast<DataSource>(table.source)->address = std::make_shared<FileAddress>(address);
+  return table;
+}
+
 }  // namespace
+
+std::shared_ptr<const DataSource> open_again(QueryContext& query, const FileAddress& address) {
+  return open_at(query, address).source;
+}
 
 std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequest& request,
                                              const std::vector<ColumnDefinition>& declared) {
-  return Opener(query, request, declared).open(false).source;
+  return open_at(query, {request, declared}).source;
 }
 
 FileTable open_file_table(QueryContext& query, const FileRequest& request,
                           const std::vector<ColumnDefinition>& declared) {
-  return Opener(query, request, declared).open(true);
+  return open_at(query, {request, declared, true});
 }
 
 std::vector<FileOption> sniff_csv(QueryContext& query, const FileRequest& request) {

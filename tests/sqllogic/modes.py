@@ -4,6 +4,8 @@
 # would take hours. The differential tests draw from that product at random.
 MODES: dict[str, dict[str, object]] = {
     "default": {},
+    "reread": {"debug_reread_plans": "on"},
+    "verify": {"debug_verify": "on", "threads": 3},
     "unoptimized": {"debug_optional_passes": "off", "threads": 1, "code_cache": "off", "compile_mode": "optimized"},
     "hash": {"join_algorithm": "hash", "threads": 7, "debug_morsel_rows": 3, "compile_mode": "optimized"},
     "radix_hash": {
@@ -31,7 +33,8 @@ MODES: dict[str, dict[str, object]] = {
         "multiway_join": "concat_runs",
         "mpsm_private_input": "larger",
         "mpsm_splitters": "equi_height",
-        "threads": 1,
+        "threads": 5,
+        "debug_morsel_rows": 11,
     },
     "p_mpsm_pipelined": {
         "join_algorithm": "p_mpsm",
@@ -48,3 +51,6 @@ MODES: dict[str, dict[str, object]] = {
     "progressive": {"join_algorithm": "progressive", "threads": 7, "debug_morsel_rows": 2, "running_estimates": "on"},
     "nested_loop": {"join_algorithm": "nested_loop", "compile_mode": "fast", "threads": 2},
 }
+
+# These check plans rather than change them, so `onlyif default` and `skipif default` mean them too.
+LIKE_DEFAULT = frozenset({"reread", "verify"})

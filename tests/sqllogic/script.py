@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
 
-from tests.sqllogic.modes import MODES
+from tests.sqllogic.modes import LIKE_DEFAULT, MODES
 
 SEPARATOR = "----"
 
@@ -91,7 +91,8 @@ def _restrict(modes: frozenset[str], condition: str) -> frozenset[str]:
     keyword, *names = condition.split()
     if not names or not set(names) <= set(MODES):
         raise ValueError(f"{keyword} takes some of: {', '.join(MODES)}")
-    return modes & set(names) if keyword == "onlyif" else modes - set(names)
+    named = set(names) | (LIKE_DEFAULT if "default" in names else set())
+    return modes & named if keyword == "onlyif" else modes - named
 
 
 def _action(head: str, body: list[str]) -> Action:
