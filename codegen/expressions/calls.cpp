@@ -75,8 +75,13 @@ class CallWriter {
       case Intrinsic::negate: return arithmetic(Intrinsic::subtract, number(0), arguments_[0]);
       case Intrinsic::divide:
       case Intrinsic::modulo: return division(intrinsic, arguments_[0], arguments_[1]);
-      default: return arithmetic(intrinsic, arguments_[0], arguments_[1]);
+      case Intrinsic::add:
+      case Intrinsic::subtract:
+      case Intrinsic::multiply: return arithmetic(intrinsic, arguments_[0], arguments_[1]);
+      case Intrinsic::none:
+      case Intrinsic::cast: break;
     }
+    return {};
   }
 
   SqlValue write_call() {
@@ -167,7 +172,9 @@ class CallWriter {
       case Intrinsic::subtract: result = a - b; break;
       case Intrinsic::multiply: result = a * b; break;
       case Intrinsic::divide: result = a / b; break;
-      default: return {};
+      case Intrinsic::none:
+      case Intrinsic::modulo:
+      case Intrinsic::cast: return {};
     }
     // Overflow, underflow and division by zero are errors, so infinity, NaN and a new zero need a closer
     // look.

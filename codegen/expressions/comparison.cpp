@@ -1,4 +1,5 @@
 #include "codegen/expressions/comparison.h"
+#include "algebra/expressions/predicate.h"
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
@@ -64,12 +65,15 @@ IrValue is_less(const SqlValue& a, const SqlValue& b) {
     case Physical::float64: return (a.first == a.first) & !(a.first >= b.first);
     case Physical::string:
     case Physical::interval: return three_way(a, b) < 0;
-    default:
-      if (a.range && b.range) return a.first < b.first;
-      const IrValue a_high = a.high_word();
-      const IrValue b_high = b.high_word();
-      return (a_high < b_high) | ((a_high == b_high) & unsigned_less(a.first, b.first));
+    case Physical::int16:
+    case Physical::int32:
+    case Physical::int64:
+    case Physical::int128: break;
   }
+  if (a.range && b.range) return a.first < b.first;
+  const IrValue a_high = a.high_word();
+  const IrValue b_high = b.high_word();
+  return (a_high < b_high) | ((a_high == b_high) & unsigned_less(a.first, b.first));
 }
 
 IrValue not_distinct(const SqlValue& a, const SqlValue& b) {
@@ -99,9 +103,14 @@ IrValue word_of(const SqlValue& value) {
       return stir(value.first) + rest.get();
     }
     case Physical::interval: return code.call("hash_interval", hash_interval, value.first, value.second);
-    // The lower word of a wide numeric is the same in both its forms.
-    default: return value.first.to(IrType::i64);
+    case Physical::int8:
+    case Physical::int16:
+    case Physical::int32:
+    case Physical::int64:
+    case Physical::int128: break;
   }
+  // The lower word of a wide numeric is the same in both its forms.
+  return value.first.to(IrType::i64);
 }
 
 }  // namespace
@@ -112,16 +121,18 @@ IrValue values_equal(const SqlValue& a, const SqlValue& b) {
     case Physical::float64: return (a.first == b.first) | ((a.first != a.first) & (b.first != b.first));
     case Physical::string: return texts_equal(a, b);
     case Physical::interval: return three_way(a, b) == 0;
-    default:
-      if (!a.second.exists() && !b.second.exists()) return a.first == b.first;
-      return (a.first == b.first) & (a.high_word() == b.high_word());
+    case Physical::int8:
+    case Physical::int16:
+    case Physical::int32:
+    case Physical::int64:
+    case Physical::int128: break;
   }
+  if (!a.second.exists() && !b.second.exists()) return a.first == b.first;
+  return (a.first == b.first) & (a.high_word() == b.high_word());
 }
 
 SqlValue compare(Comparison comparison, const SqlValue& a, const SqlValue& b) {
-  if (comparison == Comparison::not_distinct) return SqlValue::boolean(not_distinct(a, b));
-  if (comparison == Comparison::distinct) return SqlValue::boolean(!not_distinct(a, b));
-  const IrValue null = either_null(a.null, b.null);
+  const IrValue null = compares_nulls(comparison) ? IrValue() : either_null(a.null, b.null);
   const bool narrow = a.range && b.range;
   switch (comparison) {
     case Comparison::equal: return SqlValue::boolean(values_equal(a, b), null);
@@ -130,8 +141,12 @@ SqlValue compare(Comparison comparison, const SqlValue& a, const SqlValue& b) {
     case Comparison::less: return SqlValue::boolean(is_less(a, b), null);
     case Comparison::greater: return SqlValue::boolean(is_less(b, a), null);
     case Comparison::less_equal: return SqlValue::boolean(narrow ? a.first <= b.first : !is_less(b, a), null);
-    default: return SqlValue::boolean(narrow ? a.first >= b.first : !is_less(a, b), null);
+    case Comparison::greater_equal:
+      return SqlValue::boolean(narrow ? a.first >= b.first : !is_less(a, b), null);
+    case Comparison::not_distinct: return SqlValue::boolean(not_distinct(a, b));
+    case Comparison::distinct: break;
   }
+  return SqlValue::boolean(!not_distinct(a, b));
 }
 
 void require_same(const SqlValue& a, const SqlValue& b, const Label& differs) {

@@ -126,8 +126,9 @@ SqlValue evaluate(const Expression& expression, Row& row) {
     case ExpressionKind::is_null: return SqlValue::boolean(evaluate(*operands[0], row).is_null());
     case ExpressionKind::case_when: return evaluate_case(expression, row);
     case ExpressionKind::coalesce: return evaluate_coalesce(expression, row);
-    default: return evaluate_in_list(expression, row);
+    case ExpressionKind::in_list: break;
   }
+  return evaluate_in_list(expression, row);
 }
 
 std::vector<SqlValue> evaluate(const ExpressionList& expressions, Row& row) {

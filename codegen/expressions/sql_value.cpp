@@ -14,8 +14,14 @@ IrType register_type(Type type) {
     case Physical::int8: return IrType::i1;
     case Physical::float32: return IrType::f32;
     case Physical::float64: return IrType::f64;
-    default: return IrType::i64;
+    case Physical::int16:
+    case Physical::int32:
+    case Physical::int64:
+    case Physical::int128:
+    case Physical::string:
+    case Physical::interval: break;
   }
+  return IrType::i64;
 }
 
 IrType memory_type(Type type, size_t width) {
@@ -55,11 +61,8 @@ IntegerRange range_of(Type type) {
     const auto largest = static_cast<int64_t>(power_of_ten(type.precision) - 1);
     return {-largest, largest};
   }
-  switch (type.physical()) {
-    case Physical::int16: return limits_of<int16_t>;
-    case Physical::int32: return limits_of<int32_t>;
-    default: return limits_of<int64_t>;
-  }
+  if (type.physical() == Physical::int16) return limits_of<int16_t>;
+  return type.physical() == Physical::int32 ? limits_of<int32_t> : limits_of<int64_t>;
 }
 
 IrValue either_null(IrValue a, IrValue b) {
@@ -85,7 +88,10 @@ SqlValue constant_value(Frame& frame, const Value& value) {
         return {type, code.i64(words[0]), text.bits_as(IrType::i64)};
       }
       break;
-    default:
+    case Physical::int16:
+    case Physical::int32:
+    case Physical::int64:
+    case Physical::int128:
       const Int128 number = cell.integer(type.physical());
       if (const auto narrow = static_cast<int64_t>(number); narrow == number) {
         return SqlValue::integer(type, code.i64(narrow), {narrow, narrow});

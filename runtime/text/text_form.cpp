@@ -60,8 +60,12 @@ Reading read_cell(Type type, std::string_view text, Arena& arena, const TimeZone
       return Reading::ok;
     }
     case TypeId::interval: return read_interval(text, storage_of<Interval>(cell));
-    default: return read_datetime(text, type.id, zone, storage_of<int64_t>(cell));
+    case TypeId::date:
+    case TypeId::time:
+    case TypeId::timestamp:
+    case TypeId::timestamptz: break;
   }
+  return read_datetime(text, type.id, zone, storage_of<int64_t>(cell));
 }
 
 Error reading_error(Reading reading, Type type, std::string_view text) {
@@ -158,7 +162,10 @@ void append_text_form(std::string& out, Type type, const Cell& cell, const TimeZ
     case TypeId::text: out += cell.string().view(); return;
     case TypeId::bytea: out += "\\x"; return append_hex(out, cell.string().view());
     case TypeId::interval: return append_interval(out, cell.as<Interval>());
-    default: return append_datetime(out, type.id, integer(), zone);
+    case TypeId::date:
+    case TypeId::time:
+    case TypeId::timestamp:
+    case TypeId::timestamptz: return append_datetime(out, type.id, integer(), zone);
   }
 }
 
