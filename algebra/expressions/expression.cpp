@@ -1,6 +1,7 @@
 #include "algebra/expressions/expression.h"
 
 #include <algorithm>
+#include <cassert>
 
 namespace tenon::engine {
 namespace {
@@ -93,12 +94,14 @@ ExpressionPtr make_constant(Value value) {
 }
 
 ExpressionPtr make_column(Column column) {
+  assert(column != nullptr);
   auto node = make_node(ExpressionKind::column, column->type);
   node->column = column;
   return node;
 }
 
 ExpressionPtr make_call(ScalarFunctionPtr function, ExpressionList arguments) {
+  assert(arguments.size() == function->argument_types.size());
   auto node = make_node(ExpressionKind::call, function->result_type, std::move(arguments));
   node->function = std::move(function);
   return node;
@@ -127,6 +130,7 @@ ExpressionPtr make_is_null(ExpressionPtr operand) {
 }
 
 ExpressionPtr make_case(ExpressionList operands) {
+  assert(operands.size() % 2 == 1);
   const Type type = operands.back()->type;
   return make_node(ExpressionKind::case_when, type, std::move(operands));
 }

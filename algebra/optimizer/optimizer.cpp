@@ -1,6 +1,10 @@
 #include "algebra/optimizer/optimizer.h"
 
+#include <cassert>
+
 #include "algebra/optimizer/passes.h"
+#include "algebra/plan/flaws.h"
+#include "runtime/base/error.h"
 
 namespace tenon::engine {
 
@@ -30,6 +34,9 @@ void optimize(Plan& plan, QueryContext& query) {
   run(use_order, is_thorough);
   run(push_join_filters, is_thorough);
   plan_estimates(plan, query.settings());
+  if (const std::string flaw = query.settings().debug_verify ? find_flaw(plan) : ""; !flaw.empty())
+    throw Error(sqlstate::internal_error, "debug_verify: the plan's " + flaw);
+  assert(find_flaw(plan).empty());
 }
 
 }  // namespace tenon::engine

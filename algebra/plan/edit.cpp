@@ -1,5 +1,7 @@
 #include "algebra/plan/edit.h"
 
+#include <cassert>
+
 #include "algebra/expressions/predicate.h"
 #include "algebra/plan/walk.h"
 #include "runtime/scan/data_source.h"
@@ -68,6 +70,7 @@ Column add_marker(OperatorPtr& place, ColumnPool& pool) {
 }
 
 OperatorPtr remove_operator(OperatorPtr& place) {
+  assert(!place->inputs.empty());
   OperatorPtr node = std::move(place);
   place = std::move(node->inputs[0]);
   return node;
@@ -98,6 +101,7 @@ ExpressionPtr substitute(const ExpressionPtr& expression, const Substitution& su
 }
 
 Renaming make_renaming(const ColumnList& from, const ColumnList& to) {
+  assert(from.size() == to.size());
   Renaming renaming;
   for (size_t i = 0; i < from.size(); ++i) renaming.emplace(from[i], to[i]);
   return renaming;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cassert>
 
 #include "runtime/base/error.h"
 
@@ -62,6 +63,7 @@ Overflow* MemoryBudget::charge_or_overflow(size_t bytes) {
 }
 
 void MemoryBudget::release(size_t bytes) {
+  assert(bytes <= used_);
   for (MemoryBudget* budget = this; budget != nullptr; budget = budget->parent_) budget->used_ -= bytes;
 }
 

@@ -1,14 +1,18 @@
 #include "runtime/memory/free_list.h"
 
+#include <cassert>
+
 namespace tenon::engine {
 
 void FreeList::add(std::byte* start, size_t size) {
+  assert(by_address_.lower_bound(start) == by_address_.lower_bound(start + size) && "freed twice");
   if (const auto after = by_address_.find(start + size); after != by_address_.end()) {
     size += after->second;
     remove(after);
   }
   if (auto before = by_address_.lower_bound(start); before != by_address_.begin()) {
     --before;
+    assert(before->first + before->second <= start && "freed twice");
     if (before->first + before->second == start) {
       start = before->first;
       size += before->second;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 #include <bit>
+#include <cassert>
 #include <cstring>
 
 #include "runtime/base/simd.h"
@@ -22,8 +23,8 @@ constexpr uint64_t bitmap_bits_per_key = 256;
 constexpr uint64_t always_affordable_bits = uint64_t{1} << 21;
 constexpr uint64_t bitmap_bits_per_ordered_test = 8;
 constexpr uint64_t bloom_keys_per_word = 4;
-// So many words of a bitmap may be read at once.
-constexpr size_t window_words = 16;
+// A bitmap is padded by so many.
+constexpr size_t words_read_at_once = 16;
 
 // Three bits of one word.
 uint64_t bloom_bits(uint64_t hash) {
@@ -78,7 +79,7 @@ void JoinFilter::start(MemoryBudget& budget, IntegerRange range, size_t keys) {
                        std::min(ordered_tests_ * bitmap_bits_per_ordered_test, budget.available() / 8)});
   // A bitmap ends with a clear bit, which stands for all keys outside the range.
   const size_t words =
-      is_exact ? (span + 1) / 64 + 1 + window_words : std::bit_ceil(keys / bloom_keys_per_word + 2);
+      is_exact ? (span + 1) / 64 + 1 + words_read_at_once : std::bit_ceil(keys / bloom_keys_per_word + 2);
   words_ = Block(budget, words * sizeof(uint64_t), {Placement::interleaved});
   std::memset(words_.data(), 0, words_.size());
   bloom_shift_ = is_exact ? 0 : static_cast<unsigned>(64 - std::countr_zero(words));
@@ -86,6 +87,8 @@ void JoinFilter::start(MemoryBudget& budget, IntegerRange range, size_t keys) {
 }
 
 void JoinFilter::add(const int64_t* keys, size_t count) {
+  assert(range_ && std::all_of(keys, keys + count,
+                               [&](int64_t key) { return key >= range_->min && key <= range_->max; }));
   size_t index = 0;
   uint64_t bits = 0;  // Neighbouring keys often share a word, and then one atomic write.
   const auto write = [&] {
@@ -110,6 +113,7 @@ void JoinFilter::clear() {
 }
 
 size_t JoinFilter::select(const int64_t* keys, size_t count, uint32_t* passed) const {
+  assert(range_ && count <= batch_capacity);
   if (is_empty(*range_)) return 0;
   const uint64_t* words = words_.as<uint64_t>();
   const auto min = static_cast<uint64_t>(range_->min);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cassert>
 #include <map>
 
 namespace tenon::engine {
@@ -20,6 +21,7 @@ class ChangeIndex {
       const ColumnData& ids = changes[part]->data(0);
       for (size_t row = 0; row < changes[part]->rows; ++row) {
         const RowId target = RowId::from_bits(ids.get(row).as<uint64_t>());
+        assert(target.chunk < chunks.size() && target.row < chunks[target.chunk]->rows);
         Block& sources = sources_[target.chunk];
         if (sources.data() == nullptr) {
           const size_t rows = chunks[target.chunk]->rows;
@@ -49,6 +51,7 @@ class ChangeIndex {
 
 ChangedChunks update_rows(OperatorContext& context, MemoryBudget& budget, const ChunkList& chunks,
                           const std::vector<size_t>& columns, Stream& rows) {
+  assert(rows.schema().size() == columns.size() + 1);
   const ChunkList changes = load_chunks(context, context.memory(), rows);
   const ChangeIndex index(context, chunks, changes);
   ChangedChunks result{chunks, index.changed_rows()};

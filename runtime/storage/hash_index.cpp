@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 #include <bit>
+#include <cassert>
 
 #include "runtime/stream/row_hash.h"
 #include "runtime/stream/transform.h"
@@ -14,6 +15,7 @@ HashIndex::HashIndex(OperatorContext& context, MemoryBudget& budget, const DataS
                      const ChunkList& chunks, std::vector<size_t> columns)
     : table_(table), chunks_(chunks), key_count_(columns.size()), chunk_starts_{0} {
   for (const ChunkPtr& chunk : chunks) chunk_starts_.push_back(chunk_starts_.back() + chunk->rows);
+  assert(RowId({chunks.size(), 0}).bits() < uint64_t{1} << id_bits);
   const size_t slots = std::bit_ceil(chunk_starts_.back() + 2);
   shift_ = 64 - std::countr_zero(slots);
   heads_ = Block(budget, slots * sizeof(uint64_t), {Placement::interleaved});
@@ -39,6 +41,7 @@ HashIndex::HashIndex(OperatorContext& context, MemoryBudget& budget, const DataS
 
 StreamPtr HashIndex::candidates(OperatorContext& context, StreamPtr probes,
                                 std::vector<size_t> columns) const {
+  assert(probes->schema().size() >= key_count_);
   Schema schema = probes->schema();
   for (const size_t column : columns)
     schema.push_back({table_.columns()[column].type, table_.statistics(column).may_be_null,

@@ -1,6 +1,7 @@
 #include "runtime/storage/table.h"
 
 #include <algorithm>
+#include <cassert>
 #include <map>
 #include <mutex>
 #include <unordered_set>
@@ -136,6 +137,9 @@ class StoredTable final : public Table {
   }
 
   Written append(OperatorContext& context, Stream& rows) const override {
+    assert(std::ranges::equal(rows.schema(), types(), [](const Field& field, Type type) {
+      return field.type.physical() == type.physical();
+    }));
     const ChunkList added = load_chunks(context, budget_, rows);
     check_constraints(context, chunks_, added, [](size_t) { return true; });
     ChunkList chunks = chunks_;
@@ -156,6 +160,7 @@ class StoredTable final : public Table {
   }
 
   Written erase(OperatorContext& context, Stream& rows) const override {
+    assert(rows.schema().size() == 1);
     const ChangedChunks changed = erase_rows(context, budget_, types(), chunks_, rows);
     return written(context, {join_short_chunks(context, budget_, types(), changed.chunks), changed.rows});
   }

@@ -1,14 +1,15 @@
 #include "runtime/stream/row_buffer.h"
 
 #include <algorithm>
+#include <cassert>
 
 #include "runtime/stream/vectors.h"
 
 namespace tenon::engine {
 namespace {
 
-// Chunks start this small and double, so that a few rows cost little.
-constexpr size_t min_chunk_rows = 16;
+// Parts start this small and double, so that a few rows cost little.
+constexpr size_t min_part_rows = 16;
 
 }  // namespace
 
@@ -21,22 +22,24 @@ void RowBuffer::append(const Batch& batch, std::span<const uint32_t> rows) {
 }
 
 void RowBuffer::clear() {
-  if (chunks_.empty()) return;
-  chunks_.erase(chunks_.begin(), chunks_.end() - 1);
-  chunks_.back().size = 0;
+  if (parts_.empty()) return;
+  parts_.erase(parts_.begin(), parts_.end() - 1);
+  parts_.back().size = 0;
   strings_.reset();
   row_count_ = 0;
   bytes_ = 0;
 }
 
 void RowBuffer::append_rows(const Batch& batch, const uint32_t* rows, size_t count) {
+  assert(count == 0 || batch.columns.size() >= schema_->size());
+  assert(rows == nullptr || std::all_of(rows, rows + count, [&](uint32_t row) { return row < batch.size; }));
   for (size_t done = 0; done < count;) {
-    Chunk& chunk = chunk_with_room(count - done);
-    const size_t step = std::min(count - done, chunk.capacity - chunk.size);
+    Part& part = part_with_room(count - done);
+    const size_t step = std::min(count - done, part.capacity - part.size);
     for (size_t column = 0; column < schema_->size(); ++column) {
       const Field& field = (*schema_)[column];
       const size_t width = field.type.width();
-      const Vector target = skip_rows(chunk.buffer[column], width, chunk.size);
+      const Vector target = skip_rows(part.buffer[column], width, part.size);
       if (rows == nullptr) {
         copy_values(skip_rows(batch.columns[column], width, done), target, width, step);
       } else {
@@ -45,18 +48,18 @@ void RowBuffer::append_rows(const Batch& batch, const uint32_t* rows, size_t cou
       bytes_ += step * (width + (field.nullable ? 1 : 0));
       if (field.type.has_bytes_elsewhere()) bytes_ += keep_strings(target, step, strings_);
     }
-    chunk.size += step;
+    part.size += step;
     row_count_ += step;
     done += step;
   }
 }
 
-RowBuffer::Chunk& RowBuffer::chunk_with_room(size_t wanted) {
-  if (chunks_.empty() || chunks_.back().size == chunks_.back().capacity) {
-    const size_t capacity = std::clamp(std::max(wanted, row_count_), min_chunk_rows, batch_capacity);
-    chunks_.push_back({BatchBuffer(*budget_, *schema_, capacity), capacity, 0});
+RowBuffer::Part& RowBuffer::part_with_room(size_t wanted) {
+  if (parts_.empty() || parts_.back().size == parts_.back().capacity) {
+    const size_t capacity = std::clamp(std::max(wanted, row_count_), min_part_rows, batch_capacity);
+    parts_.push_back({BatchBuffer(*budget_, *schema_, capacity), capacity, 0});
   }
-  return chunks_.back();
+  return parts_.back();
 }
 
 }  // namespace tenon::engine

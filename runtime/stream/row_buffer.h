@@ -22,11 +22,11 @@ class RowBuffer {
   size_t row_count() const { return row_count_; }
   // Of the rows and their strings, without spare room.
   size_t bytes() const { return bytes_; }
-  size_t batch_count() const { return row_count_ == 0 ? 0 : chunks_.size(); }
-  Batch batch(size_t index) const { return chunks_[index].buffer.batch(chunks_[index].size); }
+  size_t batch_count() const { return row_count_ == 0 ? 0 : parts_.size(); }
+  Batch batch(size_t index) const { return parts_[index].buffer.batch(parts_[index].size); }
 
  private:
-  struct Chunk {
+  struct Part {
     BatchBuffer buffer;
     size_t capacity;
     size_t size;
@@ -34,11 +34,11 @@ class RowBuffer {
 
   // `rows` may be null, for the first `count`.
   void append_rows(const Batch& batch, const uint32_t* rows, size_t count);
-  Chunk& chunk_with_room(size_t wanted);
+  Part& part_with_room(size_t wanted);
 
   MemoryBudget* budget_;
   const Schema* schema_;
-  std::vector<Chunk> chunks_;
+  std::vector<Part> parts_;
   Arena strings_;
   size_t row_count_ = 0;
   size_t bytes_ = 0;

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cassert>
 #include <charconv>
 
 namespace tenon::engine {
@@ -27,6 +28,7 @@ T divide_rounded_as(T value, T divisor) {
 }  // namespace
 
 Int128 divide_rounded(Int128 value, Int128 divisor) {
+  assert(divisor > 0);
   const auto narrow_value = static_cast<int64_t>(value);
   const auto narrow_divisor = static_cast<int64_t>(divisor);
   if (narrow_value == value && narrow_divisor == divisor) {
