@@ -1,6 +1,7 @@
 #include "runtime/spill/page.h"
 
 #include <algorithm>
+#include <cassert>
 
 #include "runtime/stream/vectors.h"
 
@@ -45,6 +46,7 @@ void PageBuffer::write(const Worker& worker, const Batch& batch, SpillFile& file
     }
     for_each_long_string(
         rows, [&](const String& value) { next_text = std::copy_n(value.data(), value.size(), next_text); });
+    assert(next_text == memory_.as<char>() + size);
     pages.push_back({file.write(worker, {memory_.data(), size}), rows});
     first += rows;
   }
@@ -57,6 +59,7 @@ Batch PageBuffer::read(const SpillFile& file, const Page& page) {
     value = String({next_text, value.size()});
     next_text += value.size();
   });
+  assert(next_text == memory_.as<char>() + page.extent.size);
   return {page.rows, columns_};
 }
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
 
 #include "runtime/base/simd.h"
 
@@ -185,6 +186,8 @@ TENON_AVX2 Merge merge_avx2(Merge m) {
 size_t merge_keys(std::span<const uint32_t> keys, size_t& next_key, std::span<const uint32_t> probes,
                   unsigned loose_bits, uint32_t* key_positions, uint32_t* probe_positions,
                   const Upcoming& upcoming) {
+  assert(std::ranges::is_sorted(probes, {}, [&](uint32_t probe) { return uint64_t{probe} >> loose_bits; }));
+  assert(next_key <= keys.size());
   Merge (*kernel)(Merge) = merge_portable;
 #ifdef __x86_64__
   if (simd_level() != SimdLevel::portable)

@@ -1,6 +1,7 @@
 #include "runtime/join/mpsm/splitters.h"
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <numeric>
 
@@ -82,10 +83,12 @@ double worker_cost(size_t private_records, size_t public_records, size_t workers
 
 Splitters choose_splitters(SplitterPolicy policy, std::span<const size_t> histogram,
                            std::span<const size_t> cdf, size_t workers) {
+  assert(workers > 0 && cdf.size() == histogram.size() + 1 && std::ranges::is_sorted(cdf));
   Splitters result{cut_slices(histogram, cdf, workers, policy == SplitterPolicy::cost_balanced)};
   const std::vector<KeySlice>& slices = result.slices;
   if (policy == SplitterPolicy::cost_balanced) {
     result.bounds = balance_cost(slices, workers);
+    assert(result.bounds.size() == workers + 1 && result.bounds.back() == slices.size());
     return result;
   }
   const bool by_height = policy == SplitterPolicy::equi_height;

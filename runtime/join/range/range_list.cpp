@@ -1,6 +1,7 @@
 #include "runtime/join/range/range_list.h"
 
 #include <algorithm>
+#include <cassert>
 
 #include "runtime/base/error.h"
 #include "runtime/stream/morsel_stream.h"
@@ -33,6 +34,9 @@ RangeList::RangeList(OperatorContext& context, const RangeShape& shape, const So
     for (size_t i = 0; i + 1 < starts.size(); ++i) {
       worker.poll();
       groups_.as<Group>()[i] = {first_word(entries[starts[i]]), starts[i], starts[i + 1]};
+      assert(std::ranges::is_sorted(items_.as<Item>() + starts[i], items_.as<Item>() + starts[i + 1], {},
+                                    &Item::first));
+      assert(i == 0 || groups_.as<Group>()[i - 1].word < groups_.as<Group>()[i].word);
       if (has_second_) link(groups_.as<Group>()[i], depths.as<uint32_t>());
     }
   });
