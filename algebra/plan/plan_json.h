@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <string_view>
 
@@ -11,13 +12,15 @@
 // tables, and is named by position: columns, expressions, functions, sources and shared plans.
 namespace tenon::engine {
 
-class Catalog;
 class QueryContext;
 
 std::string write_plan(const Plan& plan);
 
-// Finds the plan's tables in `catalog`, and opens its files again, which runs phases. A plan relies on what
-// its sources promised of their columns, so it is refused if one now promises anything else.
-Plan read_plan(std::string_view json, const Catalog& catalog, QueryContext& query);
+// Gives null if there is no table of that name.
+using TableFinder = std::function<std::shared_ptr<const DataSource>(const std::string& name)>;
+
+// Finds the plan's tables, and opens its files again, which runs phases. A plan relies on what its sources
+// promised of their columns, so it is refused if one now promises anything else.
+Plan read_plan(std::string_view json, const TableFinder& find_table, QueryContext& query);
 
 }  // namespace tenon::engine

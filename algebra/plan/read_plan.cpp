@@ -4,8 +4,7 @@
 #include "algebra/plan/plan_json.h"
 #include "algebra/plan/written_members.h"
 #include "runtime/base/error.h"
-#include "runtime/storage/catalog.h"
-#include "runtime/text/text_form.h"
+#include "runtime/text/type_text.h"
 
 namespace tenon::engine {
 namespace {
@@ -18,8 +17,8 @@ using Json = nlohmann::json;
 
 class PlanReader {
  public:
-  PlanReader(const Json& document, const Catalog& catalog, QueryContext& query)
-      : document_(document), catalog_(catalog), query_(query) {}
+  PlanReader(const Json& document, const TableFinder& find_table, QueryContext& query)
+      : document_(document), find_table_(find_table), query_(query) {}
 
   Plan read_all() {
     for (const Json& column : document_.at("columns"))
@@ -154,13 +153,13 @@ class PlanReader {
     find_in("sources", json, source, [&](const Json& entry) -> std::shared_ptr<const DataSource> {
       if (entry.contains("files")) return open_again(query_, get<FileAddress>(entry.at("files")));
       const std::string name = entry.at("table");
-      if (TablePtr table = catalog_.find_table(name)) return table;
+      if (auto table = find_table_(name)) return table;
       throw Error(sqlstate::undefined_table, "relation \"" + name + "\" does not exist");
     });
   }
 
   const Json& document_;
-  const Catalog& catalog_;
+  const TableFinder& find_table_;
   QueryContext& query_;
   std::shared_ptr<ColumnPool> pool_ = std::make_shared<ColumnPool>();
   std::map<std::pair<std::string_view, size_t>, std::shared_ptr<const void>> entries_;
@@ -168,10 +167,10 @@ class PlanReader {
 
 }  // namespace
 
-Plan read_plan(std::string_view json, const Catalog& catalog, QueryContext& query) {
+Plan read_plan(std::string_view json, const TableFinder& find_table, QueryContext& query) {
   try {
     const Json document = Json::parse(json);
-    return PlanReader(document, catalog, query).read_all();
+    return PlanReader(document, find_table, query).read_all();
   } catch (const Json::exception& error) {
     throw_unreadable(error.what());
   }

@@ -3,7 +3,7 @@
 #include "algebra/plan/plan_json.h"
 #include "algebra/plan/written_members.h"
 #include "runtime/base/error.h"
-#include "runtime/text/text_form.h"
+#include "runtime/text/type_text.h"
 
 namespace tenon::engine {
 namespace {

@@ -5,6 +5,7 @@
 #include "algebra/expressions/predicate.h"
 #include "algebra/operators/properties.h"
 #include "runtime/operators/verifier.h"
+#include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
 namespace {
@@ -46,7 +47,8 @@ ColumnSet claimed_columns(const Operator& node) {
 StreamPtr verify_claims(Translator& translator, const Operator& node, const ColumnSet& columns,
                         StreamPtr rows) {
   const auto position = [&](Column column) { return position_of(column, columns.list()).value(); };
-  Claims claims{.subject = std::string(node.name()), .can_run_twice = node.is<Scan>()};
+  Claims claims{.subject = std::string(node.name()),
+                .can_run_twice = node.is<Scan>() && node.as<Scan>().source->abilities().is_cheap_to_rescan};
   for (const Column column : columns) {
     if (!may_be_null(column, node) || ascends(node, column)) claims.not_null.push_back(claims.names.size());
     claims.names.push_back(column->name);

@@ -3,19 +3,27 @@
 
 #include <fmt/format.h>
 
+#include <map>
 #include <numeric>
 
 #include "algebra/optimizer/optimizer.h"
 #include "algebra/plan/plan_json.h"
+#include "algebra/plan/walk.h"
 #include "frontend/sql/binding/typing/typing.h"
 #include "runtime/operators/basic_streams.h"
 
 namespace tenon::engine {
 namespace {
 
-Plan reread(const Plan& plan, const Catalog& catalog, QueryContext& query) {
+Plan reread(const Plan& plan, QueryContext& query) {
+  // No catalog has the versions of a table between the actions of one ALTER TABLE.
+  std::map<std::string, std::shared_ptr<const DataSource>> tables;
+  visit_post_order(*plan.root, [&](const Operator& node) {
+    if (node.is<Scan>() && node.as<Scan>().source->address == nullptr)
+      tables[node.as<Scan>().source->name()] = node.as<Scan>().source;
+  });
   const std::string json = write_plan(Plan(plan));
-  Plan read = read_plan(json, catalog, query);
+  Plan read = read_plan(json, [&](const std::string& name) { return tables[name]; }, query);
   if (write_plan(read) != json)
     throw Error(sqlstate::internal_error, "the plan changed when it was written and read back");
   return read;
@@ -56,10 +64,7 @@ void StatementRunner::write(std::string command, const std::function<void(Catalo
 void StatementRunner::with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use,
                                     RowCounting counting) {
   optimize(plan, query_);
-  if (query_.settings().debug_reread_plans) {
-    // A writer has no snapshot, but nothing changes while it has its turn.
-    plan = reread(plan, snapshot_ != nullptr ? *snapshot_ : *session_.store->catalog.snapshot(), query_);
-  }
+  if (query_.settings().debug_reread_plans) plan = reread(plan, query_);
   execution_.outcome.timings.plan_ms = query_.elapsed_ms();
   CompiledQuery compiled(plan, query_, counting);
   if (execution_.wants_ir()) execution_.send_ir(compiled.code(CodeForm::ir));

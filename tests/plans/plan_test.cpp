@@ -62,6 +62,7 @@ class PlanValue : public testing::Test {
   const Rows joined = {{Value::bigint(7), Value::bigint(7)}, {Value::bigint(8), Value::bigint(8)}};
   TestQuery test;
   Catalog catalog;
+  TableFinder find_table = [this](const std::string& name) { return catalog.find_table(name); };
 };
 
 TEST_F(PlanValue, IsNotChangedByRunning) {
@@ -82,14 +83,14 @@ TEST_F(PlanValue, ACopyOutlivesItsOriginal) {
 
 TEST_F(PlanValue, IsReadBackOnlyWhileItsSourcesKeepTheirPromises) {
   const std::string json = write_plan(filtered_join());
-  EXPECT_EQ(sorted(run(read_plan(json, catalog, test.query))), joined);
-  const auto read = [&] { read_plan(json, catalog, test.query); };
+  EXPECT_EQ(sorted(run(read_plan(json, find_table, test.query))), joined);
+  const auto read = [&] { read_plan(json, find_table, test.query); };
   put_table({1, 2, 3, 4, 5, 6, 7, 8, 8});
   EXPECT_EQ(error_of(read), "55000: \"t\" has changed since the plan was made");
   catalog.remove("t");
   EXPECT_EQ(error_of(read), "42P01: relation \"t\" does not exist");
   EXPECT_TRUE(error_of([&] {
-                read_plan(json.substr(0, json.size() / 2), catalog, test.query);
+                read_plan(json.substr(0, json.size() / 2), find_table, test.query);
               }).starts_with("XX001"));
 }
 
@@ -108,7 +109,7 @@ TEST_F(PlanValue, KeepsEveryBitOfItsConstants) {
   for (const Value& value : row) values->columns.push_back(plan.pool->add("v", value.type()));
   values->rows = {row};
   plan.root = std::move(values);
-  EXPECT_EQ(read_plan(write_plan(plan), catalog, test.query).root->as<Values>().rows, Rows{row});
+  EXPECT_EQ(read_plan(write_plan(plan), find_table, test.query).root->as<Values>().rows, Rows{row});
 }
 
 struct Promises {

@@ -67,7 +67,11 @@ def parse(path: Path) -> list[Record]:
                 modes = _restrict(modes, block.pop(0))
                 line += 1
             if block:
-                records.append(Record(line, modes, _action(block[0], block[1:])))
+                action = _action(block[0], block[1:])
+                # Verifying puts a batch between any two operators, which changes their steps and counters.
+                if isinstance(action, Query) and action.sql.upper().startswith("EXPLAIN"):
+                    modes -= {"verify"}
+                records.append(Record(line, modes, action))
             else:
                 script_modes = modes
         except ValueError as error:
