@@ -19,13 +19,6 @@ using Sources = std::vector<std::shared_ptr<const DataSource>>;
 // What opening a file counts for in the query's progress, in rows.
 constexpr uint64_t rows_per_opening = 256;
 
-std::string cache_key_of(const std::vector<FileOption>& options) {
-  std::string key;
-  for (const FileOption& option : options)
-    key += fmt::format("{}={}:{}", option.name, option.value.size(), option.value);
-  return key;
-}
-
 // Opens the files of each format together. An empty file among others is left out.
 class Opener {
  public:
@@ -169,18 +162,7 @@ class Opener {
   }
 
   Sources open_csv(std::vector<TextFile> files) const {
-    std::vector<CsvFile> examined;
-    std::vector<size_t> numbers;
-    for (size_t i = 0; i < files.size(); ++i) {
-      if (files.size() > 1 && files[i].size() == 0) continue;
-      numbers.push_back(i);
-      examined.push_back(
-          examine_csv(query_, std::move(files[i]), *csv_options_, cache_key_of(request_.options)));
-    }
-    choose_types(query_, request_.path, *csv_options_, examined);
-    Sources sources(files.size());
-    for (size_t i = 0; i < numbers.size(); ++i) sources[numbers[i]] = make_csv_source(std::move(examined[i]));
-    return sources;
+    return open_csv_files(query_, request_.path, std::move(files), *csv_options_);
   }
 
   Sources open_json(std::vector<TextFile> files) const {
@@ -228,9 +210,7 @@ std::vector<FileOption> sniff_csv(QueryContext& query, const FileRequest& reques
   const CsvOptions given(options, {});
   options.require_all_known();
   const std::string path = list_files(query, request, FileFormat::csv).paths[0];
-  CsvFile file = examine_csv(query, TextFile(query, path), given, cache_key_of(request.options));
-  choose_types(query, path, given, {&file, 1});
-  return describe_layout(file.layout);
+  return describe_csv(query, TextFile(query, path), given);
 }
 
 }  // namespace tenon::engine

@@ -2,10 +2,10 @@
 
 #include <unistd.h>
 
-#include <chrono>
 #include <map>
 #include <mutex>
 
+#include "runtime/parallel/forks.h"
 #include "runtime/parallel/query_context.h"
 
 namespace tenon::engine {
@@ -25,12 +25,11 @@ void drain(const QueryContext& query, Descriptor source, std::shared_ptr<const D
 }
 
 std::shared_ptr<const Descriptor> copy_of_standard_input(const QueryContext& query) {
-  static std::timed_mutex mutex;
+  static Turn turn;
   static std::shared_ptr<const Descriptor> copy;
   static bool is_complete = false;
-  std::unique_lock lock(mutex, std::defer_lock);
-  while (!lock.try_lock_until(std::chrono::system_clock::now() + std::chrono::milliseconds(pipe_poll_ms)))
-    query.check_canceled();
+  turn.lock([&] { query.check_canceled(); });
+  const std::lock_guard lock(turn, std::adopt_lock);
   if (!is_complete) drain(query, Descriptor(dup(STDIN_FILENO), "standard input"), copy);
   is_complete = true;
   return copy;
@@ -45,7 +44,7 @@ bool is_standard_input(const std::string& path) {
 std::shared_ptr<const Descriptor> copy_of_pipe(const QueryContext& query, const std::string& path) {
   if (is_standard_input(path)) return copy_of_standard_input(query);
   // A copy lives no longer than the query that made it.
-  static std::mutex mutex;
+  static BriefMutex mutex;
   static std::map<std::pair<const QueryContext*, std::string>, std::weak_ptr<const Descriptor>> copies;
   std::unique_lock lock(mutex);
   std::erase_if(copies, [](const auto& entry) { return entry.second.expired(); });

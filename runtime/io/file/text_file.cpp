@@ -42,9 +42,6 @@ void require_unchanged(const std::string& path, const std::string& identity) {
     throw Error(sqlstate::io_error, fmt::format("\"{}\" changed while it was being read", path));
 }
 
-TextFile::TextFile(std::string path, Descriptor copy)
-    : stored_{std::move(path), {}, size_of(copy), std::make_shared<Descriptor>(std::move(copy))} {}
-
 TextFile::TextFile(QueryContext& query, std::string path) : stored_{std::move(path)} {
   if (!is_standard_input(stored_.path)) stored_.identity = file_identity(stored_.path);
   if (stored_.identity.empty()) stored_.copy = copy_of_pipe(query, stored_.path);

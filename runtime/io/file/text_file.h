@@ -22,8 +22,6 @@ class TextFile {
  public:
   // `query` outlives this.
   TextFile(QueryContext& query, std::string path);
-  // For text that was made from the file at `path`.
-  TextFile(std::string path, Descriptor copy);
 
   const std::string& path() const { return stored_.path; }
   // Empty if there is nothing to remember the file by.

@@ -26,6 +26,7 @@ class TextWriter {
  private:
   std::shared_ptr<const TextFormat> format_;
   std::string path_;
+  std::vector<std::string> names_;
 };
 
 }  // namespace tenon::engine
