@@ -296,8 +296,29 @@ bool lift_from_lone_group(OperatorPtr& place, const PredicateLifter& lifter, con
   return true;
 }
 
+// Rows that agree in the equalities and in the first key are partners of the same outer rows, so only the
+// first of them in `order` can ever be chosen.
+void keep_first_of_ties(Join& join, const ColumnSet& outer, const std::vector<SortKey>& order,
+                        ColumnPool& pool) {
+  auto window = make_operator<Window>();
+  std::vector<Assignment> computed;
+  for (const ExpressionPtr& condition : join.residual) {
+    if (const std::optional<JoinKey> key = as_join_key(*condition, outer))
+      window->partition.push_back(column_for(key->right, computed, pool));
+  }
+  window->partition.push_back(order[0].column);
+  window->order.assign(order.begin() + 1, order.end());
+  const Column number = pool.add("row_number", TypeId::bigint);
+  window->calls.push_back({number, WindowFunction::row_number});
+  add_map(join.inputs[1], std::move(computed));
+  insert_operator(join.inputs[1], std::move(window));
+  add_filter(join.inputs[1],
+             {make_comparison(Comparison::equal, make_column(number), make_constant(Value::bigint(1)))});
+}
+
 // PostgreSQL's spelling of an as-of join: the first row, in the order of a column that an outer value bounds.
-bool lift_as_nearest(OperatorPtr& place, const PredicateLifter& lifter, const ColumnSet& outer) {
+bool lift_as_nearest(OperatorPtr& place, const PredicateLifter& lifter, const ColumnSet& outer,
+                     ColumnPool& pool) {
   Join& join = place->as<Join>();
   OperatorPtr* limit = &join.inputs[1];
   for (; (*limit)->is<Map>(); limit = &(*limit)->inputs[0]) {
@@ -308,12 +329,11 @@ bool lift_as_nearest(OperatorPtr& place, const PredicateLifter& lifter, const Co
   }
   const bool takes_first = (*limit)->is<Limit>() && (*limit)->as<Limit>().limit == 1 &&
                            (*limit)->as<Limit>().offset == 0 && (*limit)->input().is<Sort>();
-  if (!takes_first || !join.residual.empty() || !offers_right_columns(join.join_kind) ||
-      (*limit)->input().as<Sort>().keys.size() != 1)
-    return false;
-  const SortKey key = (*limit)->input().as<Sort>().keys[0];
-  for (const ExpressionPtr& condition :
-       lifter.inspect((*limit)->input().input()).value_or(ExpressionList())) {
+  if (!takes_first || !join.residual.empty() || !offers_right_columns(join.join_kind)) return false;
+  const std::vector<SortKey> order = (*limit)->input().as<Sort>().keys;
+  const SortKey key = order[0];
+  const ExpressionList conditions = lifter.inspect((*limit)->input().input()).value_or(ExpressionList());
+  for (const ExpressionPtr& condition : conditions) {
     if (condition->kind != ExpressionKind::comparison || key.column->type.width() > sizeof(int64_t)) continue;
     const size_t own = as_column(*condition->operands[0]) == key.column ? 0 : 1;
     const Comparison comparison = own == 0 ? condition->comparison : mirrored(condition->comparison);
@@ -323,9 +343,14 @@ bool lift_as_nearest(OperatorPtr& place, const PredicateLifter& lifter, const Co
     if (!bounds || as_column(*condition->operands[own]) != key.column ||
         !outer.contains_all(columns_of(*condition->operands[1 - own])))
       continue;
+    ExpressionList others = conditions;
+    std::erase(others, condition);
+    const bool breaks_ties = order.size() > 1;
+    if (breaks_ties && (!lifter.are_equalities(others) || !is_harmless(*condition))) return false;
     remove_operator(*limit);
     remove_operator(*limit);
     join.residual = lifter.lift(join.inputs[1]);
+    if (breaks_ties) keep_first_of_ties(join, outer, order, pool);
     join.nearest = condition;
     if (std::exchange(join.join_kind, JoinKind::left) == JoinKind::inner)
       add_filter(place, {make_not(make_is_null(make_column(key.column)))});
@@ -335,7 +360,7 @@ bool lift_as_nearest(OperatorPtr& place, const PredicateLifter& lifter, const Co
 }
 
 // If no row is padded, what the subquery computes last can as well be computed after the join.
-void hoist_map(OperatorPtr& place) {
+void hoist(OperatorPtr& place) {
   Join& join = place->as<Join>();
   ExpressionList conditions = std::exchange(join.residual, {});
   insert_operator(place, remove_operator(join.inputs[1]));
@@ -369,8 +394,9 @@ void decorrelate_below(OperatorPtr& place, ColumnPool& pool, const QueryContext&
       join.join_kind = JoinKind::inner;
     // The subquery may have named the outer row only in columns that have since been pruned.
     const bool draws = draws_anew(join.input(1), outer);
-    if ((draws || !outer.empty()) && join.join_kind == JoinKind::inner && join.input(1).is<Map>()) {
-      hoist_map(place);
+    if ((draws || !outer.empty()) && join.join_kind == JoinKind::inner &&
+        (join.input(1).is<Map>() || join.input(1).is<Series>())) {
+      hoist(place);
       return decorrelate_below(place, pool, query);
     }
     join.dependent = false;
@@ -384,7 +410,7 @@ void decorrelate_below(OperatorPtr& place, ColumnPool& pool, const QueryContext&
       ExpressionList lifted = lifter.lift(join.inputs[1]);
       append(lifted, join.residual);
       join.residual = std::move(lifted);
-    } else if (!lift_as_nearest(place, lifter, outer) &&
+    } else if (!lift_as_nearest(place, lifter, outer, pool) &&
                (join.join_kind != JoinKind::inner || !lift_from_lone_group(place, lifter, outer, pool))) {
       OperatorPtr& source = source_of(join.inputs[0], outer);
       decorrelate_below(source, pool, query);  // Before it is shared.

@@ -159,9 +159,29 @@ ExpressionPtr simplify_top(const ExpressionPtr& expression) {
   return expression;
 }
 
+// a = b OR (a IS NULL AND b IS NULL) as IS NOT DISTINCT FROM, which can be a join's key. Else null.
+ExpressionPtr as_null_safe_equality(const Expression& equality, const Expression& nulls) {
+  if (!is_equality(equality) || !is_harmless(equality) || nulls.kind != conjunction ||
+      nulls.operands.size() != 2)
+    return nullptr;
+  const auto is_tested = [&](const ExpressionPtr& side) {
+    return contains_expression(nulls.operands,
+                               *make_is_null(widening_factor(*side) ? side->operands[0] : side));
+  };
+  const ExpressionList& sides = equality.operands;
+  return is_tested(sides[0]) && is_tested(sides[1]) &&
+                 !columns_of(*sides[0]).intersects(columns_of(*sides[1]))
+             ? make_comparison(Comparison::not_distinct, sides[0], sides[1])
+             : nullptr;
+}
+
 ExpressionPtr null_as_false(const ExpressionPtr& condition) {
   if (is_null_constant(*condition)) return truth(false);
   if (condition->kind != conjunction && condition->kind != disjunction) return condition;
+  for (size_t i = 0; condition->kind == disjunction && condition->operands.size() == 2 && i < 2; ++i) {
+    if (ExpressionPtr same = as_null_safe_equality(*condition->operands[i], *condition->operands[1 - i]))
+      return same;
+  }
   ExpressionList operands;
   for (const ExpressionPtr& operand : condition->operands) operands.push_back(null_as_false(operand));
   return operands == condition->operands ? condition : simplify_connective(condition->kind, operands);

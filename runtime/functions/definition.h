@@ -72,6 +72,7 @@ void add_datetime_arithmetic(FunctionList& list);
 void add_datetime_functions(FunctionList& list);
 void add_time_formatting(FunctionList& list);
 void add_number_formatting(FunctionList& list);
+void add_parts(FunctionList& list);
 void add_row_counts(FunctionList& list);
 void add_exact_decimals(FunctionList& list);
 void add_exact_sum(AggregateList& list);

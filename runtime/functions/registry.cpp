@@ -27,7 +27,7 @@ const FunctionList& scalar_functions() {
     FunctionList list;
     for (const auto add : {add_arithmetic, add_datetime_arithmetic, add_mathematics, add_text_functions,
                            add_pattern_functions, add_datetime_functions, add_time_formatting,
-                           add_number_formatting, add_row_counts, add_exact_decimals}) {
+                           add_number_formatting, add_parts, add_row_counts, add_exact_decimals}) {
       add(list);
     }
     return list;

@@ -148,8 +148,10 @@ ExpressionPtr StatementBinder::bind_test(const ast::Expression& test, Scope& sco
   if (test.kind == Kind::in_list) {
     const std::span<const ast::ExpressionPtr> items = std::span(operands).subspan(1);
     if (repeatable(value).size() == 1) return typing_.is_among(value[0], bind_all(items, scope));
+    std::vector<ExpressionList> rows;
     for (const ast::ExpressionPtr& item : items)
-      parts.push_back(typing_.compare_rows("=", value, bind_row(*item, scope)));
+      parts.push_back(typing_.compare_rows("=", value, rows.emplace_back(bind_row(*item, scope))));
+    if (const ExpressionPtr found = look_up_row(value, rows, scope)) return found;
     return make_or(std::move(parts));
   }
   const ExpressionList low = bind_row(*operands[1], scope);

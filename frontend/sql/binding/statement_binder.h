@@ -165,6 +165,9 @@ class StatementBinder {
   // subqueries.cpp
   ExpressionList bind_scalar_subquery(const ast::Expression& expression, Scope& scope);
   ExpressionPtr bind_exists(const ast::Expression& expression, Scope& scope);
+  // IN with a long list of constant rows, as a join. Null where that does not serve.
+  ExpressionPtr look_up_row(const ExpressionList& value, const std::vector<ExpressionList>& rows,
+                            Scope& scope);
   ExpressionPtr bind_quantified(const ast::Expression& expression, Scope& scope);
 
   const BindContext& context_;

@@ -1,10 +1,17 @@
 // Subqueries in expressions. Each becomes a join, which may depend on its left input until it is unnested.
+#include <algorithm>
+
+#include "algebra/expressions/evaluate.h"
+#include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
 #include "algebra/plan/walk.h"
 #include "frontend/sql/binding/statement_binder.h"
 
 namespace tenon::engine {
 namespace {
+
+// Up to this many, testing each row of a list is as quick as a join with them.
+constexpr size_t most_tested_rows = 16;
 
 Join& add_waiting_join(Scope& scope, JoinKind kind, OperatorPtr subquery) {
   Join& join =
@@ -41,6 +48,33 @@ ExpressionPtr StatementBinder::bind_exists(const ast::Expression& expression, Sc
   }
   return make_column(add_waiting_join(scope, JoinKind::mark, std::move(plan)).mark =
                          pool_->add("exists", TypeId::boolean));
+}
+
+ExpressionPtr StatementBinder::look_up_row(const ExpressionList& value,
+                                           const std::vector<ExpressionList>& rows, Scope& scope) {
+  // Other clauses cannot all take a join, or must know an expression when it is repeated.
+  if (rows.size() <= most_tested_rows || scope.forbids_aggregates != "WHERE") return nullptr;
+  auto list = make_operator<Values>();
+  list->rows.resize(rows.size());
+  ExpressionList fields;
+  for (size_t i = 0; i < value.size(); ++i) {
+    ExpressionList column;
+    for (const ExpressionList& row : rows) column.push_back(row[i]);
+    // Such a value may be compared with each item in another type.
+    const bool is_special = value[i]->type.id == TypeId::unknown || value[i]->type.id == TypeId::real ||
+                            decimals_.contains(*value[i]);
+    if (is_special ||
+        !std::ranges::all_of(column, [](const ExpressionPtr& item) { return is_constant(*item); }))
+      return nullptr;
+    column.insert(column.begin(), value[i]);
+    const Type type = Typing::unite(column, "IN");
+    for (size_t row = 0; row < rows.size(); ++row)
+      list->rows[row].push_back(evaluate_constant(*typing_.cast(rows[row][i], type)));
+    fields.push_back(make_column(list->columns.emplace_back(pool_->add("item", type))));
+  }
+  Join& join = add_waiting_join(scope, JoinKind::mark, std::move(list));
+  join.mark_test = typing_.compare_rows("=", value, fields);
+  return make_column(join.mark = pool_->add("any", TypeId::boolean));
 }
 
 // x op ALL (q) is NOT (NOT (x op y) for ANY y of q).

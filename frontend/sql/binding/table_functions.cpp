@@ -91,10 +91,15 @@ std::optional<StatementBinder::RowSource> StatementBinder::bind_row_source(
       arguments[1]->constant.is_null())
     throw Error(sqlstate::feature_not_supported,
                 "splitting into rows is supported only for a text and a constant delimiter");
-  OperatorPtr series =
-      make_series({make_constant(Value::integer(1)), typing_.call("count_parts", arguments)}, "part");
-  arguments.push_back(make_column(series->as<Series>().column));
-  return RowSource{std::move(series), typing_.call("split_part", arguments)};
+  Map& map = scope.subqueries.emplace_back(make_operator<Map>(OperatorPtr()))->as<Map>();
+  // The text may be costly to compute, and each part needs it.
+  arguments[0] = make_column(column_for(typing_.settle(arguments[0]), map.assignments, *pool_));
+  const ExpressionPtr ends =
+      make_column(column_for(typing_.call("part_ends", arguments), map.assignments, *pool_));
+  const ExpressionPtr entry = make_constant(Value::integer(sizeof(uint32_t)));
+  OperatorPtr series = make_series({entry, typing_.call("octet_length", {ends}), entry}, "part");
+  arguments.insert(arguments.end(), {ends, make_column(series->as<Series>().column)});
+  return RowSource{std::move(series), typing_.call("part_at", arguments)};
 }
 
 FileRequest StatementBinder::bind_file_request(const ast::TableReference& item, FileFormat format) {

@@ -9,6 +9,7 @@
 #include <mutex>
 
 #include "runtime/base/error.h"
+#include "runtime/parallel/forks.h"
 
 namespace tenon::engine {
 namespace {
@@ -52,7 +53,7 @@ bool is_unicode_class(std::string_view name) {
 }
 
 const std::string& ranges_of_class(std::string_view name) {
-  static std::mutex mutex;
+  static BriefMutex mutex;
   static std::array<std::array<std::string, 2>, class_names.size()> listed;
   const size_t position = position_of(name);
   const bool is_negated = name.starts_with('^');
