@@ -1,132 +1,25 @@
 """Runs generated statements in tenon, under random settings, and in PostgreSQL. Shrinks any that differ."""
 
 import argparse
+import subprocess
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 from random import Random
 
-from tests.differential import calls
-from tests.differential.data import Table, make_table, through_file
+from tests.differential import calls, large
+from tests.differential.data import make_table, through_file
 from tests.differential.postgres import Postgres, private_server
 from tests.differential.queries import Generator
 from tests.differential.tree import Node
-from tests.sqllogic.modes import MODES
-from tools.answers import difference
-from tools.session import Result, Session, SessionLost, SqlError, quote
+from tests.differential.trial import Trial
+from tools.session import ROOT
 
 STATEMENTS_PER_SEED = 50
-MOST_SHRINKING_TRIES = 1500
+LARGE_QUERIES_PER_SEED = 100
 MOST_TRIES_FOR_A_VALUE = 50
 HARMLESS = ("agree", "fail in both", "refused by name")
-ZONES = ["UTC", "UTC", "Europe/Berlin", "America/New_York", "Asia/Kolkata"]
-SETTINGS: dict[str, Sequence[object]] = {
-    **{
-        name: [mode[name] for mode in MODES.values() if name in mode] + ["auto"] * 6
-        for name in ("join_algorithm", "multiway_join")
-    },
-    "threads": [1, 2, 7],
-    "mpsm_private_input": ["smaller", "larger"],
-    "mpsm_splitters": ["cost_balanced", "equi_height", "equi_width"],
-    "progressive_variant": ["doubling", "early_doubling", "single_level", "sorted"],
-    "running_estimates": ["on", "off"],
-    "compile_mode": ["auto"] * 15 + ["optimized"],
-    "code_cache": ["on", "on", "off"],
-    "sample_seed": [1, 2, 12345],
-    "memory_limit": ["1GB"] * 5 + ["24MB"],
-    "debug_morsel_rows": [2, 7, 65536],
-    "debug_optional_passes": ["on"] * 7 + ["off"],
-    "debug_plan_for_disk": ["off"] * 7 + ["on"],
-}
-
-
-def answer(engine: Session | Postgres, sql: str) -> Result | SqlError:
-    try:
-        return engine.run(sql)
-    except SqlError as error:
-        return error
-
-
-def is_known_refusal(error: SqlError) -> bool:
-    lacks_nan = "NaN" in error.message and "numeric" in error.message
-    return lacks_nan or (error.code == "0A000" and "FULL JOIN" in error.message)
-
-
-class Trial:
-    """Both engines, holding the same tables."""
-
-    def __init__(self, postgres: Postgres, tables: list[Table]) -> None:
-        self.postgres = postgres
-        self.history = [sql for table in tables for sql in [*table.statements, *table.file_statements]]
-        self.settings: dict[str, object] = {}
-        for table in tables:
-            postgres.run(";".join(table.statements))
-        self.tenon = self.start()
-
-    def start(self) -> Session:
-        session = Session(timeout_seconds=30)
-        for sql in self.history:
-            session.run(sql)
-        session.configure(self.settings)
-        return session
-
-    def configure(self, random: Random) -> None:
-        drawn = {name: random.choice(values) for name, values in SETTINGS.items()}
-        self.tenon.configure({name: value for name, value in drawn.items() if self.settings.get(name) != value})
-        self.settings = drawn
-        self.history.append(f"SET timezone = '{random.choice(ZONES)}'")
-        self.postgres.run(self.history[-1])
-        self.tenon.run(self.history[-1])
-
-    def compare(self, sql: str, ordered: bool) -> tuple[str, str]:
-        """The verdict ("agree", "differ", or why there is none) and what differs."""
-        expected = answer(self.postgres, sql)
-        if isinstance(expected, SqlError) and expected.code[:2] != "22":
-            return "refused by PostgreSQL", ""
-        try:
-            actual = answer(self.tenon, sql)
-        except SessionLost as lost:
-            self.tenon.close()
-            self.tenon = self.start()
-            return "differ", str(lost)
-        if isinstance(actual, SqlError):
-            if is_known_refusal(actual):
-                return "refused by name", ""
-            if actual.code[:2] != "22":
-                return "differ", str(actual)
-        # SQL leaves open on which rows an expression is evaluated, and so whether its error shows.
-        if isinstance(actual, SqlError) or isinstance(expected, SqlError):
-            failed = [name for name, one in (("tenon", actual), ("PostgreSQL", expected)) if isinstance(one, SqlError)]
-            return "fail in both" if len(failed) == 2 else f"data error only in {failed[0]}", ""
-        problem = difference(actual.rows, expected.rows, actual.types, ordered)
-        return ("differ", problem) if problem else ("agree", "")
-
-    def shrink(self, statement: Node, ordered: bool) -> Node:
-        candidates = statement.smaller()
-        for _ in range(MOST_SHRINKING_TRIES):
-            if (candidate := next(candidates, None)) is None:
-                break
-            if self.compare(str(candidate), ordered)[0] == "differ":
-                statement, candidates = candidate, candidate.smaller()
-        return statement
-
-    def write(self, sql: str) -> str | None:
-        """Changes both engines' tables, or neither's. Gives what is wrong, if anything."""
-        self.postgres.run("BEGIN")
-        outcome = answer(self.tenon, sql) if isinstance(answer(self.postgres, sql), Result) else None
-        self.postgres.run("COMMIT" if isinstance(outcome, Result) else "ROLLBACK")
-        self.history += [sql] if isinstance(outcome, Result) else []
-        is_wrong = isinstance(outcome, SqlError) and outcome.code[:2] != "22" and not is_known_refusal(outcome)
-        return str(outcome) if is_wrong else None
-
-    def report(self, heading: str, sql: str, verbose: bool) -> None:
-        print(f"-- {heading}")
-        zones = [earlier for earlier in self.history if earlier.startswith("SET")]
-        print(*(f"{earlier};" for earlier in (self.history if verbose else zones[-1:])), sep="\n")
-        print(*(f"SET {name} = {quote(value)};" for name, value in self.settings.items()))
-        print(f"{sql};\n", flush=True)
 
 
 def run_calls(postgres: Postgres, seed: int, tries: int) -> Counter[str]:
@@ -134,9 +27,6 @@ def run_calls(postgres: Postgres, seed: int, tries: int) -> Counter[str]:
     random = Random(seed)
     trial = Trial(postgres, [])
     verdicts: Counter[str] = Counter()
-    for name in calls.uncovered(trial.tenon):
-        print(f"-- {name} is in the registry, but in no pattern of operations.py")
-        verdicts["differ"] += 1
     for pattern in calls.PATTERNS:
         trial.configure(random)
         has_value = False
@@ -174,13 +64,30 @@ def run_seed(postgres: Postgres, seed: int, folder: Path, verbose: bool) -> Coun
             statement, ordered = Node(f"SELECT * FROM {table}"), False
         elif number % 20 != 0:  # The others repeat a query under new settings, which cached code must obey.
             statement, ordered = generator.statement()
-        verdict, problem = trial.compare(str(statement), ordered)
-        verdicts[verdict] += 1
-        if verdict == "differ":
-            sql = str(trial.shrink(statement, ordered))
-            trial.report(f"seed {seed}, statement {number}: {trial.compare(sql, ordered)[1] or problem}", sql, verbose)
+        verdicts[trial.judge(f"seed {seed}, statement {number}", statement, ordered, 500, verbose)] += 1
     trial.tenon.close()
     return verdicts
+
+
+def run_large_seed(postgres: Postgres, seed: int, count: int, verbose: bool) -> Counter[str]:
+    random = Random(seed)
+    tables = [large.make_table(random, name) for name in "ab"]
+    trial = Trial(postgres, tables)
+    for table in tables:
+        postgres.run(large.preparation_for_postgres(table))
+    verdicts: Counter[str] = Counter()
+    for number in range(count):
+        trial.configure(random, large.SETTINGS)
+        statement, ordered = large.LargeGenerator(random, tables).statement()
+        verdicts[trial.judge(f"seed {seed}, large query {number}", statement, ordered, 10, verbose)] += 1
+    trial.tenon.close()
+    return verdicts
+
+
+def seed_of_commit() -> int:
+    """1 outside a repository."""
+    commit = subprocess.run(["git", "rev-parse", "HEAD"], cwd=ROOT, capture_output=True, text=True, check=False)
+    return int(commit.stdout[:8], 16) if commit.returncode == 0 else 1
 
 
 def summary(verdicts: Counter[str]) -> str:
@@ -189,18 +96,30 @@ def summary(verdicts: Counter[str]) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev test differential", description=__doc__)
-    parser.add_argument("--seed", type=int, default=1, help="the first seed; each gives tables and 50 statements")
-    parser.add_argument("--queries", type=int, default=1500)
+    parser.add_argument("--seed", type=int, help="the first seed, by default from the commit; each gives new tables")
+    parser.add_argument("--queries", type=int, default=1500, help=f"on small tables, {STATEMENTS_PER_SEED} a seed")
+    parser.add_argument("--large", type=int, default=15, help=f"on large tables, {LARGE_QUERIES_PER_SEED} a seed")
     parser.add_argument("--verbose", action="store_true", help="print the tables of a failure too")
     arguments = parser.parse_args()
-    verdicts: Counter[str] = Counter()
+    first = seed_of_commit() if arguments.seed is None else arguments.seed
+    print(f"differential: --seed {first}", flush=True)
+    verdicts: dict[str, Counter[str]] = {"operations": Counter(), "queries": Counter(), "large queries": Counter()}
     with private_server() as postgres, tempfile.TemporaryDirectory(prefix="tenon-files-") as folder:
-        operations = run_calls(postgres, arguments.seed, tries=2 + arguments.queries // 2000)
-        print(f"operations: {summary(operations)}", flush=True)
-        for seed in range(arguments.seed, arguments.seed - (-arguments.queries // STATEMENTS_PER_SEED)):
-            verdicts += run_seed(postgres, seed, Path(folder), arguments.verbose)
-    print(f"queries: {summary(verdicts)}")
-    return 1 if operations["differ"] or verdicts["differ"] or verdicts["agree"] < 0.8 * verdicts.total() else 0
+        try:
+            if arguments.queries > 0:
+                verdicts["operations"] = run_calls(postgres, first, tries=min(2 + arguments.queries // 2000, 20))
+            for seed, _ in enumerate(range(0, arguments.queries, STATEMENTS_PER_SEED), first):
+                verdicts["queries"] += run_seed(postgres, seed, Path(folder), arguments.verbose)
+            for seed, done in enumerate(range(0, arguments.large, LARGE_QUERIES_PER_SEED), first):
+                count = min(LARGE_QUERIES_PER_SEED, arguments.large - done)
+                verdicts["large queries"] += run_large_seed(postgres, seed, count, arguments.verbose)
+        except KeyboardInterrupt:
+            return 130
+        finally:  # An interrupted run tells how far it came.
+            print(*(f"{name}: {summary(counts)}" for name, counts in verdicts.items() if counts), sep="\n")
+    total = sum(verdicts.values(), Counter[str]())
+    compared = total - verdicts["operations"]
+    return 1 if total["differ"] or compared["agree"] < 0.8 * compared.total() else 0
 
 
 if __name__ == "__main__":

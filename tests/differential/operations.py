@@ -1,4 +1,8 @@
-"""The operations that generated expressions use. <type> stands for an operand, and <name> for one of CONSTANTS."""
+"""The operations that generated expressions use. <type> stands for an operand, and <name> for one of CONSTANTS.
+
+SQL leaves open for which rows the parts of a query are computed, so an operation within one must not fail. There, an
+operand <type%N> is brought within N of zero, or a date within N years of 2000. In a lone call it is left as it is.
+"""
 
 # ruff: noqa: SIM905
 
@@ -33,16 +37,34 @@ CONSTANTS = {
 INTEGERS = ["smallint", "integer", "bigint"]
 
 
+# Their squares fit the type.
+ROOTS = {"smallint": 181, "integer": 46337, "bigint": 3037000493}
+
+
+def bounded(kind: str, bound: int) -> str:
+    """A template for <kind%bound>."""
+    if kind in INTEGERS:
+        return f"({{0}} % {bound}::{kind})"
+    if kind == "numeric":
+        return f"(trunc({{0}}, 3) % {bound})"
+    low, high = (-bound, bound) if kind in ("real", "float8") else (f"{2000 - bound}-01-01", f"{2000 + bound}-01-01")
+    return f"least(greatest({{0}}, '{low}'::{kind}), '{high}'::{kind})"
+
+
 def of_integers(kind: str) -> list[str]:
+    small = f"<{kind}%{ROOTS[kind]}>"
     return [
-        *(f"(<{kind}> {symbol} <{kind}>)" for symbol in "+-*&|#"),
-        f"(<{kind}> / nullif(<{kind}>, 0::{kind}))",
+        *(f"({small} {symbol} {small})" for symbol in "+-*"),
+        *(f"(<{kind}> {symbol} <{kind}>)" for symbol in "&|#"),
+        f"({small} / nullif(<{kind}>, 0::{kind}))",
         f"mod(<{kind}>, 3::{kind})",
         f"(<{kind}> >> 2)",
         f"(<{kind}> << 3)",
-        *(f"({symbol} <{kind}>)" for symbol in "-+~@"),
-        f"abs(<{kind}>)",
-        *(f"<{other}>::{kind}" for other in [*INTEGERS, "numeric", "real", "float8"] if other != kind),
+        *(f"({symbol} {small})" for symbol in "-@"),
+        *(f"({symbol} <{kind}>)" for symbol in "+~"),
+        f"abs({small})",
+        *(f"<{other}>::{kind}" for other in INTEGERS[: INTEGERS.index(kind)]),
+        *(f"<{other}%32000>::{kind}" for other in [*INTEGERS[INTEGERS.index(kind) + 1 :], "numeric", "real", "float8"]),
     ]
 
 
@@ -50,28 +72,32 @@ def of_integers(kind: str) -> list[str]:
 SCALAR = {
     "smallint": of_integers("smallint"),
     "integer": [
-        *of_integers("integer"), "(<integer> % 3)", "(<integer> / <integer>)", "(<smallint> + <integer>)",
+        *of_integers("integer"), "(<integer> % 3)", "(<smallint> + <integer%99999>)",
         "length(<text>)", "char_length(<text>)", "character_length(<text>)", "octet_length(<text>)",
         "length(<bytea>)", "octet_length(<bytea>)", "strpos(<text>, <text>)", "position(<text> IN <text>)",
-        "ascii(<text>)", "(<date> - <date>)", "<boolean>::integer", "gcd(<integer>, <integer>)",
-        "lcm(<integer>, <integer>)", "regexp_count(<text>, <regex>)", "width_bucket(<integer>::float8, 0, 8, 4)",
+        "ascii(<text>)", "(<date> - <date>)", "<boolean>::integer", "gcd(<integer%9999>, <integer%9999>)",
+        "lcm(<integer%9999>, <integer%9999>)",
+        "regexp_count(<text>, <regex>)", "width_bucket(<integer>::float8, 0, 8, 4)",
         "extract(<date_field> FROM <date>)::integer", "extract(<span_unit> FROM <interval>)::integer",
         "extract(<zone_field> FROM <timestamptz>)::integer", "bit_length(<text>)", "num_nulls(<text>, <date>)",
-        "num_nonnulls(<integer>)", "width_bucket(<numeric>, 0.1, 10.1, 100)", "(<numeric> / 2)::integer",
+        "num_nonnulls(<integer>)", "width_bucket(<numeric>, 0.1, 10.1, 100)", "(<numeric%99999> / 2)::integer",
     ],
     "bigint": [
-        *of_integers("bigint"), *(f"(<bigint> {symbol} <integer>)" for symbol in "+-*"), "(<bigint> % 7)",
-        "gcd(<bigint>, <bigint>)", "lcm(<bigint>, <bigint>)", "extract(epoch FROM <timestamp>)::bigint",
+        *of_integers("bigint"), *(f"(<bigint%999999999> {symbol} <integer>)" for symbol in "+-*"), "(<bigint> % 7)",
+        "gcd(<bigint%9999999999>, <bigint%99999>)", "lcm(<bigint%9999999999>, <bigint%99999>)",
+        "extract(epoch FROM <timestamp>)::bigint",
         "extract(epoch FROM <interval>)::bigint", "extract(epoch FROM <date>)::bigint",
     ],
     "numeric": [
-        "(<numeric> + <numeric>)", "(<numeric> - <integer>)", "(<numeric> * <numeric>)", "(<bigint> + 0.5)",
+        "(<numeric> + <numeric>)", "(<numeric> - <integer>)", "(<bigint> + 0.5)",
+        "(<numeric%9999999> * <numeric%9999999>)",
         "round(<numeric>, 1)", "round(<numeric>)", "trunc(<numeric>, 1)", "trunc(<numeric>)", "floor(<numeric>)",
         "ceil(<numeric>)", "ceiling(<numeric>)", "abs(<numeric>)", "(- <numeric>)", "sign(<numeric>)",
-        "(<numeric> % 1.5)", "<integer>::numeric", "round(<numeric>, -1)", "<numeric>::numeric(6, 1)",
-        "<float8>::numeric(9, 1)", "div(<numeric>, 2)", "extract(<field> FROM <timestamp>)",
+        "(<numeric> % 1.5)", "<integer>::numeric", "round(<numeric>, -1)", "<numeric%9999>::numeric(6, 1)",
+        "<float8%9999>::numeric(9, 1)", "div(<numeric>, 2)", "extract(<field> FROM <timestamp>)",
         "extract(<field> FROM <timestamptz>)", "extract(<clock_field> FROM <time>)",
         "round(<smallint> / 200.0, 2)", "round(<numeric> / 3)", "trunc(<smallint> / 100.0, 2)",
+        "floor(<numeric%99999> / 7 * 7)", "ceil(<bigint> / 1000.0)", "round(<numeric%9999> / 0.7 - <integer>, 4)",
     ],
     "real": [
         "(<real> + <real>)", "(<real> - <real>)", "(<real> * 2::real)", "(<real> / 4::real)", "(- <real>)",
@@ -106,7 +132,7 @@ SCALAR = {
     "boolean": [
         "(<boolean> AND <boolean>)", "(<boolean> OR <boolean>)", "(NOT <boolean>)", "(<boolean> IS TRUE)",
         "(<boolean> IS NOT FALSE)", "((<boolean> AND <boolean>) OR (<boolean> AND <boolean>))",
-        "(<text> LIKE <text>)", "(<text> LIKE 'a%')", "(<text> NOT LIKE '%l_ng%t')", "(<text> ILIKE '%A%')",
+        "(<text> LIKE <text> ESCAPE '')", "(<text> LIKE 'a%')", "(<text> NOT LIKE '%l_ng%t')", "(<text> ILIKE '%A%')",
         "(<text> LIKE '!%%' ESCAPE '!')", *(f"(<text> {symbol} <regex>)" for symbol in ["~", "~*", "!~", "!~*"]),
         "regexp_like(<text>, <regex>, 'i')", "(<text> SIMILAR TO '(a|b)_*')", "starts_with(<text>, <text>)",
         "(<text> ~ similar_to_escape('%[b-c]'))", "(<integer> < <bigint>)", "(<smallint> = <bigint>)",
@@ -114,7 +140,9 @@ SCALAR = {
         "(<timestamp> = <timestamptz>)", "(<integer> = <float8>)", "(<real> < <numeric>)", "(<real> = <float8>)",
         "(<integer> IN (1, 2, 3))", "(<integer> NOT IN (0, 5, NULL))", "(<smallint> < 100000)",
         "(<integer> IN (-3, -1, 0, 1, 2, 3, 4, 5, 6, 7))", "(<text> IN ('a', 'ab', ''))", "(<integer> > 1.5)",
-        "(<text> ^@ <text>)", "isfinite(<date>)",
+        "(<text> ^@ <text>)", "isfinite(<date>)", "(<numeric%99999> / 100 * 100 > <numeric>)",
+        "(<integer> / 3.0 * 3 = <integer>)", "(<numeric%999> / 7 - 1 <= <integer> / 7.0 - 1)",
+        "(<integer> / 10.0 * 3 IN (0.3, 0.6, 2.1))",
         "((<integer>, <text>) < (<integer>, <text>))", "((<integer>, <integer>) = (<integer>, <integer>))",
     ],
     "date": [
@@ -205,7 +233,14 @@ GROUP_ONLY = {
     ],
     "float8": ["percentile_cont(<fraction>) WITHIN GROUP (ORDER BY <integer>)"],
     "text": ["string_agg(DISTINCT <text>, '/')", "mode() WITHIN GROUP (ORDER BY <text> DESC)"],
-    "numeric": ["round(avg(<smallint>))", "round(avg(<numeric>), 2)", "count(DISTINCT (<integer>, <text>))::numeric"],
+    "numeric": [
+        "round(avg(<smallint>))",
+        "round(avg(<numeric>), 2)",
+        "count(DISTINCT (<integer>, <text>))::numeric",
+        "floor(avg(<integer>) * 3)",
+        "floor(sum(<integer> / 3.0))",
+        "round(avg(<numeric%99999> / 100), 3)",
+    ],
     "bytea": ["percentile_disc(<fraction>) WITHIN GROUP (ORDER BY <bytea>)"],
 }
 
@@ -227,6 +262,8 @@ FINAL_SCALARS = [
     "overlay(<text> PLACING <text> FROM <smallint> FOR <smallint>)", "translate(<text>, <text>, <text>)",
     "make_date(2020, <smallint>, <smallint>)", "make_time(<smallint>, <smallint>, <float8>)",
     "to_char(<smallint> / 8::float8, <number_template>)", "<text>::bytea", "<integer>::boolean",
+    "(<integer> / <integer>)", "(<text> LIKE <text>)", "(<numeric> / 7)::numeric(38, 22)",
+    "(<bigint> / 3.0 / <numeric>)::numeric(38, 17)", "round(<numeric> * <numeric> / <integer>, 15)",
     "<bigint>::text::integer", "<numeric>::text::float8", "<time>::text::time", "<timestamp>::text::date",
 ]  # fmt: skip
 FINAL_AGGREGATES = [

@@ -14,6 +14,7 @@ from tools.session import Result, SqlError
 
 PROGRAMS = Path(os.environ.get("POSTGRES_BIN", "/usr/lib/postgresql/15/bin"))
 SETTINGS = "-c listen_addresses='' -c fsync=off -c jit=off -c timezone=UTC -c statement_timeout=10s"
+SETTINGS += " -c work_mem=64MB -c max_parallel_workers_per_gather=0 -c autovacuum=off -c log_min_messages=fatal"
 TYPE_NAMES = {
     16: "boolean", 17: "bytea", 20: "bigint", 21: "smallint", 23: "integer", 25: "text", 700: "real",
     701: "double precision", 1043: "text", 1082: "date", 1083: "time", 1114: "timestamp",

@@ -29,6 +29,18 @@ BANDS = [
     "sqrt(({0} % 99 - {1} % 99) ^ 2 + ({2} % 99 - {3} % 99) ^ 2) <= 5",
 ]
 
+# The first conditions guard a division. Only PostgreSQL, which does not keep their order, is told to avoid the zero.
+ZERO_FOR_POSTGRES = "0 /* guarded */"
+GUARDED = [
+    f"{{0}} = {{1}} AND {{1}} <> 0 AND 9 / nullif({{0}}, {ZERO_FOR_POSTGRES}) > 1",
+    f"{{0}} < {{1}} AND {{0}} >= 0 AND 9 / nullif({{1}}, {ZERO_FOR_POSTGRES}) > 1",
+]
+
+
+def as_declared(kind: str) -> str:
+    """A template that gives a value its column's type, and cannot fail."""
+    return f"({operations.bounded(kind, 99999) if kind == 'numeric' else '{0}'})::{declared(kind)}"
+
 
 class Generator:
     def __init__(self, random: Random, tables: list[Table]) -> None:
@@ -47,16 +59,19 @@ class Generator:
     def kinds(self, least: int = 1, most: int = 3) -> list[str]:
         return self.random.choices(KEY_TYPES, k=self.random.randint(least, most))
 
-    def fill(self, pattern: str, kind: str, same: str, operand: Callable[[str], Node]) -> Node:
+    def fill(self, pattern: str, kind: str, same: str, operand: Callable[[str], Node], may_fail: bool = False) -> Node:
         children: list[Node] = []
 
         def replace(match: re.Match[str]) -> str:
             if match[1] in operations.CONSTANTS:
                 return text(self.random.choice(operations.CONSTANTS[match[1]])).template
             children.append(operand(same if match[1] == "same" else match[1]))
-            return f"({{{len(children) - 1}}})" if match[2] else f"{{{len(children) - 1}}}"
+            place = f"{{{len(children) - 1}}}"
+            if match[2] and not may_fail:
+                place = operations.bounded(match[1], int(match[2])).format(place)
+            return f"({place})" if match[3] else place
 
-        return node(re.sub(r"<([a-z8_]+)>(?=(::)?)", replace, pattern), *children, kind=kind)
+        return node(re.sub(r"<([a-z8_]+)(?:%(\d+))?>(?=(::)?)", replace, pattern), *children, kind=kind)
 
     def leaf(self, kind: str, scope: Scope) -> Node:
         columns = [column for column in scope if column.kind == kind]
@@ -81,7 +96,10 @@ class Generator:
         source, scope = self.source(outer)
         symbol, direction = self.random.choice([("<=", "DESC"), ("<", "DESC"), (">=", ""), (">", "DESC")])
         query = f"(SELECT {{0}} FROM {{1}} WHERE {{0}} {symbol} {{2}} AND {{3}} ORDER BY 1 {direction} LIMIT 1)"
-        return node(query, self.leaf(kind, scope), source, self.leaf(kind, outer), self.link(scope, outer), kind=kind)
+        if self.chance(0.3):
+            query = query.replace("SELECT {0}", "SELECT {4}").replace(f"1 {direction} ", f"{{0}} {direction}, 1 ")
+        key, other = self.leaf(kind, scope), self.leaf(kind, scope)
+        return node(query, key, source, self.leaf(kind, outer), self.link(scope, outer), other, kind=kind)
 
     def subquery(self, kind: str, outer: Scope) -> Node:
         if kind == "boolean" and self.chance(0.85):
@@ -175,6 +193,11 @@ class Generator:
         if self.chance(0.2):
             band = self.random.choice(BANDS)
             link = node(band, *(self.leaf("integer", side) for side in (first, second) * 2), kind="boolean")
+        elif self.chance(0.04):
+            sides = self.leaf(kind, first), self.leaf(kind, second)
+            link = node("({0} = {1} OR {1} IS NULL AND {0} IS NULL)", *sides, kind="boolean")
+        elif self.chance(0.04):
+            link = node(self.random.choice(GUARDED), self.leaf("integer", first), self.leaf("integer", second))
         if self.chance(0.6):
             return link
         more = self.link(first, second) if self.chance(0.4) else self.expression("boolean", first + second, 1)
@@ -183,6 +206,11 @@ class Generator:
     def where(self, scope: Scope, outer: Scope) -> Node:
         parts = [self.link(scope, outer)] if outer and self.chance(0.7) else []
         parts += [self.expression("boolean", scope + outer, self.random.randint(1, 2))] if self.chance(0.55) else []
+        if self.chance(0.02):
+            kinds = self.kinds(2, 2)
+            rows = [node("({0}, {1})", *(self.leaf(kind, []) for kind in kinds)) for _ in range(20)]
+            test = f"({{0}}, {{1}}) {self.random.choice(['IN', 'NOT IN'])} ({{2}})"
+            parts.append(node(test, *(self.leaf(kind, scope) for kind in kinds), joined(", ", rows)))
         return optional("WHERE {0}", joined(" AND ", parts)) if parts else text("")
 
     def join_by_names(self) -> tuple[Node, Scope]:
@@ -309,9 +337,9 @@ class Generator:
         else:
             union, count, stop, depth = "UNION", "(w.c0 + 1) % 3", "", 0
         names = [name for name, _ in table.columns[1:]]
-        start = ", ".join(f"{name}::{declared(kind)}" for name, kind in table.columns[1:])
-        items = [node(f"({{0}})::{declared(kind)}", self.expression(kind, scope, depth)) for kind in kinds[1:]]
-        items[-1] = node(f"({{0}})::{declared(kinds[-1])}", self.leaf(kinds[-1], own + scope))
+        start = ", ".join(as_declared(kind).format(name) for name, kind in table.columns[1:])
+        items = [node(as_declared(kind), self.expression(kind, scope, depth)) for kind in kinds[1:]]
+        items[-1] = node(as_declared(kinds[-1]), self.leaf(kinds[-1], own + scope))
         return node(
             f"(SELECT 0, {start} FROM ({{0}}) s({', '.join(names)}) {self.order_by_all(len(kinds))} LIMIT 3) "
             f"{union} SELECT {count}, {{1}} FROM w {self.random.choice(['', 'LEFT'])} JOIN {{2}} ON {{3}} {stop}",
@@ -328,6 +356,9 @@ class Generator:
         if self.chance(0.85):
             return body
         limit = f"{self.order_by_all(len(kinds))} LIMIT {self.random.randint(0, 5)} OFFSET {self.random.randint(0, 2)}"
+        if outer and self.chance(0.3):
+            count = node("LIMIT abs({0} % 4)", self.leaf("integer", outer))
+            return node(f"{{0}} {self.order_by_all(len(kinds))} {{1}}", body, count)
         return node("{0} {1}", body, optional(limit))
 
     def statement(self) -> tuple[Node, bool]:
