@@ -1,14 +1,15 @@
 #include "codegen/compiled_query.h"
 
-#include <fmt/format.h>
-
-#include <chrono>
 #include <unordered_map>
+#include <unordered_set>
+#include <utility>
 
 #include "algebra/plan/edit.h"
 #include "codegen/expressions/expression_code.h"
 #include "codegen/operators/claims.h"
 #include "codegen/operators/translators.h"
+#include "codegen/pipeline/function_index.h"
+#include "codegen/pipeline/join_code.h"
 #include "codegen/pipeline/step.h"
 #include "runtime/base/stopwatch.h"
 #include "runtime/operators/basic_streams.h"
@@ -53,7 +54,7 @@ class PreparingStream final : public Stream {
 
 // Whether the operator's code becomes part of a loop that others share.
 bool is_inline(const Operator& node) {
-  return node.is<Filter>() || node.is<Map>() || (node.is<Join>() && node.as<Join>().is_inline());
+  return node.is<Filter>() || node.is<Map>() || node.is<Join>();
 }
 
 }  // namespace
@@ -63,6 +64,7 @@ struct CompiledQuery::Parts final : Translator {
       : program(query.settings()),
         query_context(query),
         steps_context(query.add_operator()),
+        root(*plan.root),
         pool(ColumnPool::after(*plan.pool)),
         counting(row_counting) {}
 
@@ -78,35 +80,54 @@ struct CompiledQuery::Parts final : Translator {
   StreamPtr produce_unverified(const Operator& node, const ColumnSet& required, const Consumer& consume) {
     query_context.check_canceled();
     const Consumer traced = [&](Row& row) {
-      trace(node);
+      trace(node, {});
       consume(row);
     };
-    if (!is_inline(node))
+    const bool is_narrow_scan = narrow_scans.erase(&node) > 0;
+    if (!is_inline(node) && !is_narrow_scan)
       return read(stream_of_runtime(node, required), required.list(), node.estimated_rows, traced);
     const Consumer counted = [&](Row& row) {
       if (counting == RowCounting::on) count_row(node, row);
       traced(row);
     };
+    if (is_narrow_scan) return produce_narrow_scan(*this, node.as<Scan>(), required, counted);
     if (node.is<Filter>()) return produce_filter(*this, node.as<Filter>(), required, counted);
     if (node.is<Map>()) return produce_map(*this, node.as<Map>(), required, counted);
     const Join& join = node.as<Join>();
     if (join.runs_as<TeamJoin>()) return produce_team(*this, join, required, counted);
-    return (join.runs_as<IndexJoin>() ? produce_index_join : produce_pipelined_join)(*this, join, required,
-                                                                                     counted);
+    if (join.runs_as<IndexJoin>()) return produce_index_join(*this, join, required, counted);
+    if (join.runs_as<RecordJoin>()) return produce_record_join(*this, join, required, counted);
+    return produce_pipelined_join(*this, join, required, counted);
+  }
+
+  StreamPtr produce_without_emit(const Operator& node, const ColumnSet& required,
+                                 const Consumer& consume) override {
+    const Operator* source = &node;
+    while (source->is<Filter>() || source->is<Map>()) source = &source->input();
+    if (source->is<Scan>() && !query_context.settings().debug_verify) narrow_scans.insert(source);
+    return produce(node, required, consume);
   }
 
   StreamPtr read(StreamPtr source, const ColumnList& columns, double estimated_rows,
                  const Consumer& consume) override {
     Step step(program, steps_context);
-    operators_in_step.clear();
-    step.write_loop(source->schema(), columns, consume);
+    const std::vector<StepMember> members = write_loop(step, source->schema(), columns, consume);
     if (step.is_trivial()) {
       std::vector<size_t> positions;
       for (const std::optional<size_t>& position : step.passed_through()) positions.push_back(*position);
       return make_projection(std::move(source), std::move(positions));
     }
-    const std::shared_ptr<const StepCode> code = step.finish(name_step(), estimated_rows);
-    return make_transform(std::move(source), code->schema, [code] { return StepCode::start(code); });
+    const std::shared_ptr<const StepCode> code = step.finish(functions.add_step(members), estimated_rows);
+    return make_transform(
+        std::move(source), code->schema, [code] { return StepCode::start(code); }, code->origins);
+  }
+
+  // A consumer may have other steps generated while its own is open.
+  std::vector<StepMember> write_loop(Step& step, const Schema& schema, const ColumnList& columns,
+                                     const Consumer& consume) {
+    std::vector<StepMember> interrupted = std::exchange(step_members, {});
+    step.write_loop(schema, columns, consume);
+    return std::exchange(step_members, std::move(interrupted));
   }
 
   StreamPtr stream(const Operator& node, const ColumnList& columns) override {
@@ -128,22 +149,30 @@ struct CompiledQuery::Parts final : Translator {
     });
   }
 
-  std::unique_ptr<BatchPredicate> predicate(const ExpressionList& predicates, const ColumnList& columns,
-                                            const Schema& schema, double estimated_rows) override {
+  std::unique_ptr<BatchPredicate> predicate(double estimated_rows,
+                                            const std::function<IrValue(Row&)>& test) override {
     Step step(program, steps_context);
-    step.write_loop(schema, columns, [&](Row& row) {
+    const std::vector<StepMember> members = write_loop(step, {}, {}, [&](Row& row) {
       const Column passed = add_column("passed", TypeId::boolean);
-      row.set(passed, SqlValue::boolean(evaluate(*make_and(predicates), row).is_true()));
+      row.set(passed, SqlValue::boolean(test(row)));
       step.emit(row, {passed});
     });
-    return std::make_unique<GeneratedPredicate>(
-        step.finish(fmt::format("step{}.join_condition", ++step_count), estimated_rows));
+    return std::make_unique<GeneratedPredicate>(step.finish(functions.add_step(members), estimated_rows));
+  }
+
+  JoinFunction join_function(const Join& join, std::string_view method, JoinPhases phases,
+                             std::vector<StepEntryPtr> steps) override {
+    const std::string name = functions.add_join(join, method);
+    for (const JoinPhase& phase : phases) {
+      for (const size_t step : phase.steps) functions.add_call(phase.name, steps[step]->function.value());
+    }
+    return write_join_function(program, name, std::move(phases), std::move(steps));
   }
 
   Column add_column(std::string name, Type type) override { return pool.add(std::move(name), type); }
   QueryContext& query() override { return query_context; }
   std::shared_ptr<void>& shared_state(const void* key) override { return shared[key]; }
-  void trace(const Operator& node) override { operators_in_step.push_back(&node); }
+  void trace(const Operator& node, std::string_view role) override { step_members.push_back({&node, role}); }
 
   OperatorContext& context(const Operator& node) override {
     OperatorContext*& made = contexts[&node];
@@ -176,27 +205,18 @@ struct CompiledQuery::Parts final : Translator {
         [&code, count, profile] { code.call("count_rows", count_rows, profile, count.get()); });
   }
 
-  // After the operators in it: "step2.scan_orders.filter.join.aggregate".
-  std::string name_step() {
-    std::string name = fmt::format("step{}", ++step_count);
-    for (const Operator* node : operators_in_step) {
-      steps[node].push_back(fmt::format("step{}", step_count));
-      name += fmt::format(".{}{}", node->name(), node->is<Scan>() ? "_" + node->as<Scan>().alias : "");
-    }
-    return name;
-  }
-
   Program program;
   QueryContext& query_context;
   OperatorContext& steps_context;
+  const Operator& root;
   ColumnPool pool;
   RowCounting counting;
   std::unordered_map<const Operator*, OperatorContext*> contexts;
-  std::unordered_map<const Operator*, std::vector<std::string>> steps;
   std::unordered_map<const void*, std::shared_ptr<void>> shared;
   std::unordered_map<uint32_t, std::shared_ptr<JoinFilter>> join_filters;
-  std::vector<const Operator*> operators_in_step;
-  size_t step_count = 0;
+  std::unordered_set<const Operator*> narrow_scans;
+  FunctionIndex functions;
+  std::vector<StepMember> step_members;
   double translate_ms = 0;
   StreamPtr result;
 };
@@ -216,12 +236,11 @@ Stream& CompiledQuery::stream() {
 }
 
 std::string CompiledQuery::code(CodeForm form) const {
-  return parts_->program.code(form);
+  return parts_->program.code(form, parts_->functions.comments(parts_->root));
 }
 
 std::vector<std::string> CompiledQuery::steps_of(const Operator& node) const {
-  const auto found = parts_->steps.find(&node);
-  return found == parts_->steps.end() ? std::vector<std::string>() : found->second;
+  return parts_->functions.functions_of(node);
 }
 
 const OperatorContext* CompiledQuery::context_of(const Operator& node) const {

@@ -23,7 +23,7 @@ class CompiledQuery {
   Stream& stream();
 
   std::string code(CodeForm form) const;
-  // The names of the generated functions that hold code of `node`.
+  // The generated functions that run `node` or hold code of it, by the first words of their names.
   std::vector<std::string> steps_of(const Operator& node) const;
   // Null if the operator needed no context. Every operator has one if rows are counted.
   const OperatorContext* context_of(const Operator& node) const;

@@ -10,22 +10,6 @@
 
 namespace tenon::engine {
 
-IrModule::IrModule()
-    : context(std::make_unique<llvm::LLVMContext>()),
-      module(std::make_unique<llvm::Module>("query", *context)) {
-  // All targets that tenon runs on have these sizes and alignments; the JIT adds the rest.
-  module->setDataLayout("e-i64:64");
-}
-
-IrModule::~IrModule() = default;
-
-std::string IrModule::text() const {
-  std::string result;
-  llvm::raw_string_ostream out(result);
-  module->print(out, nullptr);
-  return result;
-}
-
 struct Builder::State {
   explicit State(llvm::LLVMContext& context) : instructions(context) {}
 
@@ -55,9 +39,21 @@ Builder::~Builder() {
   if (state_->function != nullptr) state_->function->eraseFromParent();
 }
 
-size_t Builder::finish(std::string_view name) {
+size_t Builder::finish(std::string_view name, Listed listed) {
   instructions().CreateRetVoid();
-  state_->function->setName(plain_name(name));
+  llvm::Function& function = *state_->function;
+  function.setName(plain_name(name));
+  if (llvm::BasicBlock& entry = function.getEntryBlock(); entry.size() == 1) {
+    entry.eraseFromParent();
+    function.getEntryBlock().setName("entry");
+  }
+  llvm::Module::FunctionListType& text = module_.module->getFunctionList();
+  auto place = text.end();
+  if (listed == Listed::before_the_rest) {
+    llvm::Function* before = std::exchange(module_.last_listed_before, &function);
+    place = before == nullptr ? text.begin() : std::next(before->getIterator());
+  }
+  text.splice(place, text, function.getIterator());
 #ifndef NDEBUG
   std::string faults;
   llvm::raw_string_ostream out(faults);
@@ -67,6 +63,10 @@ size_t Builder::finish(std::string_view name) {
   return module_.functions.size() - 1;
 }
 
+void Builder::allow_vectors() {
+  state_->function->addFnAttr(vectorizable_attribute);
+}
+
 llvm::IRBuilderBase& Builder::instructions() const {
   return state_->instructions;
 }
@@ -74,6 +74,10 @@ llvm::IRBuilderBase& Builder::instructions() const {
 const void* Builder::position() const {
   const llvm::BasicBlock* block = instructions().GetInsertBlock();
   return block->empty() ? static_cast<const void*>(block) : &block->back();
+}
+
+const void* Builder::current_block() const {
+  return instructions().GetInsertBlock();
 }
 
 IrValue Builder::constant(IrType type, int64_t number) {
@@ -88,6 +92,10 @@ IrValue Builder::constant_float(IrType type, double number) {
   return {*this, llvm::ConstantFP::get(llvm_type(instructions(), type), number), type};
 }
 
+IrValue Builder::address_of(size_t function) {
+  return {*this, module_.functions[function], IrType::pointer};
+}
+
 IrValue Builder::stack_memory(size_t bytes, std::string_view name) {
   llvm::Value* memory = nullptr;
   at_entry([&] {
@@ -97,11 +105,13 @@ IrValue Builder::stack_memory(size_t bytes, std::string_view name) {
 }
 
 IrValue Builder::call(std::string_view name, const void* address, IrType result,
-                      std::initializer_list<IrType> parameters, std::initializer_list<IrValue> arguments) {
+                      std::span<const IrValue> arguments) {
   llvm::SmallVector<llvm::Type*> types;
-  for (IrType parameter : parameters) types.push_back(llvm_type(instructions(), parameter));
   llvm::SmallVector<llvm::Value*> values;
-  for (IrValue argument : arguments) values.push_back(argument.handle());
+  for (const IrValue argument : arguments) {
+    types.push_back(llvm_type(instructions(), argument.type()));
+    values.push_back(argument.handle());
+  }
 
   const std::string symbol = "tenon." + std::string(name);
   [[maybe_unused]] const auto known = module_.runtime_functions.emplace(symbol, address).first;

@@ -1,8 +1,11 @@
 #pragma once
 
+#include <array>
+#include <cassert>
 #include <functional>
 #include <initializer_list>
 #include <memory>
+#include <span>
 #include <string_view>
 #include <type_traits>
 #include <vector>
@@ -61,26 +64,36 @@ class Builder {
     bool operator==(const Scope&) const = default;
   };
 
+  // Where a function stands in the module's text.
+  enum class Listed : uint8_t { last, before_the_rest };
+
   Builder(IrModule& module, std::initializer_list<Parameter> parameters);
   ~Builder();
 
   // Adds the function to the module and returns its index there. Otherwise it is dropped.
-  size_t finish(std::string_view name);
+  size_t finish(std::string_view name, Listed listed = Listed::last);
+
+  void allow_vectors();
 
   IrValue parameter(unsigned index) const { return parameters_[index]; }
   IrValue constant(IrType type, int64_t number);
   IrValue constant_float(IrType type, double number);
   IrValue i64(int64_t number) { return constant(IrType::i64, number); }
   IrValue boolean(bool value) { return constant(IrType::i1, value ? 1 : 0); }
+  // Of a finished function.
+  IrValue address_of(size_t function);
   IrValue stack_memory(size_t bytes, std::string_view name);
 
   // Calls a C++ function, which may throw. `name` stands for it in the IR.
   template <class Result, class... Parameters, class... Arguments>
   IrValue call(std::string_view name, Result (*function)(Parameters...), Arguments... arguments) {
     static_assert(sizeof...(Parameters) == sizeof...(Arguments));
+    assert(((arguments.type() == ir_type_of<Parameters>()) && ...));
     return call(name, reinterpret_cast<const void*>(function), ir_type_of<Result>(),
-                {ir_type_of<Parameters>()...}, {arguments...});
+                std::array<IrValue, sizeof...(Arguments)>{arguments...});
   }
+  // The same for a function whose type is not known here. Its parameters have the arguments' types.
+  IrValue call(std::string_view name, const void* address, IrType result, std::span<const IrValue> arguments);
   // Ends a body whose last call always throws.
   void unreachable();
 
@@ -99,6 +112,8 @@ class Builder {
   }
   // Changes whenever code is appended.
   const void* position() const;
+  // Changes with every branch.
+  const void* current_block() const;
 
   // For the other files of this folder.
   llvm::IRBuilderBase& instructions() const;
@@ -108,8 +123,6 @@ class Builder {
   friend class Variable;
   struct State;
 
-  IrValue call(std::string_view name, const void* address, IrType result,
-               std::initializer_list<IrType> parameters, std::initializer_list<IrValue> arguments);
   llvm::BasicBlock* new_block(std::string_view name, std::string_view suffix = {});
   void continue_in(llvm::BasicBlock* block);
   void fall_to(llvm::BasicBlock* block);

@@ -13,17 +13,21 @@ class Module;
 
 namespace tenon::engine {
 
+// The lines to write above each function, by its name.
+using FunctionComments = std::map<std::string, std::vector<std::string>, std::less<>>;
+
 // The generated functions of one query. Not thread-safe.
 struct IrModule {
   IrModule();
   ~IrModule();
 
-  std::string text() const;
-
   std::unique_ptr<llvm::LLVMContext> context;
   std::unique_ptr<llvm::Module> module;
   std::vector<llvm::Function*> functions;
   std::map<std::string, const void*, std::less<>> runtime_functions;
+  llvm::Function* last_listed_before = nullptr;  // The last that was put before the rest of the text.
 };
+
+std::string text_of(const llvm::Module& module, const FunctionComments& comments = {});
 
 }  // namespace tenon::engine

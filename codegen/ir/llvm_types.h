@@ -2,10 +2,8 @@
 
 #include <llvm/IR/IRBuilder.h>
 
-#include <string>
-#include <string_view>
-
 #include "codegen/ir/ir_value.h"
+#include "codegen/ir/names.h"
 
 namespace tenon::engine {
 
@@ -22,17 +20,6 @@ inline llvm::Type* llvm_type(llvm::IRBuilderBase& instructions, IrType type) {
 
 constexpr bool is_float(IrType type) {
   return type == IrType::f32 || type == IrType::f64;
-}
-
-// Names come from users' tables and columns. Only what is plain in both IR and assembly is kept.
-inline std::string plain_name(std::string_view name) {
-  constexpr size_t longest = 100;
-  std::string plain(name.substr(0, longest));
-  for (char& c : plain) {
-    const bool is_letter = (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
-    if (!is_letter && (c < '0' || c > '9') && c != '.') c = '_';
-  }
-  return plain;
 }
 
 }  // namespace tenon::engine

@@ -15,6 +15,8 @@
 #include <algorithm>
 #include <mutex>
 
+#include "codegen/ir/names.h"
+#include "codegen/jit/vectorizer.h"
 #include "runtime/base/error.h"
 
 namespace tenon::engine {
@@ -77,6 +79,7 @@ class CodeGenerator {
     module.setDataLayout(machine_->createDataLayout());
   }
 
+  const llvm::TargetMachine& machine() const { return *machine_; }
   void select_by(Selector selector) { machine_->setFastISel(selector == Selector::quick); }
 
   std::vector<char> generate(llvm::Module& module) {
@@ -121,8 +124,10 @@ class GeneratorPool {
   std::vector<std::unique_ptr<CodeGenerator>> idle_;
 };
 
-// Generated code has no calls to inline and no loops to transform, so more passes gain nothing.
-void run_passes(llvm::Module& module) {
+// Generated code has no calls to inline and few loops to transform, so more passes gain nothing. The quick
+// selector cannot handle vectors.
+void run_passes(llvm::Module& module, const CodeGenerator& generator,
+                Selector selector = Selector::thorough) {
   llvm::legacy::FunctionPassManager passes(&module);
   passes.add(llvm::createSROAPass());
   passes.add(llvm::createEarlyCSEPass());
@@ -132,6 +137,8 @@ void run_passes(llvm::Module& module) {
   for (llvm::Function& function : module) {
     if (!function.isDeclaration() && function.getInstructionCount() <= most_optimized_instructions) {
       passes.run(function);
+      if (selector == Selector::thorough && function.hasFnAttribute(vectorizable_attribute))
+        vectorize(function, generator.machine());
     }
   }
   passes.doFinalization();
@@ -170,19 +177,17 @@ ObjectCode compile_optimized(IrModule& module, std::span<const size_t> functions
   std::unique_ptr<CodeGenerator> generator = pool.take();
   generator->adopt(*copy);
   generator->select_by(selector);
-  run_passes(*copy);
+  run_passes(*copy, *generator, selector);
   code.bytes = generator->generate(*copy);
   pool.give_back(std::move(generator));
   return code;
 }
 
-std::string optimized_ir(IrModule& module) {
-  const auto copy = copy_for(CodeGenerator(Tier::optimized, llvm::CodeGenFileType::Null), module);
-  run_passes(*copy);
-  std::string text;
-  llvm::raw_string_ostream out(text);
-  copy->print(out, nullptr);
-  return text;
+std::string optimized_ir(IrModule& module, const FunctionComments& comments) {
+  const CodeGenerator generator(Tier::optimized, llvm::CodeGenFileType::Null);
+  const auto copy = copy_for(generator, module);
+  run_passes(*copy, generator);
+  return text_of(*copy, comments);
 }
 
 std::string assembly(IrModule& module, Tier tier) {
@@ -191,7 +196,7 @@ std::string assembly(IrModule& module, Tier tier) {
   }
   CodeGenerator generator(tier, llvm::CodeGenFileType::AssemblyFile);
   const auto copy = copy_for(generator, module);
-  if (tier == Tier::optimized) run_passes(*copy);
+  if (tier == Tier::optimized) run_passes(*copy, generator);
   const std::vector<char> text = generator.generate(*copy);
   return {text.begin(), text.end()};
 }

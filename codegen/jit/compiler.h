@@ -27,7 +27,7 @@ ObjectCode compile_fast(IrModule& module);
 // The functions with these indexes.
 ObjectCode compile_optimized(IrModule& module, std::span<const size_t> functions, Selector selector);
 
-std::string optimized_ir(IrModule& module);
+std::string optimized_ir(IrModule& module, const FunctionComments& comments);
 std::string assembly(IrModule& module, Tier tier);
 
 size_t instruction_count(const IrModule& module, size_t function);

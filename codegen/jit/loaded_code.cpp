@@ -2,6 +2,7 @@
 
 #include <llvm/ExecutionEngine/JITLink/EHFrameSupport.h>
 #include <llvm/ExecutionEngine/Orc/ObjectLinkingLayer.h>
+#include <llvm/IR/Function.h>
 
 #include <mutex>
 
@@ -42,10 +43,14 @@ struct Jit {
 };
 
 llvm::Expected<orc::SymbolMap> link(Jit& jit, orc::JITDylib& library, const ObjectCode& code,
-                                    const IrModule& module) {
+                                    const IrModule& module, std::span<void* const> earlier) {
   orc::SymbolMap imports;
-  for (const auto& [name, address] : module.runtime_functions) {
+  const auto add_import = [&](llvm::StringRef name, const void* address) {
     imports[jit.session.intern(name)] = {orc::ExecutorAddr::fromPtr(address), llvm::JITSymbolFlags::Exported};
+  };
+  for (const auto& [name, address] : module.runtime_functions) add_import(name, address);
+  for (size_t function = 0; function < earlier.size(); ++function) {
+    if (earlier[function] != nullptr) add_import(module.functions[function]->getName(), earlier[function]);
   }
   if (!imports.empty()) llvm::cantFail(library.define(orc::absoluteSymbols(std::move(imports))));
   auto object = llvm::MemoryBuffer::getMemBufferCopy({code.bytes.data(), code.bytes.size()});
@@ -58,11 +63,11 @@ llvm::Expected<orc::SymbolMap> link(Jit& jit, orc::JITDylib& library, const Obje
 
 }  // namespace
 
-LoadedCode::LoadedCode(const ObjectCode& code, const IrModule& module) {
+LoadedCode::LoadedCode(const ObjectCode& code, const IrModule& module, std::span<void* const> earlier) {
   Jit& jit = Jit::instance();
   const std::lock_guard lock(jit.mutex);
   library_ = &jit.session.createBareJITDylib("query" + std::to_string(++jit.libraries_made));
-  llvm::Expected<orc::SymbolMap> symbols = link(jit, *library_, code, module);
+  llvm::Expected<orc::SymbolMap> symbols = link(jit, *library_, code, module, earlier);
   if (!symbols) {
     const std::string cause = llvm::toString(symbols.takeError()) + " " + std::exchange(jit.last_error, {});
     jit.unload(*library_);

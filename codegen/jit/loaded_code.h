@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "codegen/jit/compiler.h"
@@ -13,7 +14,8 @@ namespace tenon::engine {
 // Object code, linked into this process by ORC until this is destroyed. Exceptions unwind through it.
 class LoadedCode {
  public:
-  LoadedCode(const ObjectCode& code, const IrModule& module);
+  // `earlier` has the address of each of the module's functions that other code holds, and else null.
+  LoadedCode(const ObjectCode& code, const IrModule& module, std::span<void* const> earlier = {});
   LoadedCode(const LoadedCode&) = delete;
   ~LoadedCode();
 

@@ -44,7 +44,12 @@ struct Program::Code {
     const std::lock_guard lock(mutex);
     std::erase_if(wanted, [&](size_t index) { return functions[index].optimized != nullptr; });
     if (wanted.empty()) return;
-    const LoadedCode& code = loaded.emplace_back(compile_optimized(module, wanted, selector), module);
+    std::vector<void*> earlier;  // A join's function refers to its steps.
+    for (const Function& function : functions)
+      earlier.push_back(function.optimized != nullptr ? function.optimized.load() : function.fast.load());
+    for (const size_t index : wanted) earlier[index] = nullptr;
+    const LoadedCode& code =
+        loaded.emplace_back(compile_optimized(module, wanted, selector), module, earlier);
     for (size_t i = 0; i < wanted.size(); ++i) functions[wanted[i]].optimized = code.address(i);
   }
 
@@ -64,7 +69,7 @@ class Program::Cache {
 
   // Returns code equal to `fresh`, which may be compiled already.
   std::shared_ptr<Code> share(std::shared_ptr<Code> fresh) {
-    std::string text = fresh->module.text();
+    std::string text = text_of(*fresh->module.module);
     const size_t hash = std::hash<std::string>{}(text);
     const std::lock_guard lock(mutex_);
     for (auto entry = entries_.begin(); entry != entries_.end(); ++entry) {
@@ -127,10 +132,11 @@ void Program::prepare() {
   compile_ms_ += watch.ms();
 }
 
-void* Program::address(size_t function) const {
+void* Program::address(size_t function, void* known) const {
   const Code::Function& tiers = code_->functions[function];
   void* optimized = mode_ == CompileMode::fast ? nullptr : tiers.optimized.load();
-  return optimized != nullptr ? optimized : tiers.fast.load();
+  if (optimized != nullptr) return optimized;
+  return known != nullptr ? known : tiers.fast.load();
 }
 
 bool Program::can_improve(size_t function) const {
@@ -153,12 +159,12 @@ void Program::optimize(size_t function, Selector selector) {
   compile_ms_ += watch.ms();
 }
 
-std::string Program::code(CodeForm form) const {
+std::string Program::code(CodeForm form, const FunctionComments& comments) const {
   const auto gate = delay_forks();
   const std::lock_guard lock(code_->mutex);
   switch (form) {
-    case CodeForm::ir: return code_->module.text();
-    case CodeForm::optimized_ir: return optimized_ir(code_->module);
+    case CodeForm::ir: return text_of(*code_->module.module, comments);
+    case CodeForm::optimized_ir: return optimized_ir(code_->module, comments);
     case CodeForm::assembly: break;
   }
   return assembly(code_->module, mode_ == CompileMode::fast ? Tier::fast : Tier::optimized);

@@ -28,14 +28,15 @@ class Program {
   void prepare();
 
   // The rest is thread-safe.
-  void* address(size_t function) const;
+  // Optimised code if there is any, and else `known`, or without that the fast tier's.
+  void* address(size_t function, void* known = nullptr) const;
   // Whether the function runs in the fast tier and could leave it.
   bool can_improve(size_t function) const;
   size_t instructions(size_t function) const;
   double expected_optimization_ms(size_t function) const;
   void optimize(size_t function, Selector selector);
 
-  std::string code(CodeForm form) const;
+  std::string code(CodeForm form, const FunctionComments& comments) const;
   double compile_ms() const { return compile_ms_; }
 
  private:

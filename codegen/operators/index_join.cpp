@@ -4,6 +4,8 @@
 #include "algebra/plan/edit.h"
 #include "codegen/expressions/expression_code.h"
 #include "codegen/operators/translators.h"
+#include "codegen/pipeline/step.h"
+#include "runtime/join/single_loop.h"
 #include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
@@ -37,12 +39,17 @@ StreamPtr produce_index_join(Translator& translator, const Join& join, const Col
 
   StreamPtr candidates =
       scan.source->look_up(translator.context(join), indexed, translator.stream(probe, values), fetched);
-  return translator.read(std::move(candidates), columns, join.estimated_rows, [&](Row& row) {
+  StepEntryPtr step;
+  StreamPtr rows = translator.read(std::move(candidates), columns, join.estimated_rows, [&](Row& row) {
+    translator.trace(join, "candidates");
+    step = row.step().entry();
     row.code().block("candidate", [&](const Label& rejected) {
       require_all(conditions, row, rejected);
       consume(row);
     });
   });
+  return run_by(translator.join_function(join, "index", {phase_running_stream("index.look_up", 0)}, {step}),
+                std::move(rows));
 }
 
 }  // namespace tenon::engine

@@ -2,12 +2,28 @@
 
 #include "algebra/optimizer/column_filters.h"
 #include "codegen/operators/translators.h"
+#include "codegen/pipeline/step.h"
 #include "runtime/scan/data_source.h"
 #include "runtime/scan/join_filter.h"
+#include "runtime/scan/narrow_scan.h"
 
 namespace tenon::engine {
+namespace {
 
-// A scan generates no code: the source filters and decodes in precompiled kernels.
+SqlValue load_narrow(Step& step, const Schema& schema, size_t column, size_t width, const std::string& name) {
+  SqlValue value = step.load_input(schema[column], column, width, name);
+  const IrValue bases = step.input_values(schema.size()).named("bases");
+  IrValue base;
+  value.code().at_entry([&] {
+    base = bases.load(IrType::i64, static_cast<int64_t>(column * sizeof(int64_t))).named(name + ".base");
+  });
+  value.first = value.first.named(name + ".stored") + base;
+  return value;
+}
+
+}  // namespace
+
+// The source filters and decodes in precompiled kernels.
 StreamPtr stream_scan(Translator& translator, const Scan& scan, const ColumnSet& columns) {
   std::vector<Scan::Binding> bindings = scan.columns;
   std::erase_if(bindings, [&](const Scan::Binding& binding) { return !columns.contains(binding.column); });
@@ -26,6 +42,23 @@ StreamPtr stream_scan(Translator& translator, const Scan& scan, const ColumnSet&
     request.join_filters.push_back({index, filter});
   }
   return scan.source->scan(translator.context(scan), std::move(request));
+}
+
+StreamPtr produce_narrow_scan(Translator& translator, const Scan& scan, const ColumnSet& required,
+                              const Consumer& consume) {
+  StreamPtr rows = stream_scan(translator, scan, required);
+  const ColumnList columns = required.list();
+  const Schema& schema = rows->schema();
+  auto* const narrow = dynamic_cast<NarrowScan*>(rows.get());
+  const std::vector<size_t> widths = narrow != nullptr ? narrow->leave_narrow() : std::vector<size_t>();
+  return translator.read(std::move(rows), columns, scan.estimated_rows, [&](Row& row) {
+    for (size_t i = 0; i < widths.size(); ++i) {
+      if (widths[i] == schema[i].type.width()) continue;
+      row.define(
+          columns[i], [&, i] { return load_narrow(row.step(), schema, i, widths[i], columns[i]->name); }, i);
+    }
+    consume(row);
+  });
 }
 
 }  // namespace tenon::engine

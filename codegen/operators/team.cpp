@@ -3,7 +3,9 @@
 
 #include "algebra/plan/edit.h"
 #include "codegen/expressions/expression_code.h"
+#include "codegen/operators/record_inputs.h"
 #include "codegen/operators/translators.h"
+#include "codegen/pipeline/step.h"
 #include "runtime/join/algorithms.h"
 
 namespace tenon::engine {
@@ -15,13 +17,13 @@ struct Members {
       if (join.intermediate_side == side) {
         add(join.side(side).as<Join>());
       } else {
-        inputs.emplace_back(&join.side(side), join.keys[0].of(side));
+        inputs.push_back({&join.side(side), {join.keys[0].of(side)}});
       }
     }
     append(conditions, join.residual);
   }
 
-  std::vector<std::pair<const Operator*, ExpressionPtr>> inputs;  // With their keys.
+  std::vector<RecordInputs::Input> inputs;
   ExpressionList conditions;
 };
 
@@ -31,35 +33,33 @@ StreamPtr produce_team(Translator& translator, const Join& join, const ColumnSet
                        const Consumer& consume) {
   Members members;
   members.add(join);
-  const ColumnSet needed = required | columns_of(members.conditions);
-  TeamSpecification team{traits_of(join.algorithm()).abilities.team == TeamMethod::hashed};
-  std::vector<StreamPtr> streams;
-  ColumnList columns;
-  for (const auto& [input, key] : members.inputs) {
-    ExpressionList values{key};
-    for (const Column column : needed& output_columns(*input)) {
-      team.output.push_back({streams.size(), column == key->column ? 0 : values.size()});
-      if (columns.emplace_back(column) != key->column) values.push_back(make_column(column));
-    }
-    streams.push_back(translator.stream(*input, values));
-    team.estimated_rows.push_back(input->estimated_rows);
+  RecordInputs inputs(translator, join, members.inputs, required | columns_of(members.conditions));
+  ExpressionList conditions = inputs.key_comparisons();
+  append(conditions, members.conditions);
+
+  TeamSpecification team{inputs.coding(), traits_of(join.algorithm()).abilities.team == TeamMethod::hashed};
+  std::vector<StepEntryPtr> steps;
+  for (size_t i = 0; i < members.inputs.size(); ++i) {
+    team.inputs.push_back(inputs.take(i));
+    team.estimated_rows.push_back(members.inputs[i].node->estimated_rows);
+    steps.push_back(inputs.step(i));
   }
-  for (size_t i = team_keys_are_exact(streams) ? streams.size() : 0; i < streams.size(); ++i) {
-    team.output.push_back({i, 0});
-    const ExpressionPtr key =
-        make_column(columns.emplace_back(translator.add_column("key", members.inputs[i].second->type)));
-    if (i > 0)
-      members.conditions.insert(
-          members.conditions.begin(),
-          make_comparison(Comparison::equal, make_column(columns[columns.size() - 2]), key));
-  }
-  return translator.read(make_team(translator.context(join), std::move(streams), std::move(team)), columns,
-                         join.estimated_rows, [&](Row& row) {
-                           row.code().block("team", [&](const Label& rejected) {
-                             require_all(members.conditions, row, rejected);
-                             consume(row);
-                           });
-                         });
+  JoinPhases phases = phases_of(team);
+  const auto function = std::make_shared<JoinFunction>();
+  StreamPtr rows = translator.read(make_team(translator.context(join), std::move(team), function), {},
+                                   join.estimated_rows, [&](Row& row) {
+                                     translator.trace(join, "matches");
+                                     steps.push_back(row.step().entry());
+                                     for (size_t i = 0; i < members.inputs.size(); ++i)
+                                       inputs.define_columns(row, i, i);
+                                     row.code().block("condition", [&](const Label& rejected) {
+                                       require_all(conditions, row, rejected);
+                                       consume(row);
+                                     });
+                                   });
+  *function = translator.join_function(join, std::string(name_of(join.algorithm())) + ".team",
+                                       std::move(phases), steps);
+  return rows;
 }
 
 }  // namespace tenon::engine

@@ -14,7 +14,10 @@ StreamPtr produce_index_join(Translator&, const Join&, const ColumnSet& required
 // The topmost join of a team.
 StreamPtr produce_team(Translator&, const Join&, const ColumnSet& required, const Consumer&);
 // Every other join algorithm.
-StreamPtr stream_runtime_join(Translator&, const Join&, const ColumnSet& columns);
+StreamPtr produce_record_join(Translator&, const Join&, const ColumnSet& required, const Consumer&);
+// Only for a step that emits no columns.
+StreamPtr produce_narrow_scan(Translator&, const Scan&, const ColumnSet& required, const Consumer&);
+
 StreamPtr stream_scan(Translator&, const Scan&, const ColumnSet& columns);
 StreamPtr stream_values(Translator&, const Values&, const ColumnSet& columns);
 StreamPtr stream_series(Translator&, const Series&, const ColumnSet& columns);
@@ -32,7 +35,6 @@ inline StreamPtr stream_operator(Translator& translator, const Operator& node, c
     case OperatorKind::scan: return stream_scan(translator, node.as<Scan>(), columns);
     case OperatorKind::values: return stream_values(translator, node.as<Values>(), columns);
     case OperatorKind::series: return stream_series(translator, node.as<Series>(), columns);
-    case OperatorKind::join: return stream_runtime_join(translator, node.as<Join>(), columns);
     case OperatorKind::aggregate: return stream_aggregate(translator, node.as<Aggregate>(), columns);
     case OperatorKind::window: return stream_window(translator, node.as<Window>(), columns);
     case OperatorKind::sort: return stream_sort(translator, node.as<Sort>(), columns);
@@ -43,7 +45,8 @@ inline StreamPtr stream_operator(Translator& translator, const Operator& node, c
     case OperatorKind::recursion_scan:
       return stream_recursion_scan(translator, node.as<RecursionScan>(), columns);
     case OperatorKind::filter:
-    case OperatorKind::map: break;
+    case OperatorKind::map:
+    case OperatorKind::join: break;
   }
   throw Error(sqlstate::internal_error, std::string(node.name()) + " is translated only inline");
 }

@@ -28,26 +28,40 @@ IrValue Step::vector_part(IrValue vectors, size_t column, size_t offset) {
   return part;
 }
 
+IrValue Step::input_values(size_t column) {
+  IrValue& values = input_values_[column];
+  if (!values.exists()) values = vector_part(code_.parameter(input), column, offsetof(Vector, values));
+  return values;
+}
+
+SqlValue Step::load_input(const Field& field, size_t column, size_t width, const std::string& name) {
+  const IrValue values = input_values(column).named(name + ".values");
+  const IrValue null = field.nullable ? vector_part(code_.parameter(input), column, offsetof(Vector, nulls))
+                                            .named(name + ".nulls")
+                                            .element(index_, 1)
+                                            .load(IrType::i1)
+                                      : IrValue();
+  return load_value(field, values.element(index_, static_cast<int64_t>(width)), width, null);
+}
+
+StepEntryPtr Step::entry() {
+  if (entry_ == nullptr) entry_ = std::make_shared<StepEntry>();
+  return entry_;
+}
+
 void Step::write_loop(const Schema& schema, const ColumnList& columns, const Consumer& consume) {
   input_ = &schema;
   const Variable next(code_.i64(0), "next_row");
   code_.loop("each_row", [&](const Label& done) {
     index_ = next.get().named("row");
     loop_scope_ = code_.scope();
+    loop_block_ = code_.current_block();
     Row row(frame_, *this);
     for (size_t i = 0; i < columns.size(); ++i) {
       row.define(
           columns[i],
           [this, i, field = schema[i], name = columns[i]->name] {
-            const IrValue values =
-                vector_part(code_.parameter(input), i, offsetof(Vector, values)).named(name + ".values");
-            const IrValue null = field.nullable
-                                     ? vector_part(code_.parameter(input), i, offsetof(Vector, nulls))
-                                           .element(index_, 1)
-                                           .load(IrType::i1)
-                                     : IrValue();
-            return load_value(field, values.element(index_, static_cast<int64_t>(field.type.width())),
-                              field.type.width(), null);
+            return load_input(field, i, field.type.width(), name);
           },
           i);
     }
@@ -77,7 +91,7 @@ void Step::write_column(const SqlValue& value, size_t column, IrValue position) 
     vector_part(vectors, column, offsetof(Vector, nulls)).element(position, 1).store(value.null);
 }
 
-void Step::emit(Row& row, const ColumnList& columns) {
+void Step::add_output_row(const std::function<void(IrValue position)>& write) {
   const auto flush = [this](IrValue count) {
     code_.call("flush_output", StepOutput::flush, code_.parameter(output), count);
   };
@@ -88,18 +102,7 @@ void Step::emit(Row& row, const ColumnList& columns) {
     code_.at_entry([&] { count->set(code_.i64(0)); });
   }
   const IrValue position = count ? count->get() : index_;
-  size_t written = 0;
-  for (const Column column : columns) {
-    passed_through_.push_back(emits_every_row_ ? row.input_vector(column) : std::nullopt);
-    if (passed_through_.back()) {
-      output_.push_back((*input_)[*passed_through_.back()]);
-      continue;
-    }
-    const SqlValue value = row.get(column);
-    output_.push_back(
-        {column->type, value.null.exists(), column->type.fits_int64() ? value.range : std::nullopt});
-    write_column(value, written++, position);
-  }
+  write(position);
   if (count) {
     count->set(position + 1);
     code_.if_rarely(position == batch_capacity - 1, "output_full", [&] {
@@ -108,6 +111,31 @@ void Step::emit(Row& row, const ColumnList& columns) {
     });
   }
   at_exit([this, flush, count] { flush(count ? count->get() : code_.parameter(rows)); });
+}
+
+void Step::emit(Row& row, const ColumnList& columns) {
+  add_output_row([&](IrValue position) {
+    size_t written = 0;
+    for (const Column column : columns) {
+      passed_through_.push_back(emits_every_row_ ? row.input_vector(column) : std::nullopt);
+      if (passed_through_.back()) {
+        output_.push_back((*input_)[*passed_through_.back()]);
+        continue;
+      }
+      const SqlValue value = row.get(column);
+      output_.push_back(
+          {column->type, value.null.exists(), column->type.fits_int64() ? value.range : std::nullopt});
+      write_column(value, written++, position);
+    }
+  });
+  origins_ = passed_through_;
+}
+
+void Step::emit_elsewhere(std::optional<size_t> origin, const std::function<void(IrValue position)>& write) {
+  add_output_row(write);
+  origins_ = {origin};
+  is_vectorizable_ = emits_every_row_ && code_.current_block() == loop_block_;
+  if (is_vectorizable_) code_.allow_vectors();
 }
 
 void Step::poll() {
@@ -121,8 +149,11 @@ void Step::poll() {
 }
 
 std::shared_ptr<const StepCode> Step::finish(std::string_view name, double estimated_rows) {
-  return std::make_shared<StepCode>(StepCode{program_, context_, code_.finish(name), estimated_rows,
-                                             frame_.take_sources(), output_, passed_through_});
+  const size_t function = code_.finish(name);
+  if (entry_ != nullptr) entry_->function = function;
+  return std::make_shared<StepCode>(StepCode{program_, context_, function, estimated_rows,
+                                             frame_.take_sources(), output_, passed_through_, origins_,
+                                             entry_, is_vectorizable_});
 }
 
 }  // namespace tenon::engine

@@ -16,6 +16,8 @@ constexpr double most_saved_ns_per_instruction = 0.04;
 constexpr double most_stalled_ns = 300;
 // The better instruction selector pays where optimising saves this many times what it costs.
 constexpr double least_thorough_gain = 10;
+// Or sooner, where it allows vectors.
+constexpr double least_vector_gain = 3;
 // Fewer rows say more about cold caches than about the code.
 constexpr uint64_t least_rows_to_judge = 8192;
 
@@ -44,12 +46,13 @@ class StepRun {
           code_->passed_through[i] ? batch.columns[*code_->passed_through[i]] : local.buffer[written++];
     }
     StepOutput output{local.buffer.columns().data(), &local.text, worker, sink, local.passed_on};
-    const int64_t start = now_ns();
-    reinterpret_cast<StepCode::Function*>(code_->program.address(code_->function))(
+    const bool is_timed = output.is_timed = code_->program.can_improve(code_->function);
+    const int64_t start = is_timed ? now_ns() : 0;
+    void* const handed_over = code_->entry != nullptr ? code_->entry->address : nullptr;
+    reinterpret_cast<StepCode::Function*>(code_->program.address(code_->function, handed_over))(
         local.frame.slots(), &worker, batch.columns.data(), batch.size, &output);
     local.frame.reset_arenas();
-    if (code_->program.can_improve(code_->function))
-      consider_optimizing(batch.size, now_ns() - start - output.nanoseconds_downstream);
+    if (is_timed) consider_optimizing(batch.size, now_ns() - start - output.nanoseconds_downstream);
   }
 
  private:
@@ -77,9 +80,9 @@ class StepRun {
         seen < least_rows_to_judge ? seen : std::max(code_->estimated_rows - seen, seen);
     const double gain =
         saved_ns * rows_to_come / 1e6 / code_->program.expected_optimization_ms(code_->function);
+    const double thorough_gain = code_->is_vectorizable ? least_vector_gain : least_thorough_gain;
     if (gain > 1 && !is_optimizing_.exchange(true))
-      code_->program.optimize(code_->function,
-                              gain > least_thorough_gain ? Selector::thorough : Selector::quick);
+      code_->program.optimize(code_->function, gain > thorough_gain ? Selector::thorough : Selector::quick);
   }
 
   std::shared_ptr<const StepCode> code_;
@@ -93,11 +96,11 @@ class StepRun {
 
 void StepOutput::flush(StepOutput& output, uint64_t rows) {
   if (rows == 0) return;
-  const int64_t start = now_ns();
+  const int64_t start = output.is_timed ? now_ns() : 0;
   output.worker.poll();
   output.sink.consume(output.worker, {rows, output.passed_on});
   output.text->reset();
-  output.nanoseconds_downstream += now_ns() - start;
+  if (output.is_timed) output.nanoseconds_downstream += now_ns() - start;
 }
 
 BatchTransform StepCode::start(const std::shared_ptr<const StepCode>& code) {

@@ -21,8 +21,16 @@ struct StepOutput {
   Worker& worker;
   Sink& sink;
   std::span<const Vector> passed_on;
+  bool is_timed = false;
   int64_t nanoseconds_downstream = 0;
 };
+
+// How a join's function refers to a step.
+struct StepEntry {
+  std::optional<size_t> function;  // Once the step is finished.
+  void* address = nullptr;         // What the join's function has handed to a phase.
+};
+using StepEntryPtr = std::shared_ptr<StepEntry>;
 
 // A generated function that handles one batch, and what is needed to run it.
 struct StepCode {
@@ -40,6 +48,9 @@ struct StepCode {
   Schema schema;
   // For each output column, the input column that it is, or nothing if the function writes it.
   std::vector<std::optional<size_t>> passed_through;
+  ColumnOrigins origins;
+  StepEntryPtr entry;            // Null if no join's function refers to it.
+  bool is_vectorizable = false;  // It packs every row, without a branch.
 };
 
 }  // namespace tenon::engine

@@ -6,13 +6,13 @@
 namespace tenon::engine {
 
 // One file each.
-void run_b_mpsm(RunningJoin& join);
-void run_d_mpsm(RunningJoin& join);
-void run_p_mpsm(RunningJoin& join);
-void run_parallel_merge(RunningJoin& join);
-void run_progressive(RunningJoin& join);
-void run_radix_hash(RunningJoin& join);
-void run_streaming_merge(RunningJoin& join);
+JoinPhases b_mpsm_phases(const JoinSpecification& join);
+JoinPhases d_mpsm_phases(const JoinSpecification& join);
+JoinPhases p_mpsm_phases(const JoinSpecification& join);
+JoinPhases parallel_merge_phases(const JoinSpecification& join);
+JoinPhases progressive_phases(const JoinSpecification& join);
+JoinPhases radix_hash_phases(const JoinSpecification& join);
+JoinPhases streaming_merge_phases(const JoinSpecification& join);
 
 namespace {
 
@@ -29,13 +29,13 @@ constexpr JoinCost holds_pages{};
 constexpr JoinAlgorithmTraits algorithms[] = {
     {JoinAlgorithm::automatic, "auto"},
     {JoinAlgorithm::hash, "hash", hashing, holds_build_side},
-    {JoinAlgorithm::radix_hash, "radix_hash", hashing, holds_both_sides, run_radix_hash},
-    {JoinAlgorithm::b_mpsm, "b_mpsm", sort_merge, holds_both_sides, run_b_mpsm},
-    {JoinAlgorithm::p_mpsm, "p_mpsm", sort_merge, holds_both_sides, run_p_mpsm},
-    {JoinAlgorithm::d_mpsm, "d_mpsm", other_merge, holds_pages, run_d_mpsm},
-    {JoinAlgorithm::parallel_merge, "parallel_merge", sort_merge, holds_both_sides, run_parallel_merge},
-    {JoinAlgorithm::streaming_merge, "streaming_merge", other_merge, holds_pages, run_streaming_merge},
-    {JoinAlgorithm::progressive, "progressive", other_merge, holds_pages, run_progressive},
+    {JoinAlgorithm::radix_hash, "radix_hash", hashing, holds_both_sides, radix_hash_phases},
+    {JoinAlgorithm::b_mpsm, "b_mpsm", sort_merge, holds_both_sides, b_mpsm_phases},
+    {JoinAlgorithm::p_mpsm, "p_mpsm", sort_merge, holds_both_sides, p_mpsm_phases},
+    {JoinAlgorithm::d_mpsm, "d_mpsm", other_merge, holds_pages, d_mpsm_phases},
+    {JoinAlgorithm::parallel_merge, "parallel_merge", sort_merge, holds_both_sides, parallel_merge_phases},
+    {JoinAlgorithm::streaming_merge, "streaming_merge", other_merge, holds_pages, streaming_merge_phases},
+    {JoinAlgorithm::progressive, "progressive", other_merge, holds_pages, progressive_phases},
     {JoinAlgorithm::nested_loop, "nested_loop", {}, holds_build_side},
     {JoinAlgorithm::sorted_range, "sorted_range", {.can_be_forced = false}, holds_build_side}};
 

@@ -4,11 +4,12 @@
 #include <string_view>
 
 #include "runtime/base/settings.h"
+#include "runtime/join/join_function.h"
 
 // The one table of join algorithms, which SET, the optimiser, EXPLAIN and the runtime all read.
 namespace tenon::engine {
 
-class RunningJoin;
+struct JoinSpecification;
 
 // How the inputs meet when joins of this algorithm form a team.
 enum class TeamMethod : uint8_t { none, hashed, sorted };
@@ -35,8 +36,8 @@ struct JoinAlgorithmTraits {
   std::string_view name;  // As SET and EXPLAIN spell it.
   JoinAbilities abilities;
   JoinCost cost;
-  // Null where the join is generated into the loop of its probe side.
-  void (*run)(RunningJoin&) = nullptr;
+  // What the join's generated function calls. Null where the probe is generated into the loop of its input.
+  JoinPhases (*phases)(const JoinSpecification&) = nullptr;
 };
 
 std::span<const JoinAlgorithmTraits> join_algorithms();

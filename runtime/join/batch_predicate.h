@@ -5,7 +5,7 @@
 
 namespace tenon::engine {
 
-// Generated code that tests a batch of candidate pairs for a join that runs in the runtime.
+// Generated code that tests a batch of matches for a join of records.
 class BatchPredicate {
  public:
   virtual ~BatchPredicate() = default;

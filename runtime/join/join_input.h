@@ -1,62 +1,29 @@
 #pragma once
 
-#include "runtime/join/runtime_join.h"
-#include "runtime/parallel/per_worker.h"
+#include "runtime/join/record_join.h"
 #include "runtime/records/clusters.h"
 #include "runtime/records/radix_sort.h"
-#include "runtime/spill/spill_buffer.h"
 
 namespace tenon::engine {
 
-// How a join's keys become the high bits of its records. Algorithms look only at a sort key of at most 32
-// bits, so that 16 of them fit in a vector register.
-class KeyCoding {
- public:
-  enum class Form : uint8_t {
-    ordered,    // Integers whose ranges take at most 32 bits. They are the sort key.
-    scrambled,  // At most 64 bits, mixed one to one. The sort key is their upper half.
-    hashed
-  };
-
-  KeyCoding(const Schema& left, const Schema& right, std::span<const NullKeys> keys);
-
-  Form form() const { return form_; }
-  // Of the first word; the rest may hold payload.
-  unsigned bits() const {
-    return form_ == Form::ordered ? ordered_bits_ : form_ == Form::scrambled ? 64 : 32;
-  }
-  // The sort key is the first word shifted right by this.
-  unsigned shift() const { return 64 - std::min(bits(), 32U); }
-  std::span<const RecordLayout::KeyPart> readable_parts() const {
-    return std::span(parts_).first(form_ == Form::ordered ? parts_.size() : 0);
-  }
-
-  void add_keys(const Schema& schema, const Batch& batch, uint64_t* records, size_t stride) const;
-
- private:
-  size_t key_count_;
-  Form form_ = Form::hashed;
-  unsigned ordered_bits_ = 1;
-  std::vector<RecordLayout::KeyPart> parts_;
-};
-
-// One side of a running join: its rows as records. Those with a NULL key are dropped, or set aside if the
-// result needs them.
+// One side of a running join: its rows as records. Those with a NULL key never reach the algorithm.
 class JoinInput {
  public:
-  JoinInput(OperatorContext& context, Stream& stream, const JoinSpecification& join, Side side,
-            const KeyCoding& coding);
+  JoinInput(OperatorContext& context, PackedInput& input, const KeyCoding& coding, Side side = Side::left,
+            MultiwayJoin arrival = MultiwayJoin::sequential);
+  ~JoinInput() { input_.release_buffers(); }
 
   Side side() const { return side_; }
-  size_t words() const { return layout_.words(); }
-  const RecordLayout& layout() const { return layout_; }
+  size_t words() const { return layout().words(); }
+  const RecordLayout& layout() const { return input_.layout; }
   MultiwayJoin arrival() const { return arrival_; }
-  Stream& stream() const { return stream_; }
+  Stream& stream() const { return *input_.stream; }
 
-  // Valid until this worker's next call. What they point to lasts until release_text().
-  Records pack(Worker& worker, const Batch& batch);
-  void release_text(const Worker& worker) { packer(worker).text.reset(); }
-  size_t text_bytes(const Worker& worker) { return packer(worker).budget.used(); }
+  // What a batch of stream() stands for. Valid until this worker's next batch; what they point to lasts until
+  // release_text().
+  Records records_of(Worker& worker, const Batch& batch);
+  void release_text(const Worker& worker) { input_.buffer(worker).text.reset(); }
+  size_t text_bytes(const Worker& worker) { return input_.buffer(worker).budget.used(); }
   // Runs the input, and passes on each batch as records.
   void feed(const std::function<void(Worker&, Records)>& take);
 
@@ -72,30 +39,18 @@ class JoinInput {
   void sort(const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces, KeyBits key,
             uint64_t* out) const;
 
-  SpillBuffer& unkeyed_rows() { return unkeyed_; }
+  // If the input keeps rows with a NULL key, this gets them as they are read.
+  std::function<void(Worker&, const uint64_t* records, std::span<const uint32_t> positions)> take_null_keys;
 
  private:
-  struct Packer {
-    Packer(MemoryBudget& parent, size_t words)
-        : budget(&parent), records(parent, batch_capacity * words * sizeof(uint64_t)), text(budget) {}
-    MemoryBudget budget;
-    Block records;
-    Arena text;
-  };
-  Packer& packer(const Worker& worker) { return packers_.of(worker, context_.memory(), words()); }
-  size_t remove_unkeyed(Worker& worker, const Batch& batch, uint64_t* records);
+  size_t remove_null_keys(Worker& worker, PackedInput::Buffer& buffer, size_t count) const;
 
   OperatorContext& context_;
-  Stream& stream_;
+  PackedInput& input_;
+  const KeyCoding& coding_;
   Side side_;
   MultiwayJoin arrival_;
-  const KeyCoding& coding_;
-  RecordLayout layout_;
-  bool keeps_unkeyed_;
-  std::vector<size_t> nullable_keys_;  // Those in which NULL has no partner.
-  PerWorker<Packer> packers_;
   PerWorker<Clusters> clusters_;
-  SpillBuffer unkeyed_;
 };
 
 }  // namespace tenon::engine

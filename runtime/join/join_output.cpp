@@ -1,8 +1,9 @@
 #include "runtime/join/join_output.h"
 
+#include <algorithm>
 #include <atomic>
-
-#include "runtime/stream/vectors.h"
+#include <cassert>
+#include <cstring>
 
 namespace tenon::engine {
 namespace {
@@ -15,25 +16,17 @@ void set(uint8_t& flag) {
   std::atomic_ref(flag).store(1, std::memory_order_relaxed);
 }
 
-Schema residual_schema(const JoinSpecification& join, const JoinInput& one, const JoinInput& other) {
-  Schema schema;
-  for (const auto& [side, column] : join.residual_columns)
-    schema.push_back((side == one.side() ? one : other).layout().schema()[column]);
-  return schema;
-}
-
 }  // namespace
 
-JoinOutput::JoinOutput(MemoryBudget& budget, const JoinSpecification& join, const Schema& schema,
-                       const KeyCoding& coding, const JoinInput& private_input, const JoinInput& public_input)
+JoinOutput::JoinOutput(MemoryBudget& budget, const JoinSpecification& join, BatchPredicate* condition,
+                       const JoinInput& private_input, const JoinInput& public_input)
     : join_(join),
-      schema_(schema),
+      condition_(condition),
       private_(private_input),
       public_(public_input),
-      compares_words_(coding.form() == KeyCoding::Form::scrambled),
+      compares_words_(join.coding.form() == KeyCoding::Form::scrambled),
       forms_pairs_(join.kind != JoinKind::semi && join.kind != JoinKind::anti && join.kind != JoinKind::mark),
-      rows_(budget, schema),
-      residual_rows_(budget, residual_schema(join, private_input, public_input)) {}
+      matches_(budget, join.inputs.of(Side::left)->layout, join.inputs.of(Side::right)->layout) {}
 
 void JoinOutput::begin(Worker& worker, Sink& sink) {
   worker_ = &worker;
@@ -41,16 +34,12 @@ void JoinOutput::begin(Worker& worker, Sink& sink) {
 }
 
 void JoinOutput::flush() {
-  if (row_count_ > 0) sink_->consume(*worker_, rows_.batch(std::exchange(row_count_, 0)));
+  matches_.flush(*worker_, *sink_);
 }
 
-void JoinOutput::write_rows(size_t count, const std::function<bool(JoinColumn, const Vector&)>& fill) {
-  if (row_count_ + count > batch_capacity) flush();
-  for (size_t i = 0; i < join_.output.size(); ++i) {
-    const Vector out = skip_rows(rows_[i], schema_[i].type.width(), row_count_);
-    if (!fill(join_.output[i], out)) fill_values({}, out, schema_[i].type.width(), count);
-  }
-  row_count_ += count;
+Matches JoinOutput::matches_of(const Pairs& pairs) {
+  return {{MatchBuffer::present(pairs[0].records.words, pairs[0].positions),
+           MatchBuffer::present(pairs[1].records.words, pairs[1].positions)}};
 }
 
 template <class Test>
@@ -65,13 +54,9 @@ size_t JoinOutput::keep_pairs(const Pairs& pairs, size_t count, Test passes) {
 }
 
 size_t JoinOutput::apply_residual(const Pairs& pairs, size_t count) {
-  for (size_t i = 0; i < join_.residual_columns.size(); ++i) {
-    const Picked& side = pairs.of(join_.residual_columns[i].side);
-    side.input->layout().unpack(join_.residual_columns[i].column, side.records.words, side.positions, count,
-                                residual_rows_[i]);
-  }
   uint8_t passed[batch_capacity];
-  join_.residual->test(*worker_, residual_rows_.batch(count), passed);
+  matches_.as_batch(matches_of(pairs), count,
+                    [&](const Batch& batch) { condition_->test(*worker_, batch, passed); });
   return keep_pairs(pairs, count, [&](size_t i) { return passed[i] != 0; });
 }
 
@@ -90,8 +75,8 @@ void JoinOutput::set_flags(const Picked& side, size_t count) const {
 }
 
 void JoinOutput::add_pairs(FlaggedRecords private_records, uint32_t* private_positions,
-                           FlaggedRecords public_records, uint32_t* public_positions, size_t count,
-                           bool public_ascends) {
+                           FlaggedRecords public_records, uint32_t* public_positions, size_t count) {
+  assert(count <= batch_capacity);
   worker_->poll();
   Pairs pairs;
   pairs.of(private_.side()) = {&private_, private_records, private_positions};
@@ -102,22 +87,14 @@ void JoinOutput::add_pairs(FlaggedRecords private_records, uint32_t* private_pos
     };
     count = keep_pairs(pairs, count, [&](size_t i) { return word_of(pairs[0], i) == word_of(pairs[1], i); });
   }
-  if (join_.residual != nullptr && !forms_pairs_) {
+  if (condition_ != nullptr && !forms_pairs_) {
     const Picked& left = pairs.of(Side::left);
     count =
         keep_pairs(pairs, count, [&](size_t i) { return !is_set(left.records.flags[left.positions[i]]); });
   }
-  if (join_.residual != nullptr && count > 0) count = apply_residual(pairs, count);
+  if (condition_ != nullptr && count > 0) count = apply_residual(pairs, count);
   for (const Picked& side : pairs) set_flags(side, count);
-  if (!forms_pairs_ || only_sets_flags || count == 0) return;
-  write_rows(count, [&](JoinColumn wanted, const Vector& out) {
-    const Picked& side = pairs.of(wanted.side);
-    // As many strictly ascending positions as there are records name each record in turn.
-    const bool takes_all = public_ascends && side.input == &public_ && count == public_records.count;
-    side.input->layout().unpack(wanted.column, side.records.words, takes_all ? nullptr : side.positions,
-                                count, out);
-    return true;
-  });
+  if (forms_pairs_ && !only_sets_flags) matches_.add(*worker_, *sink_, matches_of(pairs), count);
 }
 
 void JoinOutput::add_group(FlaggedRecords private_records, uint32_t first, uint32_t end,
@@ -151,36 +128,29 @@ void JoinOutput::add_flagged(Side side, FlaggedRecords records) {
     worker_->poll();
     const FlaggedRecords some =
         records.slice(done, std::min(records.count, done + batch_capacity), input.words());
-    const size_t count = join_.kind == JoinKind::mark
-                             ? some.count
-                             : static_cast<size_t>(std::count(some.flags, some.flags + some.count, wanted));
-    if (count == 0) continue;
-    uint32_t positions[batch_capacity + 1];
-    for (uint32_t i = 0, kept = 0; count < some.count && i < some.count; ++i) {
-      positions[kept] = i;
-      kept += some.flags[i] == wanted ? 1 : 0;
+    if (join_.kind == JoinKind::mark) {
+      assert(side == Side::left);
+      Matches marked{{MatchBuffer::present(some.words), matches_.absent(Side::right)}};
+      marked.of(Side::right).is_present = some.flags;
+      matches_.add(*worker_, *sink_, marked, some.count);
+      continue;
     }
-    write_rows(count, [&](JoinColumn column, const Vector& out) {
-      if (column.side == side)
-        input.layout().unpack(column.column, some.words, count < some.count ? positions : nullptr, count,
-                              out);
-      return column.side == side;
-    });
-    if (join_.kind == JoinKind::mark)
-      std::memcpy(rows_.columns().back().as<uint8_t>() + row_count_ - count, some.flags, count);
+    if (std::memchr(some.flags, wanted, some.count) == nullptr) continue;
+    uint32_t positions[batch_capacity];
+    size_t count = 0;
+    for (uint32_t i = 0; i < some.count; ++i) {
+      positions[count] = i;
+      count += some.flags[i] == wanted ? 1 : 0;
+    }
+    add_alone(side, some.words, {positions, count});
   }
 }
 
-void JoinOutput::add_unkeyed(Side side, const Batch& batch) {
-  const Schema& schema = (side == private_.side() ? private_ : public_).layout().schema();
-  write_rows(batch.size, [&](JoinColumn column, const Vector& out) {
-    if (column.side == side)
-      copy_values(batch.columns[column.column], out, schema[column.column].type.width(), batch.size);
-    return column.side == side;
-  });
-  if (join_.kind == JoinKind::mark)
-    std::memset(rows_.columns().back().as<uint8_t>() + row_count_ - batch.size, 0, batch.size);
-  flush();
+void JoinOutput::add_alone(Side side, const uint64_t* records, std::span<const uint32_t> positions) {
+  Matches matches;
+  matches.of(side) = MatchBuffer::present(records, positions.data());
+  matches.of(opposite(side)) = matches_.absent(opposite(side));
+  matches_.add(*worker_, *sink_, matches, positions.size());
 }
 
 }  // namespace tenon::engine

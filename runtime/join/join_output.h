@@ -1,6 +1,7 @@
 #pragma once
 
 #include "runtime/join/join_input.h"
+#include "runtime/join/match_buffer.h"
 
 namespace tenon::engine {
 
@@ -20,8 +21,8 @@ struct FlaggedRecords {
 // every algorithm: the rest of the condition, the match flags, and the rows of each kind of join.
 class JoinOutput {
  public:
-  JoinOutput(MemoryBudget& budget, const JoinSpecification& join, const Schema& schema,
-             const KeyCoding& coding, const JoinInput& private_input, const JoinInput& public_input);
+  JoinOutput(MemoryBudget& budget, const JoinSpecification& join, BatchPredicate* condition,
+             const JoinInput& private_input, const JoinInput& public_input);
 
   static bool needs_flags(JoinKind kind, Side side) {
     return keeps_unmatched(kind, side) || (kind == JoinKind::semi && side == Side::left);
@@ -33,7 +34,7 @@ class JoinOutput {
 
   // At most batch_capacity pairs of positions, which this may overwrite.
   void add_pairs(FlaggedRecords private_records, uint32_t* private_positions, FlaggedRecords public_records,
-                 uint32_t* public_positions, size_t count, bool public_ascends = false);
+                 uint32_t* public_positions, size_t count);
   // Pairs one public record with the private ones from `first` up to `end`. The pairs gather until
   // finish_groups(), which must be called before the records change.
   void add_group(FlaggedRecords private_records, uint32_t first, uint32_t end, FlaggedRecords public_records,
@@ -45,7 +46,8 @@ class JoinOutput {
 
   // Gives the rows that the flags call for, once they are final. Does nothing if there are no flags.
   void add_flagged(Side side, FlaggedRecords records);
-  void add_unkeyed(Side side, const Batch& batch);
+  // Gives rows in which the other side has no part.
+  void add_alone(Side side, const uint64_t* records, std::span<const uint32_t> positions);
 
   // For pairs that have been given before.
   bool only_sets_flags = false;
@@ -58,23 +60,20 @@ class JoinOutput {
   };
   using Pairs = BothSides<Picked>;
 
-  bool needs_only_keys() const { return !forms_pairs_ && join_.residual == nullptr && !compares_words_; }
+  bool needs_only_keys() const { return !forms_pairs_ && condition_ == nullptr && !compares_words_; }
   template <class Test>
   static size_t keep_pairs(const Pairs& pairs, size_t count, Test passes);
   size_t apply_residual(const Pairs& pairs, size_t count);
   void set_flags(const Picked& side, size_t count) const;
-  // Writes `count` rows. `fill` writes a column of an input that has rows here, and else returns false.
-  void write_rows(size_t count, const std::function<bool(JoinColumn, const Vector&)>& fill);
+  static Matches matches_of(const Pairs& pairs);
 
   const JoinSpecification& join_;
-  const Schema& schema_;
+  BatchPredicate* const condition_;
   const JoinInput& private_;
   const JoinInput& public_;
   const bool compares_words_;
   const bool forms_pairs_;
-  BatchBuffer rows_;
-  size_t row_count_ = 0;
-  BatchBuffer residual_rows_;
+  MatchBuffer matches_;
   std::array<uint32_t, batch_capacity> grouped_private_, grouped_public_;
   size_t grouped_ = 0;
   Worker* worker_ = nullptr;

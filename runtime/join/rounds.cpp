@@ -1,7 +1,7 @@
 #include "runtime/join/rounds.h"
 
 #include "runtime/base/error.h"
-#include "runtime/join/runtime_join.h"
+#include "runtime/join/record_join.h"
 #include "runtime/stream/morsel_stream.h"
 
 namespace tenon::engine {

@@ -1,51 +1,62 @@
 #include "runtime/join/running_join.h"
-#include "runtime/join/algorithms.h"
 
 #include <algorithm>
+#include <cassert>
+#include <iterator>
+
+#include "runtime/join/algorithms.h"
 
 namespace tenon::engine {
 namespace {
 
-class RuntimeJoinStream final : public Stream {
+class RecordJoinStream final : public Stream {
  public:
-  RuntimeJoinStream(OperatorContext& context, Schema schema, StreamPtr left, StreamPtr right,
-                    JoinSpecification specification)
-      : Stream(std::move(schema)),
+  RecordJoinStream(OperatorContext& context, JoinSpecification specification,
+                   std::shared_ptr<const JoinFunction> function)
+      : Stream({}),
         context_(context),
-        left_(std::move(left)),
-        right_(std::move(right)),
-        specification_(std::move(specification)) {}
+        specification_(std::move(specification)),
+        function_(std::move(function)) {}
 
-  void run(Sink& sink) override {
-    RunningJoin join(context_, specification_, *left_, *right_, schema(), sink);
-    if (join.public_input.arrival() == MultiwayJoin::pipelined) {
-      run_pipelined_merge(join);
-      return join.emit_unkeyed();
-    }
-    traits_of(specification_.algorithm).run(join);
-    join.emit_unkeyed();
-  }
+  void run(Sink& sink) override { RunningJoin(context_, specification_, *function_, sink).run(); }
 
  private:
   OperatorContext& context_;
-  StreamPtr left_, right_;
   JoinSpecification specification_;
+  std::shared_ptr<const JoinFunction> function_;
 };
+
+JoinInput input_of(OperatorContext& context, const JoinSpecification& join, Side side) {
+  return {context, *join.inputs.of(side), join.coding, side, join.arrival.of(side)};
+}
+
+// A row with a NULL key needs no algorithm, so it goes to the result as soon as it is read.
+void pass_null_keys(RunningJoin& join) {
+  for (JoinInput* input : {&join.private_input, &join.public_input}) {
+    input->take_null_keys = [&join, side = input->side()](Worker& worker, const uint64_t* records,
+                                                          std::span<const uint32_t> positions) {
+      join.with_output(worker, [&](JoinOutput& output) { output.add_alone(side, records, positions); });
+    };
+  }
+}
+
+void use_condition(RunningJoin& join) {
+  join.condition = join.specification.residual.get();
+}
 
 }  // namespace
 
-RunningJoin::RunningJoin(OperatorContext& operator_context, const JoinSpecification& join, Stream& left,
-                         Stream& right, const Schema& schema, Sink& sink)
-    : context(operator_context),
+RunningJoin::RunningJoin(OperatorContext& operator_context, const JoinSpecification& join,
+                         const JoinFunction& function, Sink& sink)
+    : JoinRun(function),
+      context(operator_context),
       specification(join),
-      coding(left.schema(), right.schema(), join.keys),
-      private_input(context, join.private_side == Side::left ? left : right, join, join.private_side, coding),
-      public_input(context, join.private_side == Side::left ? right : left, join, opposite(join.private_side),
-                   coding),
+      coding(join.coding),
+      private_input(input_of(context, join, join.private_side)),
+      public_input(input_of(context, join, opposite(join.private_side))),
       cluster_bits(std::min(64 - coding.shift(),
                             Clusters::bits_for(std::max(join.estimated_rows[0], join.estimated_rows[1]),
                                                public_input.words(), context.worker_count()))),
-      schema_(schema),
       sink_(sink),
       outputs_(context) {
   add_detail("private_record_bytes", static_cast<double>(private_input.words() * sizeof(uint64_t)));
@@ -61,7 +72,7 @@ Block RunningJoin::make_flags(const JoinInput& input, size_t count) const {
 
 void RunningJoin::fill_morsel(Worker& worker, const std::function<void(JoinOutput&)>& body) {
   JoinOutput& output =
-      outputs_.of(worker, context.memory(), specification, schema_, coding, private_input, public_input);
+      outputs_.of(worker, context.memory(), specification, condition, private_input, public_input);
   output.begin(worker, sink_);
   body(output);
   output.flush();
@@ -94,17 +105,6 @@ void RunningJoin::emit_flagged(const JoinInput& input, const std::vector<Flagged
   });
 }
 
-void RunningJoin::emit_unkeyed() {
-  for (JoinInput* input : {&private_input, &public_input}) {
-    SpillBuffer& rows = input->unkeyed_rows();
-    rows.finish();
-    if (rows.row_count() == 0) continue;
-    output_phase("null_keys", rows.batch_count(), [&](Worker& worker, size_t index, JoinOutput& output) {
-      output.add_unkeyed(input->side(), rows.read(worker, 0, index));
-    });
-  }
-}
-
 PhaseProfile& RunningJoin::profile_of(std::string_view phase) {
   std::deque<PhaseProfile>& phases = context.profile().phases;
   const auto found = std::ranges::find(phases, phase, &PhaseProfile::name);
@@ -132,16 +132,22 @@ void RunningJoin::add_detail(std::string name, OperatorProfile::Detail detail) {
   details.emplace_back(std::move(name), std::move(detail));
 }
 
-StreamPtr make_runtime_join(OperatorContext& context, StreamPtr left, StreamPtr right,
-                            JoinSpecification specification) {
-  Schema schema;
-  for (const auto& [side, column] : specification.output) {
-    schema.push_back((side == Side::left ? left : right)->schema()[column]);
-    schema.back().nullable |= keeps_unmatched(specification.kind, opposite(side));
-  }
-  if (specification.kind == JoinKind::mark) schema.push_back({TypeId::boolean, false});
-  return std::make_unique<RuntimeJoinStream>(context, std::move(schema), std::move(left), std::move(right),
-                                             std::move(specification));
+JoinPhases phases_of(const JoinSpecification& join) {
+  const bool is_pipelined = join.arrival.of(opposite(join.private_side)) == MultiwayJoin::pipelined;
+  const auto own_phases = is_pipelined ? pipelined_merge_phases : traits_of(join.algorithm).phases;
+  assert(own_phases != nullptr);
+  JoinPhases phases;
+  if (join.inputs[0]->keeps_null_keys || join.inputs[1]->keeps_null_keys)
+    phases.push_back(make_phase<RunningJoin, pass_null_keys>("join.pass_null_keys", JoinStep::matches));
+  if (join.residual != nullptr)
+    phases.push_back(make_phase<RunningJoin, use_condition>("join.use_condition", JoinStep::condition));
+  std::ranges::move(own_phases(join), std::back_inserter(phases));
+  return phases;
+}
+
+StreamPtr make_record_join(OperatorContext& context, JoinSpecification specification,
+                           std::shared_ptr<const JoinFunction> function) {
+  return std::make_unique<RecordJoinStream>(context, std::move(specification), std::move(function));
 }
 
 }  // namespace tenon::engine

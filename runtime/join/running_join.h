@@ -1,14 +1,27 @@
 #pragma once
 
+#include "runtime/base/scope_guard.h"
 #include "runtime/join/join_output.h"
 
 namespace tenon::engine {
 
 // What every algorithm works with. The private input is the one that is range-partitioned or hashed.
-class RunningJoin {
+class RunningJoin : public JoinRun {
  public:
-  RunningJoin(OperatorContext& operator_context, const JoinSpecification& join, Stream& left, Stream& right,
-              const Schema& schema, Sink& sink);
+  RunningJoin(OperatorContext& operator_context, const JoinSpecification& join, const JoinFunction& function,
+              Sink& sink);
+
+  // Calls the join's function, with the algorithm's state made afresh.
+  void run() {
+    const ScopeGuard freeing([&] { algorithm_.reset(); });
+    JoinRun::run();
+  }
+  // Runs the body of a phase: a function that takes this join, or a member of the class in which an algorithm
+  // keeps what lasts from one phase to the next.
+  template <auto Body>
+  void perform() {
+    invoke(Body);
+  }
 
   // Cleared flags for `count` records of `input`, or no memory if that side needs none.
   Block make_flags(const JoinInput& input, size_t count) const;
@@ -27,7 +40,6 @@ class RunningJoin {
                     const std::function<void(Worker&, size_t, JoinOutput&)>& body);
   // Gives what is left once all flags are final.
   void emit_flagged(const JoinInput& input, const std::vector<FlaggedRecords>& pieces);
-  void emit_unkeyed();
 
   // Runs `body`, which drives an input, and adds its time to the phase of that name.
   void while_reading(std::string_view phase, const std::function<void()>& body);
@@ -36,27 +48,40 @@ class RunningJoin {
 
   OperatorContext& context;
   const JoinSpecification& specification;
-  const KeyCoding coding;
+  const KeyCoding& coding;
   JoinInput private_input;
   JoinInput public_input;
   const unsigned cluster_bits;
+  BatchPredicate* condition = nullptr;  // What a pair with equal sort keys must pass.
 
  private:
   void fill_morsel(Worker& worker, const std::function<void(JoinOutput&)>& body);
+  void invoke(void (*body)(RunningJoin&)) { body(*this); }
+  template <class Algorithm>
+  void invoke(void (Algorithm::*body)()) {
+    if (algorithm_ == nullptr) algorithm_ = std::make_shared<Algorithm>(*this);
+    (static_cast<Algorithm*>(algorithm_.get())->*body)();
+  }
 
-  const Schema& schema_;
   Sink& sink_;
   PerWorker<JoinOutput> outputs_;
+  std::shared_ptr<void> algorithm_;
 };
 
-// One file each.
-void run_b_mpsm(RunningJoin& join);
-void run_p_mpsm(RunningJoin& join);
-void run_parallel_merge(RunningJoin& join);
-void run_pipelined_merge(RunningJoin& join);
-void run_d_mpsm(RunningJoin& join);
-void run_progressive(RunningJoin& join);
-void run_streaming_merge(RunningJoin& join);
-void run_radix_hash(RunningJoin& join);
+// A phase that runs these JoinSteps.
+template <auto Body, class... Steps>
+JoinPhase join_phase(std::string name, Steps... steps) {
+  return make_phase<RunningJoin, &RunningJoin::perform<Body>>(std::move(name), steps...);
+}
+
+// For an algorithm that loops over its steps, and so is a single call.
+template <auto Body>
+JoinPhases single_phase(std::string name) {
+  return {
+      join_phase<Body>(std::move(name), JoinStep::pack_private, JoinStep::pack_public, JoinStep::matches)};
+}
+
+// Takes the place of any sort-merge join whose public input is pipelined.
+JoinPhases pipelined_merge_phases(const JoinSpecification& join);
 
 }  // namespace tenon::engine

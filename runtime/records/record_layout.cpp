@@ -188,6 +188,21 @@ Cell RecordLayout::cell(const uint64_t* record, size_t column) const {
   return Cell::of(std::array{row[place.value.word], row[place.value.word + 1]});
 }
 
+void RecordLayout::prefetch(const uint64_t* records, std::span<const uint32_t> positions) const {
+  constexpr size_t line_words = 8;
+  for (const uint32_t position : positions.first(row_words_ == 0 ? 0 : positions.size())) {
+    const uint64_t* row = row_of(records + position * words_);
+    for (size_t word = 0; word < row_words_; word += line_words) __builtin_prefetch(row + word, 0, 2);
+    __builtin_prefetch(row + row_words_ - 1, 0, 2);
+  }
+  for (const size_t word : text_words_) {
+    for (const uint32_t position : positions) {
+      const auto& text = *reinterpret_cast<const String*>(row_of(records + position * words_) + word);
+      if (!text.is_inline()) __builtin_prefetch(text.data(), 0, 2);
+    }
+  }
+}
+
 void RecordLayout::append_referenced(Records records, std::vector<std::byte>& out) const {
   const auto append = [&](const void* bytes, size_t size) {
     out.insert(out.end(), static_cast<const std::byte*>(bytes), static_cast<const std::byte*>(bytes) + size);

@@ -49,12 +49,24 @@ class RecordLayout {
     BitField field;
   };
 
+  // Where a column lies in a record, or in the row behind it unless it is in the key.
+  struct Place {
+    size_t column = 0;
+    BitField value;  // A 16-byte value takes this word and the next.
+    std::optional<BitField> null;
+    bool is_in_key = false;
+    bool is_borrowed = false;
+  };
+
   // Records hold `columns` of `schema`, below a key of `key_bits` bits.
   RecordLayout(Schema schema, std::span<const size_t> columns, unsigned key_bits,
                std::span<const KeyPart> key_parts = {});
 
   size_t words() const { return words_; }
+  // Of the row that a record's second word points to, or 0 if a record holds all.
+  size_t row_words() const { return row_words_; }
   const Schema& schema() const { return schema_; }
+  std::span<const Place> places() const { return places_; }
 
   // The column's text outlives the records, so pack() need not copy it.
   void borrow_text(size_t column) { places_[place_of_[column]].is_borrowed = true; }
@@ -65,6 +77,8 @@ class RecordLayout {
   void unpack(size_t column, const uint64_t* records, const uint32_t* positions, size_t count,
               const Vector& out) const;
   Cell cell(const uint64_t* record, size_t column) const;
+  // Starts to fetch what the records at `positions` point to, so that the cache misses overlap.
+  void prefetch(const uint64_t* records, std::span<const uint32_t> positions) const;
 
   // What the records point to, for writing it to disk after them.
   bool has_pointers() const { return row_words_ != 0 || !text_words_.empty(); }
@@ -73,14 +87,6 @@ class RecordLayout {
   void relink(uint64_t* records, size_t count, std::byte* referenced) const;
 
  private:
-  struct Place {
-    size_t column = 0;
-    BitField value;  // A 16-byte value takes this word and the next.
-    std::optional<BitField> null;
-    bool is_in_key = false;
-    bool is_borrowed = false;
-  };
-
   size_t assign_places(unsigned first_word_bits);
   const uint64_t* row_of(const uint64_t* record) const {
     return row_words_ == 0 ? record : reinterpret_cast<const uint64_t*>(record[1]);

@@ -13,23 +13,19 @@ struct [[gnu::may_alias]] Wide {
   uint64_t words[2];
 };
 
-void decode_with_base(Integers values, int64_t base, const Selection& selection, void* out,
+void decode_with_base(Integers stored, int64_t base, const Selection& selection, void* out,
                       size_t out_width) {
   if (selection.kind == Selection::Kind::listed) {
-    scan_kernels::gather(values, {selection.positions, selection.count}, base, out, out_width);
+    scan_kernels::gather(stored, {selection.positions, selection.count}, base, out, out_width);
     return;
   }
-  values = values.from(selection.first);
+  Integers values = stored.from(selection.first);
   alignas(64) int64_t packed[batch_capacity + scan_kernels::slack];
   if (selection.kind == Selection::Kind::masked) {
     values = scan_kernels::compress(values, selection.rows, selection.mask, packed);
   }
   scan_kernels::convert(values, selection.count, base, out, out_width);
-  if (selection.kind != Selection::Kind::all) return;
-  // The next batch arrives while this one is worked on.
-  const auto next = reinterpret_cast<uintptr_t>(values.from(selection.count).data);
-  for (size_t at = 0; at < selection.count * values.width; at += 64)
-    __builtin_prefetch(reinterpret_cast<const void*>(next + at), 0, 2);
+  prefetch_after(stored, selection);
 }
 
 template <class Index>
@@ -68,6 +64,13 @@ void decode_wide(const Wide* values, const Selection& selection, Wide* out) {
 }
 
 }  // namespace
+
+void prefetch_after(Integers values, const Selection& selection) {
+  if (selection.kind != Selection::Kind::all) return;
+  const auto next = reinterpret_cast<uintptr_t>(values.from(selection.first + selection.count).data);
+  for (size_t at = 0; at < selection.count * values.width; at += 64)
+    __builtin_prefetch(reinterpret_cast<const void*>(next + at), 0, 2);
+}
 
 void Selection::list(uint32_t* out) const {
   switch (kind) {

@@ -28,6 +28,9 @@ struct Selection {
   void list(uint32_t* out) const;
 };
 
+// If all rows are selected, starts to fetch as many more, which arrive while these are worked on.
+void prefetch_after(scan_kernels::Integers values, const Selection& selection);
+
 // A view of consecutive values of one column as they are stored. There are three encodings:
 //   plain       `values` has the type's own width
 //   narrow      `values` are narrower signed integers, to which `base` is added

@@ -1,8 +1,10 @@
 #include "runtime/storage/table_scan.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "runtime/scan/column_filter.h"
+#include "runtime/scan/narrow_scan.h"
 #include "runtime/scan/row_selector.h"
 
 namespace tenon::engine {
@@ -66,7 +68,7 @@ std::vector<Morsel> cut_morsels(const OperatorContext& context, const ChunkList&
   return morsels;
 }
 
-class TableScan final : public Stream {
+class TableScan final : public Stream, public NarrowScan {
  public:
   TableScan(OperatorContext& context, Schema schema, const ChunkList& chunks, std::vector<Morsel> morsels,
             ScanRequest request)
@@ -89,6 +91,18 @@ class TableScan final : public Stream {
   }
 
   std::unique_ptr<MorselReader> open_morsels() override { return std::make_unique<Reader>(*this); }
+
+  std::vector<size_t> leave_narrow() override {
+    widths_.clear();
+    for (size_t i = 0; i < schema().size(); ++i) {
+      const size_t column = request_.columns[i];
+      const bool can_be_narrow = column != ScanRequest::row_id && schema()[i].type.fits_int64();
+      size_t& width = widths_.emplace_back(can_be_narrow ? 1 : schema()[i].type.width());
+      for (const Morsel& morsel : std::span(morsels_).first(can_be_narrow ? morsels_.size() : 0))
+        width = std::max(width, chunks_[morsel.chunk]->data(column).values.width);
+    }
+    return widths_;
+  }
 
  private:
   class Reader final : public MorselReader {
@@ -120,7 +134,7 @@ class TableScan final : public Stream {
       const auto columns = [&](size_t column) -> const ColumnData& { return chunk.data(column); };
       state.selector.select(columns, morsel.first, morsel.rows, [&](const Selection& selection) {
         worker.poll();
-        sink.consume(worker, decode(state.decoder, morsel.chunk, selection));
+        sink.consume(worker, decode(state, morsel.chunk, selection));
       });
       scan_.context_.query().count_input(morsel.rows);
     }
@@ -140,9 +154,13 @@ class TableScan final : public Stream {
    private:
     struct WorkerState {
       WorkerState(MemoryBudget& budget, const TableScan& scan)
-          : selector(budget, scan.request_, scan.longest_morsel_), decoder(budget, scan.schema()) {}
+          : selector(budget, scan.request_, scan.longest_morsel_),
+            decoder(budget, scan.schema()),
+            bases(scan.widths_.size()) {}
       RowSelector selector;
       BatchDecoder decoder;
+      std::vector<int64_t> bases;  // These two are for narrow batches.
+      std::vector<Vector> vectors;
     };
 
     WorkerState& state_of(const Worker& worker) {
@@ -151,16 +169,26 @@ class TableScan final : public Stream {
       return *state;
     }
 
-    Batch decode(BatchDecoder& decoder, size_t chunk, const Selection& selection) const {
+    Batch decode(WorkerState& state, size_t chunk, const Selection& selection) const {
       const std::vector<size_t>& columns = scan_.request_.columns;
       for (size_t i = 0; i < columns.size(); ++i) {
         if (columns[i] == ScanRequest::row_id) {
-          decoder.number(i, static_cast<int64_t>(RowId{chunk, 0}.bits()), selection);
-        } else {
-          decoder.decode(i, scan_.chunks_[chunk]->data(columns[i]), selection);
+          state.decoder.number(i, static_cast<int64_t>(RowId{chunk, 0}.bits()), selection);
+          continue;
         }
+        ColumnData data = scan_.chunks_[chunk]->data(columns[i]);
+        if (!scan_.widths_.empty() && scan_.widths_[i] < data.width) {
+          data.width = scan_.widths_[i];
+          state.bases[i] = std::exchange(data.base, 0);
+          if (data.is_plain()) prefetch_after(data.values, selection);
+        }
+        state.decoder.decode(i, data, selection);
       }
-      return decoder.batch(selection.count);
+      const Batch batch = state.decoder.batch(selection.count);
+      if (scan_.widths_.empty()) return batch;
+      state.vectors.assign(batch.columns.begin(), batch.columns.end());
+      state.vectors.push_back({state.bases.data()});
+      return {batch.size, state.vectors};
     }
 
     const TableScan& scan_;
@@ -173,6 +201,7 @@ class TableScan final : public Stream {
   std::vector<size_t> starts_{0};  // The rows before each morsel, and then all.
   size_t longest_morsel_ = 0;
   ScanRequest request_;
+  std::vector<size_t> widths_;  // Empty unless integers are left narrow.
 };
 
 }  // namespace

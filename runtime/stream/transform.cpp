@@ -17,10 +17,11 @@ class TransformingSink final : public Sink {
 
 class TransformingReader final : public MorselReader {
  public:
-  TransformingReader(std::unique_ptr<MorselReader> input, BatchTransform transform, bool keeps_values)
-      : input_(std::move(input)), transform_(std::move(transform)), keeps_values_(keeps_values) {}
+  TransformingReader(std::unique_ptr<MorselReader> input, BatchTransform transform, ColumnOrigins origins)
+      : input_(std::move(input)), transform_(std::move(transform)), origins_(std::move(origins)) {}
   std::optional<IntegerRange> range(size_t morsel, size_t column) const override {
-    return keeps_values_ ? input_->range(morsel, column) : std::nullopt;
+    return column < origins_.size() && origins_[column] ? input_->range(morsel, *origins_[column])
+                                                        : std::nullopt;
   }
   size_t morsel_count() const override { return input_->morsel_count(); }
   void read(Worker& worker, size_t morsel, Sink& sink) override {
@@ -36,13 +37,17 @@ class TransformingReader final : public MorselReader {
  private:
   std::unique_ptr<MorselReader> input_;
   BatchTransform transform_;
-  bool keeps_values_;
+  ColumnOrigins origins_;
 };
 
 class TransformStream final : public Stream {
  public:
-  TransformStream(StreamPtr input, Schema schema, std::function<BatchTransform()> start)
-      : Stream(std::move(schema)), input_(std::move(input)), start_(std::move(start)) {}
+  TransformStream(StreamPtr input, Schema schema, std::function<BatchTransform()> start,
+                  ColumnOrigins origins)
+      : Stream(std::move(schema)),
+        input_(std::move(input)),
+        start_(std::move(start)),
+        origins_(std::move(origins)) {}
 
   void run(Sink& sink) override {
     const BatchTransform transform = start_();
@@ -52,16 +57,14 @@ class TransformStream final : public Stream {
 
   std::unique_ptr<MorselReader> open_morsels() override {
     std::unique_ptr<MorselReader> morsels = input_->open_morsels();
-    return morsels == nullptr
-               ? nullptr
-               : std::make_unique<TransformingReader>(std::move(morsels), start_(), keeps_values);
+    return morsels == nullptr ? nullptr
+                              : std::make_unique<TransformingReader>(std::move(morsels), start_(), origins_);
   }
-
-  bool keeps_values = false;
 
  private:
   StreamPtr input_;
   std::function<BatchTransform()> start_;
+  ColumnOrigins origins_;
 };
 
 class BorrowedStream final : public Stream {
@@ -84,21 +87,25 @@ StreamPtr make_transform(StreamPtr input, Schema schema, BatchTransform transfor
                         [transform = std::move(transform)] { return transform; });
 }
 
-StreamPtr make_transform(StreamPtr input, Schema schema, std::function<BatchTransform()> start) {
-  return std::make_unique<TransformStream>(std::move(input), std::move(schema), std::move(start));
+StreamPtr make_transform(StreamPtr input, Schema schema, std::function<BatchTransform()> start,
+                         ColumnOrigins origins) {
+  return std::make_unique<TransformStream>(std::move(input), std::move(schema), std::move(start),
+                                           std::move(origins));
 }
 
 StreamPtr make_observer(StreamPtr input, std::function<void(const Batch&)> observe) {
   const Schema schema = input->schema();
-  auto observer = std::make_unique<TransformStream>(
-      std::move(input), schema, [observe = std::move(observe)]() -> BatchTransform {
+  ColumnOrigins origins;
+  for (size_t column = 0; column < schema.size(); ++column) origins.emplace_back(column);
+  return make_transform(
+      std::move(input), schema,
+      [observe = std::move(observe)]() -> BatchTransform {
         return [observe](Worker& worker, const Batch& batch, Sink& sink) {
           observe(batch);
           sink.consume(worker, batch);
         };
-      });
-  observer->keeps_values = true;
-  return observer;
+      },
+      std::move(origins));
 }
 
 void run_for_effect(Stream& stream) {

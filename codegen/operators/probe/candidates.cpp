@@ -25,8 +25,9 @@ StreamPtr Candidates::produce(Side side, const ColumnSet& columns, const Consume
   return translator_.produce(join_.side(side), columns, consume);
 }
 
-StreamPtr Candidates::join(StreamPtr build, StreamPtr probe, EmptyBuild empty_build) {
-  return make_hash_join(table_, std::move(build), std::move(probe), nullptr, empty_build);
+StreamPtr Candidates::join(StreamPtr build, StreamPtr probe, EmptyBuild empty_build, JoinFunction function) {
+  return make_hash_join(table_, std::move(build), std::move(probe), nullptr, empty_build,
+                        std::move(function));
 }
 
 IrValue Candidates::next(const Variable& cursor, const Label& done) {

@@ -41,8 +41,8 @@ class Candidates {
 
   // Generates the pipeline of one input.
   virtual StreamPtr produce(Side side, const ColumnSet& columns, const Consumer& consume);
-  // Makes the join from those two pipelines.
-  virtual StreamPtr join(StreamPtr build, StreamPtr probe, EmptyBuild empty_build);
+  // Makes the join from those two pipelines, and the function that runs them.
+  virtual StreamPtr join(StreamPtr build, StreamPtr probe, EmptyBuild empty_build, JoinFunction function);
 
   // For a source that finds entries by more than their keys' word. The first returns whether any such value
   // is NULL, so that the row has no partner.

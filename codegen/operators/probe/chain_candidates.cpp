@@ -75,8 +75,9 @@ class BatchedLookup final : public Candidates {
     return translator_.read(make_batched_lookup(table_, rows_), batched, input.estimated_rows, consume);
   }
 
-  StreamPtr join(StreamPtr build, StreamPtr probe, EmptyBuild empty_build) override {
-    return make_hash_join(table_, std::move(build), std::move(probe), rows_, empty_build);
+  StreamPtr join(StreamPtr build, StreamPtr probe, EmptyBuild empty_build, JoinFunction function) override {
+    return make_hash_join(table_, std::move(build), std::move(probe), rows_, empty_build,
+                          std::move(function));
   }
 
   IrValue start(Row& row, std::span<const SqlValue> /*keys*/) override { return row.get(chain_).first; }

@@ -14,6 +14,7 @@
 #include "codegen/operators/translators.h"
 #include "codegen/pipeline/step.h"
 #include "runtime/base/error.h"
+#include "runtime/join/algorithms.h"
 #include "runtime/operators/basic_streams.h"
 
 namespace tenon::engine {
@@ -61,14 +62,21 @@ class PipelinedJoinTranslator {
     }
     const bool is_probed =
         keeps_unmatched(join_.join_kind, Side::left) || keeps_unmatched(join_.join_kind, Side::right);
-    return candidates_->join(std::move(build), std::move(probe),
-                             is_probed ? EmptyBuild::is_probed : EmptyBuild::ends_join);
+    return candidates_->join(
+        std::move(build), std::move(probe), is_probed ? EmptyBuild::is_probed : EmptyBuild::ends_join,
+        translator_.join_function(join_, name_of(join_.algorithm()), phases(), {build_step_, probe_step_}));
   }
 
  private:
   using Prober = std::function<void(Row&, IrValue cursor)>;
 
   bool gives_no_pairs() const { return !offers_right_columns(join_.join_kind); }
+
+  JoinPhases phases() const {
+    if (join_.runs_as<RangeJoin>()) return build_and_probe_phases("sorted_range.sort", "sorted_range.search");
+    if (join_.keys.empty()) return build_and_probe_phases("nested_loop.collect", "nested_loop.pair");
+    return build_and_probe_phases("hash.build", "hash.probe");
+  }
 
   ColumnSet key_columns(Side side) const {
     ColumnSet columns;
@@ -78,6 +86,7 @@ class PipelinedJoinTranslator {
 
   void add_entry(Row& row) {
     translator_.trace(join_);
+    build_step_ = row.step().entry();
     Builder& code = row.code();
     const KeyValues keys(join_, build_side_, row);
     const IrValue unkeyed = either_null(keys.unkeyed, candidates_->evaluate_build_values(row));
@@ -146,6 +155,7 @@ class PipelinedJoinTranslator {
   // Generates the probe side's pipeline. `prober` gets a cursor before each row's candidates.
   StreamPtr probe_with(const Prober& prober) {
     return candidates_->produce(probe_side_, probe_columns_ | key_columns(probe_side_), [&](Row& row) {
+      probe_step_ = row.step().entry();
       probe_keys_ = KeyValues(join_, probe_side_, row);
       const IrValue first = candidates_->start(row, probe_keys_.values);
       if (candidates_->can_be_many()) row.step().poll();
@@ -288,6 +298,7 @@ class PipelinedJoinTranslator {
   JoinHashTable& table_;
   const ColumnSet& required_;
   ColumnSet build_columns_, probe_columns_;
+  StepEntryPtr build_step_, probe_step_;
   bool flags_entries_ = false;
   int64_t flag_offset_ = 0;
   std::vector<EntryField> key_fields_;

@@ -96,8 +96,9 @@ class ProgressiveSearch final : public RangeSearch {
                             columns.list(), input.estimated_rows, consume);
   }
 
-  StreamPtr join(StreamPtr build, StreamPtr probe, EmptyBuild empty_build) override {
-    return run_in_rounds(rounds_, RangeSearch::join(std::move(build), std::move(probe), empty_build));
+  StreamPtr join(StreamPtr build, StreamPtr probe, EmptyBuild empty_build, JoinFunction function) override {
+    return run_in_rounds(
+        rounds_, RangeSearch::join(std::move(build), std::move(probe), empty_build, std::move(function)));
   }
 
  private:

@@ -34,21 +34,30 @@ namespace {
 class HashJoinStream final : public Stream {
  public:
   HashJoinStream(JoinHashTablePtr table, StreamPtr build, StreamPtr probe,
-                 std::shared_ptr<ProbeRows> probe_rows, EmptyBuild empty_build)
+                 std::shared_ptr<ProbeRows> probe_rows, EmptyBuild empty_build, JoinFunction function)
       : Stream(probe->schema()),
         context_(table->context()),
         table_(std::move(table)),
         build_(std::move(build)),
         probe_(std::move(probe)),
         probe_rows_(std::move(probe_rows)),
-        empty_build_(empty_build) {
+        empty_build_(empty_build),
+        function_(std::move(function)) {
     assert(probe_rows_ != nullptr || !table_->may_spill);
   }
 
+  struct Run : JoinRun {
+    Run(HashJoinStream& stream, Sink& reader) : JoinRun(stream.function_), join(stream), sink(reader) {}
+    void build() { join.build(); }
+    void probe() { join.probe(sink); }
+
+    HashJoinStream& join;
+    Sink& sink;
+  };
+
   void run(Sink& sink) override {
     const ScopeGuard cleaner([&] { table_->clear(); });
-    build();
-    probe(sink);
+    Run(*this, sink).run();
   }
 
  private:
@@ -117,6 +126,7 @@ class HashJoinStream final : public Stream {
   StreamPtr probe_;
   std::shared_ptr<ProbeRows> probe_rows_;
   EmptyBuild empty_build_;
+  JoinFunction function_;
 };
 
 class EntryScan final : public Stream {
@@ -173,9 +183,16 @@ StreamPtr make_batched_lookup(JoinHashTablePtr table, std::shared_ptr<ProbeRows>
 }
 
 StreamPtr make_hash_join(JoinHashTablePtr table, StreamPtr build, StreamPtr probe,
-                         std::shared_ptr<ProbeRows> probe_rows, EmptyBuild empty_build) {
+                         std::shared_ptr<ProbeRows> probe_rows, EmptyBuild empty_build,
+                         JoinFunction function) {
   return std::make_unique<HashJoinStream>(std::move(table), std::move(build), std::move(probe),
-                                          std::move(probe_rows), empty_build);
+                                          std::move(probe_rows), empty_build, std::move(function));
+}
+
+JoinPhases build_and_probe_phases(std::string build_name, std::string probe_name) {
+  using Run = HashJoinStream::Run;
+  return {make_phase<Run, &Run::build>(std::move(build_name), 0),
+          make_phase<Run, &Run::probe>(std::move(probe_name), 1)};
 }
 
 StreamPtr make_entry_scan(JoinHashTablePtr table, StreamPtr first) {

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "runtime/join/hash/hash_table.h"
+#include "runtime/join/join_function.h"
 #include "runtime/stream/stream.h"
 
 // The streams around the generated code of a pipelined join.
@@ -25,7 +26,11 @@ enum class EmptyBuild : uint8_t { ends_join, is_probed };
 // `probe_rows` follow it, and `probe` is run for a few partitions of both at a time. They may be null only if
 // the table may not spill.
 StreamPtr make_hash_join(JoinHashTablePtr table, StreamPtr build, StreamPtr probe,
-                         std::shared_ptr<ProbeRows> probe_rows, EmptyBuild empty_build);
+                         std::shared_ptr<ProbeRows> probe_rows, EmptyBuild empty_build,
+                         JoinFunction function);
+// What its function calls, under these names. The first gets step 0, which adds entries, and the second
+// step 1.
+JoinPhases build_and_probe_phases(std::string build_name, std::string probe_name);
 
 // The address of each entry, as a bigint. `first` is run before, and its rows are dropped. It may be null.
 StreamPtr make_entry_scan(JoinHashTablePtr table, StreamPtr first);

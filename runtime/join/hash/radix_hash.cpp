@@ -151,16 +151,28 @@ void join_cluster(RunningJoin& join, Worker& worker, std::span<const Records> ow
   worker.counters->tuples += count_records(others);
 }
 
-}  // namespace
-
-void run_radix_hash(RunningJoin& join) {
+void partition_build(RunningJoin& join) {
   join.while_reading("partition_build", [&] { join.private_input.cluster(join.cluster_bits); });
+}
+
+void partition_probe(RunningJoin& join) {
   join.while_reading("partition_probe", [&] { join.public_input.cluster(join.cluster_bits); });
+}
+
+void build_and_probe(RunningJoin& join) {
   join.output_phase("build_and_probe", join.cluster_count(),
                     [&](Worker& worker, size_t cluster, JoinOutput& output) {
                       join_cluster(join, worker, join.private_input.pieces_of(cluster),
                                    join.public_input.pieces_of(cluster), join.cluster_key(), output);
                     });
+}
+
+}  // namespace
+
+JoinPhases radix_hash_phases(const JoinSpecification& /*join*/) {
+  return {join_phase<partition_build>("radix_hash.partition_build", JoinStep::pack_private),
+          join_phase<partition_probe>("radix_hash.partition_probe", JoinStep::pack_public),
+          join_phase<build_and_probe>("radix_hash.build_and_probe", JoinStep::matches)};
 }
 
 }  // namespace tenon::engine

@@ -4,33 +4,52 @@
 #include "runtime/join/mpsm/splitters.h"
 
 namespace tenon::engine {
+namespace {
 
-void run_b_mpsm(RunningJoin& join) {
-  const std::vector<Run> public_runs = sort_into_runs(join, join.public_input, "sort_public");
-  const std::vector<Run> private_runs = sort_into_runs(join, join.private_input, "sort_private");
+class BasicMpsm {
+ public:
+  explicit BasicMpsm(RunningJoin& join) : join_(join) {}
 
-  std::vector<double> costs(join.context.worker_count());
-  join.context.phase("merge", private_runs.size(), [&](Worker& worker, size_t own) {
-    for (size_t cluster = 0; cluster < join.cluster_count(); ++cluster) {
-      const PrivateRun piece(join, private_runs[own].clusters[cluster]);
-      if (piece.records().count == 0) continue;
-      join.with_output(worker, [&](JoinOutput& output) {
-        for (const Run& run : public_runs) {
-          piece.merge(join, run.clusters[cluster], output);
-          worker.counters->tuples += run.clusters[cluster].count;
-          count_read(worker, run.node,
-                     run.clusters[cluster].count * join.public_input.words() * sizeof(uint64_t));
-        }
-      });
-    }
-    costs[worker.id] += worker_cost(private_runs[own].count, 0, costs.size());
-  });
-  for (size_t worker = 0; worker < costs.size(); ++worker)
-    costs[worker] += static_cast<double>(join.profile_of("merge").workers[worker].tuples);
-  join.add_detail("worker_cost", costs);
+  void sort_public() { public_runs_ = sort_into_runs(join_, join_.public_input, "sort_public"); }
+  void sort_private() { private_runs_ = sort_into_runs(join_, join_.private_input, "sort_private"); }
 
-  join.emit_flagged(join.private_input, records_of(private_runs));
-  join.emit_flagged(join.public_input, records_of(public_runs));
+  void merge() {
+    std::vector<double> costs(join_.context.worker_count());
+    join_.context.phase("merge", private_runs_.size(), [&](Worker& worker, size_t own) {
+      for (size_t cluster = 0; cluster < join_.cluster_count(); ++cluster) {
+        const PrivateRun piece(join_, private_runs_[own].clusters[cluster]);
+        if (piece.records().count == 0) continue;
+        join_.with_output(worker, [&](JoinOutput& output) {
+          for (const Run& run : public_runs_) {
+            piece.merge(join_, run.clusters[cluster], output);
+            worker.counters->tuples += run.clusters[cluster].count;
+            count_read(worker, run.node,
+                       run.clusters[cluster].count * join_.public_input.words() * sizeof(uint64_t));
+          }
+        });
+      }
+      costs[worker.id] += worker_cost(private_runs_[own].count, 0, costs.size());
+    });
+    for (size_t worker = 0; worker < costs.size(); ++worker)
+      costs[worker] += static_cast<double>(join_.profile_of("merge").workers[worker].tuples);
+    join_.add_detail("worker_cost", costs);
+
+    join_.emit_flagged(join_.private_input, records_of(private_runs_));
+    join_.emit_flagged(join_.public_input, records_of(public_runs_));
+  }
+
+ private:
+  RunningJoin& join_;
+  std::vector<Run> public_runs_, private_runs_;
+};
+
+}  // namespace
+
+JoinPhases b_mpsm_phases(const JoinSpecification& join) {
+  const auto sorting = [&](Side side) { return "b_mpsm." + name_of_sorting(join, side); };
+  return {join_phase<&BasicMpsm::sort_public>(sorting(opposite(join.private_side)), JoinStep::pack_public),
+          join_phase<&BasicMpsm::sort_private>(sorting(join.private_side), JoinStep::pack_private),
+          join_phase<&BasicMpsm::merge>("b_mpsm.merge", JoinStep::matches)};
 }
 
 }  // namespace tenon::engine

@@ -1,5 +1,5 @@
 // A scalar merge decides one comparison at a time, and either mispredicts it or waits for it. Here a vector
-// of probes binary-searches a window of keys that is held in two registers.
+// of probes binary-searches a lookahead of keys that is held in two registers.
 #include "runtime/join/mpsm/merge_kernel.h"
 
 #include <algorithm>
@@ -43,7 +43,7 @@ struct Merge {
   }
 };
 
-// For a probe that shares its ordered bits with more keys than a window holds.
+// For a probe that shares its ordered bits with more keys than the lookahead holds.
 [[gnu::noinline]] Merge search_one(Merge m) {
   const uint32_t probe = m.probes[m.probe];
   const uint32_t* const end = m.keys + m.key_count;
@@ -86,9 +86,9 @@ TENON_AVX512 Merge merge_avx512(Merge m) {
       place =
           _mm512_mask_or_epi32(place, _mm512_cmplt_epu32_mask(key, probes), place, _mm512_set1_epi32(step));
     }
-    const uint32_t window_end = m.keys[m.key + 31];
+    const uint32_t lookahead_end = m.keys[m.key + 31];
     const int settled = std::countr_zero(
-        _mm512_cmpgt_epu32_mask(probes, _mm512_set1_epi32(static_cast<int>(window_end))) | 1U << count);
+        _mm512_cmpgt_epu32_mask(probes, _mm512_set1_epi32(static_cast<int>(lookahead_end))) | 1U << count);
     const auto present = static_cast<__mmask16>((1U << settled) - 1);
     const __m512i positions = _mm512_add_epi32(place, _mm512_set1_epi32(static_cast<int>(m.key)));
     const __mmask16 equal =
@@ -111,7 +111,7 @@ TENON_AVX512 Merge merge_avx512(Merge m) {
       m.probe += 16;
       continue;
     }
-    const int passed = passed_by(std::min(m.probes[m.probe + count - 1], window_end));
+    const int passed = passed_by(std::min(m.probes[m.probe + count - 1], lookahead_end));
     m.probe += settled;
     m.key += passed;
     if (settled + passed == 0) [[unlikely]]
@@ -152,9 +152,9 @@ TENON_AVX2 Merge merge_avx2(Merge m) {
       place =
           _mm256_or_si256(place, _mm256_and_si256(_mm256_cmpgt_epi32(probes, key), _mm256_set1_epi32(step)));
     }
-    const uint32_t window_end = m.keys[m.key + 15];
+    const uint32_t lookahead_end = m.keys[m.key + 15];
     const int settled =
-        std::countr_zero(bits_of(_mm256_cmpgt_epi32(probes, spread_key(window_end))) | 1U << count);
+        std::countr_zero(bits_of(_mm256_cmpgt_epi32(probes, spread_key(lookahead_end))) | 1U << count);
     const unsigned present = (1U << settled) - 1;
     const __m256i keys_left = _mm256_set1_epi32(static_cast<int>(std::min<size_t>(16, m.key_count - m.key)));
     const unsigned found =
@@ -169,7 +169,7 @@ TENON_AVX2 Merge merge_avx2(Merge m) {
     _mm256_storeu_si256(reinterpret_cast<__m256i*>(m.probe_positions + m.matches),
                         _mm256_add_epi32(lanes, _mm256_set1_epi32(static_cast<int>(m.probe))));
     m.matches += std::popcount(found);
-    const __m256i floor = spread_key(std::min(m.probes[m.probe + count - 1], window_end) & m.ordered_mask);
+    const __m256i floor = spread_key(std::min(m.probes[m.probe + count - 1], lookahead_end) & m.ordered_mask);
     const int passed = std::popcount(bits_of(_mm256_cmpgt_epi32(floor, low))) +
                        std::popcount(bits_of(_mm256_cmpgt_epi32(floor, high)));
     m.probe += settled;
@@ -199,7 +199,7 @@ size_t merge_keys(std::span<const uint32_t> keys, size_t& next_key, std::span<co
   return result.matches;
 }
 
-size_t merge_window() {
+size_t merge_width() {
   return simd_level() == SimdLevel::avx512 ? 32 : simd_level() == SimdLevel::avx2 ? 16 : 0;
 }
 

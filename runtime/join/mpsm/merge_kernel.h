@@ -25,7 +25,7 @@ size_t merge_keys(std::span<const uint32_t> keys, size_t& next_key, std::span<co
                   const Upcoming& upcoming = {});
 
 // How many keys the kernel searches at once on this processor.
-size_t merge_window();
+size_t merge_width();
 
 // The position of the first key that is not less than `key`.
 size_t interpolation_search(std::span<const uint32_t> keys, uint32_t key);

@@ -25,48 +25,14 @@ uint64_t commonest_key(std::vector<uint64_t> words, unsigned shift) {
 
 class PartitionedMpsm {
  public:
-  explicit PartitionedMpsm(RunningJoin& join) : join_(join), workers_(join.context.worker_count()) {
+  explicit PartitionedMpsm(RunningJoin& join) : join_(join), workers_(join.context.worker_count()) {}
+
+  void sort_public() {
     // A join that passes runs on needs all of their order.
-    public_runs_ = sort_into_runs(join, join.public_input, "sort_public",
-                                  join.specification.is_chained ? RunOrder::exact : RunOrder::for_merging);
-    partition_private();
-    sort_private();
+    public_runs_ = sort_into_runs(join_, join_.public_input, "sort_public",
+                                  join_.specification.is_chained ? RunOrder::exact : RunOrder::for_merging);
   }
 
-  // A worker merges its private run with one public run after another, beginning with its neighbour's.
-  void merge_run_by_run() {
-    const size_t runs = public_runs_.size();
-    for_each_owned("merge", runs, [&](Worker& worker, size_t owner, size_t slice, size_t turn) {
-      size_t merged = 0;
-      join_.with_output(worker, [&](JoinOutput& output) {
-        merged = merge(worker, slice, public_runs_[(owner + turn) % runs], output);
-      });
-      return merged;
-    });
-  }
-
-  // A worker passes over its private run once, and moves through all public runs in step with it.
-  void merge_all_at_once() {
-    for_each_owned("merge", 1, [&](Worker& worker, size_t, size_t slice, size_t) {
-      size_t merged = 0;
-      join_.with_output(worker, [&](JoinOutput& output) {
-        for (const Run& run : public_runs_) merged += merge(worker, slice, run, output);
-      });
-      return merged;
-    });
-  }
-
-  void finish() {
-    report_balance();
-    std::vector<FlaggedRecords> private_records;
-    for (const PrivateRun& run : private_runs_) private_records.push_back(run.records());
-    report_hot_key("private", private_records, join_.private_input.words());
-    report_hot_key("public", records_of(public_runs_), join_.public_input.words());
-    join_.emit_flagged(join_.private_input, private_records);
-    join_.emit_flagged(join_.public_input, records_of(public_runs_));
-  }
-
- private:
   void partition_private() {
     JoinInput& input = join_.private_input;
     join_.while_reading("partition_private", [&] { input.cluster(join_.cluster_bits); });
@@ -100,6 +66,42 @@ class PartitionedMpsm {
       return slice.private_records;
     });
     input.clusters().clear();
+  }
+
+  // A worker merges its private run with one public run after another, beginning with its neighbour's.
+  void merge_run_by_run() {
+    const size_t runs = public_runs_.size();
+    for_each_owned("merge", runs, [&](Worker& worker, size_t owner, size_t slice, size_t turn) {
+      size_t merged = 0;
+      join_.with_output(worker, [&](JoinOutput& output) {
+        merged = merge(worker, slice, public_runs_[(owner + turn) % runs], output);
+      });
+      return merged;
+    });
+    finish();
+  }
+
+  // A worker passes over its private run once, and moves through all public runs in step with it.
+  void merge_all_at_once() {
+    for_each_owned("merge", 1, [&](Worker& worker, size_t, size_t slice, size_t) {
+      size_t merged = 0;
+      join_.with_output(worker, [&](JoinOutput& output) {
+        for (const Run& run : public_runs_) merged += merge(worker, slice, run, output);
+      });
+      return merged;
+    });
+    finish();
+  }
+
+ private:
+  void finish() {
+    report_balance();
+    std::vector<FlaggedRecords> private_records;
+    for (const PrivateRun& run : private_runs_) private_records.push_back(run.records());
+    report_hot_key("private", private_records, join_.private_input.words());
+    report_hot_key("public", records_of(public_runs_), join_.public_input.words());
+    join_.emit_flagged(join_.private_input, private_records);
+    join_.emit_flagged(join_.public_input, records_of(public_runs_));
   }
 
   FlaggedRecords public_part(const KeySlice& slice, const Run& run) const {
@@ -194,18 +196,29 @@ class PartitionedMpsm {
   std::vector<PrivateRun> private_runs_;  // For each slice. Slices of the public side share the first one's.
 };
 
-}  // namespace
-
-void run_p_mpsm(RunningJoin& join) {
-  PartitionedMpsm mpsm(join);
-  mpsm.merge_run_by_run();
-  mpsm.finish();
+JoinPhases sorting_phases_before(JoinPhase merge, const JoinSpecification& join) {
+  // Runs that another join has left are kept in order when they are partitioned, and may then be merged.
+  const MultiwayJoin arrival = join.arrival.of(join.private_side);
+  return {join_phase<&PartitionedMpsm::sort_public>(
+              "mpsm." + name_of_sorting(join, opposite(join.private_side)), JoinStep::pack_public),
+          join_phase<&PartitionedMpsm::partition_private>(
+              arrival == MultiwayJoin::sequential ? "mpsm.partition_private" : "mpsm.partition_private_runs",
+              JoinStep::pack_private),
+          join_phase<&PartitionedMpsm::sort_private>(
+              arrival == MultiwayJoin::merge_runs ? "mpsm.merge_private_runs" : "mpsm.sort_private"),
+          std::move(merge)};
 }
 
-void run_parallel_merge(RunningJoin& join) {
-  PartitionedMpsm mpsm(join);
-  mpsm.merge_all_at_once();
-  mpsm.finish();
+}  // namespace
+
+JoinPhases p_mpsm_phases(const JoinSpecification& join) {
+  return sorting_phases_before(
+      join_phase<&PartitionedMpsm::merge_run_by_run>("mpsm.merge", JoinStep::matches), join);
+}
+
+JoinPhases parallel_merge_phases(const JoinSpecification& join) {
+  return sorting_phases_before(
+      join_phase<&PartitionedMpsm::merge_all_at_once>("parallel_merge.merge", JoinStep::matches), join);
 }
 
 }  // namespace tenon::engine

@@ -41,7 +41,7 @@ PagedRuns::PagedRuns(RunningJoin& join, Storage storage)
       bits_(std::min<unsigned>(join.cluster_bits,
                                std::bit_width(worker_bytes_ / least_bytes_per_cluster | 2) - 1)),
       room_(storage == Storage::disk ? 0 : memory_.available() / memory_share) {
-  for (auto& windows : index_) windows.resize(window_count());
+  for (auto& clusters : index_) clusters.resize(cluster_count());
 }
 
 void PagedRuns::add(Worker& worker, JoinInput& input, Records records, unsigned round) {
@@ -58,9 +58,9 @@ void PagedRuns::end_run(Worker& worker, JoinInput& input, unsigned round) {
   const size_t record_bytes = words * sizeof(uint64_t) + input.text_bytes(worker) / own->records();
   const size_t page_records = std::min(most_page_bytes, worker_bytes_ / 4) / record_bytes + 1;
   RadixSorter sorter(memory_, words);
-  for (size_t window = 0; window < own->count(); ++window) {
+  for (size_t cluster = 0; cluster < own->count(); ++cluster) {
     std::vector<Records> pieces;
-    own->list(window, pieces);
+    own->list(cluster, pieces);
     const size_t count = count_records(pieces);
     for (size_t first = 0; first < count; first += page_records) {
       const Page page{.records = std::min(page_records, count - first), .round = round};
@@ -69,14 +69,14 @@ void PagedRuns::end_run(Worker& worker, JoinInput& input, unsigned round) {
                   sorted.as<uint64_t>());
       if (input.layout().has_pointers())
         sorted = with_referenced(memory_, input, {sorted.as<uint64_t>(), page.records});
-      store(worker, input, window, page, std::move(sorted));
+      store(worker, input, cluster, page, std::move(sorted));
     }
   }
   input.clusters().release(worker.id);
   input.release_text(worker);
 }
 
-void PagedRuns::store(const Worker& worker, const JoinInput& input, size_t window, Page page, Block bytes) {
+void PagedRuns::store(const Worker& worker, const JoinInput& input, size_t cluster, Page page, Block bytes) {
   std::unique_lock lock(mutex_);
   if (bytes.size() <= room_) {
     room_ -= bytes.size();
@@ -89,37 +89,37 @@ void PagedRuns::store(const Worker& worker, const JoinInput& input, size_t windo
     page.extent = file_.write(worker, {bytes.data(), bytes.size()});
     lock.lock();
   }
-  index_.of(input.side())[window].push_back(page);
+  index_.of(input.side())[cluster].push_back(page);
 }
 
-// A chunk ends with its group, when it has `enough_records`, or before it would overflow a worker's memory.
-std::vector<PagedRuns::Chunk> PagedRuns::cut_chunks(std::span<const Page> pages, size_t enough_records,
-                                                    const Pass& pass) const {
-  std::vector<Chunk> chunks;
+// A bundle ends with its group, when it has `enough_records`, or before it would overflow a worker's memory.
+std::vector<PagedRuns::Bundle> PagedRuns::cut_bundles(std::span<const Page> pages, size_t enough_records,
+                                                      const Pass& pass) const {
+  std::vector<Bundle> bundles;
   size_t bytes = 0;
   for (const Page& page : pages) {
     bytes += page.extent.size;
     const unsigned group = pass.group_of(page.round);
-    if (chunks.empty() || chunks.back().group != group || chunks.back().records >= enough_records ||
+    if (bundles.empty() || bundles.back().group != group || bundles.back().records >= enough_records ||
         bytes > worker_bytes_ / 2) {
-      chunks.push_back({{&page, size_t{0}}});
+      bundles.push_back({{&page, size_t{0}}});
       bytes = page.extent.size;
     }
-    chunks.back() = {{chunks.back().pages.data(), &page + 1}, chunks.back().records + page.records, group};
+    bundles.back() = {{bundles.back().pages.data(), &page + 1}, bundles.back().records + page.records, group};
   }
-  return chunks;
+  return bundles;
 }
 
-// The same chunk always gives the same order, so its flags outlast its records.
-PagedRuns::Loaded PagedRuns::load(const Worker& worker, const JoinInput& input, const Chunk& chunk) const {
-  if (chunk.records == 0) return {};
+// The same bundle always gives the same order, so its flags outlast its records.
+PagedRuns::Loaded PagedRuns::load(const Worker& worker, const JoinInput& input, const Bundle& bundle) const {
+  if (bundle.records == 0) return {};
   size_t bytes = 0;
-  for (const Page& page : chunk.pages) bytes += page.resident == nullptr ? page.extent.size : 0;
+  for (const Page& page : bundle.pages) bytes += page.resident == nullptr ? page.extent.size : 0;
   Loaded loaded;
   if (bytes > 0) loaded.pages = Block(memory_, bytes);
   std::vector<Records> pieces;
   std::byte* next = loaded.pages.data();
-  for (const Page& page : chunk.pages) {
+  for (const Page& page : bundle.pages) {
     pieces.push_back(
         {page.resident != nullptr ? page.resident : reinterpret_cast<uint64_t*>(next), page.records});
     if (page.resident != nullptr) continue;
@@ -129,43 +129,43 @@ PagedRuns::Loaded PagedRuns::load(const Worker& worker, const JoinInput& input, 
   }
   loaded.records = pieces[0].words;
   if (pieces.size() == 1) return loaded;
-  loaded.sorted = Block(memory_, chunk.records * input.words() * sizeof(uint64_t));
+  loaded.sorted = Block(memory_, bundle.records * input.words() * sizeof(uint64_t));
   RadixSorter(memory_, input.words()).sort(worker, pieces, key(), loaded.sorted.as<uint64_t>());
   loaded.records = loaded.sorted.as<uint64_t>();
   return loaded;
 }
 
-// The private side of a group is nearly always one chunk. If not, as when one key's duplicates exceed memory,
-// the public side is read once for each.
-void PagedRuns::join_window(Worker& worker, size_t window, const Pass& pass, JoinOutput& output) {
+// The private side of a group is nearly always one bundle. If not, as when one key's duplicates exceed
+// memory, the public side is read once for each.
+void PagedRuns::join_cluster(Worker& worker, size_t cluster, const Pass& pass, JoinOutput& output) {
   const JoinInput &own_input = join_.private_input, &other_input = join_.public_input;
   const bool sets_flags = pass.is_last && (join_.has_flags(own_input) || join_.has_flags(other_input));
-  const std::vector<Page>& own_pages = index_.of(own_input.side())[window];
-  std::vector<Chunk> own_chunks = cut_chunks(own_pages, SIZE_MAX, pass);
-  if (own_chunks.empty() && !(pass.is_last && join_.has_flags(other_input))) return;
-  if (own_chunks.empty()) own_chunks.emplace_back();
+  const std::vector<Page>& own_pages = index_.of(own_input.side())[cluster];
+  std::vector<Bundle> own_bundles = cut_bundles(own_pages, SIZE_MAX, pass);
+  if (own_bundles.empty() && !(pass.is_last && join_.has_flags(other_input))) return;
+  if (own_bundles.empty()) own_bundles.emplace_back();
   // A merge passes all private keys, so public pages that are short beside them are first merged together.
   const size_t enough = join_.specification.keeps_order
                             ? SIZE_MAX
-                            : std::ranges::max(own_chunks, {}, &Chunk::records).records / 16;
-  const std::vector<Chunk> other_chunks = cut_chunks(index_.of(other_input.side())[window], enough, pass);
-  std::vector<Block> other_flags(other_chunks.size());
-  for (const Chunk& own : own_chunks) {
-    const auto meets = [&](const Chunk& other) { return sets_flags || pass.is_new(own.group, other.group); };
-    if (!sets_flags && std::ranges::none_of(other_chunks, meets)) continue;
+                            : std::ranges::max(own_bundles, {}, &Bundle::records).records / 16;
+  const std::vector<Bundle> other_bundles = cut_bundles(index_.of(other_input.side())[cluster], enough, pass);
+  std::vector<Block> other_flags(other_bundles.size());
+  for (const Bundle& own : own_bundles) {
+    const auto meets = [&](const Bundle& other) { return sets_flags || pass.is_new(own.group, other.group); };
+    if (!sets_flags && std::ranges::none_of(other_bundles, meets)) continue;
     const Loaded own_records = load(worker, own_input, own);
     const Block own_flags = join_.make_flags(own_input, sets_flags ? own.records : 0);
     const PrivateRun run(join_, {own_records.records, own.records, own_flags.as<uint8_t>()});
-    for (size_t i = 0; i < other_chunks.size(); ++i) {
-      if (!meets(other_chunks[i])) continue;
-      const Loaded loaded = load(worker, other_input, other_chunks[i]);
-      if (sets_flags && &own == &own_chunks.front())
-        other_flags[i] = join_.make_flags(other_input, other_chunks[i].records);
-      const FlaggedRecords others{loaded.records, other_chunks[i].records, other_flags[i].as<uint8_t>()};
-      output.only_sets_flags = !pass.is_new(own.group, other_chunks[i].group);
+    for (size_t i = 0; i < other_bundles.size(); ++i) {
+      if (!meets(other_bundles[i])) continue;
+      const Loaded loaded = load(worker, other_input, other_bundles[i]);
+      if (sets_flags && &own == &own_bundles.front())
+        other_flags[i] = join_.make_flags(other_input, other_bundles[i].records);
+      const FlaggedRecords others{loaded.records, other_bundles[i].records, other_flags[i].as<uint8_t>()};
+      output.only_sets_flags = !pass.is_new(own.group, other_bundles[i].group);
       run.merge(join_, others, output);
       worker.counters->tuples += others.count;
-      if (&own == &own_chunks.back()) {
+      if (&own == &own_bundles.back()) {
         output.add_flagged(other_input.side(), others);
         other_flags[i] = {};
       }
@@ -176,15 +176,15 @@ void PagedRuns::join_window(Worker& worker, size_t window, const Pass& pass, Joi
   }
 }
 
-void PagedRuns::join_windows(const Pass& pass) {
-  join_.output_phase("merge", window_count(), [&](Worker& worker, size_t window, JoinOutput& output) {
-    const size_t next = window + join_.context.worker_count();
-    for (const auto& windows : index_) {
-      for (const Page& page : next < window_count() ? std::span(windows[next]) : std::span<const Page>()) {
+void PagedRuns::join_clusters(const Pass& pass) {
+  join_.output_phase("merge", cluster_count(), [&](Worker& worker, size_t cluster, JoinOutput& output) {
+    const size_t next = cluster + join_.context.worker_count();
+    for (const auto& clusters : index_) {
+      for (const Page& page : next < cluster_count() ? std::span(clusters[next]) : std::span<const Page>()) {
         if (page.resident == nullptr) file_.prefetch(page.extent);
       }
     }
-    join_window(worker, window, pass, output);
+    join_cluster(worker, cluster, pass, output);
   });
 }
 

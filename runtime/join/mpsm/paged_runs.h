@@ -1,14 +1,17 @@
 #pragma once
 
+#include <mutex>
+
 #include "runtime/join/mpsm/runs.h"
+#include "runtime/spill/spill_file.h"
 
 namespace tenon::engine {
 
 // The sorted runs of both inputs of a join, cut into pages that may lie on disk. An index lists the pages of
-// each window of keys. A window is a radix cluster, at whose bounds all runs end a page.
+// each radix cluster, at whose bounds all runs end a page.
 class PagedRuns {
  public:
-  // Which pages meet when a window is joined. Each page belongs to the round in which it was read.
+  // Which pages meet when a cluster is joined. Each page belongs to the round in which it was read.
   struct Pass {
     // Pages of one group are sorted together. Groups must not fall from one round to the next.
     std::function<unsigned(unsigned round)> group_of = [](unsigned) { return 0U; };
@@ -21,14 +24,14 @@ class PagedRuns {
 
   PagedRuns(RunningJoin& join, Storage storage);
 
-  size_t window_count() const { return size_t{1} << bits_; }
+  size_t cluster_count() const { return size_t{1} << bits_; }
 
   // Adds to the worker's run, and ends that when it has reached the worker's share of memory.
   void add(Worker& worker, JoinInput& input, Records records, unsigned round);
   void end_run(Worker& worker, JoinInput& input, unsigned round);
 
-  // A phase that joins each window in memory, while the pages of the worker's next are prefetched.
-  void join_windows(const Pass& pass);
+  // A phase that joins each cluster in memory, while the pages of the worker's next are prefetched.
+  void join_clusters(const Pass& pass);
 
  private:
   struct Page {
@@ -37,8 +40,8 @@ class PagedRuns {
     size_t records = 0;
     unsigned round = 0;
   };
-  // Some pages of a window, read and sorted together.
-  struct Chunk {
+  // Some pages of a cluster, read and sorted together.
+  struct Bundle {
     std::span<const Page> pages;
     size_t records = 0;
     unsigned group = 0;
@@ -49,10 +52,10 @@ class PagedRuns {
   };
 
   KeyBits key() const { return {join_.coding.shift(), 64 - bits_}; }
-  void store(const Worker& worker, const JoinInput& input, size_t window, Page page, Block bytes);
-  std::vector<Chunk> cut_chunks(std::span<const Page> pages, size_t enough_records, const Pass& pass) const;
-  Loaded load(const Worker& worker, const JoinInput& input, const Chunk& chunk) const;
-  void join_window(Worker& worker, size_t window, const Pass& pass, JoinOutput& output);
+  void store(const Worker& worker, const JoinInput& input, size_t cluster, Page page, Block bytes);
+  std::vector<Bundle> cut_bundles(std::span<const Page> pages, size_t enough_records, const Pass& pass) const;
+  Loaded load(const Worker& worker, const JoinInput& input, const Bundle& bundle) const;
+  void join_cluster(Worker& worker, size_t cluster, const Pass& pass, JoinOutput& output);
 
   RunningJoin& join_;
   MemoryBudget& memory_;

@@ -1,5 +1,9 @@
 #include "runtime/join/mpsm/runs.h"
+
+#include <fmt/format.h>
+
 #include <algorithm>
+#include <cassert>
 
 namespace tenon::engine {
 namespace {
@@ -13,6 +17,7 @@ void lay_out(RunningJoin& join, const JoinInput& input, Run& run) {
     if (run.flags.size() > 0) piece.flags = run.flags.as<uint8_t>() + start;
     start += piece.count;
   }
+  assert(start == run.count);
 }
 
 // Run i takes the ith sorted piece of each cluster, where it lies (Albutiu, Kemper and Neumann, 2013,
@@ -59,7 +64,7 @@ unsigned loose_bits_for(const RunningJoin& join, std::span<const Records> cluste
   const double private_keys = join.specification.estimated_rows.of(join.private_input.side()) *
                               static_cast<double>(count) / static_cast<double>(run_records) * distinct /
                               sample_size;
-  return 2 * private_keys * unordered_share <= static_cast<double>(merge_window()) ? bits : 0;
+  return 2 * private_keys * unordered_share <= static_cast<double>(merge_width()) ? bits : 0;
 }
 
 }  // namespace
@@ -120,6 +125,13 @@ std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string
   return runs;
 }
 
+std::string name_of_sorting(const JoinSpecification& join, Side side) {
+  const std::string_view role = side == join.private_side ? "private" : "public";
+  if (join.arrival.of(side) == MultiwayJoin::merge_runs) return fmt::format("merge_{}_runs", role);
+  if (join.arrival.of(side) == MultiwayJoin::concat_runs) return fmt::format("concatenate_{}_runs", role);
+  return fmt::format("sort_{}", role);
+}
+
 std::vector<FlaggedRecords> records_of(const std::vector<Run>& runs) {
   std::vector<FlaggedRecords> records;
   for (const Run& run : runs) records.insert(records.end(), run.clusters.begin(), run.clusters.end());
@@ -167,7 +179,7 @@ void PrivateRun::merge(const RunningJoin& join, FlaggedRecords others, JoinOutpu
       }
       output.finish_groups(records_, some);
     }
-    output.add_pairs(records_, matches.keys, some, matches.probes, singles, true);
+    output.add_pairs(records_, matches.keys, some, matches.probes, singles);
   }
 }
 

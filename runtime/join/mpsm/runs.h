@@ -17,13 +17,15 @@ struct Run {
   std::vector<uint8_t> loose_bits;
 };
 
-// A merge searches a window of private keys, so a public run needs only be in order from one window to the
-// next. That often saves a pass of radix sorting.
+// A merge searches a lookahead of private keys, so a public run needs only be in order from one lookahead to
+// the next. That often saves a pass of radix sorting.
 enum class RunOrder : uint8_t { exact, for_merging };
 
 // Reads an input and gives the runs of those workers that got any of it. `phase` names the sorting.
 std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase,
                                 RunOrder order = RunOrder::exact);
+// What sort_into_runs() does with that side, for the name of a phase.
+std::string name_of_sorting(const JoinSpecification& join, Side side);
 // At most `count` records' first words, evenly spaced.
 std::vector<uint64_t> sample_words(std::span<const Records> pieces, size_t record_words, size_t count);
 std::vector<FlaggedRecords> records_of(const std::vector<Run>& runs);

@@ -1,10 +1,10 @@
 // The streaming merge join (STRSM; Blanas and Patel, 2013). Sorted inputs are read in place, one key range at
 // a time. Others are partitioned and sorted first.
 #include <algorithm>
+#include <bit>
+#include <cassert>
 
 #include "runtime/join/mpsm/runs.h"
-#include "runtime/stream/scan_kernels.h"
-#include "runtime/stream/vectors.h"
 
 namespace tenon::engine {
 namespace {
@@ -16,7 +16,8 @@ constexpr size_t public_morsels_per_range = 32;
 // A sorted input whose morsels can be found by key.
 class OrderedInput {
  public:
-  explicit OrderedInput(JoinInput& input) : input_(input), reader_(input.stream().open_morsels()) {
+  OrderedInput(JoinInput& input, BitField key)
+      : input_(input), key_(key), reader_(input.stream().open_morsels()) {
     for (size_t morsel = 0; reader_ != nullptr && morsel < reader_->morsel_count(); ++morsel) {
       const std::optional<IntegerRange> range = reader_->range(morsel, 0);
       if (!range || (!ranges_.empty() && range->min < ranges_.back().max)) reader_.reset();
@@ -31,17 +32,20 @@ class OrderedInput {
   }
 
   void feed(Worker& worker, IntegerRange keys, const std::function<void(Records)>& take) const {
-    const Schema& schema = input_.stream().schema();
-    std::vector<Vector> storage;
     FunctionSink sink([&](Worker&, const Batch& batch) {
-      scan_kernels::visit_integer_width(schema[0].type.width(), [&]<class T>(T) {
-        const T* values = batch.columns[0].as<T>();
-        const auto first =
-            static_cast<size_t>(std::lower_bound(values, values + batch.size, keys.min) - values);
-        const auto end =
-            static_cast<size_t>(std::upper_bound(values, values + batch.size, keys.max) - values);
-        if (first < end) take(input_.pack(worker, slice(batch, schema, first, end - first, storage)));
-      });
+      const Records records = input_.records_of(worker, batch);
+      const auto count_while = [&](auto holds) {
+        size_t count = 0;
+        for (size_t step = std::bit_floor(records.count); step > 0; step /= 2) {
+          if (count + step > records.count) continue;
+          const uint64_t* last = records.words + (count + step - 1) * input_.words();
+          count += holds(static_cast<int64_t>(key_.get(last))) ? step : 0;
+        }
+        return count;
+      };
+      const size_t first = count_while([&](int64_t key) { return key < keys.min; });
+      const size_t end = count_while([&](int64_t key) { return key <= keys.max; });
+      if (first < end) take({records.words + first * input_.words(), end - first});
     });
     auto morsel =
         std::ranges::partition_point(ranges_, [&](IntegerRange range) { return range.max < keys.min; });
@@ -51,13 +55,16 @@ class OrderedInput {
 
  private:
   JoinInput& input_;
+  BitField key_;
   std::unique_ptr<MorselReader> reader_;
   std::vector<IntegerRange> ranges_;
 };
 
 bool merge_in_place(RunningJoin& join) {
   if (!join.specification.inputs_ascend || join.coding.form() != KeyCoding::Form::ordered) return false;
-  const OrderedInput own(join.private_input), others(join.public_input);
+  assert(join.coding.parts().size() == 1);
+  const BitField key = join.coding.parts()[0].field;
+  const OrderedInput own(join.private_input, key), others(join.public_input, key);
   if (!own.is_usable() || !others.is_usable()) return false;
   std::vector<int64_t> bounds{INT64_MIN};
   own.add_bounds(private_morsels_per_range, bounds);
@@ -97,8 +104,6 @@ bool merge_in_place(RunningJoin& join) {
   return true;
 }
 
-}  // namespace
-
 void run_streaming_merge(RunningJoin& join) {
   const bool was_in_place = merge_in_place(join);
   join.add_detail("inputs", was_in_place ? "read in place" : "partitioned and sorted first");
@@ -122,6 +127,12 @@ void run_streaming_merge(RunningJoin& join) {
         }
         output.add_flagged(join.private_input.side(), run.records());
       });
+}
+
+}  // namespace
+
+JoinPhases streaming_merge_phases(const JoinSpecification& /*join*/) {
+  return single_phase<run_streaming_merge>("streaming_merge.run");
 }
 
 }  // namespace tenon::engine

@@ -5,25 +5,16 @@
 
 #include <algorithm>
 #include <bit>
+#include <cassert>
 #include <deque>
 #include <numeric>
 
 #include "runtime/join/join_input.h"
 #include "runtime/join/mpsm/sorted_keys.h"
 #include "runtime/records/entries.h"
-#include "runtime/types/ranges.h"
 
 namespace tenon::engine {
 namespace {
-
-KeyCoding coding_for(const std::vector<StreamPtr>& inputs) {
-  Schema key{{inputs[0]->schema()[0].type, false, no_integers}};
-  for (const StreamPtr& input : inputs)
-    key[0].range =
-        hull(*key[0].range,
-             input->schema()[0].range.value_or(range_of_width(std::min<size_t>(key[0].type.width(), 8))));
-  return {key, key, std::array{NullKeys::never_match}};
-}
 
 // One input's records of one partition, in groups by sort key or by hash.
 class Member {
@@ -104,17 +95,17 @@ class Member {
 // Joins one partition. A row is a position in each input; each level adds one input to a batch of rows.
 class PartitionJoin {
  public:
-  PartitionJoin(const TeamSpecification& team, const std::deque<JoinInput>& inputs,
-                std::span<const size_t> order, unsigned key_bits, Worker& worker, Sink& sink,
-                const BatchBuffer& rows)
-      : team_(team),
-        inputs_(inputs),
+  PartitionJoin(const std::deque<JoinInput>& inputs, std::span<const size_t> order, unsigned key_bits,
+                Worker& worker, Sink& sink)
+      : inputs_(inputs),
         order_(order),
         key_shift_(64 - key_bits),
         worker_(worker),
         sink_(sink),
-        rows_(rows),
-        positions_(order.size() * order.size()) {}
+        positions_(order.size() * order.size()),
+        matched_(order.size()) {
+    for (MatchedRecords& input : matched_) vectors_.push_back({&input});
+  }
 
   void join(Records probes) {
     probes_ = probes.words;
@@ -160,99 +151,105 @@ class PartitionJoin {
   }
 
   void emit(size_t count) {
-    for (size_t i = 0; i < team_.output.size(); ++i) {
-      const auto [input, column] = team_.output[i];
-      const auto rank = static_cast<size_t>(std::ranges::find(order_, input) - order_.begin());
-      inputs_[input].layout().unpack(column, rank == 0 ? probes_ : members[rank - 1].records(),
-                                     at(members.size(), rank), count, rows_[i]);
+    for (size_t rank = 0; rank < order_.size(); ++rank) {
+      const MatchedRecords& input = matched_[order_[rank]] = {
+          rank == 0 ? probes_ : members[rank - 1].records(), at(members.size(), rank)};
+      inputs_[order_[rank]].layout().prefetch(input.records, {input.positions, count});
     }
-    sink_.consume(worker_, rows_.batch(count));
+    sink_.consume(worker_, {count, vectors_});
   }
 
-  const TeamSpecification& team_;
   const std::deque<JoinInput>& inputs_;
   std::span<const size_t> order_;
   unsigned key_shift_;
   Worker& worker_;
   Sink& sink_;
-  const BatchBuffer& rows_;
   std::vector<std::array<uint32_t, batch_capacity>> positions_;
+  std::vector<MatchedRecords> matched_;
+  std::vector<Vector> vectors_;
   const uint64_t* probes_ = nullptr;
+};
+
+class RunningTeam : public JoinRun {
+ public:
+  RunningTeam(OperatorContext& context, const TeamSpecification& team, const JoinFunction& function,
+              Sink& sink)
+      : JoinRun(function), context_(context), team_(team), sink_(sink), order_(team.inputs.size()) {
+    const auto largest = std::ranges::max_element(team.estimated_rows);
+    std::iota(order_.begin(), order_.end(), 0);
+    std::swap(order_[0], order_[static_cast<size_t>(largest - team.estimated_rows.begin())]);
+    bits_ = std::min(64 - team.coding.shift(), Clusters::bits_for(*largest, 1, context.worker_count()));
+  }
+
+  // Reads the next input.
+  void partition() {
+    inputs_.emplace_back(context_, *team_.inputs[inputs_.size()], team_.coding).cluster(bits_);
+  }
+
+  void join_partitions() {
+    assert(inputs_.size() == team_.inputs.size());
+    run_morsels(context_, team_.hashes ? "build_and_probe" : "sort_and_merge", size_t{1} << bits_, sink_,
+                [&](Worker& worker, size_t cluster) { join_partition(worker, cluster); });
+  }
+
+ private:
+  void join_partition(Worker& worker, size_t cluster) const {
+    if (std::ranges::any_of(inputs_, [&](const JoinInput& input) { return input.records_in(cluster) == 0; }))
+      return;
+    MemoryBudget& memory = context_.memory();
+    const KeyBits key{team_.coding.shift(), 64 - bits_};
+    PartitionJoin partition(inputs_, order_, team_.coding.bits(), worker, sink_);
+    for (const size_t input : std::span(order_).subspan(1))
+      partition.members.emplace_back(memory, worker, inputs_[input], cluster, key, team_.hashes);
+    std::vector<Records> pieces = inputs_[order_[0]].pieces_of(cluster);
+    const size_t count = count_records(pieces), words = inputs_[order_[0]].words();
+    const Block sorted(memory, team_.hashes ? 0 : count * words * sizeof(uint64_t));
+    if (!team_.hashes) {
+      RadixSorter(memory, words).sort(worker, pieces, key, sorted.as<uint64_t>());
+      pieces = {{sorted.as<uint64_t>(), count}};
+    }
+    for (const Records piece : pieces) {
+      for (size_t done = 0; done < piece.count; done += batch_capacity)
+        partition.join({piece.words + done * words, std::min(batch_capacity, piece.count - done)});
+    }
+    worker.counters->tuples += count;
+  }
+
+  OperatorContext& context_;
+  const TeamSpecification& team_;
+  Sink& sink_;
+  std::vector<size_t> order_;  // The largest input comes first.
+  unsigned bits_;
+  std::deque<JoinInput> inputs_;
 };
 
 class TeamStream final : public Stream {
  public:
-  TeamStream(OperatorContext& context, Schema schema, std::vector<StreamPtr> streams, TeamSpecification team)
-      : Stream(std::move(schema)),
-        context_(context),
-        streams_(std::move(streams)),
-        team_(std::move(team)),
-        coding_(coding_for(streams_)),
-        order_(streams_.size()) {
-    std::iota(order_.begin(), order_.end(), 0);
-    std::swap(order_[0], order_[static_cast<size_t>(std::ranges::max_element(team_.estimated_rows) -
-                                                    team_.estimated_rows.begin())]);
-  }
+  TeamStream(OperatorContext& context, TeamSpecification team, std::shared_ptr<const JoinFunction> function)
+      : Stream({}), context_(context), team_(std::move(team)), function_(std::move(function)) {}
 
-  void run(Sink& sink) override {
-    const unsigned bits = std::min(64 - coding_.shift(), Clusters::bits_for(team_.estimated_rows[order_[0]],
-                                                                            1, context_.worker_count()));
-    const KeyBits key{coding_.shift(), 64 - bits};
-    std::deque<JoinInput> inputs;
-    for (size_t i = 0; i < streams_.size(); ++i) {
-      JoinSpecification alone{.keys = {NullKeys::never_match}};
-      for (const auto& [input, column] : team_.output) {
-        if (input == i) alone.output.push_back({Side::left, column});
-      }
-      inputs.emplace_back(context_, *streams_[i], alone, Side::left, coding_).cluster(bits);
-    }
-    MemoryBudget& memory = context_.memory();
-    const size_t words = inputs[order_[0]].words();
-    run_morsels(
-        context_, team_.hashes ? "build_and_probe" : "sort_and_merge", size_t{1} << bits, sink,
-        [&](Worker& worker, size_t cluster) {
-          if (std::ranges::any_of(inputs,
-                                  [&](const JoinInput& input) { return input.records_in(cluster) == 0; }))
-            return;
-          const BatchBuffer rows(memory, schema());
-          PartitionJoin partition(team_, inputs, order_, coding_.bits(), worker, sink, rows);
-          for (const size_t input : std::span(order_).subspan(1))
-            partition.members.emplace_back(memory, worker, inputs[input], cluster, key, team_.hashes);
-          std::vector<Records> pieces = inputs[order_[0]].pieces_of(cluster);
-          const size_t count = count_records(pieces);
-          const Block sorted(memory, team_.hashes ? 0 : count * words * sizeof(uint64_t));
-          if (!team_.hashes) {
-            RadixSorter(memory, words).sort(worker, pieces, key, sorted.as<uint64_t>());
-            pieces = {{sorted.as<uint64_t>(), count}};
-          }
-          for (const Records piece : pieces) {
-            for (size_t done = 0; done < piece.count; done += batch_capacity)
-              partition.join({piece.words + done * words, std::min(batch_capacity, piece.count - done)});
-          }
-          worker.counters->tuples += count;
-        });
-  }
+  void run(Sink& sink) override { RunningTeam(context_, team_, *function_, sink).run(); }
 
  private:
   OperatorContext& context_;
-  std::vector<StreamPtr> streams_;
   TeamSpecification team_;
-  KeyCoding coding_;
-  std::vector<size_t> order_;  // The largest input comes first.
+  std::shared_ptr<const JoinFunction> function_;
 };
 
 }  // namespace
 
-bool team_keys_are_exact(const std::vector<StreamPtr>& inputs) {
-  return coding_for(inputs).form() != KeyCoding::Form::hashed;
+JoinPhases phases_of(const TeamSpecification& team) {
+  JoinPhases phases;
+  for (size_t input = 0; input < team.inputs.size(); ++input)
+    phases.push_back(make_phase<RunningTeam, &RunningTeam::partition>("team.partition", input));
+  phases.push_back(make_phase<RunningTeam, &RunningTeam::join_partitions>(
+      team.hashes ? "team.build_and_probe" : "team.sort_and_merge", team.inputs.size()));
+  return phases;
 }
 
-StreamPtr make_team(OperatorContext& context, std::vector<StreamPtr> inputs,
-                    TeamSpecification specification) {
-  Schema schema;
-  for (const auto& [input, column] : specification.output) schema.push_back(inputs[input]->schema()[column]);
-  return std::make_unique<TeamStream>(context, std::move(schema), std::move(inputs),
-                                      std::move(specification));
+StreamPtr make_team(OperatorContext& context, TeamSpecification specification,
+                    std::shared_ptr<const JoinFunction> function) {
+  return std::make_unique<TeamStream>(context, std::move(specification), std::move(function));
 }
 
 }  // namespace tenon::engine

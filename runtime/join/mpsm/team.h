@@ -1,22 +1,23 @@
 #pragma once
 
-#include "runtime/stream/stream.h"
+#include "runtime/join/join_function.h"
+#include "runtime/join/packed_input.h"
+#include "runtime/records/key_coding.h"
 
 namespace tenon::engine {
 
-// An inner join of three or more inputs on one key, which is the first column of each.
+// An inner join of three or more inputs on one key. Its steps are those that pack each input, and then the
+// one that reads the matches.
 struct TeamSpecification {
-  struct Column {
-    size_t input, column;
-  };
-
+  KeyCoding coding;
   bool hashes = false;  // A hash team, rather than an MPSM team.
+  std::vector<PackedInputPtr> inputs;
   std::vector<double> estimated_rows;
-  std::vector<Column> output;
 };
 
-// If not, the team joins on a hash, and its reader must compare the keys.
-bool team_keys_are_exact(const std::vector<StreamPtr>& inputs);
-StreamPtr make_team(OperatorContext& context, std::vector<StreamPtr> inputs, TeamSpecification specification);
+JoinPhases phases_of(const TeamSpecification& team);
+// Gives batches of MatchedRecords. `function` is filled in before it runs.
+StreamPtr make_team(OperatorContext& context, TeamSpecification specification,
+                    std::shared_ptr<const JoinFunction> function);
 
 }  // namespace tenon::engine

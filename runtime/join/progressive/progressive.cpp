@@ -34,7 +34,7 @@ class GrowingInput {
   bool grow_to(double share, PagedRuns& runs, unsigned round) {
     if (share_ == 1) return false;
     FunctionSink sink([&](Worker& worker, const Batch& batch) {
-      runs.add(worker, input_, input_.pack(worker, batch), round);
+      runs.add(worker, input_, input_.records_of(worker, batch), round);
     });
     if (reader_ == nullptr) {
       join_.while_reading(phase_, [&] { input_.stream().run(sink); });
@@ -86,15 +86,18 @@ std::vector<double> schedule_of(const JoinSpecification& join, ProgressiveVarian
 }
 
 PagedRuns::Pass pass_after(unsigned round, bool is_last, ProgressiveVariant variant) {
-  const auto is_latest = [round](unsigned read_in) { return read_in == round ? 1U : 0U; };
-  if (variant == ProgressiveVariant::sorted && is_last) return {};
-  if (variant != ProgressiveVariant::single_level)
-    return {is_latest, [](unsigned a, unsigned b) { return a + b > 0; }, is_last};
-  if (!is_last) return {is_latest, [](unsigned a, unsigned b) { return a + b == 2; }, false};
-  return {std::identity(), [round](unsigned a, unsigned b) { return a != b || a == round; }};
-}
+  enum Age : unsigned { earlier, latest };
+  const auto age_of = [round](unsigned read_in) -> unsigned { return read_in == round ? latest : earlier; };
+  const auto either_is_latest = [](unsigned a, unsigned b) { return a == latest || b == latest; };
+  const auto both_are_latest = [](unsigned a, unsigned b) { return a == latest && b == latest; };
+  // A single level has joined each earlier round with itself alone.
+  const auto have_not_met = [round](unsigned a, unsigned b) { return a != b || a == round; };
 
-}  // namespace
+  if (variant == ProgressiveVariant::sorted && is_last) return {};
+  if (variant != ProgressiveVariant::single_level) return {age_of, either_is_latest, is_last};
+  if (!is_last) return {age_of, both_are_latest, false};
+  return {std::identity(), have_not_met};
+}
 
 void run_progressive(RunningJoin& join) {
   QueryContext& query = join.context.query();
@@ -121,7 +124,7 @@ void run_progressive(RunningJoin& join) {
       estimate->rows_are_only_samples = !is_last;
       if (is_last) estimate->clear();
     }
-    runs.join_windows(pass_after(round, is_last, variant));
+    runs.join_clusters(pass_after(round, is_last, variant));
     join.add_detail("rounds", static_cast<double>(++round));
     if (estimate != nullptr && own.is_sample() && others.is_sample()) {
       query.add_milestone({is_last ? 1 : share, estimate->after(left.share(), right.share())});
@@ -129,6 +132,12 @@ void run_progressive(RunningJoin& join) {
       query.add_milestone({query.fraction_done()});
     }
   }
+}
+
+}  // namespace
+
+JoinPhases progressive_phases(const JoinSpecification& /*join*/) {
+  return single_phase<run_progressive>("progressive.run");
 }
 
 }  // namespace tenon::engine

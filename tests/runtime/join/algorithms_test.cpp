@@ -7,8 +7,7 @@
 #include "runtime/base/simd.h"
 #include "runtime/base/topology.h"
 #include "runtime/join/algorithms.h"
-#include "runtime/join/runtime_join.h"
-#include "tests/runtime/support.h"
+#include "tests/runtime/join_support.h"
 
 namespace tenon::engine::test {
 namespace {
@@ -63,11 +62,11 @@ StreamPtr make_join(TestQuery& test, JoinAlgorithm algorithm, JoinKind kind, Sid
   const Schema schema{{TypeId::bigint, shape.has_nulls, IntegerRange{-5, shape.keys * shape.key_step}},
                       {TypeId::integer, false},
                       {TypeId::text, false}};
-  JoinSpecification join{algorithm, kind, private_side, {NullKeys::never_match}, {{Side::left, 1}}};
+  TestJoin join{algorithm, kind, private_side, {{Side::left, 1}}};
   if (kind <= JoinKind::full) join.output.push_back({Side::right, 2});
   join.estimated_rows = {{static_cast<double>(left.size()), static_cast<double>(right.size())}};
-  return make_runtime_join(test.context, stream_of(test.query, schema, left),
-                           stream_of(test.query, schema, right), std::move(join));
+  return join_of(test.context, stream_of(test.query, schema, left), stream_of(test.query, schema, right),
+                 join);
 }
 
 class Join : public testing::TestWithParam<JoinAlgorithm> {

@@ -5,10 +5,9 @@
 
 #include <filesystem>
 
-#include "runtime/join/runtime_join.h"
 #include "runtime/sort/sort.h"
 #include "runtime/spill/paged_memory.h"
-#include "tests/runtime/support.h"
+#include "tests/runtime/join_support.h"
 
 namespace {
 
@@ -63,12 +62,11 @@ class DiskFaults : public testing::TestWithParam<Work> {
       const auto input = [&] {
         return stream_of(test.query, {{TypeId::bigint, false}, {TypeId::text, false}}, rows_);
       };
-      const StreamPtr work = GetParam() == Work::sort
-                                 ? make_sort(test.context, input(), {{0, {}}}, 2)
-                                 : make_runtime_join(test.context, input(), input(),
-                                                     {.algorithm = JoinAlgorithm::d_mpsm,
-                                                      .keys = {NullKeys::never_match},
-                                                      .output = {{Side::left, 0}, {Side::right, 1}}});
+      const StreamPtr work =
+          GetParam() == Work::sort
+              ? make_sort(test.context, input(), {{0, {}}}, 2)
+              : join_of(test.context, input(), input(),
+                        {.algorithm = JoinAlgorithm::d_mpsm, .output = {{Side::left, 0}, {Side::right, 1}}});
       EXPECT_TRUE(sorted(collect(test.query, *work)) == sorted(rows_));
       EXPECT_GT(test.query.spilled_bytes(), 0);
     });

@@ -3,11 +3,13 @@
 #include <array>
 
 #include "runtime/join/batch_predicate.h"
+#include "runtime/join/join_function.h"
 #include "runtime/join/join_kind.h"
+#include "runtime/join/packed_input.h"
 #include "runtime/join/running_estimate.h"
-#include "runtime/stream/stream.h"
+#include "runtime/records/key_coding.h"
 
-// The one interface to every equi-join algorithm that is not generated inline.
+// The one interface to the equi-joins that pack both inputs into records: all but the hash join.
 namespace tenon::engine {
 
 // Indexed by Side.
@@ -17,36 +19,32 @@ struct BothSides : std::array<T, 2> {
   const T& of(Side side) const { return (*this)[static_cast<size_t>(side)]; }
 };
 
-struct JoinColumn {
-  Side side;
-  size_t column;
-};
+// The generated steps of such a join.
+enum class JoinStep : uint8_t { pack_private, pack_public, matches, condition };
 
 struct JoinSpecification {
+  KeyCoding coding;
   JoinAlgorithm algorithm = JoinAlgorithm::p_mpsm;
   JoinKind kind = JoinKind::inner;
   Side private_side = Side::left;
-  // One for each key. The keys are the first columns of both inputs.
-  std::vector<NullKeys> keys;
-  // A mark join adds its mark after these.
-  std::vector<JoinColumn> output;
-  // If keys_are_exact() is false, the residual must compare the keys too.
+  BothSides<PackedInputPtr> inputs;
+  // Tests batches of matches. An inner join needs none: the step that reads its matches can test them.
   std::unique_ptr<BatchPredicate> residual;
-  std::vector<JoinColumn> residual_columns;
   BothSides<double> estimated_rows{};
   bool inputs_ascend = false;  // Both do, in a lone key that is never NULL.
   bool keeps_order = false;    // For an inner streaming merge of such inputs, or a progressive join.
   // For a progressive join of shuffled inputs. The aggregation that takes its rows adds them to this.
   std::shared_ptr<RunningEstimate> estimate;
   bool is_chained = false;  // It takes runs from another join, or gives runs to one.
-                            // How an input that is another join's result is taken.
+  // How an input that is another join's result is taken.
   BothSides<MultiwayJoin> arrival{{MultiwayJoin::sequential, MultiwayJoin::sequential}};
 };
 
-// Whether records can hold these keys themselves. Otherwise they hold a hash.
-bool keys_are_exact(const Schema& left, const Schema& right, std::span<const NullKeys> keys);
+// What the join's function must call, in this order.
+JoinPhases phases_of(const JoinSpecification& join);
 
-StreamPtr make_runtime_join(OperatorContext& context, StreamPtr left, StreamPtr right,
-                            JoinSpecification specification);
+// Gives batches of MatchedRecords, for the left input and the right. `function` is filled in before it runs.
+StreamPtr make_record_join(OperatorContext& context, JoinSpecification specification,
+                           std::shared_ptr<const JoinFunction> function);
 
 }  // namespace tenon::engine
