@@ -23,7 +23,7 @@ find_package(fmt REQUIRED)
 find_package(hwy CONFIG REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(RUNTIME_LIBRARIES REQUIRED IMPORTED_TARGET numa re2 libmd libutf8proc libxxhash zlib libzstd
-                  libdeflate libisal)
+                  libdeflate libisal snappy liblz4 libbrotlidec)
 pkg_check_modules(UTF8PROC REQUIRED IMPORTED_TARGET libutf8proc)
 pkg_check_modules(LIBEDIT REQUIRED IMPORTED_TARGET libedit)
 find_library(ABSL_TIME absl_time REQUIRED)
@@ -44,7 +44,6 @@ endfunction()
 
 function(tenon_library name)
   tenon_sources(sources ${ARGN})
-  list(FILTER sources EXCLUDE REGEX /parquet_plugin/)
   add_library(${name} STATIC ${sources})
 endfunction()
 
@@ -80,7 +79,6 @@ target_link_libraries(tenon PRIVATE tenon_shared fmt::fmt PkgConfig::LIBEDIT Pkg
 if(SKBUILD)
   add_subdirectory(frontend/python)
 endif()
-add_subdirectory(runtime/parquet_plugin)
 include(cmake/install.cmake)
 
 if(TENON_BUILD_TESTS)

@@ -7,7 +7,7 @@ endif()
 # Names the command that installs whatever a build lacks, rather than failing at the first missing piece.
 set(missing_headers)
 foreach(header absl/time/time.h fast_float/fast_float.h fmt/format.h histedit.h hwy/highway.h md5.h
-               isa-l/igzip_lib.h libdeflate.h boost/multiprecision/cpp_int.hpp simdjson.h
+               isa-l/igzip_lib.h libdeflate.h snappy-c.h lz4.h brotli/decode.h boost/multiprecision/cpp_int.hpp simdjson.h
                nlohmann/json.hpp numa.h re2/re2.h utf8proc.h xxhash.h zlib.h zstd.h llvm-19/llvm/IR/Module.h)
   if(NOT EXISTS ${CMAKE_SYSROOT}/usr/include/${header})
     list(APPEND missing_headers ${header})

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cassert>
+#include <cmath>
 
 #include "algebra/expressions/evaluate.h"
 #include "algebra/expressions/predicate.h"
+#include "runtime/functions/value_set.h"
 #include "runtime/scan/data_source.h"
 #include "runtime/types/calendar.h"
 #include "runtime/types/ranges.h"
@@ -122,15 +124,14 @@ std::optional<ColumnFilter> integer_filter(const Expression& predicate) {
   return std::nullopt;
 }
 
-// `test(text, arena)` says whether one value passes.
-template <class Test>
-ColumnFilter text_filter(Test test, ColumnFilter::Nulls nulls = ColumnFilter::Nulls::fail) {
+// `test(value, arena)` says whether one value passes.
+template <class T = String, class Test>
+ColumnFilter value_filter(Test test, ColumnFilter::Limits limits = {}) {
   return ColumnFilter::satisfying(
       [test](const void* values, size_t count, uint8_t* passed, Arena& arena) {
-        for (size_t i = 0; i < count; ++i)
-          passed[i] = test(static_cast<const String*>(values)[i], arena) ? 1 : 0;
+        for (size_t i = 0; i < count; ++i) passed[i] = test(static_cast<const T*>(values)[i], arena) ? 1 : 0;
       },
-      nulls);
+      ColumnFilter::Nulls::fail, std::move(limits));
 }
 
 std::optional<ColumnFilter> text_equality_filter(const Expression& predicate) {
@@ -138,9 +139,65 @@ std::optional<ColumnFilter> text_equality_filter(const Expression& predicate) {
   if (!compared || !is_column(compared->operand)) return std::nullopt;
   const bool equal = compared->comparison == Comparison::equal;
   if (!equal && compared->comparison != Comparison::not_equal) return std::nullopt;
-  return text_filter([equal, constant = compared->constant](const String& text, Arena&) {
-    return (text == constant.cell().string()) == equal;
+  const Value& constant = compared->constant;
+  return value_filter(
+      [equal, constant](const String& text, Arena&) { return (text == constant.cell().string()) == equal; },
+      equal ? ColumnFilter::Limits{constant, constant, {constant}} : ColumnFilter::Limits());
+}
+
+std::optional<ColumnFilter> text_list_filter(const Expression& predicate) {
+  if (predicate.kind != ExpressionKind::in_list || !is_column(*predicate.operands[0])) return std::nullopt;
+  const auto text_of = [](const Value& value) -> const String& { return value.cell().string(); };
+  const auto precedes = [](const String& a, const String& b) { return compare(a, b) < 0; };
+  std::vector<Value> members = *predicate.list;
+  std::erase_if(members, [](const Value& member) { return member.is_null(); });
+  if (members.empty()) return std::nullopt;
+  std::ranges::sort(members, precedes, text_of);
+  const auto set = std::make_shared<const ValueSet>(Physical::string, predicate.list);
+  return value_filter([set](const String& text, Arena&) { return set->contains(Cell::of(text)); },
+                      {members.front(), members.back(), members});
+}
+
+// A comparison with a constant, for a type that is not stored as a short integer.
+std::optional<ColumnFilter> ordering_filter(const Expression& predicate) {
+  const auto compared = with_constant(predicate);
+  if (!compared || !is_column(compared->operand)) return std::nullopt;
+  const auto is = [&](auto... kinds) { return ((compared->comparison == kinds) || ...); };
+  using enum Comparison;
+  if (!is(less, less_equal, equal, greater_equal, greater)) return std::nullopt;
+  const Value& bound = compared->constant;
+  const Physical physical = compared->operand.type.physical();
+  const bool if_less = is(less, less_equal), if_greater = is(greater, greater_equal),
+             if_equal = !is(less, greater);
+  return visit_physical(physical, [&]<class T>(T) {
+    const auto test = [=](const T& value, Arena&) {
+      if constexpr (std::is_floating_point_v<T>) {
+        // NaN is the greatest number, and so comes out of these tests if it is the value.
+        if (const T limit = bound.cell().as<T>(); !std::isnan(limit))
+          return static_cast<bool>((if_less & (value < limit)) | (if_equal & (value == limit)) |
+                                   (if_greater & !(value <= limit)));
+      }
+      const int order = compare(physical, Cell::of(value), bound.cell());
+      return order < 0 ? if_less : order > 0 ? if_greater : if_equal;
+    };
+    return value_filter<T>(test, {if_less ? Value() : bound, if_greater ? Value() : bound});
   });
+}
+
+// Texts that pass LIKE or starts_with lie between their fixed beginning, and that with a byte that no text
+// has.
+ColumnFilter::Limits limits_of_prefix(const Expression& call) {
+  const bool is_like = call.function->name == "like";
+  if ((!is_like && call.function->name != "starts_with") || call.operands[0]->type.id != TypeId::text)
+    return {};
+  std::string prefix(call.operands[1]->constant.cell().string().view());
+  const std::string escape(call.operands.size() > 2 ? call.operands[2]->constant.cell().string().view()
+                                                    : "\\");
+  if (is_like)
+    prefix.resize(
+        std::min({prefix.find_first_of("%_"), prefix.find(escape.empty() ? "%" : escape), prefix.size()}));
+  if (prefix.empty()) return {};
+  return {Value::text(prefix), Value::text(prefix + "\xFF")};
 }
 
 // A call such as LIKE, on the column and constants, costs the same here as in generated code.
@@ -167,7 +224,8 @@ std::optional<ColumnFilter> text_call_filter(const ExpressionPtr& predicate) {
       passed[i] = !result.is_null && result.as<bool>() != negated ? 1 : 0;
     }
   };
-  return ColumnFilter::satisfying(test, ColumnFilter::Nulls::fail);
+  return ColumnFilter::satisfying(test, ColumnFilter::Nulls::fail,
+                                  negated ? ColumnFilter::Limits() : limits_of_prefix(*call));
 }
 
 bool holds_for(const Expression& predicate, const Cell& value, Arena& arena) {
@@ -176,7 +234,7 @@ bool holds_for(const Expression& predicate, const Cell& value, Arena& arena) {
 }
 
 ColumnFilter interpreting(const ExpressionPtr& predicate) {
-  return text_filter([predicate](const String& text, Arena& scratch) {
+  return value_filter([predicate](const String& text, Arena& scratch) {
     return holds_for(*predicate, Cell::of(text), scratch);
   });
 }
@@ -184,10 +242,11 @@ ColumnFilter interpreting(const ExpressionPtr& predicate) {
 std::optional<ColumnFilter> interpreted_filter(const ExpressionPtr& predicate, const DataSource& source,
                                                size_t index) {
   const ColumnStatistics statistics = source.statistics(index);
-  if (!statistics.dictionary || *statistics.distinct > max_interpreted_values ||
-      *statistics.distinct * min_rows_per_interpreted_value > source.estimated_rows()) {
+  if (!statistics.dictionary) return std::nullopt;
+  const double distinct = source.distinct_values(index).value_or(source.estimated_rows());
+  if (distinct > max_interpreted_values ||
+      distinct * min_rows_per_interpreted_value > source.estimated_rows())
     return std::nullopt;
-  }
   MemoryBudget budget;
   Arena arena(budget);
   const bool passes_null = holds_for(*predicate, Cell{}, arena);
@@ -206,8 +265,13 @@ std::optional<ColumnFilter> as_column_filter(const ExpressionPtr& predicate, con
   }
   const Type type = source.columns()[index].type;
   if (type.fits_int64()) return integer_filter(*predicate);
-  if (!type.compares_bytewise() || may_fail(*predicate) || is_volatile(*predicate)) return std::nullopt;
+  if (may_fail(*predicate) || is_volatile(*predicate)) return std::nullopt;
+  // Generated code would test these as fast, but a file's scan can skip what they rule out.
+  const bool is_file = !source.abilities().is_cheap_to_rescan;
+  if (!type.compares_bytewise()) return is_file ? ordering_filter(*predicate) : std::nullopt;
   if (auto filter = text_equality_filter(*predicate)) return filter;
+  if (auto filter = is_file ? ordering_filter(*predicate) : std::nullopt) return filter;
+  if (auto filter = is_file ? text_list_filter(*predicate) : std::nullopt) return filter;
   if (auto filter = text_call_filter(predicate)) return filter;
   return interpreted_filter(predicate, source, index);
 }

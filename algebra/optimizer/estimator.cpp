@@ -28,7 +28,8 @@ std::optional<std::pair<double, double>> sample_selectivity(const ExpressionList
     if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) return {};
     samples.emplace_back(column, scan.source->sample(binding->index));
   }
-  if (samples.empty() || samples[0].second.empty()) return {};
+  const auto differs = [&](const auto& sample) { return sample.second.size() != samples[0].second.size(); };
+  if (samples.empty() || samples[0].second.empty() || std::ranges::any_of(samples, differs)) return {};
   MemoryBudget budget;
   Arena arena(budget);
   size_t row = 0;
@@ -51,12 +52,23 @@ std::optional<std::pair<double, double>> sample_selectivity(const ExpressionList
 
 }  // namespace
 
+const Estimator::Domain* Estimator::find_domain(Column column) const {
+  const auto known = domains_.find(column);
+  if (known == domains_.end()) return nullptr;
+  Domain& domain = known->second;
+  if (const auto stored = uncounted_.extract(column)) {
+    const auto& [source, index] = stored.mapped();
+    domain.values =
+        std::clamp(source->distinct_values(index).value_or(domain.values), 1.0, domain.origin_rows);
+  }
+  return &domain;
+}
+
 Estimator::Domain Estimator::domain_of(const Expression& expression, double rows) const {
-  if (const auto known = domains_.find(as_widened_column(expression)); known != domains_.end())
-    return known->second;
+  if (const Domain* known = find_domain(as_widened_column(expression))) return *known;
   double values = 1;
   for (const Column column : columns_of(expression))
-    values *= domains_.contains(column) ? domains_.at(column).values : rows;
+    values *= domains_.contains(column) ? find_domain(column)->values : rows;
   return {std::max(1.0, std::min({values, rows, expression.type.id == TypeId::boolean ? 2 : rows}))};
 }
 
@@ -81,9 +93,8 @@ double Estimator::selectivity(std::span<const Equality> equalities) {
 
 double Estimator::selectivity(const Expression& predicate) const {
   const auto equality = [&](const Expression& operand) {
-    const auto known = domains_.find(as_widened_column(operand));
-    return known != domains_.end() && known->second.origin != nullptr ? 1 / known->second.values
-                                                                      : unknown_equality_selectivity;
+    const Domain* known = find_domain(as_widened_column(operand));
+    return known != nullptr && known->origin != nullptr ? 1 / known->values : unknown_equality_selectivity;
   };
   double product = 1;
   switch (predicate.kind) {
@@ -161,6 +172,8 @@ double Estimator::rows_of(Operator& node) {
       const double values =
           index == ScanRequest::row_id ? rows : source.statistics(index).distinct.value_or(rows);
       domains_[column] = {std::clamp(values, 1.0, rows), &node, rows};
+      const bool is_measure = column->type.is_float() || column->type.scale > 0;
+      if (index != ScanRequest::row_id && !is_measure) uncounted_[column] = {node.as<Scan>().source, index};
     }
     return rows;
   }

@@ -32,6 +32,8 @@ class Estimator {
                           double residual_selectivity);
 
  private:
+  // Null if the column has not been met.
+  const Domain* find_domain(Column column) const;
   double rows_of(Operator& node);
   double rows_of_join(const Join& join) const;
   double rows_of_filter(const Filter& filter) const;
@@ -39,7 +41,9 @@ class Estimator {
     domains_[column] = domain_of(definition, rows);
   }
 
-  std::unordered_map<Column, Domain> domains_;
+  mutable std::unordered_map<Column, Domain> domains_;
+  // Counting a file's distinct values costs a read, so it waits until a key or a condition needs it.
+  mutable std::unordered_map<Column, std::pair<std::shared_ptr<const DataSource>, size_t>> uncounted_;
 };
 
 }  // namespace tenon::engine

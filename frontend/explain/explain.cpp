@@ -56,6 +56,11 @@ void add_measurements(Json& result, const OperatorContext& context, const Spans&
   result["rows"] = profile.rows.load();
   result["peak_bytes"] = context.memory().peak();
   if (profile.spilled_bytes > 0) result["spilled_bytes"] = profile.spilled_bytes.load();
+  const auto add_share = [&](const char* name, const ReadShare& share) {
+    result[name] = fmt::format("{} of {}", share.read.load(), share.total.load());
+  };
+  if (profile.row_groups.total > 0) add_share("row_groups", profile.row_groups);
+  if (profile.bytes_read.total > 0) add_share("bytes_read", profile.bytes_read);
   for (const auto& detail : profile.details)
     std::visit([&](const auto& value) { result[detail.first] = value; }, detail.second);
   if (result.contains("worker_cost")) {

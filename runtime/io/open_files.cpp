@@ -4,12 +4,12 @@
 #include <atomic>
 
 #include "runtime/base/spelling.h"
-#include "runtime/io/arrow/parquet.h"
 #include "runtime/io/csv/csv.h"
 #include "runtime/io/files.h"
 #include "runtime/io/json/json.h"
 #include "runtime/io/lake/file_union.h"
 #include "runtime/io/lake/listing.h"
+#include "runtime/io/parquet/parquet.h"
 
 namespace tenon::engine {
 namespace {

@@ -8,13 +8,13 @@
 
 #include "runtime/base/error.h"
 #include "runtime/base/spelling.h"
-#include "runtime/io/arrow/parquet.h"
 #include "runtime/io/file/file_access.h"
 #include "runtime/io/file/options.h"
 #include "runtime/io/file/output_file.h"
 #include "runtime/io/files.h"
 #include "runtime/io/lake/output_folder.h"
 #include "runtime/io/lake/partitioned_rows.h"
+#include "runtime/io/parquet/parquet.h"
 #include "runtime/io/text_output/text_writer.h"
 
 namespace tenon::engine {
@@ -67,8 +67,7 @@ class FormatWriter {
         names_(format == FileFormat::csv ? std::move(names)
                                          : distinct_names(context.query(), path, std::move(names))) {
     if (format == FileFormat::parquet) {
-      options.choice("compression", {"snappy", "zstd", "gzip", "lz4", "uncompressed"});
-      compression_ = to_lower_ascii(options.text({"compression"}).value_or("snappy"));
+      parquet_ = parquet_write_options(options);
     } else {
       text_.emplace(context.settings(), format, path, options, names_, schema);
     }
@@ -77,14 +76,14 @@ class FormatWriter {
 
   uint64_t write(Stream& rows, const Descriptor& file) const {
     return text_ ? text_->write(context_, rows, file)
-                 : write_parquet(context_, names_, rows, compression_, file);
+                 : parquet::write_rows(context_, names_, rows, parquet_, file);
   }
 
  private:
   OperatorContext& context_;
   std::vector<std::string> names_;
   std::optional<TextWriter> text_;
-  std::string compression_;
+  parquet::WriteOptions parquet_;
 };
 
 // As in a query, a name that matches none exactly matches ignoring case.

@@ -32,10 +32,11 @@ ColumnFilter ColumnFilter::one_of(std::vector<int64_t> members) {
   return filter;
 }
 
-ColumnFilter ColumnFilter::satisfying(Predicate predicate, Nulls nulls) {
+ColumnFilter ColumnFilter::satisfying(Predicate predicate, Nulls nulls, Limits limits) {
   ColumnFilter filter(Kind::predicate);
   filter.predicate_ = std::move(predicate);
   filter.nulls_ = nulls;
+  filter.limits_ = std::move(limits);
   return filter;
 }
 

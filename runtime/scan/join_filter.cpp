@@ -112,6 +112,15 @@ void JoinFilter::clear() {
   words_ = {};
 }
 
+bool JoinFilter::may_hold_any(IntegerRange keys) const {
+  keys = intersection(keys, *range_);
+  if (is_empty(keys)) return false;
+  if (bloom_shift_ != 0 || span_of(keys) > always_affordable_bits) return true;
+  const uint64_t first = span_of({range_->min, keys.min}), last = first + span_of(keys);
+  const uint64_t* words = words_.as<uint64_t>();
+  return std::any_of(words + first / 64, words + last / 64 + 1, [](uint64_t word) { return word != 0; });
+}
+
 size_t JoinFilter::select(const int64_t* keys, size_t count, uint32_t* passed) const {
   assert(range_ && count <= batch_capacity);
   if (is_empty(*range_)) return 0;

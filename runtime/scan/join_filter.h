@@ -29,6 +29,15 @@ class JoinFilter {
   // Writes to `passed` the ascending positions of the keys that may have a partner, and returns how many.
   // `count` is at most batch_capacity, and `passed` has room for 16 more.
   size_t select(const int64_t* keys, size_t count, uint32_t* passed) const;
+  // Whether any key within `keys` may have a partner.
+  bool may_hold_any(IntegerRange keys) const;
+
+  // A filter that passes most rows costs more than the probes that it saves. A scan judges it after some
+  // rows, and tries it again after some morsels, because keys are often clustered.
+  static bool is_useless(uint64_t tested, uint64_t passed) {
+    return tested >= 4096 && 5 * passed > 4 * tested;
+  }
+  static constexpr unsigned morsels_of_rest = 15;
 
  private:
   std::optional<IntegerRange> range_;

@@ -18,12 +18,6 @@ constexpr size_t max_compared_members = 12;
 // left.
 constexpr size_t sparse_rows_per_survivor = 5;
 
-// A join filter that passes more than this costs more than the probes that it saves. It is judged after some
-// rows, and tried again after some morsels, because keys are often clustered.
-constexpr double max_useful_pass_rate = 0.8;
-constexpr uint64_t rows_to_judge_join_filter = 4096;
-constexpr unsigned morsels_of_rest = 15;
-
 IntegerRange stored_range(const ColumnData& data, IntegerRange range) {
   return {range.min - data.base, range.max - data.base};
 }
@@ -129,8 +123,8 @@ void RowSelector::prepare_join_filters(const Columns& columns) {
     use.data = &columns(use.column);
     const IntegerRange overlap = intersection(*range, use.data->range);
     if (is_empty(overlap) || span_of(overlap) < span_of(use.data->range) / 2) keep_within(*use.data, *range);
-    if (use.tested >= rows_to_judge_join_filter && use.pass_rate() > max_useful_pass_rate) {
-      use = {.column = use.column, .filter = use.filter, .rest = morsels_of_rest};
+    if (JoinFilter::is_useless(use.tested, use.passed)) {
+      use = {.column = use.column, .filter = use.filter, .rest = JoinFilter::morsels_of_rest};
     } else if (use.rest > 0) {
       --use.rest;
     } else {
@@ -195,7 +189,7 @@ Selection RowSelector::refine(const LateFilter& late, const Selection& selection
   if (filter.kind() == ColumnFilter::Kind::members) {
     data.decode_integers(selection, values, sizeof(int64_t));
     for (size_t i = 0; i < selection.count; ++i) {
-      passed[i] = std::ranges::binary_search(filter.members(), reinterpret_cast<const int64_t*>(values)[i]);
+      passed[i] = filter.has_member(reinterpret_cast<const int64_t*>(values)[i]);
     }
   } else if (data.decode(selection, values); data.nulls == nullptr || !filter.passes_null()) {
     filter.predicate()(values, selection.count, passed, arena_);

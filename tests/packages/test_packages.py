@@ -57,13 +57,12 @@ def python(outside):
 
 def test_the_archive_brings_all_that_it_needs(outside, unpacked):
     assert run(outside, unpacked / "bin/tenon", "-c", JOIN) == "n\n116\n"
-    for binary in ("bin/tenon", "lib/libtenon_parquet.so"):
-        paths = re.findall(r"=> (\S+)", run(outside, "ldd", unpacked / binary))
-        assert not [
-            path
-            for path in paths
-            if str(unpacked) not in path and not re.match(r"lib(c|m|dl|rt|pthread|gcc_s|stdc\+\+)\.", Path(path).name)
-        ]
+    paths = re.findall(r"=> (\S+)", run(outside, "ldd", unpacked / "bin/tenon"))
+    assert not [
+        path
+        for path in paths
+        if str(unpacked) not in path and not re.match(r"lib(c|m|dl|rt|pthread|gcc_s|stdc\+\+)\.", Path(path).name)
+    ]
     assert {"libnuma1", "llvm-19-dev"} <= {path.parent.name for path in unpacked.glob("share/doc/tenon/*/copyright")}
     assert "llvm" not in run(outside, "nm", "-D", "--defined-only", unpacked / "lib/libtenon.so").lower()
 
@@ -96,7 +95,6 @@ def test_pip_builds_from_the_repository(outside, python):
     target = outside / "from_source"
     pip = [python, "-m", "pip", "install", "--quiet", "--no-deps", "--target", target, f"git+file://{ROOT}"]
     subprocess.run(pip, check=True)
-    (target / "pyarrow").symlink_to(next(outside.glob("venv/lib/*/site-packages/pyarrow")))
     there = ["env", f"PYTHONPATH={target}"]
     assert run(outside, *there, target / "bin/tenon", "-c", JOIN) == "n\n116\n"
     code = f"import tenon; print(tenon.__path__[0], tenon.connect().sql({JOIN.partition(';')[2]!r}).fetchone())"

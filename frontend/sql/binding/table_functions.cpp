@@ -11,6 +11,7 @@
 #include "runtime/base/utf8.h"
 #include "runtime/io/files.h"
 #include "runtime/io/lake/listing.h"
+#include "runtime/io/parquet/describe.h"
 #include "runtime/text/text_form.h"
 
 namespace tenon::engine {
@@ -137,18 +138,24 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
     }
     return from;
   };
-  const auto text_table = [&](std::initializer_list<const char*> names,
-                              std::vector<std::vector<Value>> rows) {
+  const auto table_of = [&](const std::vector<ColumnDefinition>& definitions,
+                            std::vector<std::vector<Value>> rows) {
     auto values = make_operator<Values>();
     values->rows = std::move(rows);
     std::vector<NamedColumn> columns;
-    for (const char* name : names)
-      columns.push_back({name, values->columns.emplace_back(pool_->add(name, TypeId::text))});
+    for (const ColumnDefinition& column : definitions)
+      columns.push_back({column.name, values->columns.emplace_back(pool_->add(column.name, column.type))});
     return name_relation(std::move(values), std::move(columns), item.name, item.alias);
   };
+  const auto text_table = [&](std::initializer_list<const char*> names,
+                              std::vector<std::vector<Value>> rows) {
+    std::vector<ColumnDefinition> definitions;
+    for (const char* name : names) definitions.push_back({name, TypeId::text});
+    return table_of(definitions, std::move(rows));
+  };
   if (item.kind == ast::TableKind::file) return read(FileFormat::automatic);
-  std::vector<std::string> known{"generate_series", "string_to_table", "sniff_csv", "glob",
-                                 "tenon_functions"};
+  std::vector<std::string> known{"generate_series",  "string_to_table", "sniff_csv",      "glob",
+                                 "parquet_metadata", "parquet_schema",  "tenon_functions"};
   for (const auto& [name, format] : readers) {
     if (name == item.name) return read(format);
     known.emplace_back(name);
@@ -167,6 +174,14 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
       rows.push_back({Value::text(path)});
     }
     return text_table({"file"}, std::move(rows));
+  }
+  if (item.name == "parquet_metadata" || item.name == "parquet_schema") {
+    const FileRequest request = bind_file_request(item, FileFormat::parquet);
+    if (!request.options.empty()) throw Error(sqlstate::undefined_function, item.name + " takes only a path");
+    const auto describe = item.name == "parquet_schema" ? describe_parquet_schema : describe_parquet_chunks;
+    FooterTable table =
+        describe(context_.query, list_files(context_.query, request, FileFormat::parquet).paths);
+    return table_of(table.columns, std::move(table.rows));
   }
   std::vector<const ast::Expression*> operands;
   for (const ast::FunctionArgument& argument : item.arguments) operands.push_back(argument.value.get());

@@ -9,6 +9,7 @@
 #include "runtime/stream/scan_kernels.h"
 #include "runtime/stream/vectors.h"
 #include "runtime/types/calendar.h"
+#include "runtime/types/half_float.h"
 
 namespace tenon::engine {
 namespace {
@@ -28,16 +29,6 @@ Decimal decimal_of(const char* format) {
 
 bool bit_at(const void* bits, size_t index) {
   return (static_cast<const uint8_t*>(bits)[index / 8] >> index % 8 & 1) != 0;
-}
-
-float from_half(uint16_t bits) {
-  const int exponent = bits >> 10 & 31;
-  const int fraction = bits & 1023;
-  const float size = exponent == 31
-                         ? fraction == 0 ? INFINITY : NAN
-                         : std::ldexp(static_cast<float>(exponent == 0 ? fraction : fraction + 1024),
-                                      std::max(exponent, 1) - 25);
-  return bits >> 15 == 0 ? size : -size;
 }
 
 // False if one of the numbers does not fit in 64 bits.
@@ -76,7 +67,7 @@ class Importer {
       case 'I': return copy<uint32_t, int64_t>();
       case 'l': return copy<int64_t, int64_t>();
       case 'L': return copy<uint64_t, Int128>();
-      case 'e': return write<float>([&](size_t row) { return from_half(value<uint16_t>(row)); });
+      case 'e': return write<float>([&](size_t row) { return from_half_float(value<uint16_t>(row)); });
       case 'f': return copy<float, float>();
       case 'g': return copy<double, double>();
       case 'd': return import_decimals(static_cast<size_t>(decimal_of(format.data()).bits) / 8, type);

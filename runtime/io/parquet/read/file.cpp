@@ -1,0 +1,140 @@
+#include "runtime/io/parquet/read/file.h"
+
+#include <fmt/format.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+
+#include "runtime/base/utf8.h"
+#include "runtime/io/file/text_file.h"
+#include "runtime/io/parquet/format/arrow_schema.h"
+
+namespace tenon::engine::parquet {
+namespace {
+
+constexpr size_t tail_size = sizeof(uint32_t) + magic.size();
+constexpr size_t largest_footer = size_t{256} << 20;
+constexpr size_t deepest_nesting = 255;
+// So that sums of rows cannot overflow, even over many files.
+constexpr uint64_t most_rows = uint64_t{1} << 48;
+
+}  // namespace
+
+File::File(std::string path) : path_(std::move(path)) {
+  struct stat status{};
+  if (stat(path_.c_str(), &status) != 0) throw_file_error("open", path_);
+  try {
+    if (S_ISDIR(status.st_mode)) throw_damaged("it is a directory");
+    if (!S_ISREG(status.st_mode)) throw_damaged("it is a pipe or a device, and Parquet is read from its end");
+    size_ = static_cast<uint64_t>(status.st_size);
+    identity_ = file_identity(path_);
+    read_footer(Descriptor::open_for_reading(path_));
+    lay_out_columns();
+  } catch (const Error& error) {
+    if (error.state() != sqlstate::bad_file_format) throw;
+    throw Error(error.state(), fmt::format("could not read \"{}\" as Parquet: {}", path_, error.message()));
+  }
+}
+
+void File::read_footer(const Descriptor& file) {
+  char tail[tail_size];
+  if (size_ == 0) throw_damaged("the file is empty");
+  if (size_ < magic.size() + tail_size || file.read_at(size_ - tail_size, tail, tail_size) != tail_size)
+    throw_damaged("the file is too short");
+  const std::string_view mark(tail + sizeof(uint32_t), magic.size());
+  if (mark == "PARE") throw_damaged("it is encrypted, which is not supported");
+  if (mark != magic)
+    throw_damaged("it does not end as Parquet does, so it is cut short or of another format");
+  const size_t size = load<uint32_t>(tail);
+  if (size > size_ - tail_size - magic.size()) throw_damaged("its footer is longer than the file");
+  if (size > largest_footer) throw_damaged("its footer is longer than the limit of 256 MiB");
+  footer_.resize(size);
+  footer_.resize(file.read_at(size_ - tail_size - size, footer_.data(), size));
+  metadata_ = parse_footer(footer_);
+}
+
+void File::lay_out_columns() {
+  const std::vector<SchemaElement>& schema = metadata_.schema;
+  const std::vector<std::optional<TimeUnit>> durations = find_durations(metadata_.arrow_schema);
+  struct Group {
+    Leaf levels;
+    size_t unseen;
+  };
+  std::vector<Group> open{{{0}, schema[0].children}};
+  parents_.resize(schema.size());
+  for (size_t i = 1; i < schema.size(); ++i) {
+    while (!open.empty() && open.back().unseen == 0) open.pop_back();
+    if (open.empty()) throw_damaged("its schema is malformed");
+    if (open.size() > deepest_nesting) throw_damaged("its columns are nested more than 255 deep");
+    const SchemaElement& element = schema[i];
+    const Leaf above = open.back().levels;
+    const Leaf levels{i, above.max_definition + (element.repetition == Repetition::required ? 0 : 1),
+                      above.max_repetition + (element.repetition == Repetition::repeated ? 1 : 0)};
+    const bool is_leaf = element.type && element.children == 0;
+    parents_[i] = above.element;
+    --open.back().unseen;
+    if (open.size() == 1) {
+      const auto duration =
+          durations.size() == schema[0].children ? durations[columns_.size()] : std::nullopt;
+      columns_.push_back(
+          {std::string(element.name), leaves_.size(),
+           is_leaf && levels.max_repetition == 0 ? ColumnType::of(element, duration) : std::nullopt});
+      if (!is_valid_utf8(element.name)) throw_damaged("the name of a column is not UTF-8");
+    }
+    if (is_leaf) leaves_.push_back(levels);
+    if (!is_leaf) open.push_back({levels, element.children});
+  }
+  if (std::ranges::any_of(open, [](const Group& group) { return group.unseen > 0; }))
+    throw_damaged("its schema is malformed");
+  for (const RowGroup& group : groups()) {
+    if (group.columns.size() != leaves_.size())
+      throw_damaged("a row group has other columns than the schema");
+    if ((rows_ += group.rows) > most_rows) throw_damaged("it claims too many rows");
+    for (size_t leaf = 0; leaf < leaves_.size(); ++leaf) {
+      if (group.columns[leaf].value_count < group.rows)
+        throw_damaged("a row group has other rows than its metadata says");
+    }
+  }
+}
+
+std::vector<std::string_view> File::path_of(const Leaf& leaf) const {
+  std::vector<std::string_view> names;
+  for (size_t i = leaf.element; i != 0; i = parents_[i])
+    names.insert(names.begin(), metadata_.schema[i].name);
+  return names;
+}
+
+Error File::placed(const Error& error, const Column& column) const {
+  return Error(error.state(),
+               fmt::format("could not read \"{}\", column \"{}\": {}", path_, column.name, error.message()))
+      .with_hint(error.hint());
+}
+
+OpenFile::OpenFile(const File& file, MemoryBudget& budget)
+    : file_(file), budget_(budget), descriptor_(Descriptor::open_for_reading(file.path_)), scratch_(budget) {
+  require_unchanged(file.path_, file.identity_);
+}
+
+std::span<char> OpenFile::read(Region region, Buffer& into) {
+  if (region.offset > file_.size() || region.size > file_.size() - region.offset)
+    throw_damaged("a page lies outside the file");
+  char* const bytes = into.room_for(region.size);
+  if (descriptor_.read_at(region.offset, bytes, region.size) != region.size)
+    throw_damaged("the file became shorter while it was read");
+  bytes_read_ += region.size;
+  return {bytes, region.size};
+}
+
+std::string_view OpenFile::read(Region region) {
+  const std::span<char> bytes = read(region, scratch_);
+  return {bytes.data(), bytes.size()};
+}
+
+std::string_view OpenFile::peek(uint64_t offset) {
+  const uint64_t left = offset < file_.size() ? file_.size() - offset : 0;
+  const std::string_view bytes = read({offset, std::min<uint64_t>(header_size_, left)});
+  bytes_read_ -= bytes.size();
+  return bytes;
+}
+
+}  // namespace tenon::engine::parquet

@@ -1,0 +1,116 @@
+#pragma once
+
+#include "runtime/base/error.h"
+#include "runtime/io/file/descriptor.h"
+#include "runtime/io/parquet/encoding/buffer.h"
+#include "runtime/io/parquet/read/column_type.h"
+
+namespace tenon::engine::parquet {
+
+// A column as it is stored. A value is present if its definition level is the greatest, and begins a row if
+// its repetition level is zero.
+struct Leaf {
+  size_t element;  // In the schema.
+  unsigned max_definition = 0, max_repetition = 0;
+};
+
+// A column as SQL sees it.
+struct Column {
+  std::string name;
+  size_t leaf;                     // Its first.
+  std::optional<ColumnType> type;  // Nothing if it is nested, or of a type that SQL lacks.
+};
+
+// A file's footer. The file is not held open, since a pattern may match more than a process can hold.
+class File {
+ public:
+  explicit File(std::string path);
+  File(const File&) = delete;
+
+  const std::string& path() const { return path_; }
+  uint64_t size() const { return size_; }
+  uint64_t footer_size() const { return footer_.size(); }
+  uint64_t rows() const { return rows_; }
+  const FileMetadata& metadata() const { return metadata_; }
+  const std::vector<RowGroup>& groups() const { return metadata_.row_groups; }
+  const std::vector<Leaf>& leaves() const { return leaves_; }
+  const std::vector<Column>& columns() const { return columns_; }
+  const SchemaElement& element_of(const Column& column) const {
+    return metadata_.schema[leaves_[column.leaf].element];
+  }
+  // The names from the top-level column down to the leaf.
+  std::vector<std::string_view> path_of(const Leaf& leaf) const;
+
+  // Runs `body`, and names the file and the column in its errors.
+  template <class Body>
+  auto reading(const Column& column, const Body& body) const {
+    try {
+      return body();
+    } catch (const Error& error) {
+      throw placed(error, column);
+    }
+  }
+
+ private:
+  friend class OpenFile;
+
+  void read_footer(const Descriptor& file);
+  void lay_out_columns();
+  Error placed(const Error& error, const Column& column) const;
+
+  std::string path_, identity_;
+  uint64_t size_ = 0, rows_ = 0;
+  std::string footer_;
+  FileMetadata metadata_;
+  std::vector<size_t> parents_;  // Of each element of the schema.
+  std::vector<Leaf> leaves_;
+  std::vector<Column> columns_;
+};
+
+// One thread's access to a file's pages.
+class OpenFile {
+ public:
+  // Throws if the file has changed since its footer was read.
+  OpenFile(const File& file, MemoryBudget& budget);
+
+  const File& file() const { return file_; }
+  MemoryBudget& budget() const { return budget_; }
+  uint64_t bytes_read() const { return bytes_read_; }
+
+  // The region must lie within the file.
+  std::span<char> read(Region region, Buffer& into);
+  // The same, valid until the next call of this or of read_header().
+  std::string_view read(Region region);
+
+  // Calls `parse(ByteReader&)` on a structure of unknown size, and moves `offset` past it.
+  template <class Parse>
+  auto read_header(uint64_t& offset, const Parse& parse) {
+    for (;; header_size_ *= 8) {
+      const std::string_view bytes = peek(offset);
+      ByteReader reader(bytes);
+      try {
+        auto header = parse(reader);
+        offset += bytes.size() - reader.rest().size();
+        bytes_read_ += bytes.size() - reader.rest().size();
+        return header;
+      } catch (const Error&) {
+        if (!reader.ran_out() || bytes.size() < header_size_ || header_size_ >= largest_header) throw;
+      }
+    }
+  }
+
+ private:
+  // Headers are tiny, unless they hold the bounds of long texts.
+  static constexpr size_t usual_header = 512, largest_header = size_t{16} << 20;
+
+  std::string_view peek(uint64_t offset);
+
+  const File& file_;
+  MemoryBudget& budget_;
+  Descriptor descriptor_;
+  Buffer scratch_;
+  size_t header_size_ = usual_header;
+  uint64_t bytes_read_ = 0;
+};
+
+}  // namespace tenon::engine::parquet

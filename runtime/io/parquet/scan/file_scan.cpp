@@ -1,0 +1,132 @@
+#include "runtime/io/parquet/scan/file_scan.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <atomic>
+
+#include "runtime/io/parquet/scan/group_reader.h"
+#include "runtime/parallel/per_worker.h"
+#include "runtime/scan/row_selector.h"
+#include "runtime/scan/top_bound.h"
+#include "runtime/stream/morsel_stream.h"
+
+namespace tenon::engine::parquet {
+namespace {
+
+// Row groups are cut up only if there are too few to keep the workers busy, since each piece reads the
+// dictionaries again, and the page that it shares with its neighbour.
+constexpr size_t wanted_morsels_per_worker = 8;
+constexpr size_t usual_morsels_per_piece = 4;
+
+void require_readable(const File& file, size_t column) {
+  if (file.columns()[column].type) return;
+  throw Error(sqlstate::feature_not_supported,
+              fmt::format("column \"{}\" of \"{}\" is nested or too wide, which is not supported",
+                          file.columns()[column].name, file.path()))
+      .with_hint("Leave it out, for instance with * EXCLUDE.");
+}
+
+// Those that the filters do not rule out. Join filters and a top-N's bound are tested when a group's turn
+// comes.
+std::vector<size_t> groups_to_read(const File& file, const ScanRequest& request, MemoryBudget& budget) {
+  const ScanRequest fixed{.filters = request.filters};
+  const auto conditions = Condition::all_of(fixed, file, budget);
+  std::vector<size_t> groups;
+  for (size_t i = 0; i < file.groups().size(); ++i) {
+    const auto may_pass = [&](const std::unique_ptr<Condition>& condition) {
+      return condition->may_pass(bounds_of(file, file.columns()[condition->column()], file.groups()[i]));
+    };
+    if (file.groups()[i].rows > 0 && std::ranges::all_of(conditions, may_pass)) groups.push_back(i);
+  }
+  return groups;
+}
+
+// The groups that may hold the best rows go first, so that their bound rules out the others.
+void put_best_first(const File& file, const ScanRequest::On<TopBound>& top, std::vector<size_t>& groups) {
+  const Column& column = file.columns()[top.column];
+  const SortOrder order{top.filter->order().descending, true};
+  std::vector<Value> best(file.groups().size());
+  for (const size_t group : groups) {
+    const Bounds bounds = bounds_of(file, column, file.groups()[group]);
+    best[group] = order.descending ? bounds.max : bounds.min;
+  }
+  std::ranges::sort(groups, [&](size_t a, size_t b) {
+    const int relation = compare(column.type->type.physical(), order, best[a].cell(), best[b].cell());
+    return relation != 0 ? relation < 0 : a < b;
+  });
+}
+
+std::vector<Morsel> cut_morsels(const OperatorContext& context, const File& file,
+                                std::span<const size_t> groups) {
+  const size_t wanted = context.worker_count() == 1 ? 1 : wanted_morsels_per_worker * context.worker_count();
+  std::vector<Morsel> morsels;
+  for (const size_t group : groups) {
+    const uint64_t rows = file.groups()[group].rows;
+    const size_t pieces = std::clamp<size_t>(rows / usual_morsels_per_piece / context.settings().morsel_rows,
+                                             1, pieces_of(wanted, groups.size()));
+    for (size_t i = 0; i < pieces; ++i)
+      morsels.push_back({group, rows * i / pieces, rows * (i + 1) / pieces});
+  }
+  return morsels;
+}
+
+// What all runs of one scan share.
+struct Plan {
+  OperatorContext& context;
+  const File& file;
+  ScanRequest request;
+  Schema schema;
+  std::vector<Morsel> morsels;
+  std::vector<std::atomic<bool>> was_read;  // For each row group.
+};
+
+class Morsels final : public MorselReader {
+ public:
+  explicit Morsels(std::shared_ptr<Plan> plan) : plan_(std::move(plan)), readers_(plan_->context) {}
+
+  size_t morsel_count() const override { return plan_->morsels.size(); }
+
+  void read(Worker& worker, size_t index, Sink& sink) override {
+    Plan& plan = *plan_;
+    const Morsel& morsel = plan.morsels[index];
+    const auto note_read = [&] {
+      if (!plan.was_read[morsel.group].exchange(true)) ++plan.context.profile().row_groups.read;
+    };
+    readers_.of(worker, plan.context, plan.file, plan.request, plan.schema)
+        .read(worker, morsel, sink, note_read);
+    plan.context.query().count_input(morsel.end - morsel.first);
+  }
+
+ private:
+  std::shared_ptr<Plan> plan_;
+  PerWorker<GroupReader> readers_;
+};
+
+}  // namespace
+
+StreamPtr scan_file(OperatorContext& context, const DataSource& source, const File& file,
+                    ScanRequest request) {
+  for (const size_t column : request.columns) require_readable(file, column);
+  for (const auto& on : request.filters) require_readable(file, on.column);
+  Schema schema;
+  for (const size_t column : request.columns) {
+    const ColumnStatistics statistics = source.statistics(column);
+    schema.push_back(filtered_field({source.columns()[column].type, statistics.may_be_null, statistics.range},
+                                    column, request));
+  }
+  std::vector<size_t> groups = groups_to_read(file, request, context.memory());
+  if (request.top_bound) put_best_first(file, *request.top_bound, groups);
+  for (const size_t group : groups) context.query().expect_input(file.groups()[group].rows);
+  OperatorProfile& profile = context.profile();
+  profile.row_groups.total += file.groups().size();
+  profile.bytes_read.total += file.size();
+  profile.bytes_read.read += file.footer_size();
+  const std::shared_ptr<Plan> plan(new Plan{context, file, std::move(request), schema,
+                                            cut_morsels(context, file, groups),
+                                            std::vector<std::atomic<bool>>(file.groups().size())});
+  return make_morsel_stream(context, "read_parquet", std::move(schema),
+                            [plan] { return std::make_unique<Morsels>(plan); });
+}
+
+}  // namespace tenon::engine::parquet
