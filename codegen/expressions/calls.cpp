@@ -94,6 +94,8 @@ class CallWriter {
   }
 
   SqlValue call_now() {
+    if (type_.has_bytes_elsewhere() || std::ranges::any_of(arguments_, &SqlValue::is_string))
+      frame_.note_text_call();
     const IrValue cells = as_cells(frame_, arguments_);
     code_.call("call_function", call_function, function_address(), cells, frame_.arena());
     SqlValue result = load_cell({type_, function_->may_return_null}, cells);

@@ -1,5 +1,6 @@
 #include "codegen/expressions/frame.h"
 
+#include "runtime/stream/slices.h"
 #include "runtime/types/cell.h"
 
 namespace tenon::engine {
@@ -7,6 +8,12 @@ namespace {
 
 void reset_arena(Arena& arena) {
   arena.reset();
+}
+
+int64_t offset_of_held_bytes() {
+  MemoryBudget budget;
+  const Arena arena(budget);
+  return reinterpret_cast<const char*>(&arena.held_bytes()) - reinterpret_cast<const char*>(&arena);
 }
 
 }  // namespace
@@ -46,8 +53,16 @@ IrValue Frame::arena() {
 void Frame::with_own_arena(const Body& body) {
   arenas_.emplace_back();
   body();
-  if (arenas_.back().exists()) code_.call("reset_arena", reset_arena, arenas_.back());
+  if (arenas_.back().exists()) reset(arenas_.back());
   arenas_.pop_back();
+}
+
+IrValue Frame::is_overfull(IrValue arena) const {
+  return arena.load(IrType::i64, offset_of_held_bytes()) > static_cast<int64_t>(most_batch_text_bytes);
+}
+
+void Frame::reset(IrValue arena) const {
+  code_.call("reset_arena", reset_arena, arena);
 }
 
 IrValue Frame::cells(size_t count) {

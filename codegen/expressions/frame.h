@@ -46,10 +46,18 @@ class Frame {
   // Loaded here. The object lives as long as the code can run.
   IrValue address_of(std::string_view name, std::shared_ptr<const void> object);
 
-  // For text that expressions make. It lasts to the end of the batch, or of with_own_arena().
+  // For text that expressions make. It lasts to the end of the row, or of with_own_arena().
   IrValue arena();
   // Frees the text made in `body` at its end. For loops that may run any number of times for one batch.
   void with_own_arena(const Body& body);
+  // The arena of the whole batch. It does not exist unless arena() has given it.
+  IrValue batch_arena() const { return arenas_.front(); }
+  // Whether the arena holds more text than one batch should.
+  IrValue is_overfull(IrValue arena) const;
+  void reset(IrValue arena) const;
+  // Says that the code calls a function on text, or for text, whose time and memory have no bound.
+  void note_text_call() { has_text_calls_ = true; }
+  bool has_text_calls() const { return has_text_calls_; }
   bool in_own_arena() const { return arenas_.size() > 1; }
 
   // Room for `count` Cells, which all calls with that many share.
@@ -65,6 +73,7 @@ class Frame {
   std::vector<SlotSource> sources_;
   std::vector<IrValue> arenas_{1};  // Innermost last; each is made on first use.
   std::map<size_t, IrValue> cells_;
+  bool has_text_calls_ = false;
 };
 
 }  // namespace tenon::engine

@@ -70,10 +70,38 @@ void Step::write_loop(const Schema& schema, const ColumnList& columns, const Con
     is_trivial_ = emits_every_row_ && code_.position() == before;
     // A batch is never empty, so the test comes last.
     const IrValue following = index_ + 1;
+    if (frame_.has_text_calls()) end_row_of_text(following);
     next.set(following);
     done.jump_if(following == code_.parameter(rows));
   });
   for (const Body& body : exits_) body();
+}
+
+// A batch of long texts is passed on in parts, so that only a few of them exist at a time.
+void Step::end_row_of_text(IrValue following) {
+  poll();
+  const IrValue arena = frame_.batch_arena();
+  if (!arena.exists()) return;
+  if (writes_text_ && emits_every_row_) {
+    first_waiting_.emplace(code_, IrType::i64, "first_waiting");
+    code_.at_entry([&] { first_waiting_->set(code_.i64(0)); });
+  }
+  code_.if_rarely(frame_.is_overfull(arena), "much_text", [&] {
+    if (writes_text_) flush_before(following);
+    frame_.reset(arena);
+  });
+}
+
+// Passes on the rows that wait. `end` is the number of input rows that have been handled.
+void Step::flush_before(IrValue end) {
+  if (first_waiting_) {
+    code_.call("flush_part", StepOutput::flush_part, code_.parameter(output), first_waiting_->get(), end);
+    first_waiting_->set(end);
+    return;
+  }
+  code_.call("flush_output", StepOutput::flush, code_.parameter(output),
+             output_rows_ ? output_rows_->get() : end);
+  if (output_rows_) output_rows_->set(code_.i64(0));
 }
 
 void Step::write_column(const SqlValue& value, size_t column, IrValue position) {
@@ -81,6 +109,8 @@ void Step::write_column(const SqlValue& value, size_t column, IrValue position) 
   code_.at_entry([&] { vectors = code_.parameter(output).load(IrType::pointer); });
   const size_t width = value.type.width();
   const bool must_copy = value.in_arena && frame_.in_own_arena();
+  writes_text_ |= value.is_string();
+  copies_text_ |= must_copy;
   const SqlValue kept =
       must_copy ? keep_value(value, code_.parameter(output).load(IrType::pointer, sizeof(void*))) : value;
   store_value(
@@ -92,25 +122,21 @@ void Step::write_column(const SqlValue& value, size_t column, IrValue position) 
 }
 
 void Step::add_output_row(const std::function<void(IrValue position)>& write) {
-  const auto flush = [this](IrValue count) {
-    code_.call("flush_output", StepOutput::flush, code_.parameter(output), count);
-  };
   emits_every_row_ = code_.scope() == loop_scope_;
-  std::optional<Variable> count;
   if (!emits_every_row_) {
-    count.emplace(code_, IrType::i64, "output_rows");
-    code_.at_entry([&] { count->set(code_.i64(0)); });
+    output_rows_.emplace(code_, IrType::i64, "output_rows");
+    code_.at_entry([&] { output_rows_->set(code_.i64(0)); });
   }
-  const IrValue position = count ? count->get() : index_;
+  const IrValue position = output_rows_ ? output_rows_->get() : index_;
   write(position);
-  if (count) {
-    count->set(position + 1);
-    code_.if_rarely(position == batch_capacity - 1, "output_full", [&] {
-      flush(code_.i64(batch_capacity));
-      count->set(code_.i64(0));
-    });
+  if (output_rows_) {
+    output_rows_->set(position + 1);
+    IrValue is_full = position == batch_capacity - 1;
+    if (copies_text_)
+      is_full = is_full | frame_.is_overfull(code_.parameter(output).load(IrType::pointer, sizeof(void*)));
+    code_.if_rarely(is_full, "output_full", [&] { flush_before({}); });
   }
-  at_exit([this, flush, count] { flush(count ? count->get() : code_.parameter(rows)); });
+  at_exit([this] { flush_before(code_.parameter(rows)); });
 }
 
 void Step::emit(Row& row, const ColumnList& columns) {

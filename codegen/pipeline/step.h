@@ -44,6 +44,8 @@ class Step {
  private:
   IrValue vector_part(IrValue vectors, size_t column, size_t offset);
   void add_output_row(const std::function<void(IrValue position)>& write);
+  void end_row_of_text(IrValue following);
+  void flush_before(IrValue end);
   void write_column(const SqlValue& value, size_t column, IrValue position);
 
   Program& program_;
@@ -60,6 +62,10 @@ class Step {
   ColumnOrigins origins_;
   StepEntryPtr entry_;
   std::map<size_t, IrValue> input_values_;
+  std::optional<Variable> output_rows_;    // Unless every row is emitted: those that wait in the output.
+  std::optional<Variable> first_waiting_;  // Otherwise, if some may be passed on early: the first that waits.
+  bool writes_text_ = false;
+  bool copies_text_ = false;  // To the output's own arena.
   bool emits_every_row_ = false;
   bool is_vectorizable_ = false;
   bool is_trivial_ = false;

@@ -4,6 +4,7 @@
 #include <chrono>
 
 #include "runtime/parallel/per_worker.h"
+#include "runtime/stream/vectors.h"
 
 namespace tenon::engine {
 namespace {
@@ -45,7 +46,8 @@ class StepRun {
       local.passed_on[i] =
           code_->passed_through[i] ? batch.columns[*code_->passed_through[i]] : local.buffer[written++];
     }
-    StepOutput output{local.buffer.columns().data(), &local.text, worker, sink, local.passed_on};
+    StepOutput output{
+        local.buffer.columns().data(), &local.text, worker, sink, local.passed_on, code_->schema};
     const bool is_timed = output.is_timed = code_->program.can_improve(code_->function);
     const int64_t start = is_timed ? now_ns() : 0;
     void* const handed_over = code_->entry != nullptr ? code_->entry->address : nullptr;
@@ -101,6 +103,15 @@ void StepOutput::flush(StepOutput& output, uint64_t rows) {
   output.sink.consume(output.worker, {rows, output.passed_on});
   output.text->reset();
   if (output.is_timed) output.nanoseconds_downstream += now_ns() - start;
+}
+
+void StepOutput::flush_part(StepOutput& output, uint64_t first, uint64_t end) {
+  if (first == 0) return flush(output, end);
+  std::vector<Vector> storage;
+  const std::span<const Vector> all = output.passed_on;
+  output.passed_on = slice({end, all}, output.schema, first, end - first, storage).columns;
+  flush(output, end - first);
+  output.passed_on = all;
 }
 
 BatchTransform StepCode::start(const std::shared_ptr<const StepCode>& code) {

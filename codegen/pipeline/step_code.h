@@ -17,10 +17,13 @@ struct StepOutput {
 
   // Passes on the first `rows` rows.
   static void flush(StepOutput& output, uint64_t rows);
+  // Passes on those from `first` up to `end`.
+  static void flush_part(StepOutput& output, uint64_t first, uint64_t end);
 
   Worker& worker;
   Sink& sink;
   std::span<const Vector> passed_on;
+  const Schema& schema;
   bool is_timed = false;
   int64_t nanoseconds_downstream = 0;
 };

@@ -202,7 +202,7 @@ const std::vector<SettingDefinition>& all_settings() {
       on_or_off<&Settings::debug_optional_passes>("debug_optional_passes",
                                                   "For tests: off runs plans nearly as they were written."),
       on_or_off<&Settings::plan_for_disk>("debug_plan_for_disk",
-                                          "For tests: plans as for a statement that has run out of memory.")};
+                                          "For tests: runs as a statement does that has run out of memory.")};
   return settings;
 }
 

@@ -38,6 +38,7 @@ size_t JoinInput::remove_null_keys(Worker& worker, PackedInput::Buffer& buffer, 
 }
 
 void JoinInput::feed(const std::function<void(Worker&, Records)>& take) {
+  if (replayed_ != nullptr) return replay(take);
   FunctionSink sink([&](Worker& worker, const Batch& batch) { take(worker, records_of(worker, batch)); });
   stream().run(sink);
 }
@@ -47,7 +48,11 @@ void JoinInput::cluster(unsigned bits) {
     return clusters_.of(worker, context_.memory(), words(), bits);
   };
   if (arrival_ != MultiwayJoin::merge_runs && arrival_ != MultiwayJoin::concat_runs) {
-    return feed([&](Worker& worker, Records records) { own(worker).scatter(records); });
+    feed([&](Worker& worker, Records records) {
+      own(worker).scatter(records);
+      if (is_outgrowing(worker)) spill(worker);
+    });
+    return stop_if_spilled();
   }
   PerWorker<RunFormer> formers(context_);
   const auto former = [&](const Worker& worker) -> RunFormer& {
@@ -60,8 +65,19 @@ void JoinInput::cluster(unsigned bits) {
       });
     };
   };
-  feed([&](Worker& worker, Records records) { former(worker).add(worker, records, keeping(worker)); });
+  feed([&](Worker& worker, Records records) {
+    former(worker).add(worker, records, keeping(worker));
+    if (!is_outgrowing(worker)) return;
+    former(worker).flush(worker, keeping(worker));
+    spill(worker);
+  });
   context_.phase("form_runs", [&](Worker& worker) { former(worker).flush(worker, keeping(worker)); });
+  stop_if_spilled();
+}
+
+void JoinInput::replace_clusters(std::vector<Records> sorted) {
+  clusters_.clear();
+  sorted_ = std::move(sorted);
 }
 
 void JoinInput::sort(const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces, KeyBits key,

@@ -1,8 +1,11 @@
 #pragma once
 
+#include <atomic>
+
 #include "runtime/join/record_join.h"
 #include "runtime/records/clusters.h"
 #include "runtime/records/radix_sort.h"
+#include "runtime/spill/spilled_entries.h"
 
 namespace tenon::engine {
 
@@ -12,6 +15,15 @@ class JoinInput {
   JoinInput(OperatorContext& context, PackedInput& input, const KeyCoding& coding, Side side = Side::left,
             MultiwayJoin arrival = MultiwayJoin::sequential);
   ~JoinInput() { input_.release_buffers(); }
+
+  struct Algorithm {
+    // Reads the inputs, and gives no pair before its last call of cluster() has returned.
+    std::function<void()> run;
+    std::function<void()> forget;  // Frees what a run has left.
+  };
+  // Runs the algorithm once if what it clusters fits in memory. Otherwise it is stopped, all inputs go to
+  // disk, and it is run for one part of them after another. No stream is run twice.
+  static void run_within_memory(std::span<JoinInput* const> inputs, const Algorithm& algorithm);
 
   Side side() const { return side_; }
   size_t words() const { return layout().words(); }
@@ -23,7 +35,7 @@ class JoinInput {
   // release_text().
   Records records_of(Worker& worker, const Batch& batch);
   void release_text(const Worker& worker) { input_.buffer(worker).text.reset(); }
-  size_t text_bytes(const Worker& worker) { return input_.buffer(worker).budget.used(); }
+  size_t text_bytes(const Worker& worker) { return input_.buffer(worker).text.held_bytes(); }
   // Runs the input, and passes on each batch as records.
   void feed(const std::function<void(Worker&, Records)>& take);
 
@@ -31,6 +43,8 @@ class JoinInput {
   // of a cluster is then sorted.
   void cluster(unsigned bits);
   PerWorker<Clusters>& clusters() { return clusters_; }
+  // Frees the clusters, whose records the algorithm now holds in `sorted`.
+  void replace_clusters(std::vector<Records> sorted);
   // Of all workers.
   std::vector<Records> pieces_of(size_t cluster) const;
   size_t records_in(size_t cluster) const;
@@ -45,12 +59,33 @@ class JoinInput {
  private:
   size_t remove_null_keys(Worker& worker, PackedInput::Buffer& buffer, size_t count) const;
 
+  // input_spilling.cpp
+  size_t held_bytes(const Worker& worker);
+  bool is_outgrowing(const Worker& worker);
+  void write(const Worker& worker, std::span<const Records> pieces);
+  void spill(const Worker& worker);
+  void stop_if_spilled();
+  void spill_what_is_held();
+  void spill_unread();
+  void replay(const std::function<void(Worker&, Records)>& take);
+  static void join_partitions(std::span<JoinInput* const> inputs,
+                              std::span<const SpilledEntries* const> spilled, const Algorithm& algorithm);
+
   OperatorContext& context_;
   PackedInput& input_;
   const KeyCoding& coding_;
   Side side_;
   MultiwayJoin arrival_;
   PerWorker<Clusters> clusters_;
+  std::vector<Records> sorted_;
+
+  std::unique_ptr<SpilledEntries> spilled_;  // Null if what does not fit is to be paged.
+  std::atomic<bool> has_spilled_ = false;
+  bool was_read_ = false;
+  // If set, these partitions stand for the stream.
+  const SpilledEntries* replayed_ = nullptr;
+  PartitionRange replayed_partitions_;
+  std::vector<Block> loaded_;
 };
 
 }  // namespace tenon::engine

@@ -16,9 +16,8 @@ class PackedInput {
  public:
   struct Buffer {
     Buffer(MemoryBudget& parent, size_t words)
-        : budget(&parent), records(parent, batch_capacity * words * sizeof(uint64_t)), text(budget) {}
+        : records(parent, batch_capacity * words * sizeof(uint64_t)), text(parent) {}
 
-    MemoryBudget budget;  // Of `text` alone.
     Block records;
     Arena text;                                        // And rows that are too wide for a record.
     std::array<uint8_t, batch_capacity> has_null_key;  // Written only if `keeps_null_keys`.

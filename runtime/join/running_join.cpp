@@ -63,6 +63,13 @@ RunningJoin::RunningJoin(OperatorContext& operator_context, const JoinSpecificat
   add_detail("public_record_bytes", static_cast<double>(public_input.words() * sizeof(uint64_t)));
 }
 
+void RunningJoin::run() {
+  // Partitions on disk are by hash, which has no order.
+  if (specification.keeps_order) return JoinRun::run();
+  JoinInput::run_within_memory(std::array{&public_input, &private_input},
+                               {.run = [&] { JoinRun::run(); }, .forget = [&] { algorithm_.reset(); }});
+}
+
 Block RunningJoin::make_flags(const JoinInput& input, size_t count) const {
   if (!has_flags(input) || count == 0) return {};
   Block flags(context.memory(), count);

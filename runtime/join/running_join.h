@@ -1,6 +1,5 @@
 #pragma once
 
-#include "runtime/base/scope_guard.h"
 #include "runtime/join/join_output.h"
 
 namespace tenon::engine {
@@ -11,11 +10,8 @@ class RunningJoin : public JoinRun {
   RunningJoin(OperatorContext& operator_context, const JoinSpecification& join, const JoinFunction& function,
               Sink& sink);
 
-  // Calls the join's function, with the algorithm's state made afresh.
-  void run() {
-    const ScopeGuard freeing([&] { algorithm_.reset(); });
-    JoinRun::run();
-  }
+  // Calls the join's function: once, or for each part of the inputs if they outgrow memory.
+  void run();
   // Runs the body of a phase: a function that takes this join, or a member of the class in which an algorithm
   // keeps what lasts from one phase to the next.
   template <auto Body>

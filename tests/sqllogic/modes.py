@@ -46,6 +46,7 @@ MODES: dict[str, dict[str, object]] = {
     "d_mpsm": {"join_algorithm": "d_mpsm", "threads": 7, "debug_morsel_rows": 100},
     "tiny_memory": {"join_algorithm": "d_mpsm", "threads": 2, "memory_limit": "8MB", "debug_plan_for_disk": "on"},
     "spilling": {"join_algorithm": "hash", "threads": 3, "debug_morsel_rows": 100, "debug_plan_for_disk": "on"},
+    "spilling_teams": {"join_algorithm": "p_mpsm", "multiway_join": "team", "threads": 2, "debug_plan_for_disk": "on"},
     "parallel_merge": {"join_algorithm": "parallel_merge", "multiway_join": "sequential", "threads": 7},
     "streaming_merge": {"join_algorithm": "streaming_merge", "threads": 2, "debug_morsel_rows": 7},
     "progressive": {"join_algorithm": "progressive", "threads": 7, "debug_morsel_rows": 2, "running_estimates": "on"},

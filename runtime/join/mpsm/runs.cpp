@@ -120,7 +120,9 @@ std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string
       }
     }
   });
-  input.clusters().clear();
+  std::vector<Records> sorted;
+  for (const FlaggedRecords& piece : records_of(runs)) sorted.push_back({piece.words, piece.count});
+  input.replace_clusters(std::move(sorted));
   std::erase_if(runs, [](const Run& run) { return run.count == 0; });
   return runs;
 }

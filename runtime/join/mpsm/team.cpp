@@ -179,15 +179,21 @@ class RunningTeam : public JoinRun {
     std::iota(order_.begin(), order_.end(), 0);
     std::swap(order_[0], order_[static_cast<size_t>(largest - team.estimated_rows.begin())]);
     bits_ = std::min(64 - team.coding.shift(), Clusters::bits_for(*largest, 1, context.worker_count()));
+    for (const PackedInputPtr& input : team.inputs) inputs_.emplace_back(context, *input, team.coding);
+  }
+
+  void run() {
+    std::vector<JoinInput*> inputs;
+    for (JoinInput& input : inputs_) inputs.push_back(&input);
+    JoinInput::run_within_memory(inputs,
+                                 {.run = [&] { JoinRun::run(); }, .forget = [&] { partitioned_ = 0; }});
   }
 
   // Reads the next input.
-  void partition() {
-    inputs_.emplace_back(context_, *team_.inputs[inputs_.size()], team_.coding).cluster(bits_);
-  }
+  void partition() { inputs_[partitioned_++].cluster(bits_); }
 
   void join_partitions() {
-    assert(inputs_.size() == team_.inputs.size());
+    assert(partitioned_ == inputs_.size());
     run_morsels(context_, team_.hashes ? "build_and_probe" : "sort_and_merge", size_t{1} << bits_, sink_,
                 [&](Worker& worker, size_t cluster) { join_partition(worker, cluster); });
   }
@@ -221,6 +227,7 @@ class RunningTeam : public JoinRun {
   std::vector<size_t> order_;  // The largest input comes first.
   unsigned bits_;
   std::deque<JoinInput> inputs_;
+  size_t partitioned_ = 0;
 };
 
 class TeamStream final : public Stream {
