@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
@@ -22,11 +23,10 @@ MOST_TRIES_FOR_A_VALUE = 50
 HARMLESS = ("agree", "fail in both", "refused by name")
 
 
-def run_calls(postgres: Postgres, seed: int, tries: int) -> Counter[str]:
+def run_calls(postgres: Postgres, seed: int, tries: int) -> Iterator[str]:
     """Tries each operation, and goes on until it has given a value: one that always fails is not compared."""
     random = Random(seed)
     trial = Trial(postgres, [])
-    verdicts: Counter[str] = Counter()
     for pattern in calls.PATTERNS:
         trial.configure(random)
         has_value = False
@@ -36,21 +36,19 @@ def run_calls(postgres: Postgres, seed: int, tries: int) -> Counter[str]:
             if verdict not in HARMLESS or (has_value and number + 1 >= tries):
                 break
         if verdict in HARMLESS and has_value:
-            verdicts["agree"] += 1
+            yield "agree"
         else:
             trial.report(problem or verdict, sql, verbose=False)
-            verdicts["differ"] += 1
+            yield "differ"
     trial.tenon.close()
-    return verdicts
 
 
-def run_seed(postgres: Postgres, seed: int, folder: Path, verbose: bool) -> Counter[str]:
+def run_seed(postgres: Postgres, seed: int, folder: Path, verbose: bool) -> Iterator[str]:
     random = Random(seed)
     tables = [make_table(random, name) for name in "abcd"]
     if random.random() < 0.4:
         tables[-1] = through_file(random, tables[-1], folder)
     trial = Trial(postgres, tables)
-    verdicts: Counter[str] = Counter()
     statement, ordered = Generator(random, tables).statement()
     for number in range(STATEMENTS_PER_SEED):
         if number % 5 == 0:
@@ -60,28 +58,25 @@ def run_seed(postgres: Postgres, seed: int, folder: Path, verbose: bool) -> Coun
             change, table = generator.write()
             if problem := trial.write(str(change)):
                 trial.report(f"seed {seed}, statement {number}: {problem}", str(change), verbose)
-                verdicts["differ"] += 1
+                yield "differ"
             statement, ordered = Node(f"SELECT * FROM {table}"), False
         elif number % 20 != 0:  # The others repeat a query under new settings, which cached code must obey.
             statement, ordered = generator.statement()
-        verdicts[trial.judge(f"seed {seed}, statement {number}", statement, ordered, 500, verbose)] += 1
+        yield trial.judge(f"seed {seed}, statement {number}", statement, ordered, 500, verbose)
     trial.tenon.close()
-    return verdicts
 
 
-def run_large_seed(postgres: Postgres, seed: int, count: int, verbose: bool) -> Counter[str]:
+def run_large_seed(postgres: Postgres, seed: int, count: int, verbose: bool) -> Iterator[str]:
     random = Random(seed)
     tables = [large.make_table(random, name) for name in "ab"]
     trial = Trial(postgres, tables)
     for table in tables:
         postgres.run(large.preparation_for_postgres(table))
-    verdicts: Counter[str] = Counter()
     for number in range(count):
         trial.configure(random, large.SETTINGS)
         statement, ordered = large.LargeGenerator(random, tables).statement()
-        verdicts[trial.judge(f"seed {seed}, large query {number}", statement, ordered, 10, verbose)] += 1
+        yield trial.judge(f"seed {seed}, large query {number}", statement, ordered, 10, verbose)
     trial.tenon.close()
-    return verdicts
 
 
 def seed_of_commit() -> int:
@@ -107,12 +102,12 @@ def main() -> int:
     with private_server() as postgres, tempfile.TemporaryDirectory(prefix="tenon-files-") as folder:
         try:
             if arguments.queries > 0:
-                verdicts["operations"] = run_calls(postgres, first, tries=min(2 + arguments.queries // 2000, 20))
+                verdicts["operations"].update(run_calls(postgres, first, tries=min(2 + arguments.queries // 2000, 20)))
             for seed, _ in enumerate(range(0, arguments.queries, STATEMENTS_PER_SEED), first):
-                verdicts["queries"] += run_seed(postgres, seed, Path(folder), arguments.verbose)
+                verdicts["queries"].update(run_seed(postgres, seed, Path(folder), arguments.verbose))
             for seed, done in enumerate(range(0, arguments.large, LARGE_QUERIES_PER_SEED), first):
                 count = min(LARGE_QUERIES_PER_SEED, arguments.large - done)
-                verdicts["large queries"] += run_large_seed(postgres, seed, count, arguments.verbose)
+                verdicts["large queries"].update(run_large_seed(postgres, seed, count, arguments.verbose))
         except KeyboardInterrupt:
             return 130
         finally:  # An interrupted run tells how far it came.

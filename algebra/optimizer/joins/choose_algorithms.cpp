@@ -92,7 +92,11 @@ std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings
   const bool fits = table_bytes(build) <= memory / 2;
   const bool is_selective = unfiltered_share(build) < least_unfiltered_share &&
                             !keeps_unmatched(join.join_kind, opposite(join.build_side));
-  if (inputs_ascend(join) && (!fits || (build.estimated_rows >= least_merged_rows && !is_selective))) {
+  // A merge tests all pairs of a key, where a hash join stops at a row's first partner.
+  const bool stops_early = !offers_right_columns(join.join_kind) && !join.residual.empty() &&
+                           join.rows_per_build_key >= least_searched_rows;
+  if (inputs_ascend(join) &&
+      (!fits || (build.estimated_rows >= least_merged_rows && !is_selective && !stops_early))) {
     return {JoinAlgorithm::streaming_merge, "both inputs are stored in the key's order"};
   }
   if (!fits) return {JoinAlgorithm::d_mpsm, "the smaller input is not expected to fit in memory"};

@@ -46,7 +46,8 @@ struct Enumeration {
     const auto consider = [&](Set complement) {
       if (are_linked(set, complement)) join(set, complement);
     };
-    for (Set rest = neighborhood(set, excluded); rest != 0; rest ^= std::bit_floor(rest)) {
+    for (Set rest = neighborhood(set, excluded); rest != 0 && ++steps < budget;
+         rest ^= std::bit_floor(rest)) {
       consider(std::bit_floor(rest));
       grow(std::bit_floor(rest), excluded | rest, consider);
     }

@@ -137,7 +137,7 @@ class ExactValues {
     AggregateCall original;
     const AddCall add = [&](std::string_view name, const ExpressionList& arguments) {
       const AggregateFunctionPtr function = resolve_aggregate(name, Typing::describe(arguments));
-      node.aggregates.push_back({add_column(column, function->result_type), function,
+      node.aggregates.push_back({pool_->add(std::string(name), function->result_type), function,
                                  typing_.cast_arguments(arguments, function->argument_types), original.filter,
                                  original.distinct});
       return make_column(node.aggregates.back().column);
