@@ -16,6 +16,7 @@
 namespace tenon::engine {
 namespace {
 
+using Bytes = RowIndex::Column::Bytes;
 using Rows = std::span<const uint32_t>;
 
 // With their text and their index, so many fields stay in the second-level cache.
@@ -87,12 +88,10 @@ void CsvConverter::convert_with(size_t column, Rows rows, const Vector& out, Qui
   uint8_t* const nulls = out.nulls;
   if (nulls != nullptr) std::memset(nulls, 0, rows.size());
   for (size_t i = 0; i < rows.size(); ++i) {
-    const auto [data, size] = fields.bare(rows[i]);
-    const bool may_be_null = static_cast<int32_t>(size) <= 0 ||
-                             (size == null_text.size() && std::memcmp(data, null_text.data(), size) == 0);
-    if (!may_be_null && quick(data, size, values[i])) [[likely]]
+    const Bytes field = fields.bare(rows[i]);
+    if (static_cast<int32_t>(field.size) > 0 && !field.is(null_text) && quick(field, values[i])) [[likely]]
       continue;
-    if (size == 0 && null_text.empty() && nulls != nullptr) {
+    if (field.size == 0 && null_text.empty() && nulls != nullptr) {
       nulls[i] = 1;
       values[i] = T{};
     } else {
@@ -108,8 +107,8 @@ void CsvConverter::convert_exact_numbers(size_t column, Rows rows, const Vector&
   const unsigned scale = type.scale,
                  whole_digits = (type.is_integer() ? max_int64_precision : type.precision) - scale;
   convert_with<T>(
-      column, rows, out,
-      [=, point = point_of(layout_.columns[column].spelling)](const char* data, uint32_t size, T& value) {
+      column, rows, out, [=, point = point_of(layout_.columns[column].spelling)](Bytes field, T& value) {
+        const auto [data, size, was_quoted] = field;
         plain_values::Number number;
         if (!number.read(data, size, point) || number.whole_digits > whole_digits || number.scale > scale)
           return false;
@@ -128,7 +127,8 @@ void CsvConverter::convert_times(size_t column, Rows rows, const Vector& out) {
     return written ? written->timestamp() : std::nullopt;
   };
   if (type == TypeId::date) {
-    return convert_with<int32_t>(column, rows, out, [&](const char* data, uint32_t size, int32_t& value) {
+    return convert_with<int32_t>(column, rows, out, [&](Bytes field, int32_t& value) {
+      const auto [data, size, was_quoted] = field;
       if (size == plain_values::date_size && plain_values::read_date(data, value)) return true;
       const std::optional<int64_t> time =
           std::memchr(data, ':', size) == nullptr ? read_written(data, size) : std::nullopt;
@@ -136,7 +136,8 @@ void CsvConverter::convert_times(size_t column, Rows rows, const Vector& out) {
       return time.has_value();
     });
   }
-  convert_with<int64_t>(column, rows, out, [&](const char* data, uint32_t size, int64_t& value) {
+  convert_with<int64_t>(column, rows, out, [&](Bytes field, int64_t& value) {
+    const auto [data, size, was_quoted] = field;
     const Moment moment = plain_values::read_timestamp(data, size, value);
     if (moment != Moment::none || type == TypeId::timestamptz)
       return moment == (type == TypeId::timestamp ? Moment::local : Moment::with_offset);
@@ -152,9 +153,10 @@ void CsvConverter::convert_text(size_t column, Rows rows, const Vector& out) {
   convert_with<String>(
       column, rows, out,
       [=, most = limit == 0 ? String::max_size : limit, may_escape = index_.may_have_escapes(),
-       is_recoded = layout_.is_windows_1252](const char* data, uint32_t size, String& value) {
+       is_recoded = layout_.is_windows_1252](Bytes field, String& value) {
+        const auto [data, size, was_quoted] = field;
         value = string_of(data, size);
-        if (size > most || (dialect.trims && (*data == ' ' || data[size - 1] == ' '))) return false;
+        if (size > most || (dialect.trims && field.is_padded())) return false;
         if (may_escape &&
             (std::memchr(data, dialect.quote, size) != nullptr ||
              (dialect.escape != dialect.quote && std::memchr(data, dialect.escape, size) != nullptr)))
@@ -173,7 +175,8 @@ void CsvConverter::convert(size_t column, Rows rows, const Vector& out) {
     if constexpr (std::is_integral_v<T> || std::is_same_v<T, Int128>) {
       if (type.is_number()) return convert_exact_numbers<T>(column, rows, out);
     }
-    convert_with<T>(column, rows, out, [&](const char* data, uint32_t size, T& value) {
+    convert_with<T>(column, rows, out, [&](Bytes field, T& value) {
+      const auto [data, size, was_quoted] = field;
       if constexpr (std::is_same_v<T, double>) {
         return how.spelling != Spelling::decimal_comma && try_parse_double({data, size}, value);
       } else if constexpr (std::is_same_v<T, int8_t>) {

@@ -1,7 +1,7 @@
 // The survey's inner loops. After a column's first values, only one spelling is usually still in question,
 // and a value in its plain form needs just a look at its shape.
 #include <algorithm>
-#include <cstring>
+#include <bit>
 
 #include "runtime/base/text_reader.h"
 #include "runtime/io/csv/surveyor.h"
@@ -11,6 +11,7 @@ namespace tenon::engine {
 namespace {
 
 using Question = SpellingEvidence::Question;
+using Bytes = RowIndex::Column::Bytes;
 using Rows = std::span<const uint32_t>;
 
 class Observer {
@@ -51,7 +52,7 @@ class Observer {
   // These give the number of rows before the first that needs a closer look.
   size_t take_plain(Rows rows) {
     switch (evidence_.spellings.question()) {
-      case Question::integers: return take_numbers(rows, '0');  // Which is never taken for a point.
+      case Question::integers: return take_integers(rows);
       case Question::decimal_point: return take_numbers(rows, '.');
       case Question::decimal_comma: return take_numbers(rows, ',');
       case Question::year_first: return take_times(rows, plain_values::Moment::local);
@@ -59,7 +60,7 @@ class Observer {
       case Question::none: return take_text(rows);
       case Question::several: break;
     }
-    return take_while(rows, [](const char*, uint32_t) { return false; }).rows;
+    return take_while(rows, [](Bytes /*field*/) { return false; }).rows;
   }
 
   struct Taken {
@@ -72,10 +73,10 @@ class Observer {
     const std::string_view null_text = options_.null_text ? std::string_view(*options_.null_text) : "";
     size_t row = 0, empty = 0;
     for (; row < rows.size(); ++row) {
-      const auto [data, size] = column.bare(rows[row]);
-      if (size == null_text.size() && (size == 0 || std::memcmp(data, null_text.data(), size) == 0)) {
+      const Bytes field = column.bare(rows[row]);
+      if (field.is(null_text)) [[unlikely]] {
         ++empty;
-      } else if (!accept(data, size)) {
+      } else if (!accept(field)) [[unlikely]] {
         break;
       }
     }
@@ -83,12 +84,37 @@ class Observer {
     return {row, row - empty};
   }
 
+  // Most integers are short and have no sign. With their bytes reversed they compare as their values do.
+  size_t take_integers(Rows rows) {
+    using namespace plain_values;
+    uint64_t least = UINT64_MAX, greatest = 0;
+    const Taken taken = take_while(rows, [&](Bytes field) {
+      if (field.size - 1 >= sizeof(uint64_t)) return false;
+      const uint64_t word = load_word(field.data), digits = align_digits(word, field.size);
+      if (!are_digits(digits) || ((word & 0xFF) == '0' ? field.size : 0) > 1) return false;
+      least = std::min(least, __builtin_bswap64(digits));
+      greatest = std::max(greatest, __builtin_bswap64(digits));
+      return true;
+    });
+    if (taken.values > 0) {
+      const auto value = [](uint64_t reversed) {
+        return static_cast<int64_t>(add_up(__builtin_bswap64(reversed)));
+      };
+      const auto digits = static_cast<unsigned>(std::bit_width(greatest | 1) + 7) / 8;
+      evidence_.spellings.add_numbers({.whole_digits = digits, .range = {value(least), value(greatest)}},
+                                      taken.values);
+    }
+    return taken.rows + take_numbers(rows.subspan(taken.rows), '0');  // No digit is taken for a point.
+  }
+
   size_t take_numbers(Rows rows, char point) {
     uint32_t whole_digits = 0, scale = 0;
     IntegerRange range = no_integers;
-    const Taken taken = take_while(rows, [&](const char* data, uint32_t size) {
+    const Taken taken = take_while(rows, [&](Bytes field) {
       plain_values::Number number;
-      if (!number.read(data, size, point) || (number.whole_digits > 1 && *number.digits == '0')) return false;
+      if (!number.read(field.data, field.size, point)) return false;
+      // One test, since the number of digits and the first digit are each hard to predict.
+      if ((*number.digits == '0' ? number.whole_digits : 0) > 1) return false;
       if (number.scale == 0 && number.whole_digits <= max_int64_precision) {
         const auto value = number.unscaled<int64_t>();
         range = hull(range, {value, value});
@@ -114,14 +140,14 @@ class Observer {
   size_t take_times(Rows rows, plain_values::Moment wanted) {
     IntegerRange days = no_integers;
     bool has_time = false;
-    const Taken taken = take_while(rows, [&](const char* data, uint32_t size) {
-      if (int32_t day = 0; size == plain_values::date_size && wanted == plain_values::Moment::local &&
-                           plain_values::read_date(data, day)) {
+    const Taken taken = take_while(rows, [&](Bytes field) {
+      if (int32_t day = 0; field.size == plain_values::date_size && wanted == plain_values::Moment::local &&
+                           plain_values::read_date(field.data, day)) {
         days = hull(days, {day, day});
         return true;
       }
       int64_t time = 0;
-      if (plain_values::read_timestamp(data, size, time) != wanted) return false;
+      if (plain_values::read_timestamp(field.data, field.size, time) != wanted) return false;
       return has_time = true;
     });
     evidence_.spellings.add_dates(days, has_time && wanted == plain_values::Moment::local, taken.values);
@@ -132,9 +158,7 @@ class Observer {
   size_t take_text(Rows rows) {
     if (evidence_.has_empty) return rows.size();
     return take_while(rows,
-                      [](const char* data, uint32_t size) {
-                        return static_cast<int32_t>(size) > 0 && *data != ' ' && data[size - 1] != ' ';
-                      })
+                      [](Bytes field) { return static_cast<int32_t>(field.size) > 0 && !field.is_padded(); })
         .rows;
   }
 

@@ -115,11 +115,14 @@ TextFormat csv_format(const std::string& path, FileOptions& options, const std::
   if (options.flag("bom").value_or(false)) format.header = byte_order_mark;
   // PostgreSQL's own spelling, with FORMAT, has PostgreSQL's default.
   if (options.flag("header").value_or(!options.text({"format"}))) format.header += header_of(style, names);
-  format.mark(style.text_separators, TextFormat::anywhere);
+  format.quote = style.quote;
+  format.quoted_starts = misleading_starts;
+  format.mark({&style.quote, 1}, TextFormat::special);
+  format.mark(style.text_separators, TextFormat::quoted);
   for (const std::string_view start : misleading_starts)
-    format.mark(start.substr(0, 1), TextFormat::at_start);
-  if (style.escapes_formulas) format.mark(formula_starts, TextFormat::at_start);
-  format.mark(" ", TextFormat::at_end);
+    format.mark(start.substr(0, 1), TextFormat::maybe_quoted_at_start);
+  if (style.escapes_formulas) format.mark(formula_starts, TextFormat::special_at_start);
+  format.mark(" ", TextFormat::quoted_at_end);
 
   for (size_t i = 0; i < schema.size(); ++i) {
     const Type type = schema[i].type;

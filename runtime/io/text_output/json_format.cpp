@@ -41,8 +41,8 @@ TextFormat json_format(FileOptions& options, const std::vector<std::string>& nam
                           ? TextFormat{.header = "[", .between_rows = ",", .row_end = "}", .footer = "\n]\n"}
                           : TextFormat{.row_end = "}\n"};
   format.null_text = "null";
-  format.mark("\"\\", TextFormat::anywhere);
-  for (char control = 0; control < ' '; ++control) format.mark({&control, 1}, TextFormat::anywhere);
+  format.mark("\"\\", TextFormat::special);
+  for (char control = 0; control < ' '; ++control) format.mark({&control, 1}, TextFormat::special);
   for (size_t i = 0; i < schema.size(); ++i) {
     const Type type = schema[i].type;
     std::string key = i > 0 ? "," : is_array ? "\n{" : "{";

@@ -35,24 +35,34 @@ char* put_digits(char* out, uint64_t digits, unsigned count) {
   return out + count;
 }
 
-// With zeros in front, up to `least` digits.
-char* put_unsigned(char* out, uint64_t value, unsigned least = 1) {
-  if (value >= eight_digits || least > 8) [[unlikely]]
-    return put_digits(put_unsigned(out, value / eight_digits, std::max(least, 9U) - 8),
-                      spread_digits(value % eight_digits), 8);
-  const uint64_t digits = spread_digits(value);
-  return put_digits(out, digits, std::max(least, 8 - static_cast<unsigned>(std::countr_zero(digits)) / 8));
+unsigned count_digits(uint64_t digits) {
+  return 8 - static_cast<unsigned>(std::countr_zero(digits | uint64_t{1} << 56)) / 8;
 }
 
-char* put_decimal(char* out, int64_t value, unsigned scale) {
+// With zeros in front, up to `least` digits.
+char* put_unsigned(char* out, uint64_t value, unsigned least) {
+  const uint64_t digits = spread_digits(value % eight_digits);
+  if (value < eight_digits && least <= 8)
+    return put_digits(out, digits, std::max(least, count_digits(digits)));
+  return put_digits(put_unsigned(out, value / eight_digits, std::max(least, 9U) - 8), digits, 8);
+}
+
+[[gnu::always_inline]] inline char* put_decimal(char* out, int64_t value, unsigned scale) {
   *out = '-';
   out += value < 0 ? 1 : 0;
   const uint64_t size = value < 0 ? -static_cast<uint64_t>(value) : static_cast<uint64_t>(value);
-  if (scale == 0) return put_unsigned(out, size);
-  const auto unit = static_cast<uint64_t>(powers_of_ten[scale]);
-  out = put_unsigned(out, size / unit);
-  *out++ = '.';
-  return put_unsigned(out, size % unit, scale);
+  if (size >= eight_digits || scale >= 8) {
+    out = put_unsigned(out, size, scale + 1);
+    if (scale == 0) return out;
+    std::memmove(out - scale + 1, out - scale, scale);
+    *(out - scale) = '.';
+    return out + 1;
+  }
+  const uint64_t digits = spread_digits(size);
+  out = put_digits(out, digits, std::max(scale + 1, count_digits(digits)));
+  if (scale == 0) return out;
+  *(out - scale) = '.';
+  return put_digits(out - scale + 1, digits, scale);
 }
 
 char* put_date(char* out, int32_t days) {
@@ -129,31 +139,42 @@ inline char* RowPrinter::make_room(char* out, size_t bytes) {
   return buffer_.as<char>() + used;
 }
 
-// These two give null, and leave the buffer where it is, for a value that needs more care.
-inline char* RowPrinter::print_text(char* out, const String& text, char quote) {
+// These two give null, and leave the buffer where it is, for a value that needs more care. They write any
+// opening quote, but not the column's closing one.
+[[gnu::always_inline]] inline char* RowPrinter::print_text(char* out, const String& text, char column_quote) {
   const std::string_view bytes = text.view();
   if (bytes.empty() || bytes == format_.null_text) return nullptr;
   const auto marks_of = [marks = format_.marks.data()](char byte) {
     return marks[static_cast<uint8_t>(byte)];
   };
   unsigned marks = 0;
-  for (const char byte : bytes) marks |= marks_of(byte);
-  if (((marks & TextFormat::anywhere) | (marks_of(bytes.front()) & TextFormat::at_start) |
-       (marks_of(bytes.back()) & TextFormat::at_end)) != 0)
-    return nullptr;
+  size_t at = 0;
+  for (; at + 4 <= bytes.size(); at += 4)
+    marks |=
+        marks_of(bytes[at]) | marks_of(bytes[at + 1]) | marks_of(bytes[at + 2]) | marks_of(bytes[at + 3]);
+  // Three bytes at most are left, and some may be looked at twice.
+  const size_t last = bytes.size() - 1;
+  const unsigned first_marks = marks_of(bytes[0]), last_marks = marks_of(bytes[last]);
+  marks |= marks_of(bytes[std::min(at, last)]) | marks_of(bytes[std::min(at + 1, last)]) | last_marks;
+  if (((marks & TextFormat::special) | (first_marks & TextFormat::special_at_start)) != 0) return nullptr;
+  bool is_quoted = ((marks & TextFormat::quoted) | (last_marks & TextFormat::quoted_at_end)) != 0;
+  if ((first_marks & TextFormat::maybe_quoted_at_start) != 0) {
+    for (const std::string_view start : format_.quoted_starts)
+      is_quoted |= start[0] == bytes[0] && bytes.starts_with(start);
+  }
   if (!text.is_inline()) out = make_room(out, bytes.size());
-  *out = quote;
-  out += quote != 0 ? 1 : 0;
+  *out = format_.quote;
+  out += is_quoted || column_quote != 0 ? 1 : 0;
   if (text.is_inline()) {
     std::memcpy(out, bytes.data(), String::max_inline_size);
   } else {
     std::memcpy(out, bytes.data(), bytes.size());
   }
-  return out + bytes.size();
+  out[bytes.size()] = format_.quote;
+  return out + bytes.size() + (is_quoted && column_quote == 0 ? 1 : 0);
 }
 
-// With any opening quote.
-inline char* RowPrinter::print_value(char* out, const Column& column, size_t row) {
+[[gnu::always_inline]] inline char* RowPrinter::print_value(char* out, const Column& column, size_t row) {
   *out = column.quote;
   char* const inside = out + (column.quote != 0 ? 1 : 0);
   const auto is_plain = [](int64_t days) { return days >= first_plain_date && days <= last_plain_date; };
@@ -193,7 +214,7 @@ std::string_view RowPrinter::print(const Batch& batch, size_t& row, size_t enoug
   size_t next = row;
   for (; next < batch.size && static_cast<size_t>(out - buffer_.as<char>()) < enough; ++next) {
     out = make_room(out, 0);
-    if (next > row) out = put(out, format_.between_rows);
+    if (next > row && !format_.between_rows.empty()) out = put(out, format_.between_rows);
     for (const Column& column : columns) {
       const auto number = static_cast<size_t>(&column - columns.data());
       std::memcpy(out, column.before.data(), column.before.size());
@@ -208,7 +229,7 @@ std::string_view RowPrinter::print(const Batch& batch, size_t& row, size_t enoug
         out = print_any(out, number, next);
       }
     }
-    out = put(out, format_.row_end);
+    for (const char byte : format_.row_end) *out++ = byte;
   }
   row = next;
   return {buffer_.as<char>(), out};

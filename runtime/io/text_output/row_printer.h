@@ -27,7 +27,7 @@ class RowPrinter {
 
   static Kind kind_of(const TextFormat::Column& column);
   char* make_room(char* out, size_t bytes);
-  char* print_text(char* out, const String& text, char quote);
+  char* print_text(char* out, const String& text, char column_quote);
   char* print_value(char* out, const Column& column, size_t row);
   char* print_any(char* out, size_t column, size_t row);
 

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <functional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -24,8 +25,15 @@ struct TextFormat {
     std::function<void(std::string& out, const Cell& cell)> append;
   };
 
-  // Text is written as it is unless it is empty, equals `null_text`, or has a byte with such a mark.
-  enum Mark : uint8_t { anywhere = 1, at_start = 2, at_end = 4 };
+  // Text without a marked byte is written as it is, unless it is empty or equals `null_text`. Other text
+  // gets quotes, or is left to its column's `append`.
+  enum Mark : uint8_t {
+    quoted = 1,
+    quoted_at_end = 2,
+    maybe_quoted_at_start = 4,
+    special = 8,
+    special_at_start = 16
+  };
   void mark(std::string_view bytes, Mark where) {
     for (const char byte : bytes) marks[static_cast<uint8_t>(byte)] |= where;
   }
@@ -34,6 +42,8 @@ struct TextFormat {
   std::string null_text;
   std::vector<Column> columns;
   std::array<uint8_t, 256> marks{};
+  char quote = '"';
+  std::span<const std::string_view> quoted_starts;
 };
 
 // These take their own options.

@@ -37,12 +37,27 @@ inline uint32_t non_digits(const char* text, uint32_t size) {
   return bits & ((1U << size) - 1);
 }
 
+inline constexpr uint64_t ascii_zeros = 0x3030'3030'3030'3030, high_bits = 0x8080'8080'8080'8080;
+
+// The first `count` bytes, one to eight, as the values of digits, with zeros before them.
+inline uint64_t align_digits(uint64_t word, uint32_t count) {
+  return (word ^ ascii_zeros) << (64 - 8 * count);
+}
+inline bool are_digits(uint64_t aligned) {
+  return (((aligned + 0x7676'7676'7676'7676) | aligned) & high_bits) == 0;
+}
+// The value of each pair of digits, in 16 bits.
+inline uint64_t pair_up(uint64_t aligned) {
+  return (aligned * 10 + (aligned >> 8)) & 0x00FF'00FF'00FF'00FF;
+}
+inline uint64_t add_up(uint64_t aligned) {
+  const uint64_t fours = (pair_up(aligned) * (1 + (100 << 16)) >> 16) & 0x0000'FFFF'0000'FFFF;
+  return fours * (1 + (uint64_t{10'000} << 32)) >> 32;
+}
+
 // Of one to eight digits.
 inline uint64_t short_value(const char* digits, uint32_t count) {
-  uint64_t word = load_word(digits) << (64 - 8 * count) & 0x0F0F'0F0F'0F0F'0F0F;
-  word = (word * 10 + (word >> 8)) & 0x00FF'00FF'00FF'00FF;
-  word = (word * 100 + (word >> 16)) & 0x0000'FFFF'0000'FFFF;
-  return (word * 10'000 + (word >> 32)) & 0xFFFF'FFFF;
+  return add_up(align_digits(load_word(digits), count));
 }
 
 // Of at least one digit.
@@ -57,7 +72,7 @@ Integer value_of(const char* digits, uint32_t count) {
 
 // Perhaps a minus, then digits, and then perhaps `point` and more digits.
 struct Number {
-  bool read(const char* text, uint32_t size, char point) {
+  [[gnu::always_inline]] bool read(const char* text, uint32_t size, char point) {
     is_negative = *text == '-';
     digits = text + (is_negative ? 1 : 0);
     size -= is_negative ? 1 : 0;
@@ -73,11 +88,16 @@ struct Number {
 
   // In units of its last digit.
   template <class Integer>
-  Integer unscaled() const {
-    auto value = value_of<Integer>(digits, whole_digits);
-    if (scale > 0)
-      value = value * static_cast<Integer>(powers_of_ten[scale]) +
-              value_of<Integer>(digits + whole_digits + 1, scale);
+  [[gnu::always_inline]] Integer unscaled() const {
+    Integer value = 0;
+    if (whole_digits + scale <= 8) {
+      const uint64_t before_point = ~uint64_t{0} >> (64 - 8 * whole_digits);
+      const uint64_t word = (load_word(digits) & before_point) | (load_word(digits + 1) & ~before_point);
+      value = static_cast<Integer>(add_up(align_digits(word, whole_digits + scale)));
+    } else {
+      value = value_of<Integer>(digits, whole_digits) * static_cast<Integer>(powers_of_ten[scale]);
+      if (scale > 0) value += value_of<Integer>(digits + whole_digits + 1, scale);
+    }
     return is_negative ? -value : value;
   }
 
@@ -93,10 +113,15 @@ inline uint32_t two_digits(const char* text) {
 }
 
 // The first ten bytes, as in 2024-05-06.
-inline bool read_date(const char* text, int32_t& days) {
-  if (non_digits(text, date_size) != 0b00'1'00'1'0000 || text[4] != '-' || text[7] != '-') return false;
-  const uint32_t year = two_digits(text) * 100 + two_digits(text + 2), month = two_digits(text + 5),
-                 day = two_digits(text + 8);
+[[gnu::always_inline]] inline bool read_date(const char* text, int32_t& days) {
+  const uint64_t start = load_word(text), end = load_word(text + 2);
+  const uint64_t digits =
+      ((start & 0xFFFF'FFFF) | (start >> 8 & 0xFFFF'0000'0000) | (end & 0xFFFF'0000'0000'0000)) ^ ascii_zeros;
+  if ((start & 0xFF00'00FF'0000'0000) != (uint64_t{'-'} << 56 | uint64_t{'-'} << 32) || !are_digits(digits))
+    return false;
+  const uint64_t pairs = pair_up(digits);
+  const uint32_t year = static_cast<uint32_t>(pairs) * (1 + (100 << 16)) >> 16, month = pairs >> 32 & 0xFF,
+                 day = pairs >> 48;
   if (year == 0 || month - 1 >= 12) return false;
   static constexpr uint8_t lengths[] = {0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31};
   if (day - 1 >= lengths[month] && !(month == 2 && day == 29 && is_leap_year(year))) return false;

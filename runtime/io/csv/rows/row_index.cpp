@@ -18,7 +18,7 @@ constexpr size_t slack = 2 * block_bytes;
 
 // A bit for each byte of the block that is one of `wanted`.
 template <class... Characters>
-uint64_t find_in_block(const char* block, Characters... wanted) {
+[[gnu::always_inline]] inline uint64_t find_in_block(const char* block, Characters... wanted) {
   uint64_t bits = 0;
 #ifdef __SSE2__
 #pragma GCC unroll 4
@@ -36,7 +36,7 @@ uint64_t find_in_block(const char* block, Characters... wanted) {
 // Follows quotes from block to block. In the usual form they enclose whole fields, and are doubled inside.
 struct QuoteTracker {
   // Gives the bytes that lie inside quotes, and adds to `unusual` those that break the form.
-  uint64_t advance(uint64_t quotes, uint64_t separators, uint64_t& unusual) {
+  [[gnu::always_inline]] uint64_t advance(uint64_t quotes, uint64_t separators, uint64_t& unusual) {
     if ((quotes | is_inside | follows_closing) == 0) {
       may_open = separators >> 63;
       return 0;
@@ -63,7 +63,7 @@ struct QuoteTracker {
 
 // Writing more than there are spares each a branch that is hard to predict.
 template <int at_once, class Value>
-void list_bits(uint64_t bits, uint32_t* out, Value value) {
+[[gnu::always_inline]] inline void list_bits(uint64_t bits, uint32_t* out, Value value) {
   do {
 #pragma GCC unroll 16
     for (int i = 0; i < at_once; ++i, bits &= bits - 1) *out++ = value(bits);
@@ -108,11 +108,11 @@ size_t RowIndex::list_separators(size_t stop) {
       quoted_line_ends |= ends & inside;
       separators &= ~inside & (unusual - 1) & ~unusual;
       ends &= separators;
-      list_bits<2>(ends, line_ends + lines, [&](uint64_t bits) {
+      list_bits<1>(ends, line_ends + lines, [&](uint64_t bits) {
         return static_cast<uint32_t>(count +
                                      static_cast<size_t>(std::popcount(separators & (bits - 1) & ~bits)));
       });
-      list_bits<12>(separators, bounds + count, [&](uint64_t bits) {
+      list_bits<10>(separators, bounds + count, [&](uint64_t bits) {
         return static_cast<uint32_t>(at + static_cast<size_t>(std::countr_zero(bits)));
       });
       lines += static_cast<size_t>(std::popcount(ends));
@@ -193,8 +193,8 @@ RowOutcome RowIndex::fill(std::string_view text, TextEnding ending, size_t from,
 }
 
 CsvField RowIndex::field(uint32_t row, size_t column) const {
-  const auto [data, size] = this->column(column).written(row);
-  return size == UINT32_MAX ? CsvField() : field_of({data, size}, dialect_);
+  const Column::Bytes bytes = this->column(column).written(row);
+  return bytes.size == UINT32_MAX ? CsvField() : field_of({bytes.data, bytes.size}, dialect_);
 }
 
 }  // namespace tenon::engine

@@ -45,8 +45,15 @@ class RowIndex {
   // One column's fields, for tight loops.
   struct Column {
     struct Bytes {
+      // Whether spaces at its ends may be padding.
+      bool is_padded() const { return !was_quoted && (*data == ' ' || data[size - 1] == ' '); }
+      bool is(std::string_view text) const {
+        return size == text.size() && std::string_view(data, size) == text;
+      }
+
       const char* data;
       uint32_t size;  // UINT32_MAX for a field that its row lacks.
+      bool was_quoted = false;
     };
     Bytes written(uint32_t row) const {
       const uint32_t first = bounds[row] + 1;
@@ -57,7 +64,7 @@ class RowIndex {
       const Bytes bytes = written(row);
       const bool is_quoted = has_quotes && bytes.data[0] == quote && static_cast<int32_t>(bytes.size) > 2 &&
                              bytes.data[bytes.size - 1] == quote;
-      return is_quoted ? Bytes{bytes.data + 1, bytes.size - 2} : bytes;
+      return is_quoted ? Bytes{bytes.data + 1, bytes.size - 2, true} : bytes;
     }
 
     const char* text;
