@@ -3,6 +3,7 @@
 #include "codegen/operators/column_positions.h"
 #include "codegen/operators/translators.h"
 #include "runtime/operators/basic_streams.h"
+#include "runtime/scan/top_bound.h"
 #include "runtime/window/window.h"
 
 namespace tenon::engine {
@@ -32,8 +33,10 @@ WindowComputation place_call(ColumnList& inputs, const WindowCall& call) {
 StreamPtr stream_sort(Translator& translator, const Sort& sort, const ColumnSet& columns) {
   ColumnList inputs = columns.list();
   std::vector<SortColumn> keys = place_keys(inputs, sort.keys);
-  return make_sort(translator.context(sort), translator.stream(sort.input(), inputs), std::move(keys),
-                   columns.size(), sort.limit);
+  const std::shared_ptr<TopBound> bound = push_top_bound(translator, sort);
+  StreamPtr input = translator.stream(sort.input(), inputs);
+  if (bound != nullptr) input = TopBound::watch(bound, std::move(input), keys[0].column);
+  return make_sort(translator.context(sort), std::move(input), std::move(keys), columns.size(), sort.limit);
 }
 
 StreamPtr stream_limit(Translator& translator, const Limit& limit, const ColumnSet& columns) {

@@ -6,6 +6,7 @@
 #include "runtime/scan/data_source.h"
 #include "runtime/scan/join_filter.h"
 #include "runtime/scan/narrow_scan.h"
+#include "runtime/scan/top_bound.h"
 
 namespace tenon::engine {
 namespace {
@@ -41,7 +42,25 @@ StreamPtr stream_scan(Translator& translator, const Scan& scan, const ColumnSet&
       filter->expect_in_order(static_cast<uint64_t>(scan.estimated_rows));
     request.join_filters.push_back({index, filter});
   }
+  if (const std::shared_ptr<void>& pushed = translator.shared_state(&scan))
+    request.top_bound = *std::static_pointer_cast<ScanRequest::On<TopBound>>(pushed);
   return scan.source->scan(translator.context(scan), std::move(request));
+}
+
+std::shared_ptr<TopBound> push_top_bound(Translator& translator, const Sort& sort) {
+  if (!sort.limit || *sort.limit == 0 || *sort.limit > TopBound::largest_limit || sort.keys.empty())
+    return nullptr;
+  const Operator* node = &sort.input();
+  while (node->is<Filter>() || node->is<Map>()) node = &node->input();
+  if (!node->is<Scan>() || node->as<Scan>().source->abilities().is_cheap_to_rescan) return nullptr;
+  const Scan& scan = node->as<Scan>();
+  const auto& [key, order] = sort.keys[0];
+  const auto binding = std::ranges::find(scan.columns, key, &Scan::Binding::column);
+  if (binding == scan.columns.end()) return nullptr;
+  const auto bound = std::make_shared<TopBound>(key->type, order, *sort.limit);
+  translator.shared_state(&scan) =
+      std::make_shared<ScanRequest::On<TopBound>>(ScanRequest::On<TopBound>{binding->index, bound});
+  return bound;
 }
 
 StreamPtr produce_narrow_scan(Translator& translator, const Scan& scan, const ColumnSet& required,

@@ -5,6 +5,8 @@
 // One translator for each operator, each in a file of its own.
 namespace tenon::engine {
 
+class TopBound;
+
 StreamPtr produce_filter(Translator&, const Filter&, const ColumnSet& required, const Consumer&);
 StreamPtr produce_map(Translator&, const Map&, const ColumnSet& required, const Consumer&);
 // The hash join and the nested loop.
@@ -19,6 +21,8 @@ StreamPtr produce_record_join(Translator&, const Join&, const ColumnSet& require
 StreamPtr produce_narrow_scan(Translator&, const Scan&, const ColumnSet& required, const Consumer&);
 
 StreamPtr stream_scan(Translator&, const Scan&, const ColumnSet& columns);
+// To be called before the sort's input is translated. Null unless a scan of files gives the sort's first key.
+std::shared_ptr<TopBound> push_top_bound(Translator&, const Sort&);
 StreamPtr stream_values(Translator&, const Values&, const ColumnSet& columns);
 StreamPtr stream_series(Translator&, const Series&, const ColumnSet& columns);
 StreamPtr stream_aggregate(Translator&, const Aggregate&, const ColumnSet& columns);

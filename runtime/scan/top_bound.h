@@ -14,6 +14,9 @@ namespace tenon::engine {
 // drops rows and row groups that are worse. Thread-safe.
 class TopBound {
  public:
+  // Beyond this, few rows would be dropped.
+  static constexpr size_t largest_limit = 65536;
+
   TopBound(Type type, SortOrder order, size_t limit) : type_(type), order_(order), limit_(limit) {}
 
   SortOrder order() const { return order_; }
