@@ -92,8 +92,10 @@ void ColumnCursor::load_dictionary() {
       make_value_decoder(file_.budget(), file_.file().element_of(column_), Encoding::plain, bytes);
   const StoredValues values = decoder->read(size);
   column_.type->check_text(values);
-  char* const entries = entries_.room_for((size + 1) * width);
-  if (size > 0) column_.type->convert(values, Selection::all(0, size), entries);
+  const bool stays_in_place = column_.type->is_stored_as_is(values.width) && values.bytes == bytes.data();
+  char* const entries = stays_in_place ? bytes.data() : entries_.room_for((size + 1) * width);
+  if (size > 0 && stays_in_place) column_.type->check_range(entries, size);
+  if (size > 0 && !stays_in_place) column_.type->convert(values, Selection::all(0, size), entries);
   std::memset(entries + size * width, 0, width);
   dictionary_ = {entries, size};
 }

@@ -141,23 +141,6 @@ int64_t from_int96(const char* bytes) {
                               static_cast<uint64_t>(floor_divide(load<int64_t>(bytes), 1000)));
 }
 
-void check_range(Type type, const void* values, size_t count) {
-  IntegerRange range = all_integers;
-  if (type.id == TypeId::date) range = {min_date, max_date};
-  if (type.id == TypeId::time) range = {0, microseconds_per_day};
-  if (type.id == TypeId::timestamp || type.id == TypeId::timestamptz) range = {min_timestamp, max_timestamp};
-  if (type.id == TypeId::numeric && type.fits_int64()) {
-    const auto most = static_cast<int64_t>(powers_of_ten[type.precision] - 1);
-    range = {-most, most};
-  } else if (type.id == TypeId::numeric) {
-    for (const Int128 value : std::span(static_cast<const Int128*>(values), count)) {
-      if (!fits_precision(value, type.precision)) throw_misfit(type);
-    }
-  }
-  if (range != all_integers && !scan_kernels::all_within({values, type.width()}, count, range))
-    throw_misfit(type);
-}
-
 }  // namespace
 
 std::optional<ColumnType> ColumnType::of(const SchemaElement& leaf, std::optional<TimeUnit> duration) {
@@ -197,6 +180,28 @@ std::optional<ColumnType> ColumnType::of(const SchemaElement& leaf, std::optiona
   return ColumnType{is_text && width == 0 ? TypeId::text : TypeId::bytea};
 }
 
+bool ColumnType::is_stored_as_is(size_t width) const {
+  return width == type.width() && (form == Form::signed_integer || form == Form::bits ||
+                                   (form == Form::ticks && unit == TimeUnit::microseconds));
+}
+
+void ColumnType::check_range(const void* values, size_t count) const {
+  IntegerRange range = all_integers;
+  if (type.id == TypeId::date) range = {min_date, max_date};
+  if (type.id == TypeId::time) range = {0, microseconds_per_day};
+  if (type.id == TypeId::timestamp || type.id == TypeId::timestamptz) range = {min_timestamp, max_timestamp};
+  if (type.id == TypeId::numeric && type.fits_int64()) {
+    const auto most = static_cast<int64_t>(powers_of_ten[type.precision] - 1);
+    range = {-most, most};
+  } else if (type.id == TypeId::numeric) {
+    for (const Int128 value : std::span(static_cast<const Int128*>(values), count)) {
+      if (!fits_precision(value, type.precision)) throw_misfit(type);
+    }
+  }
+  if (range != all_integers && !scan_kernels::all_within({values, type.width()}, count, range))
+    throw_misfit(type);
+}
+
 void ColumnType::check_text(const StoredValues& values) const {
   if (type.id != TypeId::text || form != Form::bytes || values.count == 0) return;
   // If the whole is valid, then so is each part that begins with a character. One after a zero does.
@@ -218,7 +223,7 @@ void ColumnType::convert(const StoredValues& values, const Selection& chosen, vo
     fill_integers(type, chosen, out, loader<Long>(values));
   };
   switch (form) {
-    case Form::signed_integer: values.width == type.width() ? copy() : resize(int32_t{}, int64_t{}); break;
+    case Form::signed_integer: is_stored_as_is(values.width) ? copy() : resize(int32_t{}, int64_t{}); break;
     case Form::unsigned_integer: resize(uint32_t{}, uint64_t{}); break;
     case Form::bits: copy(); break;
     case Form::half_float:
@@ -246,7 +251,7 @@ void ColumnType::convert(const StoredValues& values, const Selection& chosen, vo
     case Form::bytes: convert_strings(values, chosen, out); break;
     case Form::only_nulls: throw_damaged("a column of NULLs holds a value");
   }
-  check_range(type, out, chosen.count);
+  check_range(out, chosen.count);
 }
 
 }  // namespace tenon::engine::parquet

@@ -27,6 +27,10 @@ struct ColumnType {
   // Nothing if SQL has no type for it. `duration` is what find_durations() says.
   static std::optional<ColumnType> of(const SchemaElement& leaf, std::optional<TimeUnit> duration);
 
+  // Whether stored values of this width already have the type's representation.
+  bool is_stored_as_is(size_t width) const;
+  // Throws if one of these values, in the type's representation, is out of its range.
+  void check_range(const void* values, size_t count) const;
   // Throws if the type is text, and a value is not UTF-8.
   void check_text(const StoredValues& values) const;
   // Writes the chosen values densely; strings point into `values`. Throws for one that the type cannot hold.
