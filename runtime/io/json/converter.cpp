@@ -1,8 +1,10 @@
 #include "runtime/io/json/converter.h"
 
+#include <fast_float/fast_float.h>
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "runtime/base/error.h"
 #include "runtime/base/utf8.h"
@@ -30,7 +32,7 @@ String string_of(std::string_view text) {
 }
 
 // In units of 10^-scale, if it has at most 18 digits then.
-bool read_exactly(const char* at, unsigned scale, int64_t& result) {
+[[gnu::always_inline]] inline bool read_exactly(const char* at, unsigned scale, int64_t& result) {
   const JsonNumber number = read_json_number(at);
   if (number.end == nullptr || number.has_exponent || number.decimals > scale ||
       number.whole_digits + scale > max_int64_precision)
@@ -64,6 +66,7 @@ void JsonConverter::convert_with(const char* text, std::span<const uint32_t> sta
                                  const Vector& out, Quick quick) {
   if (out.nulls != nullptr) std::ranges::fill_n(out.nulls, std::ssize(starts), 0);
   for (size_t row = 0; row < starts.size(); ++row) {
+    prefetch_value(text, starts, row);
     const uint32_t start = starts[row];
     if (start != missing && quick(text + start, out.as<T>()[row])) [[likely]]
       continue;
@@ -92,7 +95,9 @@ void JsonConverter::convert(const char* text, std::span<const uint32_t> starts, 
     });
   } else if (type.id == TypeId::double_precision) {
     convert_with<double>(text, starts, type, out, [](const char* at, double& value) {
-      return TextReader::is_digit(at[*at == '-' ? 1 : 0]) && try_parse_double(bare_scalar(at), value);
+      const JsonNumber number = read_json_number(at);
+      return number.end != nullptr && fast_float::from_chars(at, number.end, value).ec == std::errc() &&
+             std::isfinite(value) && (value != 0 || !number.has_exponent);
     });
   } else if (type.id == TypeId::boolean) {
     convert_with<int8_t>(text, starts, type, out, [](const char* at, int8_t& value) {

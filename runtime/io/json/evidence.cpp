@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "runtime/text/text_form.h"
 
@@ -65,7 +66,7 @@ JsonEvidence::Kind JsonEvidence::kind_of(std::string_view text) {
   return zoned ? other : shape == TypeId::timestamptz ? timestamptz : shape == TypeId::time ? time : other;
 }
 
-void JsonEvidence::add_long_number(std::string_view text, const JsonNumber& read) {
+void JsonEvidence::add_long_number(std::string_view text, JsonNumber read) {
   int64_t exponent = 0;
   const size_t mantissa_size =
       (read.is_negative ? 1 : 0) + read.whole_digits + (read.decimals > 0 ? read.decimals + 1 : 0);
@@ -82,47 +83,83 @@ void JsonEvidence::add_long_number(std::string_view text, const JsonNumber& read
   const bool is_measured = significant <= printed_float_digits && read.decimals > 0 &&
                            read.whole_digits <= measured_whole_digits && std::abs(exponent) < 200;
   const bool is_small_integer = read.decimals == 0 && !read.has_exponent &&
-                                significant <= max_int64_precision && read.digits <= uint64_t{1} << 53;
+                                significant <= max_int64_precision && read.whole <= uint64_t{1} << 53;
   exceeds_double_ = exceeds_double_ || !(is_measured || is_small_integer || survives_double(text));
 }
 
-bool JsonEvidence::add(const char* text, std::span<const uint32_t> starts, JsonTokenizer& tokenizer) {
-  // In locals, which the compiler can keep in registers.
+void JsonEvidence::add_number(int64_t whole, unsigned whole_digits, unsigned decimals) {
+  kinds_ |= number;
+  range_ = hull(range_, {whole, whole});
+  whole_digits_ = std::max(whole_digits_, whole_digits);
+  scale_ = std::max(scale_, decimals);
+}
+
+// Most numbers have no sign and few digits. They are compared as they are written, and only two are
+// converted.
+size_t JsonEvidence::add_short_numbers(const char* text, std::span<const uint32_t> starts, size_t first) {
+  uint64_t least = UINT64_MAX, greatest = 0;
   unsigned whole_digits = 0, scale = 0;
-  IntegerRange range = no_integers;
+  size_t i = first;
+  for (; i < starts.size(); ++i) {
+    prefetch_value(text, starts, i);
+    const char* const at = text + starts[i];
+    const DigitRun whole(at);
+    const unsigned most_digits = *at == '0' ? 1 : sizeof whole.word;
+    if (whole.count - 1 >= most_digits) break;
+    char next = at[whole.count];
+    unsigned decimals = 0;
+    if (next == '.') {
+      decimals = DigitRun(at + whole.count + 1).count;
+      if (decimals == 0 || whole.count + decimals > sure_float_digits) break;
+      next = at[whole.count + 1 + decimals];
+    }
+    if (!ends_scalar(next)) break;
+    const uint64_t order = __builtin_bswap64(whole.word << (64 - 8 * whole.count));
+    least = std::min(least, order);
+    greatest = std::max(greatest, order);
+    whole_digits = std::max(whole_digits, whole.count);
+    scale = std::max(scale, decimals);
+  }
+  for (const uint64_t order : {least, greatest}) {
+    if (i > first)
+      add_number(static_cast<int64_t>(DigitRun::value_of(__builtin_bswap64(order))), whole_digits, scale);
+  }
+  return i;
+}
+
+bool JsonEvidence::add(const char* text, std::span<const uint32_t> starts, JsonTokenizer& tokenizer) {
   values_ += starts.size();
-  for (const uint32_t start : starts) {
-    const char* const at = text + start;
+  bool expects_short_numbers = true;
+  for (size_t i = 0; i < starts.size(); ++i) {
+    if (std::exchange(expects_short_numbers, false) &&
+        (i = add_short_numbers(text, starts, i)) == starts.size())
+      break;
+    prefetch_value(text, starts, i);
+    const char* const at = text + starts[i];
     if (*at == '"') {
       if ((kinds_ & other) != 0) continue;
       const JsonString string = read_json_string(at);
       kinds_ |=
           kind_of(string.has_escapes ? tokenizer.unescape(string.quoted).value_or("") : string.inside());
-    } else if (const JsonNumber read = read_json_number(at); read.end != nullptr) {
-      const auto value = static_cast<int64_t>(read.is_negative ? -read.digits : read.digits);
-      range = hull(range, {value, value});
-      if (read.has_exponent || read.whole_digits + read.decimals > sure_float_digits) {
-        add_long_number({at, read.end}, read);
-      } else {
-        whole_digits = std::max(whole_digits, read.whole_digits);
-        scale = std::max(scale, read.decimals);
-      }
     } else if (is_word(at, "null")) {
       --values_;
-    } else if (is_word(at, "true") || is_word(at, "false")) {
-      kinds_ |= boolean;
     } else if (*at == '{' || *at == '[') {
       kinds_ |= other;
+    } else if (is_word(at, "true") || is_word(at, "false")) {
+      kinds_ |= boolean;
+    } else if (JsonNumber read = read_json_number(at); read.end != nullptr) {
+      const bool is_long = read.has_exponent || read.whole_digits + read.decimals > sure_float_digits;
+      add_number(static_cast<int64_t>(read.is_negative ? -read.whole : read.whole),
+                 is_long ? 0 : read.whole_digits, is_long ? 0 : read.decimals);
+      read.digits = 0;  // Which spares their conversion.
+      if (is_long) add_long_number({at, read.end}, read);
+      expects_short_numbers = !read.is_negative && read.end - at <= 8;
     } else if (is_special_float(at)) {
       kinds_ |= special_float;
     } else {
       return false;
     }
   }
-  kinds_ |= is_empty(range) ? 0 : number;
-  range_ = hull(range_, range);
-  whole_digits_ = std::max(whole_digits_, whole_digits);
-  scale_ = std::max(scale_, scale);
   return true;
 }
 

@@ -38,7 +38,9 @@ class JsonEvidence {
   };
 
   static Kind kind_of(std::string_view text);
-  void add_long_number(std::string_view text, const JsonNumber& read);
+  size_t add_short_numbers(const char* text, std::span<const uint32_t> starts, size_t first);
+  void add_number(int64_t whole, unsigned whole_digits, unsigned decimals);
+  void add_long_number(std::string_view text, JsonNumber read);
   Type number_type() const;
 
   uint64_t values_ = 0;

@@ -265,6 +265,11 @@ JsonIndexer::Result JsonIndexer::failure(const uint32_t* row, bool is_array) con
                              : "a string holds a control character, such as a tab");
   }
   if (!input_.reaches_end && token_ + 1 >= end_) return CutOff();
+  if (peek() == '/' || peek() == '#') return fault(token_, "JSON allows no comments");
+  if ((peek() == ']' || peek() == '}') && token_ > tokenizer_.starts().data() && text_[token_[-1]] == ',')
+    return fault(token_ - 1, "JSON allows no comma before a closing bracket");
+  if (peek() == ',' && token_ == row && !is_array)
+    return fault(row, "a comma parts two objects, but no array holds them");
   if (token_ == row && is_array)
     return fault(token_ == end_ ? end_ - 1 : token_,
                  token_ == end_ ? "the array is not closed" : "this is not an array of objects");

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <cstring>
 #include <optional>
+#include <span>
 #include <string_view>
 
 #include "runtime/base/text_reader.h"
@@ -29,33 +30,69 @@ inline bool is_special_float(const char* at) {
 }
 
 struct JsonNumber {
-  uint64_t digits = 0;  // Those before and after the point together. It wraps around beyond 19.
+  uint64_t whole = 0, digits = 0;  // Those before the point, and all. They wrap around beyond 19.
   unsigned whole_digits = 0, decimals = 0;
   bool is_negative = false, has_exponent = false;
   const char* end = nullptr;  // Null if this is no number.
 };
 
+// Values of one key lie a row apart, which the processor does not foresee.
+inline void prefetch_value(const char* text, std::span<const uint32_t> starts, size_t current) {
+  constexpr size_t distance = 12;
+  if (current + distance < starts.size()) __builtin_prefetch(text + starts[current + distance]);
+}
+
+// The digits among the next eight bytes that come before anything else.
+struct DigitRun {
+  explicit DigitRun(const char* at) {
+    constexpr uint64_t ones = 0x0101'0101'0101'0101;
+    std::memcpy(&word, at, sizeof word);
+    word ^= ones * '0';
+    count = std::countr_zero((word | (word + ones * (0x80 - 10))) & ones << 7) / 8;
+  }
+
+  // Their values, a byte each, after as many zeros as fill the word.
+  uint64_t padded() const { return word << (32 - 4 * count) << (32 - 4 * count); }
+  // Neighbouring digits become pairs, then fours, then the whole.
+  static uint64_t value_of(uint64_t padded) {
+    padded = (padded * (10 << 8 | 1)) >> 8 & 0x00FF'00FF'00FF'00FF;
+    padded = (padded * (100 << 16 | 1)) >> 16 & 0x0000'FFFF'0000'FFFF;
+    return (padded * (uint64_t{10'000} << 32 | 1)) >> 32;
+  }
+
+  uint64_t word = 0;
+  unsigned count;
+};
+
+// Moves `at` past its digits, appends them to `value`, and counts them. It takes eight at a time, since a
+// loop over single ones would mispredict the end of every number.
+[[gnu::always_inline]] inline unsigned take_json_digits(const char*& at, uint64_t& value) {
+  static constexpr uint32_t powers[] = {1,       10,        100,        1000,       10'000,
+                                        100'000, 1'000'000, 10'000'000, 100'000'000};
+  for (unsigned total = 0;;) {
+    const DigitRun run(at);
+    value = value * powers[run.count] + DigitRun::value_of(run.padded());
+    at += run.count;
+    total += run.count;
+    if (run.count < sizeof run.word) return total;
+  }
+}
+
 [[gnu::always_inline]] inline JsonNumber read_json_number(const char* at) {
   JsonNumber number{.is_negative = *at == '-'};
   at += number.is_negative ? 1 : 0;
-  const auto take_digits = [&] {
-    const char* const first = at;
-    for (; TextReader::is_digit(*at); ++at)
-      number.digits = number.digits * 10 + static_cast<uint64_t>(*at - '0');
-    return static_cast<unsigned>(at - first);
-  };
-  const bool starts_with_zero = *at == '0';
-  number.whole_digits = take_digits();
-  if (number.whole_digits == 0 || (starts_with_zero && number.whole_digits > 1)) return number;
+  const unsigned most_whole_digits = *at == '0' ? 1 : UINT32_MAX;
+  number.whole_digits = take_json_digits(at, number.whole);
+  if (number.whole_digits - 1 >= most_whole_digits) return number;
+  number.digits = number.whole;
   if (*at == '.') {
-    ++at;
-    number.decimals = take_digits();
+    number.decimals = take_json_digits(++at, number.digits);
     if (number.decimals == 0) return number;
   }
   if (*at == 'e' || *at == 'E') [[unlikely]] {
     at += at[1] == '+' || at[1] == '-' ? 2 : 1;
     number.has_exponent = true;
-    if (take_digits() == 0) return number;
+    if (uint64_t exponent = 0; take_json_digits(at, exponent) == 0) return number;
   }
   if (ends_scalar(*at)) number.end = at;
   return number;
