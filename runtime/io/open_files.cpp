@@ -144,7 +144,8 @@ class Opener {
 
   bool csv_options_given() const {
     return std::ranges::any_of(request_.options, [](const FileOption& option) {
-      return option.name != "filename" && option.name != "union_by_name" && !option.name.starts_with("hive_");
+      return option.name != "filename" && option.name != used_names_option &&
+             option.name != "union_by_name" && !option.name.starts_with("hive_");
     });
   }
 

@@ -60,6 +60,8 @@ def test_any_cut_gives_the_same_rows(session, tmp_path, layout):
     for morsel_rows in (16, 301, 65536):
         session.run(f"SET debug_morsel_rows = {morsel_rows}")
         assert session.run(QUERY.format(quote(tmp_path / "a.json"))).rows == expected(rows)
+        few = session.run(f"SELECT id, n FROM {quote(tmp_path / 'a.json')}").rows
+        assert few == [row[:2] for row in expected(rows)]
 
 
 def test_pieces_are_indexed_again_when_memory_is_short(tmp_path):
@@ -67,7 +69,7 @@ def test_pieces_are_indexed_again_when_memory_is_short(tmp_path):
     (tmp_path / "a.json").write_text(LAYOUTS["array"](rows))
     with Session() as session:
         session.run("SET memory_limit = '16MB'")
-        sums = session.run(f"SELECT sum(id), sum(h), count(h) FROM {quote(tmp_path / 'a.json')}").rows
+        sums = session.run(f"SELECT sum(id), sum(h), count(h) FROM (FROM {quote(tmp_path / 'a.json')})").rows
     values = [row["h"] for row in rows if "h" in row]
     assert sums == [(str(sum(range(len(rows)))), str(sum(values)), str(len(values)))]
 

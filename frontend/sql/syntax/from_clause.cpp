@@ -4,6 +4,7 @@
 #include "frontend/sql/syntax/parser.h"
 #include "frontend/sql/syntax/query_parser.h"
 #include "frontend/sql/tree/limits.h"
+#include "runtime/io/file/options.h"
 
 namespace tenon::engine {
 
@@ -151,6 +152,23 @@ void QueryParser::table_function(ast::TableReference& table) {
     argument.value = is_list ? list_argument() : expression();
   } while (accept(","));
   expect(")");
+}
+
+// Where no * stands above a file, only columns whose names occur in the statement can be used. A reader that
+// knows them need not find the types of the others.
+void QueryParser::tell_used_names(ast::TableReference& table) {
+  if (!table.alias.columns.empty()) return;
+  if (table.kind == ast::TableKind::join) {
+    tell_used_names(*table.left);
+    return tell_used_names(*table.right);
+  }
+  const bool is_reader = table.kind == ast::TableKind::function && table.name.starts_with("read_");
+  if ((table.kind != ast::TableKind::file && !(is_reader && !table.arguments.empty())) || all_names().empty())
+    return;
+  ast::FunctionArgument& argument = table.arguments.emplace_back();
+  argument.name = {std::string(used_names_option), table.offset};
+  argument.value = make_node(ast::ExpressionKind::string, table.offset);
+  argument.value->names = all_names();
 }
 
 // An option's list is text with commas between its items. ['a', 'b'] is another way to write one, and so is

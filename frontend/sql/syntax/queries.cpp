@@ -153,6 +153,10 @@ ast::QueryPtr QueryParser::simple_query() {
     if (accept("from")) select.from = from_list();
   }
   select_clauses(select);
+  if (std::ranges::none_of(select.items,
+                           [](const auto& item) { return item.expression->kind == Kind::star; })) {
+    for (const ast::TableReferencePtr& table : select.from) tell_used_names(*table);
+  }
   return result;
 }
 

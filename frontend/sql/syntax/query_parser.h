@@ -135,6 +135,7 @@ class QueryParser : public TokenCursor {
   ast::TableReference table_name();
   ast::TableReference table_or_file();
   void table_function(ast::TableReference& table);
+  void tell_used_names(ast::TableReference& table);
   ast::ExpressionPtr list_argument();
   ast::Alias table_alias();
 

@@ -1,9 +1,11 @@
 #include "frontend/sql/syntax/token_cursor.h"
 
 #include <algorithm>
+#include <set>
 
 #include "frontend/sql/syntax/characters.h"
 #include "runtime/base/error.h"
+#include "runtime/base/spelling.h"
 #include "runtime/base/utf8.h"
 
 namespace tenon::engine {
@@ -11,6 +13,7 @@ namespace {
 
 // A message quotes no more of a token, which may be a string of megabytes.
 constexpr size_t quoted_characters = 40;
+constexpr size_t most_listed_names = 500;
 
 bool spells(const Token& token, std::string_view text) {
   return token.text == text && (token.kind == TokenKind::word || token.kind == TokenKind::punctuation ||
@@ -32,6 +35,20 @@ TokenCursor::TokenCursor(std::string_view sql, std::function<void()> poll)
 
 const Token& TokenCursor::peek(size_t ahead) const {
   return list_.tokens[std::min(index_ + ahead, list_.tokens.size() - 1)];
+}
+
+const std::vector<std::string>& TokenCursor::all_names() {
+  if (all_names_) return *all_names_;
+  std::set<std::string> names;
+  const std::vector<Token>& tokens = list_.tokens;
+  for (size_t i = 0; i + 1 < tokens.size(); ++i) {
+    const bool is_star = spells(tokens[i], ".") && tokens[i + 1].text.starts_with('*');
+    if (is_star || spells(tokens[i], "natural") || names.size() > most_listed_names)
+      return all_names_.emplace();
+    if (tokens[i].kind == TokenKind::word || tokens[i].kind == TokenKind::quoted_name)
+      names.insert(to_lower_ascii(tokens[i].text));
+  }
+  return all_names_.emplace(names.begin(), names.end());
 }
 
 const Token& TokenCursor::take() {

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <initializer_list>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -44,6 +45,10 @@ class TokenCursor {
   // The statement's text from `start` to the end of the last token taken.
   std::string text_since(size_t start) const;
 
+  // Every word and quoted name of the statement, once and in lower case. Empty if the statement may use
+  // columns without naming them, by NATURAL or table.*, or has too many names to be worth listing.
+  const std::vector<std::string>& all_names();
+
   // These throw for the current token.
   [[noreturn]] void fail(std::string hint) const;
   [[noreturn]] void fail_expecting(std::string_view what) const;
@@ -59,6 +64,7 @@ class TokenCursor {
   std::function<void()> poll_;
   TokenList list_;
   size_t index_ = 0;
+  std::optional<std::vector<std::string>> all_names_;
 };
 
 std::string to_upper_ascii(std::string_view text);

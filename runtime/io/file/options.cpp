@@ -27,7 +27,7 @@ std::string bare_name(std::string_view path) {
 }  // namespace
 
 std::optional<std::string> FileOptions::text(std::initializer_list<std::string_view> names) {
-  if (std::ranges::count(known_, *names.begin()) == 0)
+  if (std::ranges::count(known_, *names.begin()) == 0 && *names.begin() != used_names_option)
     known_.insert(known_.end(), names.begin(), names.end());
   std::optional<std::string> value;
   for (const FileOption& option : options_) {
@@ -87,7 +87,7 @@ std::optional<size_t> FileOptions::choice(std::string_view name,
 
 void FileOptions::require_all_known() const {
   for (const FileOption& option : options_) {
-    if (std::ranges::count(known_, option.name) > 0) continue;
+    if (std::ranges::count(known_, option.name) > 0 || option.name == used_names_option) continue;
     throw Error(sqlstate::invalid_parameter_value, fmt::format("option \"{}\" not recognized", option.name))
         .with_hint(fmt::format("The options here are {}.", fmt::join(known_, ", ")));
   }

@@ -6,6 +6,10 @@
 
 namespace tenon::engine {
 
+// The parser gives this option where it can: names in lower case, among which are those of all columns that
+// the statement uses. Any reader may ignore it.
+inline constexpr std::string_view used_names_option = "used names";
+
 // Hands out a request's options, and complains of those that nobody asked for.
 class FileOptions {
  public:

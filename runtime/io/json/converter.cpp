@@ -57,8 +57,8 @@ bool read_moment(std::string_view text, TypeId type, int64_t& result) {
 
 }  // namespace
 
-JsonConverter::JsonConverter(MemoryBudget& budget, const std::string& time_zone)
-    : zone_(TimeZone::named(time_zone)), arena_(budget) {}
+JsonConverter::JsonConverter(MemoryBudget& budget, const std::string& time_zone, const JsonOptions& options)
+    : options_(options), zone_(TimeZone::named(time_zone)), arena_(budget) {}
 
 // `quick` writes the value if it can. It never can for null.
 template <class T, class Quick>
@@ -84,7 +84,12 @@ void JsonConverter::convert(const char* text, std::span<const uint32_t> starts, 
       return !string.has_escapes && read(string.inside(), value);
     });
   };
-  if (type == TypeId::text) {
+  if (type.is_point_in_time() && (options_.date_format || options_.timestamp_format)) {
+    for (size_t row = 0; row < starts.size(); ++row) {
+      failed_at_ = starts[row];
+      out.set(row, type.width(), starts[row] == missing ? Cell{} : convert_slowly(text + starts[row], type));
+    }
+  } else if (type == TypeId::text) {
     from_strings(String(),
                  [](std::string_view inside, String& value) { return (value = string_of(inside), true); });
   } else if (type.id == TypeId::date) {
@@ -126,18 +131,33 @@ void JsonConverter::convert(const char* text, std::span<const uint32_t> starts, 
 bool JsonConverter::fits(const char* value, Type type) {
   reset();
   if (*value == 'n' || type == TypeId::text) return true;
-  const std::string_view text = text_of(value);
-  return type.id == TypeId::text ? count_characters(text) <= type.max_length
-                                 : !try_parse_cell(type, text, arena_, zone_).is_null;
+  const std::optional<std::string_view> text = in_iso_form(text_of(value), type);
+  return text && (type.id == TypeId::text ? count_characters(*text) <= type.max_length
+                                          : !try_parse_cell(type, *text, arena_, zone_).is_null);
 }
 
 Cell JsonConverter::convert_slowly(const char* value, Type type) {
   if (*value == 'n') return {};
   const std::string_view text = text_of(value);
-  if (type.id != TypeId::text) return parse_cell(type, text, arena_, zone_);
+  const std::optional<std::string_view> iso = in_iso_form(text, type);
+  if (!iso)
+    throw Error(sqlstate::invalid_datetime_format,
+                fmt::format("\"{}\" does not have the given format", text));
+  if (type.id != TypeId::text) return parse_cell(type, *iso, arena_, zone_);
   if (type.max_length > 0 && count_characters(text) > type.max_length)
     throw Error(sqlstate::string_too_long, "value too long for type " + type.name());
   return Cell::of(arena_.keep(text));
+}
+
+std::optional<std::string_view> JsonConverter::in_iso_form(std::string_view text, Type type) {
+  if (!type.is_point_in_time() || (!options_.date_format && !options_.timestamp_format)) return text;
+  std::optional<int64_t> time = options_.date_format ? options_.date_format->read(text) : std::nullopt;
+  if (!time && options_.timestamp_format) time = options_.timestamp_format->read(text);
+  if (time) return iso_ = text_form({TypeId::timestamp, Cell::of(*time)});
+  const TypeId shape = datetime_shape(text);
+  const bool is_kept = shape == TypeId::timestamptz || (shape == TypeId::date && !options_.date_format) ||
+                       (shape == TypeId::timestamp && !options_.timestamp_format);
+  return is_kept ? std::optional(text) : std::nullopt;
 }
 
 // A nested value loses its spaces and needless escapes, so that equal values are equal texts.

@@ -66,6 +66,15 @@ JsonEvidence::Kind JsonEvidence::kind_of(std::string_view text) {
   return zoned ? other : shape == TypeId::timestamptz ? timestamptz : shape == TypeId::time ? time : other;
 }
 
+// A format that is given takes the place of the ISO form.
+JsonEvidence::Kind JsonEvidence::kind_of(std::string_view text, const JsonOptions& options) {
+  if (options.date_format && options.date_format->read(text)) return date;
+  if (options.timestamp_format && options.timestamp_format->read(text)) return timestamp;
+  const Kind kind = kind_of(text);
+  return (kind == date && options.date_format) || (kind == timestamp && options.timestamp_format) ? other
+                                                                                                  : kind;
+}
+
 void JsonEvidence::add_long_number(std::string_view text, JsonNumber read) {
   int64_t exponent = 0;
   const size_t mantissa_size =
@@ -127,7 +136,8 @@ size_t JsonEvidence::add_short_numbers(const char* text, std::span<const uint32_
   return i;
 }
 
-bool JsonEvidence::add(const char* text, std::span<const uint32_t> starts, JsonTokenizer& tokenizer) {
+bool JsonEvidence::add(const char* text, std::span<const uint32_t> starts, JsonTokenizer& tokenizer,
+                       const JsonOptions& options) {
   values_ += starts.size();
   bool expects_short_numbers = true;
   for (size_t i = 0; i < starts.size(); ++i) {
@@ -139,8 +149,8 @@ bool JsonEvidence::add(const char* text, std::span<const uint32_t> starts, JsonT
     if (*at == '"') {
       if ((kinds_ & other) != 0) continue;
       const JsonString string = read_json_string(at);
-      kinds_ |=
-          kind_of(string.has_escapes ? tokenizer.unescape(string.quoted).value_or("") : string.inside());
+      kinds_ |= kind_of(string.has_escapes ? tokenizer.unescape(string.quoted).value_or("") : string.inside(),
+                        options);
     } else if (is_word(at, "null")) {
       --values_;
     } else if (*at == '{' || *at == '[') {

@@ -4,6 +4,7 @@
 #include <span>
 #include <string_view>
 
+#include "runtime/io/json/json.h"
 #include "runtime/io/json/scalars.h"
 #include "runtime/io/json/tokenizer.h"
 #include "runtime/types/ranges.h"
@@ -14,7 +15,8 @@ namespace tenon::engine {
 class JsonEvidence {
  public:
   // The values that start at these places of `text`. False if one is malformed.
-  bool add(const char* text, std::span<const uint32_t> starts, JsonTokenizer& tokenizer);
+  bool add(const char* text, std::span<const uint32_t> starts, JsonTokenizer& tokenizer,
+           const JsonOptions& options);
   void add(const JsonEvidence& more);
 
   // One that loses nothing of any value.
@@ -38,6 +40,7 @@ class JsonEvidence {
   };
 
   static Kind kind_of(std::string_view text);
+  static Kind kind_of(std::string_view text, const JsonOptions& options);
   size_t add_short_numbers(const char* text, std::span<const uint32_t> starts, size_t first);
   void add_number(int64_t whole, unsigned whole_digits, unsigned decimals);
   void add_long_number(std::string_view text, JsonNumber read);

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cstring>
+#include <functional>
+#include <numeric>
+#include <utility>
 
 #include "runtime/io/json/scalars.h"
 
@@ -13,11 +16,13 @@ using Outcome = JsonTokenizer::Outcome;
 // Lines that are each cut short look like one ever deeper value, which is read again after each is skipped.
 constexpr size_t most_depth_when_skipping = 256;
 constexpr size_t longest_mark = 64;
+// Copying more than this share of a piece costs more than reading it again.
+constexpr size_t copied_share = 3;
 
 }  // namespace
 
 JsonIndexer::JsonIndexer(MemoryBudget& budget, const Settings& settings, const JsonOptions& options)
-    : budget_(budget), options_(options), converter_(budget, settings.time_zone), keys_(1) {}
+    : budget_(budget), options_(options), converter_(budget, settings.time_zone, options), keys_(1) {}
 
 JsonIndexer::Result JsonIndexer::index(const Input& input) {
   input_ = input;
@@ -113,7 +118,10 @@ bool JsonIndexer::read_row() {
   const auto stop_at = [&](const uint32_t* next, bool is_well_formed) {
     return (token_ = next, is_well_formed);
   };
-  if (care == Care::full) keys_of_row_.clear();
+  if (care == Care::full) {
+    keys_of_row_.clear();
+    new_keys_of_row_.clear();
+  }
   if (text[row] != '{') return false;
   if (text[*++token] == '}') return stop_at(token + 1, true);
   for (Key* key = &keys_[0];; ++token) {
@@ -121,24 +129,25 @@ bool JsonIndexer::read_row() {
     if (key == nullptr) return stop_at(token, false);
     if (text[*++token] != ':') return stop_at(token, false);
     const uint32_t value = *++token;
-    // Of a repeated key, only the last value counts.
-    if (!key->values.empty() && key->values.back() > row) [[unlikely]] {
-      if (care == Care::quick && text[key->values.back()] != '{' && text[key->values.back()] != '[' &&
-          !is_json_scalar(text + key->values.back()))
-        return stop_at(token, false);
-      key->values.back() = value;
-    } else {
-      key->values.push_back(value);
-      if (care == Care::full) keys_of_row_.push_back(key);
-    }
     if (text[value] == '{' || text[value] == '[') {
       token_ = token;
       if (!skip_nested()) return false;
       token = token_;
-    } else if (care == Care::quick || is_json_scalar(text + value)) {
+    } else if ((care == Care::quick && key->is_wanted) || is_json_scalar(text + value)) {
       ++token;
     } else {
       return stop_at(token, false);
+    }
+    if (care == Care::full && !std::exchange(key->is_seen, true)) new_keys_of_row_.push_back(key);
+    if (key->is_wanted && (key->values.empty() || key->values.back() < row)) {
+      key->values.push_back(value);
+      key->ends.push_back(*token);
+      if (care == Care::full) keys_of_row_.push_back(key);
+    } else if (key->is_wanted) [[unlikely]] {
+      // Of a repeated key, only the last value counts.
+      const char* const earlier = text + std::exchange(key->values.back(), value);
+      key->ends.back() = *token;
+      if (*earlier != '{' && *earlier != '[' && !is_json_scalar(earlier)) return stop_at(token, false);
     }
     if (text[*token] != ',') return text[*token] == '}' ? stop_at(token + 1, true) : stop_at(token, false);
   }
@@ -205,6 +214,9 @@ JsonIndexer::Key* JsonIndexer::find_key(Key& previous, const uint32_t* token) {
   key.name = *name;
   key.quoted = string.quoted;
   key.values.clear();
+  key.ends.clear();
+  key.is_wanted = options_.is_wanted(key.name);
+  key.is_seen = false;
   key.next.fill(&keys_[0]);
   key.head = key.mask = {};
   const size_t size = std::min(key.quoted.size(), sizeof key.head);
@@ -221,7 +233,11 @@ bool JsonIndexer::values_fit() {
 }
 
 void JsonIndexer::take_back(uint32_t row, JsonPiece& piece) {
-  for (Key* key : keys_of_row_) key->values.pop_back();
+  for (Key* key : keys_of_row_) {
+    key->values.pop_back();
+    key->ends.pop_back();
+  }
+  for (Key* key : new_keys_of_row_) key->is_seen = false;
   if (!row_starts_.empty() && row_starts_.back() == row) row_starts_.pop_back();
   if (piece.skipped_lines++ == 0) piece.first_skipped = piece.start + row;
 }
@@ -285,19 +301,52 @@ JsonIndexer::Result JsonIndexer::failure(const uint32_t* row, bool is_array) con
 
 bool JsonIndexer::gather(JsonPiece& piece) {
   JsonIndex& index = piece.index;
-  size_t places = index.rows = row_starts_.size();
-  for (size_t i = 1; i <= by_name_.size(); ++i) places += keys_[i].values.size();
-  index.places = Block(budget_, std::max<size_t>(places, 1) * sizeof(uint32_t));
+  index.rows = row_starts_.size();
+  size_t copied_bytes = 0;
+  for (size_t i = 1; i <= by_name_.size(); ++i) {
+    const Key& key = keys_[i];
+    index.value_count += key.values.size();
+    copied_bytes += std::inner_product(key.ends.begin(), key.ends.end(), key.values.begin(),
+                                       key.values.size() * (1 + sizeof(uint32_t)), std::plus(), std::minus());
+  }
+  index.has_copies = copied_bytes <= (piece.end - piece.start) / copied_share;
+  index.places = Block(budget_, (index.rows + index.value_count + 1) * sizeof(uint32_t) +
+                                    (index.has_copies ? copied_bytes + JsonTokenizer::padding : 0));
   uint32_t* next = std::ranges::copy(row_starts_, index.places.as<uint32_t>()).out;
   for (size_t i = 1; i <= by_name_.size(); ++i) {
     const Key& key = keys_[i];
-    if (key.values.empty()) continue;
-    if (!piece.evidence.emplace_back().add(text_, key.values, tokenizer_)) return false;
+    if (options_.ignores_errors && !key.is_seen) continue;
+    if (!piece.evidence.emplace_back().add(text_, key.values, tokenizer_, options_)) return false;
     index.keys.push_back(
         {key.name, static_cast<size_t>(next - index.places.as<uint32_t>()), key.values.size()});
     next = std::ranges::copy(key.values, next).out;
   }
+  if (index.has_copies) copy_values(index);
   return true;
+}
+
+// Each keeps the comma or brace that ends it.
+void JsonIndexer::copy_values(const JsonIndex& index) const {
+  constexpr size_t usual_size = 32;
+  uint32_t* place = index.places.as<uint32_t>() + index.rows + index.value_count;
+  char* const copies = index.copied_text();
+  uint32_t used = 0;
+  for (size_t i = 1; i <= by_name_.size(); ++i) {
+    const Key& key = keys_[i];
+    for (size_t value = 0; value < key.values.size(); ++value) {
+      const uint32_t size = key.ends[value] + 1 - key.values[value];
+      std::memcpy(copies + used, text_ + key.values[value], usual_size);
+      if (size > usual_size) std::memcpy(copies + used, text_ + key.values[value], size);
+      *place++ = used;
+      used += size;
+    }
+  }
+  std::memset(copies + used, 0, JsonTokenizer::padding);
+}
+
+uint32_t JsonIndex::original_of(uint32_t copy) const {
+  const uint32_t* const first = places.as<uint32_t>() + rows + value_count;
+  return *(std::lower_bound(first, first + value_count, copy) - value_count);
 }
 
 }  // namespace tenon::engine

@@ -25,7 +25,7 @@ struct RowMark {
 struct JsonIndex {
   struct Key {
     std::string name;
-    size_t first, count;  // Among the places.
+    size_t first, count;  // Among the places. There are none of a key that is not wanted.
   };
 
   std::span<const uint32_t> row_starts() const { return {places.as<uint32_t>(), rows}; }
@@ -34,7 +34,18 @@ struct JsonIndex {
     return {places.as<uint32_t>() + key.first, key.count};
   }
 
-  size_t rows = 0;
+  // The same values in copied_text().
+  std::span<const uint32_t> copies(const Key& key) const {
+    return {places.as<uint32_t>() + value_count + key.first, key.count};
+  }
+  char* copied_text() const {
+    return reinterpret_cast<char*>(places.as<uint32_t>() + rows + 2 * value_count);
+  }
+  // Where the value stands in the piece whose copy starts at `copy`.
+  uint32_t original_of(uint32_t copy) const;
+
+  size_t rows = 0, value_count = 0;
+  bool has_copies = false;
   std::vector<Key> keys;  // In the order in which they occur.
   Block places;           // The survey drops them if memory is short.
 };
@@ -81,7 +92,8 @@ class JsonIndexer {
 
     std::array<uint64_t, 2> head{1}, mask{};  // Of `quoted`. At first they match nothing.
     std::array<Key*, 2> next{};               // The keys that followed it last.
-    std::vector<uint32_t> values;
+    bool is_wanted = false, is_seen = false;
+    std::vector<uint32_t> values, ends;  // Where each starts, and the token after it.
     std::string quoted, name;
     const ColumnDefinition* column = nullptr;  // Whose type its values must fit, or their rows are skipped.
   };
@@ -102,6 +114,7 @@ class JsonIndexer {
   void note_mark(const uint32_t* row, const uint32_t* row_end, JsonPiece& piece) const;
   Result failure(const uint32_t* row, bool is_array) const;
   bool gather(JsonPiece& piece);
+  void copy_values(const JsonIndex& index) const;
   char peek() const { return text_[*token_]; }
 
   MemoryBudget& budget_;
@@ -117,7 +130,7 @@ class JsonIndexer {
   std::vector<uint32_t> row_starts_;
   std::deque<Key> keys_;  // The first comes before a row's first key. Those beyond `by_name_` are spare.
   std::unordered_map<std::string_view, Key*> by_name_;
-  std::vector<Key*> keys_of_row_;
+  std::vector<Key*> keys_of_row_, new_keys_of_row_;
   std::string closers_;
 };
 

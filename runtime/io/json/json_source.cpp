@@ -42,7 +42,7 @@ class PieceScanner {
       : source_(source),
         columns_(columns),
         reader_(context.memory(), context.settings(), *source.options),
-        converter_(context.memory(), context.settings().time_zone),
+        converter_(context.memory(), context.settings().time_zone, *source.options),
         rows_(context.memory(), schema, std::min<uint64_t>(source.file.rows, batch_capacity)) {}
 
   void read(Worker& worker, const JsonPiece& piece, Sink& sink) {
@@ -51,11 +51,12 @@ class PieceScanner {
     const JsonPiece again =
         is_indexed ? JsonPiece() : reader_.read(worker, file.text, file.is_array, piece.start, piece.end);
     const JsonIndex& index = is_indexed ? piece.index : again.index;
-    const char* const text = columns_.empty() ? nullptr
-                             : is_indexed     ? reader_.text_of(file.text, piece)
-                                              : reader_.text();
+    const char* const text = columns_.empty()   ? nullptr
+                             : index.has_copies ? index.copied_text()
+                             : is_indexed       ? reader_.text_of(file.text, piece)
+                                                : reader_.text();
     values_.clear();
-    for (const JsonIndex::Key& key : index.keys) values_.emplace(key.name, index.values(key));
+    for (const JsonIndex::Key& key : index.keys) values_.emplace(key.name, &key);
     for (size_t first = 0; first < index.rows; first += batch_capacity) {
       worker.poll();
       const size_t count = std::min(batch_capacity, index.rows - first);
@@ -65,7 +66,9 @@ class PieceScanner {
           converter_.convert(text, values_of(column, index, first, count), column.definition.type, rows_[i]);
         } catch (const Error& error) {
           if (error.state() == sqlstate::out_of_memory) throw;
-          throw error_in_line(file.text, piece.start + converter_.failed_at(), error.state(),
+          const uint32_t place =
+              index.has_copies ? index.original_of(converter_.failed_at()) : converter_.failed_at();
+          throw error_in_line(file.text, piece.start + place, error.state(),
                               fmt::format("column \"{}\": {}", column.definition.name, error.message()))
               .with_hint(error.hint());
         }
@@ -84,11 +87,13 @@ class PieceScanner {
     for (const std::string& key : column.keys) {
       const auto found = values_.find(key);
       if (found == values_.end()) continue;
-      const std::span<const uint32_t> values = found->second;
-      if (values.size() == rows.size() && &key == &column.keys.back()) return values.subspan(first, count);
+      const std::span<const uint32_t> values = index.values(*found->second);
+      const std::span<const uint32_t> texts = index.has_copies ? index.copies(*found->second) : values;
+      if (values.size() == rows.size() && &key == &column.keys.back()) return texts.subspan(first, count);
       auto value = std::ranges::lower_bound(values, rows[first]);
       for (size_t row = first; row < first + count && value != values.end(); ++row) {
-        if (row + 1 == rows.size() || *value < rows[row + 1]) gathered_[row - first] = *value++;
+        if (row + 1 == rows.size() || *value < rows[row + 1])
+          gathered_[row - first] = texts[value++ - values.begin()];
       }
     }
     return gathered_;
@@ -99,7 +104,7 @@ class PieceScanner {
   JsonPieceReader reader_;
   JsonConverter converter_;
   BatchBuffer rows_;
-  std::unordered_map<std::string_view, std::span<const uint32_t>> values_;
+  std::unordered_map<std::string_view, const JsonIndex::Key*> values_;
   std::vector<uint32_t> gathered_;
 };
 
@@ -138,8 +143,12 @@ StreamPtr JsonSource::scan(OperatorContext& context, ScanRequest request) const 
   context.query().expect_input(file.rows);
   return filtered_scan(context, std::move(request), [&](const std::vector<size_t>& wanted) {
     Schema schema;
-    for (const size_t column : wanted)
+    for (const size_t column : wanted) {
+      if (!options->is_wanted(columns_[column].name))
+        throw Error(sqlstate::internal_error,
+                    fmt::format("column \"{}\" is read, but was not typed", columns_[column].name));
       schema.push_back({columns_[column].type, statistics(column).may_be_null, statistics(column).range});
+    }
     return make_morsel_stream(context, "read_json", schema, [&context, this, schema, wanted] {
       return std::make_unique<JsonMorsels>(context, *this, schema, wanted);
     });

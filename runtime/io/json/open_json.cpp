@@ -104,12 +104,22 @@ void report_skipped(QueryContext& query, std::span<const JsonFile> files) {
 }  // namespace
 
 JsonOptions::JsonOptions(FileOptions& options, std::vector<ColumnDefinition> declared_columns)
-    : ignores_errors(options.flag("ignore_errors").value_or(false)),
+    : used_names(options.list(used_names_option)),
+      date_format(DateFormat::from_option(options, "dateformat")),
+      timestamp_format(DateFormat::from_option(options, "timestampformat")),
+      ignores_errors(options.flag("ignore_errors").value_or(false)),
       all_text(options.flag("all_varchar").value_or(false)),
       declared(std::move(declared_columns)) {
   options.text({"sample_size"});  // All rows are looked at.
   if (options.flag("auto_detect") == false && declared.empty())
     throw Error(sqlstate::invalid_parameter_value, "auto_detect => false needs the option columns");
+}
+
+bool JsonOptions::is_wanted(std::string_view key) const {
+  // Which rows are skipped must not depend on the query.
+  if (ignores_errors && column_for(key) != nullptr) return true;
+  if (!declared.empty() && column_for(key) == nullptr) return false;
+  return !used_names || std::ranges::binary_search(*used_names, to_lower_ascii(key));
 }
 
 // As in SQL, a key that matches no name exactly matches ignoring case.

@@ -99,7 +99,7 @@ struct DigitRun {
 }
 
 // The tokenizer has checked the strings.
-inline bool is_json_scalar(const char* at) {
+[[gnu::always_inline]] inline bool is_json_scalar(const char* at) {
   return *at == '"' || read_json_number(at).end != nullptr || is_word(at, "null") || is_word(at, "true") ||
          is_word(at, "false") || is_special_float(at);
 }
