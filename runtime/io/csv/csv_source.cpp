@@ -14,6 +14,7 @@ namespace {
 struct CsvScan {
   CsvScan(OperatorContext& owner, const CsvFile& scanned, ScanRequest asked, CsvPieces all)
       : context(owner), file(scanned), request(std::move(asked)), pieces(std::move(all)) {
+    context.profile().bytes_read.total += file.text.estimated_size();
     for (const auto& on : request.filters) tested.push_back(on.column);
     for (const auto& on : request.join_filters) tested.push_back(on.column);
     std::ranges::sort(tested);
@@ -110,6 +111,7 @@ class CsvMorsels final : public MorselReader {
       for (size_t done = 0; done < piece.rows; done += batch_capacity)
         sink.consume(worker, {std::min<size_t>(batch_capacity, piece.rows - done), {}});
     } else {
+      scan_->context.profile().bytes_read.read += piece.end - piece.start;
       readers_.of(worker, *scan_).read(worker, piece, sink);
     }
     worker.counters->tuples += piece.rows;

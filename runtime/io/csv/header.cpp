@@ -136,10 +136,14 @@ bool is_typed(const std::string& cell) {
 }
 
 SpellingEvidence evidence_of(Sample rows, size_t column) {
+  constexpr size_t most_cells = 16;
   SpellingEvidence evidence;
+  size_t cells = 0;
   for (const SampleRow& row : rows) {
-    if (column < row.cells.size() && !row.cells[column].empty()) evidence.add(row.cells[column]);
-    if (evidence.question() == SpellingEvidence::Question::none) break;
+    if (column >= row.cells.size() || row.cells[column].empty() || is_null_marker(row.cells[column]))
+      continue;
+    evidence.add(row.cells[column]);
+    if (++cells == most_cells) break;
   }
   return evidence;
 }

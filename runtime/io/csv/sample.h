@@ -17,7 +17,7 @@ using Sample = std::span<const SampleRow>;
 
 // Whether it would give a column another type than text.
 bool is_typed(const std::string& cell);
-// Of the column's cells that are not empty.
+// Of the column's first values.
 SpellingEvidence evidence_of(Sample rows, size_t column);
 
 struct HeaderGuess {

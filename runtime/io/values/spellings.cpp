@@ -148,6 +148,10 @@ void SpellingEvidence::add_misfits(unsigned misfits, std::string_view text) {
 }
 
 void SpellingEvidence::add(std::string_view text) {
+  if (ruled_out_ == all_spellings) return;
+  if (has_sure_boolean_ && (ruled_out_ | bit(boolean)) == all_spellings &&
+      (text == "true" || text == "false" || text == "t" || text == "f"))
+    return add_fits(bit(boolean), 1);
   // A column that repeats one word rules nothing out, so it would be matched for ever.
   if (text == last_word_) return add_fits(last_word_fits_, 1);
   if (is_null_marker(text)) {

@@ -11,15 +11,19 @@ namespace tenon::engine {
 namespace {
 
 // A number, or minus the number of a month that is named. Zero for neither.
-int32_t take_part(TextReader& reader, bool is_long_year) {
+[[gnu::always_inline]] inline int32_t take_part(TextReader& reader, bool is_long_year) {
+  if (TextReader::is_digit(reader.peek())) {
+    const std::string_view digits = reader.take_digits(is_long_year ? 4 : 2);
+    int32_t number = 0;
+    for (const char digit : digits) number = number * 10 + (digit - '0');
+    return is_long_year && digits.size() != 4 ? 0 : number;
+  }
   const std::string_view name = reader.take_letters();
   for (size_t month = 0; name.size() >= 3 && month < month_names.size(); ++month) {
     if (equal_ignoring_case(name, month_names[month].substr(0, name.size())))
       return -static_cast<int32_t>(month) - 1;
   }
-  const size_t before = reader.rest().size();
-  const int64_t number = name.empty() ? reader.take_number(is_long_year ? 4 : 2).value_or(0) : 0;
-  return is_long_year && before - reader.rest().size() != 4 ? 0 : static_cast<int32_t>(number);
+  return 0;
 }
 
 // The usual forms, " 7:03" and " 07:03:00 PM".
@@ -88,6 +92,7 @@ std::optional<WrittenDate> split_date(std::string_view text, DateOrder order) {
 
 bool has_finer_time(std::string_view text) {
   constexpr size_t exact_digits = 6;
+  if (text.size() < std::size("0:00:00.") + exact_digits) return false;
   const size_t point = text.find('.', text.find(':'));
   return point != std::string_view::npos &&
          TextReader(text.substr(point + 1)).take_digits().find_first_not_of('0', exact_digits) !=
