@@ -5,6 +5,7 @@
 #include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
 #include "algebra/plan/walk.h"
+#include "frontend/sql/binding/file_keys.h"
 #include "frontend/sql/binding/statement_binder.h"
 #include "frontend/sql/syntax/parser.h"
 #include "frontend/sql/tree/limits.h"
@@ -177,8 +178,13 @@ BoundFrom StatementBinder::bind_join(const ast::TableReference& item, Scope* out
     Scope scope{outer, left.names};
     scope.names.add(right.names, item.right->offset);
     scope.forbids_aggregates = scope.forbids_windows = "JOIN conditions";
-    ExpressionList conditions =
-        item.condition ? conjuncts_of(bind_condition(*item.condition, scope, "JOIN/ON")) : ExpressionList();
+    ExpressionList conditions;
+    try {
+      if (item.condition) conditions = conjuncts_of(bind_condition(*item.condition, scope, "JOIN/ON"));
+    } catch (const Error& error) {
+      throw blame_files(error, *item.condition, [&](const ast::Expression& key) { return bind(key, scope); },
+                        {left.plan.get(), right.plan.get()});
+    }
     if (!scope.subqueries.empty() && kind != JoinKind::inner) {
       // A subquery is evaluated on the input whose columns it uses. If that is both, the join becomes
       // lateral.
@@ -304,8 +310,11 @@ BoundFrom StatementBinder::join_using(const ast::TableReference& item, JoinKind 
     const NamedColumn first = take(left.names, name, "left");
     const ExpressionList pair{make_column(first.column),
                               make_column(take(right.names, name, "right").column)};
-    conditions.push_back(
-        placed_at(name.offset, [&] { return typing_.compare(Comparison::equal, pair[0], pair[1]); }));
+    try {
+      conditions.push_back(typing_.compare(Comparison::equal, pair[0], pair[1]));
+    } catch (const Error& error) {
+      throw blame_files(error.at(name.offset), pair, {left.plan.get(), right.plan.get()});
+    }
     const ExpressionList both = typing_.cast_all(pair, Typing::unite(pair, "JOIN/USING"));
     // Of an inner join either side will do, and one that needs no cast can be the key of a later join too.
     const bool takes_right =

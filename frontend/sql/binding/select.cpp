@@ -4,6 +4,7 @@
 
 #include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
+#include "frontend/sql/binding/file_keys.h"
 #include "frontend/sql/binding/statement_binder.h"
 #include "frontend/sql/tree/limits.h"
 
@@ -101,7 +102,13 @@ std::vector<NamedValue> StatementBinder::bind_select_list(const ast::Select& sel
 void StatementBinder::apply_where(OperatorPtr& plan, const ast::Expression& condition, Scope& scope) {
   const Override no_aggregates(scope.forbids_aggregates, "WHERE");
   const Override no_windows(scope.forbids_windows, "WHERE");
-  const ExpressionList all = conjuncts_of(bind_condition(condition, scope, "WHERE"));
+  ExpressionList all;
+  try {
+    all = conjuncts_of(bind_condition(condition, scope, "WHERE"));
+  } catch (const Error& error) {
+    throw blame_files(error, condition, [&](const ast::Expression& key) { return bind(key, scope); },
+                      {plan.get()});
+  }
   if (scope.subqueries.empty()) return add_filter(plan, all);
   const ColumnSet offered = output_columns(*plan);
   ColumnSet from_subqueries = columns_of(all) - offered;
