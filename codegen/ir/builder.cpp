@@ -9,6 +9,31 @@
 #include "runtime/base/error.h"
 
 namespace tenon::engine {
+namespace {
+
+// Structured code leaves many blocks that only jump, or that only one jump leads to. The fast tier would
+// spend time on each, and keep no value in a register from one to the next. There are no phis to mend.
+void remove_idle_jumps(llvm::Function& function) {
+  for (auto next = function.begin(); next != function.end();) {
+    llvm::BasicBlock& block = *next;
+    auto* const jump = llvm::dyn_cast<llvm::BranchInst>(block.getTerminator());
+    llvm::BasicBlock* const target =
+        jump != nullptr && jump->isUnconditional() ? jump->getSuccessor(0) : &block;
+    if (target != &block && target->getSinglePredecessor() == &block) {
+      jump->eraseFromParent();
+      block.splice(block.end(), target);
+      target->eraseFromParent();
+      continue;
+    }
+    ++next;
+    if (target != &block && &block.front() == jump && !block.isEntryBlock()) {
+      block.replaceAllUsesWith(target);
+      block.eraseFromParent();
+    }
+  }
+}
+
+}  // namespace
 
 struct Builder::State {
   explicit State(llvm::LLVMContext& context) : instructions(context) {}
@@ -43,10 +68,7 @@ size_t Builder::finish(std::string_view name, Listed listed) {
   instructions().CreateRetVoid();
   llvm::Function& function = *state_->function;
   function.setName(plain_name(name));
-  if (llvm::BasicBlock& entry = function.getEntryBlock(); entry.size() == 1) {
-    entry.eraseFromParent();
-    function.getEntryBlock().setName("entry");
-  }
+  remove_idle_jumps(function);
   llvm::Module::FunctionListType& text = module_.module->getFunctionList();
   auto place = text.end();
   if (listed == Listed::before_the_rest) {
