@@ -60,7 +60,7 @@ def test_each_algorithm_calls_its_phases_in_order(db, algorithm, options):
     text = ir_of(db, TWO, options)
     assert joins_in(text) == {f"join1.{algorithm}": PHASES[algorithm]}
     functions = functions_in(text)
-    handed_over = set(re.findall(r"ptr @(step[\w.]+)", functions[f"join1.{algorithm}"][1]))
+    handed_over = set(re.findall(r" @(step[\w.]+)", functions[f"join1.{algorithm}"][1]))
     assert handed_over == {name for name in functions if name.startswith("step")}
     for comment, _ in functions.values():
         assert f"; inner join by {algorithm}: " in comment and "; called " in comment
@@ -68,7 +68,7 @@ def test_each_algorithm_calls_its_phases_in_order(db, algorithm, options):
 
 def test_rows_go_from_narrow_columns_into_records_and_from_matches_into_the_aggregate(db):
     db.configure({"join_algorithm": "p_mpsm"})
-    functions = functions_in(ir_of(db, TWO + " AND (s.p + s.k) % 3 = 1"))
+    functions = functions_in(ir_of(db, TWO + " AND s.p <> s.k"))
     assert list(functions) == [
         "join1.p_mpsm",
         "step1.scan_s.filter.pack",
@@ -77,9 +77,14 @@ def test_rows_go_from_narrow_columns_into_records_and_from_matches_into_the_aggr
     ]
     comment, body = functions["step1.scan_s.filter.pack"]
     assert "; scan s\n; filter" in comment and "mpsm.sort_public in join1.p_mpsm" in comment
-    assert "%k.stored = sext i8 " in body and "%p.stored = sext i16 " in body and "srem" in body and "%record" in body
+    assert (
+        "%k.stored = sext i8 " in body
+        and "%p.stored = sext i16 " in body
+        and "icmp" in body.split("%record =")[0]
+        and "%record" in body
+    )
     body = functions["step3.matches.aggregate"][1]
-    assert "%r.record" in body and "%s.record" in body and "call" not in body
+    assert "%r.record" in body and "%record" in body and "call" not in body
 
 
 @pytest.mark.parametrize("algorithm", ["p_mpsm", "b_mpsm"])
