@@ -54,8 +54,11 @@ bool is_inline(const AggregateFunction& function, std::span<const SqlValue> argu
     case InlineState::minimum:
     case InlineState::maximum:
       return !arguments[0].second.exists() && arguments[0].type.width() <= sizeof(uint64_t);
-    default: return true;
+    case InlineState::count:
+    case InlineState::narrow_sum:
+    case InlineState::float_sum: break;
   }
+  return true;
 }
 
 void update_extreme(IrValue state, const SqlValue& value, Comparison better) {

@@ -30,8 +30,15 @@ nb::object value_at(const RowBatch& batch, size_t row, size_t column, ColumnType
       return nb::bytes(batch.get_string(row, column).data(), batch.get_string(row, column).size());
     case ColumnType::numeric:
     case ColumnType::interval: return nb::cast(batch.text(row, column));
-    default: return nb::int_(batch.get_int64(row, column));
+    case ColumnType::smallint:
+    case ColumnType::integer:
+    case ColumnType::bigint:
+    case ColumnType::date:
+    case ColumnType::time:
+    case ColumnType::timestamp:
+    case ColumnType::timestamptz: break;
   }
+  return nb::int_(batch.get_int64(row, column));
 }
 
 // One list for each column, or None after the last batch. The Python layer lets one thread in at a time.

@@ -222,15 +222,14 @@ TablePtr StatementRunner::altered(TablePtr table, const ast::AlterAction& action
           .table;
     }
     case add_constraint: return with_keys(table, action.keys, catalog);
-    default:
-      if (std::ranges::count(table->definition().indexes, declared.name.text, &IndexDefinition::name) > 0)
-        return table->without_index(declared.name.text);
-      if (action.optional) return table;
-      throw Error(sqlstate::undefined_object,
-                  fmt::format("constraint \"{}\" of relation \"{}\" does not exist", declared.name.text,
-                              table->name()))
-          .at(declared.name.offset);
+    case drop_constraint: break;
   }
+  if (std::ranges::count(table->definition().indexes, declared.name.text, &IndexDefinition::name) > 0)
+    return table->without_index(declared.name.text);
+  if (action.optional) return table;
+  throw Error(sqlstate::undefined_object, fmt::format("constraint \"{}\" of relation \"{}\" does not exist",
+                                                      declared.name.text, table->name()))
+      .at(declared.name.offset);
 }
 
 void StatementRunner::run_one(const ast::AlterTable& alter) {

@@ -100,7 +100,7 @@ void Execution::collect(QueryContext& query) {
 }
 
 void Execution::run_body() {
-  const std::shared_ptr<void> admission = session().store->admit(settings().memory_limit);
+  const auto admission = session().store->admit(settings().memory_limit);
   QueryContext query(settings(), session().store->memory);
   const auto publish = [&](QueryContext* current) {
     const std::lock_guard lock(mutex_);

@@ -7,6 +7,7 @@
 #include "frontend/api/tenon.h"
 #include "frontend/session/settings_table.h"
 #include "frontend/sql/tree/statement.h"
+#include "runtime/base/scope_guard.h"
 #include "runtime/memory/budget.h"
 #include "runtime/parallel/forks.h"
 #include "runtime/storage/catalog.h"
@@ -16,15 +17,15 @@ namespace tenon::engine {
 struct Store {
   // While the result lives, the database may use at least `limit`. So no connection lowers another's limit
   // under it.
-  std::shared_ptr<void> admit(size_t limit) {
+  auto admit(size_t limit) {
     const std::lock_guard lock(limits_mutex);
     const auto own = limits.insert(limit);
     memory.set_limit(*limits.rbegin());
-    return {nullptr, [this, own](void*) {
-              const std::lock_guard leaving(limits_mutex);
-              limits.erase(own);
-              if (!limits.empty()) memory.set_limit(*limits.rbegin());
-            }};
+    return ScopeGuard([this, own] {
+      const std::lock_guard leaving(limits_mutex);
+      limits.erase(own);
+      if (!limits.empty()) memory.set_limit(*limits.rbegin());
+    });
   }
 
   MemoryBudget memory;

@@ -18,7 +18,10 @@ Cell exact_result(Intrinsic operation, Type type, Int128 a, Int128 b) {
     case Intrinsic::subtract: overflowed = __builtin_sub_overflow(a, b, &result); break;
     case Intrinsic::multiply: overflowed = __builtin_mul_overflow(a, b, &result); break;
     case Intrinsic::negate: result = -a; break;
-    default:
+    case Intrinsic::none:
+    case Intrinsic::cast: throw Error(sqlstate::internal_error, "the operation is no arithmetic");
+    case Intrinsic::divide:
+    case Intrinsic::modulo:
       if (b == 0) throw_division_by_zero();
       result = operation == Intrinsic::divide ? a / b : a % b;
   }
@@ -34,7 +37,10 @@ Float float_result(Intrinsic operation, Float a, Float b) {
     case Intrinsic::subtract: result = a - b; break;
     case Intrinsic::multiply: result = a * b; break;
     case Intrinsic::negate: return -a;
-    default:
+    case Intrinsic::none:
+    case Intrinsic::cast: throw Error(sqlstate::internal_error, "the operation is no arithmetic");
+    case Intrinsic::divide:
+    case Intrinsic::modulo:
       if (b == 0 && !std::isnan(a)) throw_division_by_zero();
       if (operation == Intrinsic::modulo) return std::fmod(a, b);
       result = a / b;

@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "runtime/base/utf8.h"
@@ -14,18 +15,10 @@ namespace {
 using enum TypeId;
 
 // A number converts implicitly to a type of a higher rank, as does a point in time.
-int rank_of(TypeId type) {
-  switch (type) {
-    case smallint:
-    case date: return 1;
-    case integer:
-    case timestamp: return 2;
-    case bigint:
-    case timestamptz: return 3;
-    case numeric: return 4;
-    case real: return 5;
-    default: return 6;
-  }
+auto rank_of(TypeId type) {
+  constexpr TypeId ranked[] = {smallint,         integer, bigint,    numeric,    real,
+                               double_precision, date,    timestamp, timestamptz};
+  return std::ranges::find(ranked, type) - std::begin(ranked);
 }
 
 bool is_exact(Type type) {

@@ -5,6 +5,7 @@
 #include <mutex>
 
 #include "runtime/base/poller.h"
+#include "runtime/base/scope_guard.h"
 #include "runtime/stream/morsel_stream.h"
 #include "runtime/stream/slices.h"
 #include "runtime/stream/vectors.h"
@@ -108,8 +109,7 @@ class RecursionStream final : public Stream {
         repeated_(repeated) {}
 
   void run(Sink& sink) override {
-    const auto clear = [](WorkingTable* table) { table->rows.reset(); };
-    const std::unique_ptr<WorkingTable, decltype(clear)> cleared_on_exit(table_.get());
+    const ScopeGuard clearing([&] { table_->rows.reset(); });
     MemoryBudget seen_memory(&context_.memory());
     seen_memory.overflow_at_half();
     RowSet seen(seen_memory, schema());

@@ -7,8 +7,8 @@
 #include "runtime/base/error.h"
 #include "runtime/base/stopwatch.h"
 #include "runtime/memory/page_heap.h"
-#include "runtime/parallel/thread_team.h"
 #include "runtime/parallel/timeline.h"
+#include "runtime/parallel/worker_threads.h"
 
 namespace tenon::engine {
 namespace {
@@ -33,7 +33,7 @@ struct QueryContext::State {
         worker_count(settings.threads),
         memory_limit(settings.memory_limit),
         fail_at(settings.debug_fail_at),
-        team(nodes, worker_count) {}
+        threads(nodes, worker_count) {}
 
   void run_phase(PhaseProfile& phase, unsigned workers, const std::function<void(Worker&)>& body) {
     if (canceled) throw canceled_error();
@@ -42,7 +42,7 @@ struct QueryContext::State {
     const double began = watch.ms();
     try {
       if (timeline) timeline->begin_phase();
-      team.fork_and_join(workers, [&](unsigned id) { run_worker(id, phase, body); });
+      threads.fork_and_join(workers, [&](unsigned id) { run_worker(id, phase, body); });
     } catch (...) {
       fail();
     }
@@ -93,7 +93,7 @@ struct QueryContext::State {
   const size_t fail_at;
   std::atomic<size_t> chances_to_fail = 0;
   const Stopwatch watch;
-  ThreadTeam team;
+  WorkerThreads threads;
   std::unique_ptr<Timeline> timeline;
   std::atomic<bool> in_phase = false;
   std::atomic<bool> canceled = false;

@@ -159,14 +159,15 @@ class RowWindow {
         const Frame pieces = frame();
         return in_frame(pieces, pieces[0].size() + pieces[1].size() + pieces[2].size() - 1);
       }
-      default:
-        const Cell number = argument(1, row_);
-        if (number.is_null) return {};
-        if (number.as<int64_t>() < 1)
-          throw Error(sqlstate::invalid_nth_value_argument,
-                      "argument of nth_value must be greater than zero");
-        return in_frame(frame(), number.as<size_t>() - 1);
+      case WindowFunction::aggregate:
+        throw Error(sqlstate::internal_error, "an aggregate is computed over its frame");
+      case WindowFunction::nth_value: break;
     }
+    const Cell number = argument(1, row_);
+    if (number.is_null) return {};
+    if (number.as<int64_t>() < 1)
+      throw Error(sqlstate::invalid_nth_value_argument, "argument of nth_value must be greater than zero");
+    return in_frame(frame(), number.as<size_t>() - 1);
   }
 
  private:

@@ -64,7 +64,7 @@ class WindowStream final : public Stream {
     }
     sink.begin_morsel(worker);
     for (size_t first = 0; first < rows.size(); first += batch_capacity) {
-      const std::span<const Vector> held = rows.chunk(first / batch_capacity).columns();
+      const std::span<const Vector> held = rows.buffer(first / batch_capacity).columns();
       std::vector<Vector> columns(held.begin(), held.end());
       for (size_t i = 0; i < added.size(); ++i)
         columns.push_back(skip_rows(results[i], added[i].type.width(), first));
@@ -86,11 +86,11 @@ class WindowStream final : public Stream {
 void WindowRows::append(const Batch& batch) {
   for (size_t done = 0; done < batch.size;) {
     const size_t filled = size_ % batch_capacity;
-    if (filled == 0) chunks_.emplace_back(*budget_, *schema_);
+    if (filled == 0) buffers_.emplace_back(*budget_, *schema_);
     const size_t count = std::min(batch.size - done, batch_capacity - filled);
     for (size_t column = 0; column < schema_->size(); ++column) {
       const Type type = (*schema_)[column].type;
-      const Vector to = skip_rows(chunks_.back()[column], type.width(), filled);
+      const Vector to = skip_rows(buffers_.back()[column], type.width(), filled);
       copy_values(skip_rows(batch.columns[column], type.width(), done), to, type.width(), count);
       if (type.has_bytes_elsewhere()) keep_strings(to, count, text_);
     }

@@ -18,15 +18,15 @@ class WindowRows {
   size_t size() const { return size_; }
   const Schema& schema() const { return *schema_; }
   Cell get(size_t row, size_t column) const {
-    return chunks_[row / batch_capacity][column].get(row % batch_capacity, (*schema_)[column].type.width());
+    return buffers_[row / batch_capacity][column].get(row % batch_capacity, (*schema_)[column].type.width());
   }
   // The rows from `index` times batch_capacity on.
-  const BatchBuffer& chunk(size_t index) const { return chunks_[index]; }
+  const BatchBuffer& buffer(size_t index) const { return buffers_[index]; }
 
  private:
   MemoryBudget* budget_;
   const Schema* schema_;
-  std::vector<BatchBuffer> chunks_;
+  std::vector<BatchBuffer> buffers_;
   Arena text_;
   size_t size_ = 0;
 };

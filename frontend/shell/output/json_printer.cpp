@@ -61,7 +61,12 @@ void append_value(const RowBatch& batch, size_t row, size_t column, ColumnType t
     case ColumnType::double_precision:
       if (std::isfinite(batch.get_double(row, column))) return batch.append_text(row, column, out);
       [[fallthrough]];
-    default:
+    case ColumnType::numeric:
+    case ColumnType::date:
+    case ColumnType::time:
+    case ColumnType::timestamp:
+    case ColumnType::timestamptz:
+    case ColumnType::interval:
       out += '"';
       batch.append_text(row, column, out);
       out += '"';

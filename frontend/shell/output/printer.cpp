@@ -172,20 +172,11 @@ std::unique_ptr<Printer> make_printer(const Result& result, const Style& style, 
     case Format::csv: return std::make_unique<CsvPrinter>(columns, output);
     case Format::jsonl: return make_json_lines_printer(columns, output);
     case Format::markdown: return std::make_unique<MarkdownPrinter>(columns, output);
-    default:
-      if (style.expanded) return std::make_unique<ExpandedPrinter>(columns, output);
-      return make_box_printer(columns, style.max_rows, output);
+    case Format::json: return make_json_printer(columns, output);
+    case Format::box: break;
   }
-}
-
-bool is_number(ColumnType type) {
-  return type >= ColumnType::smallint && type <= ColumnType::numeric;
-}
-
-std::string shown_value(const RowBatch& batch, size_t row, size_t column, ColumnType type) {
-  if (batch.is_null(row, column)) return "NULL";
-  if (type == ColumnType::boolean) return batch.get_bool(row, column) ? "true" : "false";
-  return type == ColumnType::text ? printable(batch.get_string(row, column)) : batch.text(row, column);
+  if (style.expanded) return std::make_unique<ExpandedPrinter>(columns, output);
+  return make_box_printer(columns, style.max_rows, output);
 }
 
 }  // namespace tenon::shell

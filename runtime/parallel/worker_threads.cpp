@@ -1,4 +1,4 @@
-#include "runtime/parallel/thread_team.h"
+#include "runtime/parallel/worker_threads.h"
 
 #include <linux/futex.h>
 #include <pthread.h>
@@ -167,21 +167,21 @@ class ThreadPool {
 
 }  // namespace
 
-ThreadTeam::ThreadTeam(const Topology& topology, unsigned size) : topology_(topology), size_(size) {}
+WorkerThreads::WorkerThreads(const Topology& topology, unsigned size) : topology_(topology), size_(size) {}
 
-ThreadTeam::~ThreadTeam() {
+WorkerThreads::~WorkerThreads() {
   if (threads_.empty()) return;
   forget_threads_lost_in_fork();
   ThreadPool::instance().give_back(threads_);
 }
 
-void ThreadTeam::forget_threads_lost_in_fork() {
+void WorkerThreads::forget_threads_lost_in_fork() {
   const unsigned generation = ThreadPool::instance().generation();
   if (generation != pool_generation_) threads_.clear();
   pool_generation_ = generation;
 }
 
-void ThreadTeam::fork_and_join(unsigned count, const std::function<void(unsigned)>& body) {
+void WorkerThreads::fork_and_join(unsigned count, const std::function<void(unsigned)>& body) {
   if (count == 0) return;
   ThreadPool& pool = ThreadPool::instance();
   forget_threads_lost_in_fork();

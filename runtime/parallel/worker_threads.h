@@ -11,10 +11,10 @@ class PooledThread;
 
 // The threads of one query. They are leased from a process-wide pool on first use, so that a small query
 // starts none, and are pinned to their workers' nodes.
-class ThreadTeam {
+class WorkerThreads {
  public:
-  ThreadTeam(const Topology& topology, unsigned size);
-  ~ThreadTeam();
+  WorkerThreads(const Topology& topology, unsigned size);
+  ~WorkerThreads();
 
   // Calls `body` once with each id below `count`, and returns when all calls have. They may run one after
   // another, and must not throw. The calling thread takes id 0.
