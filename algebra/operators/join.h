@@ -66,8 +66,6 @@ struct Join : OperatorOf<Join, OperatorKind::join>, LogicalJoin {
   }
   // As EXPLAIN names it.
   JoinAlgorithm algorithm() const;
-  // Whether its code becomes part of a loop that other operators share.
-  bool is_inline() const { return !runs_as<RecordJoin>(); }
 
   void members(auto& visit) {
     LogicalJoin::members(visit);

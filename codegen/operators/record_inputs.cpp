@@ -10,7 +10,7 @@
 #include "codegen/expressions/record_code.h"
 #include "codegen/operators/column_positions.h"
 #include "codegen/pipeline/step.h"
-#include "runtime/operators/random_order.h"
+#include "runtime/operators/sampler.h"
 
 namespace tenon::engine {
 namespace {
@@ -59,9 +59,9 @@ void RecordInputs::produce(size_t input) {
   } else {
     required.erase(group);
     ColumnList columns = required.list();
-    StreamPtr shuffled = make_shuffle(translator_.stream(node, columns), packing.input.sample_seed);
+    StreamPtr sampled = make_sampler(translator_.stream(node, columns), packing.input.sample_seed);
     columns.push_back(group);
-    stream = translator_.read(std::move(shuffled), columns, node.estimated_rows, consume);
+    stream = translator_.read(std::move(sampled), columns, node.estimated_rows, consume);
   }
   packing.packed->stream = std::move(stream);
 }

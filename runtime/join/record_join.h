@@ -33,7 +33,7 @@ struct JoinSpecification {
   BothSides<double> estimated_rows{};
   bool inputs_ascend = false;  // Both do, in a lone key that is never NULL.
   bool keeps_order = false;    // For an inner streaming merge of such inputs, or a progressive join.
-  // For a progressive join of shuffled inputs. The aggregation that takes its rows adds them to this.
+  // For a progressive join of sampled inputs. The aggregation that takes its rows adds them to this.
   std::shared_ptr<RunningEstimate> estimate;
   bool is_chained = false;  // It takes runs from another join, or gives runs to one.
   // How an input that is another join's result is taken.

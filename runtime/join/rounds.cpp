@@ -1,6 +1,7 @@
 #include "runtime/join/rounds.h"
 
 #include "runtime/base/error.h"
+#include "runtime/base/scope_guard.h"
 #include "runtime/join/record_join.h"
 #include "runtime/stream/morsel_stream.h"
 
@@ -50,7 +51,7 @@ class RoundsStream final : public Stream {
 
   void run(Sink& sink) override {
     const Rounds::Input &left = rounds_->inputs.of(Side::left), &right = rounds_->inputs.of(Side::right);
-    const std::shared_ptr<void> closing(nullptr, [&](void*) {
+    const ScopeGuard closing([&] {
       for (Rounds::Input& input : rounds_->inputs) input.morsels.reset();
     });
     for (Rounds::Input& input : rounds_->inputs) {

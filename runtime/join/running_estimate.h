@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "runtime/operators/random_order.h"
+#include "runtime/operators/sampler.h"
 #include "runtime/parallel/query_context.h"
 
 namespace tenon::engine {

@@ -27,7 +27,7 @@ class GrowingInput {
         stored ? static_cast<double>(*stored) : join_.specification.estimated_rows.of(input_.side()), 1.0);
   }
   double share() const { return share_; }
-  // Given that the input was shuffled where it could be.
+  // Given that the input was sampled where it could be.
   bool is_sample() const { return share_ == 1 || (share_ > 0 && reader_->stored_rows()); }
 
   // Returns whether that took any reading. An input that has no morsels is read whole.

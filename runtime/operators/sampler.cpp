@@ -1,4 +1,4 @@
-#include "runtime/operators/random_order.h"
+#include "runtime/operators/sampler.h"
 
 #include <algorithm>
 #include <numeric>
@@ -34,9 +34,9 @@ class GroupingSink final : public Sink {
   int16_t group_;
 };
 
-class ShuffledReader final : public MorselReader {
+class SampleReader final : public MorselReader {
  public:
-  ShuffledReader(std::unique_ptr<MorselReader> input, uint64_t seed)
+  SampleReader(std::unique_ptr<MorselReader> input, uint64_t seed)
       : input_(std::move(input)), rows_(input_->stored_rows()), morsel_count_(input_->morsel_count()) {
     if (!rows_) return;
     unit_rows_ = std::clamp<size_t>(*rows_ / wanted_units, 1, most_unit_rows);
@@ -69,9 +69,9 @@ class ShuffledReader final : public MorselReader {
   std::vector<uint32_t> units_;
 };
 
-class Shuffle final : public Stream {
+class Sampler final : public Stream {
  public:
-  Shuffle(Schema schema, StreamPtr input, uint64_t seed)
+  Sampler(Schema schema, StreamPtr input, uint64_t seed)
       : Stream(std::move(schema)), input_(std::move(input)), seed_(seed) {}
 
   void run(Sink& sink) override {
@@ -80,7 +80,7 @@ class Shuffle final : public Stream {
   }
   std::unique_ptr<MorselReader> open_morsels() override {
     std::unique_ptr<MorselReader> morsels = input_->open_morsels();
-    return morsels == nullptr ? nullptr : std::make_unique<ShuffledReader>(std::move(morsels), seed_);
+    return morsels == nullptr ? nullptr : std::make_unique<SampleReader>(std::move(morsels), seed_);
   }
 
  private:
@@ -90,10 +90,10 @@ class Shuffle final : public Stream {
 
 }  // namespace
 
-StreamPtr make_shuffle(StreamPtr input, uint64_t seed) {
+StreamPtr make_sampler(StreamPtr input, uint64_t seed) {
   Schema schema = input->schema();
   schema.push_back({TypeId::smallint, false, IntegerRange{0, sample_groups - 1}});
-  return std::make_unique<Shuffle>(std::move(schema), std::move(input), seed);
+  return std::make_unique<Sampler>(std::move(schema), std::move(input), seed);
 }
 
 }  // namespace tenon::engine
