@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cstring>
+#include <utility>
 
 #include "runtime/base/error.h"
 #include "runtime/io/arrow/columns.h"
@@ -18,6 +20,35 @@ bool has_nulls(const ArrowArray& array) {
     if ((bits[row / 8] >> row % 8 & 1) == 0) return true;
   }
   return false;
+}
+
+// Metadata is a count, and then keys and values, each behind its length.
+std::string_view extension_name(const ArrowSchema& schema) {
+  const char* next = schema.metadata;
+  const auto number = [&] {
+    uint32_t value = 0;
+    std::memcpy(&value, std::exchange(next, next + sizeof value), sizeof value);
+    return value;
+  };
+  const auto text = [&] {
+    const uint32_t size = number();
+    return std::string_view(std::exchange(next, next + size), size);
+  };
+  for (uint32_t left = next == nullptr ? 0 : number(); left > 0; --left) {
+    const std::string_view key = text(), value = text();
+    if (key == "ARROW:extension:name") return value;
+  }
+  return {};
+}
+
+// An extension is read as the type that stores it. But the number of a period would pass for any integer.
+Type type_of(const ArrowSchema& column, std::string_view name) {
+  const ArrowSchema& values = column.dictionary == nullptr ? column : *column.dictionary;
+  const bool is_period = extension_name(values) == "pandas.period";
+  if (const std::optional<Type> type = import_type(column); type && !is_period) return *type;
+  throw Error(sqlstate::feature_not_supported,
+              fmt::format("column \"{}\" has the Arrow type \"{}\", which is not supported", name,
+                          is_period ? extension_name(values) : values.format));
 }
 
 }  // namespace
@@ -36,12 +67,7 @@ ArrowBatches::ArrowBatches(ArrowArrayStream& stream, const std::function<void()>
     throw Error(sqlstate::invalid_parameter_value, "the Arrow stream is no table with columns");
   for (const ArrowSchema* column : std::span(schema_.children, static_cast<size_t>(schema_.n_children))) {
     const std::string name = column->name == nullptr ? "" : column->name;
-    const std::optional<Type> type = import_type(*column);
-    if (!type)
-      throw Error(sqlstate::feature_not_supported,
-                  fmt::format("column \"{}\" has the Arrow type \"{}\", which is not supported", name,
-                              (column->dictionary == nullptr ? column : column->dictionary)->format));
-    columns_.push_back({name, *type});
+    columns_.push_back({name, type_of(*column, name)});
   }
   for (size_t rows = 0;; ends_.push_back(rows += static_cast<size_t>(batches_.back().length))) {
     check(stream.get_next(&stream, &batches_.emplace_back()));
@@ -63,9 +89,14 @@ StreamPtr ArrowBatches::rows(OperatorContext& context) const {
       const size_t left = ends_[index] - (first + done);
       const size_t some = std::min(count - done, left);
       for (size_t i = 0; i < out.size(); ++i) {
-        import_column(*schema_.children[i], *batch.children[i],
-                      static_cast<size_t>(batch.offset + batch.length) - left, some,
-                      skip_rows(out[i], columns_[i].type.width(), done));
+        try {
+          import_column(*schema_.children[i], *batch.children[i],
+                        static_cast<size_t>(batch.offset + batch.length) - left, some,
+                        skip_rows(out[i], columns_[i].type.width(), done));
+        } catch (const Error& error) {
+          throw Error(error.state(), fmt::format("column \"{}\": {}", columns_[i].name, error.message()))
+              .with_hint(error.hint());
+        }
       }
       done += some;
     }

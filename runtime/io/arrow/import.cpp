@@ -43,11 +43,23 @@ bool narrow_to_int64(const void* numbers, size_t count, int64_t* out) {
   return lost == 0;
 }
 
+int64_t without_nanoseconds(int64_t nanoseconds) {
+  if (nanoseconds % 1000 != 0) {
+    throw Error(sqlstate::datetime_overflow, "a value is finer than a microsecond")
+        .with_hint("Round the column first, as with .dt.floor(\"us\") in pandas.");
+  }
+  return nanoseconds / 1000;
+}
+
+int64_t whole_days(int64_t milliseconds) {
+  constexpr int64_t day = microseconds_per_day / 1000;
+  if (milliseconds % day != 0) throw Error(sqlstate::datetime_overflow, "a date has a time of day");
+  return milliseconds / day;
+}
+
 Int128 in_microseconds(int64_t value, char unit) {
-  return unit == 'n' ? floor_divide(value, 1000)
-                     : Int128{value} * (unit == 's'   ? 1'000'000
-                                        : unit == 'm' ? 1000
-                                                      : 1);
+  if (unit == 'n') return without_nanoseconds(value);
+  return Int128{value} * (unit == 's' ? 1'000'000 : unit == 'm' ? 1000 : 1);
 }
 
 class Importer {
@@ -131,7 +143,7 @@ class Importer {
       const Int128 number = bytes == 4   ? value<int32_t>(row)
                             : bytes == 8 ? value<int64_t>(row)
                                          : value<Int128>(row, bytes);
-      if (number >= limit || number <= -limit)
+      if (number >= limit || number <= -limit || (bytes == 32 && value<Int128>(2 * row + 1) != number >> 127))
         throw Error(sqlstate::numeric_out_of_range, "a value does not fit type " + type.name());
       return number;
     };
@@ -144,13 +156,12 @@ class Importer {
     if (format.starts_with("tsu") && copy_within<int64_t, int64_t>({min_timestamp, max_timestamp})) return;
     if (type.id == date)
       return write<int32_t>([&](size_t row) {
-        return checked_date(unit == 'D' ? value<int32_t>(row)
-                                        : floor_divide(value<int64_t>(row), 86'400'000));
+        return checked_date(unit == 'D' ? value<int32_t>(row) : whole_days(value<int64_t>(row)));
       });
     if (format == "tin") {
       return write<Interval>([&](size_t row) {
-        return Interval{value<std::array<int64_t, 2>>(row)[1] / 1000, value<std::array<int32_t, 4>>(row)[1],
-                        value<std::array<int32_t, 4>>(row)[0]};
+        return Interval{without_nanoseconds(value<std::array<int64_t, 2>>(row)[1]),
+                        value<std::array<int32_t, 4>>(row)[1], value<std::array<int32_t, 4>>(row)[0]};
       });
     }
     if (type.id == interval)

@@ -58,6 +58,22 @@ def test_other_objects_are_converted(db, frame, values):
     assert db.sql("FROM t").fetchall() == [(value,) for value in values]
 
 
+@pytest.mark.parametrize(
+    "kind", [pyarrow.timestamp("ns", "UTC"), pyarrow.duration("ns"), pyarrow.time64("ns")], ids=str
+)
+def test_a_column_of_nanoseconds_is_taken_if_none_is_lost(db, kind):
+    db.register("t", pyarrow.table({"c": pyarrow.array([7000, None], kind)}))
+    assert db.sql("FROM t").arrow()["c"].cast(pyarrow.int64()).to_pylist() == [7, None]
+    with pytest.raises(tenon.DataError, match='"c".*microsecond'):
+        db.register("t", polars.from_arrow(pyarrow.table({"c": pyarrow.array([7000, 7001], kind)})))
+
+
+def test_periods_are_not_read_as_their_numbers(db):
+    frame = pandas.DataFrame({"c": pandas.PeriodIndex(["2020-03"], freq="M")})
+    with pytest.raises(tenon.NotSupportedError, match="period"):
+        db.register("t", pyarrow.table(frame))
+
+
 def test_objects_in_different_zones_keep_their_instants(db):
     repeated_hour = datetime(2020, 10, 25, 2, 30, fold=1, tzinfo=ZoneInfo("Europe/Berlin"))
     db.register("t", FRAMES["pandas"]([NOON.replace(tzinfo=UTC), repeated_hour, None, float("nan")]))
