@@ -75,6 +75,27 @@ def test_results_fit_the_terminal_and_cannot_control_it(terminal):
     assert "[2Jgone" in "".join(terminal.lines())
 
 
+def test_a_box_shows_as_many_rows_as_it_is_told(terminal):
+    for limit, count in (("4", 4), ("all", 50)):
+        terminal.type(f"\\maxrows {limit}\rfrom generate_series(101, 150) g(n);\r", "50 rows")
+        assert sum(line.strip("│ ").isdigit() for line in terminal.lines()) == count
+
+
+def test_completion_of_commands_settings_keywords_and_quoted_names(terminal):
+    terminal.type('create table "Odd name" (first_one int, first_two int);\r', "CREATE TABLE")
+    for keys, completed in (
+        ("\\expl\t", "\\explore"),
+        ("set join_alg\t", "set join_algorithm"),
+        ("SELE\t", "SELECT"),
+        ("from odd\t", 'from "Odd name"'),
+        ("select stations.dis\t", "stations.district"),
+        ("select fir\t", "select first_"),
+        ("\\i examples/stat\t", "examples/stations.csv"),
+    ):
+        terminal.type(keys, completed, prompt=False)
+        terminal.type("\x03", "tenon>")
+
+
 def test_a_command_inside_a_statement_gets_a_hint(terminal):
     terminal.type("select 1\rexit\r", "A semicolon ends it", prompt=False)
 
