@@ -165,7 +165,7 @@ constexpr Command commands[] = {
     {"\\o", {".output"}, "[FILE]", "send results to a file, or back", redirect},
     {"\\e", {".edit"}, "", "edit the last statement, and run it", edit},
     {"\\ir", {}, "[QUERY]", "show the LLVM IR of the last query", show_ir},
-    {"\\explore", {}, "[QUERY]", "run it again, and write a page about it", explore},
+    {"\\explore", {}, "[QUERY]", "profile the last query, as a web page", explore},
     {"\\timing",
      {".timer"},
      "[on|off]",

@@ -82,8 +82,8 @@ function addTip(element, describe) {
 
 function onNewWidth(element, redraw) {
   let width = element.clientWidth;
-  addEventListener("resize", () => {
-    if (width !== element.clientWidth) redraw();
+  new ResizeObserver(() => {
+    if (width !== element.clientWidth) requestAnimationFrame(redraw);
     width = element.clientWidth;
-  });
+  }).observe(element);
 }

@@ -28,6 +28,7 @@ function drawRow({ operator, column }, index, totalMs) {
   const isOut = error >= notableError || error <= 1 / notableError;
   const rows = facts.rows === undefined ? "" : short(facts.rows);
   const time = operator.phases.length === 0 ? "" : duration(operator.ms);
+  const percent = (100 * operator.ms) / totalMs;
   const spoken = [operator.title, rows && `${rows} rows`, `estimate ${short(facts.estimated_rows)}`, time];
   return html("div",
     { class: "row", id: `operator${index}`, role: "treeitem", "aria-level": operator.depth + 1,
@@ -36,7 +37,7 @@ function drawRow({ operator, column }, index, totalMs) {
       html("b", {}, html("bdi", {}, operator.title)), " ", html("bdi", {}, summary)),
     html("span", { class: `measured ${facts.warning ? "warning" : ""}` }, rows),
     html("span", { class: `estimate ${isOut ? "warning" : ""}` }, short(facts.estimated_rows)),
-    html("span", { class: "measured time", style: `--share: ${(100 * operator.ms) / (totalMs || 1)}%` }, time));
+    html("span", { class: "measured time", style: `--share: ${percent >= 3 ? percent : 0}%` }, time));
 }
 
 function planView(operators, choose) {
@@ -103,7 +104,7 @@ function detailsView() {
     refill(byId("details"),
       html("h2", {}, chosen.title),
       chosen.phases.length > 0 ? phaseTable(chosen.phases) : [],
-      hosts.length > 0 ? html("p", {}, `Its generated code runs, and is timed, in phases of: ${hosts.join(", ")}.`) : [],
+      hosts.length > 0 ? html("p", {}, `It has code that runs, and is timed, in phases of: ${hosts.join(", ")}.`) : [],
       html("dl", {}, facts.flatMap(([name, value]) => [
         html("dt", {}, name.replaceAll("_", " ")),
         html("dd", { class: name === "warning" ? "warning" : "" }, factText(name, value)),

@@ -1,5 +1,6 @@
 // Basic MPSM (Albutiu, Kemper and Neumann, 2012). Nothing is partitioned among workers, so no skew can
 // unbalance them. In return each reads all of the public input, and they share its match flags.
+#include "runtime/join/mpsm/key_histogram.h"
 #include "runtime/join/mpsm/runs.h"
 #include "runtime/join/mpsm/splitters.h"
 
@@ -33,6 +34,7 @@ class BasicMpsm {
     for (size_t worker = 0; worker < costs.size(); ++worker)
       costs[worker] += static_cast<double>(join_.profile_of("merge").workers[worker].tuples);
     join_.add_detail("worker_cost", costs);
+    report_key_histogram(join_, records_by_cluster(join_, private_runs_), public_runs_, nullptr);
 
     join_.emit_flagged(join_.private_input, records_of(private_runs_));
     join_.emit_flagged(join_.public_input, records_of(public_runs_));

@@ -7,6 +7,7 @@
 #include <bit>
 
 #include "runtime/base/topology.h"
+#include "runtime/join/mpsm/key_histogram.h"
 #include "runtime/join/mpsm/runs.h"
 #include "runtime/join/mpsm/splitters.h"
 
@@ -48,6 +49,7 @@ class PartitionedMpsm {
       for (const Run& run : public_runs_) cdf[cluster + 1] += run.clusters[cluster].count;
     }
     splitters_ = choose_splitters(join_.context.settings().mpsm_splitters, histogram, cdf, workers_);
+    report_key_histogram(join_, histogram, public_runs_, &splitters_);
   }
 
   void sort_private() {
