@@ -31,6 +31,29 @@ Plan reread(const Plan& plan, QueryContext& query) {
 
 }  // namespace
 
+namespace {
+
+// A table cannot move to disk, and operators cannot be made to give memory back. So the query that fills a
+// table works in this fraction of what is free, and leaves it the rest.
+constexpr size_t filling_query_share = 3;
+
+// Gives the statement its whole limit again once the rows have come, for checking their keys.
+class FillingStream final : public Stream {
+ public:
+  FillingStream(QueryContext& query, Stream& rows) : Stream(rows.schema()), query_(query), rows_(rows) {}
+
+  void run(Sink& sink) override {
+    rows_.run(sink);
+    query_.memory().set_limit(query_.settings().memory_limit);
+  }
+
+ private:
+  QueryContext& query_;
+  Stream& rows_;
+};
+
+}  // namespace
+
 StatementRunner::StatementRunner(Execution& execution, QueryContext& query, std::vector<Value> parameters)
     : execution_(execution),
       session_(execution.session()),
@@ -96,8 +119,12 @@ void StatementRunner::send_text(std::string command, const std::vector<std::stri
 
 Table::Written StatementRunner::append(const Table& table, Plan plan) {
   Table::Written written;
-  with_compiled(plan,
-                [&](CompiledQuery& rows) { written = table.append(query_.add_operator(), rows.stream()); });
+  MemoryBudget& memory = query_.memory();
+  memory.set_limit(memory.used() + memory.available() / filling_query_share);
+  with_compiled(plan, [&](CompiledQuery& compiled) {
+    FillingStream rows(query_, compiled.stream());
+    written = table.append(query_.add_operator(), rows);
+  });
   return written;
 }
 

@@ -13,6 +13,8 @@ namespace tenon::engine {
 namespace {
 
 constexpr size_t entries_per_task = 8192;
+// A group is copied whole on its way to disk, and comes back whole. So a few large ones are better paged.
+constexpr size_t least_spilled_groups = 16;
 // For its place in the list of groups, and its share of the directory.
 constexpr size_t merging_bytes_per_entry = 5 * sizeof(void*);
 
@@ -288,7 +290,8 @@ GroupTable& Aggregation::spilling_table(PerWorker<GroupTable>& owner, const Work
   if (!table.after_growing && can_spill()) {
     // The rows may come from several phases, each with its own counters.
     table.after_growing = [this, &table, lasting = Worker{worker.id, worker.node, nullptr, worker.stop}] {
-      if (is_outgrowing(context, table.held_bytes())) spill(lasting, table);
+      if (table.entry_count() >= least_spilled_groups && is_outgrowing(context, table.held_bytes()))
+        spill(lasting, table);
     };
   }
   return table;

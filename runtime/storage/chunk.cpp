@@ -217,12 +217,22 @@ ChunkList join_short_chunks(OperatorContext& context, MemoryBudget& budget, cons
   const std::vector<Group> groups = group_short_chunks(chunks);
   ChunkList joined;
   std::vector<size_t> changed;
+  std::vector<Group> joining;
+  // The parts live on beside their copy, so where that has no room they stay as they are.
+  size_t room = budget.available() / 2;
   for (const Group& group : groups) {
-    if (group.count > 1) changed.push_back(joined.size());
+    if (group.count == 1 || group.bytes > room) {
+      const auto parts = std::span(chunks).subspan(group.first, group.count);
+      joined.insert(joined.end(), parts.begin(), parts.end());
+      continue;
+    }
+    room -= group.bytes;
+    joining.push_back(group);
+    changed.push_back(joined.size());
     joined.push_back(chunks[group.first]);
   }
   context.phase("join_chunks", changed.size(), [&](Worker&, size_t task) {
-    const Group& group = groups[changed[task]];
+    const Group& group = joining[task];
     const auto parts = std::span(chunks).subspan(group.first, group.count);
     joined[changed[task]] = concatenate(context.memory(), budget, types, parts, group.rows);
   });

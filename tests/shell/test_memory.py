@@ -177,6 +177,12 @@ def test_only_a_value_beyond_the_limit_is_refused(tight, text):
     assert tight.run("SELECT length(repeat('x', 5900000 * i)) FROM generate_series(1, 1) i").rows == [("5900000",)]
 
 
+def test_a_query_leaves_room_for_the_table_that_it_fills(tight):
+    tight.configure({"memory_limit": "11MB", "threads": 1})
+    tight.run("CREATE TABLE sorted AS SELECT t FROM s ORDER BY k")
+    assert tight.run("SELECT count(*), max(length(t)) FROM sorted").rows == [("80000", "65")]
+
+
 def run_tight(sql, stdin=""):
     script = "; ".join([*SETUP[:2], sql])
     command = [BINARY, "--memory-limit", str(LIMIT), "--threads", "2", "-c", script]
