@@ -54,8 +54,14 @@ ExpressionPtr guarded(const ExpressionPtr& value, std::span<const ExpressionPtr>
                       const ColumnSet& others) {
   if (!may_fail(*value)) return value;
   ExpressionList guards;
+  bool has_skipped = false;  // A condition that may be the guard of later ones.
   for (const ExpressionPtr& condition : conditions) {
-    if (!columns_of(*condition).intersects(others) && !is_volatile(*condition)) guards.push_back(condition);
+    if (columns_of(*condition).intersects(others) || is_volatile(*condition)) {
+      has_skipped = true;
+    } else if (const ExpressionPtr guard =
+                   has_skipped && may_fail(*condition) ? early_test(condition) : condition) {
+      guards.push_back(guard);
+    }
   }
   if (guards.empty()) return value;
   return make_case({make_and(std::move(guards)), value, make_constant(Value::null(value->type))});

@@ -46,6 +46,10 @@ def is_known_refusal(error: SqlError) -> bool:
     return lacks_nan or (error.code == "0A000" and "FULL JOIN" in error.message)
 
 
+def error_code(problem: str) -> str:
+    return problem[:5] if problem[5:6] == ":" else ""
+
+
 class Trial:
     """Both engines, holding the same tables."""
 
@@ -94,12 +98,14 @@ class Trial:
         problem = difference(actual.rows, expected.rows, actual.types, ordered)
         return ("differ", problem) if problem else ("agree", "")
 
-    def shrink(self, statement: Node, ordered: bool, tries: int) -> Node:
+    def shrink(self, statement: Node, ordered: bool, problem: str, tries: int) -> Node:
+        """A smaller statement may be wrong in a way of its own, so it must give the same error, or none."""
         candidates = statement.smaller()
         for _ in range(tries):
             if (candidate := next(candidates, None)) is None:
                 break
-            if self.compare(str(candidate), ordered)[0] == "differ":
+            verdict, found = self.compare(str(candidate), ordered)
+            if verdict == "differ" and error_code(found) == error_code(problem):
                 statement, candidates = candidate, candidate.smaller()
         return statement
 
@@ -107,7 +113,7 @@ class Trial:
         """The verdict, after printing any difference."""
         verdict, problem = self.compare(str(statement), ordered)
         if verdict == "differ":
-            sql = str(self.shrink(statement, ordered, shrinking_tries))
+            sql = str(self.shrink(statement, ordered, problem, shrinking_tries))
             self.report(f"{heading}: {self.compare(sql, ordered)[1] or problem}", sql, verbose)
         return verdict
 
