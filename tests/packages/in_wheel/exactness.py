@@ -63,7 +63,7 @@ def test_other_objects_are_converted(db, frame, values):
 )
 def test_a_column_of_nanoseconds_is_taken_if_none_is_lost(db, kind):
     db.register("t", pyarrow.table({"c": pyarrow.array([7000, None], kind)}))
-    assert db.sql("FROM t").arrow()["c"].cast(pyarrow.int64()).to_pylist() == [7, None]
+    assert db.sql("SELECT extract(microseconds FROM c) FROM t").fetchall() == [(7,), (None,)]
     with pytest.raises(tenon.DataError, match='"c".*microsecond'):
         db.register("t", polars.from_arrow(pyarrow.table({"c": pyarrow.array([7000, 7001], kind)})))
 
