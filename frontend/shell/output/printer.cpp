@@ -179,4 +179,14 @@ std::unique_ptr<Printer> make_printer(const Result& result, const Style& style, 
   return make_box_printer(columns, style.max_rows, output);
 }
 
+bool is_number(ColumnType type) {
+  return type >= ColumnType::smallint && type <= ColumnType::numeric;
+}
+
+std::string shown_value(const RowBatch& batch, size_t row, size_t column, ColumnType type) {
+  if (batch.is_null(row, column)) return "NULL";
+  if (type == ColumnType::boolean) return batch.get_bool(row, column) ? "true" : "false";
+  return type == ColumnType::text ? printable(batch.get_string(row, column)) : batch.text(row, column);
+}
+
 }  // namespace tenon::shell
