@@ -22,7 +22,7 @@ find_package(Threads REQUIRED)
 find_package(fmt REQUIRED)
 find_package(hwy CONFIG REQUIRED)
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(RUNTIME_LIBRARIES REQUIRED IMPORTED_TARGET numa re2 libmd libutf8proc libxxhash zlib libzstd
+pkg_check_modules(RUNTIME_LIBRARIES REQUIRED IMPORTED_TARGET numa re2 libmd libutf8proc libxxhash libzstd
                   libdeflate libisal snappy liblz4 libbrotlidec)
 pkg_check_modules(UTF8PROC REQUIRED IMPORTED_TARGET libutf8proc)
 pkg_check_modules(LIBEDIT REQUIRED IMPORTED_TARGET libedit)

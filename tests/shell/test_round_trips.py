@@ -12,6 +12,8 @@ import struct
 import tempfile
 from pathlib import Path
 
+import duckdb
+import polars
 import pytest
 
 from tests.differential.postgres import private_server
@@ -169,7 +171,6 @@ def test_postgres(written, postgres):
 
 
 def test_duckdb(written):
-    duckdb = pytest.importorskip("duckdb")
     table, folder, _ = written
     with duckdb.connect() as connection:
         for file, options in (("t.csv.zst", "(HEADER, ALLOW_QUOTED_NULLS false)"), ("t.jsonl", "")):
@@ -184,7 +185,6 @@ def test_duckdb(written):
 
 
 def test_polars(written):
-    polars = pytest.importorskip("polars")
     table, folder, _ = written
     kinds = {
         "bigint": polars.Int64, "integer": polars.Int32, "numeric(18,3)": polars.Decimal(18, 3),
