@@ -12,6 +12,10 @@ namespace {
 // Values that share prefixes may be far larger than their page, so fewer are decoded at once.
 constexpr size_t longest_prefixed_stride = 1024;
 
+[[noreturn]] void throw_other_rows() {
+  throw_damaged("its pages have other rows than its metadata says");
+}
+
 template <class T>
 void look_up(const T* __restrict entries, const uint32_t* __restrict indexes, const Selection& rows,
              T* __restrict out) {
@@ -41,20 +45,23 @@ ColumnCursor::ColumnCursor(OpenFile& file, const Column& column, const RowGroup&
       null_buffer_(file.budget()),
       index_buffer_(file.budget()) {}
 
-// The chunk's size is not trusted to bound its pages: old writers left the dictionary's header out of it.
 void ColumnCursor::next_page() {
   if (chunk_.is_elsewhere)
     throw Error(sqlstate::feature_not_supported,
                 "it is encrypted or lies in another file, which is not supported");
+  // Old writers left the dictionary's header out of the chunk's size.
+  const uint64_t start = dictionary_page_ ? dictionary_page_->body.offset : chunk_.first_page();
+  if (next_offset_ - start >= chunk_.compressed_size) throw_other_rows();
   const PageLocation next = PageLocation::read(file_, next_offset_);
   if (next.header.type == PageType::dictionary) {
-    if (dictionary_page_ || page_end_ > 0) throw_damaged("a row group has other rows than its metadata says");
+    if (dictionary_page_ || page_end_ > 0) throw_other_rows();
     dictionary_page_ = next;
   } else if (next.header.type != PageType::index) {
     location_ = next;
     page_first_ = page_end_;
     page_end_ += next.header.value_count;
     is_loaded_ = false;
+    if (page_end_ > chunk_.value_count) throw_other_rows();
     if (is_dictionary(next.header.encoding) && !dictionary_page_) throw_damaged("its dictionary is missing");
   }
 }

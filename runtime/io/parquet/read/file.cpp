@@ -91,7 +91,8 @@ void File::lay_out_columns() {
       throw_damaged("a row group has other columns than the schema");
     if ((rows_ += group.rows) > most_rows) throw_damaged("it claims too many rows");
     for (size_t leaf = 0; leaf < leaves_.size(); ++leaf) {
-      if (group.columns[leaf].value_count < group.rows)
+      const uint64_t values = group.columns[leaf].value_count;
+      if (leaves_[leaf].max_repetition == 0 ? values != group.rows : values < group.rows)
         throw_damaged("a row group has other rows than its metadata says");
     }
   }
