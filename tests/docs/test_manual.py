@@ -122,7 +122,9 @@ def test_the_cpp_example_is_the_one_that_is_built(language, name):
 
 def test_the_guide_quotes_the_code_as_it_is():
     sources = "".join(
-        path.read_text() for folder in ("runtime/functions", "codegen/operators") for path in (ROOT / folder).iterdir()
+        path.read_text()
+        for folder in ("runtime/functions", "codegen/operators")
+        for path in (ROOT / folder).rglob("*.*")
     )
     for excerpt in re.findall(r"```cpp\n(.*?)```", manual("extending.md"), re.DOTALL):
         assert excerpt in sources, excerpt

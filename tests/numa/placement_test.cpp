@@ -7,7 +7,7 @@
 #include "runtime/base/topology.h"
 #include "runtime/join/mpsm/runs.h"
 #include "runtime/operators/series.h"
-#include "tests/runtime/support.h"
+#include "tests/runtime/join_support.h"
 
 namespace tenon::engine::test {
 namespace {
@@ -45,21 +45,25 @@ TEST(Numa, ASharedTableIsStripedOverTheNodes) {
 
 TEST(Numa, RunsLieOnTheirWorkersNodesAndRemoteReadsAreCounted) {
   TestQuery test(settings_with(4, 10'000));
-  const JoinSpecification specification{.keys = {NullKeys::never_match}, .estimated_rows = {{1e6, 1e6}}};
-  const StreamPtr left = keys(test), right = keys(test);
-  const Schema nothing;
-  FunctionSink sink([](Worker&, const Batch&) {});
-  RunningJoin join(test.context, specification, *left, *right, nothing, sink);
+  TestJoin join{.algorithm = JoinAlgorithm::p_mpsm, .estimated_rows = {{1e6, 1e6}}};
+  run_for_effect(*join_of(test.context, keys(test), keys(test), join));
+
   std::array<size_t, 2> records{};
-  for (const engine::Run& run : sort_into_runs(join, join.public_input, "sort")) {
-    EXPECT_EQ(share_on_node(run.records, static_cast<int>(run.node)), 1);
-    records.at(run.node) += run.count;
-  }
+  join.body = [&](JoinRun& running) {
+    auto& sorting = static_cast<RunningJoin&>(running);
+    for (const engine::Run& run : sort_into_runs(sorting, sorting.public_input, "sort")) {
+      EXPECT_EQ(share_on_node(run.records, static_cast<int>(run.node)), 1);
+      records.at(run.node) += run.count;
+    }
+  };
+  run_for_effect(*join_of(test.query.add_operator(), keys(test), keys(test), join));
   EXPECT_GT(std::min(records[0], records[1]), 0);
 
-  run_p_mpsm(join);
+  const auto& phases = test.context.profile().phases;
+  const auto merge = std::ranges::find(phases, "merge", &PhaseProfile::name);
+  ASSERT_NE(merge, phases.end());
   uint64_t local = 0, remote = 0;
-  for (const WorkerCounters& worker : join.profile_of("merge").workers) {
+  for (const WorkerCounters& worker : merge->workers) {
     local += worker.local_bytes;
     remote += worker.remote_bytes;
   }

@@ -86,8 +86,8 @@ def test_long_texts_are_written_in_little_memory(session, tmp_path):
         (b"\x06\0\0\0middle", b"\x66\0\0\0middle", {}, "too few values"),
         ((50_505).to_bytes(8, "little"), (70_707).to_bytes(8, "little"), {}, "outside the range"),
         # The first page's header, which no checksum covers, with 2 and with 4 values instead of 3.
-        (b"\x2c\x15\x06", b"\x2c\x15\x04", {}, "other rows"),
-        (b"\x2c\x15\x06", b"\x2c\x15\x08", {}, "other rows"),
+        (b"\x5c\x15\x06", b"\x5c\x15\x04", {}, "other rows"),
+        (b"\x5c\x15\x06", b"\x5c\x15\x08", {}, "other rows"),
     ],
 )
 def test_damage_is_named(session, tmp_path, old, new, options, cause):

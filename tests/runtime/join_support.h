@@ -20,6 +20,7 @@ struct TestJoin {
   Side private_side = Side::left;
   std::vector<JoinColumn> output;  // A mark join adds its mark.
   BothSides<double> estimated_rows{};
+  std::function<void(JoinRun&)> body;  // Runs instead of the algorithm's phases.
 };
 
 inline void call_phases(const JoinPhases& phases, JoinRun& run) {
@@ -75,8 +76,9 @@ inline StreamPtr join_of(OperatorContext& context, StreamPtr left, StreamPtr rig
   if (join.kind == JoinKind::mark) schema.push_back({TypeId::boolean, false});
 
   const JoinPhases phases = phases_of(specification);
-  const auto function = std::make_shared<JoinFunction>(
-      JoinFunction{phases, [phases](JoinRun& run) { call_phases(phases, run); }, [](size_t, StepAddress) {}});
+  const auto body = [phases, own = join.body](JoinRun& run) { own ? own(run) : call_phases(phases, run); };
+  const auto function =
+      std::make_shared<JoinFunction>(JoinFunction{phases, body, [](size_t, StepAddress) {}});
   const auto unpack = [=](Worker& worker, const Batch& matches, Sink& sink) {
     const auto matched = [&](Side side) {
       return *matches.columns[static_cast<size_t>(side)].as<MatchedRecords>();

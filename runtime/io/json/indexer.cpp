@@ -282,8 +282,11 @@ JsonIndexer::Result JsonIndexer::failure(const uint32_t* row, bool is_array) con
   }
   if (!input_.reaches_end && token_ + 1 >= end_) return CutOff();
   if (peek() == '/' || peek() == '#') return fault(token_, "JSON allows no comments");
-  if ((peek() == ']' || peek() == '}') && token_ > tokenizer_.starts().data() && text_[token_[-1]] == ',')
-    return fault(token_ - 1, "JSON allows no comma before a closing bracket");
+  // Where an array's next row should begin, the comma may lie in the piece before.
+  const bool follows_comma = (is_array && token_ == row && peek() == ']') ||
+                             (token_ > tokenizer_.starts().data() && text_[token_[-1]] == ',');
+  if ((peek() == ']' || peek() == '}') && follows_comma)
+    return fault(token_, "JSON allows no comma before a closing bracket");
   if (peek() == ',' && token_ == row && !is_array)
     return fault(row, "a comma parts two objects, but no array holds them");
   if (token_ == row && is_array)
