@@ -51,15 +51,22 @@ std::shared_ptr<TopBound> push_top_bound(Translator& translator, const Sort& sor
   if (!sort.limit || *sort.limit == 0 || *sort.limit > TopBound::largest_limit || sort.keys.empty())
     return nullptr;
   const Operator* node = &sort.input();
-  while (node->is<Filter>() || node->is<Map>()) node = &node->input();
+  bool is_filtered = false;
+  for (; node->is<Filter>() || node->is<Map>(); node = &node->input()) is_filtered |= node->is<Filter>();
   if (!node->is<Scan>() || node->as<Scan>().source->abilities().is_cheap_to_rescan) return nullptr;
   const Scan& scan = node->as<Scan>();
-  const auto& [key, order] = sort.keys[0];
-  const auto binding = std::ranges::find(scan.columns, key, &Scan::Binding::column);
-  if (binding == scan.columns.end()) return nullptr;
-  const auto bound = std::make_shared<TopBound>(key->type, order, *sort.limit);
+  TopBound::DirectKeys keys{scan.source.get()};
+  for (const auto& [key, order] : sort.keys) {
+    const auto binding = std::ranges::find(scan.columns, key, &Scan::Binding::column);
+    if (binding == scan.columns.end()) break;
+    keys.columns.push_back(binding->index);
+    keys.orders.push_back(order);
+  }
+  if (keys.columns.empty()) return nullptr;
+  const auto bound = std::make_shared<TopBound>(sort.keys[0].column->type, keys.orders[0], *sort.limit);
   translator.shared_state(&scan) =
-      std::make_shared<ScanRequest::On<TopBound>>(ScanRequest::On<TopBound>{binding->index, bound});
+      std::make_shared<ScanRequest::On<TopBound>>(ScanRequest::On<TopBound>{keys.columns[0], bound});
+  if (!is_filtered && keys.columns.size() == sort.keys.size()) bound->direct_keys = std::move(keys);
   return bound;
 }
 

@@ -11,6 +11,11 @@ Value TopBound::worst() const {
   return worst_;
 }
 
+void TopBound::start_from(Value worst) const {
+  const std::lock_guard lock(mutex_);
+  worst_ = std::move(worst);
+}
+
 void TopBound::add(const Vector& keys, size_t count) {
   const auto is_better = [physical = type_.physical(), order = order_](const Cell& a, const Cell& b) {
     return compare(physical, order, a, b) < 0;

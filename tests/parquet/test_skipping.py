@@ -65,6 +65,16 @@ def test_row_groups_are_skipped(session, folder, ending, rows, groups):
     assert amounts(session, sql, "row_groups") == (groups, 4)
 
 
+def test_a_wide_top_n_fetches_only_the_row_groups_of_its_result(session, tmp_path):
+    # All row groups have the same bounds, and tie on the first key.
+    seconds = [key for group in range(10) for key in (1000, group * 7 % 10, None)]
+    table = pa.table({"a": [5] * 30, **{name: seconds for name in "bcde"}})
+    pq.write_table(table, tmp_path / "a.parquet", row_group_size=3)
+    sql = f"FROM {quote(tmp_path / 'a.parquet')} WHERE c < 900 ORDER BY a, b DESC LIMIT 2"
+    assert [row[4] for row in session.run(sql).rows] == ["9", "8"]
+    assert amounts(session, sql, "row_groups") == (2, 10)
+
+
 def test_a_bloom_filter_skips_row_groups(session, folder):
     sql = f"SELECT id FROM {quote(folder / 'bloom.parquet')} WHERE scattered = {25_000 * 7919 % 40_009}"
     assert session.run(sql).rows == [("25000",)]

@@ -43,6 +43,8 @@ class PlainBytes final : public ValueDecoder {
     if (count > (end - at) / sizeof(uint32_t)) throw_too_few();
     auto* extents = extents_.room_for<Extent>(count);
     for (size_t i = 0; i < count; ++i) {
+      // Each length says where the next one is, so the processor cannot fetch a page beyond its cache ahead.
+      for (size_t line = 0; line < 3; ++line) __builtin_prefetch(bytes + at + 2048 + 64 * line, 1);
       const auto size = load<uint32_t>(bytes + at);
       std::memset(bytes + at, 0, sizeof size);
       extents[i] = {static_cast<uint32_t>(at + sizeof size), size};

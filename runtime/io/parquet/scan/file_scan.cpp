@@ -6,6 +6,7 @@
 #include <atomic>
 
 #include "runtime/io/parquet/scan/group_reader.h"
+#include "runtime/io/parquet/scan/top_morsels.h"
 #include "runtime/parallel/per_worker.h"
 #include "runtime/scan/row_selector.h"
 #include "runtime/scan/top_bound.h"
@@ -13,6 +14,8 @@
 
 namespace tenon::engine::parquet {
 namespace {
+
+constexpr std::string_view phase = "read_parquet";
 
 // Row groups are cut up only if there are too few to keep the workers busy, since each piece reads the
 // dictionaries again, and the page that it shares with its neighbour.
@@ -103,6 +106,34 @@ class Morsels final : public MorselReader {
   PerWorker<GroupReader> readers_;
 };
 
+// The bound of a top-N tightens slowly, and until then most row groups have a row that is fetched in vain. So
+// a scan of many columns first goes over the keys alone.
+class TopScan final : public Stream {
+ public:
+  static bool pays(const DataSource& source, const Plan& plan) {
+    const TopBound* top = plan.request.top_bound ? plan.request.top_bound->filter.get() : nullptr;
+    return top != nullptr && top->direct_keys.source == &source && top->limit() < plan.morsels.size() &&
+           plan.request.columns.size() >= top->direct_keys.columns.size() + least_late_columns;
+  }
+
+  explicit TopScan(std::shared_ptr<Plan> plan) : Stream(plan->schema), plan_(std::move(plan)) {}
+
+  void run(Sink& sink) override {
+    const std::vector<size_t> chosen =
+        find_top_morsels(plan_->context, plan_->file, plan_->request, plan_->morsels);
+    Morsels morsels(plan_);
+    run_morsels(plan_->context, phase, chosen.size(), sink,
+                [&](Worker& worker, size_t i) { morsels.read(worker, chosen[i], sink); });
+  }
+
+  std::unique_ptr<MorselReader> open_morsels() override { return std::make_unique<Morsels>(plan_); }
+
+ private:
+  static constexpr size_t least_late_columns = 3;
+
+  std::shared_ptr<Plan> plan_;
+};
+
 }  // namespace
 
 StreamPtr scan_file(OperatorContext& context, const DataSource& source, const File& file,
@@ -125,7 +156,8 @@ StreamPtr scan_file(OperatorContext& context, const DataSource& source, const Fi
   const std::shared_ptr<Plan> plan(new Plan{context, file, std::move(request), schema,
                                             cut_morsels(context, file, groups),
                                             std::vector<std::atomic<bool>>(file.groups().size())});
-  return make_morsel_stream(context, "read_parquet", std::move(schema),
+  if (TopScan::pays(source, *plan)) return std::make_unique<TopScan>(plan);
+  return make_morsel_stream(context, phase, std::move(schema),
                             [plan] { return std::make_unique<Morsels>(plan); });
 }
 
