@@ -6,6 +6,9 @@
 namespace tenon::engine {
 namespace {
 
+// The test for a failure repeats each operand once for every level above it.
+constexpr size_t most_traced_nodes = 200;
+
 // Whether a NULL in place of this operand leaves the result NULL, or else as it is for any operand.
 bool passes_null_on(const Expression& expression, size_t index) {
   using enum ExpressionKind;
@@ -29,25 +32,60 @@ bool passes_null_on(const Expression& expression, size_t index) {
   return false;
 }
 
-// The same, but NULL where it would fail. Null if an error could turn into another value on its way up.
-ExpressionPtr lenient(const ExpressionPtr& expression) {
-  if (!may_fail(*expression)) return expression;
-  ExpressionList operands;
-  for (const ExpressionPtr& operand : expression->operands) {
-    const ExpressionPtr converted = lenient(operand);
-    if (!converted || (converted != operand && !passes_null_on(*expression, operands.size()))) return nullptr;
-    operands.push_back(converted);
+// Whether an error anywhere in it cannot turn into another value on its way up, once it is a NULL.
+bool passes_errors_on(const Expression& expression) {
+  for (size_t i = 0; i < expression.operands.size(); ++i) {
+    const Expression& operand = *expression.operands[i];
+    if (may_fail(operand) && !(passes_null_on(expression, i) && passes_errors_on(operand))) return false;
   }
-  return expression->kind == ExpressionKind::call && expression->function->may_fail
-             ? make_call(attempting(*expression->function), std::move(operands))
-             : with_operands(*expression, std::move(operands));
+  return true;
+}
+
+bool is_failing_call(const Expression& expression) {
+  return expression.kind == ExpressionKind::call && expression.function->may_fail;
+}
+
+// The same, but each call gives NULL where it would fail.
+ExpressionPtr lenient(const ExpressionPtr& expression) {
+  return rewrite(expression, [](const ExpressionPtr& part) {
+    return is_failing_call(*part) ? make_call(attempting(*part->function), part->operands) : part;
+  });
+}
+
+// True for the rows on which it fails, and never NULL. A call that gives NULL by itself counts as failing.
+ExpressionPtr fails(const ExpressionPtr& expression) {
+  using enum ExpressionKind;
+  const ExpressionPtr yes = make_constant(Value::boolean(true));
+  const ExpressionPtr no = make_constant(Value::boolean(false));
+  if (!may_fail(*expression)) return no;
+  const ExpressionKind kind = expression->kind;
+  const ExpressionList& operands = expression->operands;
+  ExpressionList arms;  // Of a CASE that follows the order of evaluation.
+  for (size_t i = 0; i < operands.size(); ++i) {
+    if (may_fail(*operands[i])) arms.insert(arms.end(), {fails(operands[i]), yes});
+    const ExpressionPtr value = lenient(operands[i]);
+    if (i + 1 == operands.size()) break;
+    if (kind == case_when) arms.insert(arms.end(), {value, fails(operands[++i])});
+    if (kind == coalesce) arms.insert(arms.end(), {make_not(make_is_null(value)), no});
+    if (kind == conjunction) arms.insert(arms.end(), {make_not(value), no});
+    if (kind == disjunction) arms.insert(arms.end(), {value, no});
+  }
+  if (is_failing_call(*expression) && expression->function->strict) {
+    for (const ExpressionPtr& operand : operands)
+      arms.insert(arms.end(), {make_is_null(lenient(operand)), no});
+  }
+  arms.push_back(is_failing_call(*expression) ? make_is_null(lenient(expression)) : no);
+  return arms.size() == 1 ? arms[0] : make_case(std::move(arms));
 }
 
 }  // namespace
 
 ExpressionPtr early_test(const ExpressionPtr& condition) {
-  const ExpressionPtr test = lenient(condition);
-  return test ? make_coalesce({test, make_constant(Value::boolean(true))}) : nullptr;
+  const bool is_small = expression_size(*condition) <= most_traced_nodes;
+  if (passes_errors_on(*condition))
+    return make_coalesce(
+        {lenient(condition), is_small ? fails(condition) : make_constant(Value::boolean(true))});
+  return is_small ? make_or({lenient(condition), fails(condition)}) : nullptr;
 }
 
 ExpressionPtr guarded(const ExpressionPtr& value, std::span<const ExpressionPtr> conditions,

@@ -1,6 +1,8 @@
 // The operators on numbers.
 #include <algorithm>
+#include <charconv>
 #include <cmath>
+#include <string>
 
 #include "runtime/functions/definition.h"
 #include "runtime/types/decimal.h"
@@ -85,28 +87,36 @@ std::shared_ptr<ScalarFunction> make_decimal_quotient(Type a, Type b) {
   });
 }
 
-std::shared_ptr<ScalarFunction> make_rounded_product(Type a, Type b, Type result) {
-  return make_function(result, [=](const Cell* cells, Arena&) {
-    Int128 product = 0;
-    const std::optional<Int128> stored =
-        __builtin_mul_overflow(cells[0].integer(a.physical()), cells[1].integer(b.physical()), &product)
-            ? (Decimal::of(a, cells[0]) * Decimal::of(b, cells[1])).stored(result.scale)
-            : shift_digits(product, result.scale - a.scale - b.scale);
-    if (!stored) throw_out_of_range(result);
-    return checked_number(result, *stored);
-  });
+// The float nearest to the exact product, so that 1.1 * 1.1 * 1.1 shows as 1.331.
+std::shared_ptr<ScalarFunction> make_float_product(Type a, Type b) {
+  const auto body = [a, b](const Cell* cells, Arena&) {
+    const std::string digits = (Decimal::of(a, cells[0]) * Decimal::of(b, cells[1])).text();
+    double product = 0;
+    std::from_chars(digits.data(), digits.data() + digits.size(), product);
+    return Cell::of(product);
+  };
+  return make_function(double_precision, body, Failure::never);
 }
 
-// Where not all digits fit, decimals beyond these give way to the digits before the point.
-constexpr int most_kept_decimals = 20;
+// Of a numeric that is declared without a precision.
+constexpr int plain_decimals = 10;
 
+// The decimals of three plain numerics would leave an exact product only eight digits before the point.
 std::shared_ptr<ScalarFunction> make_product(Type a, Type b) {
-  const unsigned whole = whole_digits(a) + whole_digits(b);
-  const int room = static_cast<int>(max_numeric_precision) - static_cast<int>(whole);
-  const int scale = std::min(a.scale + b.scale, std::max<int>({room, most_kept_decimals, a.scale, b.scale}));
-  const Type type = numeric_with(whole, static_cast<unsigned>(scale));
-  return scale == a.scale + b.scale ? make_arithmetic(Intrinsic::multiply, {a, b}, type)
-                                    : make_rounded_product(a, b, type);
+  const bool has_three_plain_factors = std::min(a.precision, b.precision) == max_numeric_precision &&
+                                       std::min(a.scale, b.scale) >= plain_decimals &&
+                                       std::max(a.scale, b.scale) >= 2 * plain_decimals;
+  if (has_three_plain_factors) return make_float_product(a, b);
+  return make_arithmetic(Intrinsic::multiply, {a, b},
+                         numeric_with(whole_digits(a) + whole_digits(b), a.scale + b.scale));
+}
+
+// Only zero fails as a divisor of integers, and -1 where it negates the least of them.
+bool is_safe_division(Intrinsic operation, const Value* divisor) {
+  if (operation != Intrinsic::divide && operation != Intrinsic::modulo) return false;
+  if (divisor == nullptr || !divisor->type().is_integer()) return false;
+  const Int128 value = divisor->cell().integer(divisor->type().physical());
+  return value != 0 && (value != -1 || operation == Intrinsic::modulo);
 }
 
 std::shared_ptr<ScalarFunction> make_binary(Intrinsic operation, const CallSite& site) {
@@ -129,7 +139,9 @@ std::shared_ptr<ScalarFunction> make_binary(Intrinsic operation, const CallSite&
       type = numeric_with(whole_digits(type) + 1, type.scale);
     }
   }
-  return make_arithmetic(operation, {type, type}, type);
+  auto function = make_arithmetic(operation, {type, type}, type);
+  if (type.is_integer() && is_safe_division(operation, site.constant(1))) function->may_fail = false;
+  return function;
 }
 
 constexpr TypeId number_types[] = {smallint, integer, bigint, numeric, real, double_precision};

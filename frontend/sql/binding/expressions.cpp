@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "algebra/expressions/evaluate.h"
 #include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
@@ -195,7 +197,17 @@ ExpressionPtr StatementBinder::bind_cast(const ast::Expression& expression, Scop
   if (type.id == TypeId::numeric && modifiers.empty()) {
     // NUMERIC without a precision keeps the digits that a value is known to have.
     if (decimals_.contains(*value)) {
-      if (const ExpressionPtr constant = typing_.as_numeric_constant(typing_.exact(value))) value = constant;
+      if (const ExpressionPtr constant = typing_.as_numeric_constant(typing_.exact(value))) {
+        // More decimals than the float shows would take the room that a product needs before the point.
+        const ExpressionPtr shown = folded(value);
+        const unsigned scale = std::max<unsigned>(
+            type.scale,
+            is_constant(*shown) ? numeric_type_of(text_form(shown->constant)).value_or(type).scale : 0);
+        value = constant->type.scale <= scale
+                    ? constant
+                    : typing_.cast(constant, Type::numeric(max_numeric_precision, scale),
+                                   CastContext::explicit_cast);
+      }
     }
     if (value->type.is_number() && !value->type.is_float()) type = as_numeric(value->type);
     if (is_constant(*value) && !value->constant.is_null() && value->type.id != TypeId::real)

@@ -63,7 +63,8 @@ ExpressionPtr StatementBinder::look_up_row(const ExpressionList& value,
     // Such a value may be compared with each item in another type.
     const bool is_special = value[i]->type.id == TypeId::unknown || value[i]->type.id == TypeId::real ||
                             decimals_.contains(*value[i]);
-    if (is_special ||
+    // A join would compute the value even for rows on which an OR or a CASE does not need it.
+    if (is_special || may_fail(*value[i]) ||
         !std::ranges::all_of(column, [](const ExpressionPtr& item) { return is_constant(*item); }))
       return nullptr;
     column.insert(column.begin(), value[i]);

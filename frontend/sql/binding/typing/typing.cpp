@@ -29,12 +29,6 @@ bool is_foldable(const Expression& expression) {
          });
 }
 
-// The decimals that a product would have if none had been rounded away.
-unsigned full_scale(const Expression& value) {
-  if (!is_call_of(value, "*") || value.type.id != TypeId::numeric) return value.type.scale;
-  return full_scale(*value.operands[0]) + full_scale(*value.operands[1]);
-}
-
 // Nothing if the values have no common type; `mismatch` then has the two that clash.
 std::optional<Type> find_common_type(const ExpressionList& values, std::pair<Type, Type>& mismatch) {
   Type type;
@@ -143,9 +137,6 @@ ExpressionList Typing::cast_arguments(const ExpressionList& arguments, const std
 
 ExpressionPtr Typing::call(std::string_view name, const ExpressionList& arguments) const {
   const ScalarFunctionPtr function = resolve_function(name, describe(arguments), environment_);
-  const bool is_long_product = name == "*" && function->result_type.id == TypeId::numeric &&
-                               full_scale(*arguments[0]) + full_scale(*arguments[1]) > max_numeric_precision;
-  if (is_long_product) return call(name, {as_decimal_float(arguments[0]), as_decimal_float(arguments[1])});
   const bool is_decimal = function->result_type.id == TypeId::double_precision &&
                           !exact_counterpart(name, arguments.size()).empty() &&
                           std::ranges::all_of(arguments, [&](const ExpressionPtr& one) {
