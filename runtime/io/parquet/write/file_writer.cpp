@@ -1,5 +1,7 @@
 #include "runtime/io/parquet/write/file_writer.h"
 
+#include <fcntl.h>
+
 namespace tenon::engine::parquet {
 
 FileWriter::FileWriter(const Descriptor& file, std::vector<SchemaElement> schema)
@@ -46,6 +48,7 @@ void FileWriter::append(std::vector<EncodedChunk>& chunks) {
     }
     write({chunk.pages.as<char>(), chunk.pages.size()});
   }
+  sync_file_range(file_.number(), 0, 0, SYNC_FILE_RANGE_WRITE);  // So that little is left for the final sync.
 }
 
 }  // namespace tenon::engine::parquet
