@@ -99,7 +99,7 @@ class Opener {
     if (format != FileFormat::csv || csv_options_) return;
     csv_options_.emplace(options_, declared_).defers_survey = has_columns;
     // PostgreSQL's spelling has PostgreSQL's meaning, in which the first row is data.
-    if (is_copy_ && options_.text({"format"})) csv_options_->guesses_header = false;
+    if (is_copy_ && options_.text({"format"}) && !listing_.is_lake) csv_options_->guesses_header = false;
     if (declared_.empty() && options_.text({"types"})) csv_options_->types = request_.types;
   }
 

@@ -1,4 +1,6 @@
 // WITH, set operations, SELECT and its clauses but for FROM.
+#include <algorithm>
+
 #include "frontend/sql/syntax/query_parser.h"
 #include "frontend/sql/tree/limits.h"
 

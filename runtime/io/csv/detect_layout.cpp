@@ -171,7 +171,7 @@ bool is_column_of_lists(Sample rows) {
   for (size_t column = 0; column < lists[0].cells.size(); ++column) {
     if (evidence_of(lists.subspan(1), column).fits_any() && !is_typed(lists[0].cells[column])) return false;
   }
-  return lone_values * rows_per_lone_value >= lists.size() ||
+  return (lone_values > 1 && lone_values * rows_per_lone_value >= lists.size()) ||
          std::ranges::any_of(rows.subspan(1), [&](const SampleRow& row) {
            return !is_list(row) && row.filled > 0 && items.contains(row.cells[0]);
          });

@@ -156,13 +156,14 @@ size_t count_typed(const PieceSurvey& survey) {
       survey.columns, [](const ColumnEvidence& column) { return column.spellings.fits_any(); }));
 }
 
-// Quotes are taken for text if all they do is join lines, and those lines fit the columns' types as rows.
+// Between tabs, which are often written without any quoting, quotes are taken for text if all they do is join
+// lines, and those lines fit the columns' types as rows.
 void settle_joined_lines(OperatorContext& context, const Workforce& workforce, const TextFile& file,
                          const CsvOptions& options, CsvLayout& layout, PieceSurvey& whole) {
   constexpr size_t least_joined_fields = 2;
   const uint64_t line = line_at(file, *whole.joined_lines);
-  if (!whole.has_other_quoted_field && whole.most_joined_fields >= least_joined_fields &&
-      count_typed(whole) > 0) {
+  if (layout.dialect.delimiter == '\t' && !whole.has_other_quoted_field &&
+      whole.most_joined_fields >= least_joined_fields && count_typed(whole) > 0) {
     CsvLayout unquoted = layout;
     unquoted.dialect.quote = unquoted.dialect.escape = 0;
     CsvOptions forgiving = options;

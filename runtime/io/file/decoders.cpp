@@ -54,7 +54,7 @@ class Decoder {
   void refill() {
     if (has_all_input_) return;
     const size_t kept = unread_.size();
-    std::memmove(buffer_, unread_.data(), kept);
+    if (kept > 0) std::memmove(buffer_, unread_.data(), kept);
     unread_ = {buffer_, kept + input_(buffer_ + kept, input_bytes - kept)};
     has_all_input_ = unread_.size() < input_bytes;
   }
@@ -62,7 +62,7 @@ class Decoder {
   ByteStream input_;
   std::string path_;
   char buffer_[input_bytes];
-  std::string_view unread_{buffer_, 0};
+  std::string_view unread_;
   bool has_all_input_ = false;
 };
 

@@ -82,15 +82,15 @@ bool OutputFolder::check_target() const {
         .with_hint("Write the partitions to a folder of their own.");
   }
   if (if_exists_ == IfExists::append) return true;
-  for (const fs::directory_entry& entry : fs::directory_iterator(target_)) {
+  for (const fs::directory_entry& entry : fs::recursive_directory_iterator(target_)) {
     const std::string name = entry.path().filename();
-    const bool is_data = entry.is_directory()
-                             ? name.find('=') != std::string::npos || name.starts_with('_')
-                             : is_hidden_name(name) || format_named_by(name) != FileFormat::automatic;
+    const bool is_data = entry.is_directory() ? name.find('=') != std::string::npos || name.starts_with('_')
+                                              : name.starts_with('_') || name.ends_with(".crc") ||
+                                                    format_named_by(name) != FileFormat::automatic;
     if (is_data) continue;
     throw Error(sqlstate::io_error,
                 fmt::format("OVERWRITE would delete \"{}\" in \"{}\", which is no partition or data file",
-                            name, shown_))
+                            entry.path().lexically_relative(target_).string(), shown_))
         .with_hint("Move it away, or write to another folder.");
   }
   return true;

@@ -60,7 +60,7 @@ std::string written(Type type, const Cell& value, const TimeZone& zone) {
 
 // Some tools write NULL so. As in CSV, it is a value only among text.
 bool is_null_word(const std::optional<std::string>& text) {
-  return !text || text == "NULL" || text->empty();
+  return !text || text == "NULL";
 }
 
 Type lossless_type(const Texts& texts, const TimeZone& zone) {

@@ -113,8 +113,9 @@ TextFormat csv_format(const std::string& path, FileOptions& options, const std::
 
   TextFormat format{.row_end = "\n", .null_text = style.null_text};
   if (options.flag("bom").value_or(false)) format.header = byte_order_mark;
-  // PostgreSQL's own spelling, with FORMAT, has PostgreSQL's default.
-  if (options.flag("header").value_or(!options.text({"format"}))) format.header += header_of(style, names);
+  // PostgreSQL's own spelling, with FORMAT, has PostgreSQL's default. It has no partitions.
+  if (options.flag("header").value_or(!options.text({"format"}) || options.has("partition_by")))
+    format.header += header_of(style, names);
   format.quote = style.quote;
   format.quoted_starts = misleading_starts;
   format.mark({&style.quote, 1}, TextFormat::special);
