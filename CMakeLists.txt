@@ -10,6 +10,8 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 option(TENON_BUILD_TESTS "Build the tests and the kernel benchmarks" ON)
+# Off in the release build, which shares its cache with the wheel and shows a missing #include.
+option(TENON_PRECOMPILE "Precompile the standard headers" OFF)
 
 find_program(CCACHE ccache)
 if(CCACHE)
@@ -75,6 +77,12 @@ target_link_options(tenon_shared PRIVATE -Wl,--exclude-libs,ALL -Wl,-Bsymbolic-f
 tenon_sources(shell_sources frontend/shell)
 add_executable(tenon ${shell_sources})
 target_link_libraries(tenon PRIVATE tenon_shared fmt::fmt PkgConfig::LIBEDIT PkgConfig::UTF8PROC)
+
+if(TENON_PRECOMPILE)
+  foreach(target tenon_runtime tenon_algebra tenon_codegen tenon_shared)
+    target_precompile_headers(${target} PRIVATE cmake/standard_headers.h)
+  endforeach()
+endif()
 
 if(SKBUILD)
   add_subdirectory(frontend/python)
