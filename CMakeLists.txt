@@ -10,8 +10,8 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 option(TENON_BUILD_TESTS "Build the tests and the kernel benchmarks" ON)
-# Off in the release build, which shares its cache with the wheel and shows a missing #include.
-option(TENON_PRECOMPILE "Precompile the standard headers" OFF)
+# Headers and templates are most of what a source takes to compile, and the sources of a folder share them.
+option(TENON_UNITY "Compile each folder as one unit" ON)
 
 find_program(CCACHE ccache)
 if(CCACHE)
@@ -41,15 +41,28 @@ add_link_options(-Wl,--disable-new-dtags)
 function(tenon_sources variable)
   list(TRANSFORM ARGN APPEND /*.cpp)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${ARGN})
+  foreach(source ${sources})
+    file(RELATIVE_PATH path ${PROJECT_SOURCE_DIR} ${source})
+    cmake_path(GET path PARENT_PATH folder)
+    string(MAKE_C_IDENTIFIER ${folder} unit)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${unit})
+  endforeach()
   set(${variable} ${sources} PARENT_SCOPE)
+endfunction()
+
+function(tenon_unite target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${TENON_UNITY} UNITY_BUILD_MODE GROUP)
 endfunction()
 
 function(tenon_library name)
   tenon_sources(sources ${ARGN})
   add_library(${name} STATIC ${sources})
+  tenon_unite(${name})
 endfunction()
 
 tenon_library(tenon_runtime runtime)
+# Highway includes this file again for each instruction set.
+set_source_files_properties(runtime/stream/scan_kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(tenon_runtime PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(tenon_runtime PUBLIC fmt::fmt hwy::hwy Threads::Threads PkgConfig::RUNTIME_LIBRARIES
                                            ${ABSL_TIME} ${ABSL_TIME_ZONE} ${CMAKE_DL_LIBS})
@@ -67,6 +80,7 @@ target_link_libraries(tenon_codegen PUBLIC tenon_algebra PRIVATE ${LLVM_LIBRARIE
 tenon_sources(frontend_sources frontend/sql frontend/explain frontend/session)
 include(cmake/page.cmake)
 add_library(tenon_shared SHARED ${frontend_sources})
+tenon_unite(tenon_shared)
 set_target_properties(tenon_shared PROPERTIES OUTPUT_NAME tenon EXPORT_NAME tenon)
 target_compile_definitions(tenon_shared PRIVATE TENON_VERSION="${PROJECT_VERSION}")
 target_compile_features(tenon_shared PUBLIC cxx_std_20)
@@ -76,13 +90,8 @@ target_link_options(tenon_shared PRIVATE -Wl,--exclude-libs,ALL -Wl,-Bsymbolic-f
 
 tenon_sources(shell_sources frontend/shell)
 add_executable(tenon ${shell_sources})
+tenon_unite(tenon)
 target_link_libraries(tenon PRIVATE tenon_shared fmt::fmt PkgConfig::LIBEDIT PkgConfig::UTF8PROC)
-
-if(TENON_PRECOMPILE)
-  foreach(target tenon_runtime tenon_algebra tenon_codegen tenon_shared)
-    target_precompile_headers(${target} PRIVATE cmake/standard_headers.h)
-  endforeach()
-endif()
 
 if(SKBUILD)
   add_subdirectory(frontend/python)

@@ -11,12 +11,11 @@
 namespace tenon::engine {
 namespace {
 
-constexpr size_t npos = std::string_view::npos;
 constexpr size_t lookahead_bytes = size_t{16} << 10;
 // The index counts bytes in 32 bits.
 constexpr size_t most_piece_bytes = size_t{3} << 30;
 // So many fields are cut before they are looked at, column by column, while they are still in the cache.
-constexpr size_t fields_at_once = 2048, least_rows_at_once = 32;
+constexpr size_t surveyed_fields = 2048, least_surveyed_rows = 32;
 // A guess that falls inside quotes soon meets a malformed row, and then tries the next line.
 constexpr unsigned most_guesses = 64;
 constexpr size_t bytes_that_prove_a_guess = size_t{64} << 10;
@@ -38,7 +37,7 @@ size_t count_joints(std::string_view row, char delimiter, size_t width) {
     const size_t next = next_line(row, start);
     if (static_cast<size_t>(std::ranges::count(row.substr(start, next - start), delimiter)) + 1 != width)
       return 0;
-    if (next == npos) return joints;
+    if (next == std::string_view::npos) return joints;
     start = next;
   }
 }
@@ -51,7 +50,8 @@ Surveyor::Surveyor(MemoryBudget& budget, const TextFile& file, const CsvLayout& 
       file_(file),
       layout_(layout),
       options_(options),
-      index_(layout.make_index(budget, std::max(fields_at_once / layout.field_count, least_rows_at_once))) {}
+      index_(layout.make_index(budget, std::max(surveyed_fields / layout.field_count, least_surveyed_rows))) {
+}
 
 // Makes the text reach to `end`, or to the end of the file.
 void Surveyor::load(uint64_t end) {
@@ -184,7 +184,9 @@ void Surveyor::refuse(RowOutcome outcome) const {
   if (outcome != RowOutcome::wrong_width) throw malformed_row(file_, offset_ + index_.end(), outcome);
   const char delimiter = layout_.dialect.delimiter;
   const std::string_view row = text_.substr(index_.end(), index_.refused_row().offset() - index_.end());
-  const auto holds = [&](char first, char second) { return row.find(std::string{first, second}) != npos; };
+  const auto holds = [&](char first, char second) {
+    return row.find(std::string{first, second}) != std::string_view::npos;
+  };
   const std::string_view remedy = holds('\\', delimiter)
                                       ? "If a backslash protects it, give quote => '', escape => '\\'."
                                   : row.starts_with('\'') || holds(delimiter, '\'')
