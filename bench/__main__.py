@@ -6,9 +6,10 @@ import sys
 
 from bench import arrow, joins, papers, small
 from bench.files import suite as files
+from bench.sql import suite as sql
 from bench.tpch import suite as tpch
 
-SUITES = {"tpch": tpch, "joins": joins, "papers": papers, "files": files, "arrow": arrow, "small": small}
+SUITES = {"tpch": tpch, "joins": joins, "papers": papers, "files": files, "arrow": arrow, "small": small, "sql": sql}
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""Any tables and queries, beside the peers."""
