@@ -94,6 +94,11 @@ class LargeGenerator(Generator):
         alias, table = self.fresh("t"), self.random.choice(self.tables)
         return text(f"{table.name} {alias}"), [text(f"{alias}.{name}", kind) for name, kind in table.columns]
 
+    def aggregate(self, kind: str, scope: Scope, for_window: bool = False) -> Node:
+        """Some of PostgreSQL's text functions take quadratic time, past any timeout. So no text gets very long."""
+        call = super().aggregate(kind, scope, for_window)
+        return node("md5({0})", call, kind=kind) if str(call).startswith("string_agg") and not for_window else call
+
     def key(self, scope: Scope, names: list[str]) -> Node:
         return self.random.choice([column for column in scope if str(column).partition(".")[2] in names])
 
