@@ -59,6 +59,9 @@ struct Settings {
   bool plan_for_disk = false;
   // A plan must be right without the optimiser's optional passes.
   bool debug_optional_passes = true;
+  // The names of rewrites that are left out, and whether the others are made even where they do not pay.
+  std::vector<std::string> debug_skip_rewrites;
+  bool debug_force_rewrites = false;
   // Makes a statement fail the nth time that a worker begins or ends a phase. 0 is never.
   size_t debug_fail_at = 0;
   // Checks on every batch what is claimed of its columns: ranges, order, uniqueness and freedom from NULL.

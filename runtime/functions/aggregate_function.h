@@ -23,6 +23,10 @@ enum class InlineState : uint8_t {
   maximum
 };
 
+// For a function of a value and a fraction, or else a half, that gives that quantile of the values in
+// ascending order. See aggregates/quantiles.h.
+enum class Quantile : uint8_t { none, discrete, continuous };
+
 struct NarrowSum {
   int64_t sum;
   int64_t count;
@@ -65,6 +69,7 @@ class AggregateFunction {
   Type result_type;
   size_t state_size = 0;  // A multiple of 8.
   InlineState inline_state = InlineState::none;
+  Quantile quantile = Quantile::none;
   bool may_return_null = true;
   bool state_has_pointers = false;
   bool can_relink = false;  // Otherwise a state with pointers cannot be written to disk, and is paged.

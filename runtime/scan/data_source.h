@@ -50,8 +50,9 @@ struct ScanRequest {
 
 // What the optimiser may count on, beyond a scan.
 struct SourceAbilities {
-  bool is_cheap_to_rescan = false;   // Reading it again is quicker than keeping its rows.
-  bool text_outlives_scans = false;  // Its text lasts as long as it does, so no operator need copy that.
+  bool is_cheap_to_rescan = false;    // Reading it again is quicker than keeping its rows.
+  bool text_outlives_scans = false;   // Its text lasts as long as it does, so no operator need copy that.
+  bool has_exact_statistics = false;  // Its estimated rows are its rows, and each range's ends occur.
   std::vector<std::vector<size_t>> hash_indexes;  // The lists of columns that look_up() takes.
 };
 
