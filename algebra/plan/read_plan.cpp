@@ -77,6 +77,15 @@ class PlanReader {
     json.at(1).get_to(type.precision);
     json.at(2).get_to(type.scale);
     json.at(3).get_to(type.max_length);
+    if (!type.is_nested()) return;
+    std::vector<StructField> fields;
+    for (size_t i = 4; i < json.size(); ++i) {
+      json.at(i).at(0).get_to(fields.emplace_back().name);
+      read(json.at(i).at(1), fields.back().type);
+    }
+    if (type.has_elements() && fields.size() != (type.id == TypeId::map ? 2U : 1U))
+      throw_unreadable("malformed type " + json.dump());
+    type = nested_type(type.id, std::move(fields));
   }
   void read(const Json& json, Column& column) {
     if (json.is_null()) return;

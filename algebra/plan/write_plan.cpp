@@ -57,7 +57,10 @@ class PlanWriter {
   }
 
   static Json write(Type type) {
-    return Json::array({traits_of(type.id).name, type.precision, type.scale, type.max_length});
+    Json result = Json::array({traits_of(type.id).name, type.precision, type.scale, type.max_length});
+    for (const StructField& field : type.fields())
+      result.push_back(Json::array({field.name, write(field.type)}));
+    return result;
   }
   static Json write(Column column) { return column == nullptr ? Json() : Json(column->id); }
 

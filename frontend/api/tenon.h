@@ -72,13 +72,20 @@ enum class ColumnType : uint8_t {
   time,
   timestamp,
   timestamptz,
-  interval
+  interval,
+  list,
+  structure,
+  map,
+  json,
+  uuid
 };
 
 struct ResultColumn {
   std::string name;
   ColumnType type = ColumnType::text;
   std::string type_name;  // As SQL spells it: "bigint", "numeric(38,2)".
+  // A list's "element", a struct's fields, or a map's "key" and "value".
+  std::vector<ResultColumn> children = {};
 };
 
 // Some rows of a result. Asking for a place outside it, for a type that the column cannot give, or for the
@@ -96,7 +103,7 @@ class RowBatch {
   virtual int64_t get_int64(size_t row, size_t column) const = 0;
   // Of any column of numbers.
   virtual double get_double(size_t row, size_t column) const = 0;
-  // Of a text or bytea column. Valid as long as the batch.
+  // Of a text, json or bytea column, and the 16 bytes of a uuid. Valid as long as the batch.
   virtual std::string_view get_string(size_t row, size_t column) const = 0;
 
   // Any value in PostgreSQL's text form. NULL gives no text.
@@ -105,6 +112,12 @@ class RowBatch {
     std::string out;
     append_text(row, column, out);
     return out;
+  }
+
+  // What a list, struct or map holds, with a column for each of ResultColumn::children. A list has a row for
+  // each element, a map one for each entry, and a struct one row. Valid as long as this batch.
+  virtual std::unique_ptr<RowBatch> get_nested(size_t /*row*/, size_t /*column*/) const {
+    throw Error("42804", "this batch has no nested values");
   }
 };
 

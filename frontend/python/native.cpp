@@ -28,6 +28,11 @@ nb::object value_at(const RowBatch& batch, size_t row, size_t column, ColumnType
     case ColumnType::text: return nb::cast(batch.get_string(row, column));
     case ColumnType::bytea:
       return nb::bytes(batch.get_string(row, column).data(), batch.get_string(row, column).size());
+    case ColumnType::list:
+    case ColumnType::structure:
+    case ColumnType::map:
+    case ColumnType::json:
+    case ColumnType::uuid:
     case ColumnType::numeric:
     case ColumnType::interval: return nb::cast(batch.text(row, column));
     case ColumnType::smallint:

@@ -22,7 +22,12 @@ inline constexpr std::pair<TypeId, ColumnType> column_types[] = {
     {TypeId::time, ColumnType::time},
     {TypeId::timestamp, ColumnType::timestamp},
     {TypeId::timestamptz, ColumnType::timestamptz},
-    {TypeId::interval, ColumnType::interval}};
+    {TypeId::interval, ColumnType::interval},
+    {TypeId::list, ColumnType::list},
+    {TypeId::structure, ColumnType::structure},
+    {TypeId::map, ColumnType::map},
+    {TypeId::json, ColumnType::json},
+    {TypeId::uuid, ColumnType::uuid}};
 
 // A type that the public header lacks is read in its text form.
 constexpr ColumnType column_type_of(TypeId type) {

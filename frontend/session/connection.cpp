@@ -47,6 +47,13 @@ auto with_public_errors(std::string_view sql, Body body) {
   }
 }
 
+ResultColumn describe_column(const std::string& name, engine::Type type) {
+  ResultColumn column{name, engine::column_type_of(type.id), type.name()};
+  for (const engine::StructField& field : type.fields())
+    column.children.push_back(describe_column(field.name, field.type));
+  return column;
+}
+
 void check_parameter(const std::string& text) {
   if (text.size() > engine::String::max_size)
     throw engine::Error(engine::sqlstate::program_limit_exceeded, "a parameter is longer than 1 GiB");
@@ -57,6 +64,10 @@ engine::Value value_of(const TypedValue& typed, const engine::Settings& settings
   check_parameter(typed.text);
   std::optional<engine::Type> type = engine::type_id_of(typed.type);
   if (typed.type == ColumnType::numeric) type = engine::numeric_type_of(typed.text);
+  if (type && type->is_nested()) {
+    throw engine::Error(engine::sqlstate::invalid_parameter_value,
+                        "a TypedValue cannot be a list, struct or map");
+  }
   if (!type) {
     throw engine::Error(engine::sqlstate::numeric_out_of_range,
                         fmt::format("the parameter \"{}\" is no number of at most 38 digits", typed.text));
@@ -115,10 +126,8 @@ void shut_down() {
 Result::Result(std::unique_ptr<State> state) : state_(std::move(state)) {
   with_public_errors(*state_->sql, [&] { state_->execution->wait(); });
   const engine::Execution::Outcome& outcome = state_->execution->outcome;
-  for (size_t i = 0; i < outcome.names.size(); ++i) {
-    const engine::Type type = outcome.schema[i].type;
-    state_->columns.push_back({outcome.names[i], engine::column_type_of(type.id), type.name()});
-  }
+  for (size_t i = 0; i < outcome.names.size(); ++i)
+    state_->columns.push_back(describe_column(outcome.names[i], outcome.schema[i].type));
   state_->schema = outcome.schema;
   state_->is_done = outcome.names.empty();
 }

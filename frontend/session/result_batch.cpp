@@ -3,9 +3,50 @@
 #include <fmt/format.h>
 
 #include "runtime/text/text_form.h"
+#include "runtime/types/nested.h"
 #include "runtime/types/numeric.h"
 
 namespace tenon::engine {
+namespace {
+
+// The children of one nested value, as columns. Long strings still point into the value.
+struct NestedColumns {
+  explicit NestedColumns(const NestedView& value) : count(value.type().has_elements() ? value.size() : 1) {
+    const Type type = value.type();
+    const size_t columns = type.fields().size();
+    values.resize(columns * count);
+    nulls.resize(columns * count);
+    for (size_t i = 0; i < columns; ++i) {
+      const Type child = schema.emplace_back(Field{type.fields()[i].type}).type;
+      const Vector vector = vectors.emplace_back(Vector{values.data() + i * count, nulls.data() + i * count});
+      for (size_t row = 0; row < count; ++row) {
+        vector.set(row, child.width(),
+                   type.id == TypeId::map ? value.child(row)[i] : value[type.id == TypeId::list ? row : i]);
+      }
+    }
+  }
+
+  size_t count;
+  Schema schema;
+  std::vector<Int128> values;
+  std::vector<uint8_t> nulls;
+  std::vector<Vector> vectors;
+};
+
+class NestedBatch final : NestedColumns, public ResultBatch {
+ public:
+  NestedBatch(const NestedView& nested, const TimeZone& zone)
+      : NestedColumns(nested), ResultBatch(schema, zone) {
+    rows = {count, vectors};
+  }
+};
+
+}  // namespace
+
+std::unique_ptr<RowBatch> ResultBatch::get_nested(size_t row, size_t column) const {
+  const Cell cell = value(row, column, "a list, struct or map", [](Type type) { return type.is_nested(); });
+  return std::make_unique<NestedBatch>(NestedView(schema_[column].type, cell.string().view()), zone_);
+}
 
 bool ResultBatch::is_null(size_t row, size_t column) const {
   if (row >= rows.size || column >= schema_.size()) {
@@ -44,7 +85,7 @@ double ResultBatch::get_double(size_t row, size_t column) const {
 }
 
 std::string_view ResultBatch::get_string(size_t row, size_t column) const {
-  value(row, column, "a string", [](Type type) { return type.has_bytes_elsewhere(); });
+  value(row, column, "a string", [](Type type) { return type.has_bytes_elsewhere() && !type.is_nested(); });
   return rows.columns[column].as<String>()[row].view();
 }
 

@@ -6,7 +6,7 @@
 
 namespace tenon::engine {
 
-class ResultBatch final : public RowBatch {
+class ResultBatch : public RowBatch {
  public:
   // `schema` outlives this.
   ResultBatch(const Schema& schema, TimeZone zone) : schema_(schema), zone_(std::move(zone)) {}
@@ -18,6 +18,7 @@ class ResultBatch final : public RowBatch {
   double get_double(size_t row, size_t column) const override;
   std::string_view get_string(size_t row, size_t column) const override;
   void append_text(size_t row, size_t column, std::string& out) const override;
+  std::unique_ptr<RowBatch> get_nested(size_t row, size_t column) const override;
 
   Batch rows;
 

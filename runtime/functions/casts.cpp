@@ -26,6 +26,7 @@ bool is_exact(Type type) {
 }
 
 std::optional<CastContext> least_context(Type from, Type to) {
+  if (from.is_nested() && to.is_nested()) return nested_cast_context(from, to);
   if (from.id == to.id || from.id == unknown || (from.id == time && to.id == interval))
     return CastContext::implicit;
   if ((from.is_number() && to.is_number()) || (from.is_point_in_time() && to.is_point_in_time())) {
@@ -42,6 +43,7 @@ std::optional<CastContext> least_context(Type from, Type to) {
 
 bool never_fails(Type from, Type to) {
   if (to.id == text) return to.max_length == 0;
+  if (to.is_nested()) return false;
   if (is_exact(from) && is_exact(to)) {
     if (to.is_integer()) return from.is_integer() && to.width() >= from.width();
     return to.scale >= from.scale && whole_digits(to) >= whole_digits(as_numeric(from));
@@ -177,9 +179,12 @@ ScalarFunctionPtr resolve_cast(Type from, Type to, CastContext context,
     throw Error(sqlstate::cannot_coerce, fmt::format("cannot cast type {} to {}", from.name(), to.name()));
   }
   if (from.id == unknown) from = text;
-  const bool needs_zone = from.id == timestamptz || to.id == timestamptz;
+  const bool needs_zone =
+      from.id == timestamptz || to.id == timestamptz || from.is_nested() || to.is_nested();
   FunctionBody body =
-      cast_body(from, to, context, needs_zone ? TimeZone::named(environment.time_zone) : TimeZone());
+      from.is_nested() && to.is_nested()
+          ? nested_cast(from, to, context, environment)
+          : cast_body(from, to, context, needs_zone ? TimeZone::named(environment.time_zone) : TimeZone());
   const bool is_attempt = context == CastContext::attempt;
   if (is_attempt) body = with_null_for_errors(std::move(body));
   auto function = make_function(to, std::move(body),
@@ -200,6 +205,7 @@ std::optional<Type> common_type(Type a, Type b) {
     return numeric_with(std::max(whole_digits(as_numeric(a)), whole_digits(as_numeric(b))),
                         std::max(a.scale, b.scale));
   }
+  if (a.is_nested() && b.is_nested()) return common_nested_type(a, b);
   if (a.id == b.id) return a.id;
   if (can_cast(a, b, CastContext::implicit)) return b;
   if (can_cast(b, a, CastContext::implicit)) return a;

@@ -88,6 +88,11 @@ std::shared_ptr<ScalarFunction> make_function(Type result, FunctionBody body,
 // Only data errors count.
 FunctionBody with_null_for_errors(FunctionBody body);
 
+// For two nested types, in nested/nested_casts.cpp.
+std::optional<CastContext> nested_cast_context(Type from, Type to);
+FunctionBody nested_cast(Type from, Type to, CastContext context, const FunctionEnvironment& environment);
+std::optional<Type> common_nested_type(Type a, Type b);
+
 [[noreturn]] void throw_out_of_range(Type type);
 [[noreturn]] void throw_division_by_zero();
 // `value` as a Cell of an integer or numeric type, which must hold it.

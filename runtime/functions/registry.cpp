@@ -90,6 +90,10 @@ std::optional<Distance> distance(const OverloadOf<Function>& overload, std::span
 Type type_for(TypeId parameter, const Argument& argument) {
   const Type given = argument.type;
   if (parameter == any_type) return given.id == TypeId::unknown ? TypeId::text : given;
+  if (given.id != parameter && Type(parameter).is_nested()) {
+    if (parameter == TypeId::structure) return Type::structure({});
+    return parameter == TypeId::list ? Type::list(TypeId::text) : Type::map(TypeId::text, TypeId::text);
+  }
   if (parameter != TypeId::numeric) return given.id == parameter ? given : parameter;
   if (given.id != TypeId::unknown) return as_numeric(given);
   if (!argument.constant || argument.constant->is_null()) return Type::numeric(1, 0);

@@ -35,6 +35,57 @@ T& storage_of(Cell& cell) {
   return *new (cell.bytes) T;
 }
 
+// As in PostgreSQL, braces may surround it, and a hyphen may follow any four digits.
+Reading read_uuid(std::string_view text, Arena& arena, String& result) {
+  TextReader reader(text);
+  const bool has_braces = reader.take('{');
+  char bytes[16];
+  for (size_t i = 0; i < sizeof bytes; ++i) {
+    if (i > 0 && i % 2 == 0) reader.take('-');
+    const int high = hex_digit_value(reader.peek());
+    const int low = hex_digit_value(reader.peek(1));
+    if (high < 0 || low < 0) return Reading::malformed;
+    bytes[i] = static_cast<char>(high * 16 + low);
+    reader.take_bytes(2);
+  }
+  if ((has_braces && !reader.take('}')) || !reader.at_end()) return Reading::malformed;
+  result = arena.keep(std::string_view(bytes, sizeof bytes));
+  return Reading::ok;
+}
+
+void append_uuid(std::string& out, std::string_view bytes) {
+  for (const size_t size : {4, 2, 2, 2, 6}) {
+    append_hex(out, bytes.substr(0, size));
+    bytes.remove_prefix(size);
+    if (!bytes.empty()) out += '-';
+  }
+}
+
+Error reading_error(Reading reading, Type type, std::string_view text) {
+  const size_t shown = skip_characters(text, max_quoted_characters);
+  const std::string quoted = fmt::format("\"{}{}\"", text.substr(0, shown), shown < text.size() ? "..." : "");
+  const std::string name = (type.is_nested() ? type : Type(type.id)).name();
+  const bool temporal = type.is_temporal();
+  if (reading == Reading::unsupported) {
+    return Error(sqlstate::feature_not_supported,
+                 fmt::format("the {} value {} is not supported", name, quoted))
+        .with_hint(temporal ? "For the present, use now() or current_date." : "Use double precision.");
+  }
+  if (reading == Reading::malformed) {
+    return {temporal ? sqlstate::invalid_datetime_format : sqlstate::invalid_text_representation,
+            fmt::format("invalid input syntax for type {}: {}", name, quoted)};
+  }
+  if (type.id == TypeId::text) return {sqlstate::string_too_long, "value too long for type " + type.name()};
+  if (type.id == TypeId::interval) {
+    return {SqlState{"22015"}, "interval field value out of range: " + quoted};
+  }
+  if (temporal) return {sqlstate::datetime_overflow, "date/time field value out of range: " + quoted};
+  return {sqlstate::numeric_out_of_range,
+          fmt::format("value {} is out of range for type {}", quoted, type.name())};
+}
+
+}  // namespace
+
 Reading read_cell(Type type, std::string_view text, Arena& arena, const TimeZone& zone, Cell& cell) {
   cell.is_null = false;
   // On a little-endian machine a narrow integer is the first bytes of a wide one.
@@ -60,6 +111,11 @@ Reading read_cell(Type type, std::string_view text, Arena& arena, const TimeZone
       return Reading::ok;
     }
     case TypeId::interval: return read_interval(text, storage_of<Interval>(cell));
+    case TypeId::list:
+    case TypeId::structure:
+    case TypeId::map: return read_nested(text, type, arena, zone, cell);
+    case TypeId::json: return read_text(text, 0, storage_of<String>(cell));
+    case TypeId::uuid: return read_uuid(text, arena, storage_of<String>(cell));
     case TypeId::date:
     case TypeId::time:
     case TypeId::timestamp:
@@ -67,31 +123,6 @@ Reading read_cell(Type type, std::string_view text, Arena& arena, const TimeZone
   }
   return read_datetime(text, type.id, zone, storage_of<int64_t>(cell));
 }
-
-Error reading_error(Reading reading, Type type, std::string_view text) {
-  const size_t shown = skip_characters(text, max_quoted_characters);
-  const std::string quoted = fmt::format("\"{}{}\"", text.substr(0, shown), shown < text.size() ? "..." : "");
-  const std::string name = Type(type.id).name();
-  const bool temporal = type.is_temporal();
-  if (reading == Reading::unsupported) {
-    return Error(sqlstate::feature_not_supported,
-                 fmt::format("the {} value {} is not supported", name, quoted))
-        .with_hint(temporal ? "For the present, use now() or current_date." : "Use double precision.");
-  }
-  if (reading == Reading::malformed) {
-    return {temporal ? sqlstate::invalid_datetime_format : sqlstate::invalid_text_representation,
-            fmt::format("invalid input syntax for type {}: {}", name, quoted)};
-  }
-  if (type.id == TypeId::text) return {sqlstate::string_too_long, "value too long for type " + type.name()};
-  if (type.id == TypeId::interval) {
-    return {SqlState{"22015"}, "interval field value out of range: " + quoted};
-  }
-  if (temporal) return {sqlstate::datetime_overflow, "date/time field value out of range: " + quoted};
-  return {sqlstate::numeric_out_of_range,
-          fmt::format("value {} is out of range for type {}", quoted, type.name())};
-}
-
-}  // namespace
 
 void append_hex(std::string& out, std::string_view bytes) {
   constexpr std::string_view digits = "0123456789abcdef";
@@ -159,7 +190,12 @@ void append_text_form(std::string& out, Type type, const Cell& cell, const TimeZ
     case TypeId::double_precision: return append_float(out, cell.as<double>());
     case TypeId::numeric: return append_numeric(out, cell.integer(type.physical()), type.scale);
     case TypeId::unknown:
+    case TypeId::json:
     case TypeId::text: out += cell.string().view(); return;
+    case TypeId::uuid: return append_uuid(out, cell.string().view());
+    case TypeId::list:
+    case TypeId::structure:
+    case TypeId::map: return append_nested(out, type, cell.string().view(), zone);
     case TypeId::bytea: out += "\\x"; return append_hex(out, cell.string().view());
     case TypeId::interval: return append_interval(out, cell.as<Interval>());
     case TypeId::date:

@@ -3,6 +3,7 @@
 #include <string>
 #include <string_view>
 
+#include "runtime/memory/arena.h"
 #include "runtime/types/time_zone.h"
 
 // The readers and writers of single types, which text_form.h puts behind one interface.
@@ -17,6 +18,9 @@ Reading read_numeric(std::string_view text, Type type, Int128& result);
 // For date, time, timestamp and timestamptz.
 Reading read_datetime(std::string_view text, TypeId type, const TimeZone& zone, int64_t& result);
 Reading read_interval(std::string_view text, Interval& result);
+Reading read_nested(std::string_view text, Type type, Arena& arena, const TimeZone& zone, Cell& result);
+// Chooses among those above.
+Reading read_cell(Type type, std::string_view text, Arena& arena, const TimeZone& zone, Cell& cell);
 
 // Pads with zeros to `width` digits, after any sign.
 void append_integer(std::string& out, int64_t value, unsigned width = 0);
@@ -27,6 +31,7 @@ void append_datetime(std::string& out, TypeId type, int64_t value, const TimeZon
 // Hours, which may pass 24, minutes and seconds.
 void append_clock(std::string& out, uint64_t microseconds);
 void append_interval(std::string& out, const Interval& interval);
+void append_nested(std::string& out, Type type, std::string_view bytes, const TimeZone& zone);
 void append_hex(std::string& out, std::string_view bytes);
 
 // The digits after a second's decimal point, rounded to microseconds.

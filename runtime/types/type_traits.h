@@ -47,10 +47,24 @@ enum class TypeId : uint8_t {
   time,         // Microseconds since midnight.
   timestamp,    // Microseconds since 1970-01-01.
   timestamptz,  // The same, in UTC.
-  interval
+  interval,
+  list,  // The bytes that nested.h describes, as are the next two.
+  structure,
+  map,
+  json,  // Its text.
+  uuid   // Its 16 bytes.
 };
 
-enum class TypeFamily : uint8_t { other, integer, floating, decimal, point_in_time, time_of_day, duration };
+enum class TypeFamily : uint8_t {
+  other,
+  integer,
+  floating,
+  decimal,
+  point_in_time,
+  time_of_day,
+  duration,
+  nested
+};
 
 struct TypeTraits {
   TypeId id;
@@ -75,7 +89,12 @@ inline constexpr TypeTraits type_traits[] = {
     {TypeId::time, "time", Physical::int64, TypeFamily::time_of_day, "ttu"},
     {TypeId::timestamp, "timestamp", Physical::int64, TypeFamily::point_in_time, "tsu:"},
     {TypeId::timestamptz, "timestamp with time zone", Physical::int64, TypeFamily::point_in_time, "tsu:UTC"},
-    {TypeId::interval, "interval", Physical::interval, TypeFamily::duration, "tin"}};
+    {TypeId::interval, "interval", Physical::interval, TypeFamily::duration, "tin"},
+    {TypeId::list, "list", Physical::string, TypeFamily::nested, "+l"},
+    {TypeId::structure, "struct", Physical::string, TypeFamily::nested, "+s"},
+    {TypeId::map, "map", Physical::string, TypeFamily::nested, "+m"},
+    {TypeId::json, "json", Physical::string, TypeFamily::other, "u"},
+    {TypeId::uuid, "uuid", Physical::string, TypeFamily::other, "w:16"}};
 
 constexpr const PhysicalTraits& traits_of(Physical physical) {
   return physical_traits[static_cast<size_t>(physical)];

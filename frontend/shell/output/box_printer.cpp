@@ -127,7 +127,9 @@ class BoxPrinter final : public Printer {
       }
       const size_t width = std::max({values, display_width(names_[column].text), types_[column].text.size()});
       const ColumnType type = columns_[column].type;
-      const bool may_cut = type == ColumnType::text || type == ColumnType::bytea;
+      const bool may_cut = type == ColumnType::text || type == ColumnType::bytea ||
+                           type == ColumnType::json || type == ColumnType::list ||
+                           type == ColumnType::structure || type == ColumnType::map;
       layout.push_back({column, width, std::max(may_cut ? 0 : values, std::min(width, narrowest_cut))});
     }
     return layout;

@@ -45,13 +45,20 @@ void append_string(std::string_view text, std::string& out) {
   out += '"';
 }
 
-void append_value(const RowBatch& batch, size_t row, size_t column, ColumnType type, std::string& out) {
+void append_nested(const RowBatch& inner, const ResultColumn& type, std::string& out);
+
+void append_value(const RowBatch& batch, size_t row, size_t column, const ResultColumn& type,
+                  std::string& out) {
   if (batch.is_null(row, column)) {
     out += "null";
     return;
   }
-  switch (type) {
+  switch (type.type) {
     case ColumnType::boolean: out += batch.get_bool(row, column) ? "true" : "false"; return;
+    case ColumnType::list:
+    case ColumnType::structure:
+    case ColumnType::map: return append_nested(*batch.get_nested(row, column), type, out);
+    case ColumnType::json:
     case ColumnType::text: return append_string(batch.get_string(row, column), out);
     case ColumnType::bytea: return append_string(batch.text(row, column), out);
     case ColumnType::smallint:
@@ -66,11 +73,27 @@ void append_value(const RowBatch& batch, size_t row, size_t column, ColumnType t
     case ColumnType::time:
     case ColumnType::timestamp:
     case ColumnType::timestamptz:
+    case ColumnType::uuid:
     case ColumnType::interval:
       out += '"';
       batch.append_text(row, column, out);
       out += '"';
   }
+}
+
+void append_nested(const RowBatch& inner, const ResultColumn& type, std::string& out) {
+  const bool is_struct = type.type == ColumnType::structure;
+  out += type.type == ColumnType::list ? '[' : '{';
+  for (size_t i = 0, size = is_struct ? type.children.size() : inner.size(); i < size; ++i) {
+    if (i > 0) out += ',';
+    if (type.type != ColumnType::list) {
+      append_string(is_struct ? type.children[i].name : inner.text(i, 0), out);
+      out += ':';
+    }
+    const size_t column = is_struct ? i : type.children.size() - 1;
+    append_value(inner, is_struct ? 0 : i, column, type.children[column], out);
+  }
+  out += type.type == ColumnType::list ? ']' : '}';
 }
 
 void append_error(const Error& error, std::string& out) {
@@ -108,7 +131,7 @@ class JsonPrinter final : public Printer {
       out += '[';
       for (size_t column = 0; column < columns_.size(); ++column) {
         if (column > 0) out += ',';
-        append_value(batch, row, column, columns_[column].type, out);
+        append_value(batch, row, column, columns_[column], out);
       }
       out += ']';
       output_.flush_if_full();
@@ -148,7 +171,7 @@ class JsonLinesPrinter final : public Printer {
     for (size_t row = 0, size = batch.size(); row < size; ++row) {
       for (size_t column = 0; column < columns_.size(); ++column) {
         out += keys_[column];
-        append_value(batch, row, column, columns_[column].type, out);
+        append_value(batch, row, column, columns_[column], out);
       }
       out += "}\n";
       output_.flush_if_full();

@@ -190,7 +190,7 @@ ExpressionPtr StatementBinder::bind_case(const ast::Expression& expression, Scop
 ExpressionPtr StatementBinder::bind_cast(const ast::Expression& expression, Scope& scope) {
   // No type has a precision of seconds, so the value is rounded instead.
   const std::vector<int64_t>& modifiers = expression.type->modifiers;
-  Type type = resolve_type({expression.type->name, {}, expression.type->offset});
+  Type type = resolve_type({expression.type->name, {}, expression.type->offset, expression.type->children});
   const bool rounds_seconds = type.has_seconds() && modifiers.size() == 1 && modifiers[0] >= 0;
   if (!rounds_seconds) type = resolve_type(*expression.type);
   ExpressionPtr value = bind(*expression.operands[0], scope);

@@ -36,12 +36,12 @@ constexpr std::pair<std::string_view, TypeId> synonyms[] = {{"bool", boolean},
                                                             {"time without time zone", time},
                                                             {"timestamp without time zone", timestamp},
                                                             {"datetime", timestamp},
-                                                            {"timestamptz", timestamptz}};
+                                                            {"timestamptz", timestamptz},
+                                                            {"jsonb", json}};
 
 constexpr std::string_view missing_types[] = {
-    "json",    "jsonb",    "uuid", "xml",         "money", "serial", "bigserial",           "smallserial",
-    "inet",    "cidr",     "bit",  "bit varying", "point", "timetz", "time with time zone", "hugeint",
-    "tinyint", "tsvector", "oid"};
+    "xml",         "money", "serial", "bigserial",           "smallserial", "inet",    "cidr",     "bit",
+    "bit varying", "point", "timetz", "time with time zone", "hugeint",     "tinyint", "tsvector", "oid"};
 
 Type with_modifiers(TypeId id, const ast::TypeName& name) {
   const std::vector<int64_t>& modifiers = name.modifiers;
@@ -69,13 +69,29 @@ Type with_modifiers(TypeId id, const ast::TypeName& name) {
       .at(name.offset);
 }
 
+Type with_children(TypeId id, const ast::TypeName& name) {
+  if (id != structure && name.children.size() != (id == list ? 1U : 2U)) {
+    throw Error(sqlstate::syntax_error, fmt::format("type {} needs the types of what it holds", name.name))
+        .at(name.offset)
+        .with_hint(id == list ? "Write integer[]." : "Write map(text, integer).");
+  }
+  std::vector<StructField> fields;
+  for (const ast::TypeName& child : name.children) fields.push_back({child.field, resolve_type(child)});
+  try {
+    return nested_type(id, std::move(fields));
+  } catch (const Error& error) {
+    throw error.at(name.offset);
+  }
+}
+
 }  // namespace
 
 Type resolve_type(const ast::TypeName& name) {
   std::vector<std::string> candidates;
   for (const TypeTraits& type : type_traits) {
     if (type.id == unknown) continue;
-    if (type.name == name.name) return with_modifiers(type.id, name);
+    if (type.name == name.name)
+      return Type(type.id).is_nested() ? with_children(type.id, name) : with_modifiers(type.id, name);
     candidates.emplace_back(type.name);
   }
   for (const auto& [spelling, id] : synonyms) {

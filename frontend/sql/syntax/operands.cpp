@@ -191,11 +191,43 @@ ast::ExpressionPtr QueryParser::interval() {
   return literal(amount + " " + unit, place);
 }
 
+// As in PostgreSQL, a size in the brackets means nothing.
 ast::TypeName QueryParser::type_name() {
+  Level level(*this);
+  ast::TypeName type = element_type_name();
+  const auto accept_brackets = [&] {
+    if (!at("[") || !at(TokenKind::number, 1) || !at("]", 2)) return accept("[ ]");
+    for (int i = 0; i < 3; ++i) take();
+    return true;
+  };
+  for (bool has_word = accept("array"); accept_brackets() || has_word; has_word = false) {
+    ast::TypeName list{.name = "list", .offset = type.offset};
+    list.children.push_back(std::move(type));
+    type = std::move(list);
+    level.grow();
+  }
+  return type;
+}
+
+void QueryParser::type_fields(ast::TypeName& type) {
+  expect("(");
+  if (accept(")")) return;
+  do {
+    std::string field = type.name == "struct" ? label().text : "";
+    type.children.emplace_back(type_name()).field = std::move(field);
+  } while (accept(","));
+  expect(")");
+}
+
+ast::TypeName QueryParser::element_type_name() {
   accept("pg_catalog .");
   if (!at_label() || peek().reservation == Reservation::full) fail_expecting("a type");
   ast::TypeName type{.offset = offset()};
   type.name = take().text;
+  if (type.name == "struct" || type.name == "map") {
+    type_fields(type);
+    return type;
+  }
   if (type.name == "double" && accept("precision")) type.name += " precision";
   if ((type.name == "character" || type.name == "char" || type.name == "bit") && accept("varying")) {
     type.name += " varying";
@@ -211,7 +243,6 @@ ast::TypeName QueryParser::type_name() {
   if (type.name == "interval" && at_any({"year", "month", "day", "hour", "minute", "second"})) {
     refuse("an interval type with fields");
   }
-  if (at_any({"[", "array"})) refuse("an array type");
   return type;
 }
 

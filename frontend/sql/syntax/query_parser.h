@@ -84,6 +84,8 @@ class QueryParser : public TokenCursor {
   std::optional<std::string> interval_unit(size_t ahead) const;
   std::string take_interval_unit();
   ast::TypeName type_name();
+  ast::TypeName element_type_name();
+  void type_fields(ast::TypeName& type);
   std::vector<int64_t> type_modifiers();
 
   // calls.cpp

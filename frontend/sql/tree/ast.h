@@ -32,6 +32,8 @@ struct TypeName {
   std::string name;
   std::vector<int64_t> modifiers;
   size_t offset = 0;
+  std::vector<TypeName> children = {};  // Of "list", which is written T[], of "struct" and of "map".
+  std::string field = {};               // As a child of a struct.
 };
 
 enum class NullsOrder : uint8_t { unspecified, first, last };

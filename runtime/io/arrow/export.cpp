@@ -47,6 +47,8 @@ struct Holdings {
 };
 
 std::string format_of(Type type) {
+  if (type.is_nested() || type.id == TypeId::uuid)
+    throw Error(sqlstate::feature_not_supported, "cannot export type " + type.name() + " to Arrow");
   return type.id == TypeId::numeric ? fmt::format("d:{},{}", type.precision, type.scale)
                                     : std::string(traits_of(type.id).arrow_format);
 }

@@ -4,12 +4,12 @@
 #include <memory>
 
 #include "runtime/base/error.h"
+#include "runtime/base/half_float.h"
 #include "runtime/base/utf8.h"
 #include "runtime/io/arrow/columns.h"
 #include "runtime/stream/scan_kernels.h"
 #include "runtime/stream/vectors.h"
 #include "runtime/types/calendar.h"
-#include "runtime/types/half_float.h"
 
 namespace tenon::engine {
 namespace {

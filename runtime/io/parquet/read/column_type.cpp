@@ -5,10 +5,10 @@
 #include <algorithm>
 
 #include "runtime/base/error.h"
+#include "runtime/base/half_float.h"
 #include "runtime/base/simd.h"
 #include "runtime/base/utf8.h"
 #include "runtime/types/calendar.h"
-#include "runtime/types/half_float.h"
 #include "runtime/types/numeric.h"
 
 namespace tenon::engine::parquet {

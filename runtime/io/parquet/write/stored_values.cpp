@@ -84,7 +84,13 @@ SchemaElement element_for(std::string_view name, Type type) {
     case TypeId::timestamp: return element(StoredType::int64, {Kind::timestamp});
     case TypeId::timestamptz: return element(StoredType::int64, {.kind = Kind::timestamp, .is_utc = true});
     case TypeId::interval: return element(StoredType::fixed_bytes, {Kind::interval}, 3 * sizeof(uint32_t));
+    case TypeId::list:
+    case TypeId::structure:
+    case TypeId::map:
+    case TypeId::uuid:
+      throw Error(sqlstate::feature_not_supported, "cannot write type " + type.name() + " to Parquet");
     case TypeId::unknown:
+    case TypeId::json:
     case TypeId::text: break;
   }
   return element(StoredType::bytes, {Kind::string});

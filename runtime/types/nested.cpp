@@ -1,0 +1,243 @@
+#include "runtime/types/nested.h"
+
+#include <algorithm>
+#include <bit>
+#include <cassert>
+#include <cmath>
+#include <limits>
+#include <type_traits>
+#include <vector>
+
+#include "runtime/base/statement_scope.h"
+
+namespace tenon::engine {
+namespace {
+
+// An interval is ordered by its span, which its months and days follow so that it can be read back.
+constexpr size_t interval_payload = sizeof(Int128) + 2 * sizeof(int32_t);
+
+size_t payload_width(Type type) {
+  return type.id == TypeId::interval ? interval_payload : type.width();
+}
+
+size_t stride_of(Type type) {
+  return type.id == TypeId::list && !type.element().has_bytes_elsewhere() ? 1 + payload_width(type.element())
+                                                                          : 0;
+}
+
+// Turns a little-endian signed integer into bytes in its order, or back.
+template <class T>
+T swap_order(T value) {
+  if constexpr (sizeof(T) == 1) return value;
+  if constexpr (sizeof(T) == 2) return static_cast<T>(__builtin_bswap16(static_cast<uint16_t>(value)));
+  if constexpr (sizeof(T) == 4) return static_cast<T>(__builtin_bswap32(static_cast<uint32_t>(value)));
+  if constexpr (sizeof(T) == 8) return static_cast<T>(__builtin_bswap64(static_cast<uint64_t>(value)));
+  const auto wide = static_cast<UInt128>(value);
+  return static_cast<T>(UInt128{__builtin_bswap64(static_cast<uint64_t>(wide))} << 64 |
+                        __builtin_bswap64(static_cast<uint64_t>(wide >> 64)));
+}
+
+template <class Float>
+using BitsOf = std::conditional_t<sizeof(Float) == 4, int32_t, int64_t>;
+
+// Orders the bits of negative floats as their values are. It is its own inverse.
+template <class Bits>
+Bits mirror_negative(Bits bits) {
+  return bits < 0 ? bits ^ std::numeric_limits<Bits>::max() : bits;
+}
+
+template <class T>
+void write_payload(char* out, T value) {
+  if constexpr (std::is_same_v<T, Interval>) {
+    write_payload(out, value.span());
+    write_payload(out + sizeof(Int128), value.months);
+    write_payload(out + sizeof(Int128) + sizeof(int32_t), value.days);
+  } else if constexpr (std::is_floating_point_v<T>) {
+    if (std::isnan(value)) value = std::numeric_limits<T>::quiet_NaN();
+    write_payload(out, value == 0 ? 0 : mirror_negative(std::bit_cast<BitsOf<T>>(value)));
+  } else if constexpr (!std::is_same_v<T, String>) {
+    const T swapped = static_cast<T>(swap_order(value) ^ 0x80);
+    std::memcpy(out, &swapped, sizeof swapped);
+  }
+}
+
+template <class T>
+T read_payload(std::string_view payload) {
+  if constexpr (std::is_same_v<T, String>) {
+    if (payload.back() == 0) return String(payload.substr(0, payload.size() - 1));
+    uint32_t size = 0;
+    const size_t end = payload.size() - 1 - sizeof size;
+    std::memcpy(&size, payload.data() + end, sizeof size);
+    return String(payload.substr(end - size, size));
+  } else if constexpr (std::is_same_v<T, Interval>) {
+    Interval interval{0, read_payload<int32_t>(payload.substr(sizeof(Int128) + sizeof(int32_t))),
+                      read_payload<int32_t>(payload.substr(sizeof(Int128)))};
+    interval.microseconds = static_cast<int64_t>(read_payload<Int128>(payload) - interval.span());
+    return interval;
+  } else if constexpr (std::is_floating_point_v<T>) {
+    return std::bit_cast<T>(mirror_negative(read_payload<BitsOf<T>>(payload)));
+  } else {
+    T swapped;
+    std::memcpy(&swapped, payload.data(), sizeof swapped);
+    return swap_order(static_cast<T>(swapped ^ 0x80));
+  }
+}
+
+}  // namespace
+
+NestedView::NestedView(Type type, std::string_view bytes)
+    : type_(type), data_(bytes.data()), stride_(stride_of(type)) {
+  if (stride_ > 0) {
+    size_ = static_cast<uint32_t>(bytes.size() - 1) / static_cast<uint32_t>(stride_);
+    return;
+  }
+  const char* end = data_ + bytes.size();
+  auto count = static_cast<uint32_t>(type.fields().size());
+  if (type.has_elements()) {
+    end -= sizeof count;
+    std::memcpy(&count, end, sizeof count);
+  }
+  size_ = count;
+  ends_ = end - size_ * sizeof(uint32_t);
+}
+
+Cell NestedView::operator[](size_t i) const {
+  assert(i < size_);
+  std::string_view payload = encoded(i);
+  if (payload[0] == null_tag) return {};
+  payload.remove_prefix(1);
+  const Type type = type_at(i);
+  if (type.is_nested()) return Cell::of(String(payload));
+  return visit_physical(type.physical(), [&]<class T>(T) { return Cell::of(read_payload<T>(payload)); });
+}
+
+bool has_valid_keys(const NestedView& map) {
+  std::vector<std::string_view> keys;
+  keys.reserve(map.size());
+  for (size_t i = 0; i < map.size(); ++i) {
+    if (map.is_null(i) || map.child(i).is_null(0)) return false;
+    keys.push_back(map.child(i).encoded(0));
+  }
+  std::ranges::sort(keys);
+  return std::ranges::adjacent_find(keys) == keys.end();
+}
+
+Type NestedBuilder::next_type() const {
+  const Type type = level().type;
+  if (type.has_elements()) return type.element();
+  assert(ends_.size() - level().first_end < type.fields().size());
+  return type.fields()[ends_.size() - level().first_end].type;
+}
+
+char* NestedBuilder::extend(size_t size) {
+  const size_t used = bytes_.size();
+  if (used + size > bytes_.capacity() || used + size > String::max_size) {
+    check_text_size(used + size);
+    poll_statement();
+  }
+  bytes_.resize(used + size);
+  return bytes_.data() + used;
+}
+
+void NestedBuilder::end_child() {
+  if (level().stride == 0) ends_.push_back(static_cast<uint32_t>(bytes_.size() - level().start));
+}
+
+void NestedBuilder::add(const Cell& cell) {
+  if (cell.is_null) return add_null();
+  const Type type = next_type();
+  if (type.has_bytes_elsewhere()) return add_text(cell.string().view());
+  char* out = extend(1 + payload_width(type));
+  *out = NestedView::value_tag;
+  visit_physical(type.physical(), [&]<class T>(T) { write_payload(out + 1, cell.as<T>()); });
+  end_child();
+}
+
+void NestedBuilder::add_null() {
+  const size_t size = std::max<size_t>(level().stride, 1);
+  char* out = extend(size);
+  std::memset(out, 0, size);
+  *out = NestedView::null_tag;
+  end_child();
+}
+
+// The bytes 0 and 1 are escaped, so that a 0 can end the text. Text that has either is then repeated as it
+// is, with its size and a 1, so that reading never copies.
+void NestedBuilder::append_terminated(std::string_view text) {
+  size_t escapes = 0;
+  for (const char c : text) escapes += static_cast<unsigned char>(c) <= 1 ? 1 : 0;
+  char* out = extend(text.size() + escapes + 1);
+  out[text.size() + escapes] = 0;
+  if (escapes == 0) {
+    text.copy(out, text.size());
+    return;
+  }
+  for (const char c : text) {
+    const bool is_escaped = static_cast<unsigned char>(c) <= 1;
+    if (is_escaped) *out++ = 1;
+    *out++ = is_escaped ? static_cast<char>(c + 1) : c;
+  }
+  const auto size = static_cast<uint32_t>(text.size());
+  append(text.data(), size);
+  append(&size, sizeof size);
+  *extend(1) = 1;
+}
+
+void NestedBuilder::add_text(std::string_view text) {
+  assert(next_type().has_bytes_elsewhere());
+  *extend(1) = NestedView::value_tag;
+  if (next_type().is_nested()) {
+    text.copy(extend(text.size()), text.size());
+  } else {
+    append_terminated(text);
+  }
+  end_child();
+}
+
+void NestedBuilder::add_from(const NestedView& source, size_t i) {
+  if (source.is_null(i)) return add_null();
+  const std::string_view child = source.encoded(i);
+  append(child.data(), child.size());
+  end_child();
+}
+
+void NestedBuilder::open() {
+  const Type type = next_type();
+  assert(type.is_nested());
+  *extend(1) = NestedView::value_tag;
+  levels_.push_back({type, bytes_.size(), ends_.size(), stride_of(type)});
+}
+
+void NestedBuilder::end_level() {
+  const Level ended = level();
+  const auto count = static_cast<uint32_t>(ends_.size() - ended.first_end);
+  assert(ended.type.has_elements() || count == ended.type.fields().size());
+  if (ended.type.has_elements()) *extend(1) = 0;
+  append(ends_.data() + ended.first_end, count * sizeof(uint32_t));
+  if (ended.type.has_elements() && ended.stride == 0) append(&count, sizeof count);
+  ends_.resize(ended.first_end);
+}
+
+void NestedBuilder::close() {
+  assert(levels_.size() > 1);
+  end_level();
+  levels_.resize(levels_.size() - 1);
+  end_child();
+}
+
+std::string_view NestedBuilder::finish() {
+  assert(levels_.size() == 1);
+  end_level();
+  const std::string_view value(bytes_.data(), bytes_.size());
+  bytes_.clear();
+  return value;
+}
+
+void NestedBuilder::clear() {
+  bytes_.clear();
+  ends_.clear();
+  levels_.clear();
+  levels_.push_back({type_, 0, 0, stride_of(type_)});
+}
+
+}  // namespace tenon::engine
