@@ -12,6 +12,8 @@ namespace {
 
 using ast::ObjectKind;
 
+constexpr SqlState duplicate_function{"42723"};
+
 std::string_view word_for(ObjectKind kind) {
   return kind == ObjectKind::table ? "table" : kind == ObjectKind::view ? "view" : "index";
 }
@@ -129,7 +131,8 @@ void StatementRunner::run_one(const ast::CreateView& create) {
   write("CREATE VIEW", [&](Catalog& catalog) {
     if (!may_create(catalog, create.alias.name, create.on_conflict, ObjectKind::view)) return;
     View view{create.alias.name.text, create.sql};
-    BindContext context{catalog, query_, environment_, {}, &view.dependencies};
+    BindContext context = context_for(catalog);
+    context.dependencies = &view.dependencies;
     view.column_names = column_names(bind_query(*create.query, context), create.alias);
     view.column_names.resize(create.alias.columns.size());
     const bool replaces = catalog.contains(view.name);
@@ -170,6 +173,33 @@ void StatementRunner::run_one(const ast::Drop& drop) {
             require_no_views(catalog, name, "drop", "DROP ... CASCADE drops the views too.");
           }
         });
+}
+
+void StatementRunner::run_one(const ast::CreateMacro& create) {
+  write("CREATE MACRO", [&](Catalog& catalog) {
+    const bool exists = catalog.find_macro(create.name.text) != nullptr;
+    if (exists && create.on_conflict == ast::OnConflict::fail)
+      throw Error(duplicate_function, fmt::format("macro \"{}\" already exists", create.name.text))
+          .at(create.name.offset)
+          .with_hint("Use CREATE OR REPLACE MACRO.");
+    for (const ast::MacroForm& form : create.forms) {
+      for (const ast::MacroParameter& parameter : form.parameters) {
+        if (parameter.type) resolve_type(*parameter.type);
+        if (parameter.default_value) bind_constant(*parameter.default_value, context_for(catalog));
+      }
+    }
+    if (!exists || create.on_conflict == ast::OnConflict::replace)
+      catalog.put(Macro{create.name.text, create.sql});
+  });
+}
+
+void StatementRunner::run_one(const ast::DropMacro& drop) {
+  write("DROP MACRO", [&](Catalog& catalog) {
+    if (!drop.if_exists && catalog.find_macro(drop.name.text) == nullptr)
+      throw Error(sqlstate::undefined_function, fmt::format("macro \"{}\" does not exist", drop.name.text))
+          .at(drop.name.offset);
+    catalog.remove_macro(drop.name.text);
+  });
 }
 
 void StatementRunner::run_one(const ast::Truncate& truncate) {

@@ -6,6 +6,7 @@
 
 #include "frontend/api/tenon.h"
 #include "frontend/session/settings_table.h"
+#include "frontend/sql/binding/binder.h"
 #include "frontend/sql/tree/statement.h"
 #include "runtime/base/scope_guard.h"
 #include "runtime/memory/budget.h"
@@ -74,9 +75,10 @@ struct Session {
 
   std::shared_ptr<Store> store;
   const Settings defaults = default_settings();
-  BriefMutex mutex;  // Guards the next two.
+  BriefMutex mutex;  // Guards the next three.
   Settings settings = defaults;
   std::map<std::string, Prepared> prepared;
+  std::shared_ptr<const Variables> variables = std::make_shared<Variables>();
   // A statement is canceled when this differs from what it was at its start.
   std::atomic<uint64_t> cancellations = 0;
 

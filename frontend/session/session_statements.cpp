@@ -5,6 +5,7 @@
 #include "frontend/session/statement_runner.h"
 #include "frontend/sql/binding/typing/typing.h"
 #include "frontend/sql/syntax/parser.h"
+#include "runtime/base/spelling.h"
 #include "runtime/parallel/timeline.h"
 #include "runtime/stream/transform.h"
 
@@ -92,6 +93,20 @@ void StatementRunner::run_one(const ast::Set& set) {
   session_.settings = std::move(changed);
 }
 
+void StatementRunner::run_one(const ast::SetVariable& set) {
+  execution_.outcome.command = set.value ? "SET" : "RESET";
+  const ValueRows rows =
+      set.value ? compute_rows(bind_query(*set.value, context_for(*snapshot_))) : ValueRows();
+  if (set.value && (rows.size() != 1 || rows[0].size() != 1))
+    throw Error(sqlstate::cardinality_violation, "a variable takes exactly one value").at(set.value->offset);
+  const std::lock_guard lock(session_.mutex);
+  // Running statements keep the variables that they began with.
+  auto changed = std::make_shared<Variables>(*session_.variables);
+  changed->erase(to_lower_ascii(set.name.text));
+  if (set.value) changed->emplace(to_lower_ascii(set.name.text), rows[0][0]);
+  session_.variables = std::move(changed);
+}
+
 void StatementRunner::run_one(const ast::Show& show) {
   if (!show.name.text.empty()) {
     const SettingDefinition& setting =
@@ -114,15 +129,8 @@ void StatementRunner::run_one(const ast::ShowTables& /*show*/) {
 }
 
 void StatementRunner::run_one(const ast::Describe& describe) {
-  const Plan plan = bind_query(*describe.query, context_for(*snapshot_));
-  std::vector<std::vector<std::string>> rows;
-  for (size_t i = 0; i < plan.output.size(); ++i) {
-    const bool is_stored = plan.root->is<Scan>() && plan.root->as<Scan>().columns.size() > i &&
-                           plan.root->as<Scan>().columns[i].column == plan.output[i];
-    rows.push_back({plan.output_names[i], plan.output[i]->type.name(),
-                    is_stored && plan.root->as<Scan>().source->columns()[i].not_null ? "NO" : "YES"});
-  }
-  send_text("DESCRIBE", {"column_name", "column_type", "null"}, rows);
+  send_text("DESCRIBE", description_columns,
+            describe_columns(bind_query(*describe.query, context_for(*snapshot_))));
 }
 
 void StatementRunner::run_one(const ast::Summarize& summarize) {

@@ -65,6 +65,39 @@ StatementRunner::StatementRunner(Execution& execution, QueryContext& query, std:
                    std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1)},
       snapshot_(session_.store->catalog.snapshot()) {
   query.memory().overflow_to(paged_);
+  const std::lock_guard lock(session_.mutex);
+  variables_ = session_.variables;
+}
+
+BindContext StatementRunner::context_for(const Catalog& catalog) {
+  BindContext context{catalog, query_, environment_, parameters_};
+  context.variables = variables_.get();
+  context.compute_rows = [this](Plan plan) { return compute_rows(std::move(plan)); };
+  context.compute_table = [this](Plan plan, std::string name) {
+    TableDefinition definition{std::move(name)};
+    for (const Column column : plan.output)
+      definition.columns.push_back({std::to_string(definition.columns.size()), column->type});
+    return append(*Table::create(session_.store->memory, std::move(definition)), std::move(plan)).table;
+  };
+  return context;
+}
+
+ValueRows StatementRunner::compute_rows(Plan plan) {
+  ValueRows rows;
+  with_compiled(plan, [&](CompiledQuery& compiled) {
+    const Schema& schema = compiled.stream().schema();
+    run_in_order(query_.add_operator(), compiled.stream(), [&](Worker& /*worker*/, const Batch& batch) {
+      for (size_t row = 0; row < batch.size; ++row) {
+        std::vector<Value>& values = rows.emplace_back();
+        for (size_t i = 0; i < schema.size(); ++i) {
+          const Type type = schema[i].type;
+          const Cell cell = batch.columns[i].get(row, type.width());
+          values.push_back(cell.is_null ? Value::null(type) : Value(type, cell));
+        }
+      }
+    });
+  });
+  return rows;
 }
 
 void StatementRunner::run(const ast::Statement& statement) {

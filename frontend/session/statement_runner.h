@@ -31,6 +31,7 @@ class StatementRunner {
   void run_one(const ast::Execute& execute);
   void run_one(const ast::Deallocate& deallocate);
   void run_one(const ast::Set& set);
+  void run_one(const ast::SetVariable& set);
   void run_one(const ast::Show& show);
   void run_one(const ast::ShowTables& show);
   void run_one(const ast::Describe& describe);
@@ -46,6 +47,8 @@ class StatementRunner {
   void run_one(const ast::CreateView& create);
   void run_one(const ast::CreateIndex& create);
   void run_one(const ast::Drop& drop);
+  void run_one(const ast::CreateMacro& create);
+  void run_one(const ast::DropMacro& drop);
   void run_one(const ast::Truncate& truncate);
   void run_one(const ast::AlterTable& alter);
   TablePtr altered(TablePtr table, const ast::AlterAction& action, Catalog& catalog);
@@ -54,9 +57,8 @@ class StatementRunner {
   bool may_create(const Catalog& catalog, const ast::Name& name, ast::OnConflict on_conflict,
                   ast::ObjectKind kind);
 
-  BindContext context_for(const Catalog& catalog) const {
-    return {catalog, query_, environment_, parameters_};
-  }
+  BindContext context_for(const Catalog& catalog);
+  ValueRows compute_rows(Plan plan);
   void write(std::string command, const std::function<void(Catalog&)>& change);
   // Optimises and compiles the plan. `use` runs its stream.
   void with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use,
@@ -75,6 +77,7 @@ class StatementRunner {
   std::vector<Value> parameters_;
   FunctionEnvironment environment_;
   std::shared_ptr<const Catalog> snapshot_;
+  std::shared_ptr<const Variables> variables_;
 };
 
 }  // namespace tenon::engine

@@ -67,6 +67,20 @@ void Catalog::remove(std::string_view name) {
   views_.erase(key);
 }
 
+MacroPtr Catalog::find_macro(std::string_view name) const {
+  const auto found = macros_.find(to_lower_ascii(name));
+  return found == macros_.end() ? nullptr : found->second;
+}
+
+void Catalog::put(Macro macro) {
+  MacroPtr& place = macros_[to_lower_ascii(macro.name)];
+  place = std::make_shared<const Macro>(std::move(macro));
+}
+
+void Catalog::remove_macro(std::string_view name) {
+  macros_.erase(to_lower_ascii(name));
+}
+
 std::shared_ptr<const Catalog> CatalogStore::snapshot() const {
   const std::lock_guard lock(current_mutex_);
   return current_;

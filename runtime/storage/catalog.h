@@ -21,6 +21,12 @@ struct View {
 };
 using ViewPtr = std::shared_ptr<const View>;
 
+struct Macro {
+  std::string name;
+  std::string sql;  // From the parameters on. It is bound afresh at each use.
+};
+using MacroPtr = std::shared_ptr<const Macro>;
+
 // Tables, views and indexes, which share one space of names. An index is part of its table. Copies are cheap.
 class Catalog {
  public:
@@ -47,9 +53,15 @@ class Catalog {
   // Removes a table or a view, if there is one.
   void remove(std::string_view name);
 
+  // Macros have a space of names of their own, in which case is ignored.
+  MacroPtr find_macro(std::string_view name) const;
+  void put(Macro macro);
+  void remove_macro(std::string_view name);
+
  private:
   ByName<TablePtr> tables_;
   ByName<ViewPtr> views_;
+  ByName<MacroPtr> macros_;
 };
 
 // A database's current catalog. Readers never wait for a writer's work. Thread-safe.

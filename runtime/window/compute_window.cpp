@@ -116,13 +116,50 @@ class FrameAggregator {
   Poller poll_;
 };
 
+// The rows of a partition that a function such as lag or first_value counts: those that pass its filter,
+// which is how IGNORE NULLS arrives here.
+class CountedRows {
+ public:
+  CountedRows(const Worker& worker, MemoryBudget& budget, const WindowComputation& computation,
+              const WindowPartition& partition)
+      : first_(partition.first), size_(partition.end - partition.first) {
+    if (!computation.filter || computation.function == WindowFunction::aggregate) return;
+    passing_ = Block(budget, size_ * sizeof(size_t));
+    size_ = 0;
+    for (size_t row = partition.first; row < partition.end; ++row) {
+      worker.poll();
+      if (partition.rows.get(row, *computation.filter).as<bool>()) passing_.as<size_t>()[size_++] = row;
+    }
+  }
+
+  size_t size() const { return size_; }
+  size_t operator[](size_t index) const {
+    return counts_all() ? first_ + index : passing_.as<size_t>()[index];
+  }
+  size_t count_before(size_t row) const {
+    if (counts_all()) return row - first_;
+    const size_t* rows = passing_.as<size_t>();
+    return static_cast<size_t>(std::lower_bound(rows, rows + size_, row) - rows);
+  }
+  size_t count_in(const RowRange& range) const {
+    return range.size() == 0 ? 0 : count_before(range.end) - count_before(range.first);
+  }
+
+ private:
+  bool counts_all() const { return passing_.data() == nullptr; }
+
+  size_t first_, size_;
+  Block passing_;
+};
+
 class RowWindow {
  public:
   RowWindow(const WindowSpecification& window, const WindowComputation& computation,
-            const WindowPartition& partition, size_t row, size_t group)
+            const WindowPartition& partition, const CountedRows& counted, size_t row, size_t group)
       : window_(window),
         computation_(computation),
         partition_(partition),
+        counted_(counted),
         row_(row),
         group_(group),
         peers_{partition.peer_starts[group], partition.peer_starts[group + 1]} {}
@@ -157,7 +194,8 @@ class RowWindow {
       case WindowFunction::first_value: return in_frame(frame(), 0);
       case WindowFunction::last_value: {
         const Frame pieces = frame();
-        return in_frame(pieces, pieces[0].size() + pieces[1].size() + pieces[2].size() - 1);
+        return in_frame(pieces, counted_.count_in(pieces[0]) + counted_.count_in(pieces[1]) +
+                                    counted_.count_in(pieces[2]) - 1);
       }
       case WindowFunction::aggregate:
         throw Error(sqlstate::internal_error, "an aggregate is computed over its frame");
@@ -213,15 +251,19 @@ class RowWindow {
   Cell neighbor(int direction) const {
     const Cell offset = argument(1, row_);
     if (offset.is_null) return {};
-    const Int128 other = row_ + Int128{offset.as<int64_t>()} * direction;
-    return other >= partition_.first && other < partition_.end ? argument(0, static_cast<size_t>(other))
-                                                               : argument(2, row_);
+    const Int128 steps = Int128{offset.as<int64_t>()} * direction;
+    if (steps == 0) return argument(0, row_);
+    const Int128 other =
+        steps < 0 ? counted_.count_before(row_) + steps : counted_.count_before(row_ + 1) + steps - 1;
+    return other >= 0 && other < counted_.size() ? argument(0, counted_[static_cast<size_t>(other)])
+                                                 : argument(2, row_);
   }
 
   Cell in_frame(const Frame& pieces, size_t index) const {
     for (const RowRange& piece : pieces) {
-      if (index < piece.size()) return argument(0, piece.first + index);
-      index -= piece.size();
+      const size_t count = counted_.count_in(piece);
+      if (index < count) return argument(0, counted_[counted_.count_before(piece.first) + index]);
+      index -= count;
     }
     return {};
   }
@@ -229,6 +271,7 @@ class RowWindow {
   const WindowSpecification& window_;
   const WindowComputation& computation_;
   const WindowPartition& partition_;
+  const CountedRows& counted_;
   size_t row_, group_;
   RowRange peers_;
 };
@@ -241,10 +284,11 @@ void compute_window(const Worker& worker, MemoryBudget& budget, const WindowSpec
   std::optional<FrameAggregator> aggregator;
   if (computation.function == WindowFunction::aggregate)
     aggregator.emplace(budget, computation, partition, arena);
+  const CountedRows counted(worker, budget, computation, partition);
   for (size_t row = partition.first, group = 0; row < partition.end; ++row) {
     worker.poll();
     if (row == partition.peer_starts[group + 1]) ++group;
-    const RowWindow here(window, computation, partition, row, group);
+    const RowWindow here(window, computation, partition, counted, row, group);
     results.set(row, computation.result_type.width(),
                 aggregator ? aggregator->aggregate(here.frame()) : here.value());
   }

@@ -1,15 +1,15 @@
-"""Runs generated statements in tenon, under random settings, and in PostgreSQL. Shrinks any that differ."""
+"""Runs generated statements in tenon, under random settings, and in PostgreSQL or DuckDB."""
 
 import argparse
 import subprocess
 import sys
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
-from tests.differential import calls, large
+from tests.differential import calls, duckdb_trial, large
 from tests.differential.data import make_table, through_file
 from tests.differential.postgres import Postgres, private_server
 from tests.differential.queries import Generator
@@ -94,11 +94,12 @@ def main() -> int:
     parser.add_argument("--seed", type=int, help="the first seed, by default from the commit; each gives new tables")
     parser.add_argument("--queries", type=int, default=1500, help=f"on small tables, {STATEMENTS_PER_SEED} a seed")
     parser.add_argument("--large", type=int, default=15, help=f"on large tables, {LARGE_QUERIES_PER_SEED} a seed")
+    parser.add_argument("--duckdb", type=int, default=300, help="in the forms that only DuckDB has")
     parser.add_argument("--verbose", action="store_true", help="print the tables of a failure too")
     arguments = parser.parse_args()
     first = seed_of_commit() if arguments.seed is None else arguments.seed
     print(f"differential: --seed {first}", flush=True)
-    verdicts: dict[str, Counter[str]] = {"operations": Counter(), "queries": Counter(), "large queries": Counter()}
+    verdicts: dict[str, Counter[str]] = defaultdict(Counter)
     with private_server() as postgres, tempfile.TemporaryDirectory(prefix="tenon-files-") as folder:
         try:
             if arguments.queries > 0:
@@ -108,6 +109,7 @@ def main() -> int:
             for seed, done in enumerate(range(0, arguments.large, LARGE_QUERIES_PER_SEED), first):
                 count = min(LARGE_QUERIES_PER_SEED, arguments.large - done)
                 verdicts["large queries"].update(run_large_seed(postgres, seed, count, arguments.verbose))
+            verdicts["DuckDB's forms"].update(duckdb_trial.run(first, arguments.duckdb, arguments.verbose))
         except KeyboardInterrupt:
             return 130
         finally:  # An interrupted run tells how far it came.

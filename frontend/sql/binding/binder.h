@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+#include <map>
 #include <span>
 #include <string>
 #include <string_view>
@@ -15,6 +17,10 @@ namespace tenon::engine {
 
 class QueryContext;
 
+// By their names in lower case.
+using Variables = std::map<std::string, Value>;
+using ValueRows = std::vector<std::vector<Value>>;
+
 struct BindContext {
   const Catalog& catalog;
   QueryContext& query;  // For opening files.
@@ -23,11 +29,19 @@ struct BindContext {
   std::span<const Value> parameters = {};
   // If set, gets the stored name of each table and view that the statement itself names, once.
   std::vector<std::string>* dependencies = nullptr;
+  const Variables* variables = nullptr;
+  // PIVOT's columns depend on the data, so it runs plans while it is bound: for a few rows, or for a table of
+  // that name, which is in no catalog.
+  std::function<ValueRows(Plan)> compute_rows = {};
+  std::function<TablePtr(Plan, std::string)> compute_table = {};
 };
 
 Plan bind_query(const ast::Query& query, const BindContext& context);
 // For SUMMARIZE: a row of statistics for each of the query's columns.
 Plan bind_summary(const ast::Query& query, const BindContext& context);
+// For DESCRIBE: a row of texts for each of the plan's columns.
+inline const std::vector<std::string> description_columns = {"column_name", "column_type", "null"};
+std::vector<std::vector<std::string>> describe_columns(const Plan& plan);
 
 // The rows that a write hands to its table, in the form that Table::append, update and erase take.
 struct BoundWrite {

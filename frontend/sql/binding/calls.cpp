@@ -66,6 +66,9 @@ SortOrder order_of(const ast::OrderItem& item) {
 
 ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& scope) {
   const std::string& name = call.text;
+  if (ExpressionPtr value = bind_macro(call, scope)) return value;
+  if (!call.names.empty()) refuse(fmt::format("a named argument of {}()", name), call.offset);
+  if (name == "getvariable") return bind_variable(call);
   if (!call.clauses) {
     std::vector<const ast::Expression*> operands;
     for (const ast::ExpressionPtr& operand : call.operands) operands.push_back(operand.get());
@@ -148,6 +151,8 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
   static const ast::CallClauses no_clauses;
   const ast::CallClauses& clauses = call.clauses ? *call.clauses : no_clauses;
   const std::string& name = call.text;
+  if (clauses.ignores_nulls)
+    refuse("IGNORE NULLS in an aggregate", call.offset, "Use FILTER (x IS NOT NULL).");
   if (clauses.star && name != "count") throw Error(sqlstate::wrong_object_type, "only count takes *");
   if (clauses.within_group.size() > (is_ordered_set_aggregate(name) ? 1 : 0))
     throw Error(sqlstate::wrong_object_type, fmt::format("{} does not take this WITHIN GROUP", name));
@@ -196,8 +201,8 @@ ExpressionPtr StatementBinder::bind_aggregate(const ast::Expression& call, Scope
   const size_t subqueries_before = scope.subqueries.size();
   AggregateCall bound;
   {
-    const Override no_aggregates(scope.forbids_aggregates, "the argument of an aggregate");
-    const Override no_windows(scope.forbids_windows, "the argument of an aggregate");
+    const Override no_aggregates(scope.forbids_aggregates, aggregate_argument);
+    const Override no_windows(scope.forbids_windows, aggregate_argument);
     const Override no_aliases(scope.aliases, {});
     const Override no_series(scope.allows_series, false);
     bound = resolve_aggregate_call(call, scope);
@@ -207,7 +212,10 @@ ExpressionPtr StatementBinder::bind_aggregate(const ast::Expression& call, Scope
       columns_of(bound.arguments) | (bound.filter ? columns_of(*bound.filter) : ColumnSet());
   Scope* owner = &scope;
   while (scope.subqueries.size() == subqueries_before && !used.empty() && owner->outer != nullptr &&
-         !owner->names.all_columns().intersects(used))
+         !owner->names.all_columns().intersects(used) &&
+         std::ranges::none_of(owner->subqueries, [&](const OperatorPtr& waiting) {
+           return columns_added_by(*waiting).intersects(used);
+         }))
     owner = owner->outer;
   require_aggregates_allowed(*owner);
 

@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <unordered_set>
 
 #include "algebra/plan/edit.h"
 #include "algebra/plan/walk.h"
@@ -23,6 +24,15 @@ Type roomy(Type type) {
 }
 
 }  // namespace
+
+bool is_self_contained(Operator& plan) {
+  std::unordered_set<uint32_t> open_recursions;
+  visit_post_order(plan, [&](const Operator& node) {
+    if (node.is<RecursionScan>()) open_recursions.insert(node.as<RecursionScan>().id);
+    if (node.is<Recursion>()) open_recursions.erase(node.as<Recursion>().id);
+  });
+  return open_recursions.empty() && free_columns(plan).empty();
+}
 
 size_t StatementBinder::bind_common_tables(const ast::With& with, Scope* outer) {
   const size_t before = common_tables_.size();
@@ -82,6 +92,7 @@ BoundQuery StatementBinder::bind_recursion(const ast::CommonTable& table, Scope*
       forget_common_tables(outer_tables);
       return bind_query(query, outer);
     }
+    if (query.by_name) refuse("UNION BY NAME in a recursive query", query.offset);
     if (uses > 1)
       throw Error(sqlstate::invalid_recursion,
                   fmt::format("recursive reference to query \"{}\" must not appear more than once",

@@ -43,6 +43,7 @@ void refuse(std::string_view feature, size_t offset, std::string hint) {
 
 ExpressionPtr StatementBinder::bind(const ast::Expression& expression, Scope& scope) {
   context_.query.check_canceled();
+  const Override deeper(expression_depth_, expression_depth_ + 1);
   return placed_at(expression.offset, [&] {
     const ExpressionPtr value = bind_unplaced(expression, scope);
     return expression.negated ? make_not(value) : value;
@@ -57,7 +58,13 @@ ExpressionPtr StatementBinder::evaluate_once(const ExpressionPtr& value, Scope& 
 
 ExpressionList StatementBinder::bind_all(std::span<const ast::ExpressionPtr> expressions, Scope& scope) {
   ExpressionList values;
-  for (const ast::ExpressionPtr& expression : expressions) values.push_back(bind(*expression, scope));
+  for (const ast::ExpressionPtr& expression : expressions) {
+    if (expression->star && expression->star->use == ast::StarUse::unpacks) {
+      for (const StarColumn& column : expand_star(*expression, scope)) values.push_back(column.named.value);
+    } else {
+      values.push_back(bind(*expression, scope));
+    }
+  }
   return values;
 }
 
@@ -74,9 +81,10 @@ ExpressionPtr StatementBinder::bind_condition(const ast::Expression& expression,
 
 Value StatementBinder::bind_constant(const ast::Expression& expression, std::optional<Type> type,
                                      std::string_view place) {
-  Scope scope{.forbids_aggregates = place, .forbids_windows = place};
+  Scope scope{.forbids_aggregates = place, .forbids_windows = place, .arguments = macro_arguments_};
   const ExpressionPtr value = bind(expression, scope);
   if (!scope.subqueries.empty()) refuse(fmt::format("a subquery in {}", place), expression.offset);
+  if (!columns_of(*value).empty()) refuse(fmt::format("a column in {}", place), expression.offset);
   return placed_at(expression.offset, [&] {
     return evaluate_constant(*(type ? typing_.cast(value, *type, CastContext::assignment) : value));
   });
@@ -96,7 +104,7 @@ ExpressionPtr StatementBinder::bind_unplaced(const ast::Expression& expression, 
       return make_constant(context_.parameters[index]);
     }
     case Kind::column: return resolve_name(expression, scope).value;
-    case Kind::star: throw Error(sqlstate::syntax_error, "* is not allowed here");
+    case Kind::star: return bind_repeated_column(expression, scope);
     case Kind::default_value: throw Error(sqlstate::syntax_error, "DEFAULT is not allowed here");
     case Kind::row: refuse("a row as a value", expression.offset, "Rows can only be compared.");
     case Kind::operation: {

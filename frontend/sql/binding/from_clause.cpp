@@ -38,8 +38,7 @@ void join_plans(OperatorPtr& left, JoinKind kind, OperatorPtr right, ExpressionL
 // The columns from outside that the waiting subqueries read.
 ColumnSet read_by_subqueries(const Scope& scope) {
   ColumnSet read;
-  for (const OperatorPtr& waiting : scope.subqueries)
-    read |= used_columns(*waiting) | (waiting->is<Join>() ? free_columns(waiting->input(1)) : ColumnSet());
+  for (const OperatorPtr& waiting : scope.subqueries) read |= columns_read_by(*waiting);
   return read;
 }
 
@@ -96,9 +95,29 @@ BoundFrom StatementBinder::scan(std::shared_ptr<const DataSource> source, const 
   return name_relation(std::move(node), std::move(columns), name, alias);
 }
 
+Column StatementBinder::add_row_id(BoundFrom& table, bool is_named) {
+  const Column id = pool_->add("row_id", TypeId::bigint);
+  table.plan->as<Scan>().columns.push_back({id, ScanRequest::row_id});
+  if (is_named) {
+    table.names.columns.push_back({"rowid", id, true});
+    table.names.relations[0].columns.push_back(table.names.columns.back());
+  }
+  return id;
+}
+
 BoundFrom StatementBinder::bind_table(const ast::TableReference& item, Scope* outer, const Names& lateral) {
   context_.query.check_canceled();
   if (item.kind == ast::TableKind::join) return bind_join(item, outer, lateral);
+  if (item.left) {
+    BoundFrom source = bind_table(*item.left, outer, lateral);
+    return placed_at(item.offset, [&] {
+      if (item.pivot) return bind_pivot(item, std::move(source), outer);
+      if (item.unpivot) return bind_unpivot(item, std::move(source), outer);
+      apply_sample(source, *item.sample);
+      if (item.alias.name.text.empty()) return std::move(source);
+      return name_relation(std::move(source.plan), std::move(source.names.columns), {}, item.alias);
+    });
+  }
   if (++table_references_ > limits::table_references) {
     throw Error(
         sqlstate::statement_too_complex,
@@ -130,6 +149,7 @@ BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
   if (const ViewPtr view = context_.catalog.find_view(name)) return bind_view(*view, item);
   const TablePtr table = resolve_table(context_.catalog, item.name, item.offset);
   BoundFrom result = scan(table, name, item.alias);
+  if (item.offers_row_id) add_row_id(result, true);
   Names::Relation& relation = result.names.relations[0];
   for (const IndexDefinition& index : table->definition().indexes) {
     if (index.kind != IndexKind::primary_key) continue;
@@ -145,6 +165,7 @@ BoundFrom StatementBinder::bind_view(const View& view, const ast::TableReference
                             limits::query_nesting));
   }
   const Override deeper(view_depth_, view_depth_ + 1);
+  const Override no_arguments(macro_arguments_, {});
   const Override no_common_tables(common_tables_, {});
   BoundQuery query;
   try {
@@ -171,7 +192,10 @@ BoundFrom StatementBinder::bind_join(const ast::TableReference& item, Scope* out
   BoundFrom right = bind_table(*item.right, outer, before);
   JoinKind kind = kind_of(item.join_type);
   if (item.asof) {
-    left = placed_at(item.offset, [&] { return join_asof(item, outer, std::move(left), std::move(right)); });
+    left = placed_at(item.offset, [&] {
+      return item.condition ? join_asof(item, outer, std::move(left), std::move(right))
+                            : join_asof_using(item, outer, std::move(left), std::move(right));
+    });
   } else if (item.natural || !item.using_columns.empty()) {
     left = join_using(item, kind, std::move(left), std::move(right));
   } else {
@@ -209,11 +233,11 @@ BoundFrom StatementBinder::bind_join(const ast::TableReference& item, Scope* out
 }
 
 BoundFrom StatementBinder::join_asof(const ast::TableReference& item, Scope* outer, BoundFrom left,
-                                     BoundFrom right) {
+                                     BoundFrom right, ExpressionList conditions) {
   Scope scope{outer, left.names};
   scope.names.add(right.names, item.right->offset);
   scope.forbids_aggregates = scope.forbids_windows = "JOIN conditions";
-  ExpressionList conditions = conjuncts_of(bind_condition(*item.condition, scope, "JOIN/ON"));
+  if (item.condition) conditions = conjuncts_of(bind_condition(*item.condition, scope, "JOIN/ON"));
   ExpressionList inequalities;
   const ColumnSet right_columns = output_columns(*right.plan);
   for (ExpressionPtr& condition : conditions) {
@@ -236,7 +260,8 @@ BoundFrom StatementBinder::join_asof(const ast::TableReference& item, Scope* out
   }
   const ExpressionPtr nearest = inequalities[0];
   if (nearest->operands[0]->type.width() > sizeof(int64_t))
-    refuse("ASOF JOIN on type " + nearest->operands[0]->type.name(), item.condition->offset);
+    refuse("ASOF JOIN on type " + nearest->operands[0]->type.name(),
+           item.condition ? item.condition->offset : item.offset);
   if (item.tolerance) {
     const size_t later = nearest->comparison >= Comparison::greater ? 0 : 1;
     const ExpressionPtr allowed = bind(*item.tolerance, scope);

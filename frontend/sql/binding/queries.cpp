@@ -39,9 +39,11 @@ BoundQuery StatementBinder::bind_query(const ast::Query& query, Scope* outer) {
   if (query.kind == ast::QueryKind::select) {
     result = bind_select(query, outer);
   } else {
-    result = query.kind == ast::QueryKind::values   ? bind_values(query, outer)
-             : query.kind == ast::QueryKind::nested ? bind_query(*query.operands[0], outer)
-                                                    : bind_set_operation(query, outer);
+    result = query.kind == ast::QueryKind::values      ? bind_values(query, outer)
+             : query.kind == ast::QueryKind::nested    ? bind_query(*query.operands[0], outer)
+             : query.kind == ast::QueryKind::describe  ? bind_description(*query.operands[0])
+             : query.kind == ast::QueryKind::summarize ? bind_summary(*query.operands[0])
+                                                       : bind_set_operation(query, outer);
     Scope scope{outer, {{}, materialize(result)}};
     scope.forbids_aggregates = scope.forbids_windows = "this ORDER BY";
     const OrderKeys order = bind_order(query, result.output, scope);
@@ -194,6 +196,7 @@ ColumnList StatementBinder::remove_duplicates(OperatorPtr& plan, const ColumnLis
 }
 
 BoundQuery StatementBinder::combine(const ast::Query& query, std::vector<BoundQuery> operands) {
+  if (query.by_name) align_by_name(query, operands);
   const std::vector<Type> types = common_types(query, operands);
   BoundQuery& result = operands[0];
   ColumnList columns;
@@ -274,7 +277,9 @@ StatementBinder::OrderKeys StatementBinder::bind_order(const ast::Query& query,
       continue;
     }
     const ExpressionPtr named = bind_output_reference(*item.expression, output, "ORDER BY");
-    keys.push_back({typing_.settle(named ? named : bind(*item.expression, scope)), order_of(item)});
+    for (const NamedValue& key :
+         repeat_for_columns(scope, [&] { return named ? named : bind(*item.expression, scope); }))
+      keys.push_back({typing_.settle(key.value), order_of(item)});
   }
   return keys;
 }

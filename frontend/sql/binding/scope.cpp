@@ -4,14 +4,15 @@
 
 #include <algorithm>
 
+#include "algebra/plan/walk.h"
 #include "runtime/base/spelling.h"
 
 namespace tenon::engine {
 namespace {
 
 template <class Item>
-const Item* find_named(const std::vector<Item>& items, std::string Item::* name_of, std::string_view name,
-                       size_t offset, bool (*counts)(const Item&) = nullptr) {
+const Item* find_named(std::span<const std::type_identity_t<Item>> items, std::string Item::* name_of,
+                       std::string_view name, size_t offset, bool (*counts)(const Item&) = nullptr) {
   for (const bool is_exact : {true, false}) {
     const Item* found = nullptr;
     for (const Item& item : items) {
@@ -69,7 +70,46 @@ NamedValue resolve_qualified(const ast::Expression& reference, Scope& scope) {
                              : did_you_mean(alias, candidates));
 }
 
+// For a value that was bound elsewhere in `owner`, and may hold what this place forbids.
+NamedValue reuse(NamedValue named, const Scope& place, const Scope& owner, size_t offset) {
+  std::string_view no_aggregates = owner.forbids_aggregates, no_windows = owner.forbids_windows;
+  for (const Scope* level = &place; level != &owner; level = level->outer) {
+    if (level->forbids_aggregates == aggregate_argument) no_aggregates = no_windows = aggregate_argument;
+  }
+  if (no_aggregates.empty() && no_windows.empty()) return named;
+  ColumnSet read = columns_of(*named.value);
+  for (auto waiting = owner.subqueries.rbegin(); waiting != owner.subqueries.rend(); ++waiting) {
+    if (read.intersects(columns_added_by(**waiting))) read |= columns_read_by(**waiting);
+  }
+  const auto is_read = [&](Column column) { return read.contains(column); };
+  if (!no_aggregates.empty() &&
+      (std::ranges::any_of(owner.aggregates, is_read, &AggregateCall::column) ||
+       std::ranges::any_of(owner.groupings, [&](const auto& call) { return is_read(call.first); }))) {
+    throw Error(sqlstate::grouping_error,
+                fmt::format("aggregate functions are not allowed in {}", no_aggregates))
+        .at(offset)
+        .with_hint(fmt::format("\"{}\" stands for one.", named.name));
+  }
+  if (!no_windows.empty() &&
+      std::ranges::any_of(owner.windows, [&](const auto& pending) { return is_read(pending.call.column); })) {
+    throw Error(sqlstate::windowing_error, fmt::format("window functions are not allowed in {}", no_windows))
+        .at(offset)
+        .with_hint(fmt::format("\"{}\" stands for one.", named.name));
+  }
+  return named;
+}
+
 }  // namespace
+
+ColumnSet columns_added_by(const Operator& waiting) {
+  return waiting.is<Join>() && waiting.as<Join>().join_kind == JoinKind::single
+             ? output_columns(waiting.input(1))
+             : ColumnSet(defined_columns(waiting));
+}
+
+ColumnSet columns_read_by(const Operator& waiting) {
+  return used_columns(waiting) | (waiting.is<Join>() ? free_columns(waiting.input(1)) : ColumnSet());
+}
 
 void Names::add(const Names& more, size_t offset) {
   for (const Relation& relation : more.relations) {
@@ -114,6 +154,10 @@ const NamedColumn* find_visible_column(const std::vector<NamedColumn>& columns, 
 NamedValue resolve_name(const ast::Expression& reference, Scope& scope) {
   if (reference.names.size() > 1) return resolve_qualified(reference, scope);
   const std::string& name = reference.names[0];
+  for (const Scope* level = &scope; level != nullptr; level = level->outer) {
+    if (const NamedValue* argument = find_named(level->arguments, &NamedValue::name, name, reference.offset))
+      return reuse(*argument, scope, *level, reference.offset);
+  }
   for (Scope* level = &scope; level != nullptr; level = level->outer) {
     if (const NamedColumn* found = find_visible_column(level->names.columns, name, reference.offset))
       return use(*found, *level, reference.offset);
@@ -124,11 +168,14 @@ NamedValue resolve_name(const ast::Expression& reference, Scope& scope) {
     if (const NamedColumn* hidden = find_column(level->names.columns, name, reference.offset))
       return use(*hidden, *level, reference.offset);
   }
+  for (const Scope* level = &scope; level != nullptr; level = level->outer) {
+    if (std::optional<NamedValue> item = level->reuse_alias ? level->reuse_alias(reference) : std::nullopt)
+      return reuse(std::move(*item), scope, *level, reference.offset);
+  }
   if (std::ranges::count(scope.items, name, &ast::SelectItem::alias) > 0) {
     throw Error(sqlstate::undefined_column, fmt::format("column \"{}\" does not exist", name))
         .at(reference.offset)
-        .with_hint(
-            "The select list's aliases cannot be used here. Repeat the expression, or use a subquery.");
+        .with_hint("An item of the select list can use only the aliases before it, and none of COLUMNS.");
   }
   std::vector<std::string> candidates;
   for (const Scope* level = &scope; level != nullptr; level = level->outer) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <unordered_map>
 #include <utility>
@@ -58,6 +59,18 @@ struct PendingWindowCall {
   ExpressionPtr filter, start, end, range_key;
 };
 
+// A column that a * stands for. `groups` are the parts of its name that a regular expression found.
+struct StarColumn {
+  NamedValue named;
+  std::vector<std::string> groups;
+};
+
+// An expression with COLUMNS(...) in it is bound once for each of those columns.
+struct Repetition {
+  std::vector<std::pair<const ast::Expression*, std::vector<StarColumn>>> stars;
+  size_t round = 0;
+};
+
 // One SELECT while it is bound. An expression holds only a new column for each subquery, aggregate and window
 // function in it. What defines that column waits here, to be put into the plan at the right place.
 struct Scope {
@@ -80,7 +93,17 @@ struct Scope {
   std::vector<PendingWindowCall> windows;
   std::span<const ast::SelectItem> items;     // For hints.
   std::unordered_map<Column, size_t> places;  // Where each column was last named, for errors.
+
+  // Gives the item of the select list that a name means, if it means nothing else.
+  std::function<std::optional<NamedValue>(const ast::Expression&)> reuse_alias;
+  std::span<const NamedValue> arguments;  // Of the macro whose body this is. They hide columns.
+  Repetition* repetition = nullptr;       // Null where COLUMNS is not allowed.
 };
+
+inline constexpr std::string_view aggregate_argument = "the argument of an aggregate";
+// For an operator that waits in a scope.
+ColumnSet columns_added_by(const Operator& waiting);
+ColumnSet columns_read_by(const Operator& waiting);
 
 // Looks in `scope`, and then outwards.
 NamedValue resolve_name(const ast::Expression& reference, Scope& scope);

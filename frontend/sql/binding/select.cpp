@@ -34,32 +34,6 @@ std::string name_for(const ast::Expression& expression, Scope& scope) {
   }
 }
 
-std::vector<NamedColumn> expand_star(const ast::Expression& star, const Scope& scope) {
-  if (scope.names.relations.empty() && star.names.empty())
-    throw Error(sqlstate::syntax_error, "SELECT * with no tables specified is not valid").at(star.offset);
-  const Names::Relation* relation = nullptr;
-  for (const Scope* level = &scope; !star.names.empty() && relation == nullptr; level = level->outer) {
-    if (level == nullptr)
-      throw Error(sqlstate::undefined_table,
-                  fmt::format("missing FROM-clause entry for table \"{}\"", star.names.back()))
-          .at(star.offset);
-    relation = level->names.find_relation(star.names.back(), star.offset);
-  }
-  std::vector<NamedColumn> columns = relation != nullptr ? relation->columns : scope.names.columns;
-  for (const ast::Name& name : star.excluded) {
-    if (std::erase_if(columns, [&](const NamedColumn& column) { return column.name == name.text; }) > 0)
-      continue;
-    const NamedColumn* found = find_column(columns, name.text, name.offset);
-    if (found == nullptr)
-      throw Error(sqlstate::undefined_column,
-                  fmt::format("column \"{}\" in EXCLUDE does not exist", name.text))
-          .at(name.offset);
-    columns.erase(columns.begin() + (found - columns.data()));
-  }
-  std::erase_if(columns, [](const NamedColumn& column) { return column.is_hidden; });
-  return columns;
-}
-
 void list_expressions(PendingWindowCall& pending, std::vector<ExpressionPtr*>& list) {
   for (ExpressionPtr& value : pending.partition) list.push_back(&value);
   for (PendingWindowCall::Key& key : pending.order) list.push_back(&key.value);
@@ -71,17 +45,22 @@ void list_expressions(PendingWindowCall& pending, std::vector<ExpressionPtr*>& l
 
 }  // namespace
 
-std::vector<NamedValue> StatementBinder::bind_select_list(const ast::Select& select, Scope& scope) {
+void StatementBinder::bind_select_list(const ast::Select& select, Scope& scope, SelectList& list) {
   const Override may_generate(scope.allows_series, true);
-  std::vector<NamedValue> output;
-  for (const auto& [expression, alias] : select.items) {
-    if (expression->kind == Kind::star) {
-      for (const NamedColumn& named : expand_star(*expression, scope)) {
-        output.push_back({named.name, make_column(named.column)});
-        scope.places[named.column] = expression->offset;
-      }
-    } else {
-      const ExpressionPtr value = bind(*expression, scope);
+  std::vector<NamedValue>& output = list.output;
+  for (list.usable = 0; list.usable < select.items.size(); ++list.usable) {
+    const auto& [expression, alias] = select.items[list.usable];
+    ExpressionPtr& value = list.values[list.usable];
+    if (expression->kind == Kind::star &&
+        (!expression->star || expression->star->use == ast::StarUse::select_item)) {
+      for (StarColumn& column : expand_star(*expression, scope)) output.push_back(std::move(column.named));
+    } else if (!value) {
+      const std::vector<NamedValue> values =
+          repeat_for_columns(scope, [&] { return bind(*expression, scope); }, alias);
+      if (values[0].name.empty()) value = values[0].value;
+      if (!value) output.insert(output.end(), values.begin(), values.end());
+    }
+    if (value) {
       output.push_back({!alias.empty()                       ? alias
                         : expression->kind == Kind::subquery ? value->column->name
                                                              : name_for(*expression, scope),
@@ -94,7 +73,6 @@ std::vector<NamedValue> StatementBinder::bind_select_list(const ast::Select& sel
   }
   if (output.empty())
     refuse("a result without columns", select.items.empty() ? 0 : select.items[0].expression->offset);
-  return output;
 }
 
 // Conditions without subqueries come first, so that they thin out the rows for which the others are
@@ -104,7 +82,7 @@ void StatementBinder::apply_where(OperatorPtr& plan, const ast::Expression& cond
   const Override no_windows(scope.forbids_windows, "WHERE");
   ExpressionList all;
   try {
-    all = conjuncts_of(bind_condition(condition, scope, "WHERE"));
+    all = conjuncts_of(bind_filter(condition, scope, "WHERE"));
   } catch (const Error& error) {
     throw blame_files(error, condition, [&](const ast::Expression& key) { return bind(key, scope); },
                       {plan.get()});
@@ -136,7 +114,7 @@ void StatementBinder::apply_distinct(BoundQuery& result, const ast::Query& query
     if (!position)
       throw Error(sqlstate::invalid_column_reference,
                   "for SELECT DISTINCT, ORDER BY expressions must appear in select list")
-          .at(query.order_by[positions.size()].expression->offset);
+          .at(query.order_by[std::min(positions.size(), query.order_by.size() - 1)].expression->offset);
     positions.push_back(*position);
   }
   ColumnList columns;
@@ -149,18 +127,30 @@ void StatementBinder::apply_distinct(BoundQuery& result, const ast::Query& query
 BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
   const ast::Select& select = query.select;
   BoundFrom from = bind_from(select.from, outer);
+  if (select.sample) apply_sample(from, *select.sample);
   Scope scope{outer, std::move(from.names), {}, &select.windows, {}, {}};
   scope.items = select.items;
   BoundQuery result{std::move(from.plan)};
+  SelectList list{result.output, ExpressionList(select.items.size()), select.items.size()};
+  scope.reuse_alias = [&](const ast::Expression& reference) { return reuse_alias(reference, scope, list); };
   if (select.where) apply_where(result.plan, *select.where, scope);
 
-  result.output = bind_select_list(select, scope);
+  bind_select_list(select, scope, list);
   GroupBy group_by = bind_group_by(select, result.output, scope);
+  // The later clauses may use an alias, which must not draw a second random number.
+  const bool sorts_by_formula =
+      !select.distinct && std::ranges::any_of(query.order_by, [](const ast::OrderItem& item) {
+        return item.expression && item.expression->kind != Kind::column &&
+               item.expression->kind != Kind::number;
+      });
+  for (size_t i = 0; (select.having || select.qualify || sorts_by_formula) && i < list.values.size(); ++i) {
+    if (list.values[i] && is_volatile(*list.values[i])) compute_item_once(i, scope, list);
+  }
   scope.aliases = result.output;
   ExpressionList having, qualify, distinct_on;
   if (select.having) {
     const Override no_windows(scope.forbids_windows, "HAVING");
-    having.push_back(bind_condition(*select.having, scope, "HAVING"));
+    having.push_back(bind_filter(*select.having, scope, "HAVING"));
     for (const PendingWindowCall& pending : scope.windows) {
       if (columns_of(having).contains(pending.call.column))
         throw Error(sqlstate::windowing_error, "window functions are not allowed in HAVING")
@@ -168,11 +158,13 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
             .with_hint("Use QUALIFY.");
     }
   }
-  if (select.qualify) qualify.push_back(bind_condition(*select.qualify, scope, "QUALIFY"));
+  if (select.qualify) qualify.push_back(bind_filter(*select.qualify, scope, "QUALIFY"));
   OrderKeys order = bind_order(query, result.output, scope);
   for (const ast::ExpressionPtr& item : select.distinct_on) {
     const ExpressionPtr named = bind_output_reference(*item, result.output, "DISTINCT ON");
-    distinct_on.push_back(typing_.settle(named ? named : bind(*item, scope)));
+    for (const NamedValue& key :
+         repeat_for_columns(scope, [&] { return named ? named : bind(*item, scope); }))
+      distinct_on.push_back(typing_.settle(key.value));
   }
 
   std::vector<ExpressionPtr*> later;
@@ -180,8 +172,8 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
   const size_t window_inputs = later.size();
   for (NamedValue& item : result.output) later.push_back(&item.value);
   for (PendingWindowCall::Key& key : order) later.push_back(&key.value);
-  for (ExpressionList* list : {&having, &qualify, &distinct_on}) {
-    for (ExpressionPtr& value : *list) later.push_back(&value);
+  for (ExpressionList* clause : {&having, &qualify, &distinct_on}) {
+    for (ExpressionPtr& value : *clause) later.push_back(&value);
   }
   if (!select.group_by.empty() || !group_by.keys.empty() || select.having || !scope.aggregates.empty() ||
       !scope.groupings.empty()) {

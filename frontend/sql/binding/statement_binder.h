@@ -48,11 +48,15 @@ class StatementBinder {
 
   // summary.cpp
   BoundQuery bind_summary(const ast::Query& query);
+  BoundQuery bind_description(const ast::Query& query);
 
   // from_clause.cpp
   BoundFrom bind_from(std::span<const ast::TableReferencePtr> items, Scope* outer, BoundFrom first = {});
   BoundFrom scan(std::shared_ptr<const DataSource> source, const std::string& name,
                  const ast::Alias& alias = {});
+
+  // Lets the name rowid mean this column of a stored table's scan.
+  Column add_row_id(BoundFrom& table, bool is_named);
 
   // select.cpp
   void apply_where(OperatorPtr& plan, const ast::Expression& condition, Scope& scope);
@@ -77,6 +81,13 @@ class StatementBinder {
     uint32_t recursion = 0;
     size_t uses = 0;
   };
+  // A select list, whose items may be bound ahead of their turn, for their aliases.
+  struct SelectList {
+    std::vector<NamedValue>& output;
+    ExpressionList values;  // Of each item that has been bound and is one column.
+    size_t usable = 0;      // The aliases of the first so many items are.
+  };
+  struct PivotCell;
   using OrderKeys = std::vector<PendingWindowCall::Key>;
 
   // queries.cpp
@@ -103,7 +114,9 @@ class StatementBinder {
   BoundFrom bind_named(const ast::TableReference& item);
   BoundFrom bind_view(const View& view, const ast::TableReference& item);
   BoundFrom bind_join(const ast::TableReference& item, Scope* outer, const Names& lateral);
-  BoundFrom join_asof(const ast::TableReference& item, Scope* outer, BoundFrom left, BoundFrom right);
+  // Without `conditions`, they are those after ON.
+  BoundFrom join_asof(const ast::TableReference& item, Scope* outer, BoundFrom left, BoundFrom right,
+                      ExpressionList conditions = {});
   BoundFrom join_using(const ast::TableReference& item, JoinKind kind, BoundFrom left, BoundFrom right);
   static BoundFrom name_relation(OperatorPtr plan, std::vector<NamedColumn> columns, const std::string& name,
                                  const ast::Alias& alias);
@@ -124,7 +137,7 @@ class StatementBinder {
 
   // select.cpp
   BoundQuery bind_select(const ast::Query& query, Scope* outer);
-  std::vector<NamedValue> bind_select_list(const ast::Select& select, Scope& scope);
+  void bind_select_list(const ast::Select& select, Scope& scope, SelectList& list);
   void apply_distinct(BoundQuery& result, const ast::Query& query, OrderKeys& order);
 
   // grouping.cpp. `later` are the expressions that are evaluated on the groups, which this rewrites.
@@ -170,6 +183,52 @@ class StatementBinder {
                             Scope& scope);
   ExpressionPtr bind_quantified(const ast::Expression& expression, Scope& scope);
 
+  // additions/aliases.cpp
+  std::optional<NamedValue> reuse_alias(const ast::Expression& reference, Scope& scope, SelectList& list);
+  void compute_item_once(size_t item, Scope& scope, SelectList& list);
+
+  // additions/stars.cpp
+  std::vector<StarColumn> expand_star(const ast::Expression& star, Scope& scope);
+  void choose_columns(std::vector<StarColumn>& columns, const ast::StarClauses& clauses);
+  ExpressionPtr bind_repeated_column(const ast::Expression& star, Scope& scope);
+  // Calls `bind_one` once for each column of the COLUMNS(...) that it meets, and names each value after that
+  // column or by `alias`. If it meets none, the one value has no name.
+  std::vector<NamedValue> repeat_for_columns(Scope& scope, const std::function<ExpressionPtr()>& bind_one,
+                                             const std::string& alias = {});
+  // Each part of the condition must hold for all its COLUMNS.
+  ExpressionPtr bind_filter(const ast::Expression& condition, Scope& scope, std::string_view place);
+
+  // additions/by_name.cpp
+  static void align_by_name(const ast::Query& query, std::vector<BoundQuery>& operands);
+  BoundFrom join_asof_using(const ast::TableReference& item, Scope* outer, BoundFrom left, BoundFrom right);
+
+  // additions/macros.cpp. The first two give nothing for what is no macro.
+  ExpressionPtr bind_macro(const ast::Expression& call, Scope& scope);
+  std::optional<BoundFrom> bind_table_macro(const ast::TableReference& item, Scope& scope);
+  const std::vector<ast::MacroForm>& forms_of(const Macro& macro);
+  void expand_macro(const Macro& macro, std::vector<NamedValue> given, size_t offset,
+                    const std::function<void(const ast::MacroForm&)>& bind_body);
+  ExpressionPtr bind_variable(const ast::Expression& call);
+  BoundFrom bind_query_table(const ast::TableReference& item);
+
+  // additions/samples.cpp
+  void apply_sample(BoundFrom& from, const ast::Sample& sample);
+  ExpressionPtr draw_for_sample(BoundFrom& from, const ast::Sample& sample);
+
+  // additions/pivot.cpp
+  BoundFrom bind_pivot(const ast::TableReference& item, BoundFrom source, Scope* outer);
+  void make_repeatable(OperatorPtr& plan, const ColumnSet& needed);
+  std::vector<PivotCell> find_cells(const ast::PivotKey& written, const ExpressionList& key,
+                                    const Operator& source);
+  std::vector<PivotCell> compute_cells(BoundQuery query, const ExpressionList& key);
+  std::vector<NamedValue> bind_cell(const ast::Pivot& pivot, const PivotCell& cell, Scope& scope);
+  PivotCell make_cell(const ExpressionList& key, const std::vector<Value>& values) const;
+
+  // additions/unpivot.cpp
+  BoundFrom bind_unpivot(const ast::TableReference& item, BoundFrom source, Scope* outer);
+  // Adds _1, _2 and so on to names that repeat.
+  BoundFrom name_reshaped(BoundQuery rows, const ast::Alias& alias);
+
   const BindContext& context_;
   DecimalFloats decimals_;
   Typing typing_;
@@ -178,10 +237,19 @@ class StatementBinder {
   size_t view_depth_ = 0;
   size_t table_references_ = 0;
   uint32_t recursions_ = 0;
+  size_t expression_depth_ = 0;
+  size_t repeated_values_ = 0;
+  std::map<const Macro*, std::vector<ast::MacroForm>> macros_;
+  std::span<const NamedValue> macro_arguments_;  // Of the innermost macro that is being bound.
+  size_t macro_depth_ = 0;
+  size_t macro_calls_ = 0;  // Within the outermost one.
 };
 
 SortOrder order_of(const ast::OrderItem& item);
 // One row without columns.
 OperatorPtr single_row();
+// Whether the plan can run on its own: it uses neither an outer row nor the last round of a recursion around
+// it.
+bool is_self_contained(Operator& plan);
 
 }  // namespace tenon::engine

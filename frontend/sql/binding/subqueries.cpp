@@ -20,12 +20,6 @@ Join& add_waiting_join(Scope& scope, JoinKind kind, OperatorPtr subquery) {
   return join;
 }
 
-ColumnSet added_by(const Operator& waiting) {
-  return waiting.is<Join>() && waiting.as<Join>().join_kind == JoinKind::single
-             ? output_columns(waiting.input(1))
-             : ColumnSet(defined_columns(waiting));
-}
-
 }  // namespace
 
 ExpressionList StatementBinder::bind_scalar_subquery(const ast::Expression& expression, Scope& scope) {
@@ -103,8 +97,8 @@ ExpressionPtr StatementBinder::bind_quantified(const ast::Expression& expression
 void StatementBinder::attach_subqueries(OperatorPtr& plan, Scope& scope, std::optional<ColumnSet> needed) {
   std::vector<OperatorPtr> due;
   for (auto waiting = scope.subqueries.rbegin(); waiting != scope.subqueries.rend(); ++waiting) {
-    if (needed && !needed->intersects(added_by(**waiting))) continue;
-    if (needed) *needed |= used_columns(**waiting);
+    if (needed && !needed->intersects(columns_added_by(**waiting))) continue;
+    if (needed) *needed |= columns_read_by(**waiting);
     due.push_back(std::move(*waiting));
   }
   std::erase(scope.subqueries, nullptr);

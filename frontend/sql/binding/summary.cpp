@@ -1,4 +1,4 @@
-// SUMMARIZE, as a query over the rows that it describes.
+// DESCRIBE, and SUMMARIZE as a query over the rows that it describes.
 #include <fmt/format.h>
 
 #include "frontend/sql/binding/statement_binder.h"
@@ -6,8 +6,44 @@
 
 namespace tenon::engine {
 
+std::vector<std::vector<std::string>> describe_columns(const Plan& plan) {
+  std::vector<std::vector<std::string>> rows;
+  for (size_t i = 0; i < plan.output.size(); ++i) {
+    const Scan* scan = plan.root->is<Scan>() ? &plan.root->as<Scan>() : nullptr;
+    const bool is_stored =
+        scan != nullptr && i < scan->source->columns().size() && scan->columns[i].column == plan.output[i];
+    rows.push_back({plan.output_names[i], plan.output[i]->type.name(),
+                    is_stored && scan->source->columns()[i].not_null ? "NO" : "YES"});
+  }
+  return rows;
+}
+
+BoundQuery StatementBinder::bind_description(const ast::Query& query) {
+  Scope scope{.arguments = macro_arguments_};
+  BoundQuery described = bind_query(query, &scope);
+  Plan plan{pool_};
+  for (const NamedColumn& named : materialize(described)) {
+    plan.output.push_back(named.column);
+    plan.output_names.push_back(named.name);
+  }
+  plan.root = std::move(described.plan);
+  auto values = make_operator<Values>();
+  for (const std::vector<std::string>& row : describe_columns(plan)) {
+    values->rows.emplace_back();
+    for (const std::string& text : row) values->rows.back().push_back(Value::text(text));
+  }
+  BoundQuery result;
+  for (const std::string& name : description_columns)
+    result.output.push_back(
+        {name, make_column(values->columns.emplace_back(pool_->add(name, TypeId::text)))});
+  result.plan = std::move(values);
+  return result;
+}
+
 BoundQuery StatementBinder::bind_summary(const ast::Query& query) {
-  BoundQuery rows = bind_query(query, nullptr);
+  Scope scope{.arguments = macro_arguments_};
+  BoundQuery rows = bind_query(query, &scope);
+  if (!is_self_contained(*rows.plan)) refuse("SUMMARIZE of a query that uses outer rows", query.offset);
   std::vector<NamedColumn> columns = materialize(rows);
   std::vector<std::string> parts;
   for (auto& [name, column, is_hidden] : columns) {

@@ -154,6 +154,8 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
     return table_of(definitions, std::move(rows));
   };
   if (item.kind == ast::TableKind::file) return read(FileFormat::automatic);
+  if (std::optional<BoundFrom> expanded = bind_table_macro(item, scope)) return std::move(*expanded);
+  if (item.name == "query_table") return bind_query_table(item);
   std::vector<std::string> known{"generate_series",  "string_to_table", "sniff_csv",      "glob",
                                  "parquet_metadata", "parquet_schema",  "tenon_functions"};
   for (const auto& [name, format] : readers) {

@@ -109,6 +109,12 @@ ExpressionPtr StatementBinder::bind_window_call(const ast::Expression& call, Sco
                                   i == 1 || known->function == WindowFunction::ntile ? TypeId::bigint : type,
                                   CastContext::implicit);
     }
+    if (clauses.ignores_nulls) {
+      if (known->result != TypeId::unknown)
+        refuse(fmt::format("IGNORE NULLS in {}()", call.text), call.offset);
+      arguments[0] = evaluate_once(arguments[0], scope);
+      pending.filter = make_not(make_is_null(arguments[0]));
+    }
   }
   const WindowParts parts =
       gather_parts(*clauses.over, scope.named_windows != nullptr ? *scope.named_windows

@@ -41,8 +41,7 @@ BoundQuery chosen_rows(const Statement& statement, const TablePtr& table,
                        StatementBinder& binder) {
   binder.bind_common_tables(statement.with, nullptr);
   BoundFrom target = binder.scan(table, table->name(), statement.table.alias);
-  const Column id = binder.pool().add("row_id", TypeId::bigint);
-  target.plan->template as<Scan>().columns.push_back({id, ScanRequest::row_id});
+  const Column id = binder.add_row_id(target, statement.table.offers_row_id);
   BoundFrom from = binder.bind_from(others, nullptr, std::move(target));
   scope.names = std::move(from.names);
   if (statement.where) binder.apply_where(from.plan, *statement.where, scope);
@@ -94,14 +93,19 @@ BoundWrite bind_insert(const ast::Insert& insert, const BindContext& context) {
     columns.resize(given);
   };
   BoundQuery rows;
-  if (source.kind == ast::QueryKind::values && source.with.tables.empty() && source.order_by.empty() &&
-      !source.limit && !source.skip) {
+  if (!insert.by_name && source.kind == ast::QueryKind::values && source.with.tables.empty() &&
+      source.order_by.empty() && !source.limit && !source.skip) {
     fit(source.rows[0].size());
     std::vector<InsertTarget> targets;
     for (const size_t column : columns) targets.push_back(target_of(*table, column, binder));
     rows = binder.bind_values(source, nullptr, targets);
   } else {
     rows = binder.bind_query(source, nullptr);
+    if (insert.by_name) {
+      std::vector<ast::Name> names;
+      for (const NamedValue& named : rows.output) names.push_back({named.name, source.offset});
+      columns = resolve_columns(*table, names);
+    }
     fit(rows.output.size());
   }
   return {table,

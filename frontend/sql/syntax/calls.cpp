@@ -127,7 +127,7 @@ void QueryParser::interval_arguments(ast::Expression& call) {
 }
 
 void QueryParser::plain_arguments(ast::Expression& call) {
-  if (accept("*")) {
+  if (!at("columns (", 1) && accept("*")) {
     clauses_of(call).star = true;
     return;
   }
@@ -138,12 +138,17 @@ void QueryParser::plain_arguments(ast::Expression& call) {
     accept("all");
   }
   do {
-    if (at_label() && at_any({"=>", ":="}, 1)) refuse("a named argument outside FROM");
+    if (at_label() && at_any({"=>", ":="}, 1)) {
+      call.names.resize(call.operands.size());
+      call.names.push_back(label().text);
+      take();
+    }
     if (at("select")) fail("A subquery needs parentheses of its own.");
     call.operands.push_back(expression());
-  } while (accept(","));
+  } while (at(", select") ? accept(",") : next_item());
+  if (!call.names.empty()) call.names.resize(call.operands.size());
   if (accept("order by")) clauses_of(call).order_by = order_items();
-  refuse_any({"ignore nulls", "respect nulls"});
+  if (!accept("respect nulls") && accept("ignore nulls")) clauses_of(call).ignores_nulls = true;
 }
 
 void QueryParser::call_clauses(ast::Expression& call) {
@@ -153,11 +158,11 @@ void QueryParser::call_clauses(ast::Expression& call) {
     expect(")");
   }
   if (accept("filter (")) {
-    expect("where");
+    accept("where");
     clauses_of(call).filter = expression();
     expect(")");
   }
-  refuse_any({"ignore nulls", "respect nulls"});
+  if (!accept("respect nulls") && accept("ignore nulls")) clauses_of(call).ignores_nulls = true;
   if (!accept("over")) return;
   if (at("(")) {
     clauses_of(call).over = window_specification();

@@ -11,6 +11,7 @@ StatementParser::Content StatementParser::create() {
   accept_any({"temporary", "temp", "unlogged"});
   if (accept("table")) return create_table(on_conflict);
   if (accept("view")) return create_view(on_conflict);
+  if (at_macro_definition()) return create_macro(on_conflict);
   if (!replaces && at_any({"index", "unique"})) return create_index();
   refuse_other_objects("CREATE");
   fail_expecting(replaces ? "TABLE or VIEW" : "TABLE, VIEW or INDEX");
@@ -18,12 +19,11 @@ StatementParser::Content StatementParser::create() {
 
 void StatementParser::refuse_other_objects(std::string_view verb) const {
   refuse_any({"materialized view"}, verb, "Use CREATE TABLE AS.");
-  refuse_any(
-      {"aggregate",   "cast",           "collation", "database",   "domain",   "extension", "foreign table",
-       "function",    "group",          "language",  "macro",      "operator", "policy",    "procedure",
-       "publication", "recursive view", "role",      "rule",       "schema",   "sequence",  "server",
-       "statistics",  "subscription",   "system",    "tablespace", "trigger",  "type",      "user"},
-      verb);
+  refuse_any({"aggregate",      "cast",   "collation",  "database", "domain",   "extension", "foreign table",
+              "function",       "group",  "language",   "operator", "policy",   "procedure", "publication",
+              "recursive view", "role",   "rule",       "schema",   "sequence", "server",    "statistics",
+              "subscription",   "system", "tablespace", "trigger",  "type",     "user"},
+             verb);
 }
 
 ast::Name StatementParser::object_name() {
@@ -72,7 +72,7 @@ StatementParser::Content StatementParser::create_table(ast::OnConflict on_confli
     } else {
       create.columns.push_back(column_declaration(create.keys));
     }
-  } while (accept(","));
+  } while (next_item());
   expect(")");
   refuse_any({"inherits", "partition by", "using", "with (", "on commit", "tablespace"}, "CREATE TABLE with");
   return create;

@@ -13,7 +13,7 @@ std::vector<ast::TableReferencePtr> QueryParser::from_list() {
   size_t tables = 0;
   do {
     list.push_back(joins_onto(table_primary(tables), tables));
-  } while (accept(","));
+  } while (next_item());
   return list;
 }
 
@@ -70,7 +70,6 @@ void QueryParser::join_condition(ast::TableReference& join) {
     join.condition = expression();
     if (join.asof && accept("tolerance")) join.tolerance = expression();
   } else if (accept("using")) {
-    if (join.asof) refuse("ASOF JOIN with USING", "Write the condition after ON.");
     join.using_columns = column_list();
     if (at("as")) refuse("an alias for USING");
   } else {
@@ -81,16 +80,20 @@ void QueryParser::join_condition(ast::TableReference& join) {
 ast::TableReferencePtr QueryParser::table_primary(size_t& tables) {
   const Level level(*this);
   auto table = std::make_unique<ast::TableReference>();
+  const bool has_prefix_alias = at_name() && at(":", 1);
+  const ast::Name prefix_alias = has_prefix_alias ? label() : ast::Name{};
+  if (has_prefix_alias) take();
   const bool lateral = accept("lateral");
   table->offset = offset();
   if (at("(") && !at_query(1)) {
     take();
-    if (at_any({")"}, 2) || at_query(1)) refuse_any({"describe", "summarize", "show"}, "a subquery with");
+    if (at_any({")"}, 2) || at_query(1)) refuse_any({"show"}, "a subquery with");
     table = joins_onto(table_primary(tables), tables);
-    if (table->kind != ast::TableKind::join) fail_expecting("JOIN");
+    if (!table->left) fail_expecting("JOIN");
     expect(")");
     if (ast::Alias alias = table_alias(); !alias.name.text.empty()) table->alias = std::move(alias);
-    return table;
+    if (has_prefix_alias) table->alias.name = prefix_alias;
+    return table_suffixes(std::move(table));
   }
 
   check_limit(++tables, limits::tables_per_from, "a FROM clause", "tables");
@@ -100,6 +103,9 @@ ast::TableReferencePtr QueryParser::table_primary(size_t& tables) {
     table->kind = ast::TableKind::subquery;
     table->lateral = lateral;
     table->query = parenthesized_query();
+  } else if (at("values (")) {
+    table->kind = ast::TableKind::subquery;
+    table->query = simple_query();
   } else if (at_label() && (at("(", 1) || (at("pg_catalog .") && at("(", 3)))) {
     table_function(*table);
   } else if (lateral) {
@@ -107,18 +113,16 @@ ast::TableReferencePtr QueryParser::table_primary(size_t& tables) {
   } else {
     *table = table_or_file();
   }
-  refuse_any({"with ordinality", "pivot (", "unpivot ("});
-  table->alias = table_alias();
-  refuse_any({"tablesample", "using sample"}, {},
-             "Use WHERE random() < 0.01, or ORDER BY random() with LIMIT.");
-  refuse_any({"pivot (", "unpivot ("});
-  return table;
+  refuse_any({"with ordinality"});
+  table->alias = has_prefix_alias ? ast::Alias{prefix_alias} : table_alias();
+  return table_suffixes(std::move(table));
 }
 
 ast::TableReference QueryParser::table_name() {
   accept("only");
   ast::TableReference table;
   table.offset = offset();
+  table.offers_row_id = mentions_row_id();
   table.name = name("a table name").text;
   if (accept(".")) table.schema = std::exchange(table.name, label().text);
   if (at(".")) refuse("a table in another database", "Put a file's path in single quotes.");
@@ -150,7 +154,7 @@ void QueryParser::table_function(ast::TableReference& table) {
         !argument.name.text.empty() || table.name.starts_with("read_") || table.name == "glob";
     const bool is_list = may_be_list && at_any({"[", "array [", "{"});
     argument.value = is_list ? list_argument() : expression();
-  } while (accept(","));
+  } while (next_item());
   expect(")");
 }
 
@@ -158,6 +162,7 @@ void QueryParser::table_function(ast::TableReference& table) {
 // knows them need not find the types of the others.
 void QueryParser::tell_used_names(ast::TableReference& table) {
   if (!table.alias.columns.empty()) return;
+  if (table.kind == ast::TableKind::sample) return tell_used_names(*table.left);
   if (table.kind == ast::TableKind::join) {
     tell_used_names(*table.left);
     return tell_used_names(*table.right);
@@ -200,7 +205,7 @@ ast::ExpressionPtr QueryParser::list_argument() {
 
 ast::Alias QueryParser::table_alias() {
   ast::Alias alias;
-  if (!accept("as") && (!at_name() || at_join() || at("qualify"))) return alias;
+  if (!accept("as") && (!at_name() || at_join() || at("qualify") || at_pivot_clause())) return alias;
   alias.name = name("an alias name");
   if (at("(")) alias.columns = column_list();
   return alias;

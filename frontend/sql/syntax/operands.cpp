@@ -36,8 +36,12 @@ ast::ExpressionPtr QueryParser::operand() {
   if (at("exists (")) {
     ast::ExpressionPtr test = make_node(Kind::exists, take().offset);
     test->query = parenthesized_query();
+    std::vector<ast::SelectItem>& items = test->query->select.items;
+    if (test->query->kind == ast::QueryKind::select && items.empty())
+      items.push_back({make_node(Kind::null, start)});
     return test;
   }
+  if (at("columns (")) return columns_expression();
   if (at_interval()) return interval();
   if (at_typed_literal()) return typed_literal();
   if (accept("pg_catalog .") && !at("(", 1)) fail_expecting("a function call");

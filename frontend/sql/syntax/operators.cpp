@@ -39,14 +39,14 @@ ast::ExpressionList QueryParser::expression_list() {
   ast::ExpressionList list;
   do {
     list.push_back(expression());
-  } while (accept(","));
+  } while (next_item());
   return list;
 }
 
 void QueryParser::add_operands(ast::Expression& parent) {
   do {
     parent.operands.push_back(expression());
-  } while (accept(","));
+  } while (next_item());
 }
 
 Precedence QueryParser::infix_precedence() const {
@@ -68,6 +68,7 @@ ast::ExpressionPtr QueryParser::prefixed() {
   const size_t start = offset();
   if (accept("not")) return make_node(Kind::negation, start, {}, expression(Precedence::negation));
   if (!at(TokenKind::operator_symbol)) return operand();
+  if (at("* columns (")) return columns_expression();
   if (!at_any({"+", "-", "~", "@", "|/", "||/"})) fail_expecting("an expression");
 
   const std::string_view symbol = take().text;

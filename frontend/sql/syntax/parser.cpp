@@ -25,6 +25,10 @@ ast::ExpressionPtr parse_expression(std::string_view sql) {
   return expression;
 }
 
+std::vector<ast::MacroForm> parse_macro(std::string_view sql) {
+  return StatementParser(sql, {}).macro_forms();
+}
+
 std::string quote_identifier(std::string_view name) {
   std::string quoted = "\"";
   for (const char c : name) quoted.append(c == '"' ? 2 : 1, c);

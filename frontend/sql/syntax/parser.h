@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "frontend/sql/tree/ast.h"
 
@@ -18,9 +19,10 @@ struct Statement;
 // One statement, with or without its semicolon. See statement.h. `poll` is called now and then in a long
 // statement, and may throw to stop the work.
 std::unique_ptr<ast::Statement> parse_statement(std::string_view sql, const std::function<void()>& poll = {});
-// For the stored text of a view, and of a column's default.
+// For the stored text of a view, of a column's default, and of a macro.
 ast::QueryPtr parse_query(std::string_view sql);
 ast::ExpressionPtr parse_expression(std::string_view sql);
+std::vector<ast::MacroForm> parse_macro(std::string_view sql);
 
 // `name` in double quotes, so that it parses as itself.
 std::string quote_identifier(std::string_view name);

@@ -37,7 +37,8 @@ bool QueryParser::at_query(size_t ahead) const {
       return false;
     }
   }
-  return at_any({"select", "with", "values (", "table", "from"}, ahead);
+  return at_any({"select", "with", "values (", "table", "from"}, ahead) || at_pivot_statement(ahead) ||
+         at_description(ahead);
 }
 
 ast::QueryPtr QueryParser::query() {
@@ -72,7 +73,7 @@ ast::With QueryParser::with_clause() {
     if (at_any({"( insert", "( update", "( delete"})) refuse("a data change inside WITH");
     table.query = parenthesized_query();
     refuse_any({"search", "cycle"}, "WITH RECURSIVE with");
-  } while (accept(","));
+  } while (next_item());
   return with;
 }
 
@@ -120,10 +121,13 @@ void QueryParser::add_set_operand(ast::QueryPtr& chain, ast::QueryKind kind, Lev
   const size_t start = take().offset;
   const bool all = accept("all");
   if (!all) accept("distinct");
-  refuse_any({"by name", "corresponding"}, "a set operation with");
-  if (chain->kind != kind || chain->all != all || has_outer_clauses(*chain)) {
+  const bool by_name = kind == ast::QueryKind::set_union && accept("by name");
+  refuse_any({"by name"}, "INTERSECT or EXCEPT with");
+  refuse_any({"corresponding"}, "a set operation with");
+  if (chain->kind != kind || chain->all != all || chain->by_name != by_name || has_outer_clauses(*chain)) {
     chain = make_parent(kind, start, std::move(chain));
     chain->all = all;
+    chain->by_name = by_name;
     level.grow();
   }
   chain->operands.push_back(kind == ast::QueryKind::set_intersect ? simple_query() : intersect_chain());
@@ -133,6 +137,8 @@ ast::QueryPtr QueryParser::simple_query() {
   if (at("(")) return parenthesized_query();
   check_limit(++queries_, limits::queries, "a statement", "queries");
   if (accept("table")) return select_star(std::make_unique<ast::TableReference>(table_or_file()));
+  if (at_any({"pivot", "unpivot", "pivot_wider", "pivot_longer"})) return pivot_statement();
+  if (at_any({"describe", "summarize"})) return description();
 
   auto result = std::make_unique<ast::Query>();
   result->offset = offset();
@@ -170,9 +176,10 @@ void QueryParser::values_rows(ast::Query& query) {
     do {
       row.push_back(expression_or_default());
       check_limit(row.size(), limits::select_items, "a row", "columns");
-    } while (accept(","));
+    } while (next_item());
     expect(")");
-  } while (accept(","));
+    // In FROM VALUES (1), t the comma belongs to FROM.
+  } while (!at_name(1) && !at(TokenKind::string, 1) && !at("lateral", 1) && next_item());
 }
 
 ast::ExpressionPtr QueryParser::expression_or_default() {
@@ -192,30 +199,21 @@ void QueryParser::select_list(ast::Select& select) {
   }
   if (at("top") && at(TokenKind::number, 1)) refuse("SELECT TOP", "Put LIMIT at the end of the query.");
   do {
-    if (at("from") && !select.items.empty()) fail("Remove the comma before FROM.");
     select.items.push_back(select_item());
     check_limit(select.items.size(), limits::select_items, "a select list", "columns");
-  } while (accept(","));
+  } while (next_item());
 }
 
 ast::SelectItem QueryParser::select_item() {
-  size_t ahead = 0;
-  while (at_label(ahead) && at(".", ahead + 1)) ahead += 2;
-  if (at("*", ahead)) return {star()};
+  if (at_star()) return {star()};
+  if (at_label() && at(":", 1)) {
+    std::string alias = label().text;
+    take();
+    return {expression(), std::move(alias)};
+  }
   ast::SelectItem item{expression()};
   item.alias = column_alias();
   return item;
-}
-
-ast::ExpressionPtr QueryParser::star() {
-  ast::ExpressionPtr node = make_node(Kind::star, offset());
-  while (!accept("*")) {
-    node->names.push_back(label().text);
-    expect(".");
-  }
-  if (accept("exclude")) node->excluded = at("(") ? column_list() : std::vector{name("a column name")};
-  refuse_any({"replace (", "rename ("}, "*");
-  return node;
 }
 
 std::string QueryParser::column_alias() {
@@ -233,6 +231,7 @@ std::string QueryParser::column_alias() {
 }
 
 void QueryParser::select_clauses(ast::Select& select) {
+  if (accept("using sample")) select.sample = sample_clause();
   if (accept("where")) select.where = expression();
   if (accept("group")) group_by(select);
   if (accept("having")) select.having = expression();
@@ -246,6 +245,7 @@ void QueryParser::select_clauses(ast::Select& select) {
     } while (accept(","));
   }
   if (!select.qualify && accept("qualify")) select.qualify = expression();
+  if (!select.sample && accept("using sample")) select.sample = sample_clause();
 }
 
 void QueryParser::group_by(ast::Select& select) {
@@ -258,7 +258,7 @@ void QueryParser::group_by(ast::Select& select) {
   }
   do {
     select.group_by.push_back(grouping_element());
-  } while (accept(","));
+  } while (next_item());
 }
 
 ast::GroupingElement QueryParser::grouping_element() {
@@ -273,7 +273,7 @@ ast::GroupingElement QueryParser::grouping_element() {
   do {
     element.elements.push_back(element.kind == ast::GroupingKind::sets ? grouping_element()
                                                                        : grouping_list());
-  } while (accept(","));
+  } while (next_item());
   expect(")");
   return element;
 }
@@ -294,7 +294,7 @@ std::vector<ast::OrderItem> QueryParser::order_items() {
   std::vector<ast::OrderItem> items;
   do {
     order_direction(items.emplace_back(ast::OrderItem{expression()}));
-  } while (accept(","));
+  } while (next_item());
   return items;
 }
 

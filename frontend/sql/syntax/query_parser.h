@@ -116,7 +116,6 @@ class QueryParser : public TokenCursor {
   ast::ExpressionPtr expression_or_default();
   void select_list(ast::Select& select);
   ast::SelectItem select_item();
-  ast::ExpressionPtr star();
   std::string column_alias();
   void select_clauses(ast::Select& select);
   void group_by(ast::Select& select);
@@ -140,6 +139,31 @@ class QueryParser : public TokenCursor {
   void tell_used_names(ast::TableReference& table);
   ast::ExpressionPtr list_argument();
   ast::Alias table_alias();
+
+  // additions/stars.cpp
+  bool at_star() const;
+  ast::ExpressionPtr star();
+  void star_changes(ast::StarClauses& clauses, std::string_view keyword);
+  ast::ExpressionPtr columns_expression();
+
+  // additions/pivots.cpp
+  bool at_pivot_statement(size_t ahead) const;
+  ast::QueryPtr pivot_statement();
+  bool at_pivot_clause() const;
+  ast::TableReferencePtr pivot_clause(ast::TableReferencePtr source);
+  void pivot_aggregates(ast::Pivot& pivot);
+  ast::PivotKey pivot_key();
+  ast::PivotEntry pivot_entry();
+  void pivot_groups(ast::Pivot& pivot);
+  void unpivot_entries(ast::Unpivot& unpivot);
+
+  // additions/sources.cpp
+  ast::TableReferencePtr table_suffixes(ast::TableReferencePtr table);
+  std::unique_ptr<ast::Sample> sample_clause();
+  void sample_size(ast::Sample& sample);
+  bool at_description(size_t ahead) const;
+  ast::QueryPtr description();
+  ast::QueryPtr query_or_table();
 
   size_t parameter_count_ = 0;
 

@@ -12,6 +12,7 @@ class StatementParser : public QueryParser {
   ast::StatementPtr statement();
   // Semicolons may follow, and nothing else.
   void expect_end();
+  std::vector<ast::MacroForm> macro_forms();
 
  private:
   using Content = decltype(ast::Statement::content);
@@ -35,7 +36,6 @@ class StatementParser : public QueryParser {
   ast::Name setting_name();
   ast::Name setting_value();
   Content show();
-  ast::QueryPtr query_or_table();
   ast::Maintain maintain();
 
   // copy.cpp
@@ -44,6 +44,13 @@ class StatementParser : public QueryParser {
   FileOption option_list(std::string name);
   FileOption file_option();
   std::string option_value();
+
+  // additions/macros.cpp
+  bool at_macro_definition() const;
+  ast::CreateMacro create_macro(ast::OnConflict on_conflict);
+  ast::MacroForm macro_form();
+  ast::DropMacro drop_macro();
+  ast::SetVariable set_variable();
 
   // definitions.cpp
   Content create();

@@ -25,6 +25,8 @@ void StatementParser::expect_end() {
 StatementParser::Content StatementParser::statement_content() {
   if (at_plannable()) return plannable();
   if (accept("create")) return create();
+  if (accept_any({"drop macro", "drop function"})) return drop_macro();
+  if (at("variable", 1) && at_label(2) && !at("to", 2) && at_any({"set", "reset"})) return set_variable();
   if (accept("drop")) return drop();
   if (accept("alter")) return alter();
   if (accept("copy")) return copy();
@@ -51,11 +53,10 @@ StatementParser::Content StatementParser::statement_content() {
 void StatementParser::refuse_statement() const {
   refuse_any({"begin", "start transaction", "commit", "end", "rollback", "abort", "savepoint", "release"}, {},
              "There are no transactions: each statement is atomic.");
-  refuse_any({"attach",  "call",           "checkpoint", "close",    "cluster", "comment",
-              "declare", "discard",        "do",         "fetch",    "grant",   "import",
-              "install", "listen",         "load",       "lock",     "merge",   "move",
-              "notify",  "pivot",          "pragma",     "reassign", "refresh", "reindex",
-              "revoke",  "security label", "unlisten",   "unpivot",  "use"});
+  refuse_any({"attach",  "call",    "checkpoint", "close",          "cluster",  "comment", "declare",
+              "discard", "do",      "fetch",      "grant",          "import",   "install", "listen",
+              "load",    "lock",    "merge",      "move",           "notify",   "pragma",  "reassign",
+              "refresh", "reindex", "revoke",     "security label", "unlisten", "use"});
   const std::vector<std::string> statements = {"select", "with",    "from",     "values",    "insert",
                                                "update", "delete",  "create",   "drop",      "alter",
                                                "copy",   "explain", "describe", "summarize", "set",
@@ -65,7 +66,8 @@ void StatementParser::refuse_statement() const {
 }
 
 bool StatementParser::at_plannable() const {
-  return at_any({"select", "with", "from", "values", "table", "(", "insert", "update", "delete"});
+  return at_any({"select", "with", "from", "values", "table", "(", "insert", "update", "delete", "pivot",
+                 "unpivot", "pivot_wider", "pivot_longer"});
 }
 
 StatementParser::Content StatementParser::plannable() {
@@ -82,8 +84,12 @@ ast::Insert StatementParser::insert(ast::With with) {
   expect("into");
   insert.table = table_name();
   if (accept("as")) insert.table.alias.name = name("an alias name");
-  if (at("(") && !at("(", 1) && !at_query(1)) insert.columns = column_list();
-  refuse_any({"overriding", "by name"}, "INSERT with");
+  insert.by_name = accept("by name");
+  if (!insert.by_name) accept("by position");
+  if (!insert.by_name && at("(") && !at("(", 1) && !at_query(1)) insert.columns = column_list();
+  refuse_any({"overriding"}, "INSERT with");
+  if (insert.by_name && at_any({"values", "default"}))
+    fail("BY NAME takes a query, whose columns have names.");
   if (!accept("default values")) insert.source = query();
   return insert;
 }
@@ -99,7 +105,7 @@ ast::Update StatementParser::update(ast::With with) {
   expect("set");
   do {
     assignments(update.assignments);
-  } while (accept(","));
+  } while (next_item());
   if (accept("from")) update.from = from_list();
   if (accept("where")) update.where = expression();
   return update;
@@ -260,12 +266,6 @@ ast::Set StatementParser::set() {
 StatementParser::Content StatementParser::show() {
   if (accept("tables")) return ast::ShowTables{};
   return ast::Show{accept("all") ? ast::Name{} : setting_name()};
-}
-
-ast::QueryPtr StatementParser::query_or_table() {
-  if (at("(") || at_query()) return query();
-  size_t tables = 0;
-  return select_star(table_primary(tables));
 }
 
 ast::Maintain StatementParser::maintain() {

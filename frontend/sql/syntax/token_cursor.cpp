@@ -42,13 +42,20 @@ const std::vector<std::string>& TokenCursor::all_names() {
   std::set<std::string> names;
   const std::vector<Token>& tokens = list_.tokens;
   for (size_t i = 0; i + 1 < tokens.size(); ++i) {
-    const bool is_star = spells(tokens[i], ".") && tokens[i + 1].text.starts_with('*');
+    const bool is_star = (spells(tokens[i], ".") && tokens[i + 1].text.starts_with('*')) ||
+                         (spells(tokens[i], "columns") && spells(tokens[i + 1], "("));
     if (is_star || spells(tokens[i], "natural") || names.size() > most_listed_names)
       return all_names_.emplace();
     if (tokens[i].kind == TokenKind::word || tokens[i].kind == TokenKind::quoted_name)
       names.insert(to_lower_ascii(tokens[i].text));
   }
   return all_names_.emplace(names.begin(), names.end());
+}
+
+bool TokenCursor::mentions_row_id() {
+  if (!mentions_row_id_)
+    mentions_row_id_ = std::ranges::find(list_.tokens, "rowid", &Token::text) != list_.tokens.end();
+  return *mentions_row_id_;
 }
 
 const Token& TokenCursor::take() {
@@ -96,6 +103,12 @@ void TokenCursor::expect(std::string_view phrase) {
   }
 }
 
+bool TokenCursor::next_item() {
+  return accept(",") && !at(TokenKind::end) &&
+         !at_any({")", "]", "}", ";", "select", "from", "where", "group", "having", "window", "order",
+                  "limit", "offset", "fetch", "union", "intersect", "except", "using", "into"});
+}
+
 size_t TokenCursor::behind_parentheses(size_t ahead) const {
   return peek(ahead).partner + 1 - index_;
 }
@@ -124,7 +137,7 @@ std::vector<ast::Name> TokenCursor::column_list() {
   expect("(");
   do {
     names.push_back(name("a column name"));
-  } while (accept(","));
+  } while (next_item());
   expect(")");
   return names;
 }

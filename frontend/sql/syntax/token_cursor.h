@@ -31,6 +31,8 @@ class TokenCursor {
   bool accept(std::string_view phrase);
   bool accept_any(Phrases phrases);
   void expect(std::string_view phrase);
+  // Takes the comma after an item of a list. False if there is none, or if the list ends with it.
+  bool next_item();
   // How far ahead the token lies that follows the parentheses which open `ahead`.
   size_t behind_parentheses(size_t ahead) const;
 
@@ -46,8 +48,9 @@ class TokenCursor {
   std::string text_since(size_t start) const;
 
   // Every word and quoted name of the statement, once and in lower case. Empty if the statement may use
-  // columns without naming them, by NATURAL or table.*, or has too many names to be worth listing.
+  // columns without naming them, by NATURAL, COLUMNS or table.*, or has too many names to be worth listing.
   const std::vector<std::string>& all_names();
+  bool mentions_row_id();
 
   // These throw for the current token.
   [[noreturn]] void fail(std::string hint) const;
@@ -65,6 +68,7 @@ class TokenCursor {
   TokenList list_;
   size_t index_ = 0;
   std::optional<std::vector<std::string>> all_names_;
+  std::optional<bool> mentions_row_id_;
 };
 
 std::string to_upper_ascii(std::string_view text);

@@ -70,10 +70,34 @@ struct WindowSpecification {
 struct CallClauses {
   bool star = false;  // count(*), which has no operands.
   bool distinct = false;
+  bool ignores_nulls = false;
   std::vector<OrderItem> order_by;  // Inside the parentheses.
   std::vector<OrderItem> within_group;
   ExpressionPtr filter;
   std::optional<WindowSpecification> over;
+};
+
+// One item of EXCLUDE, of REPLACE, which has a `value`, or of RENAME, which has a `new_name`.
+struct StarChange {
+  std::string table;
+  Name column;
+  ExpressionPtr value;
+  std::string new_name;
+};
+
+enum class StarUse : uint8_t {
+  select_item,
+  repeats,  // COLUMNS(...): the expression around it stands once for each column.
+  unpacks   // *COLUMNS(...): the columns are so many operands.
+};
+
+struct StarClauses {
+  StarUse use = StarUse::select_item;
+  std::vector<StarChange> changes;
+  // Chooses among the columns. With a `parameter`, which stands for each name, it is a condition. Otherwise
+  // it is a regular expression or a list of names.
+  ExpressionPtr choice;
+  std::string parameter;
 };
 
 // Special syntax becomes a plain `call`:
@@ -102,7 +126,7 @@ enum class ExpressionKind : uint8_t {
   string,         // `text`, with its escapes resolved.
   parameter,      // `text` is the digits after the $.
   column,         // `names`: [[schema.]table.]column
-  star,           // `names`: empty or [schema.]table; `excluded`. Only as a select item.
+  star,           // `names`: empty or [schema.]table; `star`, which may be null for a plain *.
   default_value,  // DEFAULT, as an item of VALUES or the right side of SET.
   operation,      // `text` is the symbol, with != as <>, and there are one or two operands. Comparisons too.
   conjunction,    // Two or more operands: a AND b AND c is one node.
@@ -137,8 +161,8 @@ struct Expression {
   std::string text;
   ExpressionList operands;
 
-  std::vector<std::string> names;
-  std::vector<Name> excluded;
+  std::vector<std::string> names;  // Of a call with named arguments: one for each operand, perhaps empty.
+  std::unique_ptr<StarClauses> star;
   std::unique_ptr<TypeName> type;
   std::unique_ptr<CallClauses> clauses;
   QueryPtr query;
@@ -159,9 +183,51 @@ enum class TableKind : uint8_t {
   file,      // FROM 'a.csv': `name` is the path.
   function,  // `name` and `arguments`. Always lateral.
   subquery,  // `query` and `lateral`.
-  join       // The remaining fields. It has an alias only in parentheses.
+  join,      // The fields from `join_type` to `condition`. It has an alias only in parentheses.
+  sample,    // `left` and the field of the same name, as have the next two.
+  pivot,
+  unpivot
 };
 enum class JoinType : uint8_t { cross, inner, left, right, full, semi, anti };
+
+struct Sample {
+  ExpressionPtr size;
+  bool is_percent = false;
+  bool is_reservoir = false;  // It has exactly its size. Otherwise each row has that chance.
+  ExpressionPtr seed;
+};
+
+// An item of PIVOT's IN, or of UNPIVOT's ON: x, or (x, y).
+struct PivotEntry {
+  ExpressionList values;
+  std::optional<std::string> alias;
+};
+
+// Without `entries` or `query`, it has the values that occur.
+struct PivotKey {
+  ExpressionList values;
+  std::vector<PivotEntry> entries;
+  QueryPtr query;
+};
+
+struct PivotAggregate {
+  ExpressionPtr expression;
+  std::string name;  // Its alias, or else its text.
+  bool has_alias = false;
+};
+
+struct Pivot {
+  std::vector<PivotKey> keys;
+  std::vector<PivotAggregate> aggregates;
+  ExpressionList groups;
+};
+
+struct Unpivot {
+  std::vector<PivotEntry> entries;
+  std::string name = "name";
+  std::vector<Name> values = {{"value"}};
+  bool includes_nulls = false;
+};
 
 struct TableReference;
 using TableReferencePtr = std::unique_ptr<TableReference>;
@@ -176,6 +242,7 @@ struct TableReference {
   std::vector<FunctionArgument> arguments;
   QueryPtr query;
   bool lateral = false;
+  bool offers_row_id = false;  // The statement has the name rowid somewhere.
 
   JoinType join_type = JoinType::cross;
   TableReferencePtr left, right;
@@ -184,6 +251,10 @@ struct TableReference {
   ExpressionPtr tolerance;
   std::vector<Name> using_columns;
   ExpressionPtr condition;
+
+  std::unique_ptr<Sample> sample;
+  std::unique_ptr<Pivot> pivot;
+  std::unique_ptr<Unpivot> unpivot;
 };
 
 struct SelectItem {
@@ -223,6 +294,7 @@ struct Select {
   ExpressionPtr having;
   std::vector<NamedWindow> windows;
   ExpressionPtr qualify;
+  std::unique_ptr<Sample> sample;  // Of the rows of FROM.
 };
 
 enum class Materialization : uint8_t { unspecified, materialized, not_materialized };
@@ -248,7 +320,9 @@ enum class QueryKind : uint8_t {
   set_except,
   // One operand: (query) ORDER BY ..., where the inner query has a WITH, ORDER BY, LIMIT or OFFSET of its
   // own that the outer ones cannot be merged with. Otherwise parentheses leave no trace.
-  nested
+  nested,
+  describe,  // One operand, as has the next.
+  summarize
 };
 
 struct Query {
@@ -260,6 +334,7 @@ struct Query {
   std::vector<ExpressionList> rows;
   std::vector<QueryPtr> operands;
   bool all = false;
+  bool by_name = false;
 
   std::vector<OrderItem> order_by;
   ExpressionPtr limit;  // Null for LIMIT ALL too. FETCH FIRST n ROWS ONLY is LIMIT n.
@@ -273,6 +348,7 @@ struct Insert {
   TableReference table;
   std::vector<Name> columns;
   QueryPtr source;  // Null for DEFAULT VALUES.
+  bool by_name = false;
 };
 
 // SET (a, b) = (1, 2) is two of these.
@@ -294,6 +370,19 @@ struct Delete {
   TableReference table;
   std::vector<TableReferencePtr> using_tables;
   ExpressionPtr where;
+};
+
+struct MacroParameter {
+  Name name;
+  std::optional<TypeName> type;
+  ExpressionPtr default_value;
+};
+
+// One of a macro's definitions. It has a `value` or a `query`.
+struct MacroForm {
+  std::vector<MacroParameter> parameters;
+  ExpressionPtr value;
+  QueryPtr query;
 };
 
 }  // namespace tenon::engine::ast

@@ -16,6 +16,13 @@ inline constexpr size_t tables_per_from = 256;
 inline constexpr size_t queries = 4000;
 inline constexpr size_t table_references = 4000;
 inline constexpr size_t select_items = 16384;
+// Each is an aggregate of its own, which every row is tested for.
+inline constexpr size_t pivot_columns = 2000;
+// What all COLUMNS of a statement repeat. Subqueries in them multiply it.
+inline constexpr size_t repeated_values = 200000;
+// For one call of a macro: the further calls that it leads to, and the nodes of its value.
+inline constexpr size_t macro_calls = 10000;
+inline constexpr size_t macro_nodes = 20000;
 inline constexpr size_t parameters = 65535;
 
 }  // namespace tenon::engine::limits

@@ -69,6 +69,18 @@ struct CreateIndex {
   KeyDeclaration key;
 };
 
+struct CreateMacro {
+  Name name;
+  OnConflict on_conflict = OnConflict::fail;
+  std::vector<MacroForm> forms;
+  std::string sql;  // Of the forms.
+};
+
+struct DropMacro {
+  Name name;
+  bool if_exists = false;
+};
+
 enum class ObjectKind : uint8_t { table, view, index };
 
 struct Drop {
@@ -145,6 +157,12 @@ struct Set {
   std::optional<Name> value;
 };
 
+// SET VARIABLE, and RESET VARIABLE, which has no value.
+struct SetVariable {
+  Name name;
+  QueryPtr value;  // SELECT of the one expression.
+};
+
 struct Show {
   Name name;  // Empty for ALL.
 };
@@ -177,7 +195,7 @@ struct Explain {
 struct Statement {
   std::variant<EmptyStatement, QueryPtr, Insert, Update, Delete, CreateTable, CreateTableAs, CreateView,
                CreateIndex, Drop, Truncate, AlterTable, CopyFrom, CopyTo, Prepare, Execute, Deallocate, Set,
-               Show, ShowTables, Describe, Summarize, Maintain, Explain>
+               Show, ShowTables, Describe, Summarize, Maintain, Explain, CreateMacro, DropMacro, SetVariable>
       content;
   size_t parameter_count = 0;  // The highest $n.
 };
