@@ -103,7 +103,7 @@ struct CompiledQuery::Parts final : Translator {
   StreamPtr produce_without_emit(const Operator& node, const ColumnSet& required,
                                  const Consumer& consume) override {
     const Operator* source = &node;
-    while (source->is<Filter>() || source->is<Map>()) source = &source->input();
+    while (source->is<Filter>() || (source->is<Map>() && !calls_by_batch(*source))) source = &source->input();
     if (source->is<Scan>() && !query_context.settings().debug_verify) narrow_scans.insert(source);
     return produce(node, required, consume);
   }

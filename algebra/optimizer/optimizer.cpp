@@ -15,6 +15,7 @@ void optimize(Plan& plan, QueryContext& query) {
     if (is_wanted) pass(plan);
   };
   run(inline_shared_plans);
+  run(isolate_batch_calls);
   run(simplify_expressions, is_thorough);
   run(prune_columns);
   // Decorrelation may copy the outer side of a subquery, which should have its predicates by then.

@@ -6,6 +6,10 @@
 // The optimiser's passes, one file each. optimize() gives their order.
 namespace tenon::engine {
 
+// Gives a call of a BatchFunction a Map of its own, where it is made for whole batches, unless only some rows
+// need it.
+void isolate_batch_calls(Plan& plan);
+
 // Puts a shared plan with one reader in that reader's place.
 void inline_shared_plans(Plan& plan);
 

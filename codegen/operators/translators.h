@@ -9,6 +9,8 @@ class TopBound;
 
 StreamPtr produce_filter(Translator&, const Filter&, const ColumnSet& required, const Consumer&);
 StreamPtr produce_map(Translator&, const Map&, const ColumnSet& required, const Consumer&);
+// Such a map ends one step and begins another.
+bool calls_by_batch(const Operator& node);
 // The hash join and the nested loop.
 StreamPtr produce_pipelined_join(Translator&, const Join&, const ColumnSet& required, const Consumer&);
 

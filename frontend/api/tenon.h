@@ -13,6 +13,7 @@
 #include <vector>
 
 // Of Apache Arrow's C interfaces.
+struct ArrowArray;
 struct ArrowArrayStream;
 struct ArrowSchema;
 
@@ -161,19 +162,48 @@ class Result {
   std::unique_ptr<State> state_;
 };
 
-// A value of any type in its text form, such as {ColumnType::date, "2024-05-06"}. A numeric keeps its digits.
+// A value of any type but a nested one in its text form, such as {ColumnType::date, "2024-05-06"}. A numeric
+// keeps its digits.
 struct TypedValue {
   ColumnType type = ColumnType::text;
   std::string text;
 };
 
+struct NestedValue;
+
 // The value of $1, $2 and so on. A string is like a quoted literal: it takes the type that its place needs.
-using Parameter = std::variant<std::nullptr_t, bool, int64_t, double, std::string, TypedValue>;
+using Parameter = std::variant<std::nullptr_t, bool, int64_t, double, std::string, TypedValue, NestedValue>;
+
+// A list, struct or map. Its type comes from its values, as that of [1, 2] or {a: 1} does.
+struct NestedValue {
+  ColumnType type = ColumnType::list;
+  std::vector<Parameter> values;
+  std::vector<Parameter> keys;  // One for each value of a map, and a string for each of a struct.
+};
+
+// One call of a function of the program's own, for several rows. No argument is NULL: such a row gives NULL
+// without a call. The function adds a result for each row, which is converted as by INSERT. It must let the
+// exceptions of these calls pass, since one of them is how a statement stops.
+class FunctionCall {
+ public:
+  virtual ~FunctionCall() = default;
+
+  virtual const std::vector<ResultColumn>& columns() const = 0;
+  virtual const RowBatch& arguments() const = 0;
+  virtual void add_result(const Parameter& result) = 0;
+
+  // The same through Arrow: a struct with a field for each argument, and an array of all remaining results.
+  // The caller releases all four.
+  virtual void export_arguments(ArrowSchema& schema, ArrowArray& array) const = 0;
+  virtual void add_results(const ArrowSchema& schema, const ArrowArray& array) = 0;
+};
 
 // A parsed statement. It is planned each time that it runs, for the tables and parameters of that moment.
 class PreparedStatement {
  public:
   size_t parameter_count() const;
+  // Of parameters that are written as $name, in the order in which their values are to be given.
+  const std::vector<std::string>& parameter_names() const;
 
  private:
   friend class Connection;
@@ -239,6 +269,11 @@ class Connection {
   // stream.
   void create_table_from_arrow(const std::string& table_name, ArrowArrayStream& rows);
 
+  // Gives this connection a scalar function, in place of any other of that name. Types are spelled as in SQL.
+  // `body` runs on the statement's threads, several at once. An exception from it gives the error 38000.
+  void create_function(std::string_view name, const std::vector<std::string>& parameter_types,
+                       const std::string& result_type, std::function<void(FunctionCall&)> body);
+
   // Makes the statements that are running fail with 57014; later ones are not affected. Safe from any
   // thread and from a signal handler.
   void cancel() noexcept;
@@ -252,6 +287,9 @@ class Connection {
   void on_notice(std::function<void(std::string_view text)> handler);
   // The LLVM module of each statement that generates code, as llvm-as reads it.
   void on_ir(std::function<void(std::string_view ir)> handler);
+  // For each name in FROM that the database lacks. If the handler puts a stream into `rows`, the statement
+  // reads a copy of that, and releases it.
+  void on_missing_table(std::function<void(std::string_view name, ArrowArrayStream& rows)> handler);
 
   // For completion, in order of name.
   std::vector<TableDescription> tables() const;
@@ -264,8 +302,10 @@ class Connection {
   std::shared_ptr<State> state_;
 };
 
-// For completion and highlighting: SQL's keywords in lower case, and the names of the settings.
+// For completion and highlighting: SQL's keywords in lower case, and the names of the functions and the
+// settings.
 std::vector<std::string_view> keywords();
+std::vector<std::string> function_names();
 std::vector<std::string_view> setting_names();
 
 // Cuts a script, which may arrive in pieces, at the semicolons outside quotes and comments.

@@ -1,117 +1,89 @@
 // The thin layer under the Python package. No call holds the GIL while it waits for the engine.
 #include <nanobind/nanobind.h>
 #include <nanobind/stl/optional.h>
-#include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/vector.h>
+#include <pthread.h>
 
 #include <utility>
 
 #include "frontend/api/tenon.h"
+#include "frontend/python/functions.h"
 #include "frontend/python/interpreter.h"
-#include "runtime/io/arrow/c_data.h"
+#include "frontend/python/values.h"
 
 namespace tenon::python {
 namespace {
 
-using engine::Owned;
-constexpr const char* stream_capsule = "arrow_array_stream";
-
-// Dates and times are integers here, and numerics and intervals text. The Python layer converts them.
-nb::object value_at(const RowBatch& batch, size_t row, size_t column, ColumnType type) {
-  if (batch.is_null(row, column)) return nb::none();
-  switch (type) {
-    case ColumnType::boolean: return nb::bool_(batch.get_bool(row, column));
-    case ColumnType::real:
-    case ColumnType::double_precision: return nb::float_(batch.get_double(row, column));
-    case ColumnType::text: return nb::cast(batch.get_string(row, column));
-    case ColumnType::bytea:
-      return nb::bytes(batch.get_string(row, column).data(), batch.get_string(row, column).size());
-    case ColumnType::list:
-    case ColumnType::structure:
-    case ColumnType::map:
-    case ColumnType::json:
-    case ColumnType::uuid:
-    case ColumnType::numeric:
-    case ColumnType::interval: return nb::cast(batch.text(row, column));
-    case ColumnType::smallint:
-    case ColumnType::integer:
-    case ColumnType::bigint:
-    case ColumnType::date:
-    case ColumnType::time:
-    case ColumnType::timestamp:
-    case ColumnType::timestamptz: break;
+struct HeldResult {
+  explicit HeldResult(Result given) : result(std::make_unique<Result>(std::move(given))) {}
+  HeldResult(HeldResult&&) = default;
+  ~HeldResult() {
+    if (result != nullptr) drop(std::move(result));
   }
-  return nb::int_(batch.get_int64(row, column));
-}
+
+  std::unique_ptr<Result> result;
+};
 
 // One list for each column, or None after the last batch. The Python layer lets one thread in at a time.
-std::optional<nb::list> next_columns(Result& result) {
+std::optional<nb::list> next_columns(HeldResult& held) {
   const RowBatch* batch = nullptr;
   {
     const Unlocked unlocked;
-    batch = result.next();
+    batch = held.result->next();
   }
   if (batch == nullptr) return {};
+  const std::vector<ResultColumn>& described = held.result->columns();
   nb::list columns;
-  for (size_t column = 0; column < result.columns().size(); ++column) {
+  for (size_t column = 0; column < described.size(); ++column) {
     nb::list values;
     for (size_t row = 0; row < batch->size(); ++row)
-      values.append(value_at(*batch, row, column, result.columns()[column].type));
+      values.append(value_at(*batch, row, column, described[column]));
     columns.append(values);
   }
   return columns;
 }
 
-Result execute(Connection& connection, const std::string& sql, const nb::list& values) {
+template <class Statement>
+HeldResult execute(Connection& connection, const Statement& statement, const nb::list& values) {
   std::vector<Parameter> parameters;
-  for (const nb::handle value : values) {
-    Parameter& parameter = parameters.emplace_back(nullptr);
-    if (nb::isinstance<nb::bool_>(value))
-      parameter = nb::cast<bool>(value);
-    else if (nb::isinstance<nb::int_>(value))
-      parameter = nb::cast<int64_t>(value);
-    else if (nb::isinstance<nb::float_>(value))
-      parameter = nb::cast<double>(value);
-    else if (nb::isinstance<nb::tuple>(value))
-      parameter = TypedValue{nb::cast<ColumnType>(value[0]), nb::cast<std::string>(value[1])};
-    else if (!value.is_none())
-      parameter = nb::cast<std::string>(value);
-  }
+  for (const nb::handle value : values) parameters.push_back(parameter_of(value));
   const Unlocked unlocked;
-  return connection.execute(sql, parameters);
+  return HeldResult(connection.execute(statement, parameters));
 }
 
-template <class Structure>
-nb::capsule capsule_of(std::unique_ptr<Owned<Structure>> structure, const char* name) {
-  return {structure.release(), name,
-          [](void* done) noexcept { delete static_cast<Owned<Structure>*>(done); }};
-}
-
-nb::capsule export_arrow_schema(const Result& result) {
+nb::capsule export_arrow_schema(const HeldResult& held) {
   auto schema = std::make_unique<Owned<ArrowSchema>>();
-  result.export_arrow_schema(*schema);
-  return capsule_of(std::move(schema), "arrow_schema");
+  held.result->export_arrow_schema(*schema);
+  return capsule_of(std::move(schema), schema_capsule);
 }
 
-nb::capsule export_arrow(Result& result) {
+nb::capsule export_arrow(HeldResult& held) {
   auto stream = std::make_unique<Owned<ArrowArrayStream>>();
-  std::move(result).export_arrow(*stream);
+  std::move(*held.result).export_arrow(*stream);
   // Some readers keep the GIL while they wait, which would shut out a thread that wants to cancel.
-  static const auto get_next = stream->get_next;
+  static const ArrowArrayStream plain = *stream;
   stream->get_next = [](ArrowArrayStream* self, ArrowArray* array) {
-    return without_python([&] { return get_next(self, array); });
+    return without_python([&] { return plain.get_next(self, array); });
+  };
+  stream->release = [](ArrowArrayStream* self) {
+    auto moved = std::make_unique<Owned<ArrowArrayStream>>();
+    static_cast<ArrowArrayStream&>(*moved) = std::exchange(*self, {});
+    moved->release = plain.release;
+    drop(std::move(moved));
   };
   return capsule_of(std::move(stream), stream_capsule);
 }
 
+// The protocol has the reader take the stream, which marks the capsule as used up.
+void take_stream(nb::handle capsule, ArrowArrayStream& out) {
+  out = std::exchange(within<ArrowArrayStream>(capsule, stream_capsule), {});
+}
+
 void create_table_from_arrow(Connection& connection, const std::string& name, const nb::capsule& capsule) {
-  auto* given = static_cast<ArrowArrayStream*>(PyCapsule_GetPointer(capsule.ptr(), stream_capsule));
-  if (given == nullptr) throw nb::python_error();
-  // The protocol has the reader take the stream, which marks the capsule as used up.
   Owned<ArrowArrayStream> stream;
-  static_cast<ArrowArrayStream&>(stream) = std::exchange(*given, {});
+  take_stream(capsule, stream);
   const Unlocked unlocked;
   connection.create_table_from_arrow(name, stream);
 }
@@ -150,7 +122,7 @@ void set_handlers(Connection& connection, nb::object object) {
       for (const auto& [value, low, high] : progress.estimates)
         estimates.append(nb::make_tuple(value, low, high));
       if (or_sleep(PyErr_CheckSignals) != 0 ||
-          !call(handlers.attr("progress"), progress.fraction, estimates).is_valid())
+          !call(handlers.attr("progress"), progress.fraction, estimates, progress.elapsed_ms).is_valid())
         throw_failure(handlers);
     });
   });
@@ -159,6 +131,17 @@ void set_handlers(Connection& connection, nb::object object) {
       if (!call(handlers.attr("notice"), decoded(text)).is_valid()) throw_failure(handlers);
     });
   });
+}
+
+void find_tables_with(Connection& connection, nb::object object) {
+  connection.on_missing_table(
+      [kept = shared(std::move(object))](std::string_view name, ArrowArrayStream& rows) {
+        with_python([&] {
+          const nb::object found = call(kept.get(), decoded(name));
+          if (!found.is_valid()) throw HandlerFailure(nb::borrow(nb::python_error().value()));
+          if (!found.is_none()) take_stream(found, rows);
+        });
+      });
 }
 
 void translate(const std::exception_ptr& failure, void* error_for) {
@@ -184,7 +167,11 @@ NB_MODULE(_native, module) {
   nb::register_exception_translator(translate, error_for.release().ptr());
   // Daemon threads may still be in statements, which must not outlive the library's static objects.
   Py_AtExit(shut_down);
+  nb::module_::import_("atexit").attr("register")(
+      nb::cpp_function(CallInProgress::end_all, nb::call_guard<Unlocked>()));
+  pthread_atfork(nullptr, nullptr, CallInProgress::forget_others);
   module.def("version", version);
+  module.def("keywords", keywords);
   nb::enum_<ColumnType>(module, "ColumnType")
       .value("numeric", ColumnType::numeric)
       .value("bytea", ColumnType::bytea)
@@ -192,23 +179,28 @@ NB_MODULE(_native, module) {
       .value("time", ColumnType::time)
       .value("timestamp", ColumnType::timestamp)
       .value("timestamptz", ColumnType::timestamptz)
-      .value("interval", ColumnType::interval);
+      .value("interval", ColumnType::interval)
+      .value("list", ColumnType::list)
+      .value("structure", ColumnType::structure)
+      .value("map", ColumnType::map)
+      .value("uuid", ColumnType::uuid);
   nb::class_<Database>(module, "Database").def(nb::init<>());
-  nb::class_<Result>(module, "Result")
-      .def("columns",
-           [](const Result& result) {
-             std::vector<std::pair<std::string, std::string>> columns;
-             for (const ResultColumn& column : result.columns())
-               columns.emplace_back(column.name, column.type_name);
-             return columns;
-           })
-      .def("rows_affected", &Result::rows_affected)
+  nb::class_<PreparedStatement>(module, "PreparedStatement")
+      .def("parameter_count", &PreparedStatement::parameter_count)
+      .def("parameter_names", &PreparedStatement::parameter_names);
+  nb::class_<HeldResult>(module, "Result")
+      .def("columns", [](const HeldResult& held) { return describe(held.result->columns()); })
+      .def("rows_affected", [](const HeldResult& held) { return held.result->rows_affected(); })
       .def("next_columns", next_columns)
       .def("export_arrow", export_arrow)
       .def("export_arrow_schema", export_arrow_schema);
   nb::class_<Connection>(module, "Connection")
       .def(nb::init<const Database&>())
-      .def("execute", execute)
+      .def("execute", execute<std::string>)
+      .def("execute", execute<PreparedStatement>)
+      .def("prepare", &Connection::prepare, nb::call_guard<Unlocked>())
+      .def("create_function", create_function)
+      .def("find_tables_with", find_tables_with)
       .def("set", &Connection::set, nb::call_guard<Unlocked>())
       .def("cancel", &Connection::cancel)
       .def("set_handlers", set_handlers)

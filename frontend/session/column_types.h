@@ -37,6 +37,13 @@ constexpr ColumnType column_type_of(TypeId type) {
   return ColumnType::text;
 }
 
+inline ResultColumn describe_column(const std::string& name, Type type) {
+  ResultColumn column{name, column_type_of(type.id), type.name()};
+  for (const StructField& field : type.fields())
+    column.children.push_back(describe_column(field.name, field.type));
+  return column;
+}
+
 constexpr TypeId type_id_of(ColumnType type) {
   for (const auto& [own, shown] : column_types) {
     if (shown == type) return own;

@@ -2,16 +2,20 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <set>
+#include <sstream>
 
 #include "frontend/session/column_types.h"
+#include "frontend/session/parameters.h"
 #include "frontend/session/result_batch.h"
 #include "frontend/session/statement_runner.h"
+#include "frontend/sql/syntax/characters.h"
 #include "frontend/sql/syntax/keywords.h"
 #include "frontend/sql/syntax/parser.h"
+#include "runtime/base/spelling.h"
 #include "runtime/base/utf8.h"
 #include "runtime/io/arrow/batches.h"
 #include "runtime/io/arrow/columns.h"
-#include "runtime/text/text_form.h"
 
 namespace tenon {
 
@@ -47,51 +51,12 @@ auto with_public_errors(std::string_view sql, Body body) {
   }
 }
 
-ResultColumn describe_column(const std::string& name, engine::Type type) {
-  ResultColumn column{name, engine::column_type_of(type.id), type.name()};
-  for (const engine::StructField& field : type.fields())
-    column.children.push_back(describe_column(field.name, field.type));
-  return column;
-}
-
-void check_parameter(const std::string& text) {
-  if (text.size() > engine::String::max_size)
-    throw engine::Error(engine::sqlstate::program_limit_exceeded, "a parameter is longer than 1 GiB");
-  engine::check_utf8(text);
-}
-
-engine::Value value_of(const TypedValue& typed, const engine::Settings& settings) {
-  check_parameter(typed.text);
-  std::optional<engine::Type> type = engine::type_id_of(typed.type);
-  if (typed.type == ColumnType::numeric) type = engine::numeric_type_of(typed.text);
-  if (type && type->is_nested()) {
-    throw engine::Error(engine::sqlstate::invalid_parameter_value,
-                        "a TypedValue cannot be a list, struct or map");
-  }
-  if (!type) {
-    throw engine::Error(engine::sqlstate::numeric_out_of_range,
-                        fmt::format("the parameter \"{}\" is no number of at most 38 digits", typed.text));
-  }
-  return engine::parse_value(*type, typed.text, engine::TimeZone::named(settings.time_zone));
-}
-
 std::vector<engine::Value> values_of(const std::vector<Parameter>& parameters,
                                      const engine::Settings& settings) {
-  using engine::Cell;
-  using engine::TypeId;
   std::vector<engine::Value> values;
-  for (const Parameter& parameter : parameters) {
-    engine::Value& value = values.emplace_back();
-    if (const auto* truth = std::get_if<bool>(&parameter)) value = engine::Value::boolean(*truth);
-    if (const auto* real = std::get_if<double>(&parameter))
-      value = {TypeId::double_precision, Cell::of(*real)};
-    if (const auto* whole = std::get_if<int64_t>(&parameter)) value = engine::Value::bigint(*whole);
-    if (const auto* typed = std::get_if<TypedValue>(&parameter)) value = value_of(*typed, settings);
-    if (const auto* text = std::get_if<std::string>(&parameter)) {
-      check_parameter(*text);
-      value = {TypeId::unknown, Cell::of(engine::String(*text))};
-    }
-  }
+  if (parameters.empty()) return values;
+  engine::ParameterReader reader({settings.time_zone});
+  for (const Parameter& parameter : parameters) values.push_back(reader.read(parameter));
   return values;
 }
 
@@ -127,7 +92,7 @@ Result::Result(std::unique_ptr<State> state) : state_(std::move(state)) {
   with_public_errors(*state_->sql, [&] { state_->execution->wait(); });
   const engine::Execution::Outcome& outcome = state_->execution->outcome;
   for (size_t i = 0; i < outcome.names.size(); ++i)
-    state_->columns.push_back(describe_column(outcome.names[i], outcome.schema[i].type));
+    state_->columns.push_back(engine::describe_column(outcome.names[i], outcome.schema[i].type));
   state_->schema = outcome.schema;
   state_->is_done = outcome.names.empty();
 }
@@ -219,6 +184,10 @@ size_t PreparedStatement::parameter_count() const {
   return state_->syntax->parameter_count;
 }
 
+const std::vector<std::string>& PreparedStatement::parameter_names() const {
+  return state_->syntax->parameter_names;
+}
+
 Database::Database() : state_(std::make_shared<State>()) {}
 
 size_t Database::memory_used() const {
@@ -279,16 +248,26 @@ void Connection::create_table_from_arrow(const std::string& table_name, ArrowArr
   with_public_errors({}, [&] {
     const engine::StatementStart start(state_);
     // The stream is read on the caller's thread, which its producer may need. It may never end.
-    const engine::ArrowBatches batches(rows, [&, reported_ms = 0.0]() mutable {
-      if (const auto reason = start.reason_to_stop()) throw engine::Error(*reason);
-      if (start.elapsed_ms() - reported_ms < engine::StatementStart::report_interval.count()) return;
-      state_->on_progress({.elapsed_ms = reported_ms = start.elapsed_ms()});
-    });
+    const engine::ArrowBatches batches(rows, start.callers_poll());
     engine::Execution::begin(start, [&](engine::Execution& execution, engine::QueryContext& query) {
       engine::StatementRunner(execution, query, {})
           .replace_table(table_name, batches.columns(), *batches.rows(query.add_operator()));
     })->wait();
   });
+}
+
+void Connection::create_function(std::string_view name, const std::vector<std::string>& parameter_types,
+                                 const std::string& result_type, std::function<void(FunctionCall&)> body) {
+  const auto type_of = [](const std::string& sql) {
+    return with_public_errors({}, [&] { return engine::resolve_type(engine::parse_type_name(sql)); });
+  };
+  if (name.empty() || !body) throw Error("22023", "a function needs a name and a body");
+  engine::Session::Function made{{}, type_of(result_type), std::move(body)};
+  for (const std::string& type : parameter_types) made.parameter_types.push_back(type_of(type));
+  auto function = std::make_shared<const engine::Session::Function>(std::move(made));
+  // The one that this replaces is destroyed outside the lock.
+  const std::lock_guard lock(state_->mutex);
+  state_->functions[engine::to_lower_ascii(name)].swap(function);
 }
 
 void Connection::execute_unseen(const std::string& sql) {
@@ -311,6 +290,9 @@ void Connection::on_notice(std::function<void(std::string_view)> handler) {
 void Connection::on_ir(std::function<void(std::string_view)> handler) {
   state_->on_ir.set(std::move(handler));
 }
+void Connection::on_missing_table(std::function<void(std::string_view, ArrowArrayStream&)> handler) {
+  state_->on_missing_table.set(std::move(handler));
+}
 
 std::vector<TableDescription> Connection::tables() const {
   const auto catalog = state_->store->catalog.snapshot();
@@ -327,6 +309,17 @@ std::vector<TableDescription> Connection::tables() const {
 
 std::vector<std::string_view> keywords() {
   return engine::all_keywords();
+}
+
+std::vector<std::string> function_names() {
+  std::set<std::string> names;
+  for (const engine::FunctionDescription& function : engine::describe_functions()) {
+    std::istringstream synonyms(function.names);
+    for (std::string name; synonyms >> name;) {
+      if (engine::characters::starts_word(name[0])) names.insert(name);
+    }
+  }
+  return {names.begin(), names.end()};
 }
 
 std::vector<std::string_view> setting_names() {

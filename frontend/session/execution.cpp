@@ -40,6 +40,14 @@ std::optional<Error> StatementStart::reason_to_stop() const {
   return {};
 }
 
+std::function<void()> StatementStart::callers_poll() const {
+  return [this, reported_ms = 0.0]() mutable {
+    if (const auto reason = reason_to_stop()) throw Error(*reason);
+    if (elapsed_ms() - reported_ms < report_interval.count()) return;
+    session->on_progress({.elapsed_ms = reported_ms = elapsed_ms()});
+  };
+}
+
 Execution::Pointer Execution::begin(StatementStart start, Body body) {
   return Pointer(new Execution(std::move(start), std::move(body)));
 }
@@ -147,6 +155,16 @@ void Execution::send_ir(std::string ir) {
   ir_.push_back(std::move(ir));
 }
 
+void Execution::run_on_callers_thread(Errand errand) {
+  std::unique_lock lock(mutex_);
+  errand_ = std::move(errand);
+  is_errand_done_ = false;
+  changed_.notify_all();
+  changed_.wait(lock, [&] { return is_stopped_ || is_errand_done_; });
+  errand_ = nullptr;
+  if (is_stopped_) throw Error(sqlstate::query_canceled, "canceling statement due to user request");
+}
+
 // An estimate is repeated with the fraction that it was made from.
 std::vector<Progress> Execution::take_progress() {
   const Clock::time_point now = Clock::now();
@@ -171,16 +189,21 @@ void Execution::attend(std::unique_lock<std::mutex>& lock) {
   const std::vector<std::string> notices = std::exchange(notices_, {});
   const std::vector<std::string> modules = std::exchange(ir_, {});
   const std::vector<Progress> reports = take_progress();
+  const Errand errand = std::exchange(errand_, nullptr);
   lock.unlock();
   try {
     for (const std::string& notice : notices) session().on_notice(notice);
     for (const std::string& ir : modules) session().on_ir(ir);
     for (const Progress& progress : reports) session().on_progress(progress);
+    if (errand) errand(start_);
   } catch (...) {
     if (!is_inherited()) stop_now();
     throw;
   }
   lock = lock_for_caller();  // A handler may have forked.
+  if (!errand) return;
+  is_errand_done_ = true;
+  changed_.notify_all();
 }
 
 // The child of a fork can read a result only if all of its rows were ready.
@@ -197,7 +220,8 @@ std::unique_lock<std::mutex> Execution::lock_for_caller() {
 void Execution::wait() {
   std::unique_lock lock = lock_for_caller();
   for (bool is_ready = false; !is_ready;) {
-    changed_.wait_for(lock, poll_interval, [&] { return is_done_ || (!rows_.empty() && !is_stopped_); });
+    changed_.wait_for(lock, poll_interval,
+                      [&] { return is_done_ || errand_ || (!rows_.empty() && !is_stopped_); });
     // What the statement said last is passed on before its end or its rows are.
     const bool was_done = is_done_, had_rows = !rows_.empty();
     attend(lock);

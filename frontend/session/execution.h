@@ -25,6 +25,8 @@ struct StatementStart {
   std::optional<Clock::time_point> deadline() const;
   // The error with which the statement is to end, after a cancellation or its timeout.
   std::optional<Error> reason_to_stop() const;
+  // For long work on the caller's thread. The result reports progress, and throws when that work is to end.
+  std::function<void()> callers_poll() const;
 
   std::shared_ptr<Session> session;
   Clock::time_point time = Clock::now();
@@ -45,6 +47,7 @@ class Execution final : Watchdog::Statement {
     Timings timings;
   };
   using Body = std::function<void(Execution&, QueryContext&)>;
+  using Errand = std::function<void(const StatementStart&)>;
 
   // Stops the statement and waits for its end. The child of a fork leaves it be, since it lacks its threads.
   struct End {
@@ -65,6 +68,8 @@ class Execution final : Watchdog::Statement {
   void send(const Worker& worker, const Batch& batch);
   bool wants_ir() const { return start_.wants_ir; }
   void send_ir(std::string ir);
+  // Only before the first row. If the statement is stopped, this throws, and `errand` may still be running.
+  void run_on_callers_thread(Errand errand);
   Session& session() const { return *start_.session; }
 
   Outcome outcome;
@@ -102,6 +107,8 @@ class Execution final : Watchdog::Statement {
   std::deque<std::unique_ptr<RowBuffer>> rows_;
   std::vector<std::string> notices_, ir_;
   std::vector<Milestone> milestones_;
+  Errand errand_;
+  bool is_errand_done_ = false;
   bool is_stopped_ = false, is_done_ = false;
   std::optional<Error> stop_reason_, failure_;
 };

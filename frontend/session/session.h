@@ -41,10 +41,10 @@ struct ParsedStatement {
 };
 
 // A function of the caller's, which another thread may replace while it runs.
-template <class Argument>
+template <class... Arguments>
 class Handler {
  public:
-  using Function = std::function<void(Argument)>;
+  using Function = std::function<void(Arguments...)>;
 
   void set(Function function) {
     auto other = function ? std::make_shared<const Function>(std::move(function)) : nullptr;
@@ -52,8 +52,8 @@ class Handler {
     function_.swap(other);
   }
   bool is_set() const { return current() != nullptr; }
-  void operator()(Argument argument) const {
-    if (const auto function = current()) (*function)(argument);
+  void operator()(Arguments... arguments) const {
+    if (const auto function = current()) (*function)(arguments...);
   }
 
  private:
@@ -73,18 +73,26 @@ struct Session {
     std::vector<Type> parameter_types;
   };
 
+  struct Function {
+    std::vector<Type> parameter_types;
+    Type result_type;
+    std::function<void(FunctionCall&)> body;
+  };
+
   std::shared_ptr<Store> store;
   const Settings defaults = default_settings();
-  BriefMutex mutex;  // Guards the next three.
+  BriefMutex mutex;  // Guards the next four.
   Settings settings = defaults;
   std::map<std::string, Prepared> prepared;
   std::shared_ptr<const Variables> variables = std::make_shared<Variables>();
+  std::map<std::string, std::shared_ptr<const Function>> functions;
   // A statement is canceled when this differs from what it was at its start.
   std::atomic<uint64_t> cancellations = 0;
 
   // Only callers' threads call these.
   Handler<const Progress&> on_progress;
   Handler<std::string_view> on_notice, on_ir;
+  Handler<std::string_view, ArrowArrayStream&> on_missing_table;
 };
 
 }  // namespace tenon::engine

@@ -72,6 +72,7 @@ StatementRunner::StatementRunner(Execution& execution, QueryContext& query, std:
 BindContext StatementRunner::context_for(const Catalog& catalog) {
   BindContext context{catalog, query_, environment_, parameters_};
   context.variables = variables_.get();
+  context.host = &host_;
   context.compute_rows = [this](Plan plan) { return compute_rows(std::move(plan)); };
   context.compute_table = [this](Plan plan, std::string name) {
     TableDefinition definition{std::move(name)};
@@ -120,7 +121,8 @@ void StatementRunner::write(std::string command, const std::function<void(Catalo
 void StatementRunner::with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use,
                                     RowCounting counting) {
   optimize(plan, query_);
-  if (query_.settings().debug_reread_plans) plan = reread(plan, query_);
+  // A written plan can name only the registry's functions.
+  if (query_.settings().debug_reread_plans && !host_.has_bound_functions()) plan = reread(plan, query_);
   execution_.outcome.timings.plan_ms = query_.elapsed_ms();
   CompiledQuery compiled(plan, query_, counting);
   if (execution_.wants_ir()) execution_.send_ir(compiled.code(CodeForm::ir));

@@ -2,6 +2,7 @@
 
 #include "codegen/compiled_query.h"
 #include "frontend/session/execution.h"
+#include "frontend/session/host.h"
 #include "frontend/sql/binding/binder.h"
 #include "runtime/spill/paged_memory.h"
 
@@ -76,6 +77,7 @@ class StatementRunner {
   PagedMemory paged_;  // For whatever working memory is refused.
   std::vector<Value> parameters_;
   FunctionEnvironment environment_;
+  StatementHost host_{execution_, query_, environment_};
   std::shared_ptr<const Catalog> snapshot_;
   std::shared_ptr<const Variables> variables_;
 };

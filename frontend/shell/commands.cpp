@@ -1,6 +1,6 @@
 #include "frontend/shell/commands.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -9,7 +9,10 @@
 #include <cstdlib>
 #include <filesystem>
 
+#include "frontend/shell/output/display_text.h"
 #include "frontend/shell/script.h"
+#include "frontend/shell/text/statements.h"
+#include "frontend/shell/text/tokens.h"
 
 namespace tenon::shell {
 namespace {
@@ -60,8 +63,10 @@ void redirect(Shell& shell, std::string_view path) {
 }
 
 void set_format(Shell& shell, std::string_view name) {
-  const std::optional<Format> format = format_named(name == "duckbox" ? "box" : name);
-  if (!format) throw_wrong_argument(name, "box, csv, json, jsonl or markdown");
+  const std::optional<Format> format = format_named(name == "duckbox" ? "box"
+                                                    : name == "list"  ? "unaligned"
+                                                                      : name);
+  if (!format) throw_wrong_argument(name, "box, csv, json, jsonl, markdown or unaligned");
   shell.style.format = format;
 }
 
@@ -76,11 +81,62 @@ void set_max_rows(Shell& shell, std::string_view argument) {
   shell.style.max_rows = rows;
 }
 
-std::string_view given_or_last(const Shell& shell, std::string_view query, std::string_view command) {
-  if (query.empty()) query = shell.last_statement;
+// Without its EXPLAIN, if it has one.
+std::string given_or_last(const Shell& shell, std::string_view given, std::string_view command) {
+  const std::string query = given.empty() ? shell.last_substituted : std::string(given);
   if (query.empty())
     throw Error("55000", "no query has been run", fmt::format("Give one: {} SELECT ...", command));
-  return query;
+  const std::optional<Explanation> explanation = as_explanation(query);
+  return explanation ? std::string(explanation->query) : query;
+}
+
+void set_variable(Shell& shell, std::string_view line) {
+  const std::vector<std::string> arguments = shell.variables.arguments_of(line);
+  if (!arguments.empty())
+    return shell.set_variable(arguments[0],
+                              fmt::to_string(fmt::join(arguments.begin() + 1, arguments.end(), "")));
+  for (const auto& [name, value] : shell.variables.values())
+    shell.output().buffer() += printable(fmt::format("{} = '{}'", name, value)) + '\n';
+  shell.output().flush();
+}
+
+void unset_variable(Shell& shell, std::string_view name) {
+  if (name.empty()) throw_wrong_argument(name, "the name of a variable");
+  shell.variables.unset(std::string(name));
+}
+
+void echo_to(Output& output, const std::vector<std::string>& words) {
+  const bool ends_line = words.empty() || words[0] != "-n";
+  const std::string text = fmt::to_string(fmt::join(words.begin() + (ends_line ? 0 : 1), words.end(), " "));
+  output.buffer()
+      .append(output.is_terminal() ? printable(text, LineBreaks::keep) : text)
+      .append(ends_line ? "\n" : "");
+  output.flush();
+}
+
+void echo(Shell& shell, std::string_view line) {
+  Output standard;
+  echo_to(standard, shell.variables.arguments_of(line));
+}
+
+void echo_among_results(Shell& shell, std::string_view line) {
+  echo_to(shell.output(), shell.variables.arguments_of(line));
+}
+
+// DuckDB's shell takes away double quotes too.
+void print_among_results(Shell& shell, std::string_view line) {
+  std::vector<std::string> words = shell.variables.arguments_of(line);
+  for (std::string& word : words) {
+    if (word.size() >= 2 && word.starts_with('"') && word.ends_with('"'))
+      word = word.substr(1, word.size() - 2);
+  }
+  echo_to(shell.output(), words);
+}
+
+void turn_rows_only(Shell& shell, std::string_view argument) {
+  bool is_rows_only = !shell.style.has_header;
+  turn(shell, is_rows_only, argument, "Tuples only");
+  shell.style.has_header = !is_rows_only;
 }
 
 void show_ir(Shell& shell, std::string_view query) {
@@ -156,6 +212,7 @@ struct Command {
   std::string_view argument;
   std::string_view summary;
   void (*run)(Shell&, std::string_view argument);
+  bool takes_raw_line = false;  // With its semicolon, and without the values of variables.
 };
 
 constexpr Command commands[] = {
@@ -163,6 +220,16 @@ constexpr Command commands[] = {
     {"\\d", {".schema"}, "[TABLE]", "show a table's columns", describe},
     {"\\i", {".read"}, "FILE", "run a script", include},
     {"\\o", {".output"}, "[FILE]", "send results to a file, or back", redirect},
+    {"\\copy",
+     {},
+     "...",
+     "COPY, whose path needs no quotes",
+     [](Shell& shell, std::string_view argument) { shell.run({copy_statement(argument)}); }},
+    {"\\set", {}, "[NAME VALUE]", "give :NAME a value, or list them", set_variable, true},
+    {"\\unset", {}, "NAME", "remove a variable", unset_variable},
+    {"\\echo", {}, "TEXT", "write to standard output", echo, true},
+    {"\\qecho", {}, "TEXT", "write to where results go", echo_among_results, true},
+    {".print", {}, "TEXT", "the same", print_among_results, true},
     {"\\e", {".edit"}, "", "edit the last statement, and run it", edit},
     {"\\ir", {}, "[QUERY]", "show the LLVM IR of the last query", show_ir},
     {"\\explore", {}, "[QUERY]", "profile the last query, as a web page", explore},
@@ -178,7 +245,15 @@ constexpr Command commands[] = {
      [](Shell& shell, std::string_view argument) {
        turn(shell, shell.style.expanded, argument, "Expanded display");
      }},
-    {"\\format", {".mode"}, "NAME", "box, csv, json, jsonl or markdown", set_format},
+    {"\\t", {}, "[on|off]", "show only the rows", turn_rows_only},
+    {".headers",
+     {".header"},
+     "[on|off]",
+     "show the names of the columns",
+     [](Shell& shell, std::string_view argument) {
+       turn(shell, shell.style.has_header, argument, "The header");
+     }},
+    {"\\format", {".mode"}, "NAME", "box, csv, json, jsonl, markdown, unaligned", set_format},
     {"\\maxrows", {".maxrows"}, "N|all", "set how many rows a box shows", set_max_rows},
     {"\\?", {".help"}, "", "show this help", show_help},
     {"\\q",
@@ -192,12 +267,12 @@ void show_help(Shell& shell, std::string_view) {
   std::string text = "End each SQL statement with a semicolon. These commands need none:\n\n";
   for (const Command& command : commands) {
     const std::string usage = fmt::format("{} {}", command.name, command.argument);
-    text += fmt::format("  {:18}{:10}{}\n", usage, command.aliases[0], command.summary);
+    text += fmt::format("  {:20}{:10}{}\n", usage, command.aliases[0], command.summary);
   }
   text += R"(
 Tab completes, Ctrl-R searches the history, and Ctrl-C stops a statement. Try:
 
-  FROM 'file.csv' LIMIT 5;     SUMMARIZE t;     EXPLAIN ANALYZE ...;     SHOW ALL;
+  FROM 'file.csv' LIMIT 5;   SUMMARIZE t;   EXPLAIN ANALYZE ...;   SHOW ALL;
 )";
   shell.output().buffer() += text;
   shell.output().flush();
@@ -214,11 +289,13 @@ const Command* find_command(std::string_view name) {
 
 void run_command(Shell& shell, std::string_view line) {
   line = trimmed(line);
-  if (line.ends_with(';')) line.remove_suffix(1);
-  const std::string_view name = line.substr(0, line.find_first_of(" \t"));
+  const std::string_view bare = line.substr(0, line.size() - line.ends_with(';'));
+  const std::string_view name = bare.substr(0, bare.find_first_of(" \t"));
   const Command* command = find_command(name);
   if (!command) throw Error("42601", fmt::format("unknown command {}", name), "\\? lists the commands.");
-  command->run(shell, trimmed(line.substr(name.size())));
+  if (command->takes_raw_line)
+    return command->run(shell, line.substr(name == bare ? line.size() : name.size()));
+  command->run(shell, shell.variables.substitute(trimmed(bare.substr(name.size()))));
 }
 
 std::vector<std::string_view> command_names() {
@@ -235,23 +312,6 @@ std::vector<std::string_view> command_names() {
 bool takes_path(std::string_view command) {
   const Command* found = command.empty() ? nullptr : find_command(command);
   return found && found->argument.find("FILE") != std::string_view::npos;
-}
-
-std::string_view trimmed(std::string_view text) {
-  constexpr std::string_view white_space = " \t\r\n";
-  text.remove_prefix(std::min(text.find_first_not_of(white_space), text.size()));
-  return text.substr(0, text.find_last_not_of(white_space) + 1);
-}
-
-std::string in_quotes(std::string_view text, char quote) {
-  std::string out(1, quote);
-  for (char c : text) out.append(c == quote ? 2 : 1, c);
-  return out + quote;
-}
-
-std::string expand_home(std::string_view path) {
-  const char* home = std::getenv("HOME");
-  return home && path.starts_with("~/") ? home + std::string(path.substr(1)) : std::string(path);
 }
 
 }  // namespace tenon::shell

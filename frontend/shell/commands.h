@@ -19,11 +19,4 @@ std::vector<std::string_view> command_names();
 // Whether the command's argument is a file.
 bool takes_path(std::string_view command);
 
-// Without the white space at its ends.
-std::string_view trimmed(std::string_view text);
-// Between two of `quote`, as SQL writes it.
-std::string in_quotes(std::string_view text, char quote);
-// With a leading ~/ replaced by the home folder.
-std::string expand_home(std::string_view path);
-
 }  // namespace tenon::shell

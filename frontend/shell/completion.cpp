@@ -6,26 +6,20 @@
 
 #include "frontend/shell/commands.h"
 #include "frontend/shell/output/display_text.h"
+#include "frontend/shell/text/tokens.h"
 
 namespace tenon::shell {
 namespace {
 
-char lower(char c) {
-  return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
-}
+// In FROM, these are not the registry's.
+constexpr std::string_view table_functions[] = {
+    "generate_series", "glob",         "parquet_metadata", "parquet_schema",  "read_csv",       "read_json",
+    "read_ndjson",     "read_parquet", "sniff_csv",        "string_to_table", "tenon_functions"};
 
-char upper(char c) {
-  return c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c;
-}
-
-std::string mapped(std::string_view text, char (*map)(char)) {
+std::string in_upper_case(std::string_view text) {
   std::string out(text);
-  std::ranges::transform(out, out.begin(), map);
+  for (char& c : out) c = c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c;
   return out;
-}
-
-bool is_word_byte(char c) {
-  return lower(c) != upper(c) || (c >= '0' && c <= '9') || c == '_' || (c & 0x80);
 }
 
 std::string_view last_word(std::string_view text) {
@@ -38,25 +32,30 @@ bool is_one_of(std::string_view word, std::initializer_list<std::string_view> wo
   return std::ranges::count(words, word) > 0;
 }
 
-// Where the quote stands that has not been closed.
-size_t open_quote(std::string_view text) {
-  size_t open = text.npos;
-  for (size_t i = 0; i < text.size(); ++i) {
-    if (open != text.npos) {
-      if (text[i] == text[open]) open = text.npos;
-    } else if (text[i] == '\'' || text[i] == '"') {
-      open = i;
-    } else if (text.substr(i).starts_with("--")) {
-      i = std::min(text.find('\n', i), text.size());
-    }
+// Whether a value may begin after this text, unlike after a value.
+bool expects_operand(std::string_view text) {
+  const std::vector<Token> tokens = meaningful_tokens(text);
+  if (tokens.empty()) return false;
+  const Token& last = tokens.back();
+  if (last.kind == Token::Kind::symbol) return !is_one_of(last.text, {")", "]", "}", "*", ";", "::"});
+  return is_one_of(in_lower_case(last.text),
+                   {"and", "between", "by", "case", "distinct", "else", "having", "ilike", "like", "not",
+                    "on", "or", "qualify", "select", "then", "when", "where"});
+}
+
+// From the start of the statement that `text` ends in.
+std::string_view last_statement_of(std::string_view text) {
+  size_t start = 0;
+  for (const Token& token : tokenize(text)) {
+    if (token.is(";")) start = token.text.data() + 1 - text.data();
   }
-  return open;
+  return text.substr(std::min(text.find_first_not_of(" \t\n", start), text.size()));
 }
 
 // Gathers the candidates that start with what has been typed.
 class Choices {
  public:
-  explicit Choices(std::string_view typed) : typed_(typed), lower_typed_(mapped(typed, lower)) {}
+  explicit Choices(std::string_view typed) : typed_(typed), lower_typed_(in_lower_case(typed)) {}
 
   bool empty() const { return choices_.empty(); }
 
@@ -65,8 +64,10 @@ class Choices {
   }
 
   void offer_keyword(std::string_view keyword) {
-    offer(typed_ == lower_typed_ ? std::string(keyword) : mapped(keyword, upper));
+    offer(typed_ == lower_typed_ ? std::string(keyword) : in_upper_case(keyword));
   }
+
+  void offer_function(std::string_view name) { offer_keyword(std::string(name) + '('); }
 
   void offer_name(const std::string& name) {
     const std::string quoted = in_quotes(name, '"');
@@ -95,7 +96,7 @@ class Choices {
   }
 
  private:
-  bool fits(std::string_view word) const { return mapped(word, lower).starts_with(lower_typed_); }
+  bool fits(std::string_view word) const { return in_lower_case(word).starts_with(lower_typed_); }
 
   std::string_view typed_;
   std::string lower_typed_;
@@ -115,7 +116,7 @@ void offer_columns(Choices& choices, std::string_view before, std::string_view q
   const auto offer_from = [&](auto is_meant) {
     bool found = false;
     for (const TableDescription& table : tables) {
-      if (!is_meant(mapped(table.name, lower))) continue;
+      if (!is_meant(in_lower_case(table.name))) continue;
       found = true;
       for (const std::string& column : table.columns) choices.offer_name(column);
     }
@@ -128,7 +129,8 @@ void offer_columns(Choices& choices, std::string_view before, std::string_view q
 
 Completion complete_word(std::string_view text, std::string_view word,
                          const std::vector<TableDescription>& tables) {
-  const std::string before = mapped(text.substr(0, text.size() - word.size()), lower);
+  std::string before = in_lower_case(text.substr(0, text.size() - word.size()));
+  std::ranges::replace(before, '\n', ' ');
   const std::string_view so_far = trimmed(before), previous = last_word(so_far);
   Choices choices(word);
   if (before.ends_with('.')) {
@@ -142,12 +144,18 @@ Completion complete_word(std::string_view text, std::string_view word,
         is_one_of(so_far, {"\\d", ".schema"}) ||
         is_one_of(previous, {"from", "join", "into", "update", "table", "copy", "describe", "summarize"});
     for (const TableDescription& table : tables) choices.offer_name(table.name);
+    if (choices.empty() && is_one_of(previous, {"from", "join"})) {
+      for (const std::string_view name : table_functions) choices.offer_function(name);
+    }
     if (wants_table && !choices.empty()) return choices.finish();
     offer_columns(choices, before, {}, tables);
   }
-  // SQL has hundreds of keywords, which would bury the names.
+  // SQL has hundreds of keywords and functions, which would bury the names.
   if (choices.empty() && !word.empty()) {
     for (std::string_view keyword : keywords()) choices.offer_keyword(keyword);
+    if (expects_operand(before)) {
+      for (const std::string& name : function_names()) choices.offer_function(name);
+    }
   }
   return choices.finish();
 }
@@ -167,19 +175,33 @@ std::string Completion::common_start() const {
   return first.substr(0, length);
 }
 
-Completion complete(std::string_view text, const std::vector<TableDescription>& tables) {
-  text.remove_prefix(std::min(text.find_first_not_of(" \t"), text.size()));
+Completion complete(std::string_view text, const std::vector<TableDescription>& tables,
+                    const Variables& variables) {
+  text = last_statement_of(text);
   const std::string_view first_word = text.substr(0, text.find(' '));
   if (!text.empty() && is_command_prefix(text[0]) && first_word == text) {
     Choices choices(text);
     for (std::string_view name : command_names()) choices.offer(name);
     return choices.finish();
   }
-  const size_t quote = open_quote(text);
-  if (quote != text.npos) {
-    return text[quote] == '\'' ? complete_path(text.substr(quote + 1), "'")
-                               : complete_word(text, text.substr(quote), tables);
+  const Token last = text.empty() ? Token{Token::Kind::space} : tokenize(text).back();
+  if (last.is_open && last.text[0] == '\'') return complete_path(last.text.substr(1), "'");
+  if (last.is_open && last.text[0] == '"') return complete_word(text, last.text, tables);
+  if (last.is_open || last.kind == Token::Kind::comment) return {};
+  if (last.kind == Token::Kind::variable || last.is(":")) {
+    Choices choices(last.text.substr(1));
+    for (const auto& variable : variables.values()) choices.offer(variable.first);
+    if (!choices.empty()) return choices.finish();
   }
+  if (first_word == "\\format" || first_word == ".mode") {
+    Choices choices(last_word(text));
+    for (const std::string_view name : format_names) choices.offer(name);
+    return choices.finish();
+  }
+  const std::string_view argument = text.substr(text.rfind(' ') + 1);
+  if (first_word == "\\copy" &&
+      is_one_of(in_lower_case(last_word(trimmed(text.substr(0, text.rfind(' '))))), {"from", "to"}))
+    return complete_path(argument, "");
   if (takes_path(first_word)) return complete_path(trimmed(text.substr(first_word.size())), "");
   return complete_word(text, last_word(text), tables);
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "frontend/api/tenon.h"
+#include "frontend/shell/text/variables.h"
 
 namespace tenon::shell {
 
@@ -18,6 +19,7 @@ struct Completion {
 };
 
 // What may finish the last word of `text`, a statement or a command up to the cursor.
-Completion complete(std::string_view text, const std::vector<TableDescription>& tables);
+Completion complete(std::string_view text, const std::vector<TableDescription>& tables,
+                    const Variables& variables);
 
 }  // namespace tenon::shell

@@ -6,6 +6,7 @@
 #include <array>
 
 #include "frontend/shell/output/display_text.h"
+#include "frontend/shell/text/tokens.h"
 
 namespace tenon::shell {
 namespace {
@@ -14,13 +15,17 @@ constexpr std::string_view help = R"(Usage: tenon [OPTIONS] [FILE...]
 
 Runs SQL on CSV, TSV and Parquet files. Each FILE becomes a table named after it:
 "Flights 2013.csv" is flights_2013, and "-" is standard input, named stdin.
-Without -c or -f, tenon prompts for statements, or reads them from a pipe.
+A FILE that ends in .sql is a script, as with -f. Without a script or -c, tenon
+prompts for statements, or reads them from a pipe.
 
   -c SQL                 run these statements
   -f SCRIPT              run the statements in this file ("-" is standard input)
                          -c and -f may be repeated, and run in the order given
-  --format FORMAT        box, csv, json, jsonl or markdown
+  -v, --set NAME=VALUE   give :NAME and :'NAME' a value, as in psql
+  --format FORMAT        box, csv, json, jsonl, markdown or unaligned
                          (default: box on a terminal, csv in a pipe)
+  -A                     the same as --format unaligned
+  -t, --no-header        print only the rows
   --keep-going           go on after a failed statement
   --threads N            workers for each query (default: one for each core)
   --memory-limit SIZE    such as 512MB (default: 80% of the memory)
@@ -34,11 +39,16 @@ Without -c or -f, tenon prompts for statements, or reads them from a pipe.
 Examples:
   tenon orders.csv customers.parquet
   tenon -c "SELECT city, count(*) FROM 'people.csv' GROUP BY ALL"
+  tenon -v year=2024 report.sql
 
 Exit status: 0, 1 if a statement failed, 2 for wrong usage, 130 if interrupted.
 )";
 
 enum Code : int {
+  file_code = 1,
+  variable_code = 'v',
+  unaligned_code = 'A',
+  no_header_code = 't',
   sql_code = 'c',
   script_code = 'f',
   help_code = 'h',
@@ -54,6 +64,8 @@ enum Code : int {
 };
 
 constexpr option long_options[] = {{"format", required_argument, nullptr, format_code},
+                                   {"set", required_argument, nullptr, variable_code},
+                                   {"no-header", no_argument, nullptr, no_header_code},
                                    {"keep-going", no_argument, nullptr, keep_going_code},
                                    {"threads", required_argument, nullptr, threads_code},
                                    {"memory-limit", required_argument, nullptr, memory_limit_code},
@@ -85,13 +97,31 @@ std::optional<ProgressMode> progress_mode_named(std::string_view name) {
   return static_cast<ProgressMode>(found - names.begin());
 }
 
+void add_file(Options& options, const std::string& path) {
+  if (in_lower_case(path).ends_with(".sql")) {
+    options.tasks.push_back({Task::Kind::script, path});
+  } else {
+    options.files.push_back(path);
+  }
+}
+
 }  // namespace
 
 std::variant<Options, int> parse_options(int count, char** arguments) {
   Options options;
-  for (int code; (code = getopt_long(count, arguments, "c:f:h", long_options, nullptr)) != -1;) {
+  // The minus keeps scripts among the FILEs in their order with -c and -f.
+  for (int code; (code = getopt_long(count, arguments, "-c:f:hv:At", long_options, nullptr)) != -1;) {
     const std::string value = optarg ? optarg : "";
     switch (code) {
+      case file_code: add_file(options, value); break;
+      case unaligned_code: options.format = Format::unaligned; break;
+      case no_header_code: options.has_header = false; break;
+      case variable_code:
+        if (const size_t equals = value.find('='); equals != value.npos) {
+          options.variables.emplace_back(value.substr(0, equals), value.substr(equals + 1));
+          break;
+        }
+        return complain("-v takes NAME=VALUE, not \"" + value + '"');
       case sql_code: options.tasks.push_back({Task::Kind::sql, value}); break;
       case script_code: options.tasks.push_back({Task::Kind::script, value}); break;
       case keep_going_code: options.keep_going = true; break;
@@ -102,7 +132,7 @@ std::variant<Options, int> parse_options(int count, char** arguments) {
       case temp_directory_code: options.settings.emplace_back("temp_directory", value); break;
       case format_code:
         if ((options.format = format_named(value))) break;
-        return complain("--format is box, csv, json, jsonl or markdown, not \"" + value + '"');
+        return complain("--format is box, csv, json, jsonl, markdown or unaligned, not \"" + value + '"');
       case progress_code:
         if (const auto mode = progress_mode_named(value)) {
           options.progress = *mode;
@@ -114,7 +144,7 @@ std::variant<Options, int> parse_options(int count, char** arguments) {
       default: return complain("");  // getopt_long has said what is wrong.
     }
   }
-  options.files.assign(arguments + optind, arguments + count);
+  for (int i = optind; i < count; ++i) add_file(options, arguments[i]);
   if (options.tasks.empty() && std::ranges::count(options.files, "-") > 0) {
     return complain("with a table on standard input, give the statements with -c or -f");
   }

@@ -13,7 +13,7 @@ namespace tenon::shell {
 
 constexpr int usage_exit_status = 2;
 
-// The argument of a -c or an -f.
+// The argument of a -c or an -f, or a FILE that ends in .sql.
 struct Task {
   enum class Kind { sql, script } kind;
   std::string argument;
@@ -22,9 +22,10 @@ struct Task {
 struct Options {
   std::vector<std::string> files;
   std::vector<Task> tasks;
-  std::vector<std::pair<std::string, std::string>> settings;
+  std::vector<std::pair<std::string, std::string>> settings, variables;
   std::optional<Format> format;
   ProgressMode progress = ProgressMode::automatic;
+  bool has_header = true;
   bool keep_going = false;
   bool timing = false;
   std::string ir_path;

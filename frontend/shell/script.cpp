@@ -90,7 +90,20 @@ void Script::run_pending_command() {
 void Script::run(const StatementSplitter::Statement& statement) {
   if (shell_.should_stop()) return;
   shell_.last_statement = statement.text;
-  shell_.run({statement.text, name_, statement.line});
+  std::string text;
+  shell_.attempt({{}, name_, statement.line}, [&] { text = shell_.variables.substitute(statement.text); });
+  if (text == statement.text) return run_substituted(text, statement.line);
+  // A value may hold several statements, or none.
+  StatementSplitter parts;
+  parts.feed(text);
+  while (const auto part = parts.next()) run_substituted(part->text, statement.line + part->line - 1);
+  if (const auto part = parts.finish()) run_substituted(part->text, statement.line + part->line - 1);
+}
+
+void Script::run_substituted(const std::string& statement, size_t line) {
+  if (shell_.should_stop()) return;
+  shell_.last_substituted = statement;
+  shell_.run({statement, name_, line});
 }
 
 void run_text(Shell& shell, const std::string& text) {

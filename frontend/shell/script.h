@@ -24,6 +24,7 @@ class Script {
   void feed_part_of_line(std::string_view part);
   void run_pending_command();
   void run(const StatementSplitter::Statement& statement);
+  void run_substituted(const std::string& statement, size_t line);
 
   Shell& shell_;
   std::string name_;

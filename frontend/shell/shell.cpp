@@ -7,6 +7,8 @@
 
 #include "frontend/shell/output/display_text.h"
 #include "frontend/shell/output/interrupt.h"
+#include "frontend/shell/text/statements.h"
+#include "frontend/shell/text/tokens.h"
 
 namespace tenon::shell {
 namespace {
@@ -28,7 +30,7 @@ std::optional<Error> error_of(const std::function<void()>& action) {
 }  // namespace
 
 Shell::Shell(const Options& options, Audience audience)
-    : style{.format = options.format},
+    : style{.format = options.format, .has_header = options.has_header},
       timing(options.timing),
       connection_(Database()),
       output_(std::make_unique<Output>()),
@@ -39,6 +41,7 @@ Shell::Shell(const Options& options, Audience audience)
       ir_path_(options.ir_path) {
   if (!progress_.is_on()) connection_.set("running_estimates", "off");
   for (const auto& [name, value] : options.settings) connection_.set(name, value);
+  for (const auto& [name, value] : options.variables) set_variable(name, value);
   connection_.on_progress([this](const Progress& progress) {
     throw_if_interrupted();  // Ctrl-C may have come just before the statement began.
     progress_.show(progress);
@@ -59,7 +62,10 @@ void Shell::load_table(const std::string& path) {
 void Shell::run(const Source& statement) {
   attempt(statement, [&] {
     Result result = connection_.execute(statement.text);
-    print(result);
+    Style chosen = style;
+    const auto explanation = result.command() == "EXPLAIN" ? as_explanation(statement.text) : std::nullopt;
+    chosen.is_plan_tree = explanation && explanation->is_tree;
+    print(result, chosen);
     summarize(result);
   });
 }
@@ -72,16 +78,23 @@ void Shell::attempt(const Source& source, const std::function<void()>& action) {
   if (error && error->code() == "57014" && !estimate.empty()) tell(estimate);
 }
 
+void Shell::set_variable(const std::string& name, const std::string& value) {
+  variables.set(name, value);
+  if (name != "ON_ERROR_STOP" || audience_ == Audience::person) return;
+  const std::string word = in_lower_case(value);
+  keep_going_ = word == "off" || word == "false" || word == "no" || word == "0";
+}
+
 bool Shell::should_stop() const {
-  return quit || was_interrupted() || (has_failed_ && !keep_going_);
+  return quit || was_interrupted() || must_stop_;
 }
 
 void Shell::remark(std::string_view text) {
   if (audience_ == Audience::person) tell(error_palette_.faint(printable(text)));
 }
 
-void Shell::print(Result& result) {
-  const std::unique_ptr<Printer> printer = make_printer(result, style, *output_);
+void Shell::print(Result& result, const Style& chosen) {
+  const std::unique_ptr<Printer> printer = make_printer(result, chosen, *output_);
   answer_is_begun_ = true;
   const std::optional<Error> error = error_of([&] {
     while (const RowBatch* batch = result.next()) {
@@ -113,6 +126,7 @@ void Shell::summarize(const Result& result) {
 
 void Shell::report(const Error& error, const Source& source) {
   has_failed_ = true;
+  must_stop_ = !keep_going_;
   if (audience_ == Audience::person && was_interrupted()) write_to_standard_error("\r");  // Over the ^C.
   write_to_standard_error(error_text(error, source, error_palette_, terminal_width(STDERR_FILENO)));
   if (style.format == Format::json && !std::exchange(answer_is_begun_, true)) {

@@ -9,6 +9,7 @@
 #include "frontend/shell/output/error_text.h"
 #include "frontend/shell/output/printer.h"
 #include "frontend/shell/output/progress.h"
+#include "frontend/shell/text/variables.h"
 
 namespace tenon::shell {
 
@@ -31,10 +32,13 @@ class Shell {
   bool should_stop() const;
   bool has_failed() const { return has_failed_; }
   // Before the next prompt.
-  void forget_failure() { has_failed_ = false; }
+  void forget_failure() { has_failed_ = must_stop_ = false; }
 
   // A line on standard error, for a person only.
   void remark(std::string_view text);
+
+  // As in psql, ON_ERROR_STOP says whether a script ends at a failure.
+  void set_variable(const std::string& name, const std::string& value);
 
   Connection& connection() { return connection_; }
   Output& output() { return *output_; }
@@ -44,11 +48,12 @@ class Shell {
   Style style;
   bool timing;
   bool quit = false;
-  std::string last_statement;
+  Variables variables;
+  std::string last_statement, last_substituted;  // As it was written, and as it was run.
   size_t script_depth = 0;
 
  private:
-  void print(Result& result);
+  void print(Result& result, const Style& chosen);
   void summarize(const Result& result);
   void report(const Error& error, const Source& source);
   void write_ir(std::string_view ir);
@@ -60,7 +65,7 @@ class Shell {
   Palette error_palette_;
   Audience audience_;
   bool keep_going_;
-  bool has_failed_ = false;
+  bool has_failed_ = false, must_stop_ = false;
   bool answer_is_begun_ = false;  // Each statement has exactly one line of JSON.
   std::string ir_path_;
   size_t ir_count_ = 0;

@@ -48,7 +48,7 @@ def unpacked(outside):
 @pytest.fixture(scope="module")
 def python(outside):
     subprocess.run([sys.executable, "-m", "venv", outside / "venv"], check=True)
-    neighbours = ["duckdb", "numba", "pandas", "polars", "pytest"]
+    neighbours = ["duckdb", "numba", "matplotlib", "polars", "pytest", "-r", ROOT / "tools/requirements/notebook.txt"]
     subprocess.run(
         [outside / "venv/bin/pip", "install", "--quiet", next(ROOT.glob("dist/*.whl")), *neighbours], check=True
     )

@@ -90,6 +90,10 @@ def test_completion_of_commands_settings_keywords_and_quoted_names(terminal):
         ("from odd\t", 'from "Odd name"'),
         ("select stations.dis\t", "stations.district"),
         ("select fir\t", "select first_"),
+        ("select date_tr\t", "select date_trunc("),
+        ("select 1\rFROM read_parq\t", "FROM read_parquet("),
+        ("\\set year 1\rselect :y\t", "select :year"),
+        ("\\copy t to examples/stat\t", "examples/stations.csv"),
         ("\\i examples/stat\t", "examples/stations.csv"),
     ):
         terminal.type(keys, completed, prompt=False)
@@ -105,6 +109,41 @@ def test_ctrl_c_leaves_a_marked_estimate(terminal):
     terminal.type("set join_algorithm = progressive;\r", "SET")
     terminal.type("select count(*) from t a join t b on a.k = b.k and a.k + b.k > 9;\r", "estimate: ", prompt=False)
     terminal.type("\x03", "ESTIMATE, not a result")
+
+
+def test_a_statement_of_several_lines_is_edited_as_one(terminal):
+    up, down, end = "\x1b[A", "\x1b[B", "\x05"
+    terminal.type("select 100\r  + 20\r  + 3", "  ...>   + 3", prompt=False)
+    terminal.type(f"{up}{end}00{up}\x15select 50000{end}\x01\x0bselect 40000{down}{down}{end} as n;\r", "42003")
+    terminal.type(f"{up}{up}{end}0\r", "60003")
+    terminal.type(f"{up}{up}{up}{up}\r", "42003")
+    terminal.type("\x1220000\r", "60003")
+
+
+def test_a_statement_taller_and_wider_than_the_terminal(terminal):
+    terminal.type("select '" + "語" * 50 + "'\r" + "-- line\r" * 80 + "as last", "as last", prompt=False)
+    terminal.child.send("\x1b[A" * 81)
+    terminal.child.send("\x05 /* top */")
+    terminal.wait_for("top */\n" + "\n".join(["  ...> -- line"] * 58), prompt=False)
+    assert terminal.lines()[0].startswith("tenon> select") and "".join(terminal.lines()).count("語") == 50
+
+
+def test_highlighting(terminal):
+    text = "select t.from, 12, 'a from' -- from"
+    terminal.type(text, text, prompt=False)
+    line = terminal.screen.buffer[terminal.screen.cursor.y]
+    colours = [line[len("tenon> ") + text.index(part)].fg for part in ("select", "from,", "12", "from'")]
+    assert colours == ["blue", "default", "magenta", "green"]
+
+
+def test_a_plan_fits_the_terminal(terminal):
+    names = [f"station {i}" for i in range(12)]
+    terminal.type(
+        f"explain from stations where {' or '.join(f'name like {name!r} || district' for name in names)};\r", "scan"
+    )
+    plan = terminal.lines()[next(i for i, line in enumerate(terminal.lines()) if line.startswith("filter")) :]
+    assert sum(line.startswith("│   ") for line in plan) > 2 and all(line[0] in "│└ " for line in plan[1:-1])
+    assert all(name in " ".join(" ".join(line.strip("│ ") for line in plan).split()) for name in names)
 
 
 def test_commands(terminal):

@@ -1,13 +1,17 @@
 """tenon, an embeddable SQL engine.
 
+tenon.sql("SELECT shop, sum(units) FROM sales GROUP BY shop").df()  # `sales` is a variable
+
 db = tenon.connect(threads=2)
 db.sql("SELECT count(*) FROM 'orders.csv' WHERE total > $1", [100]).fetchall()
 """
 
 import datetime
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from tenon import _native
-from tenon.connection import Connection, Cursor
+from tenon.connection import Connection, Cursor, Options, Parameters
 from tenon.errors import (
     DatabaseError,
     DataError,
@@ -20,20 +24,56 @@ from tenon.errors import (
     ProgrammingError,
     Warning,
 )
+from tenon.frames import Numeric
+from tenon.functions import SqlType
 from tenon.handlers import Estimate, Progress
 from tenon.result import Result
 
 __all__ = [
     "Connection", "Cursor", "DataError", "DatabaseError", "Error", "Estimate", "IntegrityError", "InterfaceError",
     "InternalError", "NotSupportedError", "OperationalError", "ProgrammingError", "Progress", "Result", "Warning",
-    "connect",
+    "connect", "create_function", "notebook_connection", "sql",
 ]  # fmt: skip
 __version__ = _native.version()
 
 
-def connect(**settings: object) -> Connection:
-    """A new, empty database in memory. The settings are those of SET."""
-    return Connection(_native.Database(), settings)
+def connect(
+    *, variables: bool = False, frame_numeric: Numeric = "decimal", progress_bar: bool = True, **settings: object
+) -> Connection:
+    """A new, empty database in memory. The settings are those of SET.
+
+    With `variables`, SQL can name the caller's data frames as tables. `frame_numeric` says what a numeric becomes in
+    df() and pl(). The progress bar shows only in Jupyter.
+    """
+    return Connection(_native.Database(), Options(variables, frame_numeric, progress_bar), settings)
+
+
+_notebook: dict[str, Connection] = {}
+
+
+def notebook_connection() -> Connection:
+    """The connection of sql(). It is made on first use, and again once it has been closed."""
+    if "open" in _notebook and _notebook["open"]._handles is None:
+        _notebook.pop("open", None)
+    # Of two threads that make one at once, setdefault() gives both the same.
+    return _notebook.get("open") or _notebook.setdefault("open", connect(variables=True, frame_numeric="float"))
+
+
+def sql(statement: str, parameters: Parameters = ()) -> Result:
+    """Runs one statement, which can name the caller's data frames as tables."""
+    return notebook_connection().sql(statement, parameters)
+
+
+def create_function(
+    name: str,
+    function: Callable[..., Any],
+    parameter_types: Sequence[SqlType],
+    result_type: SqlType,
+    *,
+    vectorized: bool = False,
+) -> None:
+    """Lets the statements of sql() call `function`."""
+    notebook_connection().create_function(name, function, parameter_types, result_type, vectorized=vectorized)
 
 
 # The rest is what PEP 249 asks of a module.

@@ -1,24 +1,52 @@
 """Connections, and the cursors of PEP 249."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from tenon import _native, errors, frames
+from tenon.functions import Function, SqlType
 from tenon.handlers import Estimate as Estimate
 from tenon.handlers import Handlers, through_arrow
 from tenon.handlers import Progress as Progress
 from tenon.result import Result, Row
 from tenon.values import as_parameter, checked_text
+from tenon.variables import find_stream
+
+Parameters = Sequence[object] | Mapping[str, object] | None
+
+
+class Options(NamedTuple):
+    """What the Python layer does for a connection. The engine has the settings."""
+
+    variables: bool
+    frame_numeric: frames.Numeric
+    progress_bar: bool
+
+
+def _in_order(statement: _native.PreparedStatement, values: Mapping[str, object]) -> list[object]:
+    names = statement.parameter_names()
+    if len(names) < statement.parameter_count():
+        raise errors.ProgrammingError("the parameters must be a list or a tuple", "42P02", "A dict is for $name.")
+    for name in names:
+        if name not in values:
+            raise errors.ProgrammingError(f"there is no value for the parameter ${name}", "42P02")
+    return [values[name] for name in names]
 
 
 class Connection:
     """Threads that share one also share its settings and its cancel(). connect() gives another to the same tables."""
 
-    def __init__(self, database: _native.Database, settings: dict[str, object]) -> None:
+    def __init__(self, database: _native.Database, options: Options, settings: dict[str, object]) -> None:
+        frames.checked_numeric(options.frame_numeric)
+        if not isinstance(options.variables, bool) or not isinstance(options.progress_bar, bool):
+            raise errors.ProgrammingError("variables and progress_bar are True or False", "22023")
         self._handles: tuple[_native.Database, _native.Connection] | None = database, _native.Connection(database)
-        self._settings = settings
-        self._handlers = Handlers()
+        self._options, self._settings = options, settings
+        self._functions: dict[str, Function] = {}
+        self._handlers = Handlers(options.progress_bar)
         self._open()[1].set_handlers(self._handlers)
+        if options.variables:
+            self._open()[1].find_tables_with(find_stream)
         self.on_progress(None)
         for name, value in settings.items():
             self._open()[1].set(checked_text(name, "a setting"), checked_text(str(value), "a setting"))
@@ -28,14 +56,21 @@ class Connection:
             raise errors.InterfaceError("the connection is closed")
         return self._handles
 
-    def sql(self, statement: str, parameters: Sequence[object] | None = ()) -> Result:
-        """Runs one statement, in which $1 or ? stands for a parameter."""
+    def sql(self, statement: str, parameters: Parameters = ()) -> Result:
+        """Runs one statement, in which $1 or ? stands for an item of a list, and $name for one of a dict."""
         connection = self._open()[1]
-        if parameters is None:
-            parameters = ()
-        if isinstance(parameters, str | bytes | bytearray | memoryview | Mapping | Set):
-            raise errors.ProgrammingError("the parameters must be a list or a tuple", "42P02")
-        return Result(connection.execute(checked_text(statement, "the statement"), list(map(as_parameter, parameters))))
+        runnable: str | _native.PreparedStatement = checked_text(statement, "the statement")
+        if isinstance(parameters, str | bytes | bytearray | memoryview | Set):
+            raise errors.ProgrammingError("the parameters must be a list, a tuple or a dict", "42P02")
+        if isinstance(parameters, Mapping):
+            runnable = connection.prepare(statement)
+            parameters = _in_order(runnable, parameters)
+        values = [] if parameters is None else list(map(as_parameter, parameters))
+        try:
+            native = connection.execute(runnable, values)
+        finally:
+            self._handlers.end_wait()
+        return Result(native, self._handlers, self._options.frame_numeric, keeps=self._options.variables)
 
     execute = sql
 
@@ -44,8 +79,33 @@ class Connection:
         with through_arrow():
             self._open()[1].create_table_from_arrow(checked_text(name, "the name"), frames.stream_of(frame))
 
-    def connect(self, **settings: object) -> "Connection":
-        return Connection(self._open()[0], self._settings | settings)
+    def create_function(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        parameter_types: Sequence[SqlType],
+        result_type: SqlType,
+        *,
+        vectorized: bool = False,
+    ) -> None:
+        """Lets SQL call `function`, with one row's values or, if `vectorized`, with pyarrow arrays of many rows'.
+
+        A row with a NULL argument gives NULL without a call.
+        """
+        self._add(Function(name, function, parameter_types, result_type, vectorized))
+
+    def _add(self, function: Function) -> None:
+        self._open()[1].create_function(function)
+        self._functions.pop(function.name, None)  # Of names that differ in case, the latest counts.
+        self._functions[function.name] = function
+
+    def connect(self, **settings: Any) -> "Connection":
+        """Another connection to the same tables, which starts with this one's options and functions."""
+        options = self._options._replace(**{name: settings.pop(name) for name in Options._fields if name in settings})
+        other = Connection(self._open()[0], options, self._settings | settings)
+        for function in list(self._functions.values()):
+            other._add(function)
+        return other
 
     def on_progress(self, handler: Callable[[Progress], object] | None) -> None:
         """Calls `handler` now and then while a statement runs, and after each round of a progressive join."""
@@ -87,7 +147,7 @@ class Cursor:
             raise errors.InterfaceError("the cursor is closed")
         self.connection._open()
 
-    def execute(self, operation: str, parameters: Sequence[object] | None = ()) -> Self:
+    def execute(self, operation: str, parameters: Parameters = ()) -> Self:
         self._check_open()
         self._result, self.description, self.rowcount = None, None, -1
         self._result = result = self.connection.sql(operation, parameters)
@@ -97,7 +157,7 @@ class Cursor:
         ] or None
         return self
 
-    def executemany(self, operation: str, seq_of_parameters: Iterable[Sequence[object]]) -> Self:
+    def executemany(self, operation: str, seq_of_parameters: Iterable[Parameters]) -> Self:
         self._check_open()
         self._result, self.description = None, None
         self.rowcount = sum(max(self.execute(operation, parameters).rowcount, 0) for parameters in seq_of_parameters)

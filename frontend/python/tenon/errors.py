@@ -1,6 +1,8 @@
 """The exceptions of PEP 249."""
 
 import builtins
+import contextlib
+from collections import deque
 
 
 class Warning(builtins.UserWarning):
@@ -54,5 +56,22 @@ _CLASSES: dict[str, type[Error]] = {
 }
 
 
+# Only the text of a function's exception passes through the engine, and of several threads' only one.
+_recent_causes: deque[tuple[str, BaseException]] = deque(maxlen=16)
+
+
+def remember_cause(text: str, cause: BaseException) -> None:
+    _recent_causes.append((text, cause))
+
+
 def error_for(code: str, message: str, hint: str = "", position: int | None = None) -> Error:
-    return _CLASSES.get(code[:2], OperationalError)(message, code, hint, position)
+    error = _CLASSES.get(code[:2], OperationalError)(message, code, hint, position)
+    if code == "38000":
+        for _ in range(len(_recent_causes)):
+            with contextlib.suppress(IndexError):  # Another thread was quicker.
+                text, cause = _recent_causes.popleft()
+                if message.endswith(f": {text}"):
+                    error.__cause__ = cause
+                else:
+                    remember_cause(text, cause)
+    return error

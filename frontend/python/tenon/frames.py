@@ -1,24 +1,30 @@
 """Tables between Arrow and the libraries of data frames."""
 
+import contextlib
 import datetime
-import sys
+import uuid
 from collections.abc import Sequence
 from decimal import Decimal
 from types import NoneType, SimpleNamespace
-from typing import Any
+from typing import Any, Literal
 
 from tenon.errors import DataError, ProgrammingError
-from tenon.values import MICROSECONDS_PER_DAY, duration, interval_parts
+from tenon.values import MICROSECONDS_PER_DAY, duration, interval_parts, is_instance
 
+Numeric = Literal["decimal", "float"]
+# A float holds every power of ten up to this one exactly.
+_EXACT_POWERS = 22
 # A column of objects that are all of one of these types is converted exactly, or not at all.
 _PLAIN_TYPES = (bool, int, float, bytes, Decimal, datetime.date, datetime.timedelta)
 
 
 def stream_of(frame: Any) -> object:
     """An Arrow C stream, in its capsule."""
-    if isinstance(frame, getattr(sys.modules.get("pandas"), "DataFrame", ())):
+    if is_instance(frame, "polars", "LazyFrame"):
+        frame = frame.collect()
+    if is_instance(frame, "pandas", "DataFrame"):
         frame = _from_pandas(frame)
-    elif isinstance(frame, getattr(sys.modules.get("polars"), "DataFrame", ())):
+    elif is_instance(frame, "polars", "DataFrame"):
         frame = _from_polars(frame)
     if hasattr(frame, "__arrow_c_stream__"):
         return frame.__arrow_c_stream__()
@@ -128,6 +134,12 @@ def batch_of(rows: Sequence[Sequence[Any]], described: Any) -> Any:
     schema = pyarrow.schema(described)
 
     def convert(value: Any, kind: Any) -> Any:
+        if value is not None and pyarrow.types.is_map(kind):
+            return [(convert(key, kind.key_type), convert(item, kind.item_type)) for key, item in value]
+        if value is not None and pyarrow.types.is_struct(kind):
+            return {field.name: convert(item, field.type) for item, field in zip(value, kind, strict=True)}
+        if value is not None and pyarrow.types.is_nested(kind):
+            return [convert(item, kind.value_type) for item in value]
         if value == MICROSECONDS_PER_DAY and pyarrow.types.is_time(kind):
             raise DataError("Arrow has no time 24:00:00", "22008")
         if value is not None and pyarrow.types.is_interval(kind):
@@ -155,6 +167,66 @@ def _with_durations(table: Any) -> Any:
     return table
 
 
+def checked_numeric(numeric: Numeric) -> Numeric:
+    if numeric not in ("decimal", "float"):
+        raise ProgrammingError(f'numerics become "decimal" or "float", not {numeric!r}', "22023")
+    return numeric
+
+
+def _without_decimals(column: Any) -> Any:
+    """pyarrow's own cast misses the nearest float, and makes 1.15 into 1.1500000000000001."""
+    import pyarrow
+    import pyarrow.compute
+
+    scale = column.type.scale
+    with contextlib.suppress(pyarrow.ArrowInvalid):
+        whole = pyarrow.decimal128(38, 0)
+        digits = pyarrow.chunked_array([chunk.view(whole) for chunk in column.chunks], whole).cast(pyarrow.int64())
+        if scale == 0:
+            return digits
+        if scale <= _EXACT_POWERS:
+            return pyarrow.compute.divide(digits.cast(pyarrow.float64()), float(10**scale))
+    return column.cast(pyarrow.string()).cast(pyarrow.float64())
+
+
+def _with_decimals_as(kind: Any, other: Any) -> Any:
+    import pyarrow
+
+    if pyarrow.types.is_map(kind):
+        return pyarrow.map_(kind.key_type, _with_decimals_as(kind.item_type, other))
+    if pyarrow.types.is_struct(kind):
+        return pyarrow.struct([field.with_type(_with_decimals_as(field.type, other)) for field in kind])
+    if pyarrow.types.is_list(kind):
+        return pyarrow.list_(kind.value_field.with_type(_with_decimals_as(kind.value_type, other)))
+    return other if pyarrow.types.is_decimal(kind) else kind
+
+
+def with_floats(table: Any) -> Any:
+    import pyarrow
+
+    for i, field in enumerate(table.schema):
+        if pyarrow.types.is_decimal(field.type):
+            table = table.set_column(i, field.name, _without_decimals(table.column(i)))
+        elif (floats := _with_decimals_as(field.type, pyarrow.float64())) != field.type:
+            texts = table.column(i).cast(_with_decimals_as(field.type, pyarrow.string()))
+            table = table.set_column(i, field.name, texts.cast(floats))
+    return table
+
+
+def with_extensions(table: Any, sql_types: list[str]) -> Any:
+    """Marks the columns that tenon would otherwise take back as bytea and text."""
+    import pyarrow
+
+    for i, name in enumerate(sql_types):
+        if name == "uuid":
+            table = table.set_column(
+                i, table.column_names[i], table.column(i).cast(pyarrow.binary(16)).cast(pyarrow.uuid())
+            )
+        elif name == "json":
+            table = table.set_column(i, table.column_names[i], table.column(i).cast(pyarrow.json_(table.field(i).type)))
+    return table
+
+
 def _distinct(names: list[str]) -> list[str]:
     """The first column of each name keeps it."""
     taken, counts, result = set(names), dict.fromkeys(names, 0), []
@@ -169,17 +241,23 @@ def _distinct(names: list[str]) -> list[str]:
     return result
 
 
-def to_pandas(table: Any) -> Any:
+def to_pandas(table: Any, sql_types: list[str]) -> Any:
     import pandas
 
     # pyarrow would give columns of one name one type.
-    frame = _with_durations(table).rename_columns(_distinct(table.column_names)).to_pandas(date_as_object=False)
+    frame = (
+        _with_durations(table)
+        .rename_columns(_distinct(table.column_names))
+        .to_pandas(date_as_object=False, maps_as_pydicts="strict")
+    )
     frame.columns = table.column_names
     # To make room for NaN, pandas would round integers to floats.
     nullable = {"int16": "Int16", "int32": "Int32", "int64": "Int64", "bool": "boolean"}
     for i, column in enumerate(table.columns):
         if column.null_count > 0 and (name := nullable.get(str(column.type))):
             frame.isetitem(i, pandas.api.types.pandas_dtype(name).__from_arrow__(column))
+        if sql_types[i] == "uuid":
+            frame.isetitem(i, pandas.array([data and uuid.UUID(bytes=data) for data in column.to_pylist()], object))
     return frame
 
 

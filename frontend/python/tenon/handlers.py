@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from tenon import errors
+from tenon.progress_bar import ProgressBar
 
 _this_thread = threading.local()
 
@@ -29,11 +30,19 @@ class Progress(NamedTuple):
 class Handlers:
     """The native layer calls these on the thread that waits for the statement."""
 
-    on_progress: Callable[[Progress], object] | None = None
+    def __init__(self, progress_bar: bool) -> None:
+        self.on_progress: Callable[[Progress], object] | None = None
+        self._bar = ProgressBar() if progress_bar else None
 
-    def progress(self, fraction: float, estimates: list[tuple[float, float, float]]) -> None:
+    def progress(self, fraction: float, estimates: list[tuple[float, float, float]], elapsed_ms: float) -> None:
         if (handler := self.on_progress) is not None:
             handler(Progress(fraction, [Estimate(*numbers) for numbers in estimates]))
+        elif self._bar:
+            self._bar.show(fraction, elapsed_ms)
+
+    def end_wait(self) -> None:
+        if self._bar:
+            self._bar.hide()
 
     def notice(self, text: str) -> None:
         warnings.warn(text, errors.Warning, stacklevel=3)

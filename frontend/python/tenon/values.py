@@ -4,18 +4,28 @@ import datetime
 import math
 import re
 import sys
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 from tenon._native import ColumnType
-from tenon.errors import DataError, ProgrammingError
+from tenon.errors import DataError, OperationalError, ProgrammingError
 
-_Parameter = bool | int | float | str | tuple[ColumnType, str] | None
+# A nested one has its values and its keys.
+NativeParameter = bool | int | float | str | tuple[ColumnType, str] | tuple[ColumnType, list[Any], list[Any]] | None
+# A column's name and type, and the same for what a nested one holds.
+Description = tuple[str, str, list[Any]]
+_DEEPEST_NESTING = 64
 MICROSECONDS_PER_DAY = 86_400_000_000
 _EPOCH = datetime.datetime(1970, 1, 1)
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _INTERVAL = re.compile(r"(?:(\S+) years? ?)?(?:(\S+) mons? ?)?(?:(\S+) days? ?)?(?:([-+]?)(\d+):(\d+):(\S+))?")
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Without importing the module."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
 def _timestamp(microseconds: int) -> datetime.datetime:
@@ -48,14 +58,50 @@ def duration(months: int, days: int, microseconds: int) -> datetime.timedelta:
         raise DataError("an interval is too long for Python", "22008", "Cast it to text.") from None
 
 
-CONVERTERS: dict[str, Callable[[Any], object]] = {
+_CONVERTERS: dict[str, Callable[[Any], object]] = {
     "numeric": Decimal,
     "date": lambda days: _timestamp(days * MICROSECONDS_PER_DAY).date(),
     "time": _time,
     "timestamp": _timestamp,
     "timestamp with time zone": lambda microseconds: _timestamp(microseconds).replace(tzinfo=datetime.UTC),
     "interval": lambda text: duration(*interval_parts(text)),
+    "uuid": lambda data: uuid.UUID(bytes=data),
 }
+
+
+def _as_dict(pairs: Any) -> dict[Any, Any]:
+    try:
+        return dict(pairs)
+    except TypeError:
+        raise DataError("a dict cannot have lists or dicts as keys", "22000", "Select its map_entries().") from None
+
+
+def _converter(column: Description) -> Callable[[Any], object] | None:
+    _, type_name, children = column
+    kind = "list" if type_name.endswith("[]") else type_name.partition("(")[0]
+    if kind == "list":
+        convert = _converter(children[0])
+        return convert and (lambda items: [None if item is None else convert(item) for item in items])
+    if kind in ("struct", "map"):
+        names, convert_all = [child[0] for child in children], row_converter(children) or tuple
+        if kind == "map":
+            return lambda pairs: _as_dict(map(convert_all, pairs))
+        return lambda fields: dict(zip(names, convert_all(fields), strict=True))
+    return _CONVERTERS.get(kind)
+
+
+def row_converter(columns: list[Description]) -> Callable[[Sequence[Any]], tuple[Any, ...]] | None:
+    """From values as the native layer gives them. None if they need no change."""
+    converters = [(i, convert) for i, convert in enumerate(map(_converter, columns)) if convert]
+
+    def converted(row: Sequence[Any]) -> tuple[Any, ...]:
+        values = list(row)
+        for i, convert in converters:
+            if values[i] is not None:
+                values[i] = convert(values[i])
+        return tuple(values)
+
+    return converted if converters else None
 
 
 def checked_text(text: str, what: str) -> str:
@@ -68,7 +114,7 @@ def _too_fine(value: object) -> DataError:
     return DataError(f"the parameter {value} is finer than a microsecond", "22008", "Round it to microseconds.")
 
 
-def _from_numpy_time(value: Any) -> _Parameter:
+def _from_numpy_time(value: Any) -> NativeParameter:
     """item() would give a plain integer for one that Python's types cannot hold."""
     numpy = sys.modules["numpy"]
     unit, _ = numpy.datetime_data(value.dtype)
@@ -91,7 +137,29 @@ def _is_missing(value: object) -> bool:
     return value is None or any(value is getattr(sys.modules.get(module), name, None) for module, name in absences)
 
 
-def as_parameter(value: Any) -> _Parameter:
+def _nested_parameter(value: Any, depth: int) -> NativeParameter:
+    """A dict whose keys are all str is a struct, and any other a map."""
+    if depth > _DEEPEST_NESTING:
+        raise OperationalError(f"a parameter is nested more than {_DEEPEST_NESTING} deep", "54000")
+    if not isinstance(value, Mapping):
+        return ColumnType.list, [as_parameter(item, depth) for item in value], []
+    kind = ColumnType.structure if value and all(isinstance(key, str) for key in value) else ColumnType.map
+    return kind, [as_parameter(item, depth) for item in value.values()], [as_parameter(key, depth) for key in value]
+
+
+def _is_series(value: Any) -> bool:
+    kinds = (
+        ("pandas", "Series"),
+        ("pandas", "Index"),
+        ("pandas.api.extensions", "ExtensionArray"),
+        ("polars", "Series"),
+    )
+    return any(is_instance(value, *kind) for kind in kinds) or (
+        is_instance(value, "numpy", "ndarray") and value.ndim > 0
+    )
+
+
+def as_parameter(value: Any, depth: int = 0) -> NativeParameter:
     """A str stands for a quoted literal, which takes the type that its place needs. All else keeps its own."""
     if isinstance(value, str):
         return checked_text(value, "a parameter")
@@ -120,6 +188,10 @@ def as_parameter(value: Any) -> _Parameter:
         return ColumnType.interval, f"{value.days} days {value.seconds} seconds {value.microseconds} microseconds"
     if isinstance(value, bytes | bytearray | memoryview):
         return ColumnType.bytea, "\\x" + value.hex()
+    if isinstance(value, uuid.UUID):
+        return ColumnType.uuid, str(value)
+    if isinstance(value, list | tuple | set | frozenset | range | Mapping) or _is_series(value):
+        return _nested_parameter(value, depth + 1)
     if getattr(value, "ndim", None) == 0 and hasattr(value, "dtype"):  # A NumPy scalar.
         if value.dtype.kind in "mM":
             return _from_numpy_time(value)

@@ -63,12 +63,13 @@ Layout fit(Layout layout, size_t room) {
 // On a terminal the box fits the screen, and holds only the first and the last rows.
 class BoxPrinter final : public Printer {
  public:
-  BoxPrinter(const Columns& columns, size_t max_rows, Output& output)
+  BoxPrinter(const Columns& columns, const Style& style, Output& output)
       : columns_(columns),
         output_(output),
         palette_(output.is_terminal()),
-        last_limit_(output.is_terminal() ? max_rows / 2 : 0),
-        first_limit_(output.is_terminal() ? max_rows - last_limit_ : SIZE_MAX) {
+        has_header_(style.has_header),
+        last_limit_(output.is_terminal() ? style.max_rows / 2 : 0),
+        first_limit_(output.is_terminal() ? style.max_rows - last_limit_ : SIZE_MAX) {
     for (const ResultColumn& column : columns) {
       names_.push_back({printable(column.name)});
       types_.push_back({short_type_name(column)});
@@ -89,14 +90,16 @@ class BoxPrinter final : public Printer {
   void finish() override {
     layout_ = output_.is_terminal() ? fit(measure(), output_.terminal_width()) : measure();
     print_rule("┌", "┬", "┐");
-    print_row(names_, &Palette::bold);
-    print_row(types_, &Palette::faint);
-    if (row_count_ > 0) print_rule("├", "┼", "┤");
+    if (has_header_) {
+      print_row(names_, &Palette::bold);
+      print_row(types_, &Palette::faint);
+      if (row_count_ > 0) print_rule("├", "┼", "┤");
+    }
     for (const Row& row : first_rows_) print_row(row);
     if (shown_rows() < row_count_) print_row(Row(columns_.size(), {"⋮"}), &Palette::faint);
     for (const Row& row : last_rows_) print_row(row);
     print_rule("└", "┴", "┘");
-    print_footer();
+    if (has_header_) print_footer();
   }
 
  private:
@@ -174,6 +177,7 @@ class BoxPrinter final : public Printer {
   const Columns& columns_;
   Output& output_;
   Palette palette_;
+  bool has_header_;
   size_t last_limit_;
   size_t first_limit_;
   Row names_, types_;
@@ -184,8 +188,8 @@ class BoxPrinter final : public Printer {
 
 }  // namespace
 
-std::unique_ptr<Printer> make_box_printer(const Columns& columns, size_t max_rows, Output& output) {
-  return std::make_unique<BoxPrinter>(columns, max_rows, output);
+std::unique_ptr<Printer> make_box_printer(const Columns& columns, const Style& style, Output& output) {
+  return std::make_unique<BoxPrinter>(columns, style, output);
 }
 
 }  // namespace tenon::shell

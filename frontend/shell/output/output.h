@@ -50,6 +50,8 @@ class Palette {
  public:
   explicit Palette(bool is_terminal);
 
+  bool is_enabled() const { return enabled_; }
+
   std::string alarming(std::string_view text) const { return paint("\x1b[1;31m", text); }
   std::string bold(std::string_view text) const { return paint("\x1b[1m", text); }
   std::string faint(std::string_view text) const { return paint("\x1b[2m", text); }

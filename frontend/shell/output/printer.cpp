@@ -39,7 +39,8 @@ class RowPrinter : public Printer {
 // As PostgreSQL's COPY writes it: NULL is nothing, and the empty string is quoted.
 class CsvPrinter final : public RowPrinter {
  public:
-  CsvPrinter(const Columns& columns, Output& output) : RowPrinter(columns, output) {
+  CsvPrinter(const Columns& columns, const Style& style, Output& output) : RowPrinter(columns, output) {
+    if (!style.has_header) return;
     for (const ResultColumn& column : columns) {
       append_field(column.name);
       out_ += ',';
@@ -80,9 +81,30 @@ class CsvPrinter final : public RowPrinter {
   }
 };
 
+// As psql -A writes it: bars between the values, and no quotes.
+class UnalignedPrinter final : public RowPrinter {
+ public:
+  UnalignedPrinter(const Columns& columns, const Style& style, Output& output) : RowPrinter(columns, output) {
+    if (!style.has_header) return;
+    for (const ResultColumn& column : columns) append_value(column.name);
+    out_.back() = '\n';
+  }
+
+ private:
+  void print_row(const RowBatch& batch, size_t row) override {
+    for (size_t column = 0; column < columns_.size(); ++column) append_value(batch.text(row, column));
+    out_.back() = '\n';
+  }
+
+  void append_value(const std::string& text) {
+    out_.append(output_.is_terminal() ? printable(text, LineBreaks::keep) : text) += '|';
+  }
+};
+
 class MarkdownPrinter final : public RowPrinter {
  public:
-  MarkdownPrinter(const Columns& columns, Output& output) : RowPrinter(columns, output) {
+  MarkdownPrinter(const Columns& columns, const Style& style, Output& output) : RowPrinter(columns, output) {
+    if (!style.has_header) return;
     for (const ResultColumn& column : columns) append_cell(printable(column.name));
     out_ += "|\n";
     for (const ResultColumn& column : columns) out_ += is_number(column.type) ? "| ---: " : "| --- ";
@@ -140,19 +162,6 @@ class ExpandedPrinter final : public RowPrinter {
   uint64_t rows_ = 0;
 };
 
-// EXPLAIN's text as it is, so that it can be read, or piped to Graphviz or llvm-as.
-class ExplanationPrinter final : public RowPrinter {
- public:
-  using RowPrinter::RowPrinter;
-
- private:
-  void print_row(const RowBatch& batch, size_t row) override {
-    const std::string text = batch.text(row, 0);
-    out_ += output_.is_terminal() ? printable(text, LineBreaks::keep) : text;
-    if (!text.ends_with('\n')) out_ += '\n';
-  }
-};
-
 }  // namespace
 
 std::optional<Format> format_named(std::string_view name) {
@@ -166,17 +175,18 @@ std::unique_ptr<Printer> make_printer(const Result& result, const Style& style, 
   if (style.format == Format::json) return make_json_printer(columns, output);
   if (columns.empty()) return std::make_unique<SilentPrinter>();
   if (result.command() == "EXPLAIN" && style.format.value_or(Format::box) == Format::box) {
-    return std::make_unique<ExplanationPrinter>(columns, output);
+    return make_plan_printer(style, output);
   }
   switch (style.format.value_or(output.is_terminal() || style.expanded ? Format::box : Format::csv)) {
-    case Format::csv: return std::make_unique<CsvPrinter>(columns, output);
+    case Format::csv: return std::make_unique<CsvPrinter>(columns, style, output);
+    case Format::unaligned: return std::make_unique<UnalignedPrinter>(columns, style, output);
     case Format::jsonl: return make_json_lines_printer(columns, output);
-    case Format::markdown: return std::make_unique<MarkdownPrinter>(columns, output);
+    case Format::markdown: return std::make_unique<MarkdownPrinter>(columns, style, output);
     case Format::json: return make_json_printer(columns, output);
     case Format::box: break;
   }
   if (style.expanded) return std::make_unique<ExpandedPrinter>(columns, output);
-  return make_box_printer(columns, style.max_rows, output);
+  return make_box_printer(columns, style, output);
 }
 
 bool is_number(ColumnType type) {

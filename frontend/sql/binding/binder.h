@@ -21,6 +21,14 @@ class QueryContext;
 using Variables = std::map<std::string, Value>;
 using ValueRows = std::vector<std::vector<Value>>;
 
+// The program that runs the statement. Both calls give null for a name that it does not know.
+class Host {
+ public:
+  virtual ~Host() = default;
+  virtual TablePtr find_table(const std::string& name) = 0;
+  virtual ScalarFunctionPtr find_function(const std::string& name) = 0;
+};
+
 struct BindContext {
   const Catalog& catalog;
   QueryContext& query;  // For opening files.
@@ -34,6 +42,7 @@ struct BindContext {
   // that name, which is in no catalog.
   std::function<ValueRows(Plan)> compute_rows = {};
   std::function<TablePtr(Plan, std::string)> compute_table = {};
+  Host* host = nullptr;
 };
 
 Plan bind_query(const ast::Query& query, const BindContext& context);

@@ -69,6 +69,11 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
   if (ExpressionPtr value = bind_macro(call, scope)) return value;
   if (!call.names.empty()) refuse(fmt::format("a named argument of {}()", name), call.offset);
   if (name == "getvariable") return bind_variable(call);
+  if (const ScalarFunctionPtr own = context_.host != nullptr ? context_.host->find_function(name) : nullptr) {
+    if (call.clauses)
+      throw Error(sqlstate::wrong_object_type, fmt::format("{} is not an aggregate function", name));
+    return typing_.call(own, bind_all(call.operands, scope));
+  }
   if (!call.clauses) {
     std::vector<const ast::Expression*> operands;
     for (const ast::ExpressionPtr& operand : call.operands) operands.push_back(operand.get());

@@ -147,6 +147,10 @@ BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
       std::ranges::count(*context_.dependencies, name) == 0)
     context_.dependencies->push_back(name);
   if (const ViewPtr view = context_.catalog.find_view(name)) return bind_view(*view, item);
+  if (context_.host != nullptr && item.schema.empty() && !context_.catalog.contains(name)) {
+    if (const TablePtr found = placed_at(item.offset, [&] { return context_.host->find_table(name); }))
+      return scan(found, name, item.alias);
+  }
   const TablePtr table = resolve_table(context_.catalog, item.name, item.offset);
   BoundFrom result = scan(table, name, item.alias);
   if (item.offers_row_id) add_row_id(result, true);

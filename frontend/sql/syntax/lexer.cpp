@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <map>
 
 #include "frontend/sql/syntax/characters.h"
 #include "frontend/sql/tree/limits.h"
@@ -170,6 +171,20 @@ class Lexer {
     }
     add(TokenKind::parameter, numbered ? written().substr(1) : keep(std::to_string(++question_marks_)));
     if (has_numbered_parameters_ && question_marks_ > 0) throw error("a statement cannot mix ? with $1");
+    refuse_mixed_parameters();
+  }
+
+  void add_named_parameter() {
+    const auto [entry, is_new] =
+        parameter_numbers_.emplace(written().substr(1), parameter_numbers_.size() + 1);
+    if (is_new) list_.parameter_names.emplace_back(entry->first);
+    add(TokenKind::parameter, keep(std::to_string(entry->second)));
+    refuse_mixed_parameters();
+  }
+
+  void refuse_mixed_parameters() const {
+    if (!parameter_numbers_.empty() && (has_numbered_parameters_ || question_marks_ > 0))
+      throw error("a statement cannot mix $name with $1 or ?");
   }
 
   void read_operator() {
@@ -292,8 +307,9 @@ class Lexer {
   void read_dollar_string() {
     ++position_;
     skip_while(continues_tag);
+    if (peek() != '$' && written().size() > 1) return add_named_parameter();
     if (peek() != '$')
-      throw error("syntax error at or near \"$\"").with_hint("Parameters are $1, $2 and so on.");
+      throw error("syntax error at or near \"$\"").with_hint("Parameters are $1, $2 and so on, or $name.");
     const size_t body = ++position_;
     const size_t close = sql_.find(written(), body);
     if (close == std::string_view::npos) throw error("unterminated dollar-quoted string");
@@ -323,6 +339,7 @@ class Lexer {
   size_t position_ = 0;
   size_t question_marks_ = 0;
   bool has_numbered_parameters_ = false;
+  std::map<std::string_view, size_t> parameter_numbers_;
 };
 
 }  // namespace

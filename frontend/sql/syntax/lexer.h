@@ -16,7 +16,7 @@ enum class TokenKind : uint8_t {
   quoted_name,
   string,
   number,
-  parameter,  // Its number. Question marks are numbered in order.
+  parameter,  // Its number. Question marks and names are numbered in order.
   operator_symbol,
   punctuation,
   end
@@ -34,6 +34,7 @@ struct Token {
 struct TokenList {
   std::vector<Token> tokens;      // The last is the end.
   std::deque<std::string> texts;  // For the tokens whose text is not a part of the statement's.
+  std::vector<std::string> parameter_names;
 };
 
 // Often enough to stop within milliseconds.

@@ -29,6 +29,13 @@ std::vector<ast::MacroForm> parse_macro(std::string_view sql) {
   return StatementParser(sql, {}).macro_forms();
 }
 
+ast::TypeName parse_type_name(std::string_view sql) {
+  StatementParser parser(sql, {});
+  ast::TypeName type = parser.type_name();
+  parser.expect_end();
+  return type;
+}
+
 std::string quote_identifier(std::string_view name) {
   std::string quoted = "\"";
   for (const char c : name) quoted.append(c == '"' ? 2 : 1, c);

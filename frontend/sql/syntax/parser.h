@@ -23,6 +23,7 @@ std::unique_ptr<ast::Statement> parse_statement(std::string_view sql, const std:
 ast::QueryPtr parse_query(std::string_view sql);
 ast::ExpressionPtr parse_expression(std::string_view sql);
 std::vector<ast::MacroForm> parse_macro(std::string_view sql);
+ast::TypeName parse_type_name(std::string_view sql);
 
 // `name` in double quotes, so that it parses as itself.
 std::string quote_identifier(std::string_view name);

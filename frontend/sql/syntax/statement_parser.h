@@ -8,6 +8,7 @@ namespace tenon::engine {
 class StatementParser : public QueryParser {
  public:
   using QueryParser::QueryParser;
+  using QueryParser::type_name;
 
   ast::StatementPtr statement();
   // Semicolons may follow, and nothing else.

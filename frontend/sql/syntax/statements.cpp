@@ -10,6 +10,7 @@ ast::StatementPtr StatementParser::statement() {
   auto statement = std::make_unique<ast::Statement>();
   if (!at(TokenKind::end)) statement->content = statement_content();
   statement->parameter_count = parameter_count_;
+  if (parameter_count_ > 0) statement->parameter_names = parameter_names();
   return statement;
 }
 

@@ -52,6 +52,8 @@ class TokenCursor {
   const std::vector<std::string>& all_names();
   bool mentions_row_id();
 
+  const std::vector<std::string>& parameter_names() const { return list_.parameter_names; }
+
   // These throw for the current token.
   [[noreturn]] void fail(std::string hint) const;
   [[noreturn]] void fail_expecting(std::string_view what) const;

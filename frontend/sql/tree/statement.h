@@ -197,7 +197,8 @@ struct Statement {
                CreateIndex, Drop, Truncate, AlterTable, CopyFrom, CopyTo, Prepare, Execute, Deallocate, Set,
                Show, ShowTables, Describe, Summarize, Maintain, Explain, CreateMacro, DropMacro, SetVariable>
       content;
-  size_t parameter_count = 0;  // The highest $n.
+  size_t parameter_count = 0;                // The highest $n.
+  std::vector<std::string> parameter_names;  // Empty unless they are written as $name.
 };
 
 }  // namespace tenon::engine::ast

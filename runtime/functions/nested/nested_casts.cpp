@@ -31,9 +31,40 @@ std::vector<std::optional<size_t>> source_fields(Type from, Type to) {
   return sources;
 }
 
+// The names of its fields become keys. So a dict of Python's, which comes as a struct, can be stored as a
+// map.
+bool struct_fits_map(Type from, Type to) {
+  if (from.id != TypeId::structure || to.id != TypeId::map || to.children == nullptr) return false;
+  return to.fields()[0].type.id == TypeId::text &&
+         std::ranges::all_of(from.fields(), [&](const StructField& field) {
+           return can_cast(field.type, to.fields()[1].type, CastContext::assignment);
+         });
+}
+
+FunctionBody struct_to_map(Type from, Type to, CastContext context, const FunctionEnvironment& environment) {
+  const ScalarFunctionPtr key_cast =
+      resolve_cast(TypeId::text, to.fields()[0].type, CastContext::assignment, environment);
+  std::vector<ScalarFunctionPtr> casts;
+  for (const StructField& field : from.fields())
+    casts.push_back(resolve_cast(field.type, to.fields()[1].type, context, environment));
+  return [=](const Cell* a, Arena& arena) {
+    const NestedView value(from, a->string().view());
+    NestedBuilder builder(to);
+    for (size_t i = 0; i < casts.size(); ++i) {
+      const Cell key = Cell::of(String(from.fields()[i].name)), child = value[i];
+      builder.open();
+      builder.add(key_cast->call(&key, arena));
+      builder.add(child.is_null ? child : casts[i]->call(&child, arena));
+      builder.close();
+    }
+    return Cell::of(builder.finish(arena));
+  };
+}
+
 }  // namespace
 
 std::optional<CastContext> nested_cast_context(Type from, Type to) {
+  if (struct_fits_map(from, to)) return CastContext::assignment;
   if (from.id != to.id) return {};
   if (from == to || to.children == nullptr) return CastContext::implicit;
   if (!pairs_by_name(from, to) && from.fields().size() != to.fields().size()) return {};
@@ -60,6 +91,7 @@ std::optional<CastContext> nested_cast_context(Type from, Type to) {
 
 FunctionBody nested_cast(Type from, Type to, CastContext context, const FunctionEnvironment& environment) {
   if (from == to) return [](const Cell* a, Arena&) { return *a; };
+  if (from.id != to.id) return struct_to_map(from, to, context, environment);
   const bool is_struct = to.id == TypeId::structure;
   const std::vector<std::optional<size_t>> sources = source_fields(from, to);
   std::vector<ScalarFunctionPtr> casts;

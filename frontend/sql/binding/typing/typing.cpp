@@ -151,6 +151,22 @@ ExpressionPtr Typing::call(std::string_view name, const ExpressionList& argument
   return make_call(function, std::move(operands));
 }
 
+ExpressionPtr Typing::call(const ScalarFunctionPtr& function, const ExpressionList& arguments) const {
+  // A narrower number is checked, not refused: few who write a function know the width of each column.
+  const auto fits = [](const ExpressionPtr& given, Type wanted) {
+    return can_cast(given->type, wanted, CastContext::implicit) ||
+           (given->type.is_integer() && wanted.is_integer());
+  };
+  if (std::ranges::equal(arguments, function->argument_types, fits))
+    return make_call(function, cast_arguments(arguments, function->argument_types));
+  std::vector<std::string> given, wanted;
+  for (const ExpressionPtr& argument : arguments) given.push_back(argument->type.name());
+  for (const Type type : function->argument_types) wanted.push_back(type.name());
+  throw Error(sqlstate::undefined_function,
+              fmt::format("function {}({}) does not exist", function->name, fmt::join(given, ", ")))
+      .with_hint(fmt::format("There is {}({}).", function->name, fmt::join(wanted, ", ")));
+}
+
 ExpressionPtr Typing::operation(std::string_view symbol, const ExpressionList& operands) const {
   const std::optional<Comparison> comparison = comparison_of(symbol);
   return comparison ? compare(*comparison, operands[0], operands[1]) : call(symbol, operands);

@@ -43,6 +43,8 @@ class Typing {
   static std::vector<Argument> describe(const ExpressionList& arguments);
   ExpressionList cast_arguments(const ExpressionList& arguments, const std::vector<Type>& types) const;
   ExpressionPtr call(std::string_view name, const ExpressionList& arguments) const;
+  // The same for a function that is not the registry's.
+  ExpressionPtr call(const ScalarFunctionPtr& function, const ExpressionList& arguments) const;
   // A comparison or any other operator, by its symbol.
   ExpressionPtr operation(std::string_view symbol, const ExpressionList& operands) const;
   ExpressionPtr compare(Comparison comparison, const ExpressionPtr& left, const ExpressionPtr& right) const;
