@@ -47,6 +47,7 @@ void members_of(Plan& plan, auto& visit) {
 void members_of(FunctionEnvironment& environment, auto& visit) {
   visit("time_zone", environment.time_zone);
   visit("statement_time", environment.statement_time);
+  visit("allows_getenv", environment.allows_getenv);
 }
 
 void members_of(Argument& argument, auto& visit) {

@@ -261,6 +261,8 @@ class Connection {
 
   // SET name = 'value'.
   void set(std::string_view name, std::string_view value);
+  // Lets SQL read the environment with getenv(), for as long as allowed_directories is not set.
+  void allow_getenv();
   // Loads a CSV, TSV or Parquet file into a new table, and returns the table's name. By default that comes
   // from the file's: "Flights 2013.csv" gives flights_2013.
   std::string create_table_from_file(const std::string& path, const std::string& table_name = {});

@@ -237,6 +237,10 @@ void Connection::set(std::string_view name, std::string_view value) {
   execute_unseen(fmt::format("SET {} = {}", engine::quote_identifier(name), engine::quote_literal(value)));
 }
 
+void Connection::allow_getenv() {
+  state_->allows_getenv = true;
+}
+
 std::string Connection::create_table_from_file(const std::string& path, const std::string& table_name) {
   std::string name = table_name.empty() ? engine::table_name_for(path) : table_name;
   execute_unseen(

@@ -88,6 +88,7 @@ struct Session {
   std::map<std::string, std::shared_ptr<const Function>> functions;
   // A statement is canceled when this differs from what it was at its start.
   std::atomic<uint64_t> cancellations = 0;
+  std::atomic<bool> allows_getenv = false;
 
   // Only callers' threads call these.
   Handler<const Progress&> on_progress;

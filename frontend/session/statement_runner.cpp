@@ -62,7 +62,8 @@ StatementRunner::StatementRunner(Execution& execution, QueryContext& query, std:
       paged_(query.add_operator()),
       parameters_(std::move(parameters)),
       environment_{query.settings().time_zone,
-                   std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1)},
+                   std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1),
+                   session_.allows_getenv && !query.settings().allowed_directories},
       snapshot_(session_.store->catalog.snapshot()) {
   query.memory().overflow_to(paged_);
   const std::lock_guard lock(session_.mutex);

@@ -39,6 +39,7 @@ Shell::Shell(const Options& options, Audience audience)
       audience_(audience),
       keep_going_(options.keep_going),
       ir_path_(options.ir_path) {
+  connection_.allow_getenv();
   if (!progress_.is_on()) connection_.set("running_estimates", "off");
   for (const auto& [name, value] : options.settings) connection_.set(name, value);
   for (const auto& [name, value] : options.variables) set_variable(name, value);

@@ -252,7 +252,8 @@ void add_arithmetic(FunctionList& list) {
   list.add("num_nonnulls", "How many are not.", counting_nulls(false));
   list.add("&", "Bitwise AND.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a & b; }));
   list.add("|", "Bitwise OR.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a | b; }));
-  list.add("#", "Bitwise exclusive OR.", bitwise(2, [](int64_t a, int64_t b, unsigned) { return a ^ b; }));
+  list.add("# xor", "Bitwise exclusive OR.",
+           bitwise(2, [](int64_t a, int64_t b, unsigned) { return a ^ b; }));
   list.add("~", "Bitwise NOT.", bitwise(1, [](int64_t a, int64_t, unsigned) { return ~a; }));
   list.add("<<", "Shifts left.",
            shifting([](int64_t a, int64_t b, unsigned bits) { return a << (b & (bits - 1)); }));

@@ -40,22 +40,12 @@ enum class Part : uint8_t {
 };
 static_assert(static_cast<int>(Part::millennium) == static_cast<int>(TimeUnit::millennium));
 
-[[noreturn]] void throw_unknown_unit(Text name) {
-  throw Error(sqlstate::invalid_parameter_value, fmt::format("unit \"{}\" not recognized", name));
-}
-
-TimeUnit unit_named(Text name) {
-  const std::optional<TimeUnit> unit = find_time_unit(name);
-  if (!unit) throw_unknown_unit(name);
-  return *unit;
-}
-
 Part part_named(Text name, Type type) {
   constexpr Text others[] = {"dow",   "isodow",   "doy",           "isoyear",
                              "epoch", "timezone", "timezone_hour", "timezone_minute"};
   const auto other = std::ranges::find(others, to_lower_ascii(name));
   const auto part =
-      static_cast<Part>(other == std::end(others) ? static_cast<int>(unit_named(name))
+      static_cast<Part>(other == std::end(others) ? static_cast<int>(time_unit_named(name))
                                                   : static_cast<int>(Part::dow) + (other - others));
   const bool is_supported =
       part == Part::epoch || type.id == timestamptz ||
@@ -177,9 +167,11 @@ std::vector<Overload> single_part(Part part) {
         },
         Failure::never);
   };
-  return {{{part <= Part::hour ? time : date}, bigint, make},
-          {{timestamp}, bigint, make},
-          {{timestamptz}, bigint, make}};
+  std::vector<Overload> overloads{{{part <= Part::hour ? time : date}, bigint, make},
+                                  {{timestamp}, bigint, make},
+                                  {{timestamptz}, bigint, make}};
+  if (part <= Part::millennium && part != Part::week) overloads.push_back({{interval}, bigint, make});
+  return overloads;
 }
 
 int64_t months_since_year_zero(int64_t t) {
@@ -219,16 +211,16 @@ Interval truncate_interval(TimeUnit unit, Interval span) {
 std::shared_ptr<ScalarFunction> make_date_trunc(const CallSite& site) {
   const Type type = site.types[1];
   std::optional<TimeUnit> known;
-  if (site.constant(0) != nullptr) known = unit_named(site.constant(0)->cell().string().view());
+  if (site.constant(0) != nullptr) known = time_unit_named(site.constant(0)->cell().string().view());
   return make_function(type, [=, zone = zone_for(type, site)](const Cell* a, Arena&) {
-    const TimeUnit unit = known ? *known : unit_named(a[0].string().view());
+    const TimeUnit unit = known ? *known : time_unit_named(a[0].string().view());
     if (type.id == interval) return Cell::of(truncate_interval(unit, a[1].as<Interval>()));
     return Cell::of(truncate_instant(unit, a[1].as<int64_t>(), zone));
   });
 }
 
 int64_t date_diff(Text name, int64_t from, int64_t to) {
-  const TimeUnit unit = unit_named(name);
+  const TimeUnit unit = time_unit_named(name);
   if (unit >= TimeUnit::month) {
     return floor_divide(months_since_year_zero(to), length_of(unit)) -
            floor_divide(months_since_year_zero(from), length_of(unit));
@@ -239,7 +231,7 @@ int64_t date_diff(Text name, int64_t from, int64_t to) {
 
 int64_t date_diff_of_instants(const TimeZone& zone, Text name, int64_t from, int64_t to) {
   // An hour that the clocks skip or repeat is counted as it passed.
-  const bool follows_clocks = unit_named(name) >= TimeUnit::day;
+  const bool follows_clocks = time_unit_named(name) >= TimeUnit::day;
   const int64_t shift = zone.to_local(from) - from;
   return date_diff(name, from + shift, follows_clocks ? zone.to_local(to) : to + shift);
 }
@@ -342,6 +334,15 @@ std::vector<Overload> of_local_time(TypeId result) {
               Failure::never)};
 }
 
+int64_t length_of_month(int64_t t) {
+  return civil_from_days(last_day(t)).day;
+}
+
+int64_t year_and_week(int64_t t) {
+  const IsoWeek iso = iso_week(date_of(t));
+  return int64_t{iso.year} * 100 + (iso.year > 0 ? iso.week : -iso.week);
+}
+
 std::string day_name(int64_t t) {
   return std::string(day_names[day_of_week(date_of(t))]);
 }
@@ -397,21 +398,31 @@ void add_datetime_functions(FunctionList& list) {
   list.add("date_part datepart", "The same as double precision.",
            for_each_type(make_date_part, double_precision));
   list.add("year", "The year, as a bigint.", single_part(Part::year));
+  list.add("isoyear", "The year that the ISO week belongs to.", single_part(Part::isoyear));
+  list.add("yearweek", "That year and the week, as in 202053.", of_local_time<year_and_week>(bigint));
+  list.add("decade", "The year, divided by 10.", single_part(Part::decade));
+  list.add("century", "The century; the 21st began in 2001.", single_part(Part::century));
+  list.add("millennium", "The millennium.", single_part(Part::millennium));
   list.add("quarter", "The quarter, from 1.", single_part(Part::quarter));
   list.add("month", "The month, from 1.", single_part(Part::month));
   list.add("week weekofyear", "The ISO week.", single_part(Part::week));
   list.add("day dayofmonth", "The day of the month.", single_part(Part::day));
-  list.add("dayofweek", "Sunday is 0.", single_part(Part::dow));
+  list.add("dayofweek weekday", "Sunday is 0.", single_part(Part::dow));
   list.add("isodow", "Monday is 1, and Sunday 7.", single_part(Part::isodow));
   list.add("dayofyear", "The day of the year, from 1.", single_part(Part::doy));
   list.add("dayname", "The English name of the weekday.", of_local_time<day_name>(text));
   list.add("monthname", "The English name of the month.", of_local_time<month_name>(text));
   list.add("last_day", "The last day of the month.", of_local_time<last_day>(date));
+  list.add("days_in_month", "The number of that day.", of_local_time<length_of_month>(bigint));
   list.add("hour", "The hour.", single_part(Part::hour));
   list.add("minute", "The minute.", single_part(Part::minute));
   list.add("second", "The whole second.", single_part(Part::second));
-  list.add("epoch", "Seconds since 1970, or in an interval.",
+  list.add("millisecond", "The whole milliseconds since the minute began.", single_part(Part::millisecond));
+  list.add("microsecond", "The same in microseconds.", single_part(Part::microsecond));
+  list.add("epoch", "Seconds since 1970, since midnight, or in an interval.",
            {overload(
+                {time}, double_precision, +[](int64_t t) { return numeric_to_double(t, 6); }),
+            overload(
                 {date}, double_precision, +[](int32_t day) { return day * 86400.0; }),
             overload(
                 {timestamp}, double_precision, +[](int64_t t) { return numeric_to_double(t, 6); }),
@@ -436,13 +447,14 @@ void add_datetime_functions(FunctionList& list) {
             {{text, interval}, interval, make_date_trunc},
             overload(
                 {text, timestamptz, text}, timestamptz, +[](Text unit, int64_t t, Text zone) {
-                  return truncate_instant(unit_named(unit), t, zone_named(zone));
+                  return truncate_instant(time_unit_named(unit), t, zone_named(zone));
                 })});
   list.add("date_bin", "Rounds down to a multiple of a stride from an origin.",
            {overload({interval, timestamp, timestamp}, timestamp, date_bin),
             overload({interval, timestamptz, timestamptz}, timestamptz, date_bin)});
   list.add("date_diff datediff", "How many boundaries of a unit lie between the second and the third.",
            {overload({text, timestamp, timestamp}, bigint, date_diff),
+            overload({text, time, time}, bigint, date_diff),
             overload({text, timestamptz, timestamptz}, bigint, date_diff_of_instants)});
   list.add("age", "The first minus the second, or today minus the only one, in years, months and days.",
            {age_today(timestamp), age_today(timestamptz), overload({timestamp, timestamp}, interval, age),
@@ -455,13 +467,19 @@ void add_datetime_functions(FunctionList& list) {
            {overload({bigint, bigint, double_precision}, time, make_time)});
   list.add("make_timestamp", "From all six.",
            {overload({bigint, bigint, bigint, bigint, bigint, double_precision}, timestamp, make_timestamp)});
-  list.add("make_timestamptz", "The same, in the zone of the setting timezone.",
+  list.add("make_timestamptz", "The same, in the zone of the setting timezone or in one that is given.",
            {overload(
-               {bigint, bigint, bigint, bigint, bigint, double_precision}, timestamptz,
-               +[](const TimeZone& zone, int64_t year, int64_t month, int64_t day, int64_t hour,
-                   int64_t minute, double second) {
-                 return zone.to_instant(make_timestamp(year, month, day, hour, minute, second));
-               })});
+                {bigint, bigint, bigint, bigint, bigint, double_precision, text}, timestamptz,
+                +[](int64_t year, int64_t month, int64_t day, int64_t hour, int64_t minute, double second,
+                    Text zone) {
+                  return zone_named(zone).to_instant(make_timestamp(year, month, day, hour, minute, second));
+                }),
+            overload(
+                {bigint, bigint, bigint, bigint, bigint, double_precision}, timestamptz,
+                +[](const TimeZone& zone, int64_t year, int64_t month, int64_t day, int64_t hour,
+                    int64_t minute, double second) {
+                  return zone.to_instant(make_timestamp(year, month, day, hour, minute, second));
+                })});
   list.add("make_interval",
            "From years, months, weeks, days, hours, mins and secs. Any may be named, as in days => 3, or "
            "left out.",
@@ -481,9 +499,10 @@ void add_datetime_functions(FunctionList& list) {
   list.add("justify_days", "Turns each 30 days into a month.",
            {overload({interval}, interval, justify_days)});
   list.add("justify_interval", "Does both.", {overload({interval}, interval, justify_interval)});
-  list.add("now current_timestamp statement_timestamp transaction_timestamp", "When the statement began.",
-           current(timestamptz));
-  list.add("localtimestamp", "The same, in the zone of the setting timezone.", current(timestamp));
+  list.add("now current_timestamp get_current_timestamp statement_timestamp transaction_timestamp",
+           "When the statement began.", current(timestamptz));
+  list.add("localtimestamp current_localtimestamp", "The same, in the zone of the setting timezone.",
+           current(timestamp));
   list.add("current_date today", "Its date.", current(date));
   list.add("localtime", "Its time of day.", current(time));
 }

@@ -11,11 +11,15 @@ namespace {
 
 using enum TypeId;
 
-enum class Rounding : uint8_t { nearest, toward_zero, down, up };
+enum class Rounding : uint8_t { nearest, nearest_even, toward_zero, down, up };
 
 Int128 divide(Int128 value, Int128 divisor, Rounding rounding) {
   if (rounding == Rounding::nearest) return divide_rounded(value, divisor);
   const Int128 rest = value % divisor;
+  if (rounding == Rounding::nearest_even) {
+    const bool stays = magnitude(rest) * 2 == magnitude(divisor) && value / divisor % 2 == 0;
+    return stays ? value / divisor : divide_rounded(value, divisor);
+  }
   return value / divisor + (rounding == Rounding::up && rest > 0 ? 1 : 0) -
          (rounding == Rounding::down && rest < 0 ? 1 : 0);
 }
@@ -193,6 +197,8 @@ void add_mathematics(FunctionList& list) {
            "Rounds, to some digits if given. A numeric's halves go away from zero; without digits, a float's "
            "go to even.",
            rounding_overloads<std::round>(Rounding::nearest, std::nearbyint));
+  list.add("round_even roundbankers", "The same, but all halves go to even.",
+           rounding_overloads<std::nearbyint>(Rounding::nearest_even));
   list.add("trunc", "Rounds toward zero.", rounding_overloads<std::trunc>(Rounding::toward_zero));
   list.add("floor", "Rounds down, to some digits if given.", rounding_overloads<std::floor>(Rounding::down));
   list.add("ceil ceiling", "Rounds up, to some digits if given.",
@@ -203,8 +209,9 @@ void add_mathematics(FunctionList& list) {
                                                     : 0.0; }, safe),
             {{numeric}, numeric, make_sign}});
   list.add("div", "The quotient, truncated.", {{{numeric, numeric}, numeric, make_div}});
-  list.add("gcd", "Greatest common divisor.", of_two_integers(greatest_common_divisor));
-  list.add("lcm", "Least common multiple.", of_two_integers([](int64_t a, int64_t b) {
+  list.add("gcd greatest_common_divisor", "Greatest common divisor.",
+           of_two_integers(greatest_common_divisor));
+  list.add("lcm least_common_multiple", "Least common multiple.", of_two_integers([](int64_t a, int64_t b) {
              return a == 0 ? Int128{0}
                            : static_cast<Int128>(magnitude(Int128{a} * b)) / greatest_common_divisor(a, b);
            }));

@@ -25,9 +25,28 @@ class PlainFunction final : public ScalarFunction {
 const FunctionList& scalar_functions() {
   static const FunctionList functions = [] {
     FunctionList list;
-    for (const auto add : {add_arithmetic, add_datetime_arithmetic, add_mathematics, add_text_functions,
-                           add_pattern_functions, add_datetime_functions, add_time_formatting,
-                           add_number_formatting, add_parts, add_row_counts, add_exact_decimals}) {
+    for (const auto add : {add_arithmetic,
+                           add_datetime_arithmetic,
+                           add_mathematics,
+                           add_special_functions,
+                           add_degree_functions,
+                           add_text_functions,
+                           add_unicode_functions,
+                           add_path_functions,
+                           add_similarities,
+                           add_encodings,
+                           add_digests,
+                           add_pattern_functions,
+                           add_datetime_functions,
+                           add_time_buckets,
+                           add_time_counts,
+                           add_time_formatting,
+                           add_number_formatting,
+                           add_printing,
+                           add_system_functions,
+                           add_parts,
+                           add_row_counts,
+                           add_exact_decimals}) {
       add(list);
     }
     return list;
@@ -38,8 +57,8 @@ const FunctionList& scalar_functions() {
 const AggregateList& aggregate_functions() {
   static const AggregateList functions = [] {
     AggregateList list;
-    for (const auto add :
-         {add_basic_aggregates, add_statistical_aggregates, add_holistic_aggregates, add_exact_sum})
+    for (const auto add : {add_basic_aggregates, add_choosing_aggregates, add_statistical_aggregates,
+                           add_shape_aggregates, add_holistic_aggregates, add_exact_sum})
       add(list);
     return list;
   }();
@@ -261,6 +280,10 @@ ScalarFunctionPtr attempting(const ScalarFunction& function) {
     return resolve_cast(cast->from, cast->to, CastContext::attempt, cast->environment);
   const auto& call = std::get<CallOrigin>(function.origin->request);
   return resolve_function(std::string(attempt_prefix) + call.name, call.arguments, call.environment);
+}
+
+bool is_scalar_function(std::string_view name) {
+  return !overloads_of(scalar_functions(), name).empty();
 }
 
 bool is_aggregate(std::string_view name) {

@@ -16,6 +16,7 @@ namespace tenon::engine {
 struct FunctionEnvironment {
   std::string time_zone = "UTC";
   int64_t statement_time = 0;  // A timestamptz.
+  bool allows_getenv = false;
 };
 
 struct Argument {
@@ -31,6 +32,7 @@ ScalarFunctionPtr resolve_function(std::string_view name, std::span<const Argume
 // An ordered-set aggregate gets its WITHIN GROUP expression as the first argument, then its direct ones.
 AggregateFunctionPtr resolve_aggregate(std::string_view name, std::span<const Argument> arguments,
                                        SortOrder within_group = {});
+bool is_scalar_function(std::string_view name);
 bool is_aggregate(std::string_view name);
 bool is_ordered_set_aggregate(std::string_view name);
 

@@ -1,7 +1,5 @@
 #include <fmt/format.h>
-#include <md5.h>
 #include <utf8proc.h>
-#include <xxhash.h>
 
 #include <algorithm>
 
@@ -12,7 +10,6 @@
 #include "runtime/functions/find_text.h"
 #include "runtime/functions/make_text.h"
 #include "runtime/text/text_form.h"
-#include "runtime/text/type_text.h"
 
 namespace tenon::engine {
 namespace {
@@ -305,7 +302,8 @@ std::optional<std::string> format(const TextForms& forms) {
     if (rest.starts_with('%')) {
       result += '%';
     } else if (!rest.starts_with('s') && !rest.starts_with('L')) {
-      throw Error(sqlstate::feature_not_supported, "format() supports only %s, %L and %%");
+      throw Error(sqlstate::feature_not_supported, "format() supports only %s, %L and %%")
+          .with_hint("printf() takes widths, %d and %f.");
     } else if (next == forms.size()) {
       throw Error(sqlstate::invalid_parameter_value, "too few arguments for format()");
     } else {
@@ -313,31 +311,6 @@ std::optional<std::string> format(const TextForms& forms) {
       result += rest[0] == 's' ? value.value_or("") : value ? quote_literal(*value) : "NULL";
     }
   }
-  return result;
-}
-
-void require_hex(Text encoding) {
-  if (encoding != "hex")
-    throw Error(sqlstate::feature_not_supported, fmt::format("encoding \"{}\" is not supported", encoding))
-        .with_hint("Use 'hex'.");
-}
-
-std::string to_hex(Text bytes) {
-  std::string result;
-  append_hex(result, bytes);
-  return result;
-}
-
-std::string digest(Text bytes) {
-  char digits[MD5_DIGEST_STRING_LENGTH];
-  return MD5Data(reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size(), digits);
-}
-
-std::string decode(Text digits, Text encoding) {
-  require_hex(encoding);
-  std::string result;
-  if (!try_decode_hex(digits, result))
-    throw Error(sqlstate::invalid_parameter_value, "invalid hexadecimal data");
   return result;
 }
 
@@ -364,15 +337,15 @@ void add_text_functions(FunctionList& list) {
            {overload(
                 {text}, integer, +[](Text s) { return static_cast<int32_t>(length(s)); }, safe),
             overload({bytea}, integer, byte_count, safe)});
-  list.add("octet_length", "Bytes.",
+  list.add("octet_length strlen", "Bytes.",
            {overload({text}, integer, byte_count, safe), overload({bytea}, integer, byte_count, safe)});
   list.add("bit_length", "Bits.",
            {overload(
                {text}, integer,
                +[](Text s) { return checked_number(integer, Int128{8} * s.size()).as<int32_t>(); })});
   list.add("quote_literal", "As a literal of SQL.", {overload({text}, text, quote_literal)});
-  list.add("lower", "In lower case.", {overload({text}, text, lower, safe)});
-  list.add("upper", "In upper case.",
+  list.add("lower lcase", "In lower case.", {overload({text}, text, lower, safe)});
+  list.add("upper ucase", "In upper case.",
            {overload({text}, text, +[](Text s) { return map_characters(s, to_upper); }, safe)});
   list.add("initcap", "Each word with a capital.", {overload({text}, text, initcap, safe)});
   list.add("substring substr", "The characters from a position, counted from 1: all, or so many.",
@@ -401,9 +374,9 @@ void add_text_functions(FunctionList& list) {
                  return at == Text::npos ? 0 : static_cast<int32_t>(length(s.substr(0, at))) + 1;
                },
                safe)});
-  list.add("starts_with ^@", "Whether the first starts with the second.",
+  list.add("starts_with ^@ prefix", "Whether the first starts with the second.",
            {overload({text, text}, boolean, +[](Text s, Text part) { return s.starts_with(part); }, safe)});
-  list.add("ends_with", "Whether the first ends with the second.",
+  list.add("ends_with suffix", "Whether the first ends with the second.",
            {overload({text, text}, boolean, +[](Text s, Text part) { return s.ends_with(part); }, safe)});
   list.add(
       "contains", "Whether the first holds the second.",
@@ -434,21 +407,6 @@ void add_text_functions(FunctionList& list) {
            {overload(
                 {integer}, text, +[](uint32_t n) { return fmt::format("{:x}", n); }, safe),
             overload({bigint}, text, +[](uint64_t n) { return fmt::format("{:x}", n); }, safe)});
-  list.add("encode", "Bytes as 'hex' digits.",
-           {overload(
-               {bytea, text}, text, +[](Text bytes, Text encoding) {
-                 require_hex(encoding);
-                 return to_hex(bytes);
-               })});
-  list.add("decode", "'hex' digits as bytes.", {overload({text, text}, bytea, decode)});
-  list.add("md5", "The MD5 digest, in hexadecimal.",
-           {overload({text}, text, digest, safe), overload({bytea}, text, digest, safe)});
-  list.add("hash",
-           "A well-spread integer that is not negative, for samples and test data. It may change between "
-           "releases.",
-           {overload(
-                {bigint}, bigint, +[](int64_t n) { return XXH3_64bits(&n, sizeof n) >> 1; }, safe),
-            overload({text}, bigint, +[](Text s) { return XXH3_64bits(s.data(), s.size()) >> 1; }, safe)});
 }
 
 }  // namespace tenon::engine

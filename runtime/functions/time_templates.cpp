@@ -187,6 +187,18 @@ std::string format_interval(Interval span, Text pattern) {
   return result;
 }
 
+// Z, +02, +0230 or +02:30, in minutes.
+std::optional<int64_t> take_offset(TextReader& reader) {
+  if (reader.take('Z')) return 0;
+  if (reader.peek() != '+' && reader.peek() != '-') return {};
+  const int sign = reader.take_sign();
+  const std::optional<int64_t> hours = reader.take_number(2);
+  const std::optional<int64_t> minutes =
+      reader.take(':') ? reader.take_number(2) : reader.take_number(2).value_or(0);
+  if (!hours || !minutes || *hours > 23 || *minutes > 59) return {};
+  return sign * (*hours * 60 + *minutes);
+}
+
 // to_timestamp lets either the text or the template end early. strptime does not.
 enum class Fit : uint8_t { loose, exact };
 
@@ -196,7 +208,7 @@ int64_t parse_time(Text input, Text pattern, Fit fit = Fit::loose) {
   };
   int64_t year = fit == Fit::exact ? 1900 : 0, month = 1, day = 1, hour = 0, minute = 0, second = 0,
           fraction = 0;
-  int64_t day_in_year = 0;
+  int64_t day_in_year = 0, offset = 0;
   std::optional<bool> afternoon;
   TextReader reader(input);
   const std::vector<Token> tokens = tokenize(pattern);
@@ -227,6 +239,10 @@ int64_t parse_time(Text input, Text pattern, Fit fit = Fit::loose) {
     } else if (field == "AM" || field == "PM") {
       afternoon = reader.take_ignoring_case("pm");
       if (!*afternoon && !reader.take_ignoring_case("am")) throw invalid(sqlstate::invalid_datetime_format);
+    } else if (field == "OF" && fit == Fit::exact) {
+      const std::optional<int64_t> minutes_east = take_offset(reader);
+      if (!minutes_east) throw invalid(sqlstate::invalid_datetime_format);
+      offset = *minutes_east;
     } else if (field == "MS" || field == "US") {
       fraction = fraction_in_microseconds(reader.take_digits(field == "MS" ? 3 : 6));
     } else {
@@ -260,16 +276,20 @@ int64_t parse_time(Text input, Text pattern, Fit fit = Fit::loose) {
                       : days_from_civil({static_cast<int32_t>(year), static_cast<int32_t>(month),
                                          static_cast<int32_t>(day)});
   return checked_timestamp(Int128{days} * microseconds_per_day +
-                           ((hour * 60 + minute) * 60 + second) * microseconds_per_second + fraction);
+                           ((hour * 60 + minute - offset) * 60 + second) * microseconds_per_second +
+                           fraction);
 }
 
 // The template for a format of C's strftime.
 std::string template_of(Text format) {
   static constexpr std::pair<char, Text> codes[] = {
-      {'Y', "YYYY"}, {'y', "YY"},      {'m', "MM"}, {'d', "DD"},         {'H', "HH24"},
-      {'I', "HH12"}, {'M', "MI"},      {'S', "SS"}, {'f', "US"},         {'p', "AM"},
-      {'b', "Mon"},  {'B', "FMMonth"}, {'a', "Dy"}, {'A', "FMDay"},      {'j', "DDD"},
-      {'V', "IW"},   {'%', "%"},       {'u', "ID"}, {'F', "YYYY-MM-DD"}, {'T', "HH24:MI:SS"}};
+      {'Y', "YYYY"}, {'y', "YY"},         {'m', "MM"},         {'d', "DD"},
+      {'H', "HH24"}, {'I', "HH12"},       {'M', "MI"},         {'S', "SS"},
+      {'f', "US"},   {'p', "AM"},         {'b', "Mon"},        {'B', "FMMonth"},
+      {'a', "Dy"},   {'A', "FMDay"},      {'j', "DDD"},        {'V', "IW"},
+      {'%', "%"},    {'u', "ID"},         {'F', "YYYY-MM-DD"}, {'T', "HH24:MI:SS"},
+      {'G', "IYYY"}, {'g', "MS"},         {'h', "Mon"},        {'z', "OF"},
+      {'Z', "TZ"},   {'x', "YYYY-MM-DD"}, {'X', "HH24:MI:SS"}, {'c', "YYYY-MM-DD HH24:MI:SS"}};
   std::string result;
   for (size_t i = 0; i < format.size(); ++i) {
     if (format[i] == '"') refuse_template(format);
@@ -290,19 +310,39 @@ std::string template_of(Text format) {
   return result;
 }
 
+// No template has the weeks that begin on a year's first Sunday or Monday, or a weekday that counts from 0.
+std::string format_by_codes(int64_t local, Text format, const ZoneInForce& zone) {
+  const int32_t day = date_of(local);
+  std::string known;
+  for (TextReader reader(format); !reader.at_end();) {
+    const Text piece = reader.take_bytes(reader.peek() == '%' ? 2 : 1);
+    if (piece == "%U" || piece == "%W") {
+      append_integer(known, (day_of_year(day) + 6 - day_of_week(day - (piece == "%W" ? 1 : 0))) / 7, 2);
+    } else if (piece == "%w") {
+      append_integer(known, day_of_week(day));
+    } else {
+      known += piece;
+    }
+  }
+  return format_time(local, template_of(known), zone);
+}
+
 int64_t parse_by_format(Text input, Text format) {
   return parse_time(input, template_of(format), Fit::exact);
 }
 
-std::shared_ptr<ScalarFunction> make_parsing_attempt(const CallSite& /*site*/) {
-  auto function = make_function(timestamp, [](const Cell* a, Arena&) {
-    try {
-      return Cell::of(parse_by_format(a[0].string().view(), a[1].string().view()));
-    } catch (const Error& error) {
-      if (!error.state().code.starts_with("22")) throw;
-      return Cell{};
-    }
-  });
+Cell parse_arguments(const Cell* a, Arena& /*arena*/) {
+  return Cell::of(parse_by_format(a[0].string().view(), a[1].string().view()));
+}
+
+Type parsed_type(const CallSite& site) {
+  const Value* format = site.constant(1);
+  return format != nullptr && format->cell().string().view().find("%z") != Text::npos ? timestamptz
+                                                                                      : timestamp;
+}
+
+std::shared_ptr<ScalarFunction> make_parsing_attempt(const CallSite& site) {
+  auto function = make_function(parsed_type(site), with_null_for_errors(parse_arguments));
   function->may_return_null = true;
   return function;
 }
@@ -335,16 +375,20 @@ void add_time_formatting(FunctionList& list) {
                })});
   list.add(
       "strftime",
-      "A time in a format of %Y %y %m %d %H %I %M %S %f %p %b %B %a %A %j %V %u %F %T. %-d is not padded.",
+      "A time in a format of %Y %y %m %d %H %I %M %S %f %p %b %B %a %A %j %G %V %U %W %u %w %g %z %Z %F %T "
+      "%x %X %c. %-d is not padded.",
       {overload(
-           {timestamp, text}, text,
-           +[](int64_t t, Text format) { return format_time(t, template_of(format), {}); }),
+           {timestamp, text}, text, +[](int64_t t, Text format) { return format_by_codes(t, format, {}); }),
        overload(
            {timestamptz, text}, text, +[](const TimeZone& zone, int64_t t, Text format) {
-             return format_time(zone.to_local(t), template_of(format), {});
+             return format_by_codes(zone.to_local(t), format, {zone.abbreviation_at(t), zone.offset_at(t)});
            })});
-  list.add("strptime", "Reads a timestamp by such a format.",
-           {overload({text, text}, timestamp, parse_by_format)});
+  list.add("strptime",
+           "Reads a timestamp by such a format, without weeks or %Z. With %z in a constant format it is a "
+           "timestamptz.",
+           {{{text, text}, timestamp, [](const CallSite& site) {
+               return make_function(parsed_type(site), parse_arguments);
+             }}});
   list.add("try_strptime", "The same, or NULL if the text does not fit.",
            {{{text, text}, timestamp, make_parsing_attempt}});
 }

@@ -1,5 +1,6 @@
 #include "runtime/types/time_unit.h"
 
+#include "runtime/base/error.h"
 #include "runtime/base/spelling.h"
 #include "runtime/types/calendar.h"
 
@@ -37,6 +38,11 @@ std::optional<TimeUnit> find_time_unit(std::string_view word) {
     }
   }
   return std::nullopt;
+}
+
+TimeUnit time_unit_named(std::string_view word) {
+  if (const std::optional<TimeUnit> unit = find_time_unit(word)) return *unit;
+  throw Error(sqlstate::invalid_parameter_value, "unit \"" + std::string(word) + "\" not recognized");
 }
 
 int64_t length_of(TimeUnit unit) {

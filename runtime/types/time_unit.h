@@ -25,6 +25,8 @@ enum class TimeUnit : uint8_t {
 
 // Takes singulars, plurals and PostgreSQL's abbreviations, in any case.
 std::optional<TimeUnit> find_time_unit(std::string_view word);
+// The same, or an Error.
+TimeUnit time_unit_named(std::string_view word);
 // In microseconds up to `hour`, in days for `day` and `week`, and in months from `month` on.
 int64_t length_of(TimeUnit unit);
 

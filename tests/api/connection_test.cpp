@@ -49,6 +49,13 @@ TEST(Connection, GivesTypedValuesForParameters) {
   EXPECT_EQ(code_of([&] { connection.execute(statement, {true}); }), "42P02");
 }
 
+TEST(Connection, ReadsTheEnvironmentOnlyOnceAllowed) {
+  Connection connection{Database()};
+  EXPECT_EQ(code_of([&] { connection.execute("SELECT getenv('PATH')"); }), "42501");
+  connection.allow_getenv();
+  EXPECT_GT(number_from(connection, "SELECT length(getenv('PATH'))"), 0);
+}
+
 TEST(Connection, CountsAnErrorsPositionInCharacters) {
   try {
     Connection(Database()).execute("SELECT 'äö', nothing");

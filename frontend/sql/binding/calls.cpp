@@ -92,7 +92,12 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
   if (std::ranges::count(window_only, name) > 0)
     throw Error(sqlstate::wrong_object_type, fmt::format("window function {} requires an OVER clause", name));
 
-  ExpressionList arguments = bind_all(call.operands, scope);
+  ExpressionList arguments;
+  try {
+    arguments = bind_all(call.operands, scope);
+  } catch (const Error& error) {
+    throw with_hint_for_bare_unit(error, call);
+  }
   if (call.clauses) {
     if (!call.clauses->star) typing_.call(name, arguments);
     throw Error(sqlstate::wrong_object_type, fmt::format("{} is not an aggregate function", name));
@@ -159,7 +164,9 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
   if (clauses.ignores_nulls)
     refuse("IGNORE NULLS in an aggregate", call.offset, "Use FILTER (x IS NOT NULL).");
   if (clauses.star && name != "count") throw Error(sqlstate::wrong_object_type, "only count takes *");
-  if (clauses.within_group.size() > (is_ordered_set_aggregate(name) ? 1 : 0))
+  const bool joins_texts = name == "string_agg" || name == "listagg" || name == "group_concat";
+  const bool is_ordered_within_group = joins_texts && clauses.order_by.empty();
+  if (!is_ordered_within_group && clauses.within_group.size() > (is_ordered_set_aggregate(name) ? 1 : 0))
     throw Error(sqlstate::wrong_object_type, fmt::format("{} does not take this WITHIN GROUP", name));
 
   AggregateCall result;
@@ -168,7 +175,7 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
   ExpressionList arguments =
       counts_rows ? ExpressionList{bind_row_key(*call.operands[0], scope)} : bind_all(call.operands, scope);
   SortOrder within_group;
-  if (!clauses.within_group.empty()) {
+  if (!clauses.within_group.empty() && !is_ordered_within_group) {
     arguments.insert(arguments.begin(), bind(*clauses.within_group[0].expression, scope));
     within_group = order_of(clauses.within_group[0]);
   }
@@ -181,7 +188,7 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
   result.distinct = clauses.distinct && state != InlineState::minimum && state != InlineState::maximum;
 
   std::vector<AggregateOrderKey> order;
-  for (const ast::OrderItem& item : clauses.order_by) {
+  for (const ast::OrderItem& item : is_ordered_within_group ? clauses.within_group : clauses.order_by) {
     if (!item.expression) refuse("ORDER BY ALL in an aggregate", call.offset);
     const ExpressionPtr key = typing_.settle(bind(*item.expression, scope));
     if (clauses.distinct && !contains_expression(arguments, *key) &&
@@ -194,7 +201,7 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
     order.push_back({key->type, order_of(item)});
   }
   // PostgreSQL finds distinct values by sorting, and people rely on that order in string_agg.
-  if (!order.empty() || (result.distinct && (clauses.over || name == "string_agg"))) {
+  if (!order.empty() || (result.distinct && (clauses.over || joins_texts))) {
     result.function = collecting_aggregate(
         result.function, std::exchange(result.distinct, false) ? Duplicates::drop : Duplicates::keep,
         std::move(order));

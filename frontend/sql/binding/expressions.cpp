@@ -76,7 +76,13 @@ ExpressionList StatementBinder::bind_row(const ast::Expression& expression, Scop
 
 ExpressionPtr StatementBinder::bind_condition(const ast::Expression& expression, Scope& scope,
                                               std::string_view place) {
-  return placed_at(expression.offset, [&] { return typing_.condition(bind(expression, scope), place); });
+  return placed_at(expression.offset, [&] {
+    // PostgreSQL's regexp_matches gives rows and cannot stand here, so DuckDB's meaning holds.
+    if (expression.kind != Kind::call || expression.text != "regexp_matches" || expression.clauses)
+      return typing_.condition(bind(expression, scope), place);
+    const ExpressionPtr test = typing_.call("regexp_like", bind_all(expression.operands, scope));
+    return expression.negated ? make_not(test) : test;
+  });
 }
 
 Value StatementBinder::bind_constant(const ast::Expression& expression, std::optional<Type> type,

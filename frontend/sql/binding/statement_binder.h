@@ -125,6 +125,7 @@ class StatementBinder {
   BoundFrom bind_table_function(const ast::TableReference& item, Scope& scope);
   FileRequest bind_file_request(const ast::TableReference& item, FileFormat format);
   OperatorPtr make_series(ExpressionList arguments, const std::string& name);
+  BoundFrom bind_range(const ast::TableReference& item, Scope& scope);
   // A call that gives rows: they are those of `series`, and `value` is computed from its column.
   struct RowSource {
     OperatorPtr series;

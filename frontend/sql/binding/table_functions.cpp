@@ -72,6 +72,43 @@ OperatorPtr StatementBinder::make_series(ExpressionList arguments, const std::st
   return series;
 }
 
+// A series that leaves out its stop.
+BoundFrom StatementBinder::bind_range(const ast::TableReference& item, Scope& scope) {
+  ExpressionList arguments;
+  for (const ast::FunctionArgument& argument : item.arguments)
+    arguments.push_back(bind(*argument.value, scope));
+  if (arguments.size() == 1) arguments.insert(arguments.begin(), make_constant(Value::bigint(0)));
+  if (arguments.size() == 2) arguments.push_back(make_constant(Value::bigint(1)));
+  const auto has = [&](auto is_wanted) {
+    return std::ranges::any_of(arguments, [&](const ExpressionPtr& one) { return is_wanted(one->type); });
+  };
+  const bool is_time = has([](Type type) { return type.is_temporal(); });
+  const Type type = !is_time                                                      ? TypeId::bigint
+                    : has([](Type one) { return one.id == TypeId::timestamptz; }) ? TypeId::timestamptz
+                                                                                  : TypeId::timestamp;
+  const std::vector<Type> types{type, type, is_time ? TypeId::interval : type};
+  const auto fits = [](const ExpressionPtr& value, Type wanted) {
+    const bool is_whole = value->type.id == TypeId::numeric && value->type.scale == 0;
+    return can_cast(is_whole ? TypeId::bigint : value->type, wanted, CastContext::implicit);
+  };
+  if (!std::ranges::equal(arguments, types, fits)) {
+    throw Error(sqlstate::undefined_function, "range does not take these arguments")
+        .with_hint(
+            "It takes integers, as in range(stop) and range(start, stop, step), or two times and an "
+            "interval.");
+  }
+  arguments = typing_.cast_arguments(arguments, types);
+  arguments[2] = evaluate_once(arguments[2], scope);
+  arguments[1] = typing_.call("last_in_range", {arguments[1], arguments[2]});
+  OperatorPtr series =
+      make_series(std::move(arguments), item.alias.columns.empty() ? item.name : item.alias.columns[0].text);
+  const NamedColumn column{item.name, series->as<Series>().column};
+  OperatorPtr plan = single_row();
+  attach_subqueries(plan, scope);
+  insert_operator(plan, std::move(series));
+  return name_relation(std::move(plan), {column}, item.name, item.alias);
+}
+
 std::optional<StatementBinder::RowSource> StatementBinder::bind_row_source(
     const std::string& function, std::vector<const ast::Expression*> operands, const std::string& name,
     Scope& scope) {
@@ -156,8 +193,9 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
   if (item.kind == ast::TableKind::file) return read(FileFormat::automatic);
   if (std::optional<BoundFrom> expanded = bind_table_macro(item, scope)) return std::move(*expanded);
   if (item.name == "query_table") return bind_query_table(item);
-  std::vector<std::string> known{"generate_series",  "string_to_table", "sniff_csv",      "glob",
-                                 "parquet_metadata", "parquet_schema",  "tenon_functions"};
+  if (item.name == "range") return bind_range(item, scope);
+  std::vector<std::string> known{"generate_series",  "range",          "string_to_table", "sniff_csv", "glob",
+                                 "parquet_metadata", "parquet_schema", "tenon_functions"};
   for (const auto& [name, format] : readers) {
     if (name == item.name) return read(format);
     known.emplace_back(name);

@@ -44,6 +44,13 @@ bool QueryParser::special_arguments(ast::Expression& call) {
     call.text = "strpos";
     call.operands.push_back(expression());
     call.operands.push_back(std::move(sought));
+  } else if (call.text == "normalize") {
+    call.operands.push_back(expression());
+    if (accept(",")) {
+      const size_t place = offset();
+      const bool is_keyword = at_any({"nfc", "nfd", "nfkc", "nfkd"});
+      call.operands.push_back(is_keyword ? make_node(Kind::string, place, take().text) : expression());
+    }
   } else if (call.text == "make_interval") {
     interval_arguments(call);
   } else if (call.text == "if") {

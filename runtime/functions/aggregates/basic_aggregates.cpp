@@ -121,7 +121,7 @@ std::shared_ptr<AggregateFunction> make_total(const CallSite& site, Total total)
   } else if (type.is_float()) {
     function = make_aggregate(result(type), FloatTotal{result(type), total}, InlineState::float_sum);
     type = double_precision;
-  } else if (type.id == smallint || type.id == integer) {
+  } else if (type.id == smallint || type.id == integer || type.id == boolean) {
     function = make_aggregate(result(bigint), NarrowTotal{total}, InlineState::narrow_sum);
     type = integer;
   } else {
@@ -134,37 +134,11 @@ std::shared_ptr<AggregateFunction> make_total(const CallSite& site, Total total)
 
 std::vector<AggregateOverload> totals(Total total) {
   std::vector<AggregateOverload> overloads;
-  for (const TypeId type : {smallint, integer, bigint, numeric, real, double_precision, interval}) {
+  for (const TypeId type : {smallint, integer, bigint, numeric, real, double_precision, interval, boolean}) {
     overloads.push_back({{type}, type, [=](const CallSite& site) { return make_total(site, total); }});
   }
   return overloads;
 }
-
-// A value in a state that later ones replace. Their text takes the same room, for as long as it fits.
-struct HeldCell {
-  void hold(Type type, const Cell& value, Arena& arena) {
-    if (!type.has_bytes_elsewhere() || value.string().is_inline()) {
-      cell = value;
-      return;
-    }
-    const Text bytes = value.string().view();
-    if (bytes.size() > room_size) {
-      room_size = std::max(bytes.size(), 2 * room_size);
-      room = reinterpret_cast<char*>(arena.allocate(room_size));
-    }
-    std::ranges::copy(bytes, room);
-    cell = Cell::of(String({room, bytes.size()}));
-  }
-
-  std::byte* relink(Type type, std::byte* referenced) {
-    room_size = 0;
-    return relink_cell(type, cell, referenced);
-  }
-
-  Cell cell;
-  char* room;
-  size_t room_size;
-};
 
 // Keeps the value that compares as `sign` with all others; with a sign of 0, the first.
 struct Extremum {
@@ -299,16 +273,18 @@ void add_basic_aggregates(AggregateList& list) {
                 {}, [](const Cell*) { return true; }, InlineState::count),
             counting({any_type}, [](const Cell* a) { return !a->is_null; }, InlineState::count)});
   list.add(
-      "count_if", "The rows where it is true.",
+      "count_if countif", "The rows where it is true.",
       {counting({boolean}, [](const Cell* a) { return !a->is_null && a->as<bool>(); }, InlineState::none)});
-  list.add("sum", "A bigint for smaller integers, and a numeric for bigints.", totals(Total::sum));
-  list.add("avg", "The mean, as double precision or an interval.", totals(Total::average));
+  list.add("sum",
+           "A bigint for smaller integers, and a numeric for bigints. True counts as 1, here and in avg.",
+           totals(Total::sum));
+  list.add("avg mean", "The mean, as double precision or an interval.", totals(Total::average));
   list.add("min", "The least value.", extremum(any_type, -1));
   list.add("max", "The greatest value.", extremum(any_type, 1));
   list.add("any_value", "One of the values; with ORDER BY, the first.", extremum(any_type, 0));
-  list.add("arg_min min_by", "The first argument in a row where the second is least.",
+  list.add("arg_min min_by argmin", "The first argument in a row where the second is least.",
            argument_of_extremum(-1));
-  list.add("arg_max max_by", "The first argument in a row where the second is greatest.",
+  list.add("arg_max max_by argmax", "The first argument in a row where the second is greatest.",
            argument_of_extremum(1));
   list.add("bool_and every", "Whether all are true.", extremum(boolean, -1));
   list.add("bool_or", "Whether any is true.", extremum(boolean, 1));

@@ -4,10 +4,12 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
 #include <span>
 #include <utility>
 
 #include "runtime/base/poller.h"
+#include "runtime/functions/aggregates/chosen_rows.h"
 #include "runtime/functions/aggregates/typed_aggregate.h"
 #include "runtime/functions/make_text.h"
 #include "runtime/functions/origin.h"
@@ -192,22 +194,63 @@ std::shared_ptr<AggregateFunction> make_discrete(const CallSite& site) {
   return make_collector(site.types[0], {site.types, true, finish});
 }
 
+// Calls `visit` with each different value, in order, and the number of its rows.
+template <class Less, class Visit>
+void visit_frequencies(const CollectedRows& rows, Arena& arena, const Less& less, const Visit& visit) {
+  const std::span<Cell> values = Values(rows, arena).all;
+  Poller poll;
+  std::sort(values.begin(), values.end(), poll.counting(less));
+  for (auto first = values.begin(), end = first; first != values.end(); first = end) {
+    end = std::find_if(first + 1, values.end(),
+                       [&](const Cell& later) { return poll.counting(less)(*first, later); });
+    visit(*first, end - first);
+  }
+}
+
 std::shared_ptr<AggregateFunction> make_mode(const CallSite& site) {
   const auto finish = [less = in_order(site)](const CollectedRows& rows, Arena& arena) {
-    const std::span<Cell> values = Values(rows, arena).all;
-    Poller poll;
-    std::sort(values.begin(), values.end(), poll.counting(less));
     Cell best;
     ptrdiff_t most = 0;
-    for (auto first = values.begin(), end = first; first != values.end(); first = end) {
-      end = std::find_if(first + 1, values.end(),
-                         [&](const Cell& later) { return poll.counting(less)(*first, later); });
-      if (end - first > most) best = *first;
-      most = std::max(most, end - first);
-    }
+    visit_frequencies(rows, arena, less, [&](const Cell& value, ptrdiff_t count) {
+      if (count > most) best = value;
+      most = std::max(most, count);
+    });
     return best;
   };
   return make_collector(site.types[0], {site.types, true, finish});
+}
+
+// NULL is collected too, because the entropy of no values is 0.
+std::shared_ptr<AggregateFunction> make_entropy(const CallSite& site) {
+  const auto finish = [less = in_order(site)](const CollectedRows& rows, Arena& arena) {
+    double total = 0, bits = 0;
+    rows.visit_last_to_first([&](const Cell* row) { total += row->is_null ? 0 : 1; });
+    visit_frequencies(rows, arena, less, [&](const Cell& value, ptrdiff_t count) {
+      const double share = static_cast<double>(count) / total;
+      if (!value.is_null) bits -= share * std::log2(share);
+    });
+    return Cell::of(bits);
+  };
+  return make_collector(double_precision, {site.types, false, finish});
+}
+
+double median_of(std::span<double> values) {
+  const auto less = [](double a, double b) { return a < b || (std::isnan(b) && !std::isnan(a)); };
+  const auto upper = values.begin() + std::ssize(values) / 2;
+  Poller poll;
+  std::nth_element(values.begin(), upper, values.end(), poll.counting(less));
+  if (values.size() % 2 == 1) return *upper;
+  return std::midpoint(*std::max_element(values.begin(), upper, poll.counting(less)), *upper);
+}
+
+std::shared_ptr<AggregateFunction> make_median_deviation(const CallSite& site) {
+  const auto finish = [](const CollectedRows& rows, Arena& arena) {
+    const std::span<double> values = rows.list(arena, [](const Cell* row) { return row->as<double>(); });
+    const double median = median_of(values);
+    for (double& value : values) value = std::abs(value - median);
+    return Cell::of(median_of(values));
+  };
+  return make_collector(double_precision, {site.types, true, finish});
 }
 
 // The text is written from its end, as the rows are visited.
@@ -227,7 +270,11 @@ std::shared_ptr<AggregateFunction> make_string_agg(const CallSite& site) {
       visit_parts([&](Text part) { out = std::copy_backward(part.begin(), part.end(), out); });
     });
   };
-  return make_collector(text, {site.types, true, finish});
+  const std::vector<Type> types(site.types.size(),
+                                site.types.size() == 2 && site.types[1].id == bytea ? bytea : text);
+  auto function = make_collector(types[0], {types, true, finish});
+  function->argument_types = types;
+  return function;
 }
 
 }  // namespace
@@ -265,7 +312,8 @@ AggregateFunctionPtr collecting_aggregate(AggregateFunctionPtr function, Duplica
     }
     return function->finalize(state.data(), arena);
   };
-  auto result = make_collector(function->result_type, {types, false, finish});
+  auto result = duplicates == Duplicates::keep ? choose_in_order(*function, order) : nullptr;
+  if (!result) result = make_collector(function->result_type, {types, false, finish});
   result->name = function->name + (duplicates == Duplicates::drop ? " distinct" : " ordered");
   result->argument_types = types;
   result->may_return_null = function->may_return_null;
@@ -276,8 +324,12 @@ AggregateFunctionPtr collecting_aggregate(AggregateFunctionPtr function, Duplica
 void add_holistic_aggregates(AggregateList& list) {
   constexpr TypeId dp = double_precision;
   list.section = "Aggregates that hold all of a group's values";
-  list.add("string_agg", "The texts with a separator, by default a comma. Give ORDER BY for a certain order.",
-           {{{text, text}, text, make_string_agg}, {{text}, text, make_string_agg}});
+  list.add("string_agg group_concat listagg",
+           "The values as texts, with a separator, by default a comma. Give ORDER BY for a certain order.",
+           {{{text, text}, text, make_string_agg},
+            {{bytea, bytea}, bytea, make_string_agg},
+            {{any_type, text}, text, make_string_agg},
+            {{any_type}, text, make_string_agg}});
   list.add("median", "The middle value; of numbers and intervals, interpolated.",
            {{{dp}, dp, make_continuous},
             {{interval}, interval, make_continuous},
@@ -285,9 +337,13 @@ void add_holistic_aggregates(AggregateList& list) {
   list.add("quantile_cont percentile_cont",
            "Interpolates at a fraction. Also percentile_cont(fraction) WITHIN GROUP (ORDER BY x).",
            {{{dp, dp}, dp, make_continuous}, {{interval, dp}, interval, make_continuous}});
-  list.add("quantile_disc percentile_disc",
+  list.add("quantile_disc percentile_disc quantile",
            "The first value at or past a fraction. Also percentile_disc(fraction) WITHIN GROUP (ORDER BY x).",
            {{{any_type, dp}, any_type, make_discrete}});
+  list.add("approx_quantile reservoir_quantile", "The same. It is exact, and saves no memory.",
+           {{{any_type, dp}, any_type, make_discrete}});
+  list.add("mad", "The median distance from the median.", {{{dp}, dp, make_median_deviation}});
+  list.add("entropy", "The entropy of the values' frequencies, in bits.", {{{any_type}, dp, make_entropy}});
   list.add("mode", "The most frequent value. Also mode() WITHIN GROUP (ORDER BY x).",
            {{{any_type}, any_type, make_mode}});
 }

@@ -73,6 +73,8 @@ void add_statistical_aggregates(AggregateList& list) {
            of_moments(1, [](M m) { return root(ratio(m.xx, m.count - 1)); }));
   list.add("stddev_pop", "Population standard deviation.",
            of_moments(1, [](M m) { return root(ratio(m.xx, m.count)); }));
+  list.add("sem", "Standard error of the mean, from the population standard deviation.",
+           of_moments(1, [](M m) { return ratio(std::sqrt(m.xx), m.count); }));
   list.add("covar_samp", "Sample covariance of y and x.",
            of_moments(2, [](M m) { return ratio(m.xy, m.count - 1); }));
   list.add("covar_pop", "Population covariance.", of_moments(2, [](M m) { return ratio(m.xy, m.count); }));

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "runtime/functions/definition.h"
 #include "runtime/memory/relink.h"
 
@@ -68,5 +70,31 @@ inline std::byte* relink_cell(Type type, Cell& cell, std::byte* referenced) {
   cell = Cell::of(text);
   return referenced;
 }
+
+// A value in a state that later ones replace. Their text takes the same room, for as long as it fits.
+struct HeldCell {
+  void hold(Type type, const Cell& value, Arena& arena) {
+    if (value.is_null || !type.has_bytes_elsewhere() || value.string().is_inline()) {
+      cell = value;
+      return;
+    }
+    const Text bytes = value.string().view();
+    if (bytes.size() > room_size) {
+      room_size = std::max(bytes.size(), 2 * room_size);
+      room = reinterpret_cast<char*>(arena.allocate(room_size));
+    }
+    std::ranges::copy(bytes, room);
+    cell = Cell::of(String({room, bytes.size()}));
+  }
+
+  std::byte* relink(Type type, std::byte* referenced) {
+    room_size = 0;
+    return relink_cell(type, cell, referenced);
+  }
+
+  Cell cell;
+  char* room;
+  size_t room_size;
+};
 
 }  // namespace tenon::engine

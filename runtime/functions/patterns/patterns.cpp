@@ -7,6 +7,7 @@
 
 #include "runtime/base/poller.h"
 #include "runtime/base/spelling.h"
+#include "runtime/base/text_reader.h"
 #include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
 #include "runtime/functions/find_text.h"
@@ -219,6 +220,26 @@ Cell count_matches(const Regex& regex, const Cell* a, Arena& /*arena*/) {
   return Cell::of(count);
 }
 
+Cell matches_whole(const Regex& regex, const Cell* a, Arena& /*arena*/) {
+  return Cell::of(regex.matches_whole(a->string().view()));
+}
+
+Cell match_position(const Regex& regex, const Cell* a, Arena& /*arena*/) {
+  const Text s = a->string().view();
+  const std::vector<Text> groups = regex.find(s);
+  return Cell::of_integer(groups.empty() ? 0 : count_characters({s.data(), groups[0].data()}) + 1);
+}
+
+std::string escape_for_regex(Text s) {
+  std::string escaped;
+  for (const char c : s) {
+    if (is_ascii({&c, 1}) && c != '_' && !TextReader::is_letter(c) && !TextReader::is_digit(c))
+      escaped += '\\';
+    escaped += c;
+  }
+  return escaped;
+}
+
 }  // namespace
 
 void add_pattern_functions(FunctionList& list) {
@@ -235,8 +256,16 @@ void add_pattern_functions(FunctionList& list) {
   list.add("~*", "The same, ignoring case.", {matching<Regex>(2, folded)});
   list.add("!~", "Whether it does not match.", {matching<Regex>(2, exact, false)});
   list.add("!~*", "The same, ignoring case.", {matching<Regex>(2, folded, false)});
-  list.add("regexp_like", "As ~. The flag i ignores case.",
+  list.add("regexp_like",
+           "As ~. The flag i ignores case. regexp_matches means the same where a condition is expected.",
            {matching<Regex>(2, exact), matching<Regex>(3, exact)});
+  list.add("regexp_full_match", "Whether it matches the whole text.",
+           {with_pattern<Regex>({text, text}, boolean, 2, exact, matches_whole),
+            with_pattern<Regex>({text, text, text}, boolean, 2, exact, matches_whole)});
+  list.add("regexp_instr", "Where the first match begins, or 0.",
+           {with_pattern<Regex>({text, text}, integer, no_flags, exact, match_position)});
+  list.add("regexp_escape", "A regular expression that matches just this text.",
+           {overload({text}, text, escape_for_regex)});
   list.add("regexp_replace",
            "Replaces the first match, or with the flag g all. \\1 is a group and \\& the match.",
            {with_pattern<Regex>({text, text, text}, text, 3, exact, replace_matches),
@@ -247,7 +276,8 @@ void add_pattern_functions(FunctionList& list) {
            {with_pattern<Regex>({text, text}, text, no_flags, exact, whole_match)});
   list.add("regexp_extract", "The first match or one of its groups, or the empty text.",
            {with_pattern<Regex>({text, text}, text, no_flags, exact, group_or_empty<false>),
-            with_pattern<Regex>({text, text, bigint}, text, no_flags, exact, group_or_empty<true>)});
+            with_pattern<Regex>({text, text, bigint}, text, no_flags, exact, group_or_empty<true>),
+            with_pattern<Regex>({text, text, bigint, text}, text, 3, exact, group_or_empty<true>)});
   list.add("regexp_count", "The number of matches.",
            {with_pattern<Regex>({text, text}, integer, no_flags, exact, count_matches)});
   list.add("similar_to_escape", "The regular expression for a pattern of SIMILAR TO.",

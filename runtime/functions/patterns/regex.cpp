@@ -159,6 +159,10 @@ bool Regex::matches(Text s) const {
   return programs_->for_text(s).Match({s.data(), s.size()}, 0, s.size(), RE2::UNANCHORED, nullptr, 0);
 }
 
+bool Regex::matches_whole(Text s) const {
+  return programs_->for_text(s).Match({s.data(), s.size()}, 0, s.size(), RE2::ANCHOR_BOTH, nullptr, 0);
+}
+
 Regex::Groups Regex::find(Text s) const {
   return find_from(programs_->for_text(s), s, 0);
 }

@@ -19,6 +19,7 @@ class Regex {
   Regex(std::string_view pattern, std::string_view flags, LetterCase letters);
 
   bool matches(std::string_view s) const;
+  bool matches_whole(std::string_view s) const;
   // Empty if there is no match.
   Groups find(std::string_view s) const;
   // Until `visit` returns false.

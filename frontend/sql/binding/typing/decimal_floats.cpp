@@ -16,8 +16,9 @@ constexpr std::pair<std::string_view, std::string_view> counterparts[] = {
 constexpr std::string_view measures_of_spread[] = {"stddev",   "stddev_pop", "stddev_samp",
                                                    "variance", "var_pop",    "var_samp"};
 constexpr std::string_view typed_as_argument[] = {
-    "avg", "sum",  "min",       "max",         "any_value",  "mode",
-    "lag", "lead", "nth_value", "first_value", "last_value", "percentile_disc"};
+    "avg",  "mean",      "first",       "last",       "sum",
+    "min",  "max",       "any_value",   "mode",       "lag",
+    "lead", "nth_value", "first_value", "last_value", "percentile_disc"};
 
 }  // namespace
 

@@ -189,7 +189,7 @@ class ExactValues {
     ExpressionPtr term = as_plain_number(argument);
     if (!term) term = as_decimal(exact(argument).value);
     ExpressionPtr total = add(term->type.id == TypeId::bytea ? "exact_sum" : "sum", {term});
-    if (function.name == "avg") total = typing_.call("exact_divide", {total, add("count", {term})});
+    if (function.name != "sum") total = typing_.call("exact_divide", {total, add("count", {term})});
     return Exact{total, !argument->type.is_float()};
   }
 

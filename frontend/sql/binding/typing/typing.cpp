@@ -29,10 +29,16 @@ bool is_foldable(const Expression& expression) {
          });
 }
 
+// error() gives no value, and so takes whatever type its place needs.
+bool is_error_call(const Expression& value) {
+  return is_call_of(value, "error");
+}
+
 // Nothing if the values have no common type; `mismatch` then has the two that clash.
 std::optional<Type> find_common_type(const ExpressionList& values, std::pair<Type, Type>& mismatch) {
   Type type;
   for (const ExpressionPtr& value : values) {
+    if (is_error_call(*value)) continue;
     const std::optional<Type> wider = common_type(type, value->type);
     mismatch = {type, value->type};
     if (!wider) return {};
@@ -75,6 +81,7 @@ ExpressionPtr folded(const ExpressionPtr& expression) {
 
 ExpressionPtr Typing::cast(const ExpressionPtr& value, Type type, CastContext context) const {
   if (value->type == type) return value;
+  if (is_error_call(*value)) return call("error_as", {value->operands[0], make_constant(Value::null(type))});
   if (is_null_constant(*value) && can_cast(value->type, type, context))
     return make_constant(Value::null(type));
   if (is_exact_number(type) && context != CastContext::implicit && decimals_.contains(*value))
@@ -92,7 +99,8 @@ ExpressionPtr Typing::settle(const ExpressionPtr& value) const {
 }
 
 ExpressionPtr Typing::condition(const ExpressionPtr& value, std::string_view place) const {
-  if (can_cast(value->type, TypeId::boolean, CastContext::implicit)) return cast(value, TypeId::boolean);
+  if (is_error_call(*value) || can_cast(value->type, TypeId::boolean, CastContext::implicit))
+    return cast(value, TypeId::boolean);
   throw Error(sqlstate::datatype_mismatch,
               fmt::format("argument of {} must be type boolean, not type {}", place, value->type.name()));
 }
