@@ -20,7 +20,7 @@ void Scan::describe(Facts& facts) const {
   facts.add("filter",
             list_of(filters, [](const PushedFilter& pushed) { return to_text(*pushed.predicate); }, " and "));
   facts.add("join_filters", list_of(join_filters, [&](const PushedJoinFilter& pushed) {
-              return source->columns()[pushed.index].name;
+              return source->column_at(pushed.index).name;
             }));
 }
 

@@ -263,7 +263,7 @@ std::optional<ColumnFilter> as_column_filter(const ExpressionPtr& predicate, con
   if (positive.kind == ExpressionKind::is_null && is_column(*positive.operands[0])) {
     return negated ? ColumnFilter::not_null() : ColumnFilter::is_null();
   }
-  const Type type = source.columns()[index].type;
+  const Type type = source.column_at(index).type;
   if (type.fits_int64()) return integer_filter(*predicate);
   if (may_fail(*predicate) || is_volatile(*predicate)) return std::nullopt;
   // Generated code would test these as fast, but a file's scan can skip what they rule out.
@@ -279,7 +279,7 @@ std::optional<ColumnFilter> as_column_filter(const ExpressionPtr& predicate, con
 ColumnFilter pushed_column_filter(const ExpressionPtr& predicate, const DataSource& source, size_t index) {
   if (auto filter = as_column_filter(predicate, source, index)) return std::move(*filter);
   // Only the choice to interpret rests on estimates, which may have changed since.
-  assert(source.columns()[index].type.has_bytes_elsewhere());
+  assert(source.column_at(index).type.has_bytes_elsewhere());
   return interpreting(predicate);
 }
 

@@ -17,6 +17,7 @@ void optimize(Plan& plan, QueryContext& query) {
   run(inline_shared_plans);
   run(isolate_batch_calls);
   run(simplify_expressions, is_thorough);
+  run(push_fields_into_scans, is_thorough);
   run(prune_columns);
   // Decorrelation may copy the outer side of a subquery, which should have its predicates by then.
   if (is_thorough) push_predicates(plan, query);

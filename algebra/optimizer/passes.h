@@ -30,6 +30,8 @@ void decorrelate(Plan& plan, const QueryContext& query);
 // Turns DISTINCT aggregates into two groupings.
 void split_distinct_aggregates(Plan& plan);
 
+// Makes a field of a scanned struct a column of the scan, if its source can read the field by itself.
+void push_fields_into_scans(Plan& plan);
 // Removes the columns, and the operators, that nothing reads.
 void prune_columns(Plan& plan);
 

@@ -146,10 +146,10 @@ Json promises_of(const Scan& scan) {
   Json columns = Json::array();
   for (const auto& [column, index] : scan.columns) {
     if (index == ScanRequest::row_id) continue;
-    if (index >= source.columns().size()) return {};
+    if (index >= source.column_count()) return {};
     const ColumnStatistics statistics = source.statistics(index);
-    columns.push_back({{"name", source.columns()[index].name},
-                       {"type", source.columns()[index].type.name()},
+    columns.push_back({{"name", source.column_at(index).name},
+                       {"type", source.column_at(index).type.name()},
                        {"may_be_null", statistics.may_be_null},
                        {"ascending", statistics.ascending},
                        {"unique", statistics.unique}});

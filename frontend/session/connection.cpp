@@ -162,7 +162,6 @@ void Result::export_arrow(ArrowArrayStream& out) && {
       engine::Owned<ArrowArray> made;
       if (own.result.next() != nullptr) {
         const State& state = *own.result.state_;
-        engine::check_times_for_arrow(state.schema, state.batch->rows);
         engine::export_batch(state.schema, state.batch->rows, made);
       }
       *array = std::exchange<ArrowArray>(made, {});

@@ -8,6 +8,7 @@
 #include "runtime/base/statement_scope.h"
 #include "runtime/io/arrow/batches.h"
 #include "runtime/io/arrow/columns.h"
+#include "runtime/io/arrow/import_nested.h"
 #include "runtime/operators/batch_function.h"
 
 namespace tenon::engine {
@@ -35,7 +36,6 @@ class HostCall final : public FunctionCall {
   const RowBatch& arguments() const override { return arguments_; }
 
   void export_arguments(ArrowSchema& schema, ArrowArray& array) const override {
-    check_times_for_arrow(schema_, arguments_.rows);
     export_schema(std::vector<std::string>(schema_.size()), schema_, schema);
     export_batch(schema_, arguments_.rows, array);
   }
@@ -56,7 +56,8 @@ class HostCall final : public FunctionCall {
     std::vector<Cell> values(count);  // As room for any type.
     std::vector<uint8_t> nulls(count);
     const Vector column{values.data(), nulls.data()};
-    import_column(schema, array, 0, count, column);
+    type->is_nested() ? import_nested(*type, schema, array, 0, count, column, arena_)
+                      : import_column(schema, array, 0, count, column);
     for (size_t row = 0; row < count; ++row)
       add(reader_.convert({*type, column.get(row, type->width())}, function_.result_type).cell());
   }

@@ -63,6 +63,12 @@ class DataSource {
 
   virtual std::string name() const = 0;
   virtual const std::vector<ColumnDefinition>& columns() const = 0;
+  // If a field of a struct can be read by itself, its number as a further column. All that takes a column
+  // takes this too.
+  virtual std::optional<size_t> field_of(size_t /*column*/, size_t /*field*/) const { return {}; }
+  // These two know of such columns.
+  virtual size_t column_count() const { return columns().size(); }
+  virtual ColumnDefinition column_at(size_t column) const { return columns()[column]; }
   virtual SourceAbilities abilities() const { return {}; }
   virtual double estimated_rows() const = 0;
   virtual ColumnStatistics statistics(size_t column) const = 0;

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "runtime/records/entries.h"
-#include "runtime/types/string_hash.h"
+#include "runtime/stream/string_hash.h"
 
 namespace tenon::engine {
 namespace {

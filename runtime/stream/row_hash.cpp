@@ -1,7 +1,7 @@
 #include "runtime/stream/row_hash.h"
 
 #include "runtime/base/distinct_sketch.h"
-#include "runtime/types/string_hash.h"
+#include "runtime/stream/string_hash.h"
 
 namespace tenon::engine {
 

@@ -3,63 +3,16 @@
 #include <algorithm>
 #include <bit>
 #include <cassert>
-#include <cmath>
-#include <limits>
 #include <type_traits>
 #include <vector>
 
 #include "runtime/base/statement_scope.h"
+#include "runtime/types/nested_layout.h"
 
 namespace tenon::engine {
 namespace {
 
-// An interval is ordered by its span, which its months and days follow so that it can be read back.
-constexpr size_t interval_payload = sizeof(Int128) + 2 * sizeof(int32_t);
-
-size_t payload_width(Type type) {
-  return type.id == TypeId::interval ? interval_payload : type.width();
-}
-
-size_t stride_of(Type type) {
-  return type.id == TypeId::list && !type.element().has_bytes_elsewhere() ? 1 + payload_width(type.element())
-                                                                          : 0;
-}
-
-// Turns a little-endian signed integer into bytes in its order, or back.
-template <class T>
-T swap_order(T value) {
-  if constexpr (sizeof(T) == 1) return value;
-  if constexpr (sizeof(T) == 2) return static_cast<T>(__builtin_bswap16(static_cast<uint16_t>(value)));
-  if constexpr (sizeof(T) == 4) return static_cast<T>(__builtin_bswap32(static_cast<uint32_t>(value)));
-  if constexpr (sizeof(T) == 8) return static_cast<T>(__builtin_bswap64(static_cast<uint64_t>(value)));
-  const auto wide = static_cast<UInt128>(value);
-  return static_cast<T>(UInt128{__builtin_bswap64(static_cast<uint64_t>(wide))} << 64 |
-                        __builtin_bswap64(static_cast<uint64_t>(wide >> 64)));
-}
-
-template <class Float>
-using BitsOf = std::conditional_t<sizeof(Float) == 4, int32_t, int64_t>;
-
-// Orders the bits of negative floats as their values are. It is its own inverse.
-template <class Bits>
-Bits mirror_negative(Bits bits) {
-  return bits < 0 ? bits ^ std::numeric_limits<Bits>::max() : bits;
-}
-
-template <class T>
-void write_payload(char* out, T value) {
-  if constexpr (std::is_same_v<T, Interval>) {
-    write_payload(out, value.span());
-    write_payload(out + sizeof(Int128), value.months);
-    write_payload(out + sizeof(Int128) + sizeof(int32_t), value.days);
-  } else if constexpr (std::is_floating_point_v<T>) {
-    if (std::isnan(value)) value = std::numeric_limits<T>::quiet_NaN();
-    write_payload(out, value == 0 ? 0 : mirror_negative(std::bit_cast<BitsOf<T>>(value)));
-  } else if constexpr (!std::is_same_v<T, String>) {
-    const T swapped = static_cast<T>(swap_order(value) ^ 0x80);
-    std::memcpy(out, &swapped, sizeof swapped);
-  }
-}
+using namespace nested_layout;
 
 template <class T>
 T read_payload(std::string_view payload) {
@@ -84,6 +37,18 @@ T read_payload(std::string_view payload) {
 }
 
 }  // namespace
+
+void nested_layout::write_escaped_text(char* out, std::string_view text) {
+  for (const char c : text) {
+    if (is_escaped(c)) *out++ = 1;
+    *out++ = is_escaped(c) ? static_cast<char>(c + 1) : c;
+  }
+  *out++ = 0;
+  out += text.copy(out, text.size());
+  const auto size = static_cast<uint32_t>(text.size());
+  std::memcpy(out, &size, sizeof size);
+  out[sizeof size] = 1;
+}
 
 NestedView::NestedView(Type type, std::string_view bytes)
     : type_(type), data_(bytes.data()), stride_(stride_of(type)) {
@@ -161,35 +126,14 @@ void NestedBuilder::add_null() {
   end_child();
 }
 
-// The bytes 0 and 1 are escaped, so that a 0 can end the text. Text that has either is then repeated as it
-// is, with its size and a 1, so that reading never copies.
-void NestedBuilder::append_terminated(std::string_view text) {
-  size_t escapes = 0;
-  for (const char c : text) escapes += static_cast<unsigned char>(c) <= 1 ? 1 : 0;
-  char* out = extend(text.size() + escapes + 1);
-  out[text.size() + escapes] = 0;
-  if (escapes == 0) {
-    text.copy(out, text.size());
-    return;
-  }
-  for (const char c : text) {
-    const bool is_escaped = static_cast<unsigned char>(c) <= 1;
-    if (is_escaped) *out++ = 1;
-    *out++ = is_escaped ? static_cast<char>(c + 1) : c;
-  }
-  const auto size = static_cast<uint32_t>(text.size());
-  append(text.data(), size);
-  append(&size, sizeof size);
-  *extend(1) = 1;
-}
-
 void NestedBuilder::add_text(std::string_view text) {
   assert(next_type().has_bytes_elsewhere());
   *extend(1) = NestedView::value_tag;
   if (next_type().is_nested()) {
     text.copy(extend(text.size()), text.size());
   } else {
-    append_terminated(text);
+    const size_t size = text_size(text);
+    write_text(extend(size), text, size);
   }
   end_child();
 }

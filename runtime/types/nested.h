@@ -96,7 +96,6 @@ class NestedBuilder {
   const Level& level() const { return levels_[levels_.size() - 1]; }
   char* extend(size_t size);
   void append(const void* data, size_t size) { std::memcpy(extend(size), data, size); }
-  void append_terminated(std::string_view text);
   void end_child();
   void end_level();
 

@@ -8,6 +8,7 @@
 #include "runtime/io/parquet/encoding/snappy.h"
 #include "runtime/io/parquet/parquet.h"
 #include "runtime/scan/column_filter.h"
+#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {
@@ -36,6 +37,7 @@ void read_column(QueryContext& query, const DataSource& source, const ScanReques
       const Cell cell = batch.columns[0].get(row, field.type.width());
       if (cell.is_null) continue;
       hash(field.type.physical(), cell);
+      if (field.type.is_nested()) text_form({field.type, cell});
       const Int128 number = field.range ? cell.integer(field.type.physical()) : 0;
       if (field.range && (number < field.range->min || number > field.range->max)) std::abort();
     }
@@ -50,7 +52,7 @@ void read_file(const std::string& path) {
   settings.threads = 1;
   MemoryBudget memory(nullptr, size_t{64} << 20);
   QueryContext query(settings, memory);
-  for (size_t column = 0; column < source->columns().size(); ++column) {
+  for (size_t column = 0; column < source->column_count(); ++column) {
     source->sample(column);
     source->distinct_values(column);
     read_column(query, *source, {{column}});

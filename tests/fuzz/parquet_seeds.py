@@ -17,12 +17,26 @@ COLUMNS = [
     (pa.array([n and Decimal(n) for n in NUMBERS], pa.decimal128(24, 2)), ["PLAIN", "DELTA_BYTE_ARRAY"]),
     (pa.array(WORDS), ["PLAIN", "DELTA_LENGTH_BYTE_ARRAY", "DELTA_BYTE_ARRAY"]),
 ]
+LISTS = [None if i % 9 == 8 else NUMBERS[i : i + i % 4] for i in range(40)]
+RECORDS = [None if i % 6 == 5 else {"word": WORDS[i], "inner": {"numbers": LISTS[i]}} for i in range(40)]
+NESTED = [
+    pa.array(LISTS, pa.list_(pa.duration("s"))),
+    pa.array(RECORDS),
+    pa.array([RECORDS[i : i + i % 3] for i in range(40)]),
+    pa.array([LISTS[i : i + i % 3] for i in range(40)]),
+    pa.array(
+        [{"a": LISTS[i], str(i): None} if i % 4 else {} for i in range(40)], pa.map_(pa.string(), pa.list_(pa.int8()))
+    ),
+    pa.array([None if n is None else bytes([n] * 16) for n in NUMBERS], pa.uuid()),
+    pa.array([None if n is None else f'{{"n": [{n}]}}' for n in NUMBERS], pa.json_()),
+]
 CODECS = ["none", "snappy", "none", "gzip", "none", "zstd", "none", "lz4", "brotli"]
 
 
 def parquet_seeds() -> Iterator[bytes]:
     yield pa.compress(str(WORDS).encode(), "snappy", asbytes=True)
     cases = [(values, encoding) for values, encodings in COLUMNS for encoding in [*encodings, None]]
+    cases += [(values, encoding) for values in NESTED for encoding in ["PLAIN", None]]
     for number, ((values, encoding), version) in enumerate(product(cases, ["1.0", "2.0"])):
         sink = pa.BufferOutputStream()
         pq.write_table(
@@ -36,7 +50,7 @@ def parquet_seeds() -> Iterator[bytes]:
             write_batch_size=25,
             write_page_index=number % 3 == 0,
             bloom_filter_options={"k": {"ndv": 10}} if number % 4 == 0 else None,
-            store_schema=pa.types.is_duration(values.type),
+            store_schema="duration" in str(values.type),
             use_deprecated_int96_timestamps=version == "1.0",
         )
         yield sink.getvalue().to_pybytes()

@@ -24,15 +24,15 @@ def test_types_that_only_some_writers_have(session, tmp_path):
         "short": pa.array([1500], pa.duration("ns")),
         "old": pa.array([moment], pa.timestamp("us")),
         "nothing": pa.nulls(1),
-        "nested": [[{"a": 1}]],
+        "wide": pa.array([[1]], pa.list_(pa.decimal256(50, 0))),
         "last": [7],
     }
     pq.write_table(pa.table(table), tmp_path / "a.parquet", use_deprecated_int96_timestamps=True)
     path = quote(tmp_path / "a.parquet")
-    assert session.run(f"SELECT * EXCLUDE (nested) FROM {path}").rows == [
+    assert session.run(f"SELECT * EXCLUDE (wide) FROM {path}").rows == [
         ("00:01:30", "00:00:00.000001", "1969-12-31 23:59:59.000005", None, "7")
     ]
-    assert 'column "nested"' in refusal(session, f"SELECT count(*) FROM {path} WHERE nested IS NULL").message
+    assert 'column "wide"' in refusal(session, f"SELECT count(*) FROM {path} WHERE wide IS NULL").message
 
 
 def test_intervals_and_zoned_times_pass_through_duckdb(session, tmp_path):

@@ -3,11 +3,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cstring>
-#include <utility>
 
 #include "runtime/base/error.h"
 #include "runtime/io/arrow/columns.h"
+#include "runtime/io/arrow/import_nested.h"
 #include "runtime/stream/morsel_stream.h"
 #include "runtime/stream/vectors.h"
 
@@ -22,33 +21,31 @@ bool has_nulls(const ArrowArray& array) {
   return false;
 }
 
-// Metadata is a count, and then keys and values, each behind its length.
-std::string_view extension_name(const ArrowSchema& schema) {
-  const char* next = schema.metadata;
-  const auto number = [&] {
-    uint32_t value = 0;
-    std::memcpy(&value, std::exchange(next, next + sizeof value), sizeof value);
-    return value;
-  };
-  const auto text = [&] {
-    const uint32_t size = number();
-    return std::string_view(std::exchange(next, next + size), size);
-  };
-  for (uint32_t left = next == nullptr ? 0 : number(); left > 0; --left) {
-    const std::string_view key = text(), value = text();
-    if (key == "ARROW:extension:name") return value;
-  }
-  return {};
+Error in_column(const Error& error, std::string_view name) {
+  return Error(error.state(), fmt::format("column \"{}\": {}", name, error.message()))
+      .with_hint(error.hint());
 }
 
-// An extension is read as the type that stores it. But the number of a period would pass for any integer.
+// The innermost part that tenon has no type for.
+std::string_view lacking_type(const ArrowSchema& schema, unsigned depth = 0) {
+  const ArrowSchema& values = schema.dictionary == nullptr ? schema : *schema.dictionary;
+  const std::string_view format = values.format;
+  const bool is_known = !format.starts_with("+u") && format != "+r" && depth < max_nesting_depth;
+  for (const ArrowSchema* child : std::span(values.children, static_cast<size_t>(values.n_children))) {
+    if (is_known && !import_type(*child, depth + 1)) return lacking_type(*child, depth + 1);
+  }
+  return extension_name(values).empty() ? format : extension_name(values);
+}
+
 Type type_of(const ArrowSchema& column, std::string_view name) {
-  const ArrowSchema& values = column.dictionary == nullptr ? column : *column.dictionary;
-  const bool is_period = extension_name(values) == "pandas.period";
-  if (const std::optional<Type> type = import_type(column); type && !is_period) return *type;
+  try {
+    if (const std::optional<Type> type = import_type(column)) return *type;
+  } catch (const Error& error) {
+    throw in_column(error, name);
+  }
   throw Error(sqlstate::feature_not_supported,
               fmt::format("column \"{}\" has the Arrow type \"{}\", which is not supported", name,
-                          is_period ? extension_name(values) : values.format));
+                          lacking_type(column)));
 }
 
 }  // namespace
@@ -79,30 +76,55 @@ ArrowBatches::ArrowBatches(ArrowArrayStream& stream, const std::function<void()>
   }
 }
 
-StreamPtr ArrowBatches::rows(OperatorContext& context) const {
-  auto schema = std::make_shared<Schema>();
-  for (const ColumnDefinition& column : columns_) schema->push_back({column.type});
-  const RowFiller fill = [this](size_t first, size_t count, std::span<const Vector> out) {
-    for (size_t done = 0; done < count;) {
-      const auto index = static_cast<size_t>(std::ranges::upper_bound(ends_, first + done) - ends_.begin());
-      const ArrowArray& batch = batches_[index];
-      const size_t left = ends_[index] - (first + done);
-      const size_t some = std::min(count - done, left);
-      for (size_t i = 0; i < out.size(); ++i) {
-        try {
-          import_column(*schema_.children[i], *batch.children[i],
-                        static_cast<size_t>(batch.offset + batch.length) - left, some,
-                        skip_rows(out[i], columns_[i].type.width(), done));
-        } catch (const Error& error) {
-          throw Error(error.state(), fmt::format("column \"{}\": {}", columns_[i].name, error.message()))
-              .with_hint(error.hint());
-        }
+void ArrowBatches::fill(size_t first, size_t count, std::span<const Vector> out, Arena& arena) const {
+  for (size_t done = 0; done < count;) {
+    const auto index = static_cast<size_t>(std::ranges::upper_bound(ends_, first + done) - ends_.begin());
+    const ArrowArray& batch = batches_[index];
+    const size_t left = ends_[index] - (first + done);
+    const size_t start = static_cast<size_t>(batch.offset + batch.length) - left;
+    const size_t some = std::min(count - done, left);
+    for (size_t i = 0; i < out.size(); ++i) {
+      const Type type = columns_[i].type;
+      const Vector target = skip_rows(out[i], type.width(), done);
+      try {
+        type.is_nested()
+            ? import_nested(type, *schema_.children[i], *batch.children[i], start, some, target, arena)
+            : import_column(*schema_.children[i], *batch.children[i], start, some, target);
+      } catch (const Error& error) {
+        throw in_column(error, columns_[i].name);
       }
-      done += some;
     }
+    done += some;
+  }
+}
+
+StreamPtr ArrowBatches::rows(OperatorContext& context) const {
+  // Each morsel has room of its own for the nested values of a batch.
+  struct Morsels final : MorselReader {
+    Morsels(const ArrowBatches& all, OperatorContext& own_context, Schema fields)
+        : batches(all), context(own_context), schema(std::move(fields)) {}
+
+    std::unique_ptr<MorselReader> numbered(RowFiller fill) const {
+      return numbered_rows(context, schema, batches.ends_.empty() ? 0 : batches.ends_.back(),
+                           std::move(fill));
+    }
+    size_t morsel_count() const override { return numbered({})->morsel_count(); }
+    void read(Worker& worker, size_t morsel, Sink& sink) override {
+      Arena arena(context.memory());
+      numbered([&](size_t first, size_t count, std::span<const Vector> out) {
+        arena.reset();
+        batches.fill(first, count, out, arena);
+      })->read(worker, morsel, sink);
+    }
+
+    const ArrowBatches& batches;
+    OperatorContext& context;
+    Schema schema;
   };
-  return make_morsel_stream(context, "read_arrow", *schema, [this, &context, schema, fill] {
-    return numbered_rows(context, *schema, ends_.empty() ? 0 : ends_.back(), fill);
+  Schema schema;
+  for (const ColumnDefinition& column : columns_) schema.push_back({column.type});
+  return make_morsel_stream(context, "read_arrow", schema, [this, &context, schema] {
+    return std::make_unique<Morsels>(*this, context, schema);
   });
 }
 

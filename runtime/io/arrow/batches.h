@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "runtime/io/arrow/c_data.h"
+#include "runtime/memory/arena.h"
 #include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
@@ -20,6 +21,8 @@ class ArrowBatches {
   StreamPtr rows(OperatorContext& context) const;
 
  private:
+  void fill(size_t first, size_t count, std::span<const Vector> out, Arena& arena) const;
+
   Owned<ArrowSchema> schema_;
   std::vector<ColumnDefinition> columns_;
   std::deque<Owned<ArrowArray>> batches_;

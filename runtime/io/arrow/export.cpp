@@ -6,6 +6,8 @@
 
 #include "runtime/base/error.h"
 #include "runtime/io/arrow/columns.h"
+#include "runtime/stream/split_column.h"
+#include "runtime/stream/vectors.h"
 #include "runtime/types/calendar.h"
 
 namespace tenon::engine {
@@ -46,11 +48,53 @@ struct Holdings {
   }
 };
 
+// A uuid goes as the bytes that it is in a file, and json as text.
 std::string format_of(Type type) {
-  if (type.is_nested() || type.id == TypeId::uuid)
-    throw Error(sqlstate::feature_not_supported, "cannot export type " + type.name() + " to Arrow");
+  if (type.id == TypeId::uuid) return format_of(TypeId::bytea);
   return type.id == TypeId::numeric ? fmt::format("d:{},{}", type.precision, type.scale)
                                     : std::string(traits_of(type.id).arrow_format);
+}
+
+void export_type(Type type, const std::string& name, ArrowSchema& out) {
+  auto& holdings = Holdings<ArrowSchema>::attach(out);
+  out.format = holdings.texts.emplace_back(format_of(type)).c_str();
+  out.name = holdings.texts.emplace_back(name).c_str();
+  out.flags = ARROW_FLAG_NULLABLE;
+  if (type.has_elements()) {
+    export_type(type.element(), type.id == TypeId::map ? "entries" : "item", holdings.add_child(out));
+    if (type.id == TypeId::map) out.children[0]->flags = out.children[0]->children[0]->flags = 0;
+    return;
+  }
+  for (const StructField& field : type.fields()) export_type(field.type, field.name, holdings.add_child(out));
+}
+
+void export_column(Type type, const Vector& column, size_t count, ArrowArray& out);
+
+void export_parts(Type type, const Vector& column, size_t count, Holdings<ArrowArray>& holdings,
+                  ArrowArray& out) {
+  const auto export_child = [&](Type child, size_t size, const auto& take) {
+    std::vector<Int128> values(size * child.width() / sizeof(Int128) + 1);
+    std::vector<uint8_t> nulls(size + 1);
+    const Vector taken{values.data(), nulls.data()};
+    take(taken);
+    export_column(child, taken, size, holdings.add_child(out));
+  };
+  if (!type.has_elements()) {
+    for (size_t i = 0; i < type.fields().size(); ++i)
+      export_child(type.fields()[i].type, count,
+                   [&](const Vector& field) { take_field(type, column, count, i, field); });
+    return;
+  }
+  auto* offsets = holdings.add_buffer<uint32_t>(out, count + 1);
+  size_t total = 0;
+  for (size_t i = 0; i < count; ++i)
+    offsets[i + 1] = static_cast<uint32_t>(total += count_elements(type, column, i));
+  if (total > INT32_MAX)
+    throw Error(sqlstate::program_limit_exceeded,
+                "the lists of 2048 neighbouring rows are too long for Arrow");
+  export_child(type.element(), total, [&, width = type.element().width()](const Vector& elements) {
+    for (size_t i = 0; i < count; ++i) take_elements(type, column, i, skip_rows(elements, width, offsets[i]));
+  });
 }
 
 void export_strings(const Vector& column, size_t count, Holdings<ArrowArray>& holdings, ArrowArray& out) {
@@ -77,7 +121,13 @@ void export_column(Type type, const Vector& column, size_t count, ArrowArray& ou
   add_bits([&](size_t i) { return !column.is_null(i); });
   for (size_t i = 0; i < count; ++i) out.null_count += column.is_null(i) ? 1 : 0;
   if (type.id == TypeId::boolean) return add_bits([&](size_t i) { return column.as<uint8_t>()[i] != 0; });
+  if (type.is_nested()) return export_parts(type, column, count, holdings, out);
   if (type.has_bytes_elsewhere()) return export_strings(column, count, holdings, out);
+  // Parquet keeps this time, but those who take Arrow would read it as 00:00:00.
+  for (size_t i = 0; type.id == TypeId::time && i < count; ++i) {
+    if (!column.is_null(i) && column.as<int64_t>()[i] == microseconds_per_day)
+      throw Error(sqlstate::datetime_overflow, "Arrow has no time 24:00:00");
+  }
   if (type.id == TypeId::numeric && type.fits_int64()) {
     std::copy_n(column.as<int64_t>(), count, holdings.add_buffer<Int128>(out, count));
   } else if (type.id == TypeId::interval) {
@@ -99,26 +149,10 @@ void export_column(Type type, const Vector& column, size_t count, ArrowArray& ou
 
 }  // namespace
 
-void check_times_for_arrow(const Schema& schema, const Batch& batch) {
-  for (size_t column = 0; column < schema.size(); ++column) {
-    const Vector& values = batch.columns[column];
-    for (size_t i = 0; schema[column].type.id == TypeId::time && i < batch.size; ++i) {
-      if (!values.is_null(i) && values.as<int64_t>()[i] == microseconds_per_day)
-        throw Error(sqlstate::datetime_overflow, "Arrow has no time 24:00:00");
-    }
-  }
-}
-
 void export_schema(const std::vector<std::string>& names, const Schema& schema, ArrowSchema& out) {
   auto& holdings = Holdings<ArrowSchema>::attach(out);
   out.format = "+s";
-  for (size_t i = 0; i < schema.size(); ++i) {
-    ArrowSchema& child = holdings.add_child(out);
-    auto& own = Holdings<ArrowSchema>::attach(child);
-    child.format = own.texts.emplace_back(format_of(schema[i].type)).c_str();
-    child.name = own.texts.emplace_back(names[i]).c_str();
-    child.flags = ARROW_FLAG_NULLABLE;
-  }
+  for (size_t i = 0; i < schema.size(); ++i) export_type(schema[i].type, names[i], holdings.add_child(out));
 }
 
 void export_batch(const Schema& schema, const Batch& batch, ArrowArray& out) {

@@ -1,12 +1,15 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdio>
+#include <cstring>
 #include <memory>
+#include <utility>
 
 #include "runtime/base/error.h"
 #include "runtime/base/half_float.h"
 #include "runtime/base/utf8.h"
 #include "runtime/io/arrow/columns.h"
+#include "runtime/io/arrow/import_nested.h"
 #include "runtime/stream/scan_kernels.h"
 #include "runtime/stream/vectors.h"
 #include "runtime/types/calendar.h"
@@ -274,7 +277,26 @@ void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t f
 
 }  // namespace
 
-std::optional<Type> import_type(const ArrowSchema& schema) {
+// Metadata is a count, and then keys and values, each behind its length.
+std::string_view extension_name(const ArrowSchema& schema) {
+  const char* next = schema.metadata;
+  const auto number = [&] {
+    uint32_t value = 0;
+    std::memcpy(&value, std::exchange(next, next + sizeof value), sizeof value);
+    return value;
+  };
+  const auto text = [&] {
+    const uint32_t size = number();
+    return std::string_view(std::exchange(next, next + size), size);
+  };
+  for (uint32_t left = next == nullptr ? 0 : number(); left > 0; --left) {
+    const std::string_view key = text(), value = text();
+    if (key == "ARROW:extension:name") return value;
+  }
+  return {};
+}
+
+std::optional<Type> import_type(const ArrowSchema& schema, unsigned depth) {
   static constexpr std::pair<std::string_view, Type> prefixes[] = {
       {"b", boolean},  {"c", smallint},  {"C", smallint},
       {"s", smallint}, {"S", integer},   {"i", integer},
@@ -284,8 +306,14 @@ std::optional<Type> import_type(const ArrowSchema& schema) {
       {"vu", text},    {"z", bytea},     {"Z", bytea},
       {"vz", bytea},   {"w:", bytea},    {"td", date},
       {"tt", time},    {"tD", interval}, {"tin", interval}};
-  if (schema.dictionary != nullptr) return import_type(*schema.dictionary);
+  if (schema.dictionary != nullptr)
+    return schema.dictionary->format[0] == '+' ? std::nullopt : import_type(*schema.dictionary);
   const std::string_view format = schema.format;
+  if (format.starts_with('+')) return import_nested_type(schema, depth);
+  // Other extensions are read as the type that stores them. But the number of a period would pass for any
+  // integer.
+  if (extension_name(schema) == "pandas.period") return {};
+  if (extension_name(schema) == "arrow.uuid" && format == "w:16") return uuid;
   if (format.starts_with("ts")) return format.size() > 4 ? timestamptz : timestamp;
   if (format.starts_with("d:")) {
     const auto [precision, scale, bits] = decimal_of(schema.format);

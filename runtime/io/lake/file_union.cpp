@@ -9,9 +9,10 @@
 #include "runtime/base/distinct_sketch.h"
 #include "runtime/base/error.h"
 #include "runtime/base/spelling.h"
-#include "runtime/functions/registry.h"
 #include "runtime/io/file/column_matcher.h"
 #include "runtime/io/lake/united_file.h"
+#include "runtime/io/lake/widening.h"
+#include "runtime/scan/field_columns.h"
 #include "runtime/scan/row_selector.h"
 #include "runtime/types/ranges.h"
 
@@ -23,12 +24,6 @@ constexpr size_t sampled_places = 16;
 constexpr size_t rows_per_place = 64;
 constexpr size_t counted_files = 4;  // Likewise for distinct values.
 constexpr IntegerRange integers_of_double{-(int64_t{1} << 53), int64_t{1} << 53};
-
-// Nothing if only text holds both.
-std::optional<Type> wider_type(Type a, Type b) {
-  const bool mixes_floats = a.is_number() && b.is_number() && a != b && (a.is_float() || b.is_float());
-  return mixes_floats ? TypeId::double_precision : common_type(a, b);
-}
 
 // From the greatest of the files' counts, and their sum. Values that repeat within a file are likely to
 // repeat in the others, unless their ranges lie apart.
@@ -45,12 +40,22 @@ class FileUnion final : public DataSource {
     for (size_t column = 0; column < united_.size(); ++column)
       united_[column].definition.type = choose_type(query, column);
     for (FileConstant& constant : constants) add_constant(std::move(constant));
-    for (const UnitedColumn& column : united_) columns_.push_back(column.definition);
+    std::vector<ColumnDefinition> definitions;
+    for (const UnitedColumn& column : united_) definitions.push_back(column.definition);
+    columns_ = FieldColumns(std::move(definitions));
+    is_readable_alone_.assign(united_.size(), true);
+    while (united_.size() < columns_.size()) add_field();
   }
 
   size_t added_columns() const { return added_columns_; }
   std::string name() const override { return name_; }
-  const std::vector<ColumnDefinition>& columns() const override { return columns_; }
+  const std::vector<ColumnDefinition>& columns() const override { return columns_.own(); }
+  size_t column_count() const override { return columns_.size(); }
+  ColumnDefinition column_at(size_t column) const override { return columns_.column_at(column); }
+  std::optional<size_t> field_of(size_t column, size_t field) const override {
+    const size_t number = columns_.field_of(column, field);
+    return is_readable_alone_[number] ? std::optional(number) : std::nullopt;
+  }
   double estimated_rows() const override { return rows_; }
 
   ColumnStatistics statistics(size_t column) const override {
@@ -92,7 +97,7 @@ class FileUnion final : public DataSource {
     for (const size_t column : request.columns) {
       const ColumnStatistics known = statistics(column);
       schema.push_back(
-          filtered_field({columns_[column].type, known.may_be_null, known.range}, column, request));
+          filtered_field({columns_.type(column), known.may_be_null, known.range}, column, request));
     }
     return scan_files(context, files_, united_, request, std::move(schema));
   }
@@ -181,11 +186,34 @@ class FileUnion final : public DataSource {
     ++added_columns_;
   }
 
+  // A field can be read by itself if it can in each file that has it.
+  void add_field() {
+    const size_t column = united_.size();
+    const auto [parent, number] = columns_.place_of(column);
+    const Type whole = columns_.type(parent);
+    bool is_readable = is_readable_alone_[parent] && united_[parent].constants.empty();
+    for (UnitedFile& file : files_) {
+      const std::optional<size_t> own = file.own(parent);
+      if (!own || !is_readable) continue;
+      const Type type = file.source->column_at(*own).type;
+      is_readable = type.id == TypeId::structure;
+      const std::optional<size_t> field =
+          type == whole ? number : type.find_field(whole.fields()[number].name);
+      if (!field || !is_readable) continue;
+      const std::optional<size_t> position = file.source->field_of(*own, *field);
+      is_readable = position.has_value();
+      file.positions.resize(column, UnitedFile::absent);
+      file.positions.push_back(static_cast<uint32_t>(position.value_or(UnitedFile::absent)));
+    }
+    united_.push_back({{.type = columns_.type(column)}});
+    is_readable_alone_.push_back(is_readable);
+  }
+
   ColumnStatistics statistics_in(size_t file, size_t column) const {
-    const Type type = columns_[column].type;
+    const Type type = columns_.type(column);
     if (const std::optional<size_t> own = files_[file].own(column)) {
       const ColumnStatistics known = files_[file].source->statistics(*own);
-      const Type own_type = files_[file].source->columns()[*own].type;
+      const Type own_type = files_[file].source->column_at(*own).type;
       if (own_type == type || (own_type.is_integer() && type.is_integer())) return known;
       return {
           .may_be_null = known.may_be_null, .distinct = known.distinct, .null_fraction = known.null_fraction};
@@ -220,7 +248,7 @@ class FileUnion final : public DataSource {
         distinct_sum += distinct;
         most_distinct = std::max(most_distinct, distinct);
       } else if (const Cell value = united_[column].constant(file); !value.is_null) {
-        constants.add_hash(DistinctSketch::mix(hash(columns_[column].type.physical(), value)));
+        constants.add_hash(DistinctSketch::mix(hash(columns_.type(column).physical(), value)));
       }
     }
     all.distinct =
@@ -235,7 +263,7 @@ class FileUnion final : public DataSource {
 
   // The places lie evenly over all rows.
   std::vector<Cell> combine_samples(size_t column) const {
-    const Type type = columns_[column].type;
+    const Type type = columns_.type(column);
     std::vector<Cell> cells;
     size_t file = 0;
     double rows_before = 0;
@@ -249,7 +277,7 @@ class FileUnion final : public DataSource {
         continue;
       }
       const std::span<const Cell> drawn = files_[file].source->sample(*own);
-      if (drawn.empty() || files_[file].source->columns()[*own].type != type) return {};
+      if (drawn.empty() || files_[file].source->column_at(*own).type != type) return {};
       for (size_t i = 0; i < rows_per_place; ++i)
         cells.push_back(
             drawn[(i * sampled_places + place) * drawn.size() / (sampled_places * rows_per_place)]);
@@ -260,7 +288,8 @@ class FileUnion final : public DataSource {
   std::string name_, time_zone_;
   std::vector<UnitedFile> files_;
   std::vector<UnitedColumn> united_;
-  std::vector<ColumnDefinition> columns_;
+  FieldColumns columns_;
+  std::vector<bool> is_readable_alone_;
   size_t added_columns_ = 0;
   double rows_ = 0;
   MemoryBudget budget_;

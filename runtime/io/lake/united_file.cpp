@@ -8,13 +8,12 @@
 #include <mutex>
 
 #include "runtime/base/error.h"
-#include "runtime/functions/registry.h"
+#include "runtime/io/lake/widening.h"
 #include "runtime/scan/column_filter.h"
 #include "runtime/scan/filtered_scan.h"
 #include "runtime/scan/join_filter.h"
 #include "runtime/stream/morsel_stream.h"
 #include "runtime/stream/vectors.h"
-#include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {
@@ -233,7 +232,7 @@ class UnionScan final : public Stream {
   // The file's own column, if it has the union's type.
   std::optional<size_t> alike(const UnitedFile& file, size_t column) const {
     const std::optional<size_t> own = file.own(column);
-    return own && file.source->columns()[*own].type == columns_[column].definition.type ? own : std::nullopt;
+    return own && file.source->column_at(*own).type == columns_[column].definition.type ? own : std::nullopt;
   }
 
   StreamPtr scan_file(size_t number) const {
@@ -273,7 +272,7 @@ class UnionScan final : public Stream {
       origin.position = own.columns.size();
       own.columns.push_back(*position);
       if (alike(file, column)) continue;
-      const ColumnDefinition& stored = file.source->columns()[*position];
+      const ColumnDefinition stored = file.source->column_at(*position);
       origin.widening.emplace(stored.type, columns_[column].definition.type, context_.settings().time_zone);
       origin.place = fmt::format("{}, column \"{}\"", file.source->name(), stored.name);
     }
@@ -295,23 +294,6 @@ class UnionScan final : public Stream {
 };
 
 }  // namespace
-
-Widening::Widening(Type from, Type to, const std::string& time_zone) : from_(from), to_(to) {
-  if (from == to || !can_cast(from, to, CastContext::explicit_cast)) return;
-  there_ = resolve_cast(from, to, CastContext::explicit_cast, {time_zone});
-  if (to.is_float() && from.is_number() && !from.is_float())
-    back_ = resolve_cast(to, from, CastContext::attempt, {time_zone});
-}
-
-Cell Widening::operator()(const Cell& value, Arena& arena) const {
-  if (value.is_null || from_ == to_) return value;
-  const Cell result = there_ == nullptr ? Cell{} : there_->call(&value, arena);
-  if (!result.is_null &&
-      (back_ == nullptr || compare(from_.physical(), back_->call(&result, arena), value) == 0))
-    return result;
-  throw Error(sqlstate::datatype_mismatch,
-              fmt::format("{} cannot hold the value {}", to_.name(), text_form({from_, value})));
-}
 
 StreamPtr scan_files(OperatorContext& context, std::span<const UnitedFile> files,
                      std::span<const UnitedColumn> columns, const ScanRequest& request, Schema schema) {

@@ -4,7 +4,6 @@
 #include <span>
 #include <vector>
 
-#include "runtime/functions/scalar_function.h"
 #include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
@@ -27,17 +26,6 @@ struct UnitedFile {
   static constexpr uint32_t absent = UINT32_MAX;
   std::shared_ptr<const DataSource> source;
   std::vector<uint32_t> positions;
-};
-
-// Changes a file's values to the union's type, and fails rather than lose any of them.
-class Widening {
- public:
-  Widening(Type from, Type to, const std::string& time_zone);
-  Cell operator()(const Cell& value, Arena& arena) const;
-
- private:
-  Type from_, to_;
-  ScalarFunctionPtr there_, back_;
 };
 
 // The files' rows, one file after another, as `schema`. The files and columns outlive the result.

@@ -84,7 +84,7 @@ FooterTable describe_parquet_chunks(QueryContext& query, std::span<const std::st
                               number_of(bytes),
                               number_of(i),
                               number_of(chunk.value_count),
-                              text_of(fmt::format("{}", fmt::join(file.path_of(leaf), ", "))),
+                              text_of(fmt::format("{}", fmt::join(file.path_of(leaf.element), ", "))),
                               text_of(name_of(*file.metadata().schema[leaf.element].type)),
                               min,
                               max,

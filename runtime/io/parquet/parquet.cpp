@@ -11,13 +11,15 @@ namespace {
 
 class ParquetSource final : public DataSource {
  public:
-  explicit ParquetSource(const std::string& path) : file_(path) {
-    for (const parquet::Column& column : file_.columns())
-      columns_.push_back({column.name, column.type ? column.type->type : TypeId::text});
-  }
+  explicit ParquetSource(const std::string& path) : file_(path) {}
 
   std::string name() const override { return file_.path(); }
-  const std::vector<ColumnDefinition>& columns() const override { return columns_; }
+  const std::vector<ColumnDefinition>& columns() const override { return file_.definitions().own(); }
+  std::optional<size_t> field_of(size_t column, size_t field) const override {
+    return file_.definitions().field_of(column, field);
+  }
+  size_t column_count() const override { return file_.definitions().size(); }
+  ColumnDefinition column_at(size_t column) const override { return file_.definitions().column_at(column); }
   double estimated_rows() const override { return static_cast<double>(file_.rows()); }
 
   ColumnStatistics statistics(size_t column) const override {
@@ -53,11 +55,10 @@ class ParquetSource final : public DataSource {
   const Fact& remembered(std::map<size_t, Fact>& facts, size_t column, const Find& find) const {
     const std::lock_guard lock(mutex_);
     const auto known = facts.find(column);
-    return known != facts.end() ? known->second : facts[column] = find(file_, file_.columns()[column]);
+    return known != facts.end() ? known->second : facts[column] = find(file_, file_.column(column));
   }
 
   parquet::File file_;
-  std::vector<ColumnDefinition> columns_;
   mutable std::mutex mutex_;
   mutable std::map<size_t, ColumnStatistics> statistics_;
   mutable std::map<size_t, std::optional<double>> distinct_;

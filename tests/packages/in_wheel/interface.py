@@ -139,8 +139,8 @@ def test_frames_go_in_and_out(db):
     join = "SELECT colour, word FROM a JOIN b USING (k) JOIN c USING (k) ORDER BY k"
     assert db.sql(join).pl().rows() == [("red", "short"), (None, "a rather long word")]
     assert db.sql(join).df()["word"].tolist() == ["short", "a rather long word"]
-    with pytest.raises(tenon.NotSupportedError, match="nested"):
-        db.register("d", pyarrow.table({"nested": [[1]]}))
+    with pytest.raises(tenon.NotSupportedError, match="wide"):
+        db.register("d", pyarrow.table({"wide": pyarrow.array([[1]], pyarrow.list_(pyarrow.decimal256(50, 0)))}))
 
 
 def test_showing_a_result_uses_up_no_rows(db):

@@ -23,6 +23,23 @@ class Buffer {
     return block_.as<T>();
   }
 
+  // The same, but the first `kept` of what it held stay.
+  template <class T = char>
+  T* extended(size_t kept, size_t count) {
+    const size_t size = count * sizeof(T) + padding;
+    if (size > block_.size()) {
+      Block larger(*budget_, size + size / 2);
+      std::copy_n(block_.data(), kept * sizeof(T), larger.data());
+      block_ = std::move(larger);
+    }
+    return block_.as<T>();
+  }
+
+  template <class T>
+  T* as() const {
+    return block_.as<T>();
+  }
+
  private:
   MemoryBudget* budget_;
   Block block_;

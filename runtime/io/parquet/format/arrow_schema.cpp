@@ -52,9 +52,25 @@ std::optional<TimeUnit> duration_of(Place column) {
   return unit ? static_cast<TimeUnit>(unit->read<uint16_t>() & 3) : TimeUnit::milliseconds;
 }
 
+// Fields may share their children, so the walk is bounded by the leaves that there should be, and by its
+// depth.
+void add_durations(Place fields, size_t depth, size_t leaves, std::vector<std::optional<TimeUnit>>& units) {
+  constexpr size_t deepest = 255;
+  for (int64_t i = 1; i <= fields.read<uint32_t>(); ++i) {
+    if (units.size() == leaves || depth > deepest) throw_damaged("it has other leaves");
+    const Place field = fields.after(4 * i).follow();
+    const std::optional<Place> children = field.find_field(5);
+    if (children && children->follow().read<uint32_t>() > 0) {
+      add_durations(children->follow(), depth + 1, leaves, units);
+    } else {
+      units.push_back(duration_of(field));
+    }
+  }
+}
+
 }  // namespace
 
-std::vector<std::optional<TimeUnit>> find_durations(std::string_view arrow_schema) try {
+std::vector<std::optional<TimeUnit>> find_durations(std::string_view arrow_schema, size_t leaves) try {
   if (arrow_schema.empty()) return {};
   const std::string message = from_base64(arrow_schema);
   // The length comes first, and since Arrow 0.15 a marker before that.
@@ -62,8 +78,8 @@ std::vector<std::optional<TimeUnit>> find_durations(std::string_view arrow_schem
   const Place root = start.after(start.read<int32_t>() == -1 ? 8 : 4).follow();
   const Place columns = root.field(2).follow().field(1).follow();
   std::vector<std::optional<TimeUnit>> units;
-  for (int64_t i = 1; i <= columns.read<uint32_t>(); ++i)
-    units.push_back(duration_of(columns.after(4 * i).follow()));
+  add_durations(columns, 0, leaves, units);
+  if (units.size() != leaves) return {};
   return units;
 } catch (const Error&) {
   return {};

@@ -5,7 +5,7 @@
 namespace tenon::engine::parquet {
 
 // Parquet has no type for a duration. Arrow stores plain integers, and notes their unit in its own schema,
-// which it adds to the footer. For each top-level column, that unit; none if the schema cannot be read.
-std::vector<std::optional<TimeUnit>> find_durations(std::string_view arrow_schema);
+// which it adds to the footer. For each leaf, that unit; none if the schema cannot be read.
+std::vector<std::optional<TimeUnit>> find_durations(std::string_view arrow_schema, size_t leaves);
 
 }  // namespace tenon::engine::parquet

@@ -157,7 +157,7 @@ std::vector<PageSummary> parse_page_index(std::string_view column_index, std::st
 // The size of the bit set that follows; zero for a kind of filter that tenon does not know.
 uint32_t parse_bloom_filter_header(ByteReader& bytes);
 
-// These write only what tenon's own files hold: flat columns, and pages of version 1.
+// These write only what tenon's own files hold, whose pages are of version 1.
 void append_footer(std::string& out, const FileMetadata& metadata);
 void append_page_header(std::string& out, const PageHeader& header);
 

@@ -12,10 +12,13 @@ using Kind = LogicalType::Kind;
 // For readers that are older than logical types. They take every time for UTC, so a local one gets none.
 std::optional<int> converted_type_of(const LogicalType& type) {
   if (type.kind == Kind::string) return 0;
+  if (type.kind == Kind::map) return 1;
+  if (type.kind == Kind::list) return 3;
   if (type.kind == Kind::decimal) return 5;
   if (type.kind == Kind::date) return 6;
   if (type.kind == Kind::timestamp && type.is_utc) return 10;
   if (type.kind == Kind::integer) return 15 + std::countr_zero(static_cast<uint64_t>(type.bits / 8));
+  if (type.kind == Kind::json) return 19;
   if (type.kind == Kind::interval) return 21;
   return {};
 }
@@ -59,14 +62,29 @@ void write_statistics(ThriftWriter& out, const Statistics& statistics) {
   if (statistics.nan_count) out.i64(9, *statistics.nan_count);
 }
 
-void write_column_metadata(ThriftWriter& out, const SchemaElement& leaf, const ColumnChunk& chunk) {
-  out.i32(1, *leaf.type);
+// The elements from a column down to one of its leaves.
+using Path = std::vector<const SchemaElement*>;
+
+// Returns the position after the subtree at `position`.
+size_t add_paths(const std::vector<SchemaElement>& schema, size_t position, Path above,
+                 std::vector<Path>& paths) {
+  const SchemaElement& element = schema[position];
+  if (position++ > 0) above.push_back(&element);
+  if (element.type) paths.push_back(above);
+  for (size_t i = 0; i < element.children; ++i) position = add_paths(schema, position, above, paths);
+  return position;
+}
+
+void write_column_metadata(ThriftWriter& out, const Path& path, const ColumnChunk& chunk) {
+  out.i32(1, *path.back()->type);
   std::string& encodings = out.list(2, Wire::i32, static_cast<size_t>(std::popcount(chunk.encodings)));
   for (uint32_t left = chunk.encodings; left != 0; left &= left - 1)
     append_zigzag(encodings, std::countr_zero(left));
-  std::string& path = out.list(3, Wire::binary, 1);
-  append_varint(path, leaf.name.size());
-  path += leaf.name;
+  std::string& names = out.list(3, Wire::binary, path.size());
+  for (const SchemaElement* element : path) {
+    append_varint(names, element->name.size());
+    names += element->name;
+  }
   out.i32(4, chunk.codec);
   out.i64(5, chunk.value_count);
   out.i64(6, chunk.uncompressed_size);
@@ -76,7 +94,7 @@ void write_column_metadata(ThriftWriter& out, const SchemaElement& leaf, const C
   out.structure(12, [&](ThriftWriter& statistics) { write_statistics(statistics, chunk.statistics); });
 }
 
-void write_row_group(ThriftWriter& out, const std::vector<SchemaElement>& schema, const RowGroup& group) {
+void write_row_group(ThriftWriter& out, const std::vector<Path>& paths, const RowGroup& group) {
   uint64_t uncompressed_size = 0, compressed_size = 0;
   std::string& chunks = out.list(1, Wire::structure, group.columns.size());
   for (size_t i = 0; i < group.columns.size(); ++i) {
@@ -85,7 +103,7 @@ void write_row_group(ThriftWriter& out, const std::vector<SchemaElement>& schema
     compressed_size += chunk.compressed_size;
     ThriftWriter::append(chunks, [&](ThriftWriter& outer) {
       outer.i64(2, 0);
-      outer.structure(3, [&](ThriftWriter& inner) { write_column_metadata(inner, schema[i + 1], chunk); });
+      outer.structure(3, [&](ThriftWriter& inner) { write_column_metadata(inner, paths[i], chunk); });
     });
   }
   out.i64(2, uncompressed_size);
@@ -97,6 +115,8 @@ void write_row_group(ThriftWriter& out, const std::vector<SchemaElement>& schema
 }  // namespace
 
 void append_footer(std::string& bytes, const FileMetadata& metadata) {
+  std::vector<Path> paths;
+  add_paths(metadata.schema, 0, {}, paths);
   ThriftWriter::append(bytes, [&](ThriftWriter& out) {
     out.i32(1, 1);
     out.list(2, Wire::structure, metadata.schema.size());
@@ -107,11 +127,10 @@ void append_footer(std::string& bytes, const FileMetadata& metadata) {
     out.i64(3, rows);
     out.list(4, Wire::structure, metadata.row_groups.size());
     for (const RowGroup& group : metadata.row_groups)
-      ThriftWriter::append(bytes,
-                           [&](ThriftWriter& inner) { write_row_group(inner, metadata.schema, group); });
+      ThriftWriter::append(bytes, [&](ThriftWriter& inner) { write_row_group(inner, paths, group); });
     out.binary(6, metadata.created_by);
-    out.list(7, Wire::structure, metadata.schema.size() - 1);
-    for (size_t leaf = 1; leaf < metadata.schema.size(); ++leaf)
+    out.list(7, Wire::structure, paths.size());
+    for (size_t leaf = 0; leaf < paths.size(); ++leaf)
       ThriftWriter::append(bytes, [](ThriftWriter& order) { order.empty_structure(1); });
   });
 }

@@ -45,9 +45,12 @@ bool is_nan(const Value& value) {
 
 Bounds bounds_from(const File& file, const Column& column, const Statistics& statistics, uint64_t rows) {
   const Type type = column.type->type;
-  const bool is_required = file.leaves()[column.leaf].max_definition == 0;
+  const bool is_required = column.definition == 0;
+  // Not all writers count a field as NULL where its struct is.
+  const bool may_lack_parent =
+      column.definition > (file.element_of(column).repetition == Repetition::required ? 0 : 1);
   Bounds bounds;
-  bounds.may_hold_nulls = !is_required && statistics.null_count != 0;
+  bounds.may_hold_nulls = may_lack_parent || (!is_required && statistics.null_count != 0);
   bounds.may_hold_values =
       column.type->form != Form::only_nulls && (is_required || statistics.null_count != rows);
   bounds.may_hold_nulls |= column.type->form == Form::only_nulls;
@@ -55,7 +58,7 @@ Bounds bounds_from(const File& file, const Column& column, const Statistics& sta
   // No text has the byte 0xFF, so this bound also holds where a writer merely cut the greatest short.
   Value min = decode_bound(file.element_of(column), *column.type, std::string(*statistics.min));
   Value max = decode_bound(file.element_of(column), *column.type,
-                           std::string(*statistics.max) + (type.id == TypeId::text ? "\xFF" : ""));
+                           std::string(*statistics.max) + (column.type->is_text() ? "\xFF" : ""));
   if (min.is_null() || max.is_null() || is_nan(min) || is_nan(max) ||
       compare(type.physical(), min.cell(), max.cell()) > 0)
     return bounds;
@@ -96,7 +99,7 @@ IntegerRange Bounds::range() const {
 }
 
 Value decode_bound(const SchemaElement& leaf, const ColumnType& type, std::string bytes) try {
-  const size_t width = type.form == Form::bytes ? 0 : stored_width(leaf);
+  const size_t width = type.form == Form::bytes && type.type.id != TypeId::uuid ? 0 : stored_width(leaf);
   if (width != 0 && bytes.size() != width) return {};
   const StoredValues::Extent extent{0, static_cast<uint32_t>(bytes.size())};
   bytes.append(padding, '\0');

@@ -42,6 +42,7 @@ ColumnCursor::ColumnCursor(OpenFile& file, const Column& column, const RowGroup&
       dictionary_bytes_(file.budget()),
       entries_(file.budget()),
       page_bytes_(file.budget()),
+      level_buffer_(file.budget()),
       null_buffer_(file.budget()),
       index_buffer_(file.budget()) {}
 
@@ -129,7 +130,7 @@ size_t ColumnCursor::read_levels(size_t rows) {
   next_row_ += rows;
   size_t present = rows;
   if (leaf_.max_definition > 0 && !page_.definitions.skip_repeats(leaf_.max_definition, rows)) {
-    auto* const levels = index_buffer_.room_for<uint32_t>(rows);
+    auto* const levels = level_buffer_.room_for<uint32_t>(rows);
     auto* const nulls = null_buffer_.room_for<uint8_t>(rows);
     page_.definitions.read(rows, levels);
     vectorized([=, &present, greatest = leaf_.max_definition] {
@@ -201,6 +202,17 @@ const uint32_t* ColumnCursor::indexes() {
 const uint8_t* ColumnCursor::nulls() {
   prepare();
   return nulls_;
+}
+
+const uint32_t* ColumnCursor::definitions() {
+  return nulls() == nullptr ? nullptr : level_buffer_.as<uint32_t>();
+}
+
+void ColumnCursor::read_repetitions(size_t count, uint32_t* out) {
+  file_.file().reading(column_, [&] {
+    if (!is_loaded_) load_page();
+    page_.repetitions.read(count, out);
+  });
 }
 
 void ColumnCursor::decode(const Selection& rows, void* out) {

@@ -8,7 +8,8 @@ namespace tenon::engine::parquet {
 inline constexpr size_t longest_stride = 4 * batch_capacity;
 
 // Goes forward through one chunk of a flat column, a stride of rows at a time. A stride lies within one page,
-// which is not read until something in it is asked for. Its errors name the file and the column.
+// which is not read until something in it is asked for. Its errors name the file and the column. For a
+// LeafCursor, it takes each entry of a leaf for a row.
 class ColumnCursor {
  public:
   // Values of the column's SQL type. After them stands one of zero bytes, for NULL.
@@ -35,6 +36,10 @@ class ColumnCursor {
   const uint32_t* indexes();
   // Null if no row is NULL.
   const uint8_t* nulls();
+  // The definition levels; null if all are the greatest.
+  const uint32_t* definitions();
+  // The page's next repetition levels, whichever stride they belong to. `out` is padded.
+  void read_repetitions(size_t count, uint32_t* out);
   // At most a batch, and not masked. A NULL gives some value of the type. Strings last until the next seek.
   void decode(const Selection& rows, void* out);
 
@@ -72,7 +77,7 @@ class ColumnCursor {
   uint32_t* indexes_ = nullptr;
   StoredValues values_;
 
-  Buffer dictionary_bytes_, entries_, page_bytes_, null_buffer_, index_buffer_;
+  Buffer dictionary_bytes_, entries_, page_bytes_, level_buffer_, null_buffer_, index_buffer_;
 };
 
 }  // namespace tenon::engine::parquet

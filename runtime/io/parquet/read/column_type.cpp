@@ -175,8 +175,9 @@ std::optional<ColumnType> ColumnType::of(const SchemaElement& leaf, std::optiona
   if (logical.kind == Kind::float16 && width == 2) return ColumnType{TypeId::real, Form::half_float};
   if (logical.kind == Kind::interval && width == 12)
     return ColumnType{TypeId::interval, Form::months_days_milliseconds};
-  const bool is_text =
-      logical.kind == Kind::string || logical.kind == Kind::json || logical.kind == Kind::enumeration;
+  if (logical.kind == Kind::uuid && width == 16) return ColumnType{TypeId::uuid};
+  if (logical.kind == Kind::json && width == 0) return ColumnType{TypeId::json};
+  const bool is_text = logical.kind == Kind::string || logical.kind == Kind::enumeration;
   return ColumnType{is_text && width == 0 ? TypeId::text : TypeId::bytea};
 }
 
@@ -203,7 +204,7 @@ void ColumnType::check_range(const void* values, size_t count) const {
 }
 
 void ColumnType::check_text(const StoredValues& values) const {
-  if (type.id != TypeId::text || form != Form::bytes || values.count == 0) return;
+  if (!is_text() || form != Form::bytes || values.count == 0) return;
   // If the whole is valid, then so is each part that begins with a character. One after a zero does.
   const std::string_view all = values.stretch();
   bool is_valid = simdjson::validate_utf8(all.data(), all.size());

@@ -27,6 +27,7 @@ struct ColumnType {
   // Nothing if SQL has no type for it. `duration` is what find_durations() says.
   static std::optional<ColumnType> of(const SchemaElement& leaf, std::optional<TimeUnit> duration);
 
+  bool is_text() const { return type.id == TypeId::text || type.id == TypeId::json; }
   // Whether stored values of this width already have the type's representation.
   bool is_stored_as_is(size_t width) const;
   // Throws if one of these values, in the type's representation, is out of its range.

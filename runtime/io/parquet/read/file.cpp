@@ -29,7 +29,8 @@ File::File(std::string path) : path_(std::move(path)) {
     size_ = static_cast<uint64_t>(status.st_size);
     identity_ = file_identity(path_);
     read_footer(Descriptor::open_for_reading(path_));
-    lay_out_columns();
+    lay_out_leaves();
+    number_columns();
   } catch (const Error& error) {
     if (error.state() != sqlstate::bad_file_format) throw;
     throw Error(error.state(), fmt::format("could not read \"{}\" as Parquet: {}", path_, error.message()));
@@ -53,9 +54,8 @@ void File::read_footer(const Descriptor& file) {
   metadata_ = parse_footer(footer_);
 }
 
-void File::lay_out_columns() {
+void File::lay_out_leaves() {
   const std::vector<SchemaElement>& schema = metadata_.schema;
-  const std::vector<std::optional<TimeUnit>> durations = find_durations(metadata_.arrow_schema);
   struct Group {
     Leaf levels;
     size_t unseen;
@@ -73,14 +73,7 @@ void File::lay_out_columns() {
     const bool is_leaf = element.type && element.children == 0;
     parents_[i] = above.element;
     --open.back().unseen;
-    if (open.size() == 1) {
-      const auto duration =
-          durations.size() == schema[0].children ? durations[columns_.size()] : std::nullopt;
-      columns_.push_back(
-          {std::string(element.name), leaves_.size(),
-           is_leaf && levels.max_repetition == 0 ? ColumnType::of(element, duration) : std::nullopt});
-      if (!is_valid_utf8(element.name)) throw_damaged("the name of a column is not UTF-8");
-    }
+    if (open.size() == 1 && !is_valid_utf8(element.name)) throw_damaged("the name of a column is not UTF-8");
     if (is_leaf) leaves_.push_back(levels);
     if (!is_leaf) open.push_back({levels, element.children});
   }
@@ -98,16 +91,29 @@ void File::lay_out_columns() {
   }
 }
 
-std::vector<std::string_view> File::path_of(const Leaf& leaf) const {
+void File::number_columns() {
+  columns_ = find_columns(metadata_.schema, find_durations(metadata_.arrow_schema, leaves_.size()));
+  std::vector<ColumnDefinition> definitions;
+  for (const Column& column : columns_) {
+    definitions.push_back({std::string(element_of(column).name), column.sql_type});
+    numbered_.push_back(&column);
+  }
+  definitions_ = FieldColumns(std::move(definitions));
+  while (numbered_.size() < definitions_.size()) {
+    const auto [parent, field] = definitions_.place_of(numbered_.size());
+    numbered_.push_back(&numbered_[parent]->children[field]);
+  }
+}
+
+std::vector<std::string_view> File::path_of(size_t element) const {
   std::vector<std::string_view> names;
-  for (size_t i = leaf.element; i != 0; i = parents_[i])
-    names.insert(names.begin(), metadata_.schema[i].name);
+  for (size_t i = element; i != 0; i = parents_[i]) names.insert(names.begin(), metadata_.schema[i].name);
   return names;
 }
 
 Error File::placed(const Error& error, const Column& column) const {
-  return Error(error.state(),
-               fmt::format("could not read \"{}\", column \"{}\": {}", path_, column.name, error.message()))
+  return Error(error.state(), fmt::format("could not read \"{}\", column \"{}\": {}", path_,
+                                          fmt::join(path_of(column.element), "."), error.message()))
       .with_hint(error.hint());
 }
 

@@ -3,7 +3,8 @@
 #include "runtime/base/error.h"
 #include "runtime/io/file/descriptor.h"
 #include "runtime/io/parquet/encoding/buffer.h"
-#include "runtime/io/parquet/read/column_type.h"
+#include "runtime/io/parquet/read/column.h"
+#include "runtime/scan/field_columns.h"
 
 namespace tenon::engine::parquet {
 
@@ -12,13 +13,6 @@ namespace tenon::engine::parquet {
 struct Leaf {
   size_t element;  // In the schema.
   unsigned max_definition = 0, max_repetition = 0;
-};
-
-// A column as SQL sees it.
-struct Column {
-  std::string name;
-  size_t leaf;                     // Its first.
-  std::optional<ColumnType> type;  // Nothing if it is nested, or of a type that SQL lacks.
 };
 
 // A file's footer. The file is not held open, since a pattern may match more than a process can hold.
@@ -34,12 +28,12 @@ class File {
   const FileMetadata& metadata() const { return metadata_; }
   const std::vector<RowGroup>& groups() const { return metadata_.row_groups; }
   const std::vector<Leaf>& leaves() const { return leaves_; }
-  const std::vector<Column>& columns() const { return columns_; }
-  const SchemaElement& element_of(const Column& column) const {
-    return metadata_.schema[leaves_[column.leaf].element];
-  }
-  // The names from the top-level column down to the leaf.
-  std::vector<std::string_view> path_of(const Leaf& leaf) const;
+  const FieldColumns& definitions() const { return definitions_; }
+  // By the numbers of definitions().
+  const Column& column(size_t number) const { return *numbered_[number]; }
+  const SchemaElement& element_of(const Column& column) const { return metadata_.schema[column.element]; }
+  // The names from the top-level column down to an element of the schema.
+  std::vector<std::string_view> path_of(size_t element) const;
 
   // Runs `body`, and names the file and the column in its errors.
   template <class Body>
@@ -55,7 +49,8 @@ class File {
   friend class OpenFile;
 
   void read_footer(const Descriptor& file);
-  void lay_out_columns();
+  void lay_out_leaves();
+  void number_columns();
   Error placed(const Error& error, const Column& column) const;
 
   std::string path_, identity_;
@@ -65,6 +60,8 @@ class File {
   std::vector<size_t> parents_;  // Of each element of the schema.
   std::vector<Leaf> leaves_;
   std::vector<Column> columns_;
+  FieldColumns definitions_;
+  std::vector<const Column*> numbered_;
 };
 
 // One thread's access to a file's pages.

@@ -175,8 +175,7 @@ std::vector<std::unique_ptr<Condition>> Condition::all_of(const ScanRequest& req
                                                           MemoryBudget& budget) {
   std::vector<std::unique_ptr<Condition>> all;
   const auto add = [&]<class Made>(std::type_identity<Made>, const auto& on) {
-    all.push_back(
-        std::make_unique<Made>(on.column, file.columns()[on.column].type->type, *on.filter, budget));
+    all.push_back(std::make_unique<Made>(on.column, file.column(on.column).type->type, *on.filter, budget));
   };
   for (const auto& on : request.filters) add(std::type_identity<Filter>(), on);
   for (const auto& on : request.join_filters) add(std::type_identity<HasPartner>(), on);

@@ -8,6 +8,7 @@
 #include "runtime/io/parquet/scan/group_reader.h"
 #include "runtime/io/parquet/scan/top_morsels.h"
 #include "runtime/parallel/per_worker.h"
+#include "runtime/scan/filtered_scan.h"
 #include "runtime/scan/row_selector.h"
 #include "runtime/scan/top_bound.h"
 #include "runtime/stream/morsel_stream.h"
@@ -23,10 +24,12 @@ constexpr size_t wanted_morsels_per_worker = 8;
 constexpr size_t usual_morsels_per_piece = 4;
 
 void require_readable(const File& file, size_t column) {
-  if (file.columns()[column].type) return;
-  throw Error(sqlstate::feature_not_supported,
-              fmt::format("column \"{}\" of \"{}\" is nested or too wide, which is not supported",
-                          file.columns()[column].name, file.path()))
+  if (file.column(column).is_readable) return;
+  throw Error(
+      sqlstate::feature_not_supported,
+      fmt::format(
+          "column \"{}\" of \"{}\" is too wide, too deep or otherwise of a type that is not supported",
+          file.definitions().column_at(column).name, file.path()))
       .with_hint("Leave it out, for instance with * EXCLUDE.");
 }
 
@@ -38,7 +41,7 @@ std::vector<size_t> groups_to_read(const File& file, const ScanRequest& request,
   std::vector<size_t> groups;
   for (size_t i = 0; i < file.groups().size(); ++i) {
     const auto may_pass = [&](const std::unique_ptr<Condition>& condition) {
-      return condition->may_pass(bounds_of(file, file.columns()[condition->column()], file.groups()[i]));
+      return condition->may_pass(bounds_of(file, file.column(condition->column()), file.groups()[i]));
     };
     if (file.groups()[i].rows > 0 && std::ranges::all_of(conditions, may_pass)) groups.push_back(i);
   }
@@ -47,7 +50,7 @@ std::vector<size_t> groups_to_read(const File& file, const ScanRequest& request,
 
 // The groups that may hold the best rows go first, so that their bound rules out the others.
 void put_best_first(const File& file, const ScanRequest::On<TopBound>& top, std::vector<size_t>& groups) {
-  const Column& column = file.columns()[top.column];
+  const Column& column = file.column(top.column);
   const SortOrder order{top.filter->order().descending, true};
   std::vector<Value> best(file.groups().size());
   for (const size_t group : groups) {
@@ -60,9 +63,13 @@ void put_best_first(const File& file, const ScanRequest::On<TopBound>& top, std:
   });
 }
 
-std::vector<Morsel> cut_morsels(const OperatorContext& context, const File& file,
+std::vector<Morsel> cut_morsels(const OperatorContext& context, const File& file, const ScanRequest& request,
                                 std::span<const size_t> groups) {
-  const size_t wanted = context.worker_count() == 1 ? 1 : wanted_morsels_per_worker * context.worker_count();
+  // Where a list's rows begin shows only in its pages, so each piece also reads all those before it.
+  const bool is_nested =
+      std::ranges::any_of(request.columns, [&](size_t column) { return file.column(column).is_nested(); });
+  const size_t workers = context.worker_count();
+  const size_t wanted = workers == 1 || is_nested ? workers : wanted_morsels_per_worker * workers;
   std::vector<Morsel> morsels;
   for (const size_t group : groups) {
     const uint64_t rows = file.groups()[group].rows;
@@ -140,10 +147,23 @@ StreamPtr scan_file(OperatorContext& context, const DataSource& source, const Fi
                     ScanRequest request) {
   for (const size_t column : request.columns) require_readable(file, column);
   for (const auto& on : request.filters) require_readable(file, on.column);
+  const auto is_on_nested = [&](const auto& on) { return file.column(on.column).is_nested(); };
+  if (request.top_bound && is_on_nested(*request.top_bound)) request.top_bound.reset();
+  if (std::ranges::any_of(request.filters, is_on_nested)) {
+    // Whole nested values are tested once they have been put together.
+    ScanRequest afterwards{request.columns};
+    std::ranges::copy_if(request.filters, std::back_inserter(afterwards.filters), is_on_nested);
+    std::erase_if(request.filters, is_on_nested);
+    request.top_bound.reset();
+    return filtered_scan(context, std::move(afterwards), [&](const std::vector<size_t>& columns) {
+      request.columns = columns;
+      return scan_file(context, source, file, std::move(request));
+    });
+  }
   Schema schema;
   for (const size_t column : request.columns) {
     const ColumnStatistics statistics = source.statistics(column);
-    schema.push_back(filtered_field({source.columns()[column].type, statistics.may_be_null, statistics.range},
+    schema.push_back(filtered_field({file.column(column).sql_type, statistics.may_be_null, statistics.range},
                                     column, request));
   }
   std::vector<size_t> groups = groups_to_read(file, request, context.memory());
@@ -153,8 +173,8 @@ StreamPtr scan_file(OperatorContext& context, const DataSource& source, const Fi
   profile.row_groups.total += file.groups().size();
   profile.bytes_read.total += file.size();
   profile.bytes_read.read += file.footer_size();
-  const std::shared_ptr<Plan> plan(new Plan{context, file, std::move(request), schema,
-                                            cut_morsels(context, file, groups),
+  std::vector<Morsel> morsels = cut_morsels(context, file, request, groups);
+  const std::shared_ptr<Plan> plan(new Plan{context, file, std::move(request), schema, std::move(morsels),
                                             std::vector<std::atomic<bool>>(file.groups().size())});
   if (TopScan::pays(source, *plan)) return std::make_unique<TopScan>(plan);
   return make_morsel_stream(context, phase, std::move(schema),

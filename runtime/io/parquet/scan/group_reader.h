@@ -1,5 +1,6 @@
 #pragma once
 
+#include "runtime/io/parquet/read/nested_cursor.h"
 #include "runtime/io/parquet/scan/condition.h"
 
 namespace tenon::engine::parquet {
@@ -21,16 +22,22 @@ class GroupReader {
   void read(Worker& worker, const Morsel& morsel, Sink& sink, const std::function<void()>& begin);
 
  private:
+  struct Output {
+    size_t position;  // In the batches.
+    size_t column;    // Of the file.
+    size_t cursor = 0;
+  };
+
   std::vector<Morsel> unskipped_rows(OpenFile& open, const Morsel& morsel);
   void read_rows(Worker& worker, OpenFile& open, std::span<const Morsel> stretches, Sink& sink);
   Selection select(std::span<ColumnCursor> cursors, size_t rows);
-  void decode(ColumnCursor& cursor, size_t output, const Selection& rows) const;
+  void decode(ColumnCursor& cursor, const Output& output, const Selection& rows) const;
 
   OperatorContext& context_;
   const File& file_;
   const Schema& schema_;
-  std::vector<size_t> columns_;  // Of the file, ascending: those that have a cursor.
-  std::vector<size_t> outputs_;  // The cursor of each.
+  std::vector<size_t> columns_;  // Of the file, ascending: the flat ones that have a cursor.
+  std::vector<Output> outputs_, nested_outputs_;
 
   struct Test {
     std::unique_ptr<Condition> condition;

@@ -14,7 +14,7 @@ std::vector<size_t> find_top_morsels(OperatorContext& context, const File& file,
   ScanRequest keys = request;
   keys.columns = top.direct_keys.columns;
   Schema schema;
-  for (const size_t column : keys.columns) schema.push_back({file.columns()[column].type->type});
+  for (const size_t column : keys.columns) schema.push_back({file.column(column).sql_type});
 
   struct Row {
     std::vector<Value> keys;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "runtime/base/error.h"
 #include "runtime/io/parquet/encoding/codec.h"
 #include "runtime/io/parquet/encoding/delta.h"
 #include "runtime/io/parquet/encoding/hybrid.h"
@@ -15,22 +16,22 @@ namespace {
 // A reader skips whole pages, and decompresses one within its cache.
 constexpr size_t page_rows = 16 * batch_capacity, page_text_bytes = size_t{256} << 10;
 
-// Copies the values that are not NULL side by side, and returns how many there are.
+// Copies the values that are not NULL side by side, flags which those are, and returns how many there are.
 template <class T>
-size_t gather(std::span<const ColumnSlice> slices, T* values, uint8_t* nulls) {
+size_t gather(std::span<const ColumnSlice> slices, T* values, uint8_t* present) {
   size_t count = 0;
   for (const auto& [vector, rows] : slices) {
     if (vector.nulls == nullptr || std::memchr(vector.nulls, 1, rows) == nullptr) {
       std::memcpy(values + count, vector.values, rows * sizeof(T));
-      std::memset(nulls, 0, rows);
+      std::memset(present, 1, rows);
       count += rows;
     } else {
       for (size_t row = 0; row < rows; ++row) {
         std::memcpy(values + count, vector.as<char>() + row * sizeof(T), sizeof(T));
-        count += 1 - (nulls[row] = vector.nulls[row]);
+        count += present[row] = 1 - vector.nulls[row];
       }
     }
-    nulls += rows;
+    present += rows;
   }
   return count;
 }
@@ -51,24 +52,23 @@ ChunkEncoder::ChunkEncoder(MemoryBudget& budget, Codec codec)
       codec_(codec),
       dictionary_(budget),
       values_(budget),
-      nulls_(budget),
+      flags_(budget),
       indexes_(budget),
       scratch_(budget) {}
 
-// Returns how many are not NULL.
-size_t ChunkEncoder::append_levels(std::span<const uint8_t> nulls) {
-  page_.assign(sizeof(uint32_t), '\0');
-  const auto missing = static_cast<size_t>(std::ranges::count(nulls, 1));
-  if (missing == 0) {
-    append_repeats(page_, 1, nulls.size(), 1);
+void ChunkEncoder::append_levels(std::span<const uint8_t> levels, unsigned greatest) {
+  const auto width = static_cast<unsigned>(std::bit_width(greatest));
+  const size_t start = page_.size();
+  page_.append(sizeof(uint32_t), '\0');
+  if (std::memcmp(levels.data(), levels.data() + 1, levels.size() - 1) == 0) {
+    append_repeats(page_, levels[0], levels.size(), width);
   } else {
-    auto* const levels = scratch_.room_for<uint32_t>(nulls.size());
-    std::ranges::transform(nulls, levels, [](uint8_t is_null) { return 1U - is_null; });
-    append_hybrid(page_, {levels, nulls.size()}, 1);
+    auto* const wide = scratch_.room_for<uint32_t>(levels.size());
+    std::ranges::copy(levels, wide);
+    append_hybrid(page_, {wide, levels.size()}, width);
   }
-  const auto size = static_cast<uint32_t>(page_.size() - sizeof(uint32_t));
-  std::memcpy(page_.data(), &size, sizeof size);
-  return nulls.size() - missing;
+  const auto size = static_cast<uint32_t>(page_.size() - start - sizeof(uint32_t));
+  std::memcpy(page_.data() + start, &size, sizeof size);
 }
 
 template <class T>
@@ -82,6 +82,9 @@ void ChunkEncoder::append_differences(Type type, std::span<const T> values) {
 }
 
 void ChunkEncoder::end_page(PageType type, Encoding encoding, size_t count, ColumnChunk& chunk) {
+  // Compression may lengthen it, and its sizes must fit 31 bits.
+  if (page_.size() > size_t{3} << 29)
+    throw Error(sqlstate::program_limit_exceeded, "a value is too large for a page of Parquet");
   const std::string_view body = compress(codec_, page_, compressed_);
   const size_t start = pages_.size();
   append_page_header(pages_, {type, static_cast<uint32_t>(page_.size()), static_cast<uint32_t>(body.size()),
@@ -93,15 +96,16 @@ void ChunkEncoder::end_page(PageType type, Encoding encoding, size_t count, Colu
 
 template <class T>
 void ChunkEncoder::encode_as(const Worker& worker, Type type, std::span<const ColumnSlice> slices,
-                             EncodedChunk& chunk) {
+                             const Levels& levels, EncodedChunk& chunk) {
   constexpr bool is_boolean = std::is_same_v<T, int8_t>;
   constexpr bool is_integer = std::is_integral_v<T> && !is_boolean && sizeof(T) <= sizeof(int64_t);
   ColumnChunk& metadata = chunk.metadata;
   const size_t rows = metadata.value_count;
   T* const dense = values_.room_for<T>(rows);
-  auto* const nulls = nulls_.room_for<uint8_t>(rows);
+  auto* const is_present = flags_.room_for<uint8_t>(rows);
   auto* const indexes = indexes_.room_for<uint32_t>(rows);
-  const std::span<const T> values(dense, gather(slices, dense, nulls));
+  const std::span<const T> values(dense, gather(slices, dense, is_present));
+  const uint8_t* const definitions = levels.definitions == nullptr ? is_present : levels.definitions;
 
   bool tries_dictionary = !is_boolean;
   if constexpr (is_integer) tries_dictionary = !has_small_steps(values);
@@ -127,10 +131,17 @@ void ChunkEncoder::encode_as(const Worker& worker, Type type, std::span<const Co
     size_t size = std::min(page_rows, rows - row);
     if constexpr (std::is_same_v<T, String>) {
       for (size_t i = 0, next = first, bytes = 0; entries.empty() && i < size; ++i) {
-        if (nulls[row + i] == 0 && (bytes += values[next++].size()) >= page_text_bytes) size = i + 1;
+        if (is_present[row + i] != 0 && (bytes += values[next++].size()) >= page_text_bytes) size = i + 1;
       }
     }
-    const size_t present = append_levels({nulls + row, size});
+    page_.clear();
+    if (levels.max_repetition > 0) {
+      // Some readers need each page to begin with a row.
+      while (row + size < rows && levels.repetitions[row + size] != 0) ++size;
+      append_levels({levels.repetitions + row, size}, levels.max_repetition);
+    }
+    append_levels({definitions + row, size}, levels.max_definition);
+    const auto present = static_cast<size_t>(std::count(is_present + row, is_present + row + size, 1));
     if (encoding == Encoding::rle_dictionary) {
       page_ += static_cast<char>(index_width);
       append_hybrid(page_, {indexes + first, present}, index_width);
@@ -145,12 +156,13 @@ void ChunkEncoder::encode_as(const Worker& worker, Type type, std::span<const Co
   }
 }
 
-EncodedChunk ChunkEncoder::encode(const Worker& worker, Type type, std::span<const ColumnSlice> slices) {
+EncodedChunk ChunkEncoder::encode(const Worker& worker, Type type, std::span<const ColumnSlice> slices,
+                                  const Levels& levels) {
   EncodedChunk chunk{.metadata = {codec_}};
   chunk.metadata.add(Encoding::rle);
   for (const ColumnSlice& slice : slices) chunk.metadata.value_count += slice.rows;
   pages_.clear();
-  visit_physical(type.physical(), [&]<class T>(T) { encode_as<T>(worker, type, slices, chunk); });
+  visit_physical(type.physical(), [&]<class T>(T) { encode_as<T>(worker, type, slices, levels, chunk); });
   chunk.metadata.compressed_size = pages_.size();
   chunk.pages = Block(budget_, pages_.size());
   std::memcpy(chunk.pages.data(), pages_.data(), pages_.size());

@@ -12,32 +12,41 @@ struct ColumnSlice {
   size_t rows;
 };
 
+// Those of a leaf's entries. A flat column needs none, since its flags say all.
+struct Levels {
+  const uint8_t* repetitions = nullptr;
+  const uint8_t* definitions = nullptr;
+  unsigned max_repetition = 0, max_definition = 1;
+};
+
 struct EncodedChunk {
   Block pages;
   ColumnChunk metadata;  // Its offsets count from the first page, and it lacks the bounds.
   std::optional<std::pair<std::string, std::string>> bounds;
 };
 
-// One worker's means to turn a row group's column into pages. Repetitive values get a dictionary, other
+// One worker's means to turn a row group's leaf into pages. Repetitive values get a dictionary, other
 // integers are stored as differences, and the rest plainly.
 class ChunkEncoder {
  public:
   ChunkEncoder(MemoryBudget& budget, Codec codec);
 
-  EncodedChunk encode(const Worker& worker, Type type, std::span<const ColumnSlice> slices);
+  EncodedChunk encode(const Worker& worker, Type type, std::span<const ColumnSlice> slices,
+                      const Levels& levels);
 
  private:
   template <class T>
-  void encode_as(const Worker& worker, Type type, std::span<const ColumnSlice> slices, EncodedChunk& chunk);
+  void encode_as(const Worker& worker, Type type, std::span<const ColumnSlice> slices, const Levels& levels,
+                 EncodedChunk& chunk);
   template <class T>
   void append_differences(Type type, std::span<const T> values);
-  size_t append_levels(std::span<const uint8_t> nulls);
+  void append_levels(std::span<const uint8_t> levels, unsigned greatest);
   void end_page(PageType type, Encoding encoding, size_t count, ColumnChunk& chunk);
 
   MemoryBudget& budget_;
   Codec codec_;
   DictionaryBuilder dictionary_;
-  Buffer values_, nulls_, indexes_, scratch_;
+  Buffer values_, flags_, indexes_, scratch_;
   std::string page_, compressed_, pages_;
 };
 

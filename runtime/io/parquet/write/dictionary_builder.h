@@ -4,7 +4,7 @@
 #include <span>
 
 #include "runtime/io/parquet/encoding/buffer.h"
-#include "runtime/types/string_hash.h"
+#include "runtime/stream/string_hash.h"
 
 namespace tenon::engine::parquet {
 

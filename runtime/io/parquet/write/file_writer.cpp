@@ -7,9 +7,9 @@ namespace tenon::engine::parquet {
 FileWriter::FileWriter(const Descriptor& file, std::vector<SchemaElement> schema)
     : file_(file), metadata_{.schema = std::move(schema), .created_by = "tenon"} {}
 
-size_t FileWriter::add(size_t number, std::vector<EncodedChunk> chunks, size_t weight) {
+size_t FileWriter::add(size_t number, EncodedGroup group, size_t weight) {
   std::unique_lock lock(mutex_);
-  waiting_.emplace(number, std::pair(std::move(chunks), weight));
+  waiting_.emplace(number, std::pair(std::move(group), weight));
   size_t written_weight = 0;
   // Whoever has taken the next group is the only one to write, until it counts that group.
   while (auto next = waiting_.extract(written_)) {
@@ -35,11 +35,11 @@ void FileWriter::write(std::string_view bytes) {
   offset_ += bytes.size();
 }
 
-void FileWriter::append(std::vector<EncodedChunk>& chunks) {
+void FileWriter::append(EncodedGroup& encoded) {
   RowGroup& group = metadata_.row_groups.emplace_back();
-  for (EncodedChunk& chunk : chunks) {
+  group.rows = encoded.rows;
+  for (EncodedChunk& chunk : encoded.chunks) {
     ColumnChunk& placed = group.columns.emplace_back(chunk.metadata);
-    group.rows = placed.value_count;
     if (placed.uses(Encoding::rle_dictionary)) placed.dictionary_offset = offset_;
     placed.data_offset += offset_;
     if (chunk.bounds) {

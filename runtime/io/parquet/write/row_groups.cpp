@@ -10,7 +10,7 @@
 
 #include "runtime/base/error.h"
 #include "runtime/io/parquet/write/file_writer.h"
-#include "runtime/io/parquet/write/stored_values.h"
+#include "runtime/io/parquet/write/shredder.h"
 #include "runtime/parallel/per_worker.h"
 #include "runtime/stream/row_buffer.h"
 #include "runtime/stream/vectors.h"
@@ -28,6 +28,13 @@ constexpr size_t pieces_per_group = 8;
 constexpr std::chrono::milliseconds poll_interval{2};
 
 using Piece = std::shared_ptr<const RowBuffer>;
+
+void naming_column(const std::string& name, const std::function<void()>& body) try {
+  body();
+} catch (const Error& error) {
+  if (error.state() != sqlstate::feature_not_supported) throw;
+  throw Error(error.state(), fmt::format("column \"{}\": {}", name, error.message())).with_hint(error.hint());
+}
 
 // Rows that wait to be encoded.
 struct Group {
@@ -189,19 +196,17 @@ class GroupingSink final : public Sink {
       std::vector<ColumnSlice> slices;
       for (const auto& [piece, batch, first, count] : group.slices)
         slices.push_back({skip_rows(piece->batch(batch).columns[column], type.width(), first), count});
-      try {
-        chunks.push_back(local(worker).encoder.encode(worker, type, slices));
-      } catch (const Error& error) {
-        if (error.state() != sqlstate::feature_not_supported) throw;
-        throw Error(error.state(), fmt::format("column \"{}\": {}", names_[column], error.message()))
-            .with_hint(error.hint());
-      }
-      const auto& bounds = chunks.back().bounds;
-      if (type.id == TypeId::time && bounds && load<int64_t>(bounds->second.data()) == microseconds_per_day)
-        has_end_of_day_ = true;
+      const LeafVisitor encode_leaf = [&](Type leaf, std::span<const ColumnSlice> values,
+                                          const Levels& levels) {
+        const auto& bounds =
+            chunks.emplace_back(local(worker).encoder.encode(worker, leaf, values, levels)).bounds;
+        if (leaf.id == TypeId::time && bounds && load<int64_t>(bounds->second.data()) == microseconds_per_day)
+          has_end_of_day_ = true;
+      };
+      naming_column(names_[column], [&] { shred(context_.memory(), type, slices, encode_leaf); });
     }
     group.slices.clear();
-    return writer_.add(group.number, std::move(chunks), group.bytes);
+    return writer_.add(group.number, {group.rows, std::move(chunks)}, group.bytes);
   }
 
   OperatorContext& context_;
@@ -230,7 +235,8 @@ class GroupingSink final : public Sink {
 uint64_t write_rows(OperatorContext& context, const std::vector<std::string>& names, Stream& rows,
                     const WriteOptions& options, const Descriptor& file) {
   std::vector<SchemaElement> schema{{.name = "schema", .children = static_cast<uint32_t>(names.size())}};
-  for (size_t i = 0; i < names.size(); ++i) schema.push_back(element_for(names[i], rows.schema()[i].type));
+  for (size_t i = 0; i < names.size(); ++i)
+    naming_column(names[i], [&] { append_elements(schema, names[i], rows.schema()[i].type); });
   FileWriter writer(file, std::move(schema));
   GroupingSink sink(context, names, rows.schema(), options, writer);
   rows.run(sink);

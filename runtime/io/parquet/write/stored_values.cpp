@@ -84,13 +84,13 @@ SchemaElement element_for(std::string_view name, Type type) {
     case TypeId::timestamp: return element(StoredType::int64, {Kind::timestamp});
     case TypeId::timestamptz: return element(StoredType::int64, {.kind = Kind::timestamp, .is_utc = true});
     case TypeId::interval: return element(StoredType::fixed_bytes, {Kind::interval}, 3 * sizeof(uint32_t));
-    case TypeId::list:
+    case TypeId::json: return element(StoredType::bytes, {Kind::json});
+    case TypeId::uuid: return element(StoredType::fixed_bytes, {Kind::uuid}, 16);
+    case TypeId::list: return {name, {}, 0, Repetition::optional, 1, {Kind::list}};
+    case TypeId::map: return {name, {}, 0, Repetition::optional, 1, {Kind::map}};
     case TypeId::structure:
-    case TypeId::map:
-    case TypeId::uuid:
-      throw Error(sqlstate::feature_not_supported, "cannot write type " + type.name() + " to Parquet");
+      return {name, {}, 0, Repetition::optional, static_cast<uint32_t>(type.fields().size())};
     case TypeId::unknown:
-    case TypeId::json:
     case TypeId::text: break;
   }
   return element(StoredType::bytes, {Kind::string});
@@ -99,7 +99,8 @@ SchemaElement element_for(std::string_view name, Type type) {
 template <class T>
 void append_plain(std::string& out, Type type, std::span<const T> values) {
   if constexpr (std::is_same_v<T, String>) {
-    append_strings(out, values);
+    if (type.id != TypeId::uuid) return append_strings(out, values);
+    for (const String& value : values) out += value.view();
   } else if constexpr (std::is_same_v<T, Interval>) {
     for (const Interval& value : values) append_interval(out, value);
   } else if constexpr (std::is_same_v<T, Int128>) {

@@ -8,7 +8,7 @@
 // How tenon stores each of its types.
 namespace tenon::engine::parquet {
 
-// The result points into `name`.
+// The result points into `name`. Of a nested type, it is the outermost group.
 SchemaElement element_for(std::string_view name, Type type);
 
 // Appends the plain encoding of values that are not NULL. T is the type's physical one.
