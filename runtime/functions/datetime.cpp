@@ -43,6 +43,14 @@ static_assert(static_cast<int>(Part::millennium) == static_cast<int>(TimeUnit::m
 Part part_named(Text name, Type type) {
   constexpr Text others[] = {"dow",   "isodow",   "doy",           "isoyear",
                              "epoch", "timezone", "timezone_hour", "timezone_minute"};
+  constexpr std::pair<Text, Text> synonyms[] = {{"dayofweek", "dow"},
+                                                {"weekday", "dow"},
+                                                {"dayofyear", "doy"},
+                                                {"dayofmonth", "day"},
+                                                {"weekofyear", "week"}};
+  for (const auto& [synonym, usual] : synonyms) {
+    if (equal_ignoring_case(name, synonym)) return part_named(usual, type);
+  }
   const auto other = std::ranges::find(others, to_lower_ascii(name));
   const auto part =
       static_cast<Part>(other == std::end(others) ? static_cast<int>(time_unit_named(name))

@@ -5,6 +5,7 @@
 
 #include "runtime/base/poller.h"
 #include "runtime/base/spelling.h"
+#include "runtime/base/text_reader.h"
 #include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
 #include "runtime/functions/find_text.h"
@@ -244,6 +245,12 @@ std::string quote_literal(Text s) {
   return result + '\'';
 }
 
+std::shared_ptr<ScalarFunction> make_quoting(const CallSite& site) {
+  auto function = overload({text}, text, quote_literal).make(site);
+  function->argument_types = {text};
+  return function;
+}
+
 Cell concatenate(const Cell* a, Arena& arena) {
   const Text first = a[0].string().view(), second = a[1].string().view();
   return make_text(arena, first.size() + second.size(),
@@ -289,26 +296,38 @@ std::string join(std::span<const std::optional<std::string>> parts, Text separat
   return result;
 }
 
+// One %[position$][-][width]s or L, after its percent sign. `next` is the argument that comes without a
+// position.
+void append_formatted(std::string& out, TextReader& reader, const TextForms& forms, size_t& next) {
+  TextReader ahead = reader;
+  if (const std::optional<int64_t> position = ahead.take_number(); position > 0 && ahead.take('$')) {
+    next = static_cast<size_t>(*position);
+    reader = ahead;
+  }
+  const bool pads_end = reader.take('-');
+  const int64_t width = reader.take_number().value_or(0);
+  const bool quotes = reader.take('L');
+  if (!quotes && !reader.take('s')) {
+    throw Error(sqlstate::feature_not_supported, "format() supports only %s, %L and %%")
+        .with_hint("printf() takes %d and %f.");
+  }
+  if (next >= forms.size()) throw Error(sqlstate::invalid_parameter_value, "too few arguments for format()");
+  const std::optional<std::string>& value = forms[next++];
+  const std::string form = !quotes ? value.value_or("") : value ? quote_literal(*value) : "NULL";
+  const auto missing = static_cast<size_t>(std::max<int64_t>(width - length(form), 0));
+  check_text_size(out.size() + form.size() + missing);
+  out.append(pads_end ? 0 : missing, ' ').append(form).append(pads_end ? missing : 0, ' ');
+}
+
 std::optional<std::string> format(const TextForms& forms) {
   if (!forms[0]) return {};
   std::string result;
   size_t next = 1;
-  for (Text rest = *forms[0]; !rest.empty(); rest.remove_prefix(1)) {
-    if (rest[0] != '%') {
-      result += rest[0];
-      continue;
-    }
-    rest.remove_prefix(1);
-    if (rest.starts_with('%')) {
-      result += '%';
-    } else if (!rest.starts_with('s') && !rest.starts_with('L')) {
-      throw Error(sqlstate::feature_not_supported, "format() supports only %s, %L and %%")
-          .with_hint("printf() takes widths, %d and %f.");
-    } else if (next == forms.size()) {
-      throw Error(sqlstate::invalid_parameter_value, "too few arguments for format()");
+  for (TextReader reader(*forms[0]); !reader.at_end();) {
+    if (!reader.take('%') || reader.peek() == '%') {
+      result += reader.take_bytes(1);
     } else {
-      const std::optional<std::string>& value = forms[next++];
-      result += rest[0] == 's' ? value.value_or("") : value ? quote_literal(*value) : "NULL";
+      append_formatted(result, reader, forms, next);
     }
   }
   return result;
@@ -332,7 +351,10 @@ void add_text_functions(FunctionList& list) {
            {of_text_forms({text, any_type}, [](const TextForms& forms) {
              return forms[0] ? std::optional(join(std::span(forms).subspan(1), *forms[0])) : std::nullopt;
            })});
-  list.add("format", "Fills in %s (text) and %L (a quoted literal).", {of_text_forms({any_type}, format)});
+  list.add("format",
+           "Fills in %s (text) and %L (a quoted literal). %2$s is the second value, and %8s and %-8s pad. "
+           "Braces mean nothing.",
+           {of_text_forms({any_type}, format)});
   list.add("length char_length character_length len", "Characters in text, or bytes in a bytea.",
            {overload(
                 {text}, integer, +[](Text s) { return static_cast<int32_t>(length(s)); }, safe),
@@ -343,7 +365,7 @@ void add_text_functions(FunctionList& list) {
            {overload(
                {text}, integer,
                +[](Text s) { return checked_number(integer, Int128{8} * s.size()).as<int32_t>(); })});
-  list.add("quote_literal", "As a literal of SQL.", {overload({text}, text, quote_literal)});
+  list.add("quote_literal", "As a literal of SQL.", {{{any_type}, text, make_quoting}});
   list.add("lower lcase", "In lower case.", {overload({text}, text, lower, safe)});
   list.add("upper ucase", "In upper case.",
            {overload({text}, text, +[](Text s) { return map_characters(s, to_upper); }, safe)});

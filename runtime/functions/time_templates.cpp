@@ -327,6 +327,10 @@ std::string format_by_codes(int64_t local, Text format, const ZoneInForce& zone)
   return format_time(local, template_of(known), zone);
 }
 
+std::string format_instant_by_codes(const TimeZone& zone, int64_t t, Text format) {
+  return format_by_codes(zone.to_local(t), format, {zone.abbreviation_at(t), zone.offset_at(t)});
+}
+
 int64_t parse_by_format(Text input, Text format) {
   return parse_time(input, template_of(format), Fit::exact);
 }
@@ -379,9 +383,12 @@ void add_time_formatting(FunctionList& list) {
       "%x %X %c. %-d is not padded.",
       {overload(
            {timestamp, text}, text, +[](int64_t t, Text format) { return format_by_codes(t, format, {}); }),
+       overload({timestamptz, text}, text, format_instant_by_codes),
        overload(
-           {timestamptz, text}, text, +[](const TimeZone& zone, int64_t t, Text format) {
-             return format_by_codes(zone.to_local(t), format, {zone.abbreviation_at(t), zone.offset_at(t)});
+           {text, timestamp}, text, +[](Text format, int64_t t) { return format_by_codes(t, format, {}); }),
+       overload(
+           {text, timestamptz}, text, +[](const TimeZone& zone, Text format, int64_t t) {
+             return format_instant_by_codes(zone, t, format);
            })});
   list.add("strptime",
            "Reads a timestamp by such a format, without weeks or %Z. With %z in a constant format it is a "

@@ -102,6 +102,12 @@ def test_the_function_page_is_current():
         assert function_page.PAGE.read_text() == function_page.render(session), "run python3 -m tools.function_page"
 
 
+def test_every_function_has_an_example():
+    with Session() as session:
+        rows = function_page.render(session).splitlines()
+    assert [row.split(" | ")[0] for row in rows if row.endswith("|  |")] == []
+
+
 def test_every_setting_is_described():
     with Session() as session:
         names = [row[0] for row in session.run("SHOW ALL").rows]

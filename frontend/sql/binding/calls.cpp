@@ -161,7 +161,7 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
   static const ast::CallClauses no_clauses;
   const ast::CallClauses& clauses = call.clauses ? *call.clauses : no_clauses;
   const std::string& name = call.text;
-  if (clauses.ignores_nulls)
+  if (clauses.ignores_nulls && name != "first" && name != "last")
     refuse("IGNORE NULLS in an aggregate", call.offset, "Use FILTER (x IS NOT NULL).");
   if (clauses.star && name != "count") throw Error(sqlstate::wrong_object_type, "only count takes *");
   const bool joins_texts = name == "string_agg" || name == "listagg" || name == "group_concat";
@@ -182,6 +182,11 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
   if (is_measure_of_spread(name) && arguments.size() == 1 && is_exact_number(arguments[0]->type))
     arguments[0] = typing_.as_decimal_float(arguments[0]);
   if (clauses.filter) result.filter = bind_condition(*clauses.filter, scope, "FILTER");
+  if (clauses.ignores_nulls && arguments.size() == 1) {
+    arguments[0] = evaluate_once(typing_.settle(arguments[0]), scope);
+    const ExpressionPtr has_value = make_not(make_is_null(arguments[0]));
+    result.filter = result.filter ? make_and({result.filter, has_value}) : has_value;
+  }
   result.function = resolve_aggregate(name, Typing::describe(arguments), within_group);
   result.arguments = typing_.cast_arguments(arguments, result.function->argument_types);
   const InlineState state = result.function->inline_state;

@@ -48,6 +48,7 @@ std::vector<ColumnDefinition> listed_columns(const FileRequest& request, std::st
 }  // namespace
 
 OperatorPtr StatementBinder::make_series(ExpressionList arguments, const std::string& name) {
+  if (arguments.size() == 1) arguments.insert(arguments.begin(), make_constant(Value::bigint(0)));
   if (arguments.size() < 2 || arguments.size() > 3)
     throw Error(sqlstate::undefined_function, "generate_series takes a start, a stop and perhaps a step");
   Type type = Typing::unite({arguments[0], arguments[1]}, "generate_series");

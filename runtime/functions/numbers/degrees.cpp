@@ -26,6 +26,7 @@ long double sine_of_degrees(double angle, int quarters) {
 }
 
 double quotient_of_sines(double angle, int upper_quarters) {
+  if (std::signbit(angle)) return 0.0 - quotient_of_sines(-angle, upper_quarters);
   return static_cast<double>(sine_of_degrees(angle, upper_quarters) /
                              sine_of_degrees(angle, 1 - upper_quarters)) +
          0.0;

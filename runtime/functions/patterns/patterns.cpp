@@ -169,12 +169,93 @@ Overload matching(size_t arity, LetterCase letters, bool wanted = true) {
                                });
 }
 
-Cell replace_matches(const Regex& regex, const Cell* a, Arena& arena) {
-  const Text s = a[0].string().view();
-  const Text replacement = a[2].string().view();
+// The arguments of a search, of which the later ones may be left out.
+struct Search {
+  Text subject() const { return arguments[0].string().view(); }
+
+  int64_t number(size_t index, Text name, int64_t least, int64_t most = INT64_MAX) const {
+    const int64_t value = index < count ? arguments[index].as<int64_t>() : least;
+    if (value < least || value > most)
+      throw Error(sqlstate::invalid_parameter_value,
+                  fmt::format("invalid value for parameter \"{}\": {}", name, value));
+    return value;
+  }
+
+  // The byte of the character that an argument numbers; past the end if there is none.
+  size_t start(size_t index) const {
+    const auto skipped = static_cast<size_t>(number(index, "start", 1) - 1);
+    return skipped > 0 && skipped > count_characters(subject()) ? SIZE_MAX
+                                                                : skip_characters(subject(), skipped);
+  }
+
+  // The third and fourth arguments say which match, and another says which of its groups. No data if none.
+  Text nth_match(size_t group_index) const {
+    const auto group = static_cast<size_t>(number(group_index, "subexpr", 0));
+    int64_t remaining = number(3, "n", 1);
+    Text found;
+    const auto visit = [&](const Regex::Groups& groups) {
+      if (--remaining > 0) return true;
+      // Without groups, the match counts as the first.
+      if (group < groups.size() || group == 1) found = groups[std::min(group, groups.size() - 1)];
+      return false;
+    };
+    regex.for_each_match(subject(), visit, start(2));
+    return found;
+  }
+
+  const Regex& regex;
+  const Cell* arguments;
+  size_t count;
+};
+
+// An overload for each number of the parameters, from `least` on.
+std::vector<Overload> searching(const std::vector<TypeId>& parameters, size_t least, TypeId result,
+                                size_t flags, Cell (*body)(const Search&, Arena&)) {
+  std::vector<Overload> overloads;
+  for (size_t count = least; count <= parameters.size(); ++count) {
+    Overload one = with_pattern<Regex>(
+        {parameters.begin(), parameters.begin() + static_cast<ptrdiff_t>(count)}, result, flags,
+        LetterCase::matters,
+        [=](const Regex& regex, const Cell* a, Arena& arena) { return body({regex, a, count}, arena); });
+    one.make = [make = one.make, count](const CallSite& site) {
+      auto function = make(site);
+      function->may_fail |= count > 2;
+      return function;
+    };
+    overloads.push_back(std::move(one));
+  }
+  return overloads;
+}
+
+Cell count_matches(const Search& search, Arena& /*arena*/) {
+  int32_t count = 0;
+  search.regex.for_each_match(
+      search.subject(), [&](const Regex::Groups&) { return ++count > 0; }, search.start(2));
+  return Cell::of(count);
+}
+
+Cell matched_text(const Search& search, Arena& /*arena*/) {
+  const Text match = search.nth_match(5);
+  return match.data() == nullptr ? Cell{} : Cell::of(String(match));
+}
+
+Cell match_position(const Search& search, Arena& /*arena*/) {
+  const bool at_end = search.number(4, "endoption", 0, 1) == 1;
+  const Text match = search.nth_match(6);
+  if (match.data() == nullptr) return Cell::of_integer(0);
+  return Cell::of_integer(count_characters({search.subject().begin(), at_end ? match.end() : match.begin()}) +
+                          1);
+}
+
+Cell replace_matches(const Search& search, Arena& arena) {
+  const Text s = search.subject();
+  // Zero stands for all.
+  int64_t wanted = search.count > 4 ? search.number(4, "n", 0) : search.regex.global ? 0 : 1;
+  const Text replacement = search.arguments[2].string().view();
   std::string result;
   const char* done = s.begin();
-  regex.for_each_match(s, [&](const std::vector<Text>& groups) {
+  const auto replace = [&](const Regex::Groups& groups) {
+    if (wanted > 1) return --wanted > 0;
     result.append(done, groups[0].begin());
     done = groups[0].end();
     for (size_t i = 0; i < replacement.size(); ++i) {
@@ -190,8 +271,9 @@ Cell replace_matches(const Regex& regex, const Cell* a, Arena& arena) {
       }
     }
     check_text_size(result.size());
-    return regex.global;
-  });
+    return wanted == 0;
+  };
+  search.regex.for_each_match(s, replace, search.start(3));
   return result_cell(result.append(done, s.end()), arena);
 }
 
@@ -204,30 +286,14 @@ Cell first_group(const Regex& regex, const Cell* a, Arena& /*arena*/) {
   return group_cell(groups, groups.size() > 1 ? 1 : 0);
 }
 
-Cell whole_match(const Regex& regex, const Cell* a, Arena& /*arena*/) {
-  return group_cell(regex.find(a->string().view()), 0);
-}
-
 template <bool IsNumbered>
 Cell group_or_empty(const Regex& regex, const Cell* a, Arena& /*arena*/) {
   const Cell group = group_cell(regex.find(a->string().view()), IsNumbered ? a[2].as<uint64_t>() : 0);
   return group.is_null ? Cell::of(String(Text(""))) : group;
 }
 
-Cell count_matches(const Regex& regex, const Cell* a, Arena& /*arena*/) {
-  int32_t count = 0;
-  regex.for_each_match(a->string().view(), [&](const std::vector<Text>&) { return ++count > 0; });
-  return Cell::of(count);
-}
-
 Cell matches_whole(const Regex& regex, const Cell* a, Arena& /*arena*/) {
   return Cell::of(regex.matches_whole(a->string().view()));
-}
-
-Cell match_position(const Regex& regex, const Cell* a, Arena& /*arena*/) {
-  const Text s = a->string().view();
-  const std::vector<Text> groups = regex.find(s);
-  return Cell::of_integer(groups.empty() ? 0 : count_characters({s.data(), groups[0].data()}) + 1);
 }
 
 std::string escape_for_regex(Text s) {
@@ -262,24 +328,32 @@ void add_pattern_functions(FunctionList& list) {
   list.add("regexp_full_match", "Whether it matches the whole text.",
            {with_pattern<Regex>({text, text}, boolean, 2, exact, matches_whole),
             with_pattern<Regex>({text, text, text}, boolean, 2, exact, matches_whole)});
-  list.add("regexp_instr", "Where the first match begins, or 0.",
-           {with_pattern<Regex>({text, text}, integer, no_flags, exact, match_position)});
   list.add("regexp_escape", "A regular expression that matches just this text.",
            {overload({text}, text, escape_for_regex)});
   list.add("regexp_replace",
            "Replaces the first match, or with the flag g all. \\1 is a group and \\& the match.",
-           {with_pattern<Regex>({text, text, text}, text, 3, exact, replace_matches),
-            with_pattern<Regex>({text, text, text, text}, text, 3, exact, replace_matches)});
+           {with_pattern<Regex>({text, text, text, text}, text, 3, exact,
+                                [](const Regex& regex, const Cell* a, Arena& arena) {
+                                  return replace_matches({regex, a, 3}, arena);
+                                })});
+  list.add("regexp_replace",
+           "The same from a position on: the nth match, or with 0 all. The last are the flags.",
+           searching({text, text, text, bigint, bigint, text}, 3, text, 5, replace_matches));
+  list.add("regexp_substr",
+           "The first match, or NULL. Then come a position, the number of the match, flags and a group.",
+           searching({text, text, bigint, bigint, text, bigint}, 2, text, 4, matched_text));
+  list.add("regexp_instr",
+           "Where the first match begins, or 0. Then come a position, the number of the match, 1 for its "
+           "end, flags and a group.",
+           searching({text, text, bigint, bigint, bigint, text, bigint}, 2, integer, 5, match_position));
+  list.add("regexp_count", "The number of matches. Then come a position and flags.",
+           searching({text, text, bigint, text}, 2, integer, 3, count_matches));
   list.add("substring", "The first group of the first match, or without groups the match.",
            {with_pattern<Regex>({text, text}, text, no_flags, exact, first_group)});
-  list.add("regexp_substr", "The first match, or NULL.",
-           {with_pattern<Regex>({text, text}, text, no_flags, exact, whole_match)});
   list.add("regexp_extract", "The first match or one of its groups, or the empty text.",
            {with_pattern<Regex>({text, text}, text, no_flags, exact, group_or_empty<false>),
             with_pattern<Regex>({text, text, bigint}, text, no_flags, exact, group_or_empty<true>),
             with_pattern<Regex>({text, text, bigint, text}, text, 3, exact, group_or_empty<true>)});
-  list.add("regexp_count", "The number of matches.",
-           {with_pattern<Regex>({text, text}, integer, no_flags, exact, count_matches)});
   list.add("similar_to_escape", "The regular expression for a pattern of SIMILAR TO.",
            {overload(
                 {text}, text, +[](Text pattern) { return similar_to_regex(pattern, "\\"); }),

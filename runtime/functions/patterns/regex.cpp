@@ -130,13 +130,13 @@ Regex::Regex(Text pattern, Text flags, LetterCase letters) : programs_(std::make
   options.set_max_mem(most_regex_bytes);
   options.set_case_sensitive(letters == LetterCase::matters);
   for (const char flag : flags) {
-    if (flag != 'g' && flag != 'i' && flag != 'c') {
+    if (flag != 'g' && flag != 'i' && flag != 'c' && flag != 's') {
       throw Error(sqlstate::feature_not_supported,
                   fmt::format("regular expression flags \"{}\" are not supported", flags))
-          .with_hint("The flags are g, i and c.");
+          .with_hint("The flags are g, i, c and s.");
     }
     global |= flag == 'g';
-    if (flag != 'g') options.set_case_sensitive(flag == 'c');
+    if (flag == 'c' || flag == 'i') options.set_case_sensitive(flag == 'c');
   }
   // POSIX takes the longest match, unless the pattern asks for the shortest.
   options.set_longest_match(true);
@@ -167,9 +167,9 @@ Regex::Groups Regex::find(Text s) const {
   return find_from(programs_->for_text(s), s, 0);
 }
 
-void Regex::for_each_match(Text s, const std::function<bool(const Groups&)>& visit) const {
+void Regex::for_each_match(Text s, const std::function<bool(const Groups&)>& visit, size_t start) const {
   const RE2& program = programs_->for_text(s);
-  for (size_t start = 0; start <= s.size();) {
+  while (start <= s.size()) {
     poll_statement();
     const Groups groups = find_from(program, s, start);
     if (groups.empty() || !visit(groups)) return;

@@ -22,8 +22,9 @@ class Regex {
   bool matches_whole(std::string_view s) const;
   // Empty if there is no match.
   Groups find(std::string_view s) const;
-  // Until `visit` returns false.
-  void for_each_match(std::string_view s, const std::function<bool(const Groups&)>& visit) const;
+  // From the byte `start` on, until `visit` returns false.
+  void for_each_match(std::string_view s, const std::function<bool(const Groups&)>& visit,
+                      size_t start = 0) const;
   // A pattern may prove too large once a text needs its Unicode classes.
   bool may_fail() const;
 

@@ -173,7 +173,8 @@ class Printer {
     if (conversion.has(',')) {
       for (size_t at = TextReader(digits).take_digits().size(); at > 3;) digits.insert(at -= 3, 1, ',');
     }
-    append_in_width(conversion, prefix, digits, conversion.has('0') ? '0' : ' ');
+    append_in_width(conversion, prefix, digits,
+                    conversion.has('0') && digits != "inf" && digits != "nan" ? '0' : ' ');
   }
 
   void append_in_width(const Conversion& conversion, Text prefix, Text body, char fill) {
