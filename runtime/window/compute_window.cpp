@@ -1,20 +1,13 @@
 #include <algorithm>
+#include <utility>
 
 #include "runtime/base/error.h"
 #include "runtime/base/poller.h"
+#include "runtime/window/moving_quantile.h"
 #include "runtime/window/window_rows.h"
 
 namespace tenon::engine {
 namespace {
-
-struct RowRange {
-  size_t first = 0, end = 0;
-  size_t size() const { return end > first ? end - first : 0; }
-  bool operator==(const RowRange&) const = default;
-};
-
-// An exclusion leaves up to three pieces.
-using Frame = std::array<RowRange, 3>;
 
 // Aggregates frames. Those that only grow extend one running state. Others combine the nodes of a segment
 // tree (Leis, Kundhikanjana, Kemper and Neumann, 2015), which is built when first needed.
@@ -35,8 +28,13 @@ class FrameAggregator {
 
   Cell aggregate(const Frame& frame) {
     if (frame == last_frame_) return last_result_;
-    if (frame[0].first == covered_.first && frame[0].end >= covered_.end &&
-        frame[1].size() + frame[2].size() == 0) {
+    // One frame for all rows is not worth the sorting.
+    if (last_frame_ && std::exchange(may_move_, false))
+      quantile_ = MovingQuantile::start(budget_, computation_, partition_);
+    if (quantile_ != nullptr) {
+      last_result_ = quantile_->of(frame, scratch_);
+    } else if (frame[0].first == covered_.first && frame[0].end >= covered_.end &&
+               frame[1].size() + frame[2].size() == 0) {
       add_rows(running_.data(), {covered_.end, frame[0].end}, states_);
       covered_ = frame[0];
       last_result_ = function_.finalize(running_.data(), scratch_);
@@ -113,6 +111,8 @@ class FrameAggregator {
   size_t leaves_ = 0;
   std::optional<Frame> last_frame_;
   Cell last_result_;
+  bool may_move_ = function_.quantile != Quantile::none;
+  std::unique_ptr<MovingQuantile> quantile_;
   Poller poll_;
 };
 

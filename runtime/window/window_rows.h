@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "runtime/memory/arena.h"
@@ -30,6 +31,15 @@ class WindowRows {
   Arena text_;
   size_t size_ = 0;
 };
+
+struct RowRange {
+  size_t first = 0, end = 0;
+  size_t size() const { return end > first ? end - first : 0; }
+  bool operator==(const RowRange&) const = default;
+};
+
+// An exclusion leaves up to three pieces.
+using Frame = std::array<RowRange, 3>;
 
 // Computes one function for the partition of the rows from `first` up to `end`. `peer_starts` has the first
 // row of each group of peers, and then `end`. Text in the results lies in `rows` or in `arena`.

@@ -10,6 +10,7 @@
 
 #include "runtime/base/poller.h"
 #include "runtime/functions/aggregates/chosen_rows.h"
+#include "runtime/functions/aggregates/quantiles.h"
 #include "runtime/functions/aggregates/typed_aggregate.h"
 #include "runtime/functions/make_text.h"
 #include "runtime/functions/origin.h"
@@ -176,7 +177,7 @@ std::shared_ptr<AggregateFunction> make_continuous(const CallSite& site) {
     return between(*below, *std::min_element(below + 1, values.end(), poll.counting(less)),
                    position - std::floor(position), arena);
   };
-  return make_collector(site.types[0], {site.types, true, finish});
+  return as_quantile(make_collector(site.types[0], {site.types, true, finish}), Quantile::continuous, site);
 }
 
 std::shared_ptr<AggregateFunction> make_discrete(const CallSite& site) {
@@ -191,7 +192,7 @@ std::shared_ptr<AggregateFunction> make_discrete(const CallSite& site) {
     std::nth_element(values.begin(), chosen, values.end(), poll.counting(less));
     return *chosen;
   };
-  return make_collector(site.types[0], {site.types, true, finish});
+  return as_quantile(make_collector(site.types[0], {site.types, true, finish}), Quantile::discrete, site);
 }
 
 // Calls `visit` with each different value, in order, and the number of its rows.
