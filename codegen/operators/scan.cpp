@@ -53,12 +53,15 @@ std::shared_ptr<TopBound> push_top_bound(Translator& translator, const Sort& sor
   const Operator* node = &sort.input();
   bool is_filtered = false;
   for (; node->is<Filter>() || node->is<Map>(); node = &node->input()) is_filtered |= node->is<Filter>();
-  if (!node->is<Scan>() || node->as<Scan>().source->abilities().is_cheap_to_rescan) return nullptr;
+  // A scan with a bound gives its best rows first, and so not in the order that may be claimed of it.
+  if (!node->is<Scan>() || translator.query().settings().debug_verify) return nullptr;
   const Scan& scan = node->as<Scan>();
+  // A table can use a bound only against the ranges of its chunks.
+  if (scan.source->abilities().is_cheap_to_rescan && !sort.keys[0].column->type.fits_int64()) return nullptr;
   TopBound::DirectKeys keys{scan.source.get()};
   for (const auto& [key, order] : sort.keys) {
     const auto binding = std::ranges::find(scan.columns, key, &Scan::Binding::column);
-    if (binding == scan.columns.end()) break;
+    if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) break;
     keys.columns.push_back(binding->index);
     keys.orders.push_back(order);
   }

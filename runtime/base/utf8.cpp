@@ -85,6 +85,10 @@ void append_utf8(std::string& out, char32_t code_point) {
 
 size_t count_characters(std::string_view text) {
   size_t count = skip_ascii(text, 0);
+  // The last word overlaps the one before it, which spares a loop of unpredictable length.
+  if (count > 0 && text.size() - count < word_size &&
+      (load_word(text.data() + text.size() - word_size) & high_bits) == 0)
+    return text.size();
   for (const char byte : text.substr(count)) count += is_continuation_byte(byte) ? 0 : 1;
   return count;
 }

@@ -26,7 +26,7 @@ IntegerRange stored_range(const ColumnData& data, IntegerRange range) {
 
 RowSelector::RowSelector(MemoryBudget& budget, const ScanRequest& request, size_t max_rows)
     : request_(request), arena_(budget) {
-  if (request.filters.empty() && request.join_filters.empty()) return;
+  if (request.filters.empty() && request.join_filters.empty() && !request.top_bound) return;
   mask_ = Block(budget, mask_words(max_rows) * sizeof(uint64_t));
   positions_ = Block(budget, (max_rows + slack) * sizeof(uint32_t));
   for (const auto& [column, filter] : request.join_filters) join_filters_.push_back({column, filter.get()});
@@ -228,12 +228,14 @@ size_t RowSelector::apply_late_filters(Selection selection, uint32_t* out) {
   return selection.count;
 }
 
-void RowSelector::select(const Columns& columns, size_t first, size_t rows, const Emit& emit) {
+void RowSelector::select(const Columns& columns, size_t first, size_t rows, const Emit& emit,
+                         const std::optional<Within>& within) {
   first_ = first;
   rows_ = rows;
   masked_ = none_pass_ = false;
   late_filters_.clear();
   active_join_filters_.clear();
+  if (within) keep_within(columns(within->column), within->range);
   prepare_join_filters(columns);
   for (const auto& [column, filter] : request_.filters) {
     if (!none_pass_) apply(columns(column), *filter);

@@ -20,8 +20,15 @@ class RowSelector {
   // `request` outlives this.
   RowSelector(MemoryBudget& budget, const ScanRequest& request, size_t max_rows);
 
+  // A further condition for one call. A NULL may pass it or not.
+  struct Within {
+    size_t column;
+    IntegerRange range;
+  };
+
   // Emits the rows that pass, of `rows` rows from `first`.
-  void select(const Columns& columns, size_t first, size_t rows, const Emit& emit);
+  void select(const Columns& columns, size_t first, size_t rows, const Emit& emit,
+              const std::optional<Within>& within = {});
 
  private:
   struct LateFilter {

@@ -9,6 +9,7 @@
 #include "runtime/spill/pressure.h"
 #include "runtime/spill/spill_buffer.h"
 #include "runtime/stream/row_buffer.h"
+#include "runtime/stream/scan_kernels.h"
 #include "runtime/stream/slices.h"
 
 namespace tenon::engine {
@@ -22,7 +23,7 @@ class BestRows {
   void add(const Batch& batch) {
     uint32_t wanted[batch_capacity];
     size_t count = 0;
-    const size_t candidates = list_candidates(batch, wanted);
+    const size_t candidates = thin_out(batch, {wanted, list_candidates(batch, wanted)});
     for (const uint32_t row : std::span(wanted, candidates)) {
       if (worst_.empty() || compare_rows(schema_, keys_, BatchRow{schema_, batch, row},
                                          [&](size_t column) { return worst_[column]; }) < 0)
@@ -89,6 +90,32 @@ class BestRows {
       keep_unless([](uint32_t) { return false; });
     });
     return count;
+  }
+
+  // Where rows come from the worst to the best, all are candidates. Those that enough others of their own
+  // batch beat need not be copied. Returns how many are left.
+  size_t thin_out(const Batch& batch, std::span<uint32_t> rows) const {
+    const Type type = schema_[keys_[0].column].type;
+    if (limit_ == 0 || rows.size() <= 4 * limit_ || !type.fits_int64()) return rows.size();
+    const Vector& values = batch.columns[keys_[0].column];
+    return scan_kernels::visit_integer_width(type.width(), [&]<class T>(T) {
+      const auto badness = [&](uint32_t row) {
+        const int64_t value = values.as<T>()[row];
+        return keys_[0].order.descending ? ~value : value;
+      };
+      int64_t keys[batch_capacity];
+      size_t count = 0;
+      for (const uint32_t row : rows) {
+        keys[count] = badness(row);
+        count += values.is_null(row) ? 0 : 1;
+      }
+      if (count < limit_) return rows.size();
+      std::nth_element(keys, keys + limit_ - 1, keys + count);
+      const auto is_beaten = [&](uint32_t row) {
+        return !values.is_null(row) && badness(row) > keys[limit_ - 1];
+      };
+      return rows.size() - std::ranges::remove_if(rows, is_beaten).size();
+    });
   }
 
   MemoryBudget& budget_;

@@ -6,6 +6,7 @@
 #include "runtime/scan/column_filter.h"
 #include "runtime/scan/narrow_scan.h"
 #include "runtime/scan/row_selector.h"
+#include "runtime/scan/top_bound.h"
 
 namespace tenon::engine {
 namespace {
@@ -35,6 +36,26 @@ std::vector<size_t> chunks_to_read(const ChunkList& chunks, const ScanRequest& r
     if (std::ranges::all_of(request.filters, passes)) indexes.push_back(i);
   }
   return indexes;
+}
+
+// The chunks that may hold the best rows go first, so that their bound rules out the others.
+void put_best_chunks_first(const ChunkList& chunks, const ScanRequest::On<TopBound>& top,
+                           std::vector<size_t>& read) {
+  std::ranges::sort(read, {}, [&](size_t chunk) {
+    const IntegerRange range = chunks[chunk]->columns[top.column]->range();
+    return std::pair(top.filter->order().descending ? ~range.max : range.min, chunk);
+  });
+}
+
+// The keys of a chunk that can still be among the best.
+std::optional<RowSelector::Within> promising_keys(const Chunk& chunk, const ScanRequest& request) {
+  if (!request.top_bound) return {};
+  const auto& [column, bound] = *request.top_bound;
+  const Value worst = bound->worst();
+  if (worst.is_null() || (bound->order().nulls_first && chunk.columns[column]->null_count() > 0)) return {};
+  const auto key = static_cast<int64_t>(worst.cell().integer(worst.type().physical()));
+  return RowSelector::Within{
+      column, bound->order().descending ? IntegerRange{key, INT64_MAX} : IntegerRange{INT64_MIN, key}};
 }
 
 Field field_of(const DataSource& table, const ChunkList& chunks, std::span<const size_t> read,
@@ -132,10 +153,11 @@ class TableScan final : public Stream, public NarrowScan {
       const Chunk& chunk = *scan_.chunks_[morsel.chunk];
       WorkerState& state = state_of(worker);
       const auto columns = [&](size_t column) -> const ColumnData& { return chunk.data(column); };
-      state.selector.select(columns, morsel.first, morsel.rows, [&](const Selection& selection) {
+      const auto emit = [&](const Selection& selection) {
         worker.poll();
         sink.consume(worker, decode(state, morsel.chunk, selection));
-      });
+      };
+      state.selector.select(columns, morsel.first, morsel.rows, emit, promising_keys(chunk, scan_.request_));
       scan_.context_.query().count_input(morsel.rows);
     }
 
@@ -209,7 +231,8 @@ class TableScan final : public Stream, public NarrowScan {
 StreamPtr scan_chunks(OperatorContext& context, const DataSource& table, const ChunkList& chunks,
                       ScanRequest request) {
   std::erase_if(request.join_filters, [](const auto& on) { return on.column == ScanRequest::row_id; });
-  const std::vector<size_t> read = chunks_to_read(chunks, request);
+  std::vector<size_t> read = chunks_to_read(chunks, request);
+  if (request.top_bound) put_best_chunks_first(chunks, *request.top_bound, read);
   Schema schema;
   for (const size_t column : request.columns) {
     schema.push_back(filtered_field(field_of(table, chunks, read, column), column, request));
