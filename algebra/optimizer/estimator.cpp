@@ -17,9 +17,8 @@ constexpr double unknown_equality_selectivity = 0.05;
 constexpr size_t most_sampled_nodes = 200;
 constexpr double most_rows = 1e30;
 
-// The share of the scan's sample that passes, and the sample's size.
-std::optional<std::pair<double, double>> sample_selectivity(const ExpressionList& predicates,
-                                                            const Scan& scan) {
+// Which rows of the scan's sample pass. Empty if that is not known.
+std::vector<bool> filter_sample(const ExpressionList& predicates, const Scan& scan) {
   const ExpressionPtr all = make_and(predicates);
   if (expression_size(*all) > most_sampled_nodes) return {};
   std::vector<std::pair<Column, std::span<const Cell>>> samples;
@@ -37,20 +36,55 @@ std::optional<std::pair<double, double>> sample_selectivity(const ExpressionList
     return std::ranges::find_if(samples, [&](const auto& sample) { return sample.first == column; })
         ->second[row];
   };
-  double passed = 0;
+  std::vector<bool> passed;
   try {
     for (; row < samples[0].second.size(); ++row) {
       const Cell result = evaluate(*all, value_of, arena);
-      passed += !result.is_null && result.as<bool>() ? 1 : 0;
+      passed.push_back(!result.is_null && result.as<bool>());
       arena.reset();
     }
   } catch (const Error&) {
     return {};
   }
-  return std::pair(passed / static_cast<double>(row), static_cast<double>(row));
+  return passed;
+}
+
+std::optional<Estimator::Span> span_of_passed(std::span<const Cell> sample, const std::vector<bool>& passed,
+                                              Type type) {
+  std::optional<Estimator::Span> span;
+  for (size_t row = 0; sample.size() == passed.size() && row < sample.size(); ++row) {
+    if (!passed[row] || sample[row].is_null) continue;
+    const auto value = static_cast<double>(sample[row].integer(type.physical()));
+    span = span ? Estimator::Span{std::min(span->least, value), std::max(span->most, value)}
+                : Estimator::Span{value, value};
+  }
+  return span;
+}
+
+// Unique, and with few gaps, so that any part of its span holds its share of the rows.
+bool is_dense_key(const Estimator::Domain& domain) {
+  return domain.span && domain.values >= 0.9 * domain.origin_rows &&
+         2 * domain.values >= domain.span->width();
+}
+
+// One in so many pairs is equal. A calendar may span centuries of which the other side knows five years, and
+// a filter on it then most likely picks some of those.
+double pairs_per_match(const Estimator::Domain& left, const Estimator::Domain& right) {
+  for (const auto& [key, other] : {std::pair(&left, &right), std::pair(&right, &left)}) {
+    if (!key->is_filtered || !is_dense_key(*key) || !other->span) continue;
+    const double used = key->span->share_within(*other->span);
+    if (used <= 0 || used > 0.5) continue;
+    const double kept_within = key->kept_span ? key->kept_span->share_within(*other->span) : 1;
+    return std::max(key->values * used, other->values) / std::max(kept_within, used);
+  }
+  return std::max(left.values, right.values);
 }
 
 }  // namespace
+
+double Estimator::Span::share_within(const Span& other) const {
+  return std::max(0.0, Span{std::max(least, other.least), std::min(most, other.most)}.width() / width());
+}
 
 const Estimator::Domain* Estimator::find_domain(Column column) const {
   const auto known = domains_.find(column);
@@ -65,18 +99,50 @@ const Estimator::Domain* Estimator::find_domain(Column column) const {
 }
 
 Estimator::Domain Estimator::domain_of(const Expression& expression, double rows) const {
-  if (const Domain* known = find_domain(as_widened_column(expression))) return *known;
+  if (const Domain* known = find_domain(as_widened_column(expression))) {
+    Domain domain = *known;
+    const auto remainder = remainders_.find(domain.origin);
+    if (remainder == remainders_.end()) return domain;
+    domain.is_filtered = true;
+    const Scan& scan = domain.origin->as<Scan>();
+    const auto binding =
+        std::ranges::find(scan.columns, as_widened_column(expression), &Scan::Binding::column);
+    if (binding != scan.columns.end() && is_dense_key(domain) && !remainder->second.passed.empty()) {
+      domain.kept_span = span_of_passed(scan.source->sample(binding->index), remainder->second.passed,
+                                        binding->column->type);
+    }
+    return domain;
+  }
   double values = 1;
   for (const Column column : columns_of(expression))
     values *= domains_.contains(column) ? find_domain(column)->values : rows;
   return {std::max(1.0, std::min({values, rows, expression.type.id == TypeId::boolean ? 2 : rows}))};
 }
 
+double Estimator::count_groups(const std::vector<Assignment>& keys, double rows) const {
+  // The columns of one table have no more combinations than it has rows.
+  std::vector<std::pair<const Operator*, double>> combinations;
+  for (const Assignment& key : keys) {
+    const Domain domain = domain_of(*key.expression, rows);
+    auto own = std::ranges::find(combinations, domain.origin, &std::pair<const Operator*, double>::first);
+    if (own == combinations.end()) own = combinations.insert(own, {domain.origin, 1});
+    const auto remainder = remainders_.find(domain.origin);
+    const double most = remainder != remainders_.end() ? remainder->second.rows
+                        : domain.origin != nullptr     ? domain.origin_rows
+                                                       : rows;
+    own->second = std::min(own->second * std::min(domain.values, domain.kept_values), most);
+  }
+  double groups = 1;
+  for (const auto& own : combinations) groups = std::min(groups * own.second, rows);
+  return std::max(groups, 1.0);
+}
+
 double Estimator::selectivity(std::span<const Equality> equalities) {
   double independent = 1, largest = 1;
   for (const auto& [left, right] : equalities) {
-    independent *= std::max(left.values, right.values);
-    largest = std::max({largest, left.values, right.values});
+    // Of two computed values little is known, and they most likely go with the other keys.
+    if (left.origin != nullptr || right.origin != nullptr) independent *= pairs_per_match(left, right);
+    largest = std::max(largest, pairs_per_match(left, right));
   }
   // Several columns of one table, none a key alone, are most likely a compound key.
   for (const auto side : {&Equality::left, &Equality::right}) {
@@ -94,7 +160,8 @@ double Estimator::selectivity(std::span<const Equality> equalities) {
 double Estimator::selectivity(const Expression& predicate) const {
   const auto equality = [&](const Expression& operand) {
     const Domain* known = find_domain(as_widened_column(operand));
-    return known != nullptr && known->origin != nullptr ? 1 / known->values : unknown_equality_selectivity;
+    return known != nullptr && known->origin != nullptr ? 1 / std::min(known->values, known->kept_values)
+                                                        : unknown_equality_selectivity;
   };
   double product = 1;
   switch (predicate.kind) {
@@ -144,20 +211,74 @@ double Estimator::rows_of_join(const Join& join) const {
   const double left = join.input(0).estimated_rows, right = join.input(1).estimated_rows;
   if (join.nearest != nullptr) return left;
   std::vector<Equality> equalities;
-  for (const JoinKey& key : join.keys)
+  for (const JoinKey& key : join.keys.empty() ? equalities_of(join) : join.keys)
     equalities.push_back({domain_of(*key.left, left), domain_of(*key.right, right)});
-  return join_rows(join.join_kind, left, right, selectivity(equalities),
-                   join.residual.empty() ? 1 : selectivity(*make_and(join.residual)));
+  double residual = 1;
+  for (const ExpressionPtr& condition : join.residual) {
+    // Until the join has its keys, they are among its conditions.
+    if (!join.keys.empty() || equalities.empty() || !is_equality(*condition))
+      residual *= selectivity(*condition);
+  }
+  return join_rows(join.join_kind, left, right, selectivity(equalities), residual);
 }
 
-double Estimator::rows_of_filter(const Filter& filter) const {
+void Estimator::learn_listed_values(const Expression& predicate) {
+  const bool is_list = predicate.kind == ExpressionKind::in_list;
+  if (!is_list && !(is_equality(predicate) && is_constant(*predicate.operands[1]))) return;
+  const auto known = domains_.find(as_widened_column(*predicate.operands[0]));
+  if (known == domains_.end()) return;
+  double& kept = known->second.kept_values;
+  kept = std::clamp(is_list ? static_cast<double>(predicate.list->size()) : 1, 1.0, kept);
+}
+
+double Estimator::rows_of_filter(const Filter& filter) {
   double share = selectivity(*make_and(filter.predicates));
-  if (const auto sampled = filter.input().is<Scan>()
-                               ? sample_selectivity(filter.predicates, filter.input().as<Scan>())
-                               : std::nullopt) {
-    share = sampled->first > 0 ? sampled->first : std::min(share, 0.5 / sampled->second);
+  for (const ExpressionPtr& predicate : filter.predicates) learn_listed_values(*predicate);
+  if (!filter.input().is<Scan>()) return filter.input().estimated_rows * share;
+  std::vector<bool> passed = filter_sample(filter.predicates, filter.input().as<Scan>());
+  if (!passed.empty()) {
+    const auto count = static_cast<double>(std::ranges::count(passed, true));
+    const auto size = static_cast<double>(passed.size());
+    share = count > 0 ? count / size : std::min(share, 0.5 / size);
   }
-  return filter.input().estimated_rows * share;
+  const double rows = std::max(1.0, filter.input().estimated_rows * share);
+  remainders_[&filter.input()] = {rows, std::move(passed)};
+  return rows;
+}
+
+void Estimator::learn_scan(const Scan& scan, double rows) {
+  for (const auto& [column, index] : scan.columns) {
+    Domain& domain = domains_[column] = {rows, &scan, rows};
+    if (index == ScanRequest::row_id) continue;
+    const ColumnStatistics statistics = scan.source->statistics(index);
+    domain.values = std::clamp(statistics.distinct.value_or(rows), 1.0, rows);
+    if (column->type.is_float() || column->type.scale > 0) continue;  // Such measures are seldom keys.
+    uncounted_[column] = {scan.source, index};
+    if (statistics.range)
+      domain.span = {static_cast<double>(statistics.range->min), static_cast<double>(statistics.range->max)};
+  }
+}
+
+// Stored columns are taken to share their values, and computed ones to differ, as labels do.
+void Estimator::learn_union(const UnionAll& node, double rows) {
+  for (size_t position = 0; position < node.columns.size(); ++position) {
+    Domain all{0, &node, rows, Span{HUGE_VAL, -HUGE_VAL}, 0};
+    for (const ColumnList& sources : node.sources) {
+      // Not find_domain(), since it would count the values of every column of a file.
+      const auto known = domains_.find(sources[position]);
+      const Domain part = known != domains_.end() ? known->second : Domain{rows};
+      const auto add = [&](double sum, double more) {
+        return part.origin ? std::max(sum, more) : sum + more;
+      };
+      all.values = std::min(add(all.values, part.values), rows);
+      all.kept_values = add(all.kept_values, std::min(part.values, part.kept_values));
+      all.span = all.span && part.span ? std::optional(Span{std::min(all.span->least, part.span->least),
+                                                            std::max(all.span->most, part.span->most)})
+                                       : std::nullopt;
+    }
+    all.values = std::max(all.values, 1.0);
+    domains_[node.columns[position]] = all;
+  }
 }
 
 double Estimator::rows_of(Operator& node) {
@@ -166,25 +287,15 @@ double Estimator::rows_of(Operator& node) {
   if (node.is<Filter>()) return rows_of_filter(node.as<Filter>());
   if (node.is<Join>()) return rows_of_join(node.as<Join>());
   if (node.is<Scan>()) {
-    const DataSource& source = *node.as<Scan>().source;
-    const double rows = std::max(1.0, source.estimated_rows());
-    for (const auto& [column, index] : node.as<Scan>().columns) {
-      const double values =
-          index == ScanRequest::row_id ? rows : source.statistics(index).distinct.value_or(rows);
-      domains_[column] = {std::clamp(values, 1.0, rows), &node, rows};
-      const bool is_measure = column->type.is_float() || column->type.scale > 0;
-      if (index != ScanRequest::row_id && !is_measure) uncounted_[column] = {node.as<Scan>().source, index};
-    }
+    const double rows = std::max(1.0, node.as<Scan>().source->estimated_rows());
+    learn_scan(node.as<Scan>(), rows);
     return rows;
   }
   if (node.is<Aggregate>()) {
-    double groups = 1;
-    for (const auto& [column, expression] : node.as<Aggregate>().keys) {
-      learn(column, *expression, input);
-      groups = std::min(groups * domains_[column].values, input);
-    }
-    return groups;
+    for (const auto& [column, expression] : node.as<Aggregate>().keys) learn(column, *expression, input);
+    return count_groups(node.as<Aggregate>().keys, input);
   }
+  if (node.is<UnionAll>()) learn_union(node.as<UnionAll>(), input);
   const double rows = node.rows_from(input);
   if (node.is<Map>()) {
     for (const auto& [column, expression] : node.as<Map>().assignments) learn(column, *expression, rows);

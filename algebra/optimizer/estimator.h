@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <unordered_map>
 
 #include "algebra/plan/plan.h"
@@ -10,11 +11,22 @@ namespace tenon::engine {
 // and learns about their columns as it goes.
 class Estimator {
  public:
+  struct Span {
+    double least, most;
+
+    double width() const { return most - least + 1; }
+    double share_within(const Span& other) const;
+  };
   // What one side of an equality is drawn from, before any filter.
   struct Domain {
     double values = 1;
-    const Operator* origin = nullptr;  // Null unless it is a stored column.
+    const Operator* origin = nullptr;  // The scan or union that it comes from. Null if it is computed.
     double origin_rows = 1;
+    std::optional<Span> span;
+    // What filters leave of it.
+    double kept_values = HUGE_VAL;
+    bool is_filtered = false;
+    std::optional<Span> kept_span;  // As far as a sample shows.
   };
   struct Equality {
     Domain left, right;
@@ -25,6 +37,7 @@ class Estimator {
 
   // `rows` bounds what is not known better.
   Domain domain_of(const Expression& expression, double rows) const;
+  double count_groups(const std::vector<Assignment>& keys, double rows) const;
   // The share of pairs that satisfy all.
   static double selectivity(std::span<const Equality> equalities);
   double selectivity(const Expression& predicate) const;
@@ -36,7 +49,10 @@ class Estimator {
   const Domain* find_domain(Column column) const;
   double rows_of(Operator& node);
   double rows_of_join(const Join& join) const;
-  double rows_of_filter(const Filter& filter) const;
+  double rows_of_filter(const Filter& filter);
+  void learn_scan(const Scan& scan, double rows);
+  void learn_union(const UnionAll& node, double rows);
+  void learn_listed_values(const Expression& predicate);
   void learn(Column column, const Expression& definition, double rows) {
     domains_[column] = domain_of(definition, rows);
   }
@@ -44,6 +60,12 @@ class Estimator {
   mutable std::unordered_map<Column, Domain> domains_;
   // Counting a file's distinct values costs a read, so it waits until a key or a condition needs it.
   mutable std::unordered_map<Column, std::pair<std::shared_ptr<const DataSource>, size_t>> uncounted_;
+  // For each scan with a filter: its rows that are left, and which rows of its sample are.
+  struct Remainder {
+    double rows;
+    std::vector<bool> passed;
+  };
+  std::unordered_map<const Operator*, Remainder> remainders_;
 };
 
 }  // namespace tenon::engine

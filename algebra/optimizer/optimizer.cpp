@@ -3,6 +3,7 @@
 #include <cassert>
 
 #include "algebra/optimizer/passes.h"
+#include "algebra/optimizer/rewrites.h"
 #include "algebra/plan/flaws.h"
 #include "runtime/base/error.h"
 
@@ -14,6 +15,7 @@ void optimize(Plan& plan, QueryContext& query) {
     query.check_canceled();
     if (is_wanted) pass(plan);
   };
+  const auto allows = [&](Rewrite rewrite) { return is_allowed(rewrite, query.settings()); };
   run(inline_shared_plans);
   run(isolate_batch_calls);
   run(simplify_expressions, is_thorough);
@@ -23,9 +25,17 @@ void optimize(Plan& plan, QueryContext& query) {
   if (is_thorough) push_predicates(plan, query);
   run(lower_mark_tests);
   decorrelate(plan, query);
+  run(answer_from_statistics, allows(Rewrite::from_statistics));
   run(split_distinct_aggregates);
+  run(make_joins_inner, allows(Rewrite::inner_joins));
   if (is_thorough) push_predicates(plan, query);
+  if (allows(Rewrite::inline_shared) && repeat_cheap_shared_plans(plan, query.settings()))
+    push_predicates(plan, query);
+  if (allows(Rewrite::filter_shared)) filter_shared_plans(plan, query);
   run(prune_columns);
+  run(filter_before_subqueries, allows(Rewrite::filter_early));
+  run(share_repeated_plans, allows(Rewrite::share_repeated));
+  run(factor_sums, allows(Rewrite::factor_sums));
   order_joins(plan, is_thorough ? JoinOrder::cheapest : JoinOrder::as_written, query);
   run(push_filters_into_scans, is_thorough);
   run(reduce_group_keys, is_thorough);

@@ -12,6 +12,15 @@ void isolate_batch_calls(Plan& plan);
 
 // Puts a shared plan with one reader in that reader's place.
 void inline_shared_plans(Plan& plan);
+// Gives each reader its own copy of a shared plan whose rows cost more to keep than to make. Returns whether
+// there was any.
+bool repeat_cheap_shared_plans(Plan& plan, const Settings& settings);
+// Pushes into each shared plan what all its readers ask of its rows.
+void filter_shared_plans(Plan& plan, const QueryContext& query);
+// Lets a condition on an uncorrelated subquery's value filter a table before that is joined.
+void filter_before_subqueries(Plan& plan);
+// Makes one shared plan of groupings that are alike.
+void share_repeated_plans(Plan& plan);
 
 // Folds constants, moves NOT inwards, and takes common conjuncts out of an OR.
 void simplify_expressions(Plan& plan);
@@ -22,6 +31,10 @@ ExpressionList simplify_condition(const ExpressionPtr& condition);
 // Moves predicates towards the scans, adds those that they imply, and turns outer and mark joins into simpler
 // ones where a predicate allows that.
 void push_predicates(Plan& plan, const QueryContext& query);
+// The same for one subplan, whose rows must also satisfy `predicates`.
+void push_predicates(OperatorPtr& root, ExpressionList predicates, const QueryContext& query);
+// Lets an outer join go without the padded rows that a later join would drop.
+void make_joins_inner(Plan& plan);
 
 // Replaces the three-valued test of IN and ANY by joins that only ask whether there is a partner.
 void lower_mark_tests(Plan& plan);
@@ -29,6 +42,10 @@ void lower_mark_tests(Plan& plan);
 void decorrelate(Plan& plan, const QueryContext& query);
 // Turns DISTINCT aggregates into two groupings.
 void split_distinct_aggregates(Plan& plan);
+// Computes sums of one column plus different constants from that column's sum and count.
+void factor_sums(Plan& plan);
+// Replaces the count, minimum and maximum of a whole table by their values.
+void answer_from_statistics(Plan& plan);
 
 // Makes a field of a scanned struct a column of the scan, if its source can read the field by itself.
 void push_fields_into_scans(Plan& plan);
@@ -36,7 +53,8 @@ void push_fields_into_scans(Plan& plan);
 void prune_columns(Plan& plan);
 
 enum class JoinOrder : uint8_t { as_written, cheapest };
-// Gives every operator its estimate, and every join its keys and its build side.
+// Gives every operator its estimate, and every join its keys and its build side. It groups rows early where
+// that pays.
 void order_joins(Plan& plan, JoinOrder order, const QueryContext& query);
 
 // Turns simple predicates of a Filter directly over a Scan into Scan::filters.

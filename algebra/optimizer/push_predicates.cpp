@@ -245,6 +245,10 @@ void push(OperatorPtr& place, ExpressionList predicates, const QueryContext& que
 
 }  // namespace
 
+void push_predicates(OperatorPtr& root, ExpressionList predicates, const QueryContext& query) {
+  push(root, std::move(predicates), query);
+}
+
 void push_predicates(Plan& plan, const QueryContext& query) {
   for_each_root(plan, [&](OperatorPtr& root) { push(root, {}, query); });
 }

@@ -85,6 +85,11 @@ void members_of(CollectingOrigin& origin, auto& visit) {
   visit("order", origin.order);
 }
 
+void members_of(StageOrigin& origin, auto& visit) {
+  visit("function", origin.function);
+  visit("takes_states", origin.takes_states);
+}
+
 void members_of(ColumnDefinition& column, auto& visit) {
   visit("name", column.name);
   visit("type", column.type);

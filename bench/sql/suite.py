@@ -140,12 +140,13 @@ def main(arguments: argparse.Namespace) -> None:
             progress(done, len(names), name)
             outcomes[name] = measure(tenon, peers, workload.queries[name], workload, arguments.runs)
         progress(len(names), len(names), "")
-        right = {name: outcome for name, outcome in outcomes.items() if not outcome.problem}
-        report(f"{arguments.folder} on {arguments.threads} threads, best of {arguments.runs}, in ms", peers, right)
+        timed = {name: outcome for name, outcome in outcomes.items() if {"tenon", "DuckDB"} <= set(outcome.best)}
+        report(f"{arguments.folder} on {arguments.threads} threads, best of {arguments.runs}, in ms", peers, timed)
         if arguments.estimates:
-            report_estimates(tenon, [workload.queries[name] for name in right])
+            report_estimates(tenon, [workload.queries[name] for name in timed])
         for engine in [tenon, *peers]:
             engine.close()
-    print(f"{len(right)} of {len(names)} answers are DuckDB's.")
-    if len(right) < len(names):
-        raise SystemExit("\n".join(f"{name}: {outcomes[name].problem}" for name in names if name not in right))
+    problems = [f"{name}: {outcome.problem}" for name, outcome in outcomes.items() if outcome.problem]
+    print(f"{len(names) - len(problems)} of {len(names)} answers are DuckDB's.")
+    if problems:
+        raise SystemExit("\n".join(problems))

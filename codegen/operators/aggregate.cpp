@@ -11,6 +11,7 @@
 #include "codegen/pipeline/step.h"
 #include "runtime/aggregate/aggregation.h"
 #include "runtime/aggregate/cluster_by_key.h"
+#include "runtime/functions/staged_aggregates.h"
 #include "runtime/operators/basic_streams.h"
 #include "runtime/records/tagged_pointer.h"
 
@@ -41,8 +42,9 @@ bool have_same_state(const AggregateCall& a, const AggregateCall& b) {
   const auto same = [](const ExpressionPtr& x, const ExpressionPtr& y) {
     return x && y ? same_expression(*x, *y) && !is_volatile(*x) : x == y;
   };
-  return a.function->inline_state != InlineState::none &&
-         a.function->inline_state == b.function->inline_state &&
+  const AggregateFunctionPtr &first = state_keeper(a.function), &second = state_keeper(b.function);
+  return (first == second ||
+          (first->inline_state != InlineState::none && first->inline_state == second->inline_state)) &&
          std::ranges::equal(a.arguments, b.arguments, same) && same(a.filter, b.filter);
 }
 
@@ -304,12 +306,12 @@ class AggregateTranslator {
 
   void update(Row& row, const AggregateCall& call, IrValue group, int64_t offset) {
     Builder& code = row.code();
-    const AggregateFunction& function = *call.function;
+    const AggregateFunction& function = *state_keeper(call.function);
     const std::vector<SqlValue> arguments = evaluate(call.arguments, row);
     if (!is_inline(function, arguments)) {
       code.call("update_state", update_state,
-                row.frame().address_of("aggregate." + function.name, call.function), group.at(offset),
-                as_cells(row.frame(), arguments), arena_);
+                row.frame().address_of("aggregate." + function.name, state_keeper(call.function)),
+                group.at(offset), as_cells(row.frame(), arguments), arena_);
       return;
     }
     const IrValue state =
@@ -318,7 +320,7 @@ class AggregateTranslator {
     SqlValue value = arguments.empty() ? SqlValue() : arguments[0];
     const IrValue null = std::exchange(value.null, {});
     const bool has_average = std::ranges::any_of(calls_, [&](const AggregateCall* other) {
-      return other->function->name != "sum" && have_same_state(call, *other);
+      return state_keeper(other->function)->name != "sum" && have_same_state(call, *other);
     });
     const Counting counting = function.name == "sum" && !has_average ? Counting::any_value : Counting::values;
     if (function.inline_state == InlineState::count) {

@@ -6,6 +6,7 @@
 #include <cstdlib>
 #include <filesystem>
 
+#include "algebra/optimizer/rewrites.h"
 #include "runtime/base/error.h"
 #include "runtime/io/file/file_access.h"
 
@@ -100,6 +101,17 @@ SettingDefinition on_or_off(std::string_view name, std::string_view description)
   return {name, description,
           [](const Settings& settings) { return std::string(settings.*Member ? "on" : "off"); },
           [](Settings& settings, const std::string& value) { settings.*Member = parse_switch(value); }};
+}
+
+void set_skipped_rewrites(Settings& settings, const std::string& value) {
+  std::vector<std::string> names;
+  for (size_t start = 0, end = 0; start < value.size(); start = end + 1) {
+    end = std::min(value.find(',', start), value.size());
+    names.emplace_back(TextReader::trim(std::string_view(value).substr(start, end - start)));
+    if (std::ranges::count(rewrite_names, names.back()) == 0)
+      throw_wrong_value(names.back(), fmt::format("The rewrites are {}.", fmt::join(rewrite_names, ", ")));
+  }
+  settings.debug_skip_rewrites = std::move(names);
 }
 
 void set_join_algorithm(Settings& settings, const std::string& value) {
@@ -201,6 +213,11 @@ const std::vector<SettingDefinition>& all_settings() {
                                                "For tests: runs each plan as it is read back from JSON."),
       on_or_off<&Settings::debug_optional_passes>("debug_optional_passes",
                                                   "For tests: off runs plans nearly as they were written."),
+      {"debug_skip_rewrites", "For tests: the optimiser's rewrites to leave out, with commas between them.",
+       [](const Settings& s) { return fmt::format("{}", fmt::join(s.debug_skip_rewrites, ", ")); },
+       set_skipped_rewrites},
+      on_or_off<&Settings::debug_force_rewrites>("debug_force_rewrites",
+                                                 "For tests: makes rewrites even where they do not pay."),
       on_or_off<&Settings::plan_for_disk>("debug_plan_for_disk",
                                           "For tests: runs as a statement does that has run out of memory.")};
   return settings;

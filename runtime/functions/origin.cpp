@@ -1,5 +1,7 @@
 #include "runtime/functions/origin.h"
 
+#include "runtime/functions/staged_aggregates.h"
+
 namespace tenon::engine {
 
 ScalarFunctionPtr resolve_again(const ScalarOrigin& origin) {
@@ -12,6 +14,8 @@ ScalarFunctionPtr resolve_again(const ScalarOrigin& origin) {
 AggregateFunctionPtr resolve_again(const AggregateOrigin& origin) {
   if (const auto* call = std::get_if<AggregateCallOrigin>(&origin.request))
     return resolve_aggregate(call->name, call->arguments, call->within_group);
+  if (const auto* stage = std::get_if<StageOrigin>(&origin.request))
+    return stage->takes_states ? taking_states(stage->function) : giving_state(stage->function);
   const auto& collecting = std::get<CollectingOrigin>(origin.request);
   return collecting_aggregate(collecting.function, collecting.duplicates, collecting.order);
 }

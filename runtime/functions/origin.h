@@ -41,8 +41,14 @@ struct CollectingOrigin {
   std::vector<AggregateOrderKey> order;
 };
 
+struct StageOrigin {
+  static constexpr std::string_view label = "stage";
+  AggregateFunctionPtr function;
+  bool takes_states = false;
+};
+
 struct AggregateOrigin {
-  std::variant<AggregateCallOrigin, CollectingOrigin> request;
+  std::variant<AggregateCallOrigin, CollectingOrigin, StageOrigin> request;
 };
 
 // Each asks the registry again.

@@ -82,7 +82,8 @@ class StoredTable final : public Table {
   double estimated_rows() const override { return static_cast<double>(rows_); }
 
   SourceAbilities abilities() const override {
-    SourceAbilities abilities{.is_cheap_to_rescan = true, .text_outlives_scans = true};
+    SourceAbilities abilities{
+        .is_cheap_to_rescan = true, .text_outlives_scans = true, .has_exact_statistics = true};
     for (const IndexDefinition& index : definition_->indexes) {
       if (index.method == IndexMethod::hash) abilities.hash_indexes.push_back(index.columns);
     }

@@ -13,6 +13,7 @@ from tests.differential import calls, duckdb_trial, large
 from tests.differential.data import make_table, through_file
 from tests.differential.postgres import Postgres, private_server
 from tests.differential.queries import Generator
+from tests.differential.rewrites import RewriteGenerator
 from tests.differential.tree import Node
 from tests.differential.trial import Trial
 from tools.session import ROOT
@@ -61,7 +62,7 @@ def run_seed(postgres: Postgres, seed: int, folder: Path, verbose: bool) -> Iter
                 yield "differ"
             statement, ordered = Node(f"SELECT * FROM {table}"), False
         elif number % 20 != 0:  # The others repeat a query under new settings, which cached code must obey.
-            statement, ordered = generator.statement()
+            statement, ordered = (RewriteGenerator(random, tables) if number % 5 == 2 else generator).statement()
         yield trial.judge(f"seed {seed}, statement {number}", statement, ordered, 500, verbose)
     trial.tenon.close()
 

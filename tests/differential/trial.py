@@ -28,6 +28,7 @@ SETTINGS: dict[str, Sequence[object]] = {
     "memory_limit": ["1GB"] * 5 + ["24MB"],
     "debug_morsel_rows": [2, 7, 65536],
     "debug_optional_passes": ["on"] * 7 + ["off"],
+    "debug_force_rewrites": ["on", "off"],
     "debug_verify": ["off"] * 7 + ["on"],
     "debug_reread_plans": ["off"] * 3 + ["on"],
     "debug_plan_for_disk": ["off"] * 7 + ["on"],

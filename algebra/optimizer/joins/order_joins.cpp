@@ -3,10 +3,12 @@
 
 #include "algebra/expressions/predicate.h"
 #include "algebra/operators/properties.h"
+#include "algebra/optimizer/grouping/group_early.h"
 #include "algebra/optimizer/guards.h"
 #include "algebra/optimizer/joins/dphyp.h"
 #include "algebra/optimizer/joins/join_graph.h"
 #include "algebra/optimizer/passes.h"
+#include "algebra/optimizer/rewrites.h"
 #include "algebra/plan/edit.h"
 #include "algebra/plan/walk.h"
 
@@ -28,6 +30,27 @@ bool covers(const Set& set, const Set& part) {
   return (part & ~set).none();
 }
 
+void choose_build_side(Join& join, const Estimator& estimator) {
+  const double left_rows = join.input(0).estimated_rows, right_rows = join.input(1).estimated_rows;
+  bool builds_left = left_rows < right_rows && join.join_kind != JoinKind::single && join.nearest == nullptr;
+  const auto rows_per_key = [&](Side side) {
+    double rows = join.side(side).estimated_rows;
+    for (const JoinKey& key : join.keys)
+      rows /= estimator.domain_of(*key.of(side), join.side(side).estimated_rows).values;
+    return rows;
+  };
+  if (!offers_right_columns(join.join_kind)) {
+    // Keys may well go with each other, so only the one with the most values is relied on.
+    double values = 1;
+    for (const JoinKey& key : join.keys)
+      values = std::max(values, estimator.domain_of(*key.left, left_rows).values);
+    builds_left = 2 * left_rows < right_rows && left_rows / values <= most_entries_per_key;
+  }
+  join.build_side = builds_left ? Side::left : Side::right;
+  join.rows_per_build_key = rows_per_key(join.build_side);
+  join.build_keys_unique = join.nearest != nullptr || has_unique_partners(join, join.build_side);
+}
+
 // Turns equalities into keys, and chooses the build side.
 void finish_join(Join& join, const Estimator& estimator) {
   const ColumnSet left = output_columns(join.input(0));
@@ -43,19 +66,7 @@ void finish_join(Join& join, const Estimator& estimator) {
     }
     join.keys.push_back(std::move(*key));
   }
-  const double left_rows = join.input(0).estimated_rows, right_rows = join.input(1).estimated_rows;
-  bool builds_left = left_rows < right_rows && join.join_kind != JoinKind::single && join.nearest == nullptr;
-  const auto rows_per_key = [&](Side side) {
-    double rows = join.side(side).estimated_rows;
-    for (const JoinKey& key : join.keys)
-      rows /= estimator.domain_of(*key.of(side), join.side(side).estimated_rows).values;
-    return rows;
-  };
-  if (!offers_right_columns(join.join_kind))
-    builds_left = 2 * left_rows < right_rows && rows_per_key(Side::left) <= most_entries_per_key;
-  join.build_side = builds_left ? Side::left : Side::right;
-  join.rows_per_build_key = rows_per_key(join.build_side);
-  join.build_keys_unique = join.nearest != nullptr || has_unique_partners(join, join.build_side);
+  choose_build_side(join, estimator);
 }
 
 class JoinSearch {
@@ -323,7 +334,8 @@ class JoinSearch {
 
 class JoinOrderer {
  public:
-  JoinOrderer(JoinOrder order, const QueryContext& query) : order_(order), query_(query) {}
+  JoinOrderer(JoinOrder order, ColumnPool& pool, const QueryContext& query)
+      : order_(order), pool_(pool), query_(query) {}
 
   void visit(OperatorPtr& place) {
     query_.check_canceled();
@@ -339,19 +351,37 @@ class JoinOrderer {
     for (OperatorPtr& input : place->inputs) visit(input);
     if (place->is<Join>()) finish_join(place->as<Join>(), estimator_);
     estimator_.estimate(*place);
+    if (place->is<Aggregate>() && wants_early_groups(query_.settings()))
+      group_early(place->as<Aggregate>(), estimator_, pool_, query_.settings(), revise_);
+  }
+
+  void thin_out_partners(Operator& node) {
+    if (node.is<Join>() && !offers_right_columns(node.as<Join>().join_kind) &&
+        wants_early_groups(query_.settings()))
+      drop_repeated_partners(node.as<Join>(), estimator_, pool_, query_.settings(), revise_);
   }
 
  private:
+  // Whoever names a join algorithm wants to see it work on the rows, as they are.
+  static bool wants_early_groups(const Settings& settings) {
+    return is_allowed(Rewrite::group_early, settings) &&
+           (settings.debug_force_rewrites || (settings.join_algorithm == JoinAlgorithm::automatic &&
+                                              settings.multiway_join == MultiwayJoin::automatic));
+  }
+
   JoinOrder order_;
+  ColumnPool& pool_;
   const QueryContext& query_;
   Estimator estimator_;
+  const std::function<void(Join&)> revise_ = [this](Join& join) { choose_build_side(join, estimator_); };
 };
 
 }  // namespace
 
 void order_joins(Plan& plan, JoinOrder order, const QueryContext& query) {
-  JoinOrderer orderer(order, query);
+  JoinOrderer orderer(order, *plan.pool, query);
   for_each_root(plan, [&](OperatorPtr& root) { orderer.visit(root); });
+  visit_post_order(*plan.root, [&](Operator& node) { orderer.thin_out_partners(node); });
 }
 
 }  // namespace tenon::engine

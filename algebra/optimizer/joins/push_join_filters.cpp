@@ -38,6 +38,7 @@ class FilterPusher {
     is_safe_above_ &= is_safe(node);
     if (node.is<Join>()) return push_into_join(node.as<Join>(), column);
     if (node.is<Filter>()) return push(node.input(), column);
+    if (node.is<UnionAll>()) return push_into_union(node.as<UnionAll>(), column);
     if (!node.is<Map>() && !node.is<Aggregate>()) return;
     const std::vector<Assignment>& assignments =
         node.is<Map>() ? node.as<Map>().assignments : node.as<Aggregate>().keys;
@@ -47,6 +48,12 @@ class FilterPusher {
   }
 
  private:
+  void push_into_union(UnionAll& node, Column column) const {
+    const auto position = static_cast<size_t>(std::ranges::find(node.columns, column) - node.columns.begin());
+    for (size_t i = 0; i < node.inputs.size(); ++i)
+      FilterPusher(*this).push(node.input(i), node.sources[i].at(position));
+  }
+
   void push_into_join(Join& join, Column column) {
     const Side side = output_columns(join.input(0)).contains(column) ? Side::left : Side::right;
     // Where a join counts a row's partners, or picks one, it must see them all.

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "algebra/expressions/predicate.h"
+#include "algebra/optimizer/grouping/grouping_sets.h"
 #include "algebra/plan/edit.h"
 #include "algebra/plan/walk.h"
 #include "frontend/sql/binding/statement_binder.h"
@@ -10,8 +11,6 @@
 
 namespace tenon::engine {
 namespace {
-
-using GroupingSets = std::vector<std::vector<size_t>>;
 
 constexpr size_t most_grouping_sets = 4096;
 
@@ -204,30 +203,20 @@ void StatementBinder::apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope&
     return add_map(plan, std::move(groupings));
   }
 
-  // Each set groups the input on its own.
-  std::optional<Replicator> shared;
-  if (free_columns(*plan).empty()) shared.emplace(plan, *pool_, "grouped rows");
   auto all = make_operator<UnionAll>();
   all->columns = defined_columns(*aggregate);
   for (const auto& grouping : scope.groupings) all->columns.push_back(grouping.first);
-  for (const std::vector<size_t>& set : group_by.sets) {
-    context_.query.check_canceled();
-    Renaming renaming;
-    OperatorPtr input = shared ? shared->read(renaming) : copy_plan(*plan, *pool_, renaming);
-    OperatorPtr branch = copy_plan(*aggregate, *pool_, renaming);
-    branch->inputs.push_back(std::move(input));
-    ColumnList& sources = all->sources.emplace_back(defined_columns(*branch));
+  std::vector<GroupedSet> sets =
+      group_by_sets(std::move(plan), *aggregate, group_by.sets, *pool_, context_.query);
+  for (size_t i = 0; i < sets.size(); ++i) {
+    ColumnList& sources = all->sources.emplace_back(std::move(sets[i].columns));
     std::vector<Assignment> constants;
-    std::vector<Assignment>& keys = branch->as<Aggregate>().keys;
-    for (size_t key = keys.size(); key-- > 0;) {
-      if (std::ranges::count(set, key) > 0) continue;
-      constants.push_back({keys[key].column, make_constant(Value::null(keys[key].column->type))});
-      keys.erase(keys.begin() + static_cast<ptrdiff_t>(key));
+    for (const auto& grouping : scope.groupings) {
+      sources.push_back(
+          column_for(grouping_value(grouping.second, group_by.index, group_by.sets[i]), constants, *pool_));
     }
-    for (const auto& grouping : scope.groupings)
-      sources.push_back(column_for(grouping_value(grouping.second, group_by.index, set), constants, *pool_));
-    add_map(branch, std::move(constants));
-    all->inputs.push_back(std::move(branch));
+    add_map(sets[i].rows, std::move(constants));
+    all->inputs.push_back(std::move(sets[i].rows));
   }
   plan = std::move(all);
 }

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <string_view>
+
+#include "runtime/base/settings.h"
+
+// The rewrites that the setting debug_skip_rewrites can leave out, one by one.
+namespace tenon::engine {
+
+enum class Rewrite : uint8_t {
+  inner_joins,
+  inline_shared,
+  filter_shared,
+  filter_early,
+  share_repeated,
+  roll_up,
+  group_early,
+  factor_sums,
+  from_statistics
+};
+inline constexpr std::array<std::string_view, 9> rewrite_names = {
+    "inner_joins", "inline_shared", "filter_shared", "filter_early",   "share_repeated",
+    "roll_up",     "group_early",   "factor_sums",   "from_statistics"};
+
+inline bool is_allowed(Rewrite rewrite, const Settings& settings) {
+  return settings.debug_optional_passes &&
+         std::ranges::count(settings.debug_skip_rewrites, rewrite_names[static_cast<size_t>(rewrite)]) == 0;
+}
+
+}  // namespace tenon::engine
