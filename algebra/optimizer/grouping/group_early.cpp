@@ -51,12 +51,16 @@ bool is_safe_on_more_rows(const AggregateCall& call, const Operator& input) {
   const AggregateFunction& function = *state_keeper(call.function);
   const bool only_counts_or_picks =
       function.inline_state == InlineState::count || function.name == "min" || function.name == "max";
-  return std::ranges::all_of(call.arguments, [&](const ExpressionPtr& argument) {
-    if (expression_size(*argument) > most_argument_nodes) return false;
-    if (only_counts_or_picks && is_harmless(*argument)) return true;
-    const std::optional<double> bound = magnitude_of(*argument, input);
-    return bound && *bound * std::pow(10.0, argument->type.scale) < most_summed_units;
-  });
+  // Others may fail even on small numbers, as a product does.
+  const bool only_sums = function.inline_state != InlineState::none || function.name.starts_with("stddev") ||
+                         function.name.starts_with("var");
+  return (only_counts_or_picks || only_sums) &&
+         std::ranges::all_of(call.arguments, [&](const ExpressionPtr& argument) {
+           if (expression_size(*argument) > most_argument_nodes) return false;
+           if (only_counts_or_picks && is_harmless(*argument)) return true;
+           const std::optional<double> bound = magnitude_of(*argument, input);
+           return bound && *bound * std::pow(10.0, argument->type.scale) < most_summed_units;
+         });
 }
 
 // Values that are equal and yet differ, as 0 and -0 do, must not be merged before they are used.
