@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from tools.text_forms import shape_of, text_form
+
 ROOT = Path(__file__).resolve().parent.parent
 BINARY = Path(os.environ.get("TENON", ROOT / "build/release/tenon")).resolve()
 
@@ -80,10 +82,11 @@ class Session:
         if error_fields := answer.get("error"):
             hint = f" (hint: {error_fields['hint']})" if "hint" in error_fields else ""
             raise SqlError(error_fields["code"], error_fields["message"] + hint)
+        shapes = [shape_of(column["type"]) for column in answer["columns"]]
         return Result(
             names=[column["name"] for column in answer["columns"]],
             types=[column["type"] for column in answer["columns"]],
-            rows=[tuple(map(_text_form, row)) for row in answer["rows"]],
+            rows=[tuple(map(text_form, row, shapes)) for row in answer["rows"]],
         )
 
     def configure(self, settings: Mapping[str, object]) -> None:
@@ -134,9 +137,3 @@ class Session:
 
     def _ended(self) -> SessionLost:
         return SessionLost(f"tenon ended with status {self._process.wait()}")
-
-
-def _text_form(value: Value | bool) -> Value:
-    if isinstance(value, bool):
-        return "t" if value else "f"
-    return value

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cassert>
 
+#include "algebra/expressions/lambda.h"
+
 namespace tenon::engine {
 namespace {
 
@@ -35,7 +37,10 @@ void collect_columns(const Expression& expression, ColumnList& columns) {
 }
 
 bool same_function(const ScalarFunction& a, const ScalarFunction& b) {
-  return &a == &b || (a.name == b.name && a.argument_types == b.argument_types);
+  if (&a == &b) return true;
+  if (a.name != b.name || a.argument_types != b.argument_types) return false;
+  const Lambda *first = lambda_of(a), *second = lambda_of(b);
+  return first == nullptr || second == nullptr ? first == second : same_lambda(*first, *second);
 }
 
 bool same_node(const Expression& a, const Expression& b) {

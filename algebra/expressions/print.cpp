@@ -1,5 +1,6 @@
 #include "algebra/expressions/print.h"
 
+#include "algebra/expressions/lambda.h"
 #include "runtime/text/text_form.h"
 
 namespace tenon::engine {
@@ -27,6 +28,17 @@ std::string operand(const ExpressionPtr& expression) {
 std::string call_text(const Expression& call) {
   const std::string& name = call.function->name;
   if (name == "cast") return operand(call.operands[0]) + "::" + call.type.name();
+  if (name == "struct_extract" && call.operands[1]->kind == ExpressionKind::constant)
+    return operand(call.operands[0]) + "." + text_form(call.operands[1]->constant);
+  if (name == "make_nested") {
+    const std::string children = to_text(ExpressionList(call.operands.begin() + 1, call.operands.end()));
+    return call.type.id == TypeId::list ? "[" + children + "]" : "row(" + children + ")";
+  }
+  if (const Lambda* lambda = lambda_of(*call.function)) {
+    return name + "(" + to_text(call.operands) + ", (" +
+           list_of(lambda->parameters, [](Column column) { return column->name; }) + ") -> " +
+           to_text(*lambda->body) + ")";
+  }
   return is_infix(call) ? list_of(call.operands, operand, " " + name + " ")
                         : name + "(" + to_text(call.operands) + ")";
 }

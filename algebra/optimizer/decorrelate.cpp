@@ -363,7 +363,12 @@ bool lift_as_nearest(OperatorPtr& place, const PredicateLifter& lifter, const Co
 void hoist(OperatorPtr& place) {
   Join& join = place->as<Join>();
   ExpressionList conditions = std::exchange(join.residual, {});
-  insert_operator(place, remove_operator(join.inputs[1]));
+  OperatorPtr hoisted = remove_operator(join.inputs[1]);
+  // The one row without columns, on which a function in FROM starts, need not be joined.
+  const Operator& rest = join.input(1);
+  if (rest.is<Values>() && rest.as<Values>().columns.empty() && rest.as<Values>().rows.size() == 1)
+    remove_operator(place);
+  insert_operator(place, std::move(hoisted));
   add_filter(place, std::move(conditions));
 }
 

@@ -1,7 +1,7 @@
 #include "algebra/optimizer/guards.h"
 
+#include "algebra/expressions/lambda.h"
 #include "algebra/expressions/predicate.h"
-#include "runtime/functions/origin.h"
 
 namespace tenon::engine {
 namespace {
@@ -48,7 +48,7 @@ bool is_failing_call(const Expression& expression) {
 // The same, but each call gives NULL where it would fail.
 ExpressionPtr lenient(const ExpressionPtr& expression) {
   return rewrite(expression, [](const ExpressionPtr& part) {
-    return is_failing_call(*part) ? make_call(attempting(*part->function), part->operands) : part;
+    return is_failing_call(*part) ? make_call(lenient_function(*part->function), part->operands) : part;
   });
 }
 

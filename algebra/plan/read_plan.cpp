@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <map>
 
+#include "algebra/expressions/lambda.h"
 #include "algebra/plan/plan_json.h"
 #include "algebra/plan/written_members.h"
 #include "runtime/base/error.h"
@@ -153,7 +154,10 @@ class PlanReader {
   }
   void read(const Json& json, std::shared_ptr<SharedPlan>& plan) { find_in("shared_plans", json, plan); }
   void read(const Json& json, ScalarFunctionPtr& function) {
-    find_in("functions", json, function, [&](const Json& entry) { return resolve<ScalarOrigin>(entry); });
+    find_in("functions", json, function, [&](const Json& entry) {
+      return entry.contains("lambda") ? make_lambda_function(get<Lambda>(entry.at("lambda")), pool_)
+                                      : resolve<ScalarOrigin>(entry);
+    });
   }
   void read(const Json& json, AggregateFunctionPtr& function) {
     find_in("aggregates", json, function, [&](const Json& entry) { return resolve<AggregateOrigin>(entry); });

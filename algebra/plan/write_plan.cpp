@@ -1,5 +1,6 @@
 #include <unordered_map>
 
+#include "algebra/expressions/lambda.h"
 #include "algebra/plan/plan_json.h"
 #include "algebra/plan/written_members.h"
 #include "runtime/base/error.h"
@@ -120,7 +121,10 @@ class PlanWriter {
     return position_in("lists", list.get(), [&] { return write(*list); });
   }
   Json write(const ScalarFunctionPtr& function) {
-    return position_in("functions", function.get(), [&] { return write_origin(*function); });
+    return position_in("functions", function.get(), [&] {
+      const Lambda* lambda = lambda_of(*function);
+      return lambda != nullptr ? Json{{"lambda", write(*lambda)}} : write_origin(*function);
+    });
   }
   Json write(const AggregateFunctionPtr& function) {
     return position_in("aggregates", function.get(), [&] { return write_origin(*function); });

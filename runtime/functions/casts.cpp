@@ -43,6 +43,7 @@ std::optional<CastContext> least_context(Type from, Type to) {
 
 bool never_fails(Type from, Type to) {
   if (to.id == text) return to.max_length == 0;
+  if (to.id == list && from.id == list) return never_fails(from.element(), to.element());
   if (to.is_nested()) return false;
   if (is_exact(from) && is_exact(to)) {
     if (to.is_integer()) return from.is_integer() && to.width() >= from.width();

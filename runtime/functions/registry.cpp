@@ -8,6 +8,7 @@
 #include "runtime/base/spelling.h"
 #include "runtime/functions/definition.h"
 #include "runtime/functions/origin.h"
+#include "runtime/text/literal_types.h"
 #include "runtime/text/text_form.h"
 
 namespace tenon::engine {
@@ -44,7 +45,7 @@ const FunctionList& scalar_functions() {
                            add_number_formatting,
                            add_printing,
                            add_system_functions,
-                           add_parts,
+                           add_nested_functions,
                            add_row_counts,
                            add_exact_decimals}) {
       add(list);
@@ -58,7 +59,7 @@ const AggregateList& aggregate_functions() {
   static const AggregateList functions = [] {
     AggregateList list;
     for (const auto add : {add_basic_aggregates, add_choosing_aggregates, add_statistical_aggregates,
-                           add_shape_aggregates, add_holistic_aggregates, add_exact_sum})
+                           add_shape_aggregates, add_holistic_aggregates, add_list_aggregates, add_exact_sum})
       add(list);
     return list;
   }();
@@ -108,12 +109,12 @@ std::optional<Distance> distance(const OverloadOf<Function>& overload, std::span
 
 Type type_for(TypeId parameter, const Argument& argument) {
   const Type given = argument.type;
-  if (parameter == any_type) return given.id == TypeId::unknown ? TypeId::text : given;
+  if (parameter == any_type) return settled_type(given);
   if (given.id != parameter && Type(parameter).is_nested()) {
     if (parameter == TypeId::structure) return Type::structure({});
     return parameter == TypeId::list ? Type::list(TypeId::text) : Type::map(TypeId::text, TypeId::text);
   }
-  if (parameter != TypeId::numeric) return given.id == parameter ? given : parameter;
+  if (parameter != TypeId::numeric) return given.id == parameter ? settled_type(given) : parameter;
   if (given.id != TypeId::unknown) return as_numeric(given);
   if (!argument.constant || argument.constant->is_null()) return Type::numeric(1, 0);
   return numeric_type_of(argument.constant->cell().string().view()).value_or(Type::numeric(1, 0));

@@ -87,6 +87,11 @@ bool has_valid_keys(const NestedView& map) {
   return std::ranges::adjacent_find(keys) == keys.end();
 }
 
+bool holds_interval(Type type) {
+  return type.id == TypeId::interval ||
+         std::ranges::any_of(type.fields(), holds_interval, &StructField::type);
+}
+
 Type NestedBuilder::next_type() const {
   const Type type = level().type;
   if (type.has_elements()) return type.element();

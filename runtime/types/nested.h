@@ -59,6 +59,10 @@ class NestedView {
 // Whether no key of a map is NULL or repeated.
 bool has_valid_keys(const NestedView& map);
 
+// Whether the type is an interval or has one inside. Only there can equal values have different bytes, as
+// those of '1 day' and '24 hours' do.
+bool holds_interval(Type type);
+
 // Makes values of one nested type, one after another. A struct needs all its fields, in order.
 class NestedBuilder {
  public:

@@ -30,6 +30,26 @@ int64_t number_from(Connection& connection, const std::string& sql) {
   return connection.execute(sql).next()->get_int64(0, 0);
 }
 
+TEST(Connection, GivesWhatNestedValuesHold) {
+  Connection connection{Database()};
+  Result result = connection.execute("SELECT [{n: 7, m: MAP {'a key that is not short': 0.5::real}}, NULL]");
+  const ResultColumn& element = result.columns()[0].children.at(0);
+  EXPECT_EQ(element.type, ColumnType::structure);
+  EXPECT_EQ(element.children.at(1).name, "m");
+  EXPECT_EQ(element.children.at(1).type_name, "map(text, real)");
+  const auto elements = result.next()->get_nested(0, 0);
+  EXPECT_EQ(elements->size(), 2U);
+  EXPECT_TRUE(elements->is_null(1, 0));
+  const auto fields = elements->get_nested(0, 0);
+  EXPECT_EQ(fields->get_int64(0, 0), 7);
+  const auto entries = fields->get_nested(0, 1);
+  EXPECT_EQ(entries->get_string(0, 0), "a key that is not short");
+  EXPECT_EQ(entries->get_double(0, 1), 0.5);
+  EXPECT_EQ(code_of([&] { fields->get_nested(0, 0); }), "42804");
+  EXPECT_EQ(code_of([&] { fields->get_string(0, 1); }), "42804");
+  EXPECT_EQ(code_of([&] { elements->get_nested(1, 0); }), "22004");
+}
+
 TEST(Connection, GivesTypedValuesForParameters) {
   Connection connection{Database()};
   const PreparedStatement statement =

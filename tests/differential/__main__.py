@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
-from tests.differential import calls, duckdb_trial, large
+from tests.differential import arrays, calls, duckdb_trial, large
 from tests.differential.data import make_table, through_file
 from tests.differential.postgres import Postgres, private_server
 from tests.differential.queries import Generator
@@ -92,6 +92,7 @@ def summary(verdicts: Counter[str]) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev test differential", description=__doc__)
+    parser.add_argument("--arrays", type=int, default=200, help=f"on arrays, {arrays.QUERIES_PER_SEED} a seed")
     parser.add_argument("--seed", type=int, help="the first seed, by default from the commit; each gives new tables")
     parser.add_argument("--queries", type=int, default=1500, help=f"on small tables, {STATEMENTS_PER_SEED} a seed")
     parser.add_argument("--large", type=int, default=15, help=f"on large tables, {LARGE_QUERIES_PER_SEED} a seed")
@@ -103,6 +104,7 @@ def main() -> int:
     verdicts: dict[str, Counter[str]] = defaultdict(Counter)
     with private_server() as postgres, tempfile.TemporaryDirectory(prefix="tenon-files-") as folder:
         try:
+            verdicts["arrays"].update(arrays.run_arrays(postgres, first, arguments.arrays, arguments.verbose))
             if arguments.queries > 0:
                 verdicts["operations"].update(run_calls(postgres, first, tries=min(2 + arguments.queries // 2000, 20)))
             for seed, _ in enumerate(range(0, arguments.queries, STATEMENTS_PER_SEED), first):

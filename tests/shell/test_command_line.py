@@ -25,6 +25,19 @@ def tenon(*arguments, stdin="", wrapper=()):
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
+        ("csv", 'l,m\n"{""(1,\x1b)"",NULL}",{2=t}\n'),
+        ("jsonl", '{"l":[{"a":1,"b":"\\u001b"},null],"m":{"2":true}}\n'),
+        ("box", "(1,\\x1b)"),
+    ],
+)
+def test_formats_of_nested_values(name, expected):
+    sql = "SELECT [{a: 1, b: chr(27)}, NULL] AS l, MAP {2: true} AS m"
+    assert expected in tenon("--format", name, "-c", sql).stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
         ("csv", 'n,t,x\n1.50,"a,b",\n'),
         ("jsonl", '{"n":"1.50","t":"a,b","x":null}\n'),
         ("json", '"rows":[["1.50","a,b",null]]}\n'),

@@ -9,6 +9,12 @@
 namespace tenon::shell {
 namespace {
 
+// The text forms of the other types need neither quotes nor escapes.
+bool holds_any_text(ColumnType type) {
+  return type == ColumnType::text || type == ColumnType::json || type == ColumnType::list ||
+         type == ColumnType::structure || type == ColumnType::map;
+}
+
 // For a statement that returns no rows.
 class SilentPrinter final : public Printer {
  public:
@@ -51,10 +57,13 @@ class CsvPrinter final : public RowPrinter {
  private:
   void print_row(const RowBatch& batch, size_t row) override {
     for (size_t column = 0; column < columns_.size(); ++column) {
-      if (columns_[column].type != ColumnType::text) {
+      const ColumnType type = columns_[column].type;
+      if (!holds_any_text(type) || batch.is_null(row, column)) {
         batch.append_text(row, column, out_);
-      } else if (!batch.is_null(row, column)) {
+      } else if (type == ColumnType::text) {
         append_field(batch.get_string(row, column));
+      } else {
+        append_field(batch.text(row, column));
       }
       out_ += ',';
     }
@@ -196,7 +205,7 @@ bool is_number(ColumnType type) {
 std::string shown_value(const RowBatch& batch, size_t row, size_t column, ColumnType type) {
   if (batch.is_null(row, column)) return "NULL";
   if (type == ColumnType::boolean) return batch.get_bool(row, column) ? "true" : "false";
-  return type == ColumnType::text ? printable(batch.get_string(row, column)) : batch.text(row, column);
+  return holds_any_text(type) ? printable(batch.text(row, column)) : batch.text(row, column);
 }
 
 }  // namespace tenon::shell

@@ -67,6 +67,7 @@ SortOrder order_of(const ast::OrderItem& item) {
 ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& scope) {
   const std::string& name = call.text;
   if (ExpressionPtr value = bind_macro(call, scope)) return value;
+  if (ExpressionPtr value = bind_nested_call(call, scope)) return value;
   if (!call.names.empty()) refuse(fmt::format("a named argument of {}()", name), call.offset);
   if (name == "getvariable") return bind_variable(call);
   if (const ScalarFunctionPtr own = context_.host != nullptr ? context_.host->find_function(name) : nullptr) {
@@ -78,7 +79,7 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
     std::vector<const ast::Expression*> operands;
     for (const ast::ExpressionPtr& operand : call.operands) operands.push_back(operand.get());
     if (std::optional<RowSource> source = bind_row_source(name, std::move(operands), name, scope)) {
-      if (!std::exchange(scope.allows_series, false))
+      if (!std::exchange(scope.allows_series, false) || !scope.unnestings.empty())
         refuse(name + " in this place", call.offset, "Put it in FROM.");
       scope.subqueries.push_back(std::move(source->series));
       return source->value;
@@ -118,7 +119,8 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
     if (uncast || decimals_.contains(*arguments[0])) return typing_.round(name, arguments);
   }
   if ((name == "typeof" || name == "pg_typeof") && arguments.size() == 1)
-    return make_constant(Value::text(arguments[0]->type.name()));
+    return make_constant(Value::text(
+        (arguments[0]->type.is_nested() ? settled_type(arguments[0]->type) : arguments[0]->type).name()));
   if (name == "nullif" && arguments.size() == 2) {
     if (expression_size(*arguments[0]) > 20'000)
       throw Error(sqlstate::statement_too_complex, "NULLIF is nested too deeply");
@@ -206,7 +208,8 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
     order.push_back({key->type, order_of(item)});
   }
   // PostgreSQL finds distinct values by sorting, and people rely on that order in string_agg.
-  if (!order.empty() || (result.distinct && (clauses.over || joins_texts))) {
+  if (!order.empty() ||
+      (result.distinct && (clauses.over || joins_texts || result.function->result_type.id == TypeId::list))) {
     result.function = collecting_aggregate(
         result.function, std::exchange(result.distinct, false) ? Duplicates::drop : Duplicates::keep,
         std::move(order));

@@ -20,6 +20,11 @@ constexpr size_t most_copied_columns = 1'000'000;
 
 // The type that holds a column's values in all rounds.
 Type roomy(Type type) {
+  if (type.is_nested()) {
+    std::vector<StructField> fields(type.fields().begin(), type.fields().end());
+    for (StructField& field : fields) field.type = roomy(field.type);
+    return nested_type(type.id, std::move(fields));
+  }
   return type.id == TypeId::numeric ? Type::numeric(max_numeric_precision, type.scale) : type.id;
 }
 

@@ -70,8 +70,8 @@ ExpressionList StatementBinder::bind_all(std::span<const ast::ExpressionPtr> exp
 
 ExpressionList StatementBinder::bind_row(const ast::Expression& expression, Scope& scope) {
   if (expression.kind == Kind::subquery) return bind_scalar_subquery(expression, scope);
-  return expression.kind == Kind::row ? bind_all(expression.operands, scope)
-                                      : ExpressionList{bind(expression, scope)};
+  if (std::optional<ExpressionList> row = bind_written_row(expression, scope)) return std::move(*row);
+  return {bind(expression, scope)};
 }
 
 ExpressionPtr StatementBinder::bind_condition(const ast::Expression& expression, Scope& scope,
@@ -109,10 +109,16 @@ ExpressionPtr StatementBinder::bind_unplaced(const ast::Expression& expression, 
         throw Error(sqlstate::undefined_parameter, "there is no parameter $" + expression.text);
       return make_constant(context_.parameters[index]);
     }
-    case Kind::column: return resolve_name(expression, scope).value;
+    case Kind::column: return bind_reference(expression, scope).value;
     case Kind::star: return bind_repeated_column(expression, scope);
     case Kind::default_value: throw Error(sqlstate::syntax_error, "DEFAULT is not allowed here");
-    case Kind::row: refuse("a row as a value", expression.offset, "Rows can only be compared.");
+    case Kind::row:
+    case Kind::list:
+    case Kind::structure:
+    case Kind::subscript:
+    case Kind::field:
+    case Kind::all_fields:
+    case Kind::lambda: return bind_nested(expression, scope);
     case Kind::operation: {
       if (operands.size() != 2) return typing_.call(expression.text, bind_all(operands, scope));
       const ExpressionList left = bind_row(*operands[0], scope);
@@ -156,7 +162,12 @@ ExpressionPtr StatementBinder::bind_test(const ast::Expression& test, Scope& sco
   ExpressionList parts;
   if (test.kind == Kind::is_null) {
     // A row IS NULL if all its fields are, and IS NOT NULL if none is.
-    for (const ExpressionPtr& field : value) parts.push_back(make_is_null(typing_.settle(field)));
+    if (const Names::Relation* table = whole_row_named(*operands[0], scope)) {
+      for (const NamedValue& field : row_fields(*table, scope, test.offset))
+        parts.push_back(make_is_null(field.value));
+    } else {
+      for (const ExpressionPtr& field : value) parts.push_back(make_is_null(typing_.settle(field)));
+    }
     return test.negated ? make_or(std::move(parts)) : make_and(std::move(parts));
   }
   if (test.kind == Kind::is_distinct)
@@ -207,7 +218,16 @@ ExpressionPtr StatementBinder::bind_cast(const ast::Expression& expression, Scop
   Type type = resolve_type({expression.type->name, {}, expression.type->offset, expression.type->children});
   const bool rounds_seconds = type.has_seconds() && modifiers.size() == 1 && modifiers[0] >= 0;
   if (!rounds_seconds) type = resolve_type(*expression.type);
-  ExpressionPtr value = bind(*expression.operands[0], scope);
+  const ast::Expression& operand = *expression.operands[0];
+  // The items of ARRAY[1, 'a']::text[] need no common type.
+  if (operand.kind == Kind::list && !operand.query && !operand.operands.empty() &&
+      type == Type::list(TypeId::text)) {
+    ExpressionList items = bind_all(operand.operands, scope);
+    for (ExpressionPtr& item : items)
+      item = item->type.id == TypeId::list ? typing_.cast(item, type) : typing_.cast(item, TypeId::text);
+    return typing_.make_list(items);
+  }
+  ExpressionPtr value = bind(operand, scope);
   if (type.id == TypeId::numeric && modifiers.empty()) {
     // NUMERIC without a precision keeps the digits that a value is known to have.
     if (decimals_.contains(*value)) {
@@ -226,6 +246,16 @@ ExpressionPtr StatementBinder::bind_cast(const ast::Expression& expression, Scop
     if (value->type.is_number() && !value->type.is_float()) type = as_numeric(value->type);
     if (is_constant(*value) && !value->constant.is_null() && value->type.id != TypeId::real)
       type = numeric_type_of(text_form(value->constant)).value_or(type);
+  }
+  if (type.id == TypeId::list && type.element().id == TypeId::numeric &&
+      expression.type->children[0].modifiers.empty()) {
+    const Type element = value->type.id == TypeId::list ? value->type.element() : value->type;
+    if (is_exact_number(element)) type = Type::list(as_numeric(element));
+    if (element.id == TypeId::unknown && is_constant(*value) && !is_null_constant(*value)) {
+      const Type narrowest = Type::list(Type::numeric(1, 0)),
+                 needed = with_digits_of(narrowest, value->constant);
+      type = Type::list(Type::numeric(max_numeric_precision, needed.element().scale));
+    }
   }
   const size_t place = value->type.id == TypeId::unknown ? expression.operands[0]->offset : expression.offset;
   return placed_at(place, [&] {

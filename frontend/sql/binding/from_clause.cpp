@@ -194,7 +194,7 @@ BoundFrom StatementBinder::bind_join(const ast::TableReference& item, Scope* out
     before.add(left.names, item.offset);
   }
   BoundFrom right = bind_table(*item.right, outer, before);
-  JoinKind kind = kind_of(item.join_type);
+  JoinKind kind = pad_empty_lists(item, right) ? JoinKind::inner : kind_of(item.join_type);
   if (item.asof) {
     left = placed_at(item.offset, [&] {
       return item.condition ? join_asof(item, outer, std::move(left), std::move(right))
@@ -232,6 +232,7 @@ BoundFrom StatementBinder::bind_join(const ast::TableReference& item, Scope* out
     add_filter(left.plan, std::move(conditions));
     if (offers_right_columns(kind)) left.names = std::move(scope.names);
   }
+  if (kind != JoinKind::inner) note_padding(left);
   if (item.alias.name.text.empty()) return left;
   return name_relation(std::move(left.plan), std::move(left.names.columns), {}, item.alias);
 }

@@ -16,15 +16,15 @@ struct Missing {
 
 // From PostgreSQL, DuckDB, Spark, Snowflake, BigQuery, MySQL, SQL Server, Oracle and SQLite.
 constexpr Missing missing_functions[] = {
-    {"array_agg list histogram", "There are no arrays. string_agg() makes a text."},
-    {"unnest string_to_array string_split str_split regexp_split_to_table regexp_split_to_array",
-     "There are no arrays. string_to_table() gives a row for each part, and split_part() one part."},
-    {"regexp_match regexp_matches regexp_extract_all",
-     "Use regexp_like() for a test, and regexp_substr() for the match."},
-    {"array_* list_* cardinality generate_subscripts struct_pack json_* jsonb_* to_json to_jsonb row_to_json",
-     "There are no arrays, lists or JSON values."},
+    {"json_* jsonb_* to_json to_jsonb row_to_json", "There are no JSON values."},
     {"gen_random_uuid uuid", ""},
-    {"range", "Put it in FROM."},
+
+    {"collect_list collect_set array_concat_agg", "Use array_agg(), perhaps with DISTINCT or flatten()."},
+    {"explode posexplode", "Use unnest(), in FROM perhaps WITH ORDINALITY."},
+    {"array_size size", "Use len()."},
+    {"array_join", "Use array_to_string()."},
+    {"sort_array", "Use list_sort()."},
+    {"named_struct", "Use struct_pack(a := 1), or {a: 1}."},
 
     {"nvl isnull zeroifnull", "Use coalesce()."},
     {"iff iif nvl2", "Use if(condition, a, b) or CASE."},

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "algebra/plan/plan.h"
+#include "frontend/sql/binding/typing/typing.h"
 #include "frontend/sql/tree/ast.h"
 
 namespace tenon::engine {
@@ -17,17 +18,19 @@ struct NamedColumn {
   bool is_hidden = false;  // From *. Its name counts only where it means nothing else.
 };
 
-struct NamedValue {
-  std::string name;
-  ExpressionPtr value;
-};
-
 // The names that some items of FROM bring.
 struct Names {
+  // The input of an outer join whose rows that join may pad. It gets a marker once a whole row needs one.
+  struct Padding {
+    Operator* join = nullptr;
+    size_t side = 0;
+    Column marker = nullptr;
+  };
   struct Relation {
     std::string alias;
     std::vector<NamedColumn> columns;
     ColumnList primary_key;
+    std::shared_ptr<Padding> padding;
   };
 
   // Throws if an alias repeats.
@@ -71,6 +74,13 @@ struct Repetition {
   size_t round = 0;
 };
 
+// The operators, waiting in a scope, that turn lists into rows.
+struct Unnesting {
+  Map* lists;
+  Series* positions;
+  Map* elements;
+};
+
 // One SELECT while it is bound. An expression holds only a new column for each subquery, aggregate and window
 // function in it. What defines that column waits here, to be put into the plan at the right place.
 struct Scope {
@@ -91,6 +101,8 @@ struct Scope {
   size_t distinct_aggregates = 0;
   std::vector<std::pair<Column, ExpressionList>> groupings;  // Calls of GROUPING.
   std::vector<PendingWindowCall> windows;
+  std::vector<Unnesting> unnestings;
+  std::vector<NamedValue> lambda_parameters;  // The innermost is last.
   std::span<const ast::SelectItem> items;     // For hints.
   std::unordered_map<Column, size_t> places;  // Where each column was last named, for errors.
 

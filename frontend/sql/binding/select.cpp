@@ -15,25 +15,6 @@ using Kind = ast::ExpressionKind;
 
 constexpr std::string_view no_name = "?column?";
 
-// What PostgreSQL calls a result column that has no alias.
-std::string name_for(const ast::Expression& expression, Scope& scope) {
-  switch (expression.kind) {
-    case Kind::column: return resolve_name(expression, scope).name;
-    case Kind::call: return expression.text;
-    case Kind::exists: return "exists";
-    case Kind::searched_case:
-    case Kind::simple_case: return "case";
-    case Kind::cast:
-    case Kind::try_cast: {
-      const ast::Expression* operand = expression.operands[0].get();
-      while (operand->type) operand = operand->operands[0].get();
-      const std::string inner = name_for(*operand, scope);
-      return inner == no_name || inner == "case" ? expression.type->name : inner;
-    }
-    default: return std::string(no_name);
-  }
-}
-
 void list_expressions(PendingWindowCall& pending, std::vector<ExpressionPtr*>& list) {
   for (ExpressionPtr& value : pending.partition) list.push_back(&value);
   for (PendingWindowCall::Key& key : pending.order) list.push_back(&key.value);
@@ -45,6 +26,31 @@ void list_expressions(PendingWindowCall& pending, std::vector<ExpressionPtr*>& l
 
 }  // namespace
 
+std::string StatementBinder::name_for(const ast::Expression& expression, Scope& scope) {
+  switch (expression.kind) {
+    case Kind::column: return bind_reference(expression, scope).name;
+    case Kind::list: return "array";
+    case Kind::row:
+    case Kind::structure: return "row";
+    case Kind::subscript: return name_for(*expression.operands[0], scope);
+    case Kind::field:
+    case Kind::call: return expression.text;
+    case Kind::exists: return "exists";
+    case Kind::searched_case:
+    case Kind::simple_case: return "case";
+    case Kind::cast:
+    case Kind::try_cast: {
+      const ast::Expression* operand = expression.operands[0].get();
+      while (operand->type) operand = operand->operands[0].get();
+      const std::string inner = name_for(*operand, scope);
+      const ast::TypeName* type = expression.type.get();
+      while (type->name == "list") type = type->children.data();
+      return inner == no_name || inner == "case" ? type->name : inner;
+    }
+    default: return std::string(no_name);
+  }
+}
+
 void StatementBinder::bind_select_list(const ast::Select& select, Scope& scope, SelectList& list) {
   const Override may_generate(scope.allows_series, true);
   std::vector<NamedValue>& output = list.output;
@@ -54,6 +60,10 @@ void StatementBinder::bind_select_list(const ast::Select& select, Scope& scope, 
     if (expression->kind == Kind::star &&
         (!expression->star || expression->star->use == ast::StarUse::select_item)) {
       for (StarColumn& column : expand_star(*expression, scope)) output.push_back(std::move(column.named));
+    } else if (const auto spread = value ? std::nullopt : bind_spread_item(*expression, scope)) {
+      if (spread->size() == 1 && (!alias.empty() || spread->front().name == "unnest"))
+        value = spread->front().value;
+      if (!value) output.insert(output.end(), spread->begin(), spread->end());
     } else if (!value) {
       const std::vector<NamedValue> values =
           repeat_for_columns(scope, [&] { return bind(*expression, scope); }, alias);

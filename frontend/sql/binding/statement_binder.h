@@ -139,6 +139,8 @@ class StatementBinder {
   // select.cpp
   BoundQuery bind_select(const ast::Query& query, Scope* outer);
   void bind_select_list(const ast::Select& select, Scope& scope, SelectList& list);
+  // What PostgreSQL calls a result column that has no alias.
+  std::string name_for(const ast::Expression& expression, Scope& scope);
   void apply_distinct(BoundQuery& result, const ast::Query& query, OrderKeys& order);
 
   // grouping.cpp. `later` are the expressions that are evaluated on the groups, which this rewrites.
@@ -168,6 +170,50 @@ class StatementBinder {
   ExpressionPtr bind_row_key(const ast::Expression& row, Scope& scope);
   ExpressionPtr bind_aggregate(const ast::Expression& call, Scope& scope);
   AggregateCall resolve_aggregate_call(const ast::Expression& call, Scope& scope);
+
+  // nested/references.cpp
+  NamedValue bind_reference(const ast::Expression& reference, Scope& scope);
+  // Null unless the expression is a table's name, or that with .* behind it.
+  static const Names::Relation* whole_row_named(const ast::Expression& expression, Scope& scope);
+  static std::vector<NamedValue> row_fields(const Names::Relation& relation, Scope& scope, size_t offset);
+  // NULL where an outer join has padded the table.
+  ExpressionPtr whole_row(const Names::Relation& relation, ExpressionPtr row);
+  static void note_padding(BoundFrom& joined);
+  NamedValue select_field(const ExpressionPtr& value, const std::string& name);
+  std::vector<NamedValue> struct_fields(const ExpressionPtr& value);
+  std::vector<NamedValue> bind_all_fields(const ast::Expression& expression, Scope& scope);
+  // The fields that a star stands for. Nothing if it is that of a table.
+  std::optional<std::vector<NamedValue>> bind_struct_star(const ast::Expression& star, Scope& scope);
+  // As bind_row, but nothing for what is no row, and no table's name.
+  std::optional<ExpressionList> bind_written_row(const ast::Expression& expression, Scope& scope);
+
+  // nested/nested_values.cpp
+  ExpressionPtr bind_nested(const ast::Expression& expression, Scope& scope);
+  // Of the operands from `first` on.
+  ExpressionPtr bind_struct(const ast::Expression& written, size_t first, Scope& scope);
+  ExpressionPtr bind_list_of_rows(const ast::Expression& expression, Scope& scope);
+  // Null for a function that needs only the registry.
+  ExpressionPtr bind_nested_call(const ast::Expression& call, Scope& scope);
+  // The columns of a select item that may give several: (s).* or unnest(s). Nothing for any other.
+  std::optional<std::vector<NamedValue>> bind_spread_item(const ast::Expression& expression, Scope& scope);
+
+  // nested/lambdas.cpp
+  ExpressionPtr bind_lambda_call(const ast::Expression& call, ast::LambdaAction action, Scope& scope);
+  // The last of `types` is that of the position, which the lambda need not take.
+  ExpressionPtr bind_lambda_body(const ast::Expression& lambda, std::span<const Type> types,
+                                 ColumnList& parameters, Scope& scope);
+  ExpressionPtr bind_quantified_list(const ast::Expression& test, const ExpressionList& row, Scope& scope);
+
+  // nested/unnest.cpp
+  static bool gives_elements(std::string_view function);
+  // A column with the list's elements, one in each of the rows that it adds.
+  ExpressionPtr unnest(const ExpressionPtr& list, const std::string& name, Scope& scope);
+  ExpressionPtr bind_selected_elements(const ast::Expression& call, Scope& scope);
+  std::vector<NamedValue> bind_unnest(const ast::Expression& call, Scope& scope);
+  BoundFrom bind_element_table(const ast::TableReference& item, Scope& scope);
+  // For LEFT JOIN unnest(l) ON true: gives an empty list a row of NULLs, so that an inner join will do.
+  bool pad_empty_lists(const ast::TableReference& join, BoundFrom& elements);
+  ExpressionPtr series_ordinality(const Series& series);
 
   // windows.cpp
   ExpressionPtr bind_window_call(const ast::Expression& call, Scope& scope);

@@ -79,12 +79,8 @@ ExpressionPtr StatementBinder::bind_quantified(const ast::Expression& expression
   const auto test = [&](const ExpressionList& other) {
     return typing_.condition(typing_.compare_rows(expression.text, value, other), "ANY or ALL");
   };
+  if (!expression.query) return bind_quantified_list(expression, value, scope);
   ExpressionList parts;
-  if (!expression.query) {
-    for (size_t i = 1; i < expression.operands.size(); ++i)
-      parts.push_back(test(bind_row(*expression.operands[i], scope)));
-    return is_all ? make_and(std::move(parts)) : make_or(std::move(parts));
-  }
   BoundQuery subquery = bind_query(*expression.query, &scope);
   for (const NamedColumn& named : materialize(subquery)) parts.push_back(make_column(named.column));
   const ExpressionPtr passes = test(parts);

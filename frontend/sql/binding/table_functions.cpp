@@ -1,4 +1,4 @@
-// What FROM can call: generate_series, string_to_table, the readers of files, and the list of functions.
+// What FROM can call: generate_series, the readers of files, and the list of functions.
 #include <fmt/format.h>
 
 #include "algebra/expressions/predicate.h"
@@ -113,32 +113,12 @@ BoundFrom StatementBinder::bind_range(const ast::TableReference& item, Scope& sc
 std::optional<StatementBinder::RowSource> StatementBinder::bind_row_source(
     const std::string& function, std::vector<const ast::Expression*> operands, const std::string& name,
     Scope& scope) {
-  // The older spelling of string_to_table.
-  const bool unnests_parts = function == "unnest" && operands.size() == 1 &&
-                             operands[0]->kind == ast::ExpressionKind::call &&
-                             operands[0]->text == "string_to_array";
-  if (!unnests_parts && function != "string_to_table" && function != "generate_series") return {};
-  ExpressionList arguments = unnests_parts ? bind_all(operands[0]->operands, scope) : ExpressionList();
-  for (size_t i = 0; !unnests_parts && i < operands.size(); ++i)
-    arguments.push_back(bind(*operands[i], scope));
-  if (function == "generate_series") {
-    OperatorPtr series = make_series(std::move(arguments), name);
-    const Column column = series->as<Series>().column;
-    return RowSource{std::move(series), make_column(column)};
-  }
-  if (arguments.size() != 2 || is_volatile(*arguments[0]) || !is_constant(*arguments[1]) ||
-      arguments[1]->constant.is_null())
-    throw Error(sqlstate::feature_not_supported,
-                "splitting into rows is supported only for a text and a constant delimiter");
-  Map& map = scope.subqueries.emplace_back(make_operator<Map>(OperatorPtr()))->as<Map>();
-  // The text may be costly to compute, and each part needs it.
-  arguments[0] = make_column(column_for(typing_.settle(arguments[0]), map.assignments, *pool_));
-  const ExpressionPtr ends =
-      make_column(column_for(typing_.call("part_ends", arguments), map.assignments, *pool_));
-  const ExpressionPtr entry = make_constant(Value::integer(sizeof(uint32_t)));
-  OperatorPtr series = make_series({entry, typing_.call("octet_length", {ends}), entry}, "part");
-  arguments.insert(arguments.end(), {ends, make_column(series->as<Series>().column)});
-  return RowSource{std::move(series), typing_.call("part_at", arguments)};
+  if (function != "generate_series") return {};
+  ExpressionList arguments;
+  for (const ast::Expression* operand : operands) arguments.push_back(bind(*operand, scope));
+  OperatorPtr series = make_series(std::move(arguments), name);
+  const Column column = series->as<Series>().column;
+  return RowSource{std::move(series), make_column(column)};
 }
 
 FileRequest StatementBinder::bind_file_request(const ast::TableReference& item, FileFormat format) {
@@ -192,10 +172,14 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
     return table_of(definitions, std::move(rows));
   };
   if (item.kind == ast::TableKind::file) return read(FileFormat::automatic);
+  if (item.with_ordinality && item.name != "generate_series" && !gives_elements(item.name))
+    refuse(item.name + " WITH ORDINALITY", item.offset, "Use row_number() OVER ().");
   if (std::optional<BoundFrom> expanded = bind_table_macro(item, scope)) return std::move(*expanded);
   if (item.name == "query_table") return bind_query_table(item);
+  if (gives_elements(item.name)) return bind_element_table(item, scope);
   if (item.name == "range") return bind_range(item, scope);
-  std::vector<std::string> known{"generate_series",  "range",          "string_to_table", "sniff_csv", "glob",
+  std::vector<std::string> known{"generate_series",  "range",          "string_to_table",
+                                 "unnest",           "sniff_csv",      "glob",
                                  "parquet_metadata", "parquet_schema", "tenon_functions"};
   for (const auto& [name, format] : readers) {
     if (name == item.name) return read(format);
@@ -231,6 +215,8 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
           bind_row_source(item.name, std::move(operands),
                           item.alias.columns.empty() ? name : item.alias.columns[0].text, scope)) {
     BoundQuery rows{single_row(), {{name, source->value}}};
+    if (item.with_ordinality)
+      rows.output.push_back({"ordinality", series_ordinality(source->series->as<Series>())});
     attach_subqueries(rows.plan, scope);
     insert_operator(rows.plan, std::move(source->series));
     std::vector<NamedColumn> columns = materialize(rows);

@@ -151,7 +151,7 @@ void QueryParser::plain_arguments(ast::Expression& call) {
       take();
     }
     if (at("select")) fail("A subquery needs parentheses of its own.");
-    call.operands.push_back(expression());
+    call.operands.push_back(call.operands.size() == 1 && at_lambda(call.text) ? lambda() : expression());
   } while (at(", select") ? accept(",") : next_item());
   if (!call.names.empty()) call.names.resize(call.operands.size());
   if (accept("order by")) clauses_of(call).order_by = order_items();

@@ -5,6 +5,7 @@
 #include "frontend/sql/syntax/query_parser.h"
 #include "frontend/sql/tree/limits.h"
 #include "runtime/io/file/options.h"
+#include "runtime/io/files.h"
 
 namespace tenon::engine {
 
@@ -108,6 +109,7 @@ ast::TableReferencePtr QueryParser::table_primary(size_t& tables) {
     table->query = simple_query();
   } else if (at_label() && (at("(", 1) || (at("pg_catalog .") && at("(", 3)))) {
     table_function(*table);
+    table->with_ordinality = accept("with ordinality");
   } else if (lateral) {
     fail_expecting("a subquery or a function");
   } else {
@@ -158,6 +160,14 @@ void QueryParser::table_function(ast::TableReference& table) {
   expect(")");
 }
 
+// Whether the table's name occurs without a dot behind it, other than as its alias.
+bool QueryParser::may_use_whole_row(const ast::TableReference& table) {
+  if (!table.alias.name.text.empty()) return count_bare_names(table.alias.name.text) > 1;
+  if (table.kind == ast::TableKind::file) return count_bare_names(table_name_for(table.name)) > 0;
+  const ast::Expression& path = *table.arguments[0].value;
+  return count_bare_names(table_name_for(path.names.empty() ? path.text : path.names[0])) > 0;
+}
+
 // Where no * stands above a file, only columns whose names occur in the statement can be used. A reader that
 // knows them need not find the types of the others.
 void QueryParser::tell_used_names(ast::TableReference& table) {
@@ -170,6 +180,7 @@ void QueryParser::tell_used_names(ast::TableReference& table) {
   const bool is_reader = table.kind == ast::TableKind::function && table.name.starts_with("read_");
   if ((table.kind != ast::TableKind::file && !(is_reader && !table.arguments.empty())) || all_names().empty())
     return;
+  if (may_use_whole_row(table)) return;
   ast::FunctionArgument& argument = table.arguments.emplace_back();
   argument.name = {std::string(used_names_option), table.offset};
   argument.value = make_node(ast::ExpressionKind::string, table.offset);

@@ -28,9 +28,8 @@ ast::ExpressionPtr QueryParser::operand() {
   if (at(TokenKind::string)) return make_node(Kind::string, start, take().text);
   if (at(TokenKind::parameter)) return parameter();
   if (at("(")) return parenthesized();
+  if (at_nested_literal()) return nested_literal();
   if (peek().reservation == Reservation::full) return keyword_operand();
-  if (at("[")) refuse("a list value");
-  if (at("{")) refuse("a struct value");
   if (!at_label()) fail_expecting("an expression");
 
   if (at("exists (")) {
@@ -66,7 +65,6 @@ ast::ExpressionPtr QueryParser::parenthesized() {
   expect("(");
   add_operands(*node);
   expect(")");
-  if (at(".")) refuse("a field of a composite value");
   return node->operands.size() == 1 ? std::move(node->operands[0]) : std::move(node);
 }
 
@@ -86,8 +84,7 @@ ast::ExpressionPtr QueryParser::keyword_operand() {
     return make_node(Kind::call, start, take().text);
   }
   refuse_any({"current_time"}, {}, "Use LOCALTIME or CURRENT_TIMESTAMP.");
-  refuse_any(
-      {"array", "current_catalog", "current_role", "current_user", "session_user", "variadic", "unique ("});
+  refuse_any({"current_catalog", "current_role", "current_user", "session_user", "variadic", "unique ("});
   const bool looks_like_column = at_any({",", ".", "from", "=", ")"}, 1);
   fail_expecting(looks_like_column ? "an expression or a column name" : "an expression");
 }
@@ -113,10 +110,7 @@ ast::ExpressionPtr QueryParser::column_reference() {
   refuse_any({"current_schema"});
   ast::ExpressionPtr column = make_node(Kind::column, offset());
   column->names.push_back(name("an expression or a column name").text);
-  while (accept(".")) {
-    if (at("*")) refuse("a whole row as a value", "table.* may stand only as an item of the select list.");
-    column->names.push_back(label().text);
-  }
+  while (!at(". *") && accept(".")) column->names.push_back(label().text);
   if (at("(")) refuse("a function in a schema");
   return column;
 }

@@ -67,7 +67,7 @@ Precedence QueryParser::infix_precedence() const {
 ast::ExpressionPtr QueryParser::prefixed() {
   const size_t start = offset();
   if (accept("not")) return make_node(Kind::negation, start, {}, expression(Precedence::negation));
-  if (!at(TokenKind::operator_symbol)) return operand();
+  if (!at(TokenKind::operator_symbol)) return selected_operand();
   if (at("* columns (")) return columns_expression();
   if (!at_any({"+", "-", "~", "@", "|/", "||/"})) fail_expecting("an expression");
 
@@ -96,7 +96,7 @@ ast::ExpressionPtr QueryParser::infix(ast::ExpressionPtr left, Precedence preced
     }
     case Precedence::collate: collation(); return left;
     case Precedence::cast:
-      if (at("[")) refuse("an array subscript", "Take a part of a text with substring().");
+      if (at("[")) return selector(std::move(left));
       take();
       return make_cast_node(std::move(left), type_name(), start);
     default: return symbol_operation(std::move(left), precedence);
@@ -176,7 +176,8 @@ ast::ExpressionPtr QueryParser::in_test(ast::ExpressionPtr value) {
     test->query = parenthesized_query();
     return test;
   }
-  if (at("[")) refuse("IN with a list value", "Put the items in parentheses.");
+  if (at_nested_literal() || at_name() || at(TokenKind::parameter) || at(TokenKind::string))
+    return containment(std::move(test));
   expect("(");
   add_operands(*test);
   expect(")");
@@ -226,9 +227,8 @@ ast::ExpressionPtr QueryParser::quantified(ast::ExpressionPtr operation) {
     return operation;
   }
   expect("(");
-  if (!accept("array [")) refuse("ANY or ALL of an array value", "Write a subquery, or ARRAY[a, b].");
-  add_operands(*operation);
-  expect("] )");
+  operation->operands.push_back(expression());
+  expect(")");
   return operation;
 }
 

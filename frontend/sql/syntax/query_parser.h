@@ -88,6 +88,20 @@ class QueryParser : public TokenCursor {
   void type_fields(ast::TypeName& type);
   std::vector<int64_t> type_modifiers();
 
+  // nested_values.cpp
+  bool at_nested_literal() const;
+  ast::ExpressionPtr nested_literal();
+  ast::ExpressionPtr comprehension(ast::ExpressionPtr element);
+  ast::ExpressionPtr struct_literal();
+  ast::ExpressionPtr map_literal(size_t start);
+  // A subscript, a slice or a field.
+  bool at_selector() const;
+  ast::ExpressionPtr selector(ast::ExpressionPtr value);
+  ast::ExpressionPtr selected_operand();
+  bool at_lambda(std::string_view function) const;
+  ast::ExpressionPtr lambda();
+  ast::ExpressionPtr containment(ast::ExpressionPtr test);
+
   // calls.cpp
   ast::ExpressionPtr call();
   bool special_arguments(ast::Expression& call);
@@ -136,6 +150,7 @@ class QueryParser : public TokenCursor {
   ast::TableReference table_name();
   ast::TableReference table_or_file();
   void table_function(ast::TableReference& table);
+  bool may_use_whole_row(const ast::TableReference& table);
   void tell_used_names(ast::TableReference& table);
   ast::ExpressionPtr list_argument();
   ast::Alias table_alias();

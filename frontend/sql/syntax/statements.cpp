@@ -117,6 +117,7 @@ void StatementParser::assignments(std::vector<ast::SetClause>& list) {
   if (!at("(")) {
     ast::Name column = name("a column name");
     if (at(".")) fail("Name the column without its table.");
+    if (at("[")) refuse("setting one element", "Set the whole list, as in l = l[:1] || x || l[3:].");
     expect("=");
     list.push_back({std::move(column), expression_or_default()});
     return;

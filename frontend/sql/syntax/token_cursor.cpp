@@ -58,6 +58,16 @@ bool TokenCursor::mentions_row_id() {
   return *mentions_row_id_;
 }
 
+size_t TokenCursor::count_bare_names(std::string_view name) {
+  const std::vector<Token>& tokens = list_.tokens;
+  for (size_t i = bare_names_.empty() ? 0 : tokens.size(); i + 1 < tokens.size(); ++i) {
+    const bool is_name = tokens[i].kind == TokenKind::word || tokens[i].kind == TokenKind::quoted_name;
+    if (is_name && !spells(tokens[i + 1], ".") && (i == 0 || !spells(tokens[i - 1], ".")))
+      ++bare_names_[to_lower_ascii(tokens[i].text)];
+  }
+  return bare_names_[to_lower_ascii(name)];
+}
+
 const Token& TokenCursor::take() {
   const Token& token = peek();
   if (token.kind != TokenKind::end) ++index_;

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <unordered_map>
 #include <vector>
 
 #include "frontend/sql/syntax/lexer.h"
@@ -51,6 +52,8 @@ class TokenCursor {
   // columns without naming them, by NATURAL, COLUMNS or table.*, or has too many names to be worth listing.
   const std::vector<std::string>& all_names();
   bool mentions_row_id();
+  // How often the name occurs without a dot before or behind it, in any letter case.
+  size_t count_bare_names(std::string_view name);
 
   const std::vector<std::string>& parameter_names() const { return list_.parameter_names; }
 
@@ -71,6 +74,7 @@ class TokenCursor {
   size_t index_ = 0;
   std::optional<std::vector<std::string>> all_names_;
   std::optional<bool> mentions_row_id_;
+  std::unordered_map<std::string, size_t> bare_names_;
 };
 
 std::string to_upper_ascii(std::string_view text);

@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "runtime/window/window_kinds.h"
@@ -149,10 +150,34 @@ enum class ExpressionKind : uint8_t {
   subquery,  // `query`
   exists,    // `query`
   // operand `text` ANY or SOME (`query`). x IN (query) is x = ANY (query); NOT IN has `negated` too.
-  // With ARRAY[a, b] in place of the query, `query` is null and the items follow the first operand.
+  // With a list in place of the query, `query` is null and the list is the second operand.
   any,
-  all
+  all,
+  list,       // [a, b]; with `text` "array", ARRAY[a, b] or ARRAY(`query`). MAP {k: v} is map([k], [v]).
+  structure,  // {a: 1}: `names` has one for each operand.
+  // x[i], x[a:b] or x[a:b:step]. There is a `text` if negative positions count from the end.
+  subscript,
+  field,       // (x).`text`. Behind a plain name, fields are further `names` of a `column`.
+  all_fields,  // (x).*, or t.* inside an expression.
+  lambda       // The parameters are `names`, and the body is the operand.
 };
+
+enum class LambdaAction : uint8_t { transform, filter, reduce };
+struct LambdaFunction {
+  std::string_view name;
+  LambdaAction action;
+};
+inline constexpr LambdaFunction lambda_functions[] = {{"list_transform", LambdaAction::transform},
+                                                      {"array_transform", LambdaAction::transform},
+                                                      {"list_apply", LambdaAction::transform},
+                                                      {"array_apply", LambdaAction::transform},
+                                                      {"apply", LambdaAction::transform},
+                                                      {"list_filter", LambdaAction::filter},
+                                                      {"array_filter", LambdaAction::filter},
+                                                      {"filter", LambdaAction::filter},
+                                                      {"list_reduce", LambdaAction::reduce},
+                                                      {"array_reduce", LambdaAction::reduce},
+                                                      {"reduce", LambdaAction::reduce}};
 
 struct Expression {
   ExpressionKind kind = ExpressionKind::null;
@@ -243,6 +268,7 @@ struct TableReference {
   QueryPtr query;
   bool lateral = false;
   bool offers_row_id = false;  // The statement has the name rowid somewhere.
+  bool with_ordinality = false;
 
   JoinType join_type = JoinType::cross;
   TableReferencePtr left, right;

@@ -10,116 +10,16 @@
 
 #include "runtime/base/poller.h"
 #include "runtime/functions/aggregates/chosen_rows.h"
+#include "runtime/functions/aggregates/collector.h"
 #include "runtime/functions/aggregates/quantiles.h"
-#include "runtime/functions/aggregates/typed_aggregate.h"
 #include "runtime/functions/make_text.h"
 #include "runtime/functions/origin.h"
+#include "runtime/types/nested.h"
 
 namespace tenon::engine {
 namespace {
 
 using enum TypeId;
-
-// Rows in an immutable tree, so that combining two collections copies nothing.
-struct CollectedRows {
-  struct Node {
-    const Node* earlier;
-    const Node* later;  // If null, this node is followed by the cells of one row.
-  };
-
-  template <class Visit>
-  void visit_last_to_first(const Visit& visit) const {
-    Poller poll;
-    std::vector<const Node*> pending;
-    for (const Node* node = root; node != nullptr || !pending.empty();) {
-      poll();
-      if (node == nullptr) {
-        node = pending.back();
-        pending.pop_back();
-      } else if (node->later != nullptr) {
-        pending.push_back(node->earlier);
-        node = node->later;
-      } else {
-        visit(reinterpret_cast<const Cell*>(node + 1));
-        node = node->earlier;
-      }
-    }
-  }
-
-  // What `take` gives for each row, in their order.
-  template <class Take>
-  auto list(Arena& arena, const Take& take) const {
-    using Item = decltype(take(nullptr));
-    const std::span items(reinterpret_cast<Item*>(arena.allocate(count * sizeof(Item))), count);
-    auto next = items.end();
-    visit_last_to_first([&](const Cell* row) { *--next = take(row); });
-    return items;
-  }
-
-  std::span<const Cell*> rows(Arena& arena) const {
-    return list(arena, [](const Cell* row) { return row; });
-  }
-
-  const Node* root;
-  size_t count;
-};
-
-using Finish = std::function<Cell(const CollectedRows&, Arena&)>;
-
-struct Collector {
-  using State = CollectedRows;
-  using Node = CollectedRows::Node;
-
-  void update(State& s, const Cell* arguments, Arena& arena) const {
-    if (skips_null && arguments->is_null) return;
-    auto* node = new (arena.allocate(node_size())) Node{s.root, nullptr};
-    for (size_t i = 0; i < types.size(); ++i)
-      new (reinterpret_cast<Cell*>(node + 1) + i) Cell(keep_cell(types[i], arguments[i], arena));
-    s = {node, s.count + 1};
-  }
-
-  void combine(State& s, const State& other, Arena& arena) const {
-    if (other.root == nullptr) return;
-    s = {s.root == nullptr ? other.root : new (arena.allocate(sizeof(Node))) Node{s.root, other.root},
-         s.count + other.count};
-  }
-
-  Cell finalize(const State& s, Arena& arena) const {
-    return skips_null && s.count == 0 ? Cell{} : finish(s, arena);
-  }
-
-  // Each row's node and then its text, from the last row to the first.
-  void append_referenced(const State& s, std::vector<std::byte>& out) const {
-    s.visit_last_to_first([&](const Cell* row) {
-      append_padded(reinterpret_cast<const Node*>(row) - 1, node_size(), out);
-      for (size_t i = 0; i < types.size(); ++i) append_referenced_cell(types[i], row[i], out);
-    });
-  }
-
-  std::byte* relink(State& s, std::byte* referenced) const {
-    const Node** link = &s.root;
-    for (size_t row = 0; row < s.count; ++row) {
-      auto* node = reinterpret_cast<Node*>(std::exchange(referenced, referenced + node_size()));
-      *std::exchange(link, &node->earlier) = node;
-      for (size_t i = 0; i < types.size(); ++i)
-        referenced = relink_cell(types[i], reinterpret_cast<Cell*>(node + 1)[i], referenced);
-    }
-    *link = nullptr;
-    return referenced;
-  }
-
-  size_t node_size() const { return sizeof(Node) + types.size() * sizeof(Cell); }
-
-  std::vector<Type> types;
-  bool skips_null;  // Drops rows whose first argument is NULL, and gives NULL if none is left.
-  Finish finish;
-};
-
-std::shared_ptr<AggregateFunction> make_collector(Type result, Collector collector) {
-  auto function = make_aggregate(result, std::move(collector));
-  function->state_has_pointers = true;
-  return function;
-}
 
 auto in_order(const CallSite& site) {
   return [type = site.types[0], order = site.within_group](const Cell& a, const Cell& b) {
@@ -138,11 +38,8 @@ struct Values {
   const Cell* first_row = nullptr;
 };
 
-// The second argument, or a half if there is none.
-std::optional<double> fraction_of(const Cell* row, size_t arity) {
-  if (arity == 1) return 0.5;
-  if (row[1].is_null) return {};
-  const auto fraction = row[1].as<double>();
+double checked_fraction(const Cell& cell) {
+  const auto fraction = cell.as<double>();
   if (!(fraction >= 0 && fraction <= 1))
     throw Error(sqlstate::numeric_out_of_range,
                 fmt::format("percentile value {} is not between 0 and 1", fraction));
@@ -163,36 +60,67 @@ auto interpolation(const CallSite& site) {
   };
 }
 
-std::shared_ptr<AggregateFunction> make_continuous(const CallSite& site) {
-  const auto finish = [less = in_order(site), between = interpolation(site), arity = site.types.size()](
-                          const CollectedRows& rows, Arena& arena) {
-    const auto [values, first_row] = Values(rows, arena);
-    const std::optional<double> fraction = fraction_of(first_row, arity);
-    if (!fraction) return Cell{};
-    const double position = *fraction * static_cast<double>(values.size() - 1);
-    const auto below = values.begin() + static_cast<ptrdiff_t>(position);
+// `pick(count, fraction, value_at, arena)` gives one quantile, from the values at one rank or at two that
+// follow each other. The second argument is a fraction or a list of them; without one, it is a half.
+template <class Pick>
+std::shared_ptr<AggregateFunction> make_quantile(const CallSite& site, Quantile kind, Pick pick) {
+  std::vector<Type> types = site.types;
+  const bool takes_list = types.size() == 2 && types[1].id == list;
+  if (takes_list) types[1] = Type::list(double_precision);
+  const Type result = takes_list ? Type::list(types[0]) : types[0];
+  const auto finish = [=, less = in_order(site)](const CollectedRows& rows, Arena& arena) {
+    const Values collected(rows, arena);
+    const std::span<Cell> values = collected.all;
+    const Cell wanted = types.size() == 1 ? Cell::of(0.5) : collected.first_row[1];
+    if (wanted.is_null) return Cell{};
     Poller poll;
-    std::nth_element(values.begin(), below, values.end(), poll.counting(less));
-    if (position == std::floor(position)) return *below;
-    return between(*below, *std::min_element(below + 1, values.end(), poll.counting(less)),
-                   position - std::floor(position), arena);
+    if (!takes_list) {
+      auto unordered = values.begin();
+      const auto select = [&](size_t rank) {
+        const auto chosen = values.begin() + static_cast<ptrdiff_t>(rank);
+        if (chosen == unordered && rank > 0)
+          return *std::min_element(chosen, values.end(), poll.counting(less));
+        std::nth_element(std::exchange(unordered, chosen + 1), chosen, values.end(), poll.counting(less));
+        return *chosen;
+      };
+      return pick(values.size(), checked_fraction(wanted), select, arena);
+    }
+    std::sort(values.begin(), values.end(), poll.counting(less));
+    const NestedView fractions(types[1], wanted.string().view());
+    NestedBuilder out(result);
+    for (size_t i = 0; i < fractions.size(); ++i) {
+      out.add(fractions.is_null(i) ? Cell{}
+                                   : pick(
+                                         values.size(), checked_fraction(fractions[i]),
+                                         [&](size_t rank) { return values[rank]; }, arena));
+    }
+    return Cell::of(out.finish(arena));
   };
-  return as_quantile(make_collector(site.types[0], {site.types, true, finish}), Quantile::continuous, site);
+  auto function = make_collector(result, {types, true, finish});
+  function->argument_types = types;
+  if (takes_list) return function;
+  return as_quantile(std::move(function), kind, site);
+}
+
+std::shared_ptr<AggregateFunction> make_continuous(const CallSite& site) {
+  return make_quantile(
+      site, Quantile::continuous,
+      [between = interpolation(site)](size_t count, double fraction, const auto& value_at, Arena& arena) {
+        const double position = fraction * static_cast<double>(count - 1);
+        const auto rank = static_cast<size_t>(position);
+        const Cell below = value_at(rank);
+        return position == std::floor(position)
+                   ? below
+                   : between(below, value_at(rank + 1), position - std::floor(position), arena);
+      });
 }
 
 std::shared_ptr<AggregateFunction> make_discrete(const CallSite& site) {
-  const auto finish = [less = in_order(site), arity = site.types.size()](const CollectedRows& rows,
-                                                                         Arena& arena) {
-    const auto [values, first_row] = Values(rows, arena);
-    const std::optional<double> fraction = fraction_of(first_row, arity);
-    if (!fraction) return Cell{};
-    const double rank = std::max(1.0, std::ceil(*fraction * static_cast<double>(values.size())));
-    const auto chosen = values.begin() + static_cast<ptrdiff_t>(rank) - 1;
-    Poller poll;
-    std::nth_element(values.begin(), chosen, values.end(), poll.counting(less));
-    return *chosen;
-  };
-  return as_quantile(make_collector(site.types[0], {site.types, true, finish}), Quantile::discrete, site);
+  return make_quantile(
+      site, Quantile::discrete, [](size_t count, double fraction, const auto& value_at, Arena&) {
+        return value_at(static_cast<size_t>(std::max(1.0, std::ceil(fraction * static_cast<double>(count)))) -
+                        1);
+      });
 }
 
 // Calls `visit` with each different value, in order, and the number of its rows.
@@ -336,13 +264,19 @@ void add_holistic_aggregates(AggregateList& list) {
             {{interval}, interval, make_continuous},
             {{any_type}, any_type, make_discrete}});
   list.add("quantile_cont percentile_cont",
-           "Interpolates at a fraction. Also percentile_cont(fraction) WITHIN GROUP (ORDER BY x).",
-           {{{dp, dp}, dp, make_continuous}, {{interval, dp}, interval, make_continuous}});
-  list.add("quantile_disc percentile_disc quantile",
-           "The first value at or past a fraction. Also percentile_disc(fraction) WITHIN GROUP (ORDER BY x).",
-           {{{any_type, dp}, any_type, make_discrete}});
-  list.add("approx_quantile reservoir_quantile", "The same. It is exact, and saves no memory.",
-           {{{any_type, dp}, any_type, make_discrete}});
+           "Interpolates at a fraction, or at each of a list. Also percentile_cont(fraction) WITHIN GROUP "
+           "(ORDER BY x).",
+           {{{dp, dp}, dp, make_continuous},
+            {{interval, dp}, interval, make_continuous},
+            {{dp, TypeId::list}, TypeId::list, make_continuous},
+            {{interval, TypeId::list}, TypeId::list, make_continuous}});
+  list.add(
+      "quantile_disc percentile_disc quantile",
+      "The first value at or past a fraction. Also percentile_disc(fraction) WITHIN GROUP (ORDER BY x).",
+      {{{any_type, dp}, any_type, make_discrete}, {{any_type, TypeId::list}, TypeId::list, make_discrete}});
+  list.add(
+      "approx_quantile reservoir_quantile", "The same. It is exact, and saves no memory.",
+      {{{any_type, dp}, any_type, make_discrete}, {{any_type, TypeId::list}, TypeId::list, make_discrete}});
   list.add("mad", "The median distance from the median.", {{{dp}, dp, make_median_deviation}});
   list.add("entropy", "The entropy of the values' frequencies, in bits.", {{{any_type}, dp, make_entropy}});
   list.add("mode", "The most frequent value. Also mode() WITHIN GROUP (ORDER BY x).",

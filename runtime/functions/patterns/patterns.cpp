@@ -11,6 +11,7 @@
 #include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
 #include "runtime/functions/find_text.h"
+#include "runtime/functions/patterns/match_lists.h"
 #include "runtime/functions/patterns/regex.h"
 
 namespace tenon::engine {
@@ -135,7 +136,7 @@ Pattern pattern_of_row(Text pattern, Text option, LetterCase letters) {
 // The second argument is a pattern, and that at `option`, if there is one, is its escape or its flags. Where
 // both are constants the pattern is compiled once.
 template <class Pattern, class Body>
-Overload with_pattern(std::vector<TypeId> parameters, TypeId result, size_t option, LetterCase letters,
+Overload with_pattern(std::vector<TypeId> parameters, Type result, size_t option, LetterCase letters,
                       Body body) {
   const auto make = [=](const CallSite& site) {
     const bool has_option = option < site.arguments.size();
@@ -147,7 +148,7 @@ Overload with_pattern(std::vector<TypeId> parameters, TypeId result, size_t opti
                             letters);
       function = make_function(
           result, [=](const Cell* a, Arena& arena) { return body(pattern, a, arena); },
-          result == text || pattern.may_fail() ? Failure::possible : Failure::never);
+          result.has_bytes_elsewhere() || pattern.may_fail() ? Failure::possible : Failure::never);
     } else {
       function = make_function(result, [=](const Cell* a, Arena& arena) {
         return body(pattern_of_row<Pattern>(a[1].string().view(),
@@ -155,10 +156,10 @@ Overload with_pattern(std::vector<TypeId> parameters, TypeId result, size_t opti
                     a, arena);
       });
     }
-    function->may_return_null = result == text;
+    function->may_return_null = result.has_bytes_elsewhere();
     return function;
   };
-  return {std::move(parameters), result, make};
+  return {std::move(parameters), result.id, make};
 }
 
 template <class Pattern>
@@ -354,6 +355,27 @@ void add_pattern_functions(FunctionList& list) {
            {with_pattern<Regex>({text, text}, text, no_flags, exact, group_or_empty<false>),
             with_pattern<Regex>({text, text, bigint}, text, no_flags, exact, group_or_empty<true>),
             with_pattern<Regex>({text, text, bigint, text}, text, 3, exact, group_or_empty<true>)});
+  const Type texts = Type::list(text);
+  const auto with_flags = [](Type result, auto body) {
+    return std::vector{with_pattern<Regex>({text, text}, result, 2, exact, body),
+                       with_pattern<Regex>({text, text, text}, result, 2, exact, body)};
+  };
+  list.add("regexp_match", "The groups of the first match, or without groups the match; else NULL.",
+           with_flags(texts, groups_of_first_match));
+  list.add("regexp_match_list",
+           "That for the first match, or with the flag g for each. regexp_matches gives them as rows.",
+           with_flags(Type::list(texts), groups_of_matches));
+  list.add("regexp_extract_all", "Each match, or one of its groups.",
+           {with_pattern<Regex>({text, text}, texts, no_flags, exact,
+                                [](const Regex& regex, const Cell* a, Arena& arena) {
+                                  return group_of_each_match(regex, a[0], 0, arena);
+                                }),
+            with_pattern<Regex>({text, text, bigint}, texts, no_flags, exact,
+                                [](const Regex& regex, const Cell* a, Arena& arena) {
+                                  return group_of_each_match(regex, a[0], a[2].as<uint64_t>(), arena);
+                                })});
+  list.add("regexp_split_to_array string_split_regex str_split_regex", "The parts between matches.",
+           with_flags(texts, parts_between_matches));
   list.add("similar_to_escape", "The regular expression for a pattern of SIMILAR TO.",
            {overload(
                 {text}, text, +[](Text pattern) { return similar_to_regex(pattern, "\\"); }),

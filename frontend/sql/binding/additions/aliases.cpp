@@ -35,6 +35,7 @@ std::optional<NamedValue> StatementBinder::reuse_alias(const ast::Expression& re
     }
     const Override earlier_items(list.usable, *item);
     const Override no_repetition(scope.repetition, nullptr);
+    const Override no_lambda(scope.lambda_parameters, {});
     value = bind(*scope.items[*item].expression, scope);
   }
   if (is_volatile(*value) || expression_size(*value) > most_repeated_alias_nodes)

@@ -122,6 +122,7 @@ ExpressionPtr StatementBinder::bind_macro(const ast::Expression& call, Scope& sc
     const Override no_items(scope.items, {});
     const Override no_reuse(scope.reuse_alias, nullptr);
     const Override no_windows(scope.named_windows, nullptr);
+    const Override no_lambda(scope.lambda_parameters, {});
     value = bind(*form.value, scope);
     if (expression_size(*value) > limits::macro_nodes)
       throw Error(sqlstate::statement_too_complex,

@@ -74,9 +74,14 @@ std::vector<StarColumn> StatementBinder::expand_star(const ast::Expression& star
     throw Error(sqlstate::syntax_error, "SELECT * with no tables specified is not valid").at(star.offset);
   static const ast::StarClauses no_clauses;
   const ast::StarClauses& clauses = star.star ? *star.star : no_clauses;
-  const std::vector<NamedColumn> all = star.names.empty()
-                                           ? scope.names.columns
-                                           : relation_named(star.names.back(), scope, star.offset).columns;
+  const std::optional<std::vector<NamedValue>> fields = bind_struct_star(star, scope);
+  std::vector<NamedColumn> all;
+  if (fields) {
+    for (const auto& [name, value] : *fields) all.push_back({name, pool_->add(name, value->type)});
+  } else {
+    all = star.names.empty() ? scope.names.columns
+                             : relation_named(star.names.back(), scope, star.offset).columns;
+  }
   std::vector<const ast::StarChange*> changes(all.size());
   for (const ast::StarChange& change : clauses.changes) {
     const std::vector<size_t> positions = changed_columns(change, all, scope);
@@ -97,7 +102,10 @@ std::vector<StarColumn> StatementBinder::expand_star(const ast::Expression& star
   for (size_t i = 0; i < all.size(); ++i) {
     const ast::StarChange* change = changes[i];
     if (all[i].is_hidden || (change != nullptr && !change->value && change->new_name.empty())) continue;
-    NamedValue& named = columns.emplace_back(StarColumn{{all[i].name, make_column(all[i].column)}}).named;
+    NamedValue& named =
+        columns
+            .emplace_back(StarColumn{{all[i].name, fields ? (*fields)[i].value : make_column(all[i].column)}})
+            .named;
     if (change != nullptr && change->value) named.value = bind(*change->value, scope);
     if (change != nullptr && !change->value) named.name = change->new_name;
   }

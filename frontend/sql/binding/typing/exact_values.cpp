@@ -81,6 +81,8 @@ class ExactValues {
 
   Exact exact(Column column) {
     if (const auto known = columns_.find(column); known != columns_.end()) return known->second;
+    // In a lambda's body no operator is known.
+    if (!definers_.contains(column)) return {as_decimal(make_column(column))};
     // Where the operator cannot give more, the float's own digits must do.
     return columns_[column] =
                trace(column, *definers_.at(column)).value_or(Exact{as_decimal(make_column(column))});
@@ -221,7 +223,7 @@ class ExactValues {
     std::unordered_set<const Operator*> origins[2];
     for (size_t i = 0; i < 2; ++i) {
       for (const Column column : columns_of(*sides[i])) {
-        if (!scalars_.contains(column)) origins[i].insert(definers_.at(column));
+        if (!scalars_.contains(column) && definers_.contains(column)) origins[i].insert(definers_.at(column));
       }
     }
     return !origins[0].empty() && !origins[1].empty() &&

@@ -7,6 +7,7 @@
 #include "algebra/expressions/evaluate.h"
 #include "algebra/expressions/predicate.h"
 #include "runtime/text/text_form.h"
+#include "runtime/types/nested.h"
 
 namespace tenon::engine {
 namespace {
@@ -46,11 +47,9 @@ std::optional<Type> find_common_type(const ExpressionList& values, std::pair<Typ
   }
   // A quoted number keeps all its digits.
   for (const ExpressionPtr& value : values) {
-    if (type.id != TypeId::numeric || value->type.id != TypeId::unknown || value->constant.is_null())
-      continue;
-    type = *common_type(type, numeric_type_of(value->constant.cell().string().view()).value_or(type));
+    if (is_constant(*value)) type = with_digits_of(type, value->constant);
   }
-  return type.id == TypeId::unknown ? TypeId::text : type;
+  return settled_type(type);
 }
 
 Type comparison_type(const ExpressionList& values, std::string_view symbol) {
@@ -95,7 +94,7 @@ ExpressionPtr Typing::cast(const ExpressionPtr& value, Type type, CastContext co
 }
 
 ExpressionPtr Typing::settle(const ExpressionPtr& value) const {
-  return value->type.id == TypeId::unknown ? cast(value, TypeId::text) : value;
+  return cast(value, settled_type(value->type));
 }
 
 ExpressionPtr Typing::condition(const ExpressionPtr& value, std::string_view place) const {
@@ -182,6 +181,8 @@ ExpressionPtr Typing::operation(std::string_view symbol, const ExpressionList& o
 
 // No cast is needed between types that store values alike.
 ExpressionPtr Typing::represent(const ExpressionPtr& value, Type type) const {
+  if (type.is_nested())
+    return holds_interval(type) ? call("comparable", {cast(value, type)}) : cast(value, type);
   const Type own = value->type;
   return own.id == type.id && own.physical() == type.physical() && own.scale == type.scale
              ? value
@@ -197,6 +198,11 @@ ExpressionPtr Typing::compare(Comparison comparison, const ExpressionPtr& left,
 
 ExpressionPtr Typing::compare_rows(std::string_view symbol, const ExpressionList& left,
                                    const ExpressionList& right) const {
+  const auto is_whole = [](const ExpressionList& side) {
+    return side.size() == 1 && side[0]->type.is_nested();
+  };
+  if (left.size() > 1 && is_whole(right)) return operation(symbol, {make_row(left), right[0]});
+  if (right.size() > 1 && is_whole(left)) return operation(symbol, {left[0], make_row(right)});
   if (left.size() != right.size())
     throw Error(sqlstate::syntax_error,
                 fmt::format("cannot compare {} columns with {}", left.size(), right.size()));

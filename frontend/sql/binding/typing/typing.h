@@ -4,8 +4,14 @@
 #include "frontend/sql/binding/typing/decimal_floats.h"
 #include "runtime/base/error.h"
 #include "runtime/functions/registry.h"
+#include "runtime/text/literal_types.h"
 
 namespace tenon::engine {
+
+struct NamedValue {
+  std::string name;
+  ExpressionPtr value;
+};
 
 // Runs `body`, and gives any Error without a place this one.
 template <class Body>
@@ -53,6 +59,15 @@ class Typing {
                              const ExpressionList& right) const;
   ExpressionPtr is_among(const ExpressionPtr& value, const ExpressionList& items) const;
 
+  // nested_typing.cpp. Literals stay of unknown type inside a constant; see literal_types.h.
+  ExpressionPtr make_list(const ExpressionList& elements) const;
+  ExpressionPtr make_struct(const std::vector<NamedValue>& fields) const;
+  // A struct whose fields are f1, f2 and so on.
+  ExpressionPtr make_row(const ExpressionList& values) const;
+  // Throws unless the value is the list that `function` needs.
+  ExpressionPtr as_list(const ExpressionPtr& value, std::string_view function) const;
+  ExpressionPtr subscript(const ExpressionPtr& value, const ExpressionPtr& index) const;
+
   // decimal_typing.cpp; see DecimalFloats.
   // For a cast that the statement spells out, which makes a true float of a decimal one.
   ExpressionPtr cast_as_written(const ExpressionPtr& value, Type type, CastContext context) const;
@@ -67,6 +82,7 @@ class Typing {
   bool has_marks() const { return has_marks_; }
 
  private:
+  ExpressionPtr make_nested(Type type, ExpressionList children) const;
   ExpressionPtr mark(std::string_view name, const ExpressionPtr& value) const;
   ExpressionPtr settle_as_number(const ExpressionPtr& value) const;
   ExpressionPtr cast_exact(const ExpressionPtr& exact_value, Type type, CastContext context) const;
