@@ -61,7 +61,16 @@ class FormGenerator:
             return self.pick(names) if self.random.random() < 0.85 else str(self.random.randint(0, 5))
         x, y = self.number(names, depth - 1), self.number(names, depth - 1)
         choice = f"CASE WHEN {self.condition(names, 0)} THEN {x} ELSE {y} END"
-        return self.pick([f"({x} + {y})", f"({x} - {y})", f"({x} * 2)", f"coalesce({x}, {y})", f"abs({x})", choice])
+        return self.pick(
+            [
+                f"({x} + {y})",
+                f"({x} - {y})",
+                f"({x} * 2)",
+                f"coalesce({x}, {y})",
+                self.pick([f"abs({x})", f"({x}).abs()"]),
+                choice,
+            ]
+        )
 
     def condition(self, names: list[str] = NUMBERS, depth: int = 1) -> str:
         x, y = self.number(names, depth), self.number(names, depth)
@@ -112,7 +121,7 @@ class FormGenerator:
         return self.embedded(f"SELECT {qualifier}*{changes} FROM {self.source()} t")
 
     def columns(self) -> Case:
-        choices = [f"'{self.pick(PATTERNS)}'", "* EXCLUDE (s1, s2)", "lambda c: c NOT LIKE 's%'"]
+        choices = [f"'{self.pick(PATTERNS)}'", "* EXCLUDE (s1, s2)", "lambda c: c NOT LIKE 's%'", "['m2', 'n1']"]
         columns = f"COLUMNS({self.pick(choices)})"
         where = self.maybe(f" WHERE {self.pick([f'{columns} > 0', f'id > 9 AND coalesce({columns}, 1) < 9'])}")
         rest = f"FROM {self.source()}{where}"

@@ -3,6 +3,7 @@
 import gzip
 import os
 import random
+import threading
 
 import pytest
 
@@ -85,3 +86,12 @@ def test_a_wait_for_a_fifo_times_out(tmp_path, sql, is_open):
     done = tenon("-c", "SET statement_timeout = '200ms'", "-c", sql.format(tmp_path / "a.csv"))
     os.close(idle)
     assert "57014" in done.stderr
+
+
+@pytest.mark.parametrize("source", ["'{0}'", "(FROM '{0}' LIMIT 9)"])
+def test_a_pivot_loses_no_row_of_a_fifo(tmp_path, source):
+    os.mkfifo(path := tmp_path / "a.csv")
+    threading.Thread(target=path.write_text, args=["k,v\na,1\nb,2\na,5\n"], daemon=True).start()
+    sql = f"FROM (PIVOT {source} ON k USING sum(v)), (SELECT count(*) AS n FROM '{{0}}')"
+    done = tenon("-c", "SET statement_timeout = '20s'", "-c", sql.format(path))
+    assert done.stdout == "a,b,n\n6,2,3\n"

@@ -269,6 +269,10 @@ class StatementBinder {
                                     const Operator& source);
   std::vector<PivotCell> compute_cells(BoundQuery query, const ExpressionList& key);
   std::vector<NamedValue> bind_cell(const ast::Pivot& pivot, const PivotCell& cell, Scope& scope);
+  std::vector<PivotCell> combine_cells(const ast::Pivot& pivot, const std::vector<ExpressionList>& keys,
+                                       const Operator& source, size_t values_per_cell);
+  std::vector<NamedValue> pick_cell(std::vector<NamedValue> values, const Aggregate& grouped,
+                                    const PivotCell& cell, Scope& scope);
   PivotCell make_cell(const ExpressionList& key, const std::vector<Value>& values) const;
 
   // additions/unpivot.cpp
@@ -286,6 +290,8 @@ class StatementBinder {
   uint32_t recursions_ = 0;
   size_t expression_depth_ = 0;
   size_t repeated_values_ = 0;
+  // A pipe's copy lasts only while some scan holds it, and the statement may name that pipe again.
+  std::vector<OperatorPtr> dropped_plans_;
   std::map<const Macro*, std::vector<ast::MacroForm>> macros_;
   std::span<const NamedValue> macro_arguments_;  // Of the innermost macro that is being bound.
   size_t macro_depth_ = 0;

@@ -32,6 +32,7 @@ BoundQuery StatementBinder::bind_description(const ast::Query& query) {
     values->rows.emplace_back();
     for (const std::string& text : row) values->rows.back().push_back(Value::text(text));
   }
+  dropped_plans_.push_back(std::move(plan.root));
   BoundQuery result;
   for (const std::string& name : description_columns)
     result.output.push_back(

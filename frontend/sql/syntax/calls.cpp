@@ -27,6 +27,24 @@ ast::ExpressionPtr QueryParser::call() {
   return node;
 }
 
+bool QueryParser::at_chained_call() const {
+  return at(".") && at_label(1) && at("(", 2);
+}
+
+// x.f(y) is f(x, y).
+ast::ExpressionPtr QueryParser::chained_call(ast::ExpressionPtr first) {
+  expect(".");
+  const Token& function = take();
+  ast::ExpressionPtr node = make_node(Kind::call, function.offset,
+                                      function.text == "trim" ? "btrim" : function.text, std::move(first));
+  expect("(");
+  if (at("* )")) fail_expecting("an expression");
+  plain_arguments(*node);
+  expect(")");
+  call_clauses(*node);
+  return node;
+}
+
 bool QueryParser::special_arguments(ast::Expression& call) {
   if (call.text == "cast" || call.text == "try_cast") {
     cast_arguments(call);

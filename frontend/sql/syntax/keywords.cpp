@@ -21,9 +21,11 @@ constexpr std::string_view reserved_but_for_functions =
 constexpr std::string_view unreserved =
     "add alter anti asof between bigint boolean by bytea cascade copy cube current date deallocate decimal "
     "delete describe double drop escape exclude execute exists explain extract filter first following format "
-    "grouping groups if index insert integer interval key last materialized nulls numeric over partition "
+    "grouping groups if index insert integer interval key last macro materialized nulls numeric over "
+    "partition pivot "
     "preceding precision prepare qualify range real recursive rename replace reset rollup row rows semi set "
     "sets show smallint summarize text ties time timestamp timestamptz tolerance truncate try_cast unbounded "
+    "unpivot "
     "update values varchar view within zone";
 
 const std::unordered_map<std::string_view, Reservation>& reservations() {

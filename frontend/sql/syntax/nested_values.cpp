@@ -106,6 +106,7 @@ ast::ExpressionPtr QueryParser::selected_operand() {
 
 ast::ExpressionPtr QueryParser::selector(ast::ExpressionPtr value) {
   const size_t start = offset();
+  if (at_chained_call()) return chained_call(std::move(value));
   if (accept(". *")) return make_node(Kind::all_fields, start, {}, std::move(value));
   if (accept(".")) return make_node(Kind::field, start, label().text, std::move(value));
   expect("[");

@@ -110,8 +110,7 @@ ast::ExpressionPtr QueryParser::column_reference() {
   refuse_any({"current_schema"});
   ast::ExpressionPtr column = make_node(Kind::column, offset());
   column->names.push_back(name("an expression or a column name").text);
-  while (!at(". *") && accept(".")) column->names.push_back(label().text);
-  if (at("(")) refuse("a function in a schema");
+  while (!at(". *") && !at_chained_call() && accept(".")) column->names.push_back(label().text);
   return column;
 }
 

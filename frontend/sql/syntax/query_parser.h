@@ -104,6 +104,8 @@ class QueryParser : public TokenCursor {
 
   // calls.cpp
   ast::ExpressionPtr call();
+  bool at_chained_call() const;
+  ast::ExpressionPtr chained_call(ast::ExpressionPtr first);
   bool special_arguments(ast::Expression& call);
   void cast_arguments(ast::Expression& call);
   void extract_arguments(ast::Expression& call);

@@ -58,10 +58,10 @@ void StatementParser::refuse_statement() const {
               "discard", "do",      "fetch",      "grant",          "import",   "install", "listen",
               "load",    "lock",    "merge",      "move",           "notify",   "pragma",  "reassign",
               "refresh", "reindex", "revoke",     "security label", "unlisten", "use"});
-  const std::vector<std::string> statements = {"select", "with",    "from",     "values",    "insert",
-                                               "update", "delete",  "create",   "drop",      "alter",
-                                               "copy",   "explain", "describe", "summarize", "set",
-                                               "reset",  "show",    "prepare",  "execute",   "truncate"};
+  const std::vector<std::string> statements = {
+      "select", "with",    "from",    "values",   "insert",   "update",    "delete", "create",
+      "drop",   "alter",   "copy",    "explain",  "describe", "summarize", "set",    "reset",
+      "show",   "prepare", "execute", "truncate", "pivot",    "unpivot"};
   const std::optional<std::string> meant = closest_name(peek().text, statements);
   fail(meant ? "Did you mean " + to_upper_ascii(*meant) + "?" : "Expected a statement such as SELECT.");
 }

@@ -17,8 +17,8 @@
 namespace tenon::engine {
 namespace {
 
-// A DISTINCT aggregate usually gets a grouping of its own, which pays only for a few of them.
-constexpr size_t most_regrouped_cells = 4;
+// Up to this many cells, testing each row for all of them is quicker than grouping twice.
+constexpr size_t most_tested_cells = 8;
 
 using SharedCopies = std::unordered_map<const SharedPlan*, std::shared_ptr<SharedPlan>>;
 
@@ -51,6 +51,23 @@ bool is_repeatable(Operator& plan) {
     for_each_expression(node, [&](const ExpressionPtr& value) { result &= !is_volatile(*value); });
   });
   return result;
+}
+
+// Whether the values need only their aggregates, which may then be computed even for rows of no cell.
+bool can_group_first(const std::vector<NamedValue>& values, const Scope& scope) {
+  ColumnSet read;
+  for (const NamedValue& named : values) read |= columns_of(*named.value);
+  for (const AggregateCall& call : scope.aggregates) {
+    if (!is_harmless(call.arguments) || (call.filter && !is_harmless(*call.filter))) return false;
+    read.erase(call.column);
+  }
+  return read.empty() && scope.subqueries.empty();
+}
+
+Value result_for_no_rows(const AggregateFunction& function, MemoryBudget& memory) {
+  Arena arena(memory);
+  const std::vector<uint64_t> state(function.state_size / sizeof(uint64_t));
+  return {function.result_type, function.finalize(state.data(), arena)};
 }
 
 void check_pivot_width(size_t columns) {
@@ -143,6 +160,24 @@ std::vector<StatementBinder::PivotCell> StatementBinder::find_cells(const ast::P
   return cells;
 }
 
+// One for each combination of the keys' values.
+std::vector<StatementBinder::PivotCell> StatementBinder::combine_cells(
+    const ast::Pivot& pivot, const std::vector<ExpressionList>& keys, const Operator& source,
+    size_t values_per_cell) {
+  std::vector<PivotCell> cells(1);
+  for (size_t i = 0; i < keys.size(); ++i) {
+    const std::vector<PivotCell> values = find_cells(pivot.keys[i], keys[i], source);
+    check_pivot_width(cells.size() * values.size() * values_per_cell);
+    for (const PivotCell& cell : std::exchange(cells, {})) {
+      for (const PivotCell& value : values) {
+        cells.push_back({i == 0 ? value.name : cell.name + "_" + value.name, cell.conditions});
+        append(cells.back().conditions, value.conditions);
+      }
+    }
+  }
+  return cells;
+}
+
 // The source is run once for its keys' values and once for the result, and no row may appear in between. A
 // file that can be read only once is no risk, since its scan holds a copy.
 void StatementBinder::make_repeatable(OperatorPtr& plan, const ColumnSet& needed) {
@@ -156,7 +191,7 @@ void StatementBinder::make_repeatable(OperatorPtr& plan, const ColumnSet& needed
   stored->source = context_.compute_table(finish(query_of(*plan, needed.list())),
                                           fmt::format("{} {}", stored->alias, pool_->end_id()));
   for (const Column column : needed) stored->columns.push_back({column, stored->columns.size()});
-  plan = std::move(stored);
+  dropped_plans_.push_back(std::exchange(plan, std::move(stored)));
 }
 
 // The values of USING, whose aggregates take only the cell's rows.
@@ -184,6 +219,28 @@ std::vector<NamedValue> StatementBinder::bind_cell(const ast::Pivot& pivot, cons
     if (call.filter) conditions.push_back(call.filter);
     if (!conditions.empty()) call.filter = make_and(std::move(conditions));
   }
+  return values;
+}
+
+// The same values from rows that are already grouped by the keys, so that each cell has at most one.
+// `grouped` has the aggregates of those rows, and `values` are over them.
+std::vector<NamedValue> StatementBinder::pick_cell(std::vector<NamedValue> values, const Aggregate& grouped,
+                                                   const PivotCell& cell, Scope& scope) {
+  Substitution picked;
+  for (const AggregateCall& call : grouped.aggregates) {
+    // Only max keeps the exact value of a quotient.
+    const bool is_quotient = decimals_.contains(call.column);
+    const ExpressionList argument{make_column(call.column)};
+    const Column column = pool_->add_like(call.column);
+    if (is_quotient) decimals_.note(column);
+    scope.aggregates.push_back(
+        {column, resolve_aggregate(is_quotient ? "max" : "any_value", Typing::describe(argument)), argument,
+         make_and(cell.conditions)});
+    const Value nothing = result_for_no_rows(*call.function, context_.query.memory());
+    picked[call.column] = nothing.is_null() ? make_column(column)
+                                            : make_coalesce({make_column(column), make_constant(nothing)});
+  }
+  for (NamedValue& named : values) named = {cell.name + named.name, substitute(named.value, picked)};
   return values;
 }
 
@@ -230,20 +287,24 @@ BoundFrom StatementBinder::bind_pivot(const ast::TableReference& item, BoundFrom
                           [](const ast::PivotKey& key) { return !key.query && key.entries.empty(); }))
     make_repeatable(result.plan, needed & output_columns(*result.plan));
 
-  std::vector<PivotCell> cells(1);
-  for (size_t i = 0; i < keys.size(); ++i) {
-    const std::vector<PivotCell> values = find_cells(pivot.keys[i], keys[i], *result.plan);
-    check_pivot_width(cells.size() * values.size() * per_cell.size());
-    for (const PivotCell& cell : std::exchange(cells, {})) {
-      for (const PivotCell& value : values) {
-        cells.push_back({i == 0 ? value.name : cell.name + "_" + value.name, cell.conditions});
-        append(cells.back().conditions, value.conditions);
-      }
+  std::vector<PivotCell> cells = combine_cells(pivot, keys, *result.plan, per_cell.size());
+  const bool groups_first = cells.size() > most_tested_cells && can_group_first(per_cell, trial);
+  if (groups_first) {
+    ColumnSet first_keys = columns_of(group_by.keys);
+    for (const ExpressionList& key : keys) first_keys |= columns_of(key);
+    const Renaming renaming =
+        make_renaming(first_keys.list(), remove_duplicates(result.plan, first_keys.list()));
+    result.plan->as<Aggregate>().aggregates = std::move(trial.aggregates);
+    for (size_t i = 0; i < group_by.keys.size(); ++i)
+      result.output[i].value = group_by.keys[i] = renamed(group_by.keys[i], renaming);
+    for (PivotCell& cell : cells) {
+      for (ExpressionPtr& condition : cell.conditions) condition = renamed(condition, renaming);
     }
   }
-  if (cells.size() > most_regrouped_cells) scope.distinct_aggregates = limits::pivot_columns;
   for (const PivotCell& cell : cells) {
-    for (NamedValue& named : bind_cell(pivot, cell, scope)) result.output.push_back(std::move(named));
+    for (NamedValue& named : groups_first ? pick_cell(per_cell, result.plan->as<Aggregate>(), cell, scope)
+                                          : bind_cell(pivot, cell, scope))
+      result.output.push_back(std::move(named));
   }
   if (result.output.empty())
     refuse("a result without columns", item.offset, "The keys of this PIVOT have no values.");

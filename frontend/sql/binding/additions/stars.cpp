@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <unordered_set>
 
 #include "algebra/expressions/evaluate.h"
 #include "algebra/expressions/predicate.h"
@@ -9,6 +10,7 @@
 #include "frontend/sql/tree/limits.h"
 #include "runtime/base/spelling.h"
 #include "runtime/functions/patterns/regex.h"
+#include "runtime/types/nested.h"
 
 namespace tenon::engine {
 namespace {
@@ -46,6 +48,25 @@ std::vector<size_t> changed_columns(const ast::StarChange& change, const std::ve
               fmt::format("column \"{}\" in {} does not exist", name.text, keyword_for(change)))
       .at(name.offset)
       .with_hint(did_you_mean(name.text, names));
+}
+
+// The columns keep their own order.
+void keep_listed(std::vector<StarColumn>& columns, const Value& list) {
+  std::vector<std::string> names;
+  std::unordered_set<std::string> present, wanted;
+  for (const StarColumn& column : columns)
+    present.insert(to_lower_ascii(names.emplace_back(column.named.name)));
+  const NestedView items(list.type(), list.cell().string().view());
+  for (size_t i = 0; i < items.size(); ++i) {
+    const Cell item = items[i];
+    if (item.is_null) throw Error(sqlstate::null_value_not_allowed, "a name in COLUMNS cannot be NULL");
+    const std::string_view name = item.string().view();
+    if (!present.contains(*wanted.insert(to_lower_ascii(name)).first))
+      throw Error(sqlstate::undefined_column, fmt::format("column \"{}\" in COLUMNS does not exist", name))
+          .with_hint(did_you_mean(name, names));
+  }
+  std::erase_if(
+      columns, [&](const StarColumn& column) { return !wanted.contains(to_lower_ascii(column.named.name)); });
 }
 
 // \0 is the column's name, and \1 to \9 are the groups of the regular expression.
@@ -133,6 +154,9 @@ void StatementBinder::choose_columns(std::vector<StarColumn>& columns, const ast
     return;
   }
   const Value choice = bind_constant(*clauses.choice, {}, "COLUMNS");
+  if (!choice.is_null() && choice.type().id == TypeId::list)
+    return keep_listed(columns,
+                       evaluate_constant(*typing_.cast(make_constant(choice), Type::list(TypeId::text))));
   if (choice.is_null() || (choice.type().id != TypeId::unknown && choice.type().id != TypeId::text))
     throw Error(sqlstate::datatype_mismatch,
                 "COLUMNS takes *, a regular expression, a list of names or a lambda");

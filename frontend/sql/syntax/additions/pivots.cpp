@@ -170,8 +170,7 @@ void QueryParser::pivot_groups(ast::Pivot& pivot) {
   if (!accept("group")) return;
   expect("by");
   do {
-    const ast::ExpressionPtr& group = pivot.groups.emplace_back(column_reference());
-    if (group->kind != ast::ExpressionKind::column) fail("PIVOT groups by columns.");
+    pivot.groups.push_back(column_reference());
   } while (next_item());
 }
 
