@@ -188,7 +188,8 @@ class CallWriter {
   }
 
   std::optional<SqlValue> cast(const SqlValue& from) {
-    if (from.type.id == TypeId::text && type_ == TypeId::text) {
+    const bool is_text = from.type.id == TypeId::text || from.type.id == TypeId::json;
+    if ((is_text && type_ == TypeId::text) || (from.type.id == TypeId::uuid && type_ == TypeId::bytea)) {
       SqlValue same = from;
       same.type = type_;
       return same;

@@ -32,7 +32,10 @@ std::optional<CastContext> least_context(Type from, Type to) {
   if ((from.is_number() && to.is_number()) || (from.is_point_in_time() && to.is_point_in_time())) {
     return rank_of(from.id) < rank_of(to.id) ? CastContext::implicit : CastContext::assignment;
   }
-  if (to.id == text) return CastContext::assignment;
+  if ((from.id == json && to.id == text) || (from.id == uuid && to.id == bytea)) return CastContext::implicit;
+  if (to.id == text || from.id == json || (from.id == bytea && to.id == uuid)) return CastContext::assignment;
+  if (to.id == json)
+    return from.id == text || from.is_nested() ? CastContext::assignment : CastContext::explicit_cast;
   if (to.id == time && (from.id == timestamp || from.id == timestamptz || from.id == interval))
     return CastContext::assignment;
   if (from.id == text || (from.id == boolean && to.is_integer()) || (from.is_integer() && to.id == boolean)) {
@@ -45,6 +48,8 @@ bool never_fails(Type from, Type to) {
   if (to.id == text) return to.max_length == 0;
   if (to.id == list && from.id == list) return never_fails(from.element(), to.element());
   if (to.is_nested()) return false;
+  if (to.id == json) return from.id != text;
+  if (from.id == json || from.id == uuid) return from.id == uuid;
   if (is_exact(from) && is_exact(to)) {
     if (to.is_integer()) return from.is_integer() && to.width() >= from.width();
     return to.scale >= from.scale && whole_digits(to) >= whole_digits(as_numeric(from));
@@ -102,7 +107,7 @@ Cell limit_length(Type to, Text value, CastContext context) {
 }
 
 FunctionBody cast_to_text(Type from, Type to, CastContext context, const TimeZone& zone) {
-  if (from.id == text)
+  if (from.id == text || from.id == json)
     return [=](const Cell* a, Arena&) { return limit_length(to, a->string().view(), context); };
   return [=](const Cell* a, Arena& arena) {
     std::string form;
@@ -116,6 +121,12 @@ FunctionBody cast_to_text(Type from, Type to, CastContext context, const TimeZon
   };
 }
 
+Cell as_uuid_bytes(const Cell* a, Arena& /*arena*/) {
+  if (const size_t size = a->string().size(); size != 16)
+    throw Error(sqlstate::invalid_parameter_value, fmt::format("a uuid has 16 bytes, not {}", size));
+  return *a;
+}
+
 FunctionBody cast_body(Type from, Type to, CastContext context, const TimeZone& zone) {
   if (from == to) return [](const Cell* a, Arena&) { return *a; };
   if (to.id == text) return cast_to_text(from, to, context, zone);
@@ -124,6 +135,8 @@ FunctionBody cast_body(Type from, Type to, CastContext context, const TimeZone& 
   }
   if (from.id == text)
     return [=](const Cell* a, Arena& arena) { return parse_cell(to, a->string().view(), arena, zone); };
+  if (from.id == json || to.id == json) return json_cast(from, to, zone);
+  if (from.id == uuid || to.id == uuid) return as_uuid_bytes;
   if (to.id == boolean)
     return [=](const Cell* a, Arena&) { return Cell::of(a->integer(from.physical()) != 0); };
   if (from.is_float())
@@ -192,7 +205,7 @@ ScalarFunctionPtr resolve_cast(Type from, Type to, CastContext context,
                                 is_attempt || never_fails(from, to) ? Failure::never : Failure::possible);
   function->name = is_attempt ? "try_cast" : "cast";
   function->argument_types = {from};
-  function->may_return_null = is_attempt;
+  function->may_return_null = is_attempt || (from.id == json && to.id != text && to.id != json);
   function->origin = std::make_shared<ScalarOrigin>(CastOrigin{from, to, context, environment});
   if (!is_attempt) function->intrinsic = Intrinsic::cast;
   return function;

@@ -87,6 +87,9 @@ void add_nested_functions(FunctionList& list);
 void add_list_aggregates(AggregateList& list);
 void add_row_counts(FunctionList& list);
 void add_exact_decimals(FunctionList& list);
+void add_json_functions(FunctionList& list);
+void add_uuid_functions(FunctionList& list);
+void add_json_aggregates(AggregateList& list);
 void add_exact_sum(AggregateList& list);
 void add_basic_aggregates(AggregateList& list);
 void add_choosing_aggregates(AggregateList& list);
@@ -98,6 +101,9 @@ using FunctionBody = std::function<Cell(const Cell* arguments, Arena& arena)>;
 enum class Failure : uint8_t { possible, never };
 std::shared_ptr<ScalarFunction> make_function(Type result, FunctionBody body,
                                               Failure failure = Failure::possible);
+
+// A cast from or to json, whose other type is not text.
+FunctionBody json_cast(Type from, Type to, const TimeZone& zone);
 
 // Only data errors count.
 FunctionBody with_null_for_errors(FunctionBody body);

@@ -44,6 +44,8 @@ const FunctionList& scalar_functions() {
                            add_time_formatting,
                            add_number_formatting,
                            add_printing,
+                           add_json_functions,
+                           add_uuid_functions,
                            add_system_functions,
                            add_nested_functions,
                            add_row_counts,
@@ -58,8 +60,9 @@ const FunctionList& scalar_functions() {
 const AggregateList& aggregate_functions() {
   static const AggregateList functions = [] {
     AggregateList list;
-    for (const auto add : {add_basic_aggregates, add_choosing_aggregates, add_statistical_aggregates,
-                           add_shape_aggregates, add_holistic_aggregates, add_list_aggregates, add_exact_sum})
+    for (const auto add :
+         {add_basic_aggregates, add_choosing_aggregates, add_statistical_aggregates, add_shape_aggregates,
+          add_holistic_aggregates, add_list_aggregates, add_json_aggregates, add_exact_sum})
       add(list);
     return list;
   }();
@@ -97,7 +100,8 @@ std::optional<Distance> distance(const OverloadOf<Function>& overload, std::span
       const auto is_wanted = [&](const Argument& other) { return other.type.id == wanted; };
       result.unlike_neighbor += wanted != any_type && std::ranges::any_of(arguments, is_wanted) ? 0 : 1;
       result.literals_not_text += wanted == TypeId::text ? 0 : 1;
-    } else if (wanted == any_type || can_cast(given, wanted, CastContext::implicit)) {
+    } else if (wanted == any_type || can_cast(given, wanted, CastContext::implicit) ||
+               (wanted == TypeId::json && given.id == TypeId::text)) {
       ++result.conversions;
     } else {
       return {};
@@ -142,8 +146,6 @@ std::string signature(std::string_view name, const OverloadOf<Function>& overloa
   if (is_operator(name) && (types.size() == 1 || types.size() == 2)) {
     const std::string use = types.size() == 1 ? fmt::format("{} {}", name, types[0])
                                               : fmt::format("{} {} {}", types[0], name, types[1]);
-    if (name == "->" || name == "->>")
-      throw Error(sqlstate::feature_not_supported, "JSON operators are not supported");
     const bool adds_text = name == "+" && std::ranges::count(types, "text") > 0;
     throw Error(sqlstate::undefined_function, "operator does not exist: " + use)
         .with_hint(adds_text ? "|| joins texts. To add numbers, cast the text, as in x::integer."

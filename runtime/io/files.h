@@ -17,6 +17,7 @@ std::shared_ptr<const DataSource> open_files(QueryContext& query, const FileRequ
 struct FileTable {
   std::shared_ptr<const DataSource> source;
   size_t hidden_columns = 0;  // The last ones. A query can name them, but * leaves them out.
+  bool is_json = false;
 };
 // The same for FROM, where the columns that folders name are there even if nothing asked for them.
 FileTable open_file_table(QueryContext& query, const FileRequest& request,

@@ -53,9 +53,10 @@ class Opener {
     std::erase(sources, nullptr);
     if (sources.empty())
       throw Error(sqlstate::bad_file_format, fmt::format("every file of \"{}\" is empty", request_.path));
-    if (listing_.is_one_file && constants.empty()) return {sources[0]};
+    if (listing_.is_one_file && constants.empty()) return {sources[0], 0, json_options_.has_value()};
     const UnitedFiles united = unite_files(query_, request_.path, std::move(sources), std::move(constants));
-    return {united.source, shows_partitions ? 0 : united.added_columns - (adds_filename_ ? 1 : 0)};
+    return {united.source, shows_partitions ? 0 : united.added_columns - (adds_filename_ ? 1 : 0),
+            json_options_.has_value()};
   }
 
  private:

@@ -7,6 +7,7 @@
 #include "runtime/base/error.h"
 #include "runtime/base/text_reader.h"
 #include "runtime/base/utf8.h"
+#include "runtime/text/json/validate.h"
 #include "runtime/text/type_text.h"
 #include "runtime/types/numeric.h"
 
@@ -71,6 +72,14 @@ Error reading_error(Reading reading, Type type, std::string_view text) {
                  fmt::format("the {} value {} is not supported", name, quoted))
         .with_hint(temporal ? "For the present, use now() or current_date." : "Use double precision.");
   }
+  if (reading == Reading::malformed && type.id == TypeId::json) {
+    const size_t flaw = find_json_flaw(text).value_or(0);
+    return Error(sqlstate::invalid_text_representation, "invalid input syntax for type json: " + quoted)
+        .with_hint(flaw == 0             ? "To make a JSON string of a text, use to_json."
+                   : flaw == text.size() ? "The text ends too soon."
+                                         : fmt::format("It is JSON up to character {}.",
+                                                       count_characters(text.substr(0, flaw))));
+  }
   if (reading == Reading::malformed) {
     return {temporal ? sqlstate::invalid_datetime_format : sqlstate::invalid_text_representation,
             fmt::format("invalid input syntax for type {}: {}", name, quoted)};
@@ -114,7 +123,8 @@ Reading read_cell(Type type, std::string_view text, Arena& arena, const TimeZone
     case TypeId::list:
     case TypeId::structure:
     case TypeId::map: return read_nested(text, type, arena, zone, cell);
-    case TypeId::json: return read_text(text, 0, storage_of<String>(cell));
+    case TypeId::json:
+      return !is_valid_json(text) ? Reading::malformed : read_text(text, 0, storage_of<String>(cell));
     case TypeId::uuid: return read_uuid(text, arena, storage_of<String>(cell));
     case TypeId::date:
     case TypeId::time:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
-from tests.differential import arrays, calls, duckdb_trial, large
+from tests.differential import arrays, calls, documents, duckdb_trial, large
 from tests.differential.data import make_table, through_file
 from tests.differential.postgres import Postgres, private_server
 from tests.differential.queries import Generator
@@ -97,6 +97,7 @@ def main() -> int:
     parser.add_argument("--queries", type=int, default=1500, help=f"on small tables, {STATEMENTS_PER_SEED} a seed")
     parser.add_argument("--large", type=int, default=15, help=f"on large tables, {LARGE_QUERIES_PER_SEED} a seed")
     parser.add_argument("--duckdb", type=int, default=300, help="in the forms that only DuckDB has")
+    parser.add_argument("--json", type=int, default=200, help=f"on JSON, {documents.QUERIES_PER_SEED} a seed")
     parser.add_argument("--verbose", action="store_true", help="print the tables of a failure too")
     arguments = parser.parse_args()
     first = seed_of_commit() if arguments.seed is None else arguments.seed
@@ -113,6 +114,10 @@ def main() -> int:
                 count = min(LARGE_QUERIES_PER_SEED, arguments.large - done)
                 verdicts["large queries"].update(run_large_seed(postgres, seed, count, arguments.verbose))
             verdicts["DuckDB's forms"].update(duckdb_trial.run(first, arguments.duckdb, arguments.verbose))
+            for seed, done in enumerate(range(0, arguments.json, documents.QUERIES_PER_SEED), first):
+                count = min(documents.QUERIES_PER_SEED, arguments.json - done)
+                found = documents.run_documents(postgres, seed, count, arguments.verbose)
+                verdicts.setdefault("JSON queries", Counter()).update(found)
         except KeyboardInterrupt:
             return 130
         finally:  # An interrupted run tells how far it came.

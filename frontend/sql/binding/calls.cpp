@@ -6,6 +6,7 @@
 #include "algebra/expressions/predicate.h"
 #include "frontend/sql/binding/missing_functions.h"
 #include "frontend/sql/binding/statement_binder.h"
+#include "runtime/parallel/query_context.h"
 
 namespace tenon::engine {
 namespace {
@@ -111,6 +112,12 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
   if (std::ranges::count(cast_functions, name) > 0 && arguments.size() == 1)
     return typing_.cast_as_written(arguments[0], resolve_type({name, {}, call.offset}),
                                    CastContext::explicit_cast);
+  if ((name == "len" || name == "length") && Typing::has_json(arguments))
+    context_.query.add_notice(name +
+                              " counts the characters of JSON; json_array_length counts an array's elements");
+  if (name == "contains" && !arguments.empty() && arguments[0]->type.id == TypeId::json)
+    context_.query.add_notice(
+        "this searches the characters of JSON; x = ANY(j) searches an array's elements");
   if (name == "to_char" && !arguments.empty() && decimals_.contains(*arguments[0]))
     arguments[0] = typing_.cast(arguments[0], Type::numeric(max_numeric_precision, most_float_decimals));
   if (std::ranges::count(rounding_functions, name) > 0 && !arguments.empty()) {
@@ -189,8 +196,11 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
     const ExpressionPtr has_value = make_not(make_is_null(arguments[0]));
     result.filter = result.filter ? make_and({result.filter, has_value}) : has_value;
   }
-  result.function = resolve_aggregate(name, Typing::describe(arguments), within_group);
-  result.arguments = typing_.cast_arguments(arguments, result.function->argument_types);
+  std::string resolved = name;
+  ExpressionList adapted = arguments;
+  typing_.adapt_aggregate_to_json(resolved, adapted);
+  result.function = resolve_aggregate(resolved, Typing::describe(adapted), within_group);
+  result.arguments = typing_.cast_arguments(adapted, result.function->argument_types);
   const InlineState state = result.function->inline_state;
   result.distinct = clauses.distinct && state != InlineState::minimum && state != InlineState::maximum;
 
@@ -204,8 +214,8 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
                   "in an aggregate with DISTINCT, ORDER BY expressions must appear in argument list")
           .at(item.expression->offset);
     }
-    result.arguments.push_back(key);
-    order.push_back({key->type, order_of(item)});
+    result.arguments.push_back(typing_.sort_key(key));
+    order.push_back({result.arguments.back()->type, order_of(item)});
   }
   // PostgreSQL finds distinct values by sorting, and people rely on that order in string_agg.
   if (!order.empty() ||

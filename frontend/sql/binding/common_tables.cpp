@@ -142,6 +142,7 @@ std::optional<BoundFrom> StatementBinder::read_common_table(const ast::TableRefe
     plan = copy_plan(*table->pattern, *pool_, renaming);
     for (NamedColumn& named : columns) {
       if (decimals_.contains(named.column)) decimals_.note(renaming.at(named.column));
+      typing_.note_copy(renaming.at(named.column), *make_column(named.column));
       named.column = renaming.at(named.column);
     }
     if (columns[0].column->id > most_copied_columns)
@@ -155,6 +156,7 @@ std::optional<BoundFrom> StatementBinder::read_common_table(const ast::TableRefe
       reader->sources.push_back(named.column);
       reader->columns.push_back(named.column = pool_->add(named.name, named.column->type));
       if (decimals_.contains(reader->sources.back())) decimals_.note(named.column);
+      typing_.note_copy(named.column, *make_column(reader->sources.back()));
     }
     plan = std::move(reader);
   } else {

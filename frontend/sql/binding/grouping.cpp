@@ -185,6 +185,7 @@ void StatementBinder::apply_grouping(OperatorPtr& plan, GroupBy group_by, Scope&
     aggregate->keys.push_back(
         {pool_->add(as_column(*key) != nullptr ? key->column->name : "key", key->type), key});
     if (decimals_.contains(*key)) decimals_.note(aggregate->keys.back().column);
+    typing_.note_copy(aggregate->keys.back().column, *key);
   }
   attach_subqueries(plan, scope, used_columns(*aggregate));
 

@@ -59,7 +59,7 @@ void StatementBinder::apply_order_and_limit(OperatorPtr& plan, const ast::Query&
     auto sort = make_operator<Sort>();
     std::vector<Assignment> computed;
     for (const auto& [value, order] : keys)
-      sort->keys.push_back({column_for(value, computed, *pool_), order});
+      sort->keys.push_back({column_for(typing_.sort_key(value), computed, *pool_), order});
     add_map(plan, std::move(computed));
     insert_operator(plan, std::move(sort));
   }

@@ -16,9 +16,6 @@ struct Missing {
 
 // From PostgreSQL, DuckDB, Spark, Snowflake, BigQuery, MySQL, SQL Server, Oracle and SQLite.
 constexpr Missing missing_functions[] = {
-    {"json_* jsonb_* to_json to_jsonb row_to_json", "There are no JSON values."},
-    {"gen_random_uuid uuid", ""},
-
     {"collect_list collect_set array_concat_agg", "Use array_agg(), perhaps with DISTINCT or flatten()."},
     {"explode posexplode", "Use unnest(), in FROM perhaps WITH ORDINALITY."},
     {"array_size size", "Use len()."},
@@ -113,6 +110,18 @@ constexpr Missing missing_functions[] = {
     {"ratio_to_report", "Write x / sum(x) OVER ()."},
     {"grouping_id", "Use grouping()."},
     {"crosstab", "Use PIVOT."},
+
+    {"jsonb_path_* json_query get_json_object json_extract_scalar json_unquote",
+     "Use json_extract() or json_extract_string(), with a path such as '$.a[*].b'."},
+    {"json_to_record* jsonb_to_record* json_populate_* jsonb_populate_* from_json json_transform",
+     "Cast the JSON to a struct, or to a list of structs."},
+    {"parse_json try_parse_json json_parse", "Use cast(x AS json) or try_cast(x AS json)."},
+    {"json_set json_replace json_insert json_remove jsonb_set_lax", "Use jsonb_set(), jsonb_insert() or #-."},
+    {"json_tree json_structure json_group_structure",
+     "json_each() gives a row for each member of one object."},
+    {"json_arrayagg json_objectagg", "Use json_agg() or json_object_agg()."},
+    {"json_length", "Use json_array_length()."},
+    {"uuid_generate_v4 newid generate_uuid uuid_string", "Use gen_random_uuid()."},
 
     {"current_setting set_config", "Use SHOW and SET."},
     {"duckdb_functions", "Use FROM tenon_functions()."},

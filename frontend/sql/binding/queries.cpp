@@ -66,6 +66,7 @@ std::vector<NamedColumn> StatementBinder::materialize(BoundQuery& query) {
       value = typing_.settle(value);
       computed.push_back({pool_->add(name, value->type), value});
       if (decimals_.contains(*value)) decimals_.note(computed.back().column);
+      typing_.note_copy(computed.back().column, *value);
       value = make_column(computed.back().column);
     }
     columns.push_back({name, value->column});
@@ -190,6 +191,7 @@ ColumnList StatementBinder::remove_duplicates(OperatorPtr& plan, const ColumnLis
   for (const Column column : columns) {
     distinct->keys.push_back({keys.emplace_back(pool_->add_like(column)), make_column(column)});
     if (decimals_.contains(column)) decimals_.note(keys.back());
+    typing_.note_copy(keys.back(), *make_column(column));
   }
   insert_operator(plan, std::move(distinct));
   return keys;
@@ -208,6 +210,7 @@ BoundQuery StatementBinder::combine(const ast::Query& query, std::vector<BoundQu
       ExpressionList values;
       for (const BoundQuery& operand : operands) values.push_back(operand.output[i].value);
       if (decimals_.unite_as_decimal(values)) decimals_.note(columns[i]);
+      for (const ExpressionPtr& value : values) typing_.note_copy(columns[i], *value);
     }
     for (BoundQuery& operand : operands) {
       all->sources.push_back(cast_output(operand, types));

@@ -210,6 +210,7 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
     ExpressionPtr& column = sorted_by[key.value];
     if (!column) column = make_column(column_for(key.value, computed, *pool_));
     if (decimals_.contains(*key.value)) decimals_.note(column->column);
+    typing_.note_copy(column->column, *key.value);
     key.value = column;
   }
   for (NamedValue& item : result.output) {

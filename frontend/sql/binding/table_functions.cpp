@@ -151,6 +151,9 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
     request.partition_types = listed_columns(request, "hive_types");
     const FileTable table = open_file_table(context_.query, request, listed_columns(request, "columns"));
     BoundFrom from = scan(table.source, table_name_for(request.path), item.alias);
+    for (const NamedColumn& named : from.names.columns) {
+      if (table.is_json) typing_.note_json_field(named.column);
+    }
     for (std::vector<NamedColumn>* columns : {&from.names.columns, &from.names.relations[0].columns}) {
       for (NamedColumn& column : std::span(*columns).last(table.hidden_columns)) column.is_hidden = true;
     }

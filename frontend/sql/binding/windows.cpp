@@ -184,7 +184,8 @@ void StatementBinder::apply_windows(OperatorPtr& plan, std::vector<PendingWindow
       return value ? column_for(value, computed, *pool_) : nullptr;
     };
     for (const ExpressionPtr& value : first.partition) window->partition.push_back(column(value));
-    for (const auto& [value, order] : first.order) window->order.push_back({column(value), order});
+    for (const auto& [value, order] : first.order)
+      window->order.push_back({column(typing_.sort_key(value)), order});
     std::erase_if(calls, [&](const PendingWindowCall& pending) {
       if (pending.call.column != first.call.column && !have_same_window(pending, first)) return false;
       WindowCall& call = window->calls.emplace_back(pending.call);

@@ -163,14 +163,11 @@ class Lexer {
   }
 
   void read_parameter() {
-    const bool numbered = sql_[position_++] == '$';
-    if (numbered) {
-      skip_while(is_digit);
-      refuse_trailing_letters("parameter");
-      has_numbered_parameters_ = true;
-    }
-    add(TokenKind::parameter, numbered ? written().substr(1) : keep(std::to_string(++question_marks_)));
-    if (has_numbered_parameters_ && question_marks_ > 0) throw error("a statement cannot mix ? with $1");
+    if (sql_[position_++] == '?') return add(TokenKind::parameter, written());
+    skip_while(is_digit);
+    refuse_trailing_letters("parameter");
+    add(TokenKind::parameter, written().substr(1));
+    has_numbered_parameters_ = true;
     refuse_mixed_parameters();
   }
 
@@ -183,14 +180,15 @@ class Lexer {
   }
 
   void refuse_mixed_parameters() const {
-    if (!parameter_numbers_.empty() && (has_numbered_parameters_ || question_marks_ > 0))
-      throw error("a statement cannot mix $name with $1 or ?");
+    if (!parameter_numbers_.empty() && has_numbered_parameters_)
+      throw error("a statement cannot mix $name with $1");
   }
 
   void read_operator() {
     while (is_operator_character(peek()) && !at("--") && !at("/*")) ++position_;
     // In a<-1 the sign belongs to the operand.
-    if (written().size() > 1 &&
+    const bool deletes_path = written() == "#-" && (is_space(peek()) || peek() == '\'');
+    if (written().size() > 1 && !deletes_path &&
         written().find_first_not_of("+-", written().size() - 1) == std::string_view::npos) {
       const size_t last = written().find_last_not_of("+-");
       const size_t signs_end = position_;
@@ -337,7 +335,6 @@ class Lexer {
   std::string_view lower_;
   size_t start_ = 0;  // Of the current token.
   size_t position_ = 0;
-  size_t question_marks_ = 0;
   bool has_numbered_parameters_ = false;
   std::map<std::string_view, size_t> parameter_numbers_;
 };

@@ -16,7 +16,7 @@ enum class TokenKind : uint8_t {
   quoted_name,
   string,
   number,
-  parameter,  // Its number. Question marks and names are numbered in order.
+  parameter,  // Its number; names are numbered in order. Or ?, which the parser may find to be an operator.
   operator_symbol,
   punctuation,
   end

@@ -49,7 +49,14 @@ ast::ExpressionPtr QueryParser::operand() {
 
 ast::ExpressionPtr QueryParser::parameter() {
   size_t number = 0;
-  if (!read_integer(peek().text, number)) number = SIZE_MAX;
+  if (at_question_mark()) {
+    number = ++question_marks_;
+  } else {
+    has_dollar_parameters_ = true;
+    if (!read_integer(peek().text, number)) number = SIZE_MAX;
+  }
+  if (has_dollar_parameters_ && question_marks_ > 0)
+    throw Error(sqlstate::syntax_error, "a statement cannot mix ? with $1 or $name").at(offset());
   check_limit(number, limits::parameters, "a statement", "parameters");
   if (number == 0) throw Error(sqlstate::undefined_parameter, "there is no parameter $0").at(offset());
   parameter_count_ = std::max(parameter_count_, number);

@@ -51,6 +51,7 @@ void QueryParser::add_operands(ast::Expression& parent) {
 
 Precedence QueryParser::infix_precedence() const {
   if (at(TokenKind::operator_symbol)) return precedence_of_symbol(peek().text);
+  if (at_question_mark()) return Precedence::other;
   if (at_any({"::", "["})) return Precedence::cast;
   if (!at(TokenKind::word)) return Precedence::none;
   if (at("or")) return Precedence::disjunction;
@@ -99,8 +100,21 @@ ast::ExpressionPtr QueryParser::infix(ast::ExpressionPtr left, Precedence preced
       if (at("[")) return selector(std::move(left));
       take();
       return make_cast_node(std::move(left), type_name(), start);
-    default: return symbol_operation(std::move(left), precedence);
+    default:
+      return at_question_mark() ? key_test(std::move(left)) : symbol_operation(std::move(left), precedence);
   }
+}
+
+bool QueryParser::at_question_mark() const {
+  return at(TokenKind::parameter) && peek().text == "?";
+}
+
+// After an operand, ? is no parameter, but starts one of JSON's operators.
+ast::ExpressionPtr QueryParser::key_test(ast::ExpressionPtr value) {
+  ast::ExpressionPtr test = make_node(Kind::operation, take().offset, "?", std::move(value));
+  if (at_any({"|", "&"}) && offset() == test->offset + 1) test->text += take().text;
+  test->operands.push_back(expression(Precedence::other));
+  return test;
 }
 
 void QueryParser::collation() {

@@ -64,6 +64,8 @@ class QueryParser : public TokenCursor {
   ast::ExpressionPtr pattern_match(ast::ExpressionPtr value);
   void collation();
   ast::ExpressionPtr symbol_operation(ast::ExpressionPtr left, Precedence precedence);
+  bool at_question_mark() const;
+  ast::ExpressionPtr key_test(ast::ExpressionPtr value);
   bool at_quantifier() const;
   ast::ExpressionPtr quantified(ast::ExpressionPtr operation);
   ast::ExpressionList expression_list();
@@ -189,6 +191,8 @@ class QueryParser : public TokenCursor {
   size_t deepest_ = 0;  // The depth of the lowest leaf below the current Level.
   size_t query_depth_ = 0;
   size_t queries_ = 0;
+  size_t question_marks_ = 0;  // That are parameters.
+  bool has_dollar_parameters_ = false;
   size_t table_references_ = 0;
 };
 

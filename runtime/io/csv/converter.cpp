@@ -206,13 +206,14 @@ Cell CsvConverter::value_of(const CsvField& field, size_t column) {
   if (field.data == nullptr) return {};
   std::string value = unescape(field, layout_.dialect);
   if (layout_.is_windows_1252 && (is_text || !is_valid_utf8(value))) value = from_windows_1252(value);
-  if (!is_text && !layout_.is_strict) {
+  if (!is_text && !layout_.is_strict && (type.id != TypeId::json || value != "null")) {
     value = std::string(TextReader::trim(value));
     if (value.empty() || is_null_marker(value) || value == layout_.null_text) return {};
   }
   if (is_text && type.max_length > 0 && count_characters(value) > type.max_length)
     throw Error(sqlstate::string_too_long, "value too long for type " + type.name());
   if (is_text) return Cell::of(text_.keep(std::string_view(value)));
+  if (type.id == TypeId::json) return Cell::of(text_.keep(parse_cell(type, value, text_).string()));
   if (how.format) return read_by_format(value, *how.format, type);
   return parse_cell(type, respell(value, how.spelling), text_, zone_);
 }

@@ -9,6 +9,9 @@
 #include "runtime/base/error.h"
 #include "runtime/base/utf8.h"
 #include "runtime/io/json/scalars.h"
+#include "runtime/text/json/block.h"
+#include "runtime/text/json/writer.h"
+#include "runtime/text/json_values.h"
 #include "runtime/text/text_form.h"
 #include "runtime/types/calendar.h"
 #include "runtime/types/numeric.h"
@@ -92,6 +95,13 @@ void JsonConverter::convert(const char* text, std::span<const uint32_t> starts, 
   } else if (type == TypeId::text) {
     from_strings(String(),
                  [](std::string_view inside, String& value) { return (value = string_of(inside), true); });
+  } else if (type.id == TypeId::json) {
+    convert_with<String>(text, starts, type, out, [&](const char* at, String& value) {
+      if (*at == 'n') return false;
+      const std::string_view json = json_of(at);
+      value = json.data() == at ? string_of(json) : arena_.keep(json);
+      return true;
+    });
   } else if (type.id == TypeId::date) {
     from_strings(int32_t{}, try_parse_date);
   } else if (type.id == TypeId::timestamp || type.id == TypeId::timestamptz) {
@@ -130,7 +140,16 @@ void JsonConverter::convert(const char* text, std::span<const uint32_t> starts, 
 
 bool JsonConverter::fits(const char* value, Type type) {
   reset();
-  if (*value == 'n' || type == TypeId::text) return true;
+  if (*value == 'n' || type == TypeId::text || type.id == TypeId::json) return true;
+  if (type.is_nested()) {
+    try {
+      convert_slowly(value, type);
+    } catch (const Error& error) {
+      if (!error.state().code.starts_with("22")) throw;
+      return false;
+    }
+    return true;
+  }
   const std::optional<std::string_view> text = in_iso_form(text_of(value), type);
   return text && (type.id == TypeId::text ? count_characters(*text) <= type.max_length
                                           : !try_parse_cell(type, *text, arena_, zone_).is_null);
@@ -138,6 +157,7 @@ bool JsonConverter::fits(const char* value, Type type) {
 
 Cell JsonConverter::convert_slowly(const char* value, Type type) {
   if (*value == 'n') return {};
+  if (type.is_nested()) return cell_from_json(type, JsonView(json_of(value)), arena_, zone_);
   const std::string_view text = text_of(value);
   const std::optional<std::string_view> iso = in_iso_form(text, type);
   if (!iso)
@@ -160,13 +180,50 @@ std::optional<std::string_view> JsonConverter::in_iso_form(std::string_view text
   return is_kept ? std::optional(text) : std::nullopt;
 }
 
-// A nested value loses its spaces and needless escapes, so that equal values are equal texts.
 std::string_view JsonConverter::text_of(const char* value) {
   if (*value == '"') {
     const JsonString string = read_json_string(value);
     return string.has_escapes ? tokenizer_.unescape(string.quoted).value_or("") : string.inside();
   }
-  if (*value != '{' && *value != '[') return bare_scalar(value);
+  return *value == '{' || *value == '[' ? json_of(value) : bare_scalar(value);
+}
+
+// Most nested values have neither an escape nor a NaN, and need only lose their spaces, if they have any.
+std::optional<std::string_view> JsonConverter::plain_nested_text(const char* value) {
+  size_t depth = 0, copied = 0;
+  uint32_t in_strings = 0;
+  const char* uncopied = value;
+  for (const char* at = value;; at += JsonBlock::size) {
+    const JsonBlock block(at);
+    in_strings = block.in_strings(in_strings);
+    const int length = block.close(in_strings, depth);
+    const uint32_t own = length == 0 ? JsonBlock::all : (1U << length) - 1;
+    if (((block.equal('\\') | ((block.equal('N') | block.equal('I')) & ~in_strings)) & own) != 0) return {};
+    const auto copy_up_to = [&](const char* end) {
+      const auto size = static_cast<size_t>(end - uncopied);
+      if (copied + size + JsonBlock::size > nested_.size())
+        nested_.resize(2 * (copied + size) + JsonBlock::size);
+      std::memcpy(nested_.data() + copied, uncopied, JsonBlock::size);
+      if (size > JsonBlock::size) std::memcpy(nested_.data() + copied, uncopied, size);
+      copied += size;
+      uncopied = end + 1;
+    };
+    for (uint32_t spaces = block.spaces_and_controls() & ~in_strings & own; spaces != 0; spaces &= spaces - 1)
+      copy_up_to(at + std::countr_zero(spaces));
+    if (length == 0) continue;
+    if (uncopied == value) return std::string_view(value, at + length);
+    copy_up_to(at + length);
+    return std::string_view(nested_.data(), copied);
+  }
+}
+
+// A value loses its spaces and needless escapes, so that equal values are equal texts.
+std::string_view JsonConverter::json_of(const char* value) {
+  if (*value == '{' || *value == '[') {
+    if (const std::optional<std::string_view> plain = plain_nested_text(value)) return *plain;
+  } else if (*value != '"' && !is_special_float(value)) {
+    return bare_scalar(value);
+  }
   nested_.clear();
   size_t depth = 0;
   for (const char* at = value; at == value || depth > 0;) {
@@ -188,24 +245,10 @@ std::string_view JsonConverter::text_of(const char* value) {
 }
 
 void JsonConverter::append_nested_string(const char*& at) {
-  constexpr std::string_view escaped = "\"\\\b\f\n\r\t", letters = "\"\\bfnrt";
   const JsonString string = read_json_string(at);
   at += string.quoted.size();
-  if (!string.has_escapes) {
-    nested_ += string.quoted;
-    return;
-  }
-  nested_ += '"';
-  for (const char c : tokenizer_.unescape(string.quoted).value_or("")) {
-    if (static_cast<unsigned char>(c) >= ' ' && c != '"' && c != '\\') {
-      nested_ += c;
-    } else if (const size_t known = escaped.find(c); known != std::string_view::npos) {
-      nested_.append({'\\', letters[known]});
-    } else {
-      nested_ += fmt::format("\\u{:04x}", static_cast<int>(c));
-    }
-  }
-  nested_ += '"';
+  if (string.has_escapes) return append_json_string(nested_, tokenizer_.unescape(string.quoted).value_or(""));
+  nested_ += string.quoted;
 }
 
 }  // namespace tenon::engine

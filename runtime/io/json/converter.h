@@ -12,7 +12,7 @@
 
 namespace tenon::engine {
 
-// Turns values of well-formed JSON into those of a column, for one worker. A nested value is its JSON text.
+// Turns values of well-formed JSON into those of a column, for one worker.
 class JsonConverter {
  public:
   // Stands for a value where a row lacks the key.
@@ -36,6 +36,8 @@ class JsonConverter {
   // format.
   std::optional<std::string_view> in_iso_form(std::string_view text, Type type);
   std::string_view text_of(const char* value);
+  std::string_view json_of(const char* value);
+  std::optional<std::string_view> plain_nested_text(const char* value);
   void append_nested_string(const char*& at);
 
   const JsonOptions& options_;

@@ -154,7 +154,7 @@ bool JsonEvidence::add(const char* text, std::span<const uint32_t> starts, JsonT
     } else if (is_word(at, "null")) {
       --values_;
     } else if (*at == '{' || *at == '[') {
-      kinds_ |= other;
+      kinds_ |= nested;
     } else if (is_word(at, "true") || is_word(at, "false")) {
       kinds_ |= boolean;
     } else if (JsonNumber read = read_json_number(at); read.end != nullptr) {
@@ -200,6 +200,8 @@ Type JsonEvidence::type() const {
   if (are_all(number | special_float | quoted_special_float) && kinds_ != quoted_special_float)
     return number_type();
   if (are_all(boolean)) return TypeId::boolean;
+  // A string would gain quotes.
+  if ((kinds_ & nested) != 0 && are_all(nested | number | boolean)) return TypeId::json;
   if (are_all(time)) return TypeId::time;
   if (are_all(date)) return TypeId::date;
   if (are_all(date | timestamp)) return TypeId::timestamp;

@@ -36,7 +36,8 @@ class JsonEvidence {
     timestamp = 32,
     timestamptz = 64,
     time = 128,
-    other = 256
+    other = 256,
+    nested = 512
   };
 
   static Kind kind_of(std::string_view text);

@@ -44,6 +44,7 @@ ExpressionPtr StatementBinder::bind_lambda_body(const ast::Expression& lambda, s
   for (const std::string& name : lambda.names)
     visible.push_back(
         {name, make_column(parameters.emplace_back(pool_->add(name, types[parameters.size()])))});
+  for (const Column parameter : parameters) typing_.note_json_field(parameter);
   const Override with_parameters(scope.lambda_parameters, std::move(visible));
   const Override no_windows(scope.forbids_windows, "a lambda");
   const Override no_series(scope.allows_series, false);
@@ -127,6 +128,10 @@ ExpressionPtr StatementBinder::bind_quantified_list(const ast::Expression& test,
   ExpressionPtr value = row.size() == 1 ? row[0] : typing_.make_row(row);
   ExpressionPtr list = bind(written, scope);
   if (list->type.id == TypeId::unknown) list = typing_.cast(list, Type::list(TypeId::unknown));
+  if (list->type.id == TypeId::json)
+    list = typing_.cast(list, Type::list(is_exact_number(value->type)
+                                             ? Type::numeric(max_numeric_precision, max_int64_precision)
+                                             : settled_type(value->type)));
   if (list->type.id != TypeId::list)
     throw Error(sqlstate::wrong_object_type,
                 "ANY and ALL take a list or a subquery, and not " + list->type.name());

@@ -158,7 +158,10 @@ NamedValue StatementBinder::select_field(const ExpressionPtr& value, const std::
 std::vector<NamedValue> StatementBinder::struct_fields(const ExpressionPtr& value) {
   if (value->type.id != TypeId::structure)
     throw Error(sqlstate::wrong_object_type,
-                fmt::format("type {} is not a struct", settled_type(value->type).name()));
+                fmt::format("type {} is not a struct", settled_type(value->type).name()))
+        .with_hint(value->type.id == TypeId::json
+                       ? "Name its fields, as in j.a, or cast it, as in j::struct(a integer)."
+                       : "");
   std::vector<NamedValue> fields;
   for (const StructField& field : value->type.fields()) fields.push_back(select_field(value, field.name));
   return fields;

@@ -17,11 +17,22 @@ struct ElementFunction {
   std::string_view column = {};    // Its name in FROM, if that is not the function's or the alias.
 };
 
-constexpr ElementFunction element_functions[] = {{"unnest", {}},
-                                                 {"generate_subscripts", "list_subscripts"},
-                                                 {"string_to_table", "string_to_array"},
-                                                 {"regexp_split_to_table", "regexp_split_to_array"},
-                                                 {"regexp_matches", "regexp_match_list"}};
+constexpr ElementFunction element_functions[] = {
+    {"unnest", {}},
+    {"generate_subscripts", "list_subscripts"},
+    {"string_to_table", "string_to_array"},
+    {"regexp_split_to_table", "regexp_split_to_array"},
+    {"regexp_matches", "regexp_match_list"},
+    {"json_array_elements", "list_of_json_array_elements", "value"},
+    {"jsonb_array_elements", "list_of_json_array_elements", "value"},
+    {"json_array_elements_text", "list_of_json_array_elements_text", "value"},
+    {"jsonb_array_elements_text", "list_of_json_array_elements_text", "value"},
+    {"json_each", "list_of_json_each"},
+    {"jsonb_each", "list_of_json_each"},
+    {"json_each_text", "list_of_json_each_text"},
+    {"jsonb_each_text", "list_of_json_each_text"},
+    {"json_object_keys", "list_of_json_object_keys"},
+    {"jsonb_object_keys", "list_of_json_object_keys"}};
 
 const ElementFunction* element_function(std::string_view name) {
   const auto* found = std::ranges::find(element_functions, name, &ElementFunction::name);
@@ -72,8 +83,10 @@ ExpressionPtr StatementBinder::unnest(const ExpressionPtr& list, const std::stri
   stop = stop ? typing_.call("greatest", {stop, length}) : length;
   const ExpressionPtr element =
       typing_.call("subscript", {make_column(whole), make_column(level->positions->column)});
-  return make_column(
-      level->elements->assignments.emplace_back(Assignment{pool_->add(name, element->type), element}).column);
+  const Column column =
+      level->elements->assignments.emplace_back(Assignment{pool_->add(name, element->type), element}).column;
+  if (is_call_of(*list, "json_to_unnest")) typing_.note_json_field(column);
+  return make_column(column);
 }
 
 ExpressionPtr StatementBinder::bind_selected_elements(const ast::Expression& call, Scope& scope) {

@@ -55,6 +55,9 @@ ExpressionPtr Typing::cast_exact(const ExpressionPtr& exact_value, Type type, Ca
 }
 
 ExpressionPtr Typing::cast_as_written(const ExpressionPtr& value, Type type, CastContext context) const {
+  // The cast stays, for it makes a document of a field.
+  if (type.id == TypeId::json && is_json_field(*value))
+    return make_call(resolve_cast(type, type, context, environment_), {value});
   return type.is_float() && decimals_.contains(*value) ? cast_exact(exact(value), type, context)
                                                        : cast(value, type, context);
 }

@@ -45,6 +45,7 @@ ExpressionPtr Typing::make_row(const ExpressionList& values) const {
 
 ExpressionPtr Typing::as_list(const ExpressionPtr& value, std::string_view function) const {
   if (value->type.id == TypeId::list) return settle(value);
+  if (value->type.id == TypeId::json) return json_elements(value);
   if (is_null_constant(*value) && value->type.id == TypeId::unknown)
     return cast(value, Type::list(TypeId::text));
   throw Error(sqlstate::undefined_function,

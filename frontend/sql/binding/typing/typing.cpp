@@ -37,6 +37,9 @@ bool is_error_call(const Expression& value) {
 
 // Nothing if the values have no common type; `mismatch` then has the two that clash.
 std::optional<Type> find_common_type(const ExpressionList& values, std::pair<Type, Type>& mismatch) {
+  if (Typing::has_json(values)) {
+    if (const std::optional<Type> type = Typing::type_beside_json(values)) return type;
+  }
   Type type;
   for (const ExpressionPtr& value : values) {
     if (is_error_call(*value)) continue;
@@ -49,6 +52,11 @@ std::optional<Type> find_common_type(const ExpressionList& values, std::pair<Typ
   for (const ExpressionPtr& value : values) {
     if (is_constant(*value)) type = with_digits_of(type, value->constant);
   }
+  // Beside a literal in bytea's hex form, a uuid is its bytes.
+  const auto is_hex = [](const ExpressionPtr& value) {
+    return value->type.id == TypeId::unknown && text_form(value->constant).starts_with("\\x");
+  };
+  if (type.id == TypeId::uuid && std::ranges::any_of(values, is_hex)) return TypeId::bytea;
   return settled_type(type);
 }
 
@@ -81,6 +89,8 @@ ExpressionPtr folded(const ExpressionPtr& expression) {
 ExpressionPtr Typing::cast(const ExpressionPtr& value, Type type, CastContext context) const {
   if (value->type == type) return value;
   if (is_error_call(*value)) return call("error_as", {value->operands[0], make_constant(Value::null(type))});
+  if (type.id == TypeId::text && is_json_field(*value))
+    return cast(call_as_resolved("json_as_text", {value}), type, context);
   if (is_null_constant(*value) && can_cast(value->type, type, context))
     return make_constant(Value::null(type));
   if (is_exact_number(type) && context != CastContext::implicit && decimals_.contains(*value))
@@ -98,7 +108,8 @@ ExpressionPtr Typing::settle(const ExpressionPtr& value) const {
 }
 
 ExpressionPtr Typing::condition(const ExpressionPtr& value, std::string_view place) const {
-  if (is_error_call(*value) || can_cast(value->type, TypeId::boolean, CastContext::implicit))
+  if (is_error_call(*value) || value->type.id == TypeId::json ||
+      can_cast(value->type, TypeId::boolean, CastContext::implicit))
     return cast(value, TypeId::boolean);
   throw Error(sqlstate::datatype_mismatch,
               fmt::format("argument of {} must be type boolean, not type {}", place, value->type.name()));
@@ -123,7 +134,7 @@ Type Typing::unite(const ExpressionList& values, std::string_view construct) {
 ExpressionList Typing::cast_all(const ExpressionList& values, Type type) const {
   ExpressionList result;
   const bool is_decimal = type.id == TypeId::double_precision && decimals_.unite_as_decimal(values);
-  for (const ExpressionPtr& value : values)
+  for (const ExpressionPtr& value : read_json_as(values, type))
     result.push_back(is_decimal ? as_decimal_float(value) : cast(value, type));
   return result;
 }
@@ -143,6 +154,10 @@ ExpressionList Typing::cast_arguments(const ExpressionList& arguments, const std
 }
 
 ExpressionPtr Typing::call(std::string_view name, const ExpressionList& arguments) const {
+  return has_json(arguments) ? call_with_json(name, arguments) : call_as_resolved(name, arguments);
+}
+
+ExpressionPtr Typing::call_as_resolved(std::string_view name, const ExpressionList& arguments) const {
   const ScalarFunctionPtr function = resolve_function(name, describe(arguments), environment_);
   const bool is_decimal = function->result_type.id == TypeId::double_precision &&
                           !exact_counterpart(name, arguments.size()).empty() &&
@@ -191,6 +206,10 @@ ExpressionPtr Typing::represent(const ExpressionPtr& value, Type type) const {
 
 ExpressionPtr Typing::compare(Comparison comparison, const ExpressionPtr& left,
                               const ExpressionPtr& right) const {
+  if (const ExpressionList sides{left, right}; has_json(sides)) {
+    const ExpressionList adapted = comparable_json(sides, comparison);
+    if (!has_json(adapted)) return compare(comparison, adapted[0], adapted[1]);
+  }
   if (decimals_.unite_as_decimal({left, right})) return compare_exactly(comparison, {left, right});
   const Type type = comparison_type({left, right}, comparison_symbols[static_cast<size_t>(comparison)]);
   return make_comparison(comparison, represent(left, type), represent(right, type));
@@ -240,6 +259,7 @@ ExpressionPtr Typing::is_among(const ExpressionPtr& value, const ExpressionList&
     }
   }
   if (constants.size() > 1) {
+    if (has_json(constants)) constants = comparable_json(constants, Comparison::equal);
     if (decimals_.unite_as_decimal(constants)) {
       for (ExpressionPtr& one : constants) one = call("exact_key", {exact(one)});
     }

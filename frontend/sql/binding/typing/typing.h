@@ -81,6 +81,20 @@ class Typing {
   // Whether compute_exact_values() has anything to do.
   bool has_marks() const { return has_marks_; }
 
+  // json_typing.cpp. A JSON field is a value that stands for the text or number that it holds: a column of a
+  // JSON file, or what a subscript or unnest gives.
+  void note_json_field(Column column) const;
+  // `column` holds `value`.
+  void note_copy(Column column, const Expression& value) const;
+  // The list of an array's elements.
+  ExpressionPtr json_elements(const ExpressionPtr& array) const;
+  // What to sort by in order to sort by `value`.
+  ExpressionPtr sort_key(const ExpressionPtr& value) const;
+  void adapt_aggregate_to_json(std::string& name, ExpressionList& arguments) const;
+  static bool has_json(const ExpressionList& values);
+  // The type in which JSON meets the other values.
+  static std::optional<Type> type_beside_json(const ExpressionList& values);
+
  private:
   ExpressionPtr make_nested(Type type, ExpressionList children) const;
   ExpressionPtr mark(std::string_view name, const ExpressionPtr& value) const;
@@ -88,10 +102,20 @@ class Typing {
   ExpressionPtr cast_exact(const ExpressionPtr& exact_value, Type type, CastContext context) const;
   ExpressionPtr compare_exactly(Comparison comparison, ExpressionList sides) const;
   ExpressionPtr represent(const ExpressionPtr& value, Type type) const;
+  ExpressionPtr call_as_resolved(std::string_view name, const ExpressionList& arguments) const;
+
+  using Refusal = std::function<std::optional<Error>(const ExpressionList& arguments)>;
+  bool is_json_field(const Expression& value) const;
+  ExpressionList read_json_as(ExpressionList values, Type type) const;
+  ExpressionList comparable_json(const ExpressionList& values, Comparison comparison) const;
+  ExpressionPtr call_with_json(std::string_view name, const ExpressionList& arguments) const;
+  // The arguments as they are, or else with numbers in place of JSON.
+  ExpressionList fit_json(const ExpressionList& arguments, const Refusal& refusal) const;
 
   const FunctionEnvironment& environment_;
   const DecimalFloats& decimals_;
   mutable bool has_marks_ = false;
+  mutable std::unordered_set<Column> json_fields_;
 };
 
 }  // namespace tenon::engine
