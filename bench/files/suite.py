@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scale", type=float, default=5, help="of TPC-H, for the part tpch")
     parser.add_argument("--queries", type=int, nargs="+", default=range(1, 23), choices=range(1, 23), metavar="N")
     parser.add_argument("--log-rows", type=int, default=10_000_000)
+    parser.add_argument("--event-rows", type=int, default=10_000_000, help="for the part nested")
     parser.add_argument("--text-scale", type=float, default=1, help="for the parts csv, json and write")
     parser.add_argument("--join-rows", type=int, default=2**24, help="of the smaller input")
     parser.add_argument("--memory-limit", default="128MB", help="for the part join")

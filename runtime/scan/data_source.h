@@ -63,10 +63,11 @@ class DataSource {
 
   virtual std::string name() const = 0;
   virtual const std::vector<ColumnDefinition>& columns() const = 0;
-  // If a field of a struct can be read by itself, its number as a further column. All that takes a column
-  // takes this too.
+  // A column's type, with `unknown` for each part of a nested type that is known to hold only NULLs.
+  virtual Type evident_type(size_t column) const { return columns()[column].type; }
+  // If a field can be read by itself, its number as a further column; see FieldColumns. The members below
+  // take such a column too.
   virtual std::optional<size_t> field_of(size_t /*column*/, size_t /*field*/) const { return {}; }
-  // These two know of such columns.
   virtual size_t column_count() const { return columns().size(); }
   virtual ColumnDefinition column_at(size_t column) const { return columns()[column]; }
   virtual SourceAbilities abilities() const { return {}; }

@@ -20,20 +20,34 @@ struct Column {
   std::vector<std::string> buffers;  // Without the validity.
   uint8_t validity = 0xff;
   Column* dictionary = nullptr;
+  std::vector<Column> children;
+  int64_t offset = 0;
+  const char* name = "c";
 
   ArrowSchema schema{};
   ArrowArray array{};
   std::vector<const void*> pointers;
+  std::vector<ArrowSchema*> child_schemas;
+  std::vector<ArrowArray*> child_arrays;
   bool is_read = false;
 
   void lay_out() {
     pointers = {&validity};
     for (const std::string& buffer : buffers) pointers.push_back(buffer.data());
-    schema = {.format = format, .name = "c"};
+    for (Column& child : children) {
+      child.lay_out();
+      child_schemas.push_back(&child.schema);
+      child_arrays.push_back(&child.array);
+    }
+    schema = {
+        .format = format, .name = name, .n_children = std::ssize(children), .children = child_schemas.data()};
     array = {.length = length,
              .null_count = -1,
+             .offset = offset,
              .n_buffers = static_cast<int64_t>(pointers.size()),
-             .buffers = pointers.data()};
+             .n_children = std::ssize(children),
+             .buffers = pointers.data(),
+             .children = child_arrays.data()};
     if (dictionary == nullptr) return;
     dictionary->lay_out();
     schema.dictionary = &dictionary->schema;
@@ -120,6 +134,56 @@ TEST(Arrow, EachTypeComesBackEqual) {
   EXPECT_EQ(formats, "b s i l g g d:12,2 d:30,3 u z tdD ttu tsu: tsu:UTC tin ");
 }
 
+TEST(Arrow, NestedValuesComeBackEqual) {
+  const std::string query =
+      "SELECT CASE WHEN i % 5 > 0 THEN [i, NULL][:i % 3] END AS a, "
+      "CASE WHEN i % 4 > 0 THEN {t: repeat('ä', i % 20), l: [{n: i::numeric(30, 3)}, NULL]} END AS b, "
+      "MAP {'k': [i > 9], 'longer than twelve': NULL} AS c FROM generate_series(1, 5000) g(i)";
+  Connection connection{Database()};
+  Owned<ArrowArrayStream> stream;
+  connection.execute(query).export_arrow(stream);
+  connection.create_table_from_arrow("t", stream);
+  EXPECT_TRUE(text_of(connection.execute("FROM t")) == text_of(connection.execute(query)));
+}
+
+TEST(Arrow, ListsInEachLayout) {
+  const Column numbers{.format = "i",
+                       .length = 4,
+                       .buffers = {bytes_of<int32_t>({9, 1, 2, 3, 4})},
+                       .validity = 0b11011,
+                       .offset = 1};
+  const auto list = [&](const char* format, std::vector<std::string> buffers, int64_t offset = 0) {
+    return imported({format, 2 - offset, std::move(buffers), 0xff, nullptr, {numbers}, offset});
+  };
+  EXPECT_EQ(list("+l", {bytes_of<int32_t>({1, 1, 4})}), "{};{NULL,3,4};");
+  EXPECT_EQ(list("+L", {bytes_of<int64_t>({0, 2, 3})}, 1), "{3};");
+  EXPECT_EQ(list("+w:2", {}, 1), "{3,4};");
+  EXPECT_EQ(list("+vl", {bytes_of<int32_t>({2, 0}), bytes_of<int32_t>({2, 3})}), "{3,4};{1,NULL,3};");
+  EXPECT_EQ(list("+l", {bytes_of<int32_t>({0, 1, 5})}), "XX001");
+  EXPECT_EQ(list("+l", {bytes_of<int32_t>({2, 1, 3})}), "XX001");
+}
+
+TEST(Arrow, WhatLiesUnderANullStructIsNotRead) {
+  const Column words{"u", 3, {bytes_of<int32_t>({0, 1, 2, 3}), "a\xffz"}};
+  EXPECT_EQ(imported({"+s", 2, {}, 0b101, nullptr, {words}, 1}), "NULL;(z);");
+  EXPECT_EQ(imported({"+s", 2, {}, 0b111, nullptr, {words}, 1}), "22021");
+  EXPECT_EQ(imported({"+s", 0, {}, 0xff, nullptr, {words, words}}), "42701");
+}
+
+TEST(Arrow, AMapMustHaveItsKeys) {
+  const auto map = [](uint8_t valid_keys) {
+    const Column keys{"s", 2, {bytes_of<int16_t>({1, 2})}, valid_keys}, values{"n", 2, {}};
+    return imported({"+m",
+                     1,
+                     {bytes_of<int32_t>({0, 2})},
+                     0xff,
+                     nullptr,
+                     {{"+s", 2, {}, 0xff, nullptr, {keys, values}}}});
+  };
+  EXPECT_EQ(map(0b11), "{1=NULL,2=NULL};");
+  EXPECT_EQ(map(0b01), "22004");
+}
+
 TEST(Arrow, AStreamReportsAFailure) {
   for (const auto& [query, code] :
        {std::pair("SELECT TIME '24:00'", "22008"), std::pair("SELECT INTERVAL '3000000 hours'", "22008")}) {
@@ -144,7 +208,7 @@ TEST(Arrow, NumbersOfOtherWidths) {
   EXPECT_EQ(imported({"d:30,0,256", 1, {bytes_of<int64_t>({-5, -1, -1, -1})}}), "-5;");
   EXPECT_EQ(imported({"d:30,0,256", 1, {bytes_of<int64_t>({5, 0, 1, 0})}}), "22003");
   EXPECT_EQ(imported({"d:40,0,256", 0, {}}), "0A000");
-  EXPECT_EQ(imported({"+l", 0, {}}), "0A000");
+  EXPECT_EQ(imported({"+us:0", 0, {}}), "0A000");
   EXPECT_EQ(imported({"n", 1, {}}), "NULL;");
 }
 

@@ -146,9 +146,10 @@ class FileUnion final : public DataSource {
                       type_in(holder).name(), holder.first->name()));
       return TypeId::text;
     };
-    Type type = type_in(holders[0]);
+    const auto evident_in = [](const auto& holder) { return holder.first->evident_type(holder.second); };
+    Type type = evident_in(holders[0]);
     for (const auto& holder : holders) {
-      const std::optional<Type> wider = wider_type(type, type_in(holder));
+      const std::optional<Type> wider = wider_type(type, evident_in(holder));
       if (!wider) return text_because(holder);
       type = *wider;
     }
@@ -156,6 +157,15 @@ class FileUnion final : public DataSource {
       if (!type.is_float() || !type_in(holder).is_integer()) continue;
       const std::optional<IntegerRange> range = holder.first->statistics(holder.second).range;
       if (range && hull(*range, integers_of_double) != integers_of_double) return text_because(holder);
+    }
+    type = settled_type(type);
+    const auto changed = std::ranges::find_if(holders, [&](const auto& holder) {
+      return type.is_nested() && becomes_text(evident_in(holder), type);
+    });
+    if (changed != holders.end()) {
+      query.add_notice(fmt::format(
+          "{}: column \"{}\" is read as {}, since other files do not agree with {} in \"{}\"", name_,
+          united_[column].definition.name, type.name(), type_in(*changed).name(), changed->first->name()));
     }
     return type;
   }
@@ -196,9 +206,13 @@ class FileUnion final : public DataSource {
       const std::optional<size_t> own = file.own(parent);
       if (!own || !is_readable) continue;
       const Type type = file.source->column_at(*own).type;
-      is_readable = type.id == TypeId::structure;
+      const bool is_list = type.id == TypeId::list;
       const std::optional<size_t> field =
-          type == whole ? number : type.find_field(whole.fields()[number].name);
+          type == whole
+              ? number
+              : same_field(is_list ? type.element() : type, FieldColumns::fields_of(whole)[number].name);
+      // A list without the field would still have to give its length.
+      is_readable = type.id == whole.id && !FieldColumns::fields_of(type).empty() && (field || !is_list);
       if (!field || !is_readable) continue;
       const std::optional<size_t> position = file.source->field_of(*own, *field);
       is_readable = position.has_value();

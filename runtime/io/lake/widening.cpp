@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "runtime/base/error.h"
 #include "runtime/functions/registry.h"
 #include "runtime/text/text_form.h"
@@ -18,7 +20,7 @@ Type wider_part(Type a, Type b) {
 Type wider_struct(Type a, Type b) {
   std::vector<StructField> fields(a.fields().begin(), a.fields().end());
   for (const StructField& field : b.fields()) {
-    const std::optional<size_t> same = a.find_field(field.name);
+    const std::optional<size_t> same = same_field(a, field.name);
     if (same) fields[*same].type = wider_part(fields[*same].type, field.type);
     if (!same) fields.push_back(field);
   }
@@ -27,8 +29,14 @@ Type wider_struct(Type a, Type b) {
 
 }  // namespace
 
+std::optional<size_t> same_field(Type type, std::string_view name) {
+  const std::optional<size_t> found = type.find_field(name);
+  return found && type.fields()[*found].name == name ? found : std::nullopt;
+}
+
 std::optional<Type> wider_type(Type a, Type b) {
-  if (a == b) return a;
+  if (a == b || b.id == TypeId::unknown) return a;
+  if (a.id == TypeId::unknown) return b;
   if (a.is_nested() || b.is_nested()) {
     if (a.id != b.id) return {};
     if (a.id == TypeId::structure) return wider_struct(a, b);
@@ -39,13 +47,29 @@ std::optional<Type> wider_type(Type a, Type b) {
   return mixes_floats ? TypeId::double_precision : common_type(a, b);
 }
 
+Type settled_type(Type type) {
+  if (!type.is_nested()) return type.id == TypeId::unknown ? TypeId::text : type;
+  std::vector<StructField> fields(type.fields().begin(), type.fields().end());
+  for (StructField& field : fields) field.type = settled_type(field.type);
+  return nested_type(type.id, std::move(fields));
+}
+
+bool becomes_text(Type own, Type wider) {
+  if (own == wider) return false;
+  if (own.id != wider.id)
+    return wider.id == TypeId::text && own.id != TypeId::unknown && own.id != TypeId::json;
+  return std::ranges::any_of(own.fields(), [&](const StructField& field) {
+    return becomes_text(field.type, wider.fields()[*same_field(wider, field.name)].type);
+  });
+}
+
 Widening::Widening(Type from, Type to, const std::string& time_zone) : from_(from), to_(to) {
   if (from == to) return;
   if (from.id == to.id && to.has_elements()) {
     parts_.emplace_back(from.element(), to.element(), time_zone);
   } else if (from.id == to.id && to.is_nested()) {
     for (const StructField& field : to.fields()) {
-      const std::optional<size_t> own = from.find_field(field.name);
+      const std::optional<size_t> own = same_field(from, field.name);
       parts_.emplace_back(own ? from.fields()[*own].type : field.type, field.type, time_zone).field_ = own;
     }
   } else if (can_cast(from, to, CastContext::explicit_cast)) {

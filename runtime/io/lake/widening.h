@@ -9,8 +9,16 @@
 // Files that give one column different types.
 namespace tenon::engine {
 
+// The field of exactly this name.
+std::optional<size_t> same_field(Type type, std::string_view name);
+
 // Nothing if only text holds both. Fields of structs are matched by name, and the result has those of either.
 std::optional<Type> wider_type(Type a, Type b);
+
+// With text for each part that is unknown.
+Type settled_type(Type type);
+// Whether a part that is not text in `own` is text in the wider type.
+bool becomes_text(Type own, Type wider);
 
 // Changes a file's values to the union's type, and fails rather than lose any of them.
 class Widening {

@@ -9,6 +9,16 @@
 namespace tenon::engine {
 namespace {
 
+Type type_without_guesses(const parquet::Column& column) {
+  if (column.type && column.type->form == parquet::ColumnType::Form::only_nulls) return TypeId::unknown;
+  if (!column.is_nested()) return column.sql_type;
+  std::vector<StructField> fields(column.sql_type.fields().begin(), column.sql_type.fields().end());
+  const std::span<const parquet::Column> parts =
+      column.sql_type.id == TypeId::map ? column.parts()[0].parts() : column.parts();
+  for (size_t i = 0; i < fields.size(); ++i) fields[i].type = type_without_guesses(parts[i]);
+  return nested_type(column.sql_type.id, std::move(fields));
+}
+
 class ParquetSource final : public DataSource {
  public:
   explicit ParquetSource(const std::string& path) : file_(path) {}
@@ -18,6 +28,7 @@ class ParquetSource final : public DataSource {
   std::optional<size_t> field_of(size_t column, size_t field) const override {
     return file_.definitions().field_of(column, field);
   }
+  Type evident_type(size_t column) const override { return type_without_guesses(file_.column(column)); }
   size_t column_count() const override { return file_.definitions().size(); }
   ColumnDefinition column_at(size_t column) const override { return file_.definitions().column_at(column); }
   double estimated_rows() const override { return static_cast<double>(file_.rows()); }

@@ -14,6 +14,11 @@ struct Column {
   std::optional<ColumnType> type;  // Only of a leaf that is readable.
   std::vector<Column> children;    // A struct's fields, a list's element, or the struct of a map's entry.
 
+  const Column* picked = nullptr;  // In place of the children, for the list of one field of a list's structs.
+
+  std::span<const Column> parts() const {
+    return picked != nullptr ? std::span(picked, 1) : std::span(children);
+  }
   bool is_nested() const { return sql_type.is_nested(); }
 };
 

@@ -8,6 +8,7 @@
 #include "runtime/base/half_float.h"
 #include "runtime/base/simd.h"
 #include "runtime/base/utf8.h"
+#include "runtime/text/json/validate.h"
 #include "runtime/types/calendar.h"
 #include "runtime/types/numeric.h"
 
@@ -212,6 +213,9 @@ void ColumnType::check_text(const StoredValues& values) const {
   for (size_t i = 0; !has_gaps && i < values.count; ++i)
     is_valid &= values[i].empty() || !is_continuation_byte(values[i][0]);
   for (size_t i = 0; !is_valid && i < values.count; ++i) check_utf8(values[i]);
+  for (size_t i = 0; type.id == TypeId::json && i < values.count; ++i) {
+    if (!is_valid_json(values[i])) throw_damaged("a value is not valid JSON");
+  }
 }
 
 void ColumnType::convert(const StoredValues& values, const Selection& chosen, void* out) const {

@@ -32,7 +32,7 @@ struct ColumnType {
   bool is_stored_as_is(size_t width) const;
   // Throws if one of these values, in the type's representation, is out of its range.
   void check_range(const void* values, size_t count) const;
-  // Throws if the type is text, and a value is not UTF-8.
+  // Throws if the type is text, and a value is not UTF-8, or not the JSON that it should be.
   void check_text(const StoredValues& values) const;
   // Writes the chosen values densely; strings point into `values`. Throws for one that the type cannot hold.
   // The selection is not masked.

@@ -101,7 +101,19 @@ void File::number_columns() {
   definitions_ = FieldColumns(std::move(definitions));
   while (numbered_.size() < definitions_.size()) {
     const auto [parent, field] = definitions_.place_of(numbered_.size());
-    numbered_.push_back(&numbered_[parent]->children[field]);
+    const Column& whole = *numbered_[parent];
+    if (whole.sql_type.id == TypeId::structure) {
+      numbered_.push_back(&whole.children[field]);
+      continue;
+    }
+    const Column& picked = whole.parts()[0].children[field];
+    field_lists_.push_back({.element = picked.element,
+                            .leaf = picked.leaf,
+                            .definition = whole.definition,
+                            .sql_type = definitions_.type(numbered_.size()),
+                            .is_readable = picked.is_readable,
+                            .picked = &picked});
+    numbered_.push_back(&field_lists_.back());
   }
 }
 

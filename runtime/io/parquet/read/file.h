@@ -1,5 +1,7 @@
 #pragma once
 
+#include <deque>
+
 #include "runtime/base/error.h"
 #include "runtime/io/file/descriptor.h"
 #include "runtime/io/parquet/encoding/buffer.h"
@@ -61,6 +63,7 @@ class File {
   std::vector<Leaf> leaves_;
   std::vector<Column> columns_;
   FieldColumns definitions_;
+  std::deque<Column> field_lists_;
   std::vector<const Column*> numbered_;
 };
 

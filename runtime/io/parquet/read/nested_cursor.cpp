@@ -25,7 +25,7 @@ NestedCursor::NestedCursor(OpenFile& file, const Column& column, const RowGroup&
 
 void NestedCursor::open_leaves(OpenFile& file, const Column& part, Slots slots) {
   if (!part.is_nested()) leaves_.emplace_back(file, part, group_, slots.least_definition);
-  for (const Column& child : part.children) open_leaves(file, child, slots.below(part));
+  for (const Column& child : part.parts()) open_leaves(file, child, slots.below(part));
 }
 
 size_t NestedCursor::rows_with(size_t entries) const {
@@ -88,7 +88,7 @@ SplitColumn NestedCursor::split(const Column& part, Slots slots) {
   SplitColumn out{part.sql_type};
   const size_t count =
       part.sql_type.has_elements() ? find_lists(part, slots, out) : find_structs(part, slots, out);
-  for (const Column& child : part.children) {
+  for (const Column& child : part.parts()) {
     if (out.children.emplace_back(split(child, slots.below(part))).count != count)
       throw_contradicting_levels();
   }
