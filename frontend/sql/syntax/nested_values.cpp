@@ -90,9 +90,8 @@ bool QueryParser::at_selector() const {
 
 // PostgreSQL takes a subscript only behind a name or parentheses, and gives NULL for a negative one. Other
 // forms are DuckDB's, where it counts from the end.
-ast::ExpressionPtr QueryParser::selected_operand() {
+ast::ExpressionPtr QueryParser::selected_operand(Level& level) {
   const bool has_parentheses = at("(");
-  Level level(*this);
   ast::ExpressionPtr value = operand();
   const bool is_in_brackets = value->kind == Kind::list && value->text.empty();
   const bool from_end =

@@ -27,7 +27,7 @@ ast::ExpressionPtr negate_pattern(ast::ExpressionPtr test) {
 
 ast::ExpressionPtr QueryParser::expression(Precedence floor) {
   Level level(*this);
-  ast::ExpressionPtr left = prefixed();
+  ast::ExpressionPtr left = prefixed(level);
   for (Precedence next = infix_precedence(); next > floor; next = infix_precedence()) {
     left = infix(std::move(left), next);
     level.grow();
@@ -65,10 +65,10 @@ Precedence QueryParser::infix_precedence() const {
   return Precedence::none;
 }
 
-ast::ExpressionPtr QueryParser::prefixed() {
+ast::ExpressionPtr QueryParser::prefixed(Level& level) {
   const size_t start = offset();
   if (accept("not")) return make_node(Kind::negation, start, {}, expression(Precedence::negation));
-  if (!at(TokenKind::operator_symbol)) return selected_operand();
+  if (!at(TokenKind::operator_symbol)) return selected_operand(level);
   if (at("* columns (")) return columns_expression();
   if (!at_any({"+", "-", "~", "@", "|/", "||/"})) fail_expecting("an expression");
 

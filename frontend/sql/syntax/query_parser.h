@@ -55,7 +55,7 @@ class QueryParser : public TokenCursor {
 
   // operators.cpp
   Precedence infix_precedence() const;
-  ast::ExpressionPtr prefixed();
+  ast::ExpressionPtr prefixed(Level& level);
   ast::ExpressionPtr infix(ast::ExpressionPtr left, Precedence precedence);
   ast::ExpressionPtr logical_chain(ast::ExpressionPtr first, Precedence precedence);
   ast::ExpressionPtr is_test(ast::ExpressionPtr value);
@@ -99,7 +99,7 @@ class QueryParser : public TokenCursor {
   // A subscript, a slice or a field.
   bool at_selector() const;
   ast::ExpressionPtr selector(ast::ExpressionPtr value);
-  ast::ExpressionPtr selected_operand();
+  ast::ExpressionPtr selected_operand(Level& level);
   bool at_lambda(std::string_view function) const;
   ast::ExpressionPtr lambda();
   ast::ExpressionPtr containment(ast::ExpressionPtr test);

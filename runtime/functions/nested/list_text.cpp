@@ -48,7 +48,7 @@ std::shared_ptr<ScalarFunction> make_string_split(const CallSite& /*site*/) {
     if (a[0].is_null) return false;
     if (a[1].is_null) {
       out.add(a[0]);
-    } else {
+    } else if (a[0].string().size() + a[1].string().size() > 0) {
       const Text delimiter = a[1].string().view();
       for_each_part(a[0].string().view(), delimiter.empty() ? std::nullopt : std::optional(delimiter),
                     [&](Text part) { out.add_text(part); });

@@ -65,6 +65,15 @@ bool StatementBinder::gives_elements(std::string_view function) {
 
 // Lists that do not depend on each other's elements advance together, and the shorter ones give NULL.
 ExpressionPtr StatementBinder::unnest(const ExpressionPtr& list, const std::string& name, Scope& scope) {
+  // GROUP BY and ORDER BY may repeat what the select list unnests.
+  const bool may_repeat = !is_volatile(*list) && scope.forbids_aggregates != aggregate_argument && scope.lambda_parameters.empty();
+  for (const Unnesting& earlier : scope.unnestings) {
+    for (size_t i = 0; may_repeat && i < earlier.lists->assignments.size(); ++i) {
+      if (same_expression(*earlier.lists->assignments[i].expression, *list)) return make_column(earlier.elements->assignments[i].column);
+    }
+  }
+  if (!scope.allows_series)
+    throw Error(sqlstate::feature_not_supported, name + " in this place is not supported").with_hint("Put it in FROM.");
   auto level = std::ranges::find_if(scope.unnestings, [&](const Unnesting& earlier) {
     return postpone(earlier.lists, *list, scope.subqueries);
   });
@@ -90,7 +99,6 @@ ExpressionPtr StatementBinder::unnest(const ExpressionPtr& list, const std::stri
 }
 
 ExpressionPtr StatementBinder::bind_selected_elements(const ast::Expression& call, Scope& scope) {
-  if (!scope.allows_series) refuse(call.text + " in this place", call.offset, "Put it in FROM.");
   if (call.text != "unnest") {
     if (!call.names.empty()) refuse(fmt::format("a named argument of {}()", call.text), call.offset);
     return unnest(typing_.call(element_function(call.text)->list_function, bind_all(call.operands, scope)),
@@ -148,6 +156,7 @@ BoundFrom StatementBinder::bind_element_table(const ast::TableReference& item, S
   if (lists.empty()) throw Error(sqlstate::undefined_function, "unnest takes one or more lists");
 
   const std::string& alias = item.alias.name.text.empty() ? item.name : item.alias.name.text;
+  scope.allows_series = true;
   BoundQuery rows{single_row()};
   std::vector<NamedColumn> other_names;
   for (const ExpressionPtr& list : lists) {
