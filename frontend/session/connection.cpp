@@ -62,6 +62,10 @@ std::vector<engine::Value> values_of(const std::vector<Parameter>& parameters,
 
 void run(engine::Execution& execution, engine::QueryContext& query, const engine::ast::Statement& statement,
          const std::vector<Parameter>& parameters) {
+  if (parameters.empty() && !statement.parameter_names.empty()) {
+    throw engine::Error(engine::sqlstate::undefined_parameter,
+                        "there is no value for the parameter $" + statement.parameter_names[0]);
+  }
   if (!parameters.empty() && parameters.size() != statement.parameter_count) {
     throw engine::Error(engine::sqlstate::undefined_parameter,
                         fmt::format("the statement has {} parameters, but {} were given",

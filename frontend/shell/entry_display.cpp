@@ -52,11 +52,6 @@ std::vector<std::string_view> styles_of(std::string_view text) {
   return styles;
 }
 
-// While it searches the history, libedit adds a line with the pattern to the text.
-bool is_search_line(std::string_view line) {
-  return (line.starts_with("bck:") || line.starts_with("fwd:")) && line.find('\n') == line.npos;
-}
-
 size_t terminal_height(int descriptor) {
   constexpr size_t usual_height = 24;
   winsize size{};
@@ -64,6 +59,10 @@ size_t terminal_height(int descriptor) {
 }
 
 }  // namespace
+
+bool is_search_line(std::string_view line) {
+  return (line.starts_with("bck") || line.starts_with("fwd")) && line.find_first_of(":?") == 3 && line.find('\n') == line.npos;
+}
 
 EntryDisplay::EntryDisplay(FILE* screen) : screen_(screen), has_colours_(Palette(true).is_enabled()) {}
 

@@ -9,6 +9,9 @@ namespace tenon::shell {
 
 inline constexpr std::string_view first_prompt = "tenon> ", further_prompt = "  ...> ";
 
+// While it searches the history, libedit adds a line with the pattern to the text.
+bool is_search_line(std::string_view line);
+
 // Shows the statement that is being typed: in colours, with a prompt on each line, and as much of it around
 // the cursor as the terminal has rows. Only what has changed is written.
 class EntryDisplay {

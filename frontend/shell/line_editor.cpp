@@ -176,8 +176,11 @@ std::optional<std::string> LineEditor::read(std::string_view earlier) {
   int size = 0;
   const char* given = el_gets(editor_, &size);
   const std::optional<std::string> lines = given ? std::optional(std::string(given, size)) : std::nullopt;
-  if (display_)
-    display_->leave(earlier_, lines ? lines->substr(0, lines->size() - lines->ends_with('\n')) : shown_);
+  const std::string text = lines ? lines->substr(0, lines->size() - lines->ends_with('\n')) : whole_text(editor_);
+  if (display_) display_->leave(earlier_, text);
+  // Several lines are too much to lose by one Ctrl-C.
+  if (const size_t end = text.rfind('\n'); !lines && end != text.npos && !is_search_line(text.substr(end + 1)))
+    remember(trimmed(text));
   if (!display_ && !lines) std::fputc('\n', screen_);
   std::fflush(screen_);
   return lines;
@@ -204,8 +207,7 @@ char* LineEditor::prompt() {
 
 void LineEditor::show() {
   const LineInfo* line = el_line(editor_);
-  shown_.assign(line->buffer, line->lastchar);
-  display_->show(earlier_, shown_, line->cursor - line->buffer);
+  display_->show(earlier_, {line->buffer, line->lastchar}, line->cursor - line->buffer);
   is_first_key_ = false;
 }
 

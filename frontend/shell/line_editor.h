@@ -62,7 +62,7 @@ class LineEditor {
   editline* editor_;
   struct history* history_;
   std::string history_path_;
-  std::string earlier_, prompt_, shown_;
+  std::string earlier_, prompt_;
   bool is_first_key_ = true;
 };
 

@@ -118,6 +118,9 @@ def test_a_statement_of_several_lines_is_edited_as_one(terminal):
     terminal.type(f"{up}{up}{end}0\r", "60003")
     terminal.type(f"{up}{up}{up}{up}\r", "42003")
     terminal.type("\x1220000\r", "60003")
+    terminal.type("select 7 *\r11", "...> 11", prompt=False)
+    terminal.type("\x03", "tenon>")
+    terminal.type(f"{up};\r", "77")
 
 
 def test_a_statement_taller_and_wider_than_the_terminal(terminal):

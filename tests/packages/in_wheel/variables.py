@@ -119,6 +119,8 @@ def test_named_parameters():
     values = {"low": 1, "High": 3, "unused": object()}
     query = "SELECT $High - $low, $low, '$low', $t$ $low $t$ -- $other"
     assert tenon.sql(query, values).fetchall() == [(2, 1, "$low", " $low ")]
+    with pytest.raises(tenon.ProgrammingError, match=r"no value for the parameter \$low"):
+        tenon.sql("SELECT $low")
     assert tenon.sql("SELECT 1", {}).fetchall() == [(1,)]
     for statement, complaint in (("SELECT $high", r"\$high"), ("SELECT ?", "list"), ("SELECT $low, $1", "mix")):
         with pytest.raises(tenon.ProgrammingError, match=complaint):
