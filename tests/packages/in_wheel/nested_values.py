@@ -5,6 +5,8 @@ import uuid
 from decimal import Decimal
 
 import numpy
+import pandas
+import polars
 import pytest
 import tenon
 
@@ -34,8 +36,37 @@ def test_a_value_is_stored_read_and_passed_through_a_function(kind, value):
     db.sql(f"CREATE TABLE t (x {kind})")
     db.sql("INSERT INTO t VALUES (?), (NULL)", [value])
     db.create_function("same", lambda x: seen.append(x) or x, [kind], kind)
-    assert db.sql("SELECT x, same(x) FROM t").fetchall() == [(value, value), (None, None)]
+    db.create_function("same_array", lambda x: x, [kind], kind, vectorized=True)
+    assert db.sql("SELECT x, same(x), same_array(x) FROM t").fetchall() == [(value,) * 3, (None,) * 3]
     assert seen == [value]
+
+    shown = db.connect(variables=True).sql("FROM t")
+    assert repr(shown) and shown.arrow() == db.sql("FROM t").arrow()
+    again = tenon.sql("FROM shown")
+    assert (again.types, again.fetchall(), shown.fetchall()) == (shown.types, *[[(value,), (None,)]] * 2)
+
+
+@pytest.mark.parametrize("form", [list, tuple, set, numpy.array, pandas.Series, polars.Series])
+def test_a_list_in_a_condition(form):
+    query = "SELECT list(i ORDER BY i) FROM generate_series(1, 9) g(i) WHERE i = ANY($1) OR i::text = ANY($2)"
+    assert tenon.sql(query, [form([3, 5, 70]), form(["8"])]).fetchone() == ([3, 5, 8],)
+    assert tenon.sql(query, [[], []]).fetchone() == (None,)
+
+
+def test_frames():
+    query = "SELECT [1.15, NULL] AS l, {x: 0.07} AS s, map(['k'], [2.3]) AS m, $1 AS u, $2 AS words"
+    row = tenon.sql(query, [KEY, ["a", "b"]]).df().iloc[0]
+    assert (row.l[0], row.s, row.m, row.u, list(row.words)) == (1.15, {"x": 0.07}, {"k": 2.3}, KEY, ["a", "b"])
+    assert tenon.sql(query, [KEY, []]).pl().row(0)[:2] == ([1.15, None], {"x": 0.07})
+    for make in (pandas.DataFrame, polars.DataFrame):
+        events = make({"tags": [["a", "b"], []], "user": [{"id": 1}, {"id": 2}]})  # noqa: F841
+        assert tenon.sql('SELECT unnest(tags), "user".id FROM events').fetchall() == [("a", 1), ("b", 1)]
+
+
+def test_a_function_in_a_lambda():
+    db = tenon.connect()
+    db.create_function("title", str.title, [str], str)
+    assert db.sql("SELECT list_transform(['a b', NULL], x -> title(x))").fetchone() == (["A B", None],)
 
 
 def test_a_parameter_gets_its_type_from_its_values():
