@@ -9,7 +9,6 @@
 #include "runtime/io/arrow/batches.h"
 #include "runtime/io/arrow/columns.h"
 #include "runtime/io/arrow/import_nested.h"
-#include "runtime/io/arrow/import_nested.h"
 #include "runtime/operators/batch_function.h"
 
 namespace tenon::engine {

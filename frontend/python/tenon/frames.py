@@ -5,6 +5,7 @@ import datetime
 import uuid
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import chain, compress
 from types import NoneType, SimpleNamespace
 from typing import Any, Literal
 
@@ -40,7 +41,10 @@ def _check_exact(name: str, objects: Sequence[Any], column: Any) -> None:
     """pyarrow takes a column's type from some of its objects, and bends the others to it."""
     import pyarrow
 
-    if pyarrow.types.is_string(column.type) or pyarrow.types.is_nested(column.type):
+    if pyarrow.types.is_string(column.type):
+        return
+    if pyarrow.types.is_nested(column.type):
+        _check_children(name, objects, column)
         return
     kinds = set(map(type, objects)) - {NoneType}
     if len(kinds) == 1 and kinds.pop() in _PLAIN_TYPES:
@@ -57,6 +61,17 @@ def _check_exact(name: str, objects: Sequence[Any], column: Any) -> None:
             "22000",
             "Give all of its values one type, and none finer than a microsecond.",
         )
+
+
+def _check_children(name: str, objects: Sequence[Any], column: Any) -> None:
+    import pyarrow.compute
+
+    present = list(compress(objects, column.is_valid().to_pylist()))
+    if pyarrow.types.is_struct(column.type):
+        for field, values in zip(column.type, column.drop_null().flatten(), strict=True):
+            _check_exact(name, [fields.get(field.name) for fields in present], values)
+    elif any(getattr(items, "dtype", "O") == "O" for items in present):  # Other arrays have one type already.
+        _check_exact(name, list(chain.from_iterable(present)), pyarrow.compute.list_flatten(column))
 
 
 def _from_polars(frame: Any) -> Any:

@@ -86,6 +86,8 @@ def test_wrong_values():
             tenon.sql("SELECT ?", [value])
         assert raised.value.code == code
     db = tenon.connect()
+    with pytest.raises(tenon.DataError, match="would become"):
+        db.register("t", pandas.DataFrame({"x": [None, {"days": [DAY, datetime.datetime(2024, 3, 1, 12)]}]}))
     db.create_function("point", lambda: {"x": 1, "z": 2}, [], "struct(x integer, y integer)")
     with pytest.raises(tenon.ProgrammingError, match='"z"'):
         db.sql("SELECT point()")
