@@ -238,8 +238,12 @@ LineEditor::Outcome LineEditor::move_cursor(size_t position) {
 }
 
 LineEditor::Outcome LineEditor::enter() {
-  if (!is_ended_(earlier_ + whole_text(editor_) + '\n')) return break_line();
-  move_cursor(EditedText(editor_).text.size());
+  const EditedText edited(editor_);
+  // A long statement that is pasted must not be read again for each of its lines.
+  const size_t start = edited.start_of_line(edited.cursor);
+  const bool is_amid_paste = start > 0 && edited.text.find(L';', start) == edited.text.npos && is_pasting();
+  if (is_amid_paste || !is_ended_(earlier_ + whole_text(editor_) + '\n')) return break_line();
+  move_cursor(edited.text.size());
   el_insertstr(editor_, "\n");
   return CC_NEWLINE;
 }
@@ -282,12 +286,13 @@ LineEditor::Outcome LineEditor::clear_screen() {
 }
 
 LineEditor::Outcome LineEditor::complete() {
+  const EditedText edited(editor_);
+  if (is_pasting() || edited.text.find_first_not_of(L" \t", edited.start_of_line(edited.cursor)) >= edited.cursor) {
+    el_insertstr(editor_, "\t");
+    return display_ ? CC_NORM : CC_REFRESH;
+  }
   const LineInfo* line = el_line(editor_);
   const std::string typed(line->buffer, line->cursor);
-  if (trimmed(typed.substr(typed.rfind('\n') + 1)).empty() || is_pasting()) {
-    el_insertstr(editor_, "\t");
-    return CC_REFRESH;
-  }
   const Completion completion = completer_(earlier_ + typed);
   if (completion.choices.empty() && display_) std::fputc('\a', screen_);
   if (completion.choices.empty()) return CC_REFRESH_BEEP;
