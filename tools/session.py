@@ -70,6 +70,12 @@ class Session:
             self._process.kill()
 
     def run(self, sql: str) -> Result:
+        result = self.run_as_json(sql)
+        shapes = [shape_of(name) for name in result.types]
+        return Result(result.names, result.types, [tuple(map(text_form, row, shapes)) for row in result.rows])
+
+    def run_as_json(self, sql: str) -> Result:
+        """Booleans, lists, structs and maps are as JSON has them."""
         start = time.perf_counter()
         self._send(sql)
         line = self._receive()
@@ -82,11 +88,10 @@ class Session:
         if error_fields := answer.get("error"):
             hint = f" (hint: {error_fields['hint']})" if "hint" in error_fields else ""
             raise SqlError(error_fields["code"], error_fields["message"] + hint)
-        shapes = [shape_of(column["type"]) for column in answer["columns"]]
         return Result(
             names=[column["name"] for column in answer["columns"]],
             types=[column["type"] for column in answer["columns"]],
-            rows=[tuple(map(text_form, row, shapes)) for row in answer["rows"]],
+            rows=[tuple(row) for row in answer["rows"]],
         )
 
     def configure(self, settings: Mapping[str, object]) -> None:

@@ -13,7 +13,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from tools.session import BINARY, ROOT, Row, quote
@@ -30,7 +30,6 @@ class Case:
     tables: Mapping[str, Path]
     writes: str | None = None  # The extension of the file that takes the result.
     memory_limit: str | None = None
-    own_query: str | None = None  # What tenon runs instead, where it gives the columns other types.
 
     def script(self, output: Path) -> str:
         views, query = "", self.query.strip().rstrip(";")
@@ -91,8 +90,7 @@ class Tenon(Command):
 
     def words(self, case: Case, output: Path) -> list[str]:
         limit = ["--memory-limit", case.memory_limit] if case.memory_limit else []
-        script = replace(case, query=case.own_query or case.query).script(output)
-        return [str(BINARY), "--format", "json", "--threads", str(self.threads), *limit, "-c", script]
+        return [str(BINARY), "--format", "json", "--threads", str(self.threads), *limit, "-c", case.script(output)]
 
     def answer(self, printed: str) -> tuple[list[Row], list[str]]:
         last = json.loads(printed.rstrip("\n").rpartition("\n")[2], parse_int=str, parse_float=str)

@@ -1,52 +1,35 @@
 """Events with structs and lists, and queries that extract their fields, unnest them and group them anew."""
 
-from dataclasses import replace
 from pathlib import Path
 
-from bench.files.commands import Case
 from bench.files.inputs import WORDS, from_duckdb
 from bench.workloads import uniform
 
-QUERIES = {
-    "one field": "SELECT sum(device.screen.width)::bigint FROM {events}",
+# The casts are for JSON Lines, where DuckDB finds structs and lists, and tenon's columns are json.
+NESTED_QUERIES = {
+    "one field": "SELECT sum(device.screen.width::bigint)::bigint FROM {events}",
     "fields, grouped": """
-        SELECT person.country, device.system, count(*) AS n, max(person.id) AS last FROM {events}
+        SELECT person.country::text, device.system::text, count(*) AS n, max(person.id::bigint) AS last FROM {events}
         WHERE device.screen.width > 1000 GROUP BY 1, 2""",
-    "unnest words": "SELECT tag, count(*) AS n FROM (SELECT unnest(tags) AS tag FROM {events}) GROUP BY tag",
+    "unnest words": "SELECT tag::text, count(*) AS n FROM (SELECT unnest(tags) AS tag FROM {events}) GROUP BY 1",
     "unnest structs": """
-        SELECT item.category, sum(item.units * item.cents)::bigint AS cents
+        SELECT item.category::text, sum(item.units::bigint * item.cents::bigint)::bigint AS cents
         FROM (SELECT unnest(items) AS item FROM {events}) GROUP BY 1""",
     "regroup": """
         SELECT count(*) AS n, sum(len(bought))::bigint AS items, sum(list_max(bought))::bigint AS last FROM (
-          SELECT buyer, array_agg(item.product) AS bought
-          FROM (SELECT person.id AS buyer, unnest(items) AS item FROM {events}) GROUP BY buyer)""",
-}
-# In JSON Lines, DuckDB finds structs and lists as well, where tenon's columns are json.
-JSON_QUERIES = {
-    "one field": "SELECT sum(device.screen.width::integer)::bigint FROM {events}",
-    "fields, grouped": """
-        SELECT person->>'country', device->>'system', count(*) AS n, max(person.id::bigint) AS last FROM {events}
-        WHERE device.screen.width::integer > 1000 GROUP BY 1, 2""",
-    "unnest words": """
-        SELECT tag, count(*) AS n FROM (SELECT json_array_elements_text(tags) AS tag FROM {events}) GROUP BY tag""",
-    "unnest structs": """
-        SELECT item->>'category', sum(item.units::bigint * item.cents::bigint)::bigint AS cents
-        FROM (SELECT json_array_elements(items) AS item FROM {events}) GROUP BY 1""",
-    "regroup": """
-        SELECT count(*) AS n, sum(len(bought))::bigint AS items, sum(list_max(bought))::bigint AS last FROM (
-          SELECT buyer, array_agg(item.product::integer) AS bought
-          FROM (SELECT person.id::bigint AS buyer, json_array_elements(items) AS item FROM {events}) GROUP BY buyer)""",
+          SELECT buyer, array_agg(item.product::bigint) AS bought
+          FROM (SELECT person.id::bigint AS buyer, unnest(items) AS item FROM {events}) GROUP BY buyer)""",
 }
 
 
-def events(rows: int, extension: str) -> Path:
+def nested_events(rows: int, extension: str) -> Path:
     """Each has up to four tags and three items, and one in ten has no device."""
 
     def word(number: str) -> str:
         return f"{WORDS}[(hash({number}) % {len(WORDS)} + 1)::bigint]"
 
     def number(seed: str, below: int) -> str:
-        return f"(hash({seed}) % {below})::integer"
+        return f"(hash({seed}) % {below})::bigint"
 
     screen = f"{{'width': 800 + {number('who + 1', 15)} * 80, 'height': 600 + {number('who + 2', 9)} * 60}}"
     item = f"""{{'product': {number("a + k", 50_000)}, 'category': {word("a + k + 5")},
@@ -61,9 +44,3 @@ def events(rows: int, extension: str) -> Path:
             ({uniform(3, 2**40)})::bigint AS b
           FROM range({rows}) t(i))"""
     return from_duckdb(f"nested-{rows}{extension}", query)
-
-
-def cases(rows: int, extension: str) -> list[Case]:
-    tables = {"events": events(rows, extension)}
-    alike = [Case(label, query, tables) for label, query in QUERIES.items()]
-    return alike if extension == ".parquet" else [replace(c, own_query=JSON_QUERIES[c.label]) for c in alike]

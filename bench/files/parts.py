@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.files import inputs, nested
+from bench.files import inputs
 from bench.files.commands import Case
+from bench.files.nested import NESTED_QUERIES, nested_events
 from bench.tpch.suite import TABLES, generate, query_text
 from bench.workloads import PAPER_QUERY
 
@@ -107,9 +108,9 @@ def json_lines(arguments: argparse.Namespace) -> Iterator[Group]:
     yield Group(f"lineitem and events as {rows:,} JSON Lines each", cases, 2, 1.3)
 
 
-def nested_events(arguments: argparse.Namespace) -> Iterator[Group]:
+def nested(arguments: argparse.Namespace) -> Iterator[Group]:
     for name, extension in [("Parquet", ".parquet"), ("JSON Lines", ".jsonl")]:
-        cases = nested.cases(arguments.event_rows, extension)
+        cases = cases_of(NESTED_QUERIES, events=nested_events(arguments.event_rows, extension))
         yield Group(f"{arguments.event_rows:,} nested events, from {name}", cases, 1.5, 1)
 
 
@@ -137,7 +138,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], Iterator[Group]]] = {
     "log": web_log,
     "csv": csv,
     "json": json_lines,
-    "nested": nested_events,
+    "nested": nested,
     "write": write,
     "join": join,
 }

@@ -74,8 +74,12 @@ def converted(shape, value, leaf):
     if shape.kind == "struct":
         return {name: converted(child, value[name], leaf) for name, child in shape.children.items()}
     if shape.kind == "map":
-        entries = value.items() if isinstance(value, dict) else [e.values() if isinstance(e, dict) else e for e in value]
-        return [[converted(s, v, leaf) for s, v in zip(shape.children.values(), entry, strict=True)] for entry in entries]
+        entries = (
+            value.items() if isinstance(value, dict) else [e.values() if isinstance(e, dict) else e for e in value]
+        )
+        return [
+            [converted(s, v, leaf) for s, v in zip(shape.children.values(), entry, strict=True)] for entry in entries
+        ]
     return leaf(shape, value)
 
 

@@ -15,25 +15,32 @@ def test_files_are_typed_together_by_the_names_of_fields(session, tmp_path):
     pq.write_table(pa.table({"s": pa.array([{"a": 1, "l": [{"x": 2}]}, None], kind)}), tmp_path / "1.parquet")
     pq.write_table(pa.table({"s": [{"b": "new", "l": [{"y": True, "x": 0.5}], "a": 2**40}]}), tmp_path / "2.parquet")
     path = quote(tmp_path / "*.parquet")
-    result = session.run(f"FROM {path}")
+    result = session.run_as_json(f"FROM {path}")
     assert result.types == ["struct(a bigint, l struct(x double precision, y boolean)[], b text)"]
-    first, last = {"a": 1, "l": [{"x": 2, "y": None}], "b": None}, {"a": 2**40, "l": [{"x": 0.5, "y": True}], "b": "new"}
+    first, last = (
+        {"a": 1, "l": [{"x": 2, "y": None}], "b": None},
+        {"a": 2**40, "l": [{"x": 0.5, "y": True}], "b": "new"},
+    )
     assert [row[0] for row in result.rows] == as_printed([first, None, last])
-    assert session.run(f"SELECT s.a, s.b FROM {path} WHERE s.a > 0").rows == [("1", None), (str(2**40), "new")]
+    assert session.run_as_json(f"SELECT s.a, s.b FROM {path} WHERE s.a > 0").rows == [("1", None), (str(2**40), "new")]
     assert column_of(session, f"SELECT count(*) FROM {path} WHERE s.b IS NULL") == ["2"]
 
 
 def test_a_list_whose_structs_lack_a_field_keeps_its_length(session, tmp_path):
     pq.write_table(pa.table({"l": [[{"x": 1}, {"x": 2}]]}), tmp_path / "1.parquet")
     pq.write_table(pa.table({"l": [[{"y": 3}]]}), tmp_path / "2.parquet")
-    assert column_of(session, f"SELECT e.y FROM (SELECT unnest(l) AS e FROM {quote(tmp_path / '*.parquet')})") == [None, None, "3"]
+    assert column_of(session, f"SELECT e.y FROM (SELECT unnest(l) AS e FROM {quote(tmp_path / '*.parquet')})") == [
+        None,
+        None,
+        "3",
+    ]
 
 
 @pytest.mark.parametrize(("other", "sql_type"), [([], "bigint[]"), ([None], "bigint[]"), (["a"], "text[]")])
 def test_only_elements_that_disagree_become_text(session, tmp_path, other, sql_type):
     pq.write_table(pa.table({"l": [other]}), tmp_path / "1.parquet")
     pq.write_table(pa.table({"l": [[5]]}), tmp_path / "2.parquet")
-    result = session.run(f"FROM {quote(tmp_path / '*.parquet')}")
+    result = session.run_as_json(f"FROM {quote(tmp_path / '*.parquet')}")
     assert (result.types, result.rows) == ([sql_type], [(other,), (["5"],)])
 
 
@@ -64,7 +71,7 @@ def events(tmp_path_factory):
 def test_a_field_is_read_without_the_others(session, events, query):
     for path in (events, events.with_name("*.parquet")):
         sql = query.format(quote(path))
-        assert session.run(sql).rows == [tuple(map(str, row)) for row in duckdb.sql(sql).fetchall()]
+        assert session.run_as_json(sql).rows == [tuple(map(str, row)) for row in duckdb.sql(sql).fetchall()]
         read, size = amounts(session, sql, "bytes_read")
         assert read < size / 4
 

@@ -26,7 +26,7 @@ def as_printed(value):
 
 
 def column_of(session, sql):
-    return [row[0] for row in session.run(sql).rows]
+    return [row[0] for row in session.run_as_json(sql).rows]
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_the_lists_of_old_writers(session, tmp_path, repeated, annotation, sql_t
     levels = ("0210", "3331") if sql_type.endswith("[][]") else ("0110", "2221")
     leaves = [[page(*levels, [5, 6, 7])] for element in repeated if 1 in element]
     by_hand.write(path, group(OPTIONAL, "c", repeated, annotation=annotation), 2, *leaves)
-    result = session.run(f"FROM {quote(path)}")
+    result = session.run_as_json(f"FROM {quote(path)}")
     assert result.types == [sql_type]
     assert [row[0] for row in result.rows] == as_printed(pq.read_table(path)["c"].to_pylist())
 
@@ -140,7 +140,7 @@ def test_json_and_uuid_keep_their_types(session, tmp_path):
     name, text = "00010203-4f89-41d3-9a0c-ff05e82c3301", '{"a": [1, null]}'
     duckdb.sql(f"COPY (SELECT '{name}'::uuid AS u, '{text}'::json AS j, [u] AS us, [j] AS js) TO {quote(theirs)}")
     session.run(f"COPY (FROM {quote(theirs)}) TO {quote(own)}")
-    result = session.run(f"FROM {quote(own)} WHERE u = '{name}'")
+    result = session.run_as_json(f"FROM {quote(own)} WHERE u = '{name}'")
     assert (result.types, result.rows) == (["uuid", "json", "uuid[]", "json[]"], [(name, text, [name], [text])])
     assert duckdb.sql(f"FROM {quote(own)}").fetchall() == duckdb.sql(f"FROM {quote(theirs)}").fetchall()
     assert pq.read_table(own).to_pylist()[0]["us"] == [uuid.UUID(name)]
@@ -148,10 +148,15 @@ def test_json_and_uuid_keep_their_types(session, tmp_path):
     assert polars.read_parquet(own).equals(polars.read_parquet(theirs))
 
 
+def test_json_that_is_none_is_refused(session, tmp_path):
+    pq.write_table(pa.table({"j": pa.array(["[1]", "[1"], pa.json_())}), tmp_path / "a.parquet")
+    assert 'column "j": a value is not valid JSON' in refusal(session, f"FROM {quote(tmp_path / 'a.parquet')}").message
+
+
 def test_durations_within_lists_are_intervals(session, tmp_path):
     kind = pa.struct([("n", pa.int64()), ("waits", pa.list_(pa.duration("s")))])
     table = pa.table({"c": pa.array([{"n": 1, "waits": [90]}], kind), "wait": pa.array([5], pa.duration("ms"))})
     pq.write_table(table, tmp_path / "a.parquet")
-    assert session.run(f"FROM {quote(tmp_path / 'a.parquet')}").rows == [
+    assert session.run_as_json(f"FROM {quote(tmp_path / 'a.parquet')}").rows == [
         ({"n": "1", "waits": ["00:01:30"]}, "00:00:00.005")
     ]

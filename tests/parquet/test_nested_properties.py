@@ -48,7 +48,7 @@ def write_somehow(random, columns, table, path):
 
 def expect_columns(session, columns, source, rows):
     sql = f"SELECT {', '.join(name for name, _, _ in columns)} FROM {source}"
-    result = session.run(sql)
+    result = session.run_as_json(sql)
     for place, (name, shape, values) in enumerate(columns):
         assert result.types[place] == shape.sql
         given = parsed(shape, [row[place] for row in result.rows])
