@@ -90,9 +90,11 @@ def document(random: Random, is_jsonb: bool, depth: int = 3, shapes: str = "{{[ 
     if is_jsonb and shape == "{":
         keys = sorted(set(keys), key=lambda key: (len(key.encode()), key.encode()))
     colon, comma = (": ", ", ") if is_jsonb else (spaces() + ":", ",")
+    # A path into PostgreSQL's json also searches the earlier values of a repeated key, so those are scalars here.
+    depths = [0 if shape == "{" and key in keys[i + 1 :] else depth - 1 for i, key in enumerate(keys)]
     items = [
-        (spaces() + string(key) + colon if shape == "{" else "") + spaces() + document(random, is_jsonb, depth - 1)
-        for key in keys
+        (spaces() + string(key) + colon if shape == "{" else "") + spaces() + document(random, is_jsonb, below)
+        for key, below in zip(keys, depths, strict=True)
     ]
     return shape + comma.join(item + spaces() for item in items) + ("}" if shape == "{" else "]")
 
