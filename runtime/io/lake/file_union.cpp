@@ -15,6 +15,7 @@
 #include "runtime/scan/field_columns.h"
 #include "runtime/scan/row_selector.h"
 #include "runtime/types/ranges.h"
+#include "runtime/text/literal_types.h"
 
 namespace tenon::engine {
 namespace {

@@ -47,13 +47,6 @@ std::optional<Type> wider_type(Type a, Type b) {
   return mixes_floats ? TypeId::double_precision : common_type(a, b);
 }
 
-Type settled_type(Type type) {
-  if (!type.is_nested()) return type.id == TypeId::unknown ? TypeId::text : type;
-  std::vector<StructField> fields(type.fields().begin(), type.fields().end());
-  for (StructField& field : fields) field.type = settled_type(field.type);
-  return nested_type(type.id, std::move(fields));
-}
-
 bool becomes_text(Type own, Type wider) {
   if (own == wider) return false;
   if (own.id != wider.id)

@@ -15,8 +15,6 @@ std::optional<size_t> same_field(Type type, std::string_view name);
 // Nothing if only text holds both. Fields of structs are matched by name, and the result has those of either.
 std::optional<Type> wider_type(Type a, Type b);
 
-// With text for each part that is unknown.
-Type settled_type(Type type);
 // Whether a part that is not text in `own` is text in the wider type.
 bool becomes_text(Type own, Type wider);
 
