@@ -180,7 +180,7 @@ TEST(Arrow, AMapMustHaveItsKeys) {
                      nullptr,
                      {{"+s", 2, {}, 0xff, nullptr, {keys, values}}}});
   };
-  EXPECT_EQ(map(0b11), "{1=NULL,2=NULL};");
+  EXPECT_EQ(map(0b11), "{1=NULL, 2=NULL};");
   EXPECT_EQ(map(0b01), "22004");
 }
 

@@ -46,12 +46,15 @@ def test_each_suggested_function_exists(session):
         "coalesce": "SELECT coalesce(1)",
         "grouping": "SELECT grouping(x) FROM (VALUES (1)) v(x) GROUP BY x",
         "if": "SELECT if(true, 1, 2)",
+        "json_each": "FROM json_each('{}')",
         "nullif": "SELECT nullif(1, 2)",
         "row_number": "SELECT row_number() OVER ()",
         "string_to_table": "FROM string_to_table('a', ',')",
+        "struct_pack": "SELECT struct_pack(a := 1)",
         "tenon_functions": "FROM tenon_functions()",
         "try_cast": "SELECT try_cast(1 AS text)",
         "typeof": "SELECT typeof(1)",
+        "unnest": "SELECT unnest([1])",
     }
     suggested = {name for _, hint in ENTRIES for name in re.findall(r"(\w+)\(", hint)}
     assert suggested - listed - {name for name, sql in unlisted.items() if not complaint(session, sql)} == set()

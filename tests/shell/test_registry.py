@@ -11,7 +11,7 @@ def names_in(sql):
     sql = sql.lower()
     return {
         *re.findall(r"(\w+)\(", sql),
-        *re.findall(r"(?<=[ (])([^ ()]+) (?=[<\d'(])", sql),
+        *re.findall(r"(?<=[ (])([^ ()]+) (?=[<\d'(]|array\[)", sql),
         *re.findall(r"\b(?:current_|localtime)\w*", sql),
     }
 

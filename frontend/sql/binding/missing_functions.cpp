@@ -22,7 +22,7 @@ constexpr Missing missing_functions[] = {
     {"array_join", "Use array_to_string()."},
     {"sort_array", "Use list_sort()."},
     {"named_struct", "Use struct_pack(a := 1), or {a: 1}."},
-    {"get_json_object json_extract_scalar json_query get_path", "Use ->> or json_extract_string(j, '$.a.b')."},
+    {"get_json_object json_extract_scalar json_query get_path", "Use ->> or json_extract_string()."},
     {"parse_json try_parse_json", "Use cast(x AS json) or try_cast(x AS json)."},
     {"object_construct", "Use json_build_object()."},
     {"to_json_string", "Use to_json()."},
