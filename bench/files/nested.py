@@ -36,7 +36,8 @@ def nested_events(rows: int, extension: str) -> Path:
         'units': 1 + {number("b + k", 4)}, 'cents': {number("a + k + 9", 20_000)}}}"""
     query = f"""
         SELECT i AS id, TIMESTAMP '2024-03-01' + to_seconds(i // 4) AS seen_at,
-          {{'id': who, 'country': 'country ' || {number("who", 40)}, 'mail': 'person' || who || '@example.org'}} AS person,
+          {{'id': who, 'country': 'country ' || {number("who", 40)},
+            'mail': 'person' || who || '@example.org'}} AS person,
           CASE WHEN a % 10 > 0 THEN {{'system': 'system ' || who % 12, 'screen': {screen}}} END AS device,
           [{word("b + k")} FOR k IN range(a % 5)] AS tags, [{item} FOR k IN range(b % 4)] AS items
         FROM (

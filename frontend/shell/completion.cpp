@@ -13,8 +13,9 @@ namespace {
 
 // In FROM, these are not the registry's.
 constexpr std::string_view table_functions[] = {
-    "generate_series", "glob",         "parquet_metadata", "parquet_schema",  "read_csv",       "read_json",
-    "read_ndjson",     "read_parquet", "sniff_csv",        "string_to_table", "tenon_functions", "range", "unnest"};
+    "generate_series", "glob",         "parquet_metadata", "parquet_schema",  "read_csv",        "read_json",
+    "read_ndjson",     "read_parquet", "sniff_csv",        "string_to_table", "tenon_functions", "range",
+    "unnest"};
 
 std::string in_upper_case(std::string_view text) {
   std::string out(text);

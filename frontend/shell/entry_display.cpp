@@ -61,7 +61,8 @@ size_t terminal_height(int descriptor) {
 }  // namespace
 
 bool is_search_line(std::string_view line) {
-  return (line.starts_with("bck") || line.starts_with("fwd")) && line.find_first_of(":?") == 3 && line.find('\n') == line.npos;
+  return (line.starts_with("bck") || line.starts_with("fwd")) && line.find_first_of(":?") == 3 &&
+         line.find('\n') == line.npos;
 }
 
 EntryDisplay::EntryDisplay(FILE* screen) : screen_(screen), has_colours_(Palette(true).is_enabled()) {}

@@ -176,10 +176,12 @@ std::optional<std::string> LineEditor::read(std::string_view earlier) {
   int size = 0;
   const char* given = el_gets(editor_, &size);
   const std::optional<std::string> lines = given ? std::optional(std::string(given, size)) : std::nullopt;
-  const std::string text = lines ? lines->substr(0, lines->size() - lines->ends_with('\n')) : whole_text(editor_);
+  const std::string text =
+      lines ? lines->substr(0, lines->size() - lines->ends_with('\n')) : whole_text(editor_);
   if (display_) display_->leave(earlier_, text);
   // Several lines are too much to lose by one Ctrl-C.
-  if (const size_t end = text.rfind('\n'); !lines && end != text.npos && !is_search_line(text.substr(end + 1)))
+  if (const size_t end = text.rfind('\n');
+      !lines && end != text.npos && !is_search_line(text.substr(end + 1)))
     remember(trimmed(text));
   if (!display_ && !lines) std::fputc('\n', screen_);
   std::fflush(screen_);
@@ -287,7 +289,8 @@ LineEditor::Outcome LineEditor::clear_screen() {
 
 LineEditor::Outcome LineEditor::complete() {
   const EditedText edited(editor_);
-  if (is_pasting() || edited.text.find_first_not_of(L" \t", edited.start_of_line(edited.cursor)) >= edited.cursor) {
+  if (is_pasting() ||
+      edited.text.find_first_not_of(L" \t", edited.start_of_line(edited.cursor)) >= edited.cursor) {
     el_insertstr(editor_, "\t");
     return display_ ? CC_NORM : CC_REFRESH;
   }

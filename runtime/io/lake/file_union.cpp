@@ -14,8 +14,8 @@
 #include "runtime/io/lake/widening.h"
 #include "runtime/scan/field_columns.h"
 #include "runtime/scan/row_selector.h"
-#include "runtime/types/ranges.h"
 #include "runtime/text/literal_types.h"
+#include "runtime/types/ranges.h"
 
 namespace tenon::engine {
 namespace {

@@ -66,14 +66,17 @@ bool StatementBinder::gives_elements(std::string_view function) {
 // Lists that do not depend on each other's elements advance together, and the shorter ones give NULL.
 ExpressionPtr StatementBinder::unnest(const ExpressionPtr& list, const std::string& name, Scope& scope) {
   // GROUP BY and ORDER BY may repeat what the select list unnests.
-  const bool may_repeat = !is_volatile(*list) && scope.forbids_aggregates != aggregate_argument && scope.lambda_parameters.empty();
+  const bool may_repeat = !is_volatile(*list) && scope.forbids_aggregates != aggregate_argument &&
+                          scope.lambda_parameters.empty();
   for (const Unnesting& earlier : scope.unnestings) {
     for (size_t i = 0; may_repeat && i < earlier.lists->assignments.size(); ++i) {
-      if (same_expression(*earlier.lists->assignments[i].expression, *list)) return make_column(earlier.elements->assignments[i].column);
+      if (same_expression(*earlier.lists->assignments[i].expression, *list))
+        return make_column(earlier.elements->assignments[i].column);
     }
   }
   if (!scope.allows_series)
-    throw Error(sqlstate::feature_not_supported, name + " in this place is not supported").with_hint("Put it in FROM.");
+    throw Error(sqlstate::feature_not_supported, name + " in this place is not supported")
+        .with_hint("Put it in FROM.");
   auto level = std::ranges::find_if(scope.unnestings, [&](const Unnesting& earlier) {
     return postpone(earlier.lists, *list, scope.subqueries);
   });
