@@ -60,6 +60,7 @@ void Window::describe(Facts& facts) const {
   facts.add("partition", list_of(partition, [](Column column) { return column->name; }));
   facts.add("order", text_of(order));
   facts.add("functions", list_of(calls, [](const WindowCall& call) { return call.column->name; }));
+  if (top) facts.add("top", std::to_string(*top));
 }
 
 Nullable Window::find_nullable(Column column, NullSearch& search) const {

@@ -112,11 +112,14 @@ struct Window : OperatorOf<Window, OperatorKind::window> {
   ColumnList partition;
   std::vector<SortKey> order;
   std::vector<WindowCall> calls;
+  // Set by the optimiser: the calls are ranks, and a filter above drops every row beyond this one.
+  std::optional<uint64_t> top;
 
   void members(auto& visit) {
     visit("partition", partition);
     visit("order", order);
     visit("calls", calls);
+    visit("top", top);
   }
   size_t offered_inputs() const override { return 1; }
   void describe(Facts& facts) const override;

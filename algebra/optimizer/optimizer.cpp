@@ -38,6 +38,7 @@ void optimize(Plan& plan, QueryContext& query) {
   run(factor_sums, allows(Rewrite::factor_sums));
   order_joins(plan, is_thorough ? JoinOrder::cheapest : JoinOrder::as_written, query);
   run(push_filters_into_scans, is_thorough);
+  run(limit_ranks, allows(Rewrite::top_of_groups));
   run(reduce_group_keys, is_thorough);
   choose_algorithms(plan, query.settings(), query.memory().available());
   chain_joins(plan, query);

@@ -59,6 +59,8 @@ void order_joins(Plan& plan, JoinOrder order, const QueryContext& query);
 
 // Turns simple predicates of a Filter directly over a Scan into Scan::filters.
 void push_filters_into_scans(Plan& plan);
+// Tells a window of ranks how many of them the filter above it wants.
+void limit_ranks(Plan& plan);
 // Finds the grouping keys that others determine, so that they are neither hashed nor compared.
 void reduce_group_keys(Plan& plan);
 

@@ -18,11 +18,14 @@ enum class Rewrite : uint8_t {
   roll_up,
   group_early,
   factor_sums,
-  from_statistics
+  from_statistics,
+  top_of_groups,
+  prefetch_groups,
+  remember_calls
 };
-inline constexpr std::array<std::string_view, 9> rewrite_names = {
-    "inner_joins", "inline_shared", "filter_shared", "filter_early",   "share_repeated",
-    "roll_up",     "group_early",   "factor_sums",   "from_statistics"};
+inline constexpr std::array<std::string_view, 12> rewrite_names = {
+    "inner_joins", "inline_shared", "filter_shared",   "filter_early",  "share_repeated",  "roll_up",
+    "group_early", "factor_sums",   "from_statistics", "top_of_groups", "prefetch_groups", "remember_calls"};
 
 inline bool is_allowed(Rewrite rewrite, const Settings& settings) {
   return settings.debug_optional_passes &&

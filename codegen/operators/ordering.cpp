@@ -54,6 +54,7 @@ StreamPtr stream_window(Translator& translator, const Window& window, const Colu
   for (const Column column : window.partition)
     specification.partition.push_back(place_column(offered, column));
   specification.order = place_keys(offered, window.order);
+  specification.top = window.top;
   for (const WindowCall& call : window.calls) {
     if (columns.contains(call.column)) specification.computations.push_back(place_call(offered, call));
   }

@@ -1,9 +1,9 @@
 // Rows become records whose key bits are a prefix of their sort key. These are clustered, and each cluster is
-// radix-sorted. Rows that tie in those bits get the next bits of their key, until few are left to compare.
+// radix-sorted, or if it is large first split by a sample. Rows that tie in those bits get the next bits of
+// their key, until few are left to compare.
 #include <algorithm>
 #include <atomic>
 #include <bit>
-#include <cmath>
 #include <numeric>
 
 #include "runtime/parallel/per_worker.h"
@@ -11,6 +11,7 @@
 #include "runtime/records/radix_sort.h"
 #include "runtime/records/unpack.h"
 #include "runtime/sort/row_order.h"
+#include "runtime/sort/split_by_sample.h"
 #include "runtime/spill/pressure.h"
 #include "runtime/spill/spill_buffer.h"
 #include "runtime/stream/morsel_stream.h"
@@ -20,35 +21,8 @@ namespace tenon::engine {
 namespace {
 
 constexpr size_t most_compared_ties = 24;
-constexpr size_t text_bytes_per_word = 7;
 // Text that is alike for longer is compared, which bounds the recursion.
 constexpr size_t most_words_per_value = 16;
-constexpr uint64_t sign_bit = uint64_t{1} << 63;
-
-struct KeyWord {
-  uint64_t bits;
-  bool is_last;
-};
-
-// A value's words compare as the value does.
-KeyWord key_word(Physical physical, const Cell& cell, size_t index) {
-  if (traits_of(physical).compares_bytewise) {
-    const std::string_view rest = cell.string().view().substr(index * text_bytes_per_word);
-    uint64_t bytes = 0;
-    std::memcpy(&bytes, rest.data(), std::min(rest.size(), text_bytes_per_word));
-    return {__builtin_bswap64(bytes) | std::min(rest.size(), text_bytes_per_word + 1),
-            rest.size() <= text_bytes_per_word};
-  }
-  if (physical == Physical::float32 || physical == Physical::float64) {
-    const double value = (physical == Physical::float32 ? cell.as<float>() : cell.as<double>()) + 0.0;
-    const auto bits = std::bit_cast<uint64_t>(value);
-    return {std::isnan(value) ? UINT64_MAX : value < 0 ? ~bits : bits | sign_bit, true};
-  }
-  const Int128 value = physical == Physical::interval ? cell.as<Interval>().span() : cell.integer(physical);
-  if (traits_of(physical).fits_int64) return {static_cast<uint64_t>(value) ^ sign_bit, true};
-  return {index == 0 ? static_cast<uint64_t>(value >> 64) ^ sign_bit : static_cast<uint64_t>(value),
-          index == 1};
-}
 
 // The leading keys, as far as they fit in a word.
 class KeyPrefix {
@@ -76,6 +50,11 @@ class KeyPrefix {
 
   size_t whole_keys() const { return whole_keys_; }
   unsigned bits() const { return 64 - free_bits_; }
+  // Those that the first `keys` keys take.
+  unsigned bits_of(size_t keys) const {
+    if (keys >= parts_.size()) return bits();
+    return 64 - parts_[keys].top - (schema_[parts_[keys].key.column].nullable ? 1 : 0);
+  }
 
   // Only where no later word overwrites them.
   std::vector<RecordLayout::KeyPart> readable_parts() const {
@@ -148,7 +127,20 @@ class TieBreaker {
     return key_word(layout_.schema()[key.column].type.physical(), cell(record, key.column), word);
   }
 
+  bool all_agree(std::span<const Record> records, size_t column) const {
+    if (records.size() < 2) return true;
+    const Physical physical = layout_.schema()[column].type.physical();
+    const Cell last = cell(records.back(), column);
+    return std::all_of(records.begin(), records.end() - 1, [&](const Record& record) {
+      return compare(physical, cell(record, column), last) == 0;
+    });
+  }
+
   void sort(std::span<Record> records, std::span<const SortColumn> keys, size_t word) {
+    while (!keys.empty() && all_agree(records, keys[0].column)) {
+      keys = keys.subspan(1);
+      word = 0;
+    }
     if (keys.empty()) return;
     if (records.size() <= most_compared_ties || word == most_words_per_value) {
       return std::sort(records.begin(), records.end(), [&](const Record& a, const Record& b) {
@@ -182,9 +174,11 @@ class TieBreaker {
 
 class MemorySort {
  public:
-  MemorySort(OperatorContext& context, const Schema& schema, std::span<const SortColumn> keys)
+  MemorySort(OperatorContext& context, const Schema& schema, std::span<const SortColumn> keys,
+             size_t splitting_keys)
       : context_(context),
         prefix_(schema, keys),
+        splitting_keys_(splitting_keys),
         later_keys_(keys.subspan(prefix_.whole_keys())),
         layout_(layout_for(schema)),
         loaders_(context) {}
@@ -213,23 +207,11 @@ class MemorySort {
   }
 
   void emit(Sink& sink) {
-    const std::vector<Loader*> loaders = loaders_.all();
-    // A task takes neighbouring clusters until it has about a morsel.
-    std::vector<size_t> task_starts{0};
-    for (size_t cluster = 0, rows = 0; cluster < cluster_count; ++cluster) {
-      for (const Loader* loader : loaders) rows += loader->clusters.records_in(cluster);
-      if (rows < context_.settings().morsel_rows / 4 && cluster + 1 < cluster_count) continue;
-      if (std::exchange(rows, 0) > 0) task_starts.push_back(cluster + 1);
-    }
+    std::vector<Block> copies;
+    const std::vector<Task> tasks = split_large(tasks_of_clusters(), copies);
     PerWorker<RadixSorter> sorters(context_);
-    run_morsels(context_, "sort", task_starts.size() - 1, sink, [&](Worker& worker, size_t task) {
-      std::vector<Records> pieces;
-      for (size_t cluster = task_starts[task]; cluster < task_starts[task + 1]; ++cluster) {
-        for (const Loader* loader : loaders) loader->clusters.list(cluster, pieces);
-      }
-      const auto varying_bits =
-          static_cast<unsigned>(std::bit_width(task_starts[task] ^ (task_starts[task + 1] - 1)));
-      sort_and_emit(worker, pieces, 64 - cluster_bits + varying_bits,
+    run_morsels(context_, "sort", tasks.size(), sink, [&](Worker& worker, size_t task) {
+      sort_and_emit(worker, tasks[task].pieces, tasks[task].high_bit,
                     sorters.of(worker, context_.memory(), layout_.words()), sink);
     });
   }
@@ -237,6 +219,12 @@ class MemorySort {
  private:
   static constexpr unsigned cluster_bits = Clusters::most_bits;
   static constexpr size_t cluster_count = size_t{1} << cluster_bits;
+  static constexpr size_t tasks_per_worker = 4;
+
+  struct Task {
+    std::vector<Records> pieces;
+    unsigned high_bit = 64;  // The records agree above it.
+  };
 
   struct Loader {
     Loader(MemoryBudget& budget, size_t words)
@@ -247,6 +235,52 @@ class MemorySort {
     Clusters clusters;
     Arena text;
   };
+
+  // A task takes neighbouring clusters until it has about a morsel.
+  std::vector<Task> tasks_of_clusters() const {
+    const std::vector<Loader*> loaders = loaders_.all();
+    const size_t inseparable = cluster_count >> std::min(prefix_.bits_of(splitting_keys_), cluster_bits);
+    std::vector<Task> tasks;
+    std::vector<Records> pieces;
+    for (size_t cluster = 0, first = 0, rows = 0; cluster < cluster_count; ++cluster) {
+      for (const Loader* loader : loaders) {
+        rows += loader->clusters.records_in(cluster);
+        loader->clusters.list(cluster, pieces);
+      }
+      const size_t end = cluster + 1;
+      if (end % inseparable != 0 || (rows < context_.settings().morsel_rows / 4 && end < cluster_count))
+        continue;
+      const auto varying_bits = static_cast<unsigned>(std::bit_width(first ^ cluster));
+      if (rows > 0) tasks.push_back({std::exchange(pieces, {}), 64 - cluster_bits + varying_bits});
+      first = end;
+      rows = 0;
+    }
+    return tasks;
+  }
+
+  // Texts that start alike, and floats of like size, fall into few clusters.
+  std::vector<Task> split_large(std::vector<Task> tasks, std::vector<Block>& copies) const {
+    size_t total = 0;
+    for (const Task& task : tasks) total += count_records(task.pieces);
+    if (context_.worker_count() == 1 || bytes_of(total) > room_for_reloading(context_)) return tasks;
+    const size_t fair = std::max(total / (tasks_per_worker * context_.worker_count()),
+                                 context_.settings().morsel_rows / 4 + 1);
+    const SplittingOrder order{
+        layout_, prefix_.bits_of(splitting_keys_),
+        later_keys_.first(splitting_keys_ - std::min(splitting_keys_, prefix_.whole_keys()))};
+    std::vector<Task> smaller;
+    for (Task& task : tasks) {
+      const size_t count = count_records(task.pieces);
+      if (count <= 2 * fair) {
+        smaller.push_back(std::move(task));
+        continue;
+      }
+      for (std::vector<Records>& part :
+           split_by_sample(context_, order, task.pieces, pieces_of(count, fair), copies))
+        smaller.push_back({std::move(part), task.high_bit});
+    }
+    return smaller;
+  }
 
   size_t bytes_of(size_t records) const { return records * layout_.words() * sizeof(uint64_t); }
 
@@ -302,6 +336,7 @@ class MemorySort {
 
   OperatorContext& context_;
   KeyPrefix prefix_;
+  size_t splitting_keys_;  // Rows that agree in the first so many keys are in one task.
   std::span<const SortColumn> later_keys_;
   RecordLayout layout_;
   PerWorker<Loader> loaders_;
@@ -310,8 +345,8 @@ class MemorySort {
 }  // namespace
 
 Sorted sort_in_memory(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink,
-                      SpillBuffer* spilled) {
-  MemorySort sort(context, input.schema(), keys);
+                      SpillBuffer* spilled, size_t grouping_keys) {
+  MemorySort sort(context, input.schema(), keys, grouping_keys > 0 ? grouping_keys : keys.size());
   const Sorted sorted = sort.load(input, spilled);
   if (sorted == Sorted::given) sort.emit(sink);
   return sorted;

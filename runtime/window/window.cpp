@@ -1,42 +1,105 @@
 #include "runtime/window/window.h"
 
+#include "runtime/parallel/per_worker.h"
 #include "runtime/sort/row_order.h"
+#include "runtime/spill/spill_buffer.h"
+#include "runtime/stream/slices.h"
 #include "runtime/stream/vectors.h"
+#include "runtime/window/beaten_rows.h"
 #include "runtime/window/window_rows.h"
 
 namespace tenon::engine {
 namespace {
 
+// The rows of a sort that has gone to disk.
+class SortedOnDisk final : public Stream {
+ public:
+  SortedOnDisk(OperatorContext& context, SpillBuffer& rows, std::span<const SortColumn> keys)
+      : Stream(rows.schema()), context_(context), rows_(rows), keys_(keys) {}
+
+  void run(Sink& sink) override { sort_on_disk(context_, rows_, keys_, sink); }
+
+ private:
+  OperatorContext& context_;
+  SpillBuffer& rows_;
+  std::span<const SortColumn> keys_;
+};
+
 class WindowStream final : public Stream {
  public:
-  WindowStream(OperatorContext& context, Schema schema, StreamPtr sorted, WindowSpecification window)
-      : Stream(std::move(schema)), context_(context), input_(std::move(sorted)), window_(std::move(window)) {
+  WindowStream(OperatorContext& context, Schema schema, StreamPtr input, WindowSpecification window)
+      : Stream(std::move(schema)), context_(context), input_(std::move(input)), window_(std::move(window)) {
     held_.overflow_at_half();
     for (const size_t column : window_.partition) partition_keys_.push_back({column, {}});
+    keys_ = partition_keys_;
+    keys_.insert(keys_.end(), window_.order.begin(), window_.order.end());
+    if (partition_keys_.empty() && !keys_.empty()) {
+      const size_t columns = input_->schema().size();
+      input_ = make_sort(context, std::move(input_), keys_, columns);
+    }
   }
 
   void run(Sink& sink) override {
-    const Schema& columns = input_->schema();
-    WindowRows rows(held_, columns);
-    std::vector<Vector> storage;
-    run_in_order(context_, *input_, [&](Worker& worker, const Batch& batch) {
-      // Enough rows are held once a batch's worth has come and a partition ends.
-      size_t cut = rows.size() < batch_capacity || partition_keys_.empty() ? batch.size : 0;
-      const auto last_held = [&](size_t column) { return rows.get(rows.size() - 1, column); };
-      while (cut < batch.size &&
-             compare_rows(columns, partition_keys_, last_held, BatchRow{columns, batch, cut}) == 0)
-        ++cut;
-      rows.append(slice(batch, columns, 0, cut, storage));
-      if (cut == batch.size) return;
-      compute_and_emit(worker, rows, sink);
-      rows = WindowRows(held_, columns);
-      rows.append(slice(batch, columns, cut, batch.size - cut, storage));
-    });
-    if (rows.size() > 0)
-      context_.phase("window", 1, [&](Worker& worker, size_t) { compute_and_emit(worker, rows, sink); });
+    if (partition_keys_.empty()) return run_in_turn(*input_, sink);
+    SpillBuffer spilled(context_, input_->schema());
+    WholePartitions partitions(*this, sink);
+    SlicingSink slicing(input_->schema(), partitions);
+    if (sort_in_memory(context_, *input_, keys_, slicing, &spilled, partition_keys_.size()) == Sorted::given)
+      return;
+    SortedOnDisk sorted(context_, spilled, keys_);
+    run_in_turn(sorted, sink);
   }
 
  private:
+  // Takes morsels that hold whole partitions, from all workers at once.
+  struct WholePartitions final : Sink {
+    WholePartitions(WindowStream& owner, Sink& next) : window(owner), sink(next), held(owner.context_) {}
+
+    void begin_morsel(Worker& worker) override { sink.begin_morsel(worker); }
+    void consume(Worker& worker, const Batch& batch) override {
+      WindowRows& rows = held.of(worker, window.held_, window.input_->schema());
+      window.add(rows, batch, [&] { window.compute_and_emit(worker, rows, sink); });
+    }
+    void end_morsel(Worker& worker) override {
+      if (const WindowRows* rows = held.find(worker.id)) window.compute_and_emit(worker, *rows, sink);
+      held.release(worker.id);
+      sink.end_morsel(worker);
+    }
+
+    WindowStream& window;
+    Sink& sink;
+    PerWorker<WindowRows> held;
+  };
+
+  // For morsels that may end anywhere.
+  void run_in_turn(Stream& sorted, Sink& sink) {
+    WindowRows rows(held_, input_->schema());
+    const auto finish = [&](Worker& worker) {
+      sink.begin_morsel(worker);
+      compute_and_emit(worker, rows, sink);
+      sink.end_morsel(worker);
+    };
+    run_in_order(context_, sorted,
+                 [&](Worker& worker, const Batch& batch) { add(rows, batch, [&] { finish(worker); }); });
+    if (rows.size() > 0) context_.phase("window", 1, [&](Worker& worker, size_t) { finish(worker); });
+  }
+
+  // Once `rows` has a batch's worth and a partition ends, this calls `finish` and starts afresh.
+  void add(WindowRows& rows, const Batch& batch, const std::function<void()>& finish) {
+    const Schema& columns = input_->schema();
+    size_t cut = rows.size() < batch_capacity || partition_keys_.empty() ? batch.size : 0;
+    const auto last_held = [&](size_t column) { return rows.get(rows.size() - 1, column); };
+    while (cut < batch.size &&
+           compare_rows(columns, partition_keys_, last_held, BatchRow{columns, batch, cut}) == 0)
+      ++cut;
+    std::vector<Vector> storage;
+    rows.append(slice(batch, columns, 0, cut, storage));
+    if (cut == batch.size) return;
+    finish();
+    rows = WindowRows(held_, columns);
+    rows.append(slice(batch, columns, cut, batch.size - cut, storage));
+  }
+
   void compute_and_emit(Worker& worker, const WindowRows& rows, Sink& sink) {
     const size_t input_count = rows.schema().size();
     const Schema added(schema().begin() + static_cast<ptrdiff_t>(input_count), schema().end());
@@ -62,7 +125,6 @@ class WindowStream final : public Stream {
       }
       peer_starts[peer_count = 0] = row;
     }
-    sink.begin_morsel(worker);
     for (size_t first = 0; first < rows.size(); first += batch_capacity) {
       const std::span<const Vector> held = rows.buffer(first / batch_capacity).columns();
       std::vector<Vector> columns(held.begin(), held.end());
@@ -71,14 +133,13 @@ class WindowStream final : public Stream {
       worker.poll();
       sink.consume(worker, {std::min(batch_capacity, rows.size() - first), columns});
     }
-    sink.end_morsel(worker);
   }
 
   OperatorContext& context_;
   MemoryBudget held_{&context_.memory()};  // For whole partitions, which may exceed memory.
   StreamPtr input_;
   WindowSpecification window_;
-  std::vector<SortColumn> partition_keys_;
+  std::vector<SortColumn> partition_keys_, keys_;
 };
 
 }  // namespace
@@ -101,10 +162,7 @@ void WindowRows::append(const Batch& batch) {
 
 StreamPtr make_window(OperatorContext& context, StreamPtr input, WindowSpecification specification) {
   Schema schema = input->schema();
-  std::vector<SortColumn> keys;
-  for (const size_t column : specification.partition) keys.push_back({column, {}});
-  keys.insert(keys.end(), specification.order.begin(), specification.order.end());
-  if (!keys.empty()) input = make_sort(context, std::move(input), std::move(keys), schema.size());
+  if (specification.top) input = drop_beaten_rows(context, std::move(input), specification);
   for (const WindowComputation& computation : specification.computations) {
     const bool is_ranking = computation.function >= WindowFunction::row_number &&
                             computation.function <= WindowFunction::cume_dist;

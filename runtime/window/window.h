@@ -30,6 +30,9 @@ struct WindowSpecification {
   std::vector<size_t> partition;
   std::vector<SortColumn> order;
   std::vector<WindowComputation> computations;
+  // If so, the computations are ranks, and rows beyond that rank may be left out or ranked lower than they
+  // are.
+  std::optional<uint64_t> top;
 };
 
 // The columns of `input`, and then one for each computation. A partition that exceeds memory is paged.
