@@ -39,16 +39,17 @@ class GeneratedPredicate final : public BatchPredicate {
 
 class PreparingStream final : public Stream {
  public:
-  PreparingStream(Program& program, StreamPtr input)
-      : Stream(input->schema()), program_(program), input_(std::move(input)) {}
+  PreparingStream(Program& program, OperatorContext& context, StreamPtr input)
+      : Stream(input->schema()), program_(program), context_(context), input_(std::move(input)) {}
 
   void run(Sink& sink) override {
-    program_.prepare();
+    program_.prepare(context_);
     input_->run(sink);
   }
 
  private:
   Program& program_;
+  OperatorContext& context_;
   StreamPtr input_;
 };
 
@@ -60,8 +61,8 @@ bool is_inline(const Operator& node) {
 }  // namespace
 
 struct CompiledQuery::Parts final : Translator {
-  Parts(const Plan& plan, QueryContext& query, RowCounting row_counting)
-      : program(query.settings()),
+  Parts(const Plan& plan, QueryContext& query, RowCounting row_counting, CodeUse use)
+      : program(query.settings(), use),
         query_context(query),
         steps_context(query.add_operator()),
         root(*plan.root),
@@ -221,11 +222,11 @@ struct CompiledQuery::Parts final : Translator {
   StreamPtr result;
 };
 
-CompiledQuery::CompiledQuery(const Plan& plan, QueryContext& query, RowCounting counting) {
+CompiledQuery::CompiledQuery(const Plan& plan, QueryContext& query, RowCounting counting, CodeUse use) {
   const Stopwatch watch;
-  parts_ = std::make_unique<Parts>(plan, query, counting);
-  parts_->result =
-      std::make_unique<PreparingStream>(parts_->program, parts_->stream(*plan.root, plan.output));
+  parts_ = std::make_unique<Parts>(plan, query, counting, use);
+  parts_->result = std::make_unique<PreparingStream>(parts_->program, parts_->steps_context,
+                                                     parts_->stream(*plan.root, plan.output));
   parts_->translate_ms = watch.ms();
 }
 

@@ -16,12 +16,14 @@ enum class RowCounting : uint8_t { off, on };
 // stream first runs. The plan and the query's context outlive this.
 class CompiledQuery {
  public:
-  CompiledQuery(const Plan& plan, QueryContext& query, RowCounting counting = RowCounting::off);
+  CompiledQuery(const Plan& plan, QueryContext& query, RowCounting counting = RowCounting::off,
+                CodeUse use = CodeUse::run);
   ~CompiledQuery();
 
   // The result, in the plan's output columns.
   Stream& stream();
 
+  // Only for CodeUse::show.
   std::string code(CodeForm form) const;
   // The generated functions that run `node` or hold code of it, by the first words of their names.
   std::vector<std::string> steps_of(const Operator& node) const;

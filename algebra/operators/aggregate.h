@@ -23,9 +23,10 @@ struct AggregateCall {
 
 enum class Grouping : uint8_t {
   in_memory,
-  clustered,  // The rows are first clustered by key, where the groups would not fit in the cache.
-  by_morsel,  // No group has rows in two of the input's morsels.
-  in_order    // The input ascends in the first key.
+  prefetched,  // The same, but the groups of many rows are first fetched into the cache together.
+  clustered,   // The rows are first clustered by key, where the groups would not fit in the cache.
+  by_morsel,   // No group has rows in two of the input's morsels.
+  in_order     // The input ascends in the first key.
 };
 
 // Has counts, sums and averages estimated while the progressive join below them runs.

@@ -124,6 +124,20 @@ std::optional<ColumnFilter> integer_filter(const Expression& predicate) {
   return std::nullopt;
 }
 
+// To differ from a column's least or greatest value is to lie in a range.
+std::optional<ColumnFilter> inequality_filter(const Expression& predicate, const DataSource& source,
+                                              size_t index) {
+  const auto compared = with_constant(predicate);
+  if (!compared || compared->comparison != Comparison::not_equal ||
+      factor_over_column(compared->operand) != 1)
+    return std::nullopt;
+  const std::optional<IntegerRange> range = source.statistics(index).range;
+  const Int128 value = integer_of(compared->constant);
+  if (range && value <= range->min) return ColumnFilter::within(clamped(value + 1, INT64_MAX));
+  if (range && value >= range->max) return ColumnFilter::within(clamped(INT64_MIN, value - 1));
+  return std::nullopt;
+}
+
 // `test(value, arena)` says whether one value passes.
 template <class T = String, class Test>
 ColumnFilter value_filter(Test test, ColumnFilter::Limits limits = {}) {
@@ -264,7 +278,10 @@ std::optional<ColumnFilter> as_column_filter(const ExpressionPtr& predicate, con
     return negated ? ColumnFilter::not_null() : ColumnFilter::is_null();
   }
   const Type type = source.column_at(index).type;
-  if (type.fits_int64()) return integer_filter(*predicate);
+  if (type.fits_int64()) {
+    if (auto filter = integer_filter(*predicate)) return filter;
+    return inequality_filter(*predicate, source, index);
+  }
   if (may_fail(*predicate) || is_volatile(*predicate)) return std::nullopt;
   // Generated code would test these as fast, but a file's scan can skip what they rule out.
   const bool is_file = !source.abilities().is_cheap_to_rescan;

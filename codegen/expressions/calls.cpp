@@ -15,8 +15,13 @@ using Arguments = std::span<const SqlValue>;
 constexpr int64_t largest_exact_double = int64_t{1} << 53;
 constexpr unsigned largest_exact_power_of_ten = 22;
 
-void call_function(const ScalarFunction& function, Cell* cells, Arena& arena) {
-  cells[0] = function.call(cells, arena);
+// The result is made in its place. A copy would wait for the narrow stores that have just written it.
+void call_function(const ScalarFunction& function, const Cell* arguments, Cell* result, Arena& arena) {
+  new (result) Cell(function.call(arguments, arena));
+}
+
+void call_through_memo(CallMemo& memo, const Cell* arguments, Cell* result, Arena& arena) {
+  new (result) Cell(memo.call(arguments, arena));
 }
 
 void report_overflow(const ScalarFunction& function, int64_t a, int64_t b, Arena& arena) {
@@ -48,12 +53,14 @@ Bounds bounds_of(Intrinsic operation, IntegerRange a, IntegerRange b) {
 
 class CallWriter {
  public:
-  CallWriter(Frame& frame, const ScalarFunctionPtr& function, Arguments arguments)
+  CallWriter(Frame& frame, const ScalarFunctionPtr& function, Arguments arguments,
+             std::optional<size_t> remembered)
       : frame_(frame),
         code_(frame.code()),
         function_(function),
         type_(function->result_type),
-        arguments_(arguments) {
+        arguments_(arguments),
+        remembered_(remembered) {
     for (const SqlValue& argument : arguments) null_ = either_null(null_, argument.null);
   }
 
@@ -97,8 +104,18 @@ class CallWriter {
     if (type_.has_bytes_elsewhere() || std::ranges::any_of(arguments_, &SqlValue::is_string))
       frame_.note_text_call();
     const IrValue cells = as_cells(frame_, arguments_);
-    code_.call("call_function", call_function, function_address(), cells, frame_.arena());
-    SqlValue result = load_cell({type_, function_->may_return_null}, cells);
+    const IrValue place = frame_.result_cell();
+    if (remembered_) {
+      const IrValue memo =
+          frame_.slot("memo." + function_->name,
+                      [function = function_, argument = *remembered_](FrameState& state, Worker&) {
+                        return &state.add_memo(*function, argument);
+                      });
+      code_.call("call_through_memo", call_through_memo, memo, cells, place, frame_.arena());
+    } else {
+      code_.call("call_function", call_function, function_address(), cells, place, frame_.arena());
+    }
+    SqlValue result = load_cell({type_, function_->may_return_null}, place);
     result.in_arena = result.is_string();
     return result.named(function_->name);
   }
@@ -223,13 +240,15 @@ class CallWriter {
   const ScalarFunctionPtr& function_;
   Type type_;
   Arguments arguments_;
+  std::optional<size_t> remembered_;
   IrValue null_;  // Whether any argument is NULL.
 };
 
 }  // namespace
 
-SqlValue apply_function(Frame& frame, const ScalarFunctionPtr& function, Arguments arguments) {
-  return CallWriter(frame, function, arguments).write();
+SqlValue apply_function(Frame& frame, const ScalarFunctionPtr& function, Arguments arguments,
+                        std::optional<size_t> remembered) {
+  return CallWriter(frame, function, arguments, remembered).write();
 }
 
 IrValue as_cells(Frame& frame, Arguments values) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "algebra/optimizer/rewrites.h"
 #include "codegen/expressions/calls.h"
 #include "codegen/expressions/comparison.h"
 #include "runtime/functions/value_set.h"
@@ -82,6 +83,19 @@ SqlValue evaluate_coalesce(const Expression& expression, Row& row) {
   return result.get();
 }
 
+// The only argument of a costly call that is not constant, if it is a text.
+std::optional<size_t> argument_to_remember(const Expression& call, const Settings& settings) {
+  const ScalarFunction& function = *call.function;
+  if (!function.is_costly || !function.strict || function.is_volatile ||
+      !is_allowed(Rewrite::remember_calls, settings))
+    return {};
+  const auto varies = [](const ExpressionPtr& operand) { return operand->kind != ExpressionKind::constant; };
+  if (std::ranges::count_if(call.operands, varies) != 1) return {};
+  const auto varying = std::ranges::find_if(call.operands, varies);
+  if (!(*varying)->type.has_bytes_elsewhere()) return {};
+  return varying - call.operands.begin();
+}
+
 uint64_t set_contains(const ValueSet& set, const Cell& cell) {
   return set.contains(cell) ? 1 : 0;
 }
@@ -112,7 +126,8 @@ SqlValue evaluate(const Expression& expression, Row& row) {
     case ExpressionKind::constant: return constant_value(row.frame(), expression.constant);
     case ExpressionKind::column: return row.get(expression.column);
     case ExpressionKind::call:
-      return apply_function(row.frame(), expression.function, evaluate(operands, row));
+      return apply_function(row.frame(), expression.function, evaluate(operands, row),
+                            argument_to_remember(expression, row.frame().settings()));
     case ExpressionKind::comparison: {
       const std::vector<SqlValue> sides = evaluate(operands, row);
       return compare(expression.comparison, sides[0], sides[1]);

@@ -65,6 +65,11 @@ void Frame::reset(IrValue arena) const {
   code_.call("reset_arena", reset_arena, arena);
 }
 
+IrValue Frame::result_cell() {
+  if (!result_cell_.exists()) result_cell_ = code_.stack_memory(sizeof(Cell), "result_cell");
+  return result_cell_;
+}
+
 IrValue Frame::cells(size_t count) {
   IrValue& memory = cells_[count];
   if (!memory.exists()) memory = code_.stack_memory(count * sizeof(Cell), "cells");

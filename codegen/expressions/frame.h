@@ -2,12 +2,14 @@
 
 #include <deque>
 #include <functional>
+#include <list>
 #include <map>
 #include <memory>
 #include <vector>
 
 #include "codegen/ir/builder.h"
 #include "runtime/memory/arena.h"
+#include "runtime/operators/call_memo.h"
 #include "runtime/parallel/query_context.h"
 
 // No address is ever part of generated code. It finds what it needs in a table of slots, of which each
@@ -27,19 +29,25 @@ class FrameState {
   const void* const* slots() const { return slots_.data(); }
   Arena& add_arena() { return arenas_.emplace_back(budget_); }
   void reset_arenas();
+  CallMemo& add_memo(const ScalarFunction& function, size_t argument) {
+    return memos_.emplace_back(budget_, function, argument);
+  }
 
  private:
   MemoryBudget& budget_;
   std::vector<const void*> slots_;
   std::deque<Arena> arenas_;
+  std::list<CallMemo> memos_;
 };
 
 // The slots of a function that is being generated.
 class Frame {
  public:
-  Frame(Builder& code, IrValue slots) : code_(code), slots_(slots) {}
+  Frame(Builder& code, IrValue slots, const Settings& settings)
+      : code_(code), slots_(slots), settings_(settings) {}
 
   Builder& code() const { return code_; }
+  const Settings& settings() const { return settings_; }
 
   // Loaded once, at the function's start.
   IrValue slot(std::string_view name, SlotSource source);
@@ -62,6 +70,8 @@ class Frame {
 
   // Room for `count` Cells, which all calls with that many share.
   IrValue cells(size_t count);
+  // Room for the result of any call.
+  IrValue result_cell();
 
   std::vector<SlotSource> take_sources() { return std::move(sources_); }
 
@@ -70,9 +80,11 @@ class Frame {
 
   Builder& code_;
   IrValue slots_;
+  const Settings& settings_;
   std::vector<SlotSource> sources_;
   std::vector<IrValue> arenas_{1};  // Innermost last; each is made on first use.
   std::map<size_t, IrValue> cells_;
+  IrValue result_cell_;
   bool has_text_calls_ = false;
 };
 

@@ -114,8 +114,9 @@ IrValue Builder::constant_float(IrType type, double number) {
   return {*this, llvm::ConstantFP::get(llvm_type(instructions(), type), number), type};
 }
 
-IrValue Builder::address_of(size_t function) {
-  return {*this, module_.functions[function], IrType::pointer};
+IrValue Builder::address_of(std::string_view function) {
+  return {*this, module_.module->getOrInsertFunction(function, instructions().getVoidTy()).getCallee(),
+          IrType::pointer};
 }
 
 IrValue Builder::stack_memory(size_t bytes, std::string_view name) {

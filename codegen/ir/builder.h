@@ -73,6 +73,7 @@ class Builder {
   // Adds the function to the module and returns its index there. Otherwise it is dropped.
   size_t finish(std::string_view name, Listed listed = Listed::last);
 
+  IrModule& module() const { return module_; }
   void allow_vectors();
 
   IrValue parameter(unsigned index) const { return parameters_[index]; }
@@ -80,8 +81,8 @@ class Builder {
   IrValue constant_float(IrType type, double number);
   IrValue i64(int64_t number) { return constant(IrType::i64, number); }
   IrValue boolean(bool value) { return constant(IrType::i1, value ? 1 : 0); }
-  // Of a finished function.
-  IrValue address_of(size_t function);
+  // Of a finished function, which may be in another module.
+  IrValue address_of(std::string_view function);
   IrValue stack_memory(size_t bytes, std::string_view name);
 
   // Calls a C++ function, which may throw. `name` stands for it in the IR.

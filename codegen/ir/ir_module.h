@@ -16,7 +16,7 @@ namespace tenon::engine {
 // The lines to write above each function, by its name.
 using FunctionComments = std::map<std::string, std::vector<std::string>, std::less<>>;
 
-// The generated functions of one query. Not thread-safe.
+// Generated functions that are compiled together. Not thread-safe, but no two modules share anything.
 struct IrModule {
   IrModule();
   ~IrModule();

@@ -104,11 +104,12 @@ class GeneratorPool {
   }
 
   std::unique_ptr<CodeGenerator> take() {
-    const std::lock_guard lock(mutex_);
-    if (idle_.empty()) return std::make_unique<CodeGenerator>(tier_, llvm::CodeGenFileType::ObjectFile);
-    std::unique_ptr<CodeGenerator> generator = std::move(idle_.back());
-    idle_.pop_back();
-    return generator;
+    if (const std::lock_guard lock(mutex_); !idle_.empty()) {
+      std::unique_ptr<CodeGenerator> generator = std::move(idle_.back());
+      idle_.pop_back();
+      return generator;
+    }
+    return std::make_unique<CodeGenerator>(tier_, llvm::CodeGenFileType::ObjectFile);
   }
 
   void give_back(std::unique_ptr<CodeGenerator> generator) {
@@ -199,6 +200,10 @@ std::string assembly(IrModule& module, Tier tier) {
   if (tier == Tier::optimized) run_passes(*copy, generator);
   const std::vector<char> text = generator.generate(*copy);
   return {text.begin(), text.end()};
+}
+
+std::string function_name(const IrModule& module, size_t function) {
+  return module.functions[function]->getName().str();
 }
 
 size_t instruction_count(const IrModule& module, size_t function) {

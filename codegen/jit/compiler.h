@@ -30,6 +30,7 @@ ObjectCode compile_optimized(IrModule& module, std::span<const size_t> functions
 std::string optimized_ir(IrModule& module, const FunctionComments& comments);
 std::string assembly(IrModule& module, Tier tier);
 
+std::string function_name(const IrModule& module, size_t function);
 size_t instruction_count(const IrModule& module, size_t function);
 // The optimising tier's time grows faster than the code, so a huge function stays in the fast tier.
 bool can_optimize(const IrModule& module, size_t function);

@@ -2,7 +2,6 @@
 
 #include <llvm/ExecutionEngine/JITLink/EHFrameSupport.h>
 #include <llvm/ExecutionEngine/Orc/ObjectLinkingLayer.h>
-#include <llvm/IR/Function.h>
 
 #include <mutex>
 
@@ -42,40 +41,35 @@ struct Jit {
   std::string last_error;
 };
 
-llvm::Expected<orc::SymbolMap> link(Jit& jit, orc::JITDylib& library, const ObjectCode& code,
-                                    const IrModule& module, std::span<void* const> earlier) {
-  orc::SymbolMap imports;
-  const auto add_import = [&](llvm::StringRef name, const void* address) {
-    imports[jit.session.intern(name)] = {orc::ExecutorAddr::fromPtr(address), llvm::JITSymbolFlags::Exported};
-  };
-  for (const auto& [name, address] : module.runtime_functions) add_import(name, address);
-  for (size_t function = 0; function < earlier.size(); ++function) {
-    if (earlier[function] != nullptr) add_import(module.functions[function]->getName(), earlier[function]);
-  }
-  if (!imports.empty()) llvm::cantFail(library.define(orc::absoluteSymbols(std::move(imports))));
-  auto object = llvm::MemoryBuffer::getMemBufferCopy({code.bytes.data(), code.bytes.size()});
-  if (llvm::Error error = jit.linker.add(library, std::move(object))) return error;
-
+llvm::Expected<orc::SymbolMap> link(Jit& jit, orc::JITDylib& library,
+                                    std::span<const ObjectCode* const> objects,
+                                    const LoadedCode::Addresses& imports) {
+  orc::SymbolMap known;
+  for (const auto& [name, address] : imports)
+    known[jit.session.intern(name)] = {orc::ExecutorAddr::fromPtr(address), llvm::JITSymbolFlags::Exported};
+  if (!known.empty()) llvm::cantFail(library.define(orc::absoluteSymbols(std::move(known))));
   orc::SymbolLookupSet exports;
-  for (const std::string& name : code.function_names) exports.add(jit.session.intern(name));
+  for (const ObjectCode* code : objects) {
+    auto object = llvm::MemoryBuffer::getMemBufferCopy({code->bytes.data(), code->bytes.size()});
+    if (llvm::Error error = jit.linker.add(library, std::move(object))) return error;
+    for (const std::string& name : code->function_names) exports.add(jit.session.intern(name));
+  }
   return jit.session.lookup(orc::makeJITDylibSearchOrder(&library), std::move(exports));
 }
 
 }  // namespace
 
-LoadedCode::LoadedCode(const ObjectCode& code, const IrModule& module, std::span<void* const> earlier) {
+LoadedCode::LoadedCode(std::span<const ObjectCode* const> objects, const Addresses& imports) {
   Jit& jit = Jit::instance();
   const std::lock_guard lock(jit.mutex);
   library_ = &jit.session.createBareJITDylib("query" + std::to_string(++jit.libraries_made));
-  llvm::Expected<orc::SymbolMap> symbols = link(jit, *library_, code, module, earlier);
+  llvm::Expected<orc::SymbolMap> symbols = link(jit, *library_, objects, imports);
   if (!symbols) {
     const std::string cause = llvm::toString(symbols.takeError()) + " " + std::exchange(jit.last_error, {});
     jit.unload(*library_);
     throw Error(sqlstate::internal_error, "could not load the query's machine code: " + cause);
   }
-  for (const std::string& name : code.function_names) {
-    addresses_.push_back((*symbols)[jit.session.intern(name)].getAddress().toPtr<void*>());
-  }
+  for (const auto& [name, symbol] : *symbols) addresses_[(*name).str()] = symbol.getAddress().toPtr<void*>();
 }
 
 LoadedCode::~LoadedCode() {

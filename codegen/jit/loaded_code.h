@@ -1,7 +1,7 @@
 #pragma once
 
+#include <map>
 #include <span>
-#include <vector>
 
 #include "codegen/jit/compiler.h"
 
@@ -14,17 +14,18 @@ namespace tenon::engine {
 // Object code, linked into this process by ORC until this is destroyed. Exceptions unwind through it.
 class LoadedCode {
  public:
-  // `earlier` has the address of each of the module's functions that other code holds, and else null.
-  LoadedCode(const ObjectCode& code, const IrModule& module, std::span<void* const> earlier = {});
+  using Addresses = std::map<std::string, const void*, std::less<>>;
+
+  // The objects may refer to each other's functions, and to `imports`.
+  LoadedCode(std::span<const ObjectCode* const> objects, const Addresses& imports);
   LoadedCode(const LoadedCode&) = delete;
   ~LoadedCode();
 
-  // In the order of ObjectCode::function_names.
-  void* address(size_t function) const { return addresses_[function]; }
+  void* address(const std::string& function) const { return addresses_.at(function); }
 
  private:
   llvm::orc::JITDylib* library_;
-  std::vector<void*> addresses_;
+  std::map<std::string, void*> addresses_;
 };
 
 }  // namespace tenon::engine

@@ -11,6 +11,7 @@
 #include "codegen/pipeline/step.h"
 #include "runtime/aggregate/aggregation.h"
 #include "runtime/aggregate/cluster_by_key.h"
+#include "runtime/aggregate/prefetch_groups.h"
 #include "runtime/functions/staged_aggregates.h"
 #include "runtime/operators/basic_streams.h"
 #include "runtime/records/tagged_pointer.h"
@@ -148,27 +149,61 @@ class AggregateTranslator {
                                [&] { add_row(row, {}); });
           }));
     }
-    if (node_.grouping != Grouping::clustered) {
-      return finish(translator_.produce(node_.input(), used_ | columns_of(keys_),
-                                        [&](Row& row) { add_row(row, evaluate(keys_, row)); }));
-    }
-    ExpressionList values = keys_;
-    ColumnList columns(offered_.begin(), offered_.begin() + std::ssize(keys_));
-    for (const Column column : used_) {
-      values.push_back(make_column(column));
-      columns.push_back(column);
-    }
-    StreamPtr clustered = cluster_by_key(aggregation_, translator_.stream(node_.input(), values),
-                                         node_.estimated_rows, positions_in(columns, stored_keys_));
-    return finish(
-        translator_.read(std::move(clustered), columns, node_.input().estimated_rows, [&](Row& row) {
-          std::vector<SqlValue> keys;
-          for (const Assignment& key : node_.keys) keys.push_back(row.get(key.column));
-          add_row(row, keys);
-        }));
+    if (node_.grouping == Grouping::prefetched) return stream_prefetched();
+    if (node_.grouping == Grouping::clustered) return stream_clustered();
+    return finish(translator_.produce(node_.input(), used_ | columns_of(keys_),
+                                      [&](Row& row) { add_row(row, evaluate(keys_, row)); }));
   }
 
  private:
+  // What passes from one step to the next, where there are two.
+  ColumnList keys_and_arguments() const {
+    ColumnList columns(offered_.begin(), offered_.begin() + std::ssize(keys_));
+    columns.insert(columns.end(), used_.begin(), used_.end());
+    return columns;
+  }
+
+  std::vector<SqlValue> passed_keys(Row& row) const {
+    std::vector<SqlValue> keys;
+    for (const Assignment& key : node_.keys) keys.push_back(row.get(key.column));
+    return keys;
+  }
+
+  StreamPtr stream_clustered() {
+    ExpressionList values = keys_;
+    for (const Column column : used_) values.push_back(make_column(column));
+    const ColumnList columns = keys_and_arguments();
+    StreamPtr clustered = cluster_by_key(aggregation_, translator_.stream(node_.input(), values),
+                                         node_.estimated_rows, positions_in(columns, stored_keys_));
+    return finish(translator_.read(std::move(clustered), columns, node_.input().estimated_rows,
+                                   [&](Row& row) { add_row(row, passed_keys(row)); }));
+  }
+
+  StreamPtr stream_prefetched() {
+    ColumnList columns = keys_and_arguments();
+    word_ = columns.emplace_back(translator_.add_column("key_word", TypeId::bigint));
+    StreamPtr hashed = translator_.produce(node_.input(), used_ | columns_of(keys_), [&](Row& row) {
+      translator_.trace(node_);
+      for (const auto& [column, key] : node_.keys) {
+        if (key->kind == ExpressionKind::column) {
+          row.alias(column, key->column);
+        } else {
+          row.set(column, evaluate(*key, row));
+        }
+      }
+      row.set(word_,
+              SqlValue::integer(TypeId::bigint, word_of_keys(passed_keys(row)), range_of(TypeId::bigint)));
+      row.step().emit(row, columns);
+    });
+    return finish(translator_.read(prefetch_groups(aggregation_, std::move(hashed)), columns,
+                                   node_.input().estimated_rows,
+                                   [&](Row& row) { add_row(row, passed_keys(row)); }));
+  }
+
+  IrValue word_of_keys(const std::vector<SqlValue>& keys) const {
+    return key_word(keys[0].code(), std::span(keys).first(identifying_keys_));
+  }
+
   StreamPtr finish(StreamPtr input) {
     return make_projection(make_aggregation(aggregation_, std::move(input)), positions_);
   }
@@ -265,7 +300,7 @@ class AggregateTranslator {
     using Directory = GroupTable::Directory;
     Builder& code = row.code();
     const IrValue directory = table_slot(row, "groups", [](GroupTable& table) { return &table.directory; });
-    const IrValue word = key_word(code, std::span(keys).first(identifying_keys_));
+    const IrValue word = word_ != nullptr ? row.get(word_).first : word_of_keys(keys);
     const IrValue hash = (word * static_cast<int64_t>(spreading_factor)).named("hash");
     const Variable slot(unsigned_shift_right(hash, directory.load(IrType::i64, offsetof(Directory, shift))),
                         "slot");
@@ -344,6 +379,7 @@ class AggregateTranslator {
   const ColumnSet stored_keys_ = stored_text(node_);
   std::vector<EntryField> key_fields_;
   size_t first_state_ = 0;
+  Column word_ = nullptr;  // Of the keys, if an earlier step has computed it.
   IrValue arena_;
 };
 

@@ -9,10 +9,11 @@ JoinFunction write_join_function(Program& program, std::string_view name, JoinPh
   Builder code(program.module(), {{"join", IrType::pointer}});
   for (const JoinPhase& phase : phases) {
     std::vector<IrValue> arguments{code.parameter(0)};
-    for (const size_t step : phase.steps) arguments.push_back(code.address_of(steps[step]->function.value()));
+    for (const size_t step : phase.steps)
+      arguments.push_back(code.address_of(program.name(steps[step]->function.value())));
     code.call(phase.name, phase.function, IrType::none, arguments);
   }
-  const size_t function = code.finish(name, Builder::Listed::before_the_rest);
+  const size_t function = program.add(code.module(), code.finish(name, Builder::Listed::before_the_rest));
   return {std::move(phases),
           [&program, function](JoinRun& run) {
             reinterpret_cast<void (*)(JoinRun&)>(program.address(function))(run);

@@ -19,7 +19,7 @@ Step::Step(Program& program, OperatorContext& context)
                                {"input", IrType::pointer},
                                {"rows", IrType::i64},
                                {"output", IrType::pointer}}),
-      frame_(code_, code_.parameter(slots)) {}
+      frame_(code_, code_.parameter(slots), context.settings()) {}
 
 IrValue Step::vector_part(IrValue vectors, size_t column, size_t offset) {
   IrValue part;
@@ -175,7 +175,7 @@ void Step::poll() {
 }
 
 std::shared_ptr<const StepCode> Step::finish(std::string_view name, double estimated_rows) {
-  const size_t function = code_.finish(name);
+  const size_t function = program_.add(code_.module(), code_.finish(name));
   if (entry_ != nullptr) entry_->function = function;
   return std::make_shared<StepCode>(StepCode{program_, context_, function, estimated_rows,
                                              frame_.take_sources(), output_, passed_through_, origins_,

@@ -34,6 +34,28 @@ Schema written_columns(const StepCode& code) {
   return written;
 }
 
+// The rows that one worker has brought to a step.
+struct Pace {
+  void count(const Worker& worker, size_t more, int64_t start_ns) {
+    if (phase != worker.phase) *this = {worker.phase, start_ns, 0, earlier_rows + rows};
+    rows += static_cast<double>(more);
+  }
+
+  // How many would run code that takes `compile_ms` to make, while the other workers go on. The tasks that
+  // are left are assumed to be like those begun, and later phases like the earlier ones.
+  double rows_to_come(const Worker& worker, unsigned workers, double compile_ms) const {
+    const double per_task = rows / static_cast<double>(worker.tasks_begun);
+    const double passed =
+        (workers - 1) * rows * compile_ms * 1e6 / static_cast<double>(now_ns() - began_ns + 1);
+    return per_task + std::max(per_task * static_cast<double>(worker.tasks_left) - passed, 0.0) +
+           earlier_rows;
+  }
+
+  uint64_t phase = 0;
+  int64_t began_ns = 0;
+  double rows = 0, earlier_rows = 0;
+};
+
 class StepRun {
  public:
   explicit StepRun(std::shared_ptr<const StepCode> code) : code_(std::move(code)), locals_(code_->context) {}
@@ -54,7 +76,9 @@ class StepRun {
     reinterpret_cast<StepCode::Function*>(code_->program.address(code_->function, handed_over))(
         local.frame.slots(), &worker, batch.columns.data(), batch.size, &output);
     local.frame.reset_arenas();
-    if (is_timed) consider_optimizing(batch.size, now_ns() - start - output.nanoseconds_downstream);
+    if (!is_timed) return;
+    local.pace.count(worker, batch.size, start);
+    consider_optimizing(worker, local.pace, batch.size, now_ns() - start - output.nanoseconds_downstream);
   }
 
  private:
@@ -68,20 +92,24 @@ class StepRun {
     BatchBuffer buffer;
     Arena text;
     std::vector<Vector> passed_on;
+    Pace pace;
   };
 
-  // Adaptive execution (Kohn, Leis and Neumann, 2018): one worker compiles while the others go on. Where the
-  // estimate proves too low, as much work is assumed to remain as has been done.
-  void consider_optimizing(size_t rows, int64_t nanoseconds) {
+  // Adaptive execution (Kohn, Leis and Neumann, 2018): one worker compiles while the others go on. Only a
+  // phase without tasks must rely on the plan's estimate. Where that proves too low, as much work is assumed
+  // to remain as has been done.
+  void consider_optimizing(const Worker& worker, const Pace& pace, size_t rows, int64_t nanoseconds) {
     const auto seen = static_cast<double>(rows_ += rows);
     const double row_ns = static_cast<double>(nanoseconds_ += nanoseconds) / seen;
     const double saved_ns = std::clamp(
         most_saved_ns_per_instruction * static_cast<double>(code_->program.instructions(code_->function)),
         expected_saving * (row_ns - most_stalled_ns), expected_saving * row_ns);
-    const double rows_to_come =
-        seen < least_rows_to_judge ? seen : std::max(code_->estimated_rows - seen, seen);
-    const double gain =
-        saved_ns * rows_to_come / 1e6 / code_->program.expected_optimization_ms(code_->function);
+    const double compile_ms = code_->program.expected_optimization_ms(code_->function);
+    const double rows_to_come = seen < least_rows_to_judge ? seen
+                                : worker.tasks_begun > 0
+                                    ? pace.rows_to_come(worker, code_->context.worker_count(), compile_ms)
+                                    : std::max(code_->estimated_rows - seen, seen);
+    const double gain = saved_ns * rows_to_come / 1e6 / compile_ms;
     const double thorough_gain = code_->is_vectorizable ? least_vector_gain : least_thorough_gain;
     if (gain > 1 && !is_optimizing_.exchange(true))
       code_->program.optimize(code_->function, gain > thorough_gain ? Selector::thorough : Selector::quick);

@@ -175,7 +175,9 @@ void StatementRunner::run_one(const ast::Explain& explain) {
             {prepared != nullptr ? prepared->sql : explain.sql, plan, compiled, query_, measured},
             explain.format);
       },
-      explain.analyze ? RowCounting::on : RowCounting::off);
+      explain.analyze ? RowCounting::on : RowCounting::off,
+      explain.format == ast::ExplainFormat::html || explain.format >= ast::ExplainFormat::ir ? CodeUse::show
+                                                                                             : CodeUse::run);
   if (explain.format == ast::ExplainFormat::html) return send_text("EXPLAIN", {"QUERY PLAN"}, {{text}});
   std::vector<std::vector<std::string>> lines;
   for (size_t start = 0, end = 0; start < text.size(); start = end + 1) {

@@ -120,12 +120,12 @@ void StatementRunner::write(std::string command, const std::function<void(Catalo
 }
 
 void StatementRunner::with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use,
-                                    RowCounting counting) {
+                                    RowCounting counting, CodeUse code_use) {
   optimize(plan, query_);
   // A written plan can name only the registry's functions.
   if (query_.settings().debug_reread_plans && !host_.has_bound_functions()) plan = reread(plan, query_);
   execution_.outcome.timings.plan_ms = query_.elapsed_ms();
-  CompiledQuery compiled(plan, query_, counting);
+  CompiledQuery compiled(plan, query_, counting, execution_.wants_ir() ? CodeUse::show : code_use);
   if (execution_.wants_ir()) execution_.send_ir(compiled.code(CodeForm::ir));
   use(compiled);
   execution_.outcome.timings.compile_ms = compiled.compile_ms();

@@ -63,7 +63,7 @@ class StatementRunner {
   void write(std::string command, const std::function<void(Catalog&)>& change);
   // Optimises and compiles the plan. `use` runs its stream.
   void with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use,
-                     RowCounting counting = RowCounting::off);
+                     RowCounting counting = RowCounting::off, CodeUse code_use = CodeUse::run);
   Table::Written append(const Table& table, Plan plan);
   void publish(Catalog& catalog, const Table::Written& written);
   void send_rows(std::string command, const std::vector<std::string>& names, Stream& rows);

@@ -64,6 +64,9 @@ struct DefinitionList {
 using FunctionList = DefinitionList<ScalarFunction>;
 using AggregateList = DefinitionList<AggregateFunction>;
 
+// Sets ScalarFunction::is_costly for those functions of the current section whose first name starts so.
+void mark_costly(FunctionList& list, std::initializer_list<std::string_view> beginnings);
+
 void add_arithmetic(FunctionList& list);
 void add_mathematics(FunctionList& list);
 void add_text_functions(FunctionList& list);

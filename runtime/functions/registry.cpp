@@ -218,6 +218,7 @@ std::shared_ptr<ScalarFunction> make_attempt(const ScalarFunctionPtr& original) 
   function->name = std::string(attempt_prefix) + original->name;
   function->argument_types = original->argument_types;
   function->strict = original->strict;
+  function->is_costly = original->is_costly;
   function->may_return_null = true;
   return function;
 }
@@ -250,6 +251,20 @@ void DefinitionList<Function>::add(std::string_view names, std::string_view desc
 }
 template struct DefinitionList<ScalarFunction>;
 template struct DefinitionList<AggregateFunction>;
+
+void mark_costly(FunctionList& list, std::initializer_list<std::string_view> beginnings) {
+  for (auto& definition : list.definitions) {
+    const auto begins = [&](std::string_view start) { return definition.names[0].starts_with(start); };
+    if (definition.section != list.section || std::ranges::none_of(beginnings, begins)) continue;
+    for (Overload& overload : definition.overloads) {
+      overload.make = [make = std::move(overload.make)](const CallSite& site) {
+        std::shared_ptr<ScalarFunction> function = make(site);
+        function->is_costly = true;
+        return function;
+      };
+    }
+  }
+}
 
 std::shared_ptr<ScalarFunction> make_function(Type result, FunctionBody body, Failure failure) {
   auto function = std::make_shared<PlainFunction>(std::move(body));

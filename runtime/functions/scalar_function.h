@@ -41,6 +41,7 @@ class ScalarFunction {
   bool may_return_null = false;  // Whether call() itself can.
   bool may_fail = true;          // If so, it must not be moved to rows that the query filters out first.
   bool is_volatile = false;
+  bool is_costly = false;  // Far slower than looking up its result for a text that came before.
   std::shared_ptr<const ScalarOrigin> origin;  // Set by the registry.
 };
 using ScalarFunctionPtr = std::shared_ptr<const ScalarFunction>;

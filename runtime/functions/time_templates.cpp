@@ -398,6 +398,7 @@ void add_time_formatting(FunctionList& list) {
              }}});
   list.add("try_strptime", "The same, or NULL if the text does not fit.",
            {{{text, text}, timestamp, make_parsing_attempt}});
+  mark_costly(list, {"to_date", "to_timestamp", "strptime", "try_strptime"});
 }
 
 }  // namespace tenon::engine

@@ -40,6 +40,7 @@ struct QueryContext::State {
     if (in_phase.exchange(true))
       throw Error(sqlstate::internal_error, "phase " + phase.name + " began inside another");
     const double began = watch.ms();
+    ++phases_begun;
     try {
       if (timeline) timeline->begin_phase();
       threads.fork_and_join(workers, [&](unsigned id) { run_worker(id, phase, body); });
@@ -59,7 +60,7 @@ struct QueryContext::State {
   void run_worker(unsigned id, PhaseProfile& phase, const std::function<void(Worker&)>& body) {
     WorkerCounters counters = phase.workers[id];  // A copy, so that workers write to no shared cache line.
     const StatementScope scope(stop, memory_limit);
-    Worker worker{id, topology.node_of_worker(id, worker_count), &counters, &stop};
+    Worker worker{id, topology.node_of_worker(id, worker_count), &counters, &stop, phases_begun};
     const double began = watch.ms();
     if (counters.ms == 0) counters.start_ms = began;
     try {
@@ -95,6 +96,7 @@ struct QueryContext::State {
   const Stopwatch watch;
   WorkerThreads threads;
   std::unique_ptr<Timeline> timeline;
+  uint64_t phases_begun = 0;
   std::atomic<bool> in_phase = false;
   std::atomic<bool> canceled = false;
   std::atomic<bool> stop = false;
@@ -129,6 +131,8 @@ void OperatorContext::phase(std::string_view name, size_t tasks,
   query_.state_->run_phase(find_phase(profile_, name, worker_count()), workers, [&](Worker& worker) {
     for (size_t task = next++; task < tasks; task = next++) {
       worker.poll();
+      ++worker.tasks_begun;
+      worker.tasks_left = tasks - task - 1;
       const Timeline::Task timed(query_.state_->timeline.get(), worker.id);
       body(worker, task);
     }

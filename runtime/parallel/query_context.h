@@ -26,6 +26,9 @@ struct Worker {
   unsigned node = 0;
   WorkerCounters* counters = nullptr;       // Of the current phase.
   const std::atomic<bool>* stop = nullptr;  // Set by cancellation, and by another worker's exception.
+  uint64_t phase = 0;                       // Counts the query's phases.
+  // In a phase of tasks: how many this worker has begun, and how many were left when it began the latest.
+  size_t tasks_begun = 0, tasks_left = 0;
 
   // Call this in any loop that can run for more than a few milliseconds.
   void poll() const {

@@ -7,6 +7,7 @@
 
 #include "runtime/records/entries.h"
 #include "runtime/stream/string_hash.h"
+#include "runtime/stream/vectors.h"
 
 namespace tenon::engine {
 namespace {
@@ -219,7 +220,16 @@ void Segment::sketch_values(DistinctSketch& sketch) const {
                              : std::span(static_cast<const String*>(data_.values.data), rows_);
     for (const String& text : strings) sketch.add_hash(hash_string(text));
   } else {
-    for (size_t row = 0; row < rows_; ++row) sketch.add_hash(hash(type_.physical(), data_.get(row)));
+    // Equal values with different bits, such as 0 and -0, are too few to matter.
+    visit_width(data_.width, [&]<class T>(T) {
+      for (const T& value : std::span(static_cast<const T*>(data_.values.data), rows_)) {
+        if constexpr (std::is_integral_v<T>) {
+          sketch.add_hash(DistinctSketch::mix(value ^ uint64_t{value} >> 32));
+        } else {
+          sketch.add_hash(DistinctSketch::mix(value[0] + value[1] * spreading_factor));
+        }
+      }
+    });
   }
 }
 

@@ -181,6 +181,25 @@ class Generator:
                 function = node(self.random.choice(ordered), self.leaf(kind, scope))
         return node("{0} OVER ({1} ORDER BY {2} {3})", function, partition, order, optional(frame), kind=kind)
 
+    def top_of_groups(self, source: Node, scope: Scope) -> Node:
+        """Gives only the keys of the window, in which rows that tie agree."""
+        keys = [self.leaf(self.random.choice(KEY_TYPES), scope) for _ in range(self.random.randint(1, 4))]
+        cut = self.random.randrange(len(keys))
+        directions = ["", " DESC", " NULLS FIRST", " DESC NULLS LAST"]
+        order = joined(", ", [node("{0}" + self.random.choice(directions), key) for key in keys[cut:]])
+        partition = node("PARTITION BY {0}", joined(", ", keys[:cut])) if cut else text("")
+        first, second = (self.random.choice(["row_number", "rank", "dense_rank"]) for _ in range(2))
+        names = ", ".join(f"k{i}" for i in range(len(keys)))
+        return node(
+            f"SELECT * FROM (SELECT {{0}}, {first}() OVER w, {second}() OVER w FROM {{1}} "
+            f"WINDOW w AS ({{2}} ORDER BY {{3}})) s({names}, a, b) "
+            f"WHERE a {self.random.choice(['=', '<', '<='])} {self.random.choice([1, 2, 3, 7])}",
+            joined(", ", keys),
+            source,
+            partition,
+            order,
+        )
+
     def link(self, first: Scope, second: Scope) -> Node:
         kind = self.random.choice(COMMON_TYPES)
         symbol = self.random.choice(["="] * 8 + ["<", ">=", "IS NOT DISTINCT FROM"])

@@ -106,8 +106,17 @@ class RewriteGenerator(Generator):
         grouping = optional("GROUP BY {0}", self.key(scope)) if self.chance(0.5) else text("")
         return node("SELECT {0} FROM {1} {2} {3}", joined(", ", sums), source, self.where(scope, []), grouping)
 
+    def remembered_calls(self) -> Node:
+        """For remember_calls and prefetch_groups."""
+        source, scopes = self.joined_tables()
+        words = self.leaf("text", self.random.choice(scopes))
+        calls = ["md5({0})", "initcap({0})", "translate({0}, 'abé', 'x')", "regexp_replace({0}, '[aeiou]', '<>', 'g')"]
+        calls += ["substring({0} FROM 'a(.)')", "{0} ILIKE '%a_%'", "regexp_count({0}, '[a-c]')"]
+        first, second = (node(call, words) for call in self.random.sample(calls, 2))
+        return node("SELECT {0}, {1}, count(*) FROM {2} GROUP BY 1, 2", first, second, source)
+
     def statement(self) -> tuple[Node, bool]:
         self.table_budget = int(self.chance(0.2))
-        return self.random.choices([self.grouped_join, self.shared_table, self.subqueries, self.totals], [5, 3, 2, 1])[
-            0
-        ](), False
+        shapes = [self.grouped_join, self.shared_table, self.subqueries, self.totals, self.remembered_calls]
+        shapes.append(lambda: self.top_of_groups(*self.stored()))
+        return self.random.choices(shapes, [5, 3, 2, 1, 1, 2])[0](), False

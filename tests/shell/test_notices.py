@@ -79,3 +79,17 @@ def test_skipped_json_lines_are_counted(tmp_path):
     done = tenon("-c", f"FROM read_json('{tmp_path}/a.jsonl', ignore_errors => true)")
     assert done.stdout == "n\n1\n3\n"
     assert "line 2: ignore_errors skipped 2 lines" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("value", "notice"),
+    [
+        ("format('{} rides', 3)", "format fills in %s"),
+        ("format('{%s} rides', 3)", None),
+        ("contains('[12]'::json, '1')", "the characters of JSON"),
+    ],
+)
+def test_a_call_that_means_something_else_in_duckdb(value, notice):
+    done = tenon("-c", f"SELECT {value}")
+    assert done.returncode == 0
+    assert [notice in line for line in done.stderr.splitlines()] == ([True] if notice else [])

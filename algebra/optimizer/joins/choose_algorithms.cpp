@@ -4,6 +4,7 @@
 #include "algebra/operators/properties.h"
 #include "algebra/optimizer/joins/range_keys.h"
 #include "algebra/optimizer/passes.h"
+#include "algebra/optimizer/rewrites.h"
 #include "algebra/plan/walk.h"
 #include "runtime/join/algorithms.h"
 #include "runtime/scan/data_source.h"
@@ -28,6 +29,9 @@ constexpr double most_early_share = 0.001;
 // More groups overflow the cache, and each worker would hold most of them several times.
 constexpr double most_unclustered_groups = 400'000;
 constexpr double most_unclustered_text_groups = 3'200'000;
+// More groups leave the second-level cache. Fewer rows do not repay the further step that prefetching needs.
+constexpr double most_cached_groups = 8'000;
+constexpr double least_prefetched_rows = 200'000;
 // When planning for disk, only a hash table that is expected to be this small a share of memory is risked.
 constexpr double safe_memory_share = 1.0 / 128;
 
@@ -246,8 +250,12 @@ Grouping choose_grouping(const Aggregate& aggregate, const Settings& settings) {
   const double scale =
       static_cast<double>(settings.morsel_rows) / static_cast<double>(Settings().morsel_rows);
   const bool has_many_groups = aggregate.estimated_rows > most_unclustered_groups * scale;
-  return has_many_groups && !settings.plan_for_disk && !has_loose_text(aggregate) ? Grouping::clustered
-                                                                                  : Grouping::in_memory;
+  if (has_many_groups && !settings.plan_for_disk && !has_loose_text(aggregate)) return Grouping::clustered;
+  const bool misses_cache = aggregate.estimated_rows > most_cached_groups * scale &&
+                            aggregate.input().estimated_rows > least_prefetched_rows * scale;
+  return is_allowed(Rewrite::prefetch_groups, settings) && (misses_cache || settings.debug_force_rewrites)
+             ? Grouping::prefetched
+             : Grouping::in_memory;
 }
 
 }  // namespace

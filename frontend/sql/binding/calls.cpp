@@ -58,6 +58,14 @@ ExpressionPtr float_as_plain_numeric(const ast::Expression& written, const Expre
              : nullptr;
 }
 
+bool has_only_braces(const Expression& pattern) {
+  if (pattern.kind != ExpressionKind::constant || pattern.constant.is_null() ||
+      !pattern.type.has_bytes_elsewhere())
+    return false;
+  const std::string_view text = pattern.constant.cell().string().view();
+  return text.find('{') != text.npos && text.find('%') == text.npos;
+}
+
 }  // namespace
 
 SortOrder order_of(const ast::OrderItem& item) {
@@ -118,6 +126,9 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
   if (name == "contains" && !arguments.empty() && arguments[0]->type.id == TypeId::json)
     context_.query.add_notice(
         "this searches the characters of JSON; x = ANY(j) searches an array's elements");
+  if (name == "format" && arguments.size() > 1 && has_only_braces(*arguments[0]))
+    context_.query.add_notice(
+        "As in PostgreSQL, format fills in %s, and braces mean nothing. printf formats numbers.");
   if (name == "to_char" && !arguments.empty() && decimals_.contains(*arguments[0]))
     arguments[0] = typing_.cast(arguments[0], Type::numeric(max_numeric_precision, most_float_decimals));
   if (std::ranges::count(rounding_functions, name) > 0 && !arguments.empty()) {

@@ -384,6 +384,7 @@ void add_pattern_functions(FunctionList& list) {
                   check_escape(escape);
                   return similar_to_regex(pattern, escape);
                 })});
+  mark_costly(list, {"regexp_", "substring", "ilike"});
 }
 
 }  // namespace tenon::engine

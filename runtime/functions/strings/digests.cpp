@@ -121,6 +121,7 @@ void add_digests(FunctionList& list) {
       "A well-spread integer that is not negative, for samples and test data. It is the same in every run, "
       "but may change between releases. Among several arguments, NULL counts as a value.",
       {{{any_type}, bigint, make_hash, true}});
+  mark_costly(list, {"md5", "sha"});
 }
 
 }  // namespace tenon::engine

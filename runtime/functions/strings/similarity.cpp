@@ -165,6 +165,7 @@ void add_similarities(FunctionList& list) {
            {overload({text, text}, double_precision, jaro)});
   list.add("jaro_winkler_similarity", "The same, raised for a common start.",
            {overload({text, text}, double_precision, jaro_winkler)});
+  mark_costly(list, {"levenshtein", "damerau", "jaccard", "jaro"});
 }
 
 }  // namespace tenon::engine
