@@ -4,12 +4,21 @@ import argparse
 import os
 import sys
 
-from bench import arrow, joins, papers, small
+from bench import arrow, growth, joins, papers, small
 from bench.files import suite as files
 from bench.sql import suite as sql
 from bench.tpch import suite as tpch
 
-SUITES = {"tpch": tpch, "joins": joins, "papers": papers, "files": files, "arrow": arrow, "small": small, "sql": sql}
+SUITES = {
+    "tpch": tpch,
+    "joins": joins,
+    "papers": papers,
+    "files": files,
+    "arrow": arrow,
+    "small": small,
+    "sql": sql,
+    "growth": growth,
+}
 
 
 def main() -> None:
