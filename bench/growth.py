@@ -47,13 +47,15 @@ OPERATORS = {
     "intersect": "SELECT s FROM t INTERSECT ALL SELECT s FROM t WHERE i % 2 = 0",
     "except": "SELECT k FROM t EXCEPT SELECT i FROM t",
     "join": "SELECT a.s FROM t a JOIN (SELECT DISTINCT s FROM t) b USING (s)",
-    "full join": "SELECT a.i, b.i FROM t a FULL JOIN t b ON a.k = b.i",
+    "full join": "SELECT a.i, b.s FROM t a FULL JOIN t b ON a.k = b.i",
     "join with OR": "SELECT a.i FROM t a JOIN t b ON a.k = b.i OR a.i = b.i + 1",
     "band": "SELECT a.i FROM t a JOIN t b ON b.i BETWEEN a.k - 1 AND a.k + 1",
     "as of": "SELECT b.s FROM t a ASOF JOIN t b ON a.k = b.k AND a.i > b.i",
     "exists": "SELECT i FROM t a WHERE EXISTS (SELECT 1 FROM t b WHERE b.k = a.k AND b.i <> a.i)",
     "exists a greater": "SELECT i FROM t a WHERE NOT EXISTS (SELECT 1 FROM t b WHERE b.k > a.k)",
     "not in": "SELECT i FROM t WHERE (k, i) NOT IN (SELECT nullif(k, 1), i + 1 FROM t)",
+    "not in, with NULLs": """
+        SELECT i FROM t WHERE (nullif(k, 2), nullif(i, 7)) NOT IN (SELECT nullif(k, 1), nullif(i + 1, 9) FROM t WHERE i > 9)""",
     "all": "SELECT i FROM t WHERE s >= ALL (SELECT s FROM t)",
     "correlated total": "SELECT (SELECT sum(i) FROM t b WHERE b.s = a.s) FROM t a",
     "latest before": "SELECT (SELECT b.i FROM t b WHERE b.k < a.k ORDER BY b.k DESC, b.i LIMIT 1) FROM t a",
@@ -64,6 +66,8 @@ OPERATORS = {
 # For each type of argument, a column of the table `v`, or a constant.
 ARGUMENTS = {"text": "words", "any": "words", "bytea": "bytes", "list": "items", "json": "document"}
 CONSTANTS = {"text": "'a'", "any": "'a'", "integer": "2", "bigint": "2", "boolean": "true"}
+# A search takes the product of the pattern's length and the text's, so patterns stay short.
+TAKE_PATTERNS = ("regexp_", "substring")
 VALUES = """
     SELECT string_agg('aé' || i % 7, ' ') AS words, words::bytea AS bytes, array_agg(i) AS items,
       json_agg(i) AS document FROM generate_series(1, {length}) g(i)"""
@@ -131,7 +135,8 @@ def calls(tenon: Tenon) -> Iterator[str]:
         name = (names or "").split()[0]
         for listed in re.findall(r"\(([^()]+)\)", signatures or "") if name.isidentifier() else []:
             first, *others = listed.split(", ")
-            for later in (ARGUMENTS | CONSTANTS, CONSTANTS | ARGUMENTS):
+            choices = [ARGUMENTS | CONSTANTS] + [CONSTANTS | ARGUMENTS] * (not name.startswith(TAKE_PATTERNS))
+            for later in choices:
                 if first in ARGUMENTS and all(kind in later for kind in others):
                     yield f"{name}({', '.join([ARGUMENTS[first], *(later[kind] for kind in others)])})"
 

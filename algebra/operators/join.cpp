@@ -10,6 +10,7 @@ namespace {
 
 struct AlgorithmOf {
   JoinAlgorithm operator()(const HashJoin&) const { return JoinAlgorithm::hash; }
+  JoinAlgorithm operator()(const MultiHashJoin&) const { return JoinAlgorithm::multi_hash; }
   JoinAlgorithm operator()(const IndexJoin&) const { return JoinAlgorithm::hash; }
   JoinAlgorithm operator()(const NestedLoopJoin&) const { return JoinAlgorithm::nested_loop; }
   JoinAlgorithm operator()(const RangeJoin& join) const {
@@ -22,7 +23,7 @@ struct AlgorithmOf {
 // Whether it holds its build side whole, and passes its probe side through once.
 bool has_own_table(const Join& join) {
   const auto* range = std::get_if<RangeJoin>(&join.method);
-  return join.runs_as<HashJoin>() || join.runs_as<NestedLoopJoin>() ||
+  return join.runs_as<HashJoin>() || join.runs_as<MultiHashJoin>() || join.runs_as<NestedLoopJoin>() ||
          (range != nullptr && !range->in_rounds);
 }
 

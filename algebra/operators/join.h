@@ -5,20 +5,6 @@
 
 namespace tenon::engine {
 
-struct JoinKey {
-  ExpressionPtr left, right;  // Of one representation, as in a comparison.
-  NullKeys nulls = NullKeys::never_match;
-
-  const ExpressionPtr& of(Side side) const { return side == Side::left ? left : right; }
-  ExpressionPtr as_comparison() const;
-
-  void members(auto& visit) {
-    visit("left", left);
-    visit("right", right);
-    visit("nulls", nulls);
-  }
-};
-
 // What a join means. Two rows are partners if all keys are equal and all of `residual` is true. The binder
 // puts the whole condition in `residual`.
 struct LogicalJoin {

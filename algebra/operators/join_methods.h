@@ -6,9 +6,24 @@
 
 #include "algebra/expressions/expression.h"
 #include "runtime/base/settings.h"
+#include "runtime/join/join_kind.h"
 
 // The physical joins: each way to run a join, with what only it needs to know.
 namespace tenon::engine {
+
+struct JoinKey {
+  ExpressionPtr left, right;  // Of one representation, as in a comparison.
+  NullKeys nulls = NullKeys::never_match;
+
+  const ExpressionPtr& of(Side side) const { return side == Side::left ? left : right; }
+  ExpressionPtr as_comparison() const;
+
+  void members(auto& visit) {
+    visit("left", left);
+    visit("right", right);
+    visit("nulls", nulls);
+  }
+};
 
 // Fills a hash table from the build side, and probes it within the loop of the other side.
 struct HashJoin {
@@ -34,6 +49,22 @@ struct HashJoin {
   }
 };
 
+// What two rows must agree in to pass one branch of an OR.
+struct Alternative {
+  std::vector<JoinKey> keys;
+
+  void members(auto& visit) { visit("keys", keys); }
+};
+
+// Hashes the build side once for each alternative.
+struct MultiHashJoin {
+  static constexpr std::string_view label = "multi_hash";
+
+  std::vector<Alternative> alternatives;
+
+  void members(auto& visit) { visit("alternatives", alternatives); }
+};
+
 // Probes a hash index of the source that the build side scans.
 struct IndexJoin {
   static constexpr std::string_view label = "index";
@@ -50,11 +81,13 @@ struct NestedLoopJoin {
 struct RangeKey {
   ExpressionPtr build, probe;  // Of one representation.
   bool is_upper_bound = true;
+  bool is_strict = false;
 
   void members(auto& visit) {
     visit("build", build);
     visit("probe", probe);
     visit("is_upper_bound", is_upper_bound);
+    visit("is_strict", is_strict);
   }
 };
 
@@ -98,6 +131,6 @@ struct TeamJoin {
   void members(auto& visit) { visit("algorithm", algorithm); }
 };
 
-using JoinMethod = std::variant<HashJoin, IndexJoin, NestedLoopJoin, RangeJoin, RecordJoin, TeamJoin>;
+using JoinMethod = std::variant<HashJoin, MultiHashJoin, IndexJoin, NestedLoopJoin, RangeJoin, RecordJoin, TeamJoin>;
 
 }  // namespace tenon::engine

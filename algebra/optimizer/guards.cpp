@@ -45,14 +45,14 @@ bool is_failing_call(const Expression& expression) {
   return expression.kind == ExpressionKind::call && expression.function->may_fail;
 }
 
-// The same, but each call gives NULL where it would fail.
+}  // namespace
+
 ExpressionPtr lenient(const ExpressionPtr& expression) {
   return rewrite(expression, [](const ExpressionPtr& part) {
     return is_failing_call(*part) ? make_call(lenient_function(*part->function), part->operands) : part;
   });
 }
 
-// True for the rows on which it fails, and never NULL. A call that gives NULL by itself counts as failing.
 ExpressionPtr fails(const ExpressionPtr& expression) {
   using enum ExpressionKind;
   const ExpressionPtr yes = make_constant(Value::boolean(true));
@@ -77,8 +77,6 @@ ExpressionPtr fails(const ExpressionPtr& expression) {
   arms.push_back(is_failing_call(*expression) ? make_is_null(lenient(expression)) : no);
   return arms.size() == 1 ? arms[0] : make_case(std::move(arms));
 }
-
-}  // namespace
 
 ExpressionPtr early_test(const ExpressionPtr& condition) {
   const bool is_small = expression_size(*condition) <= most_traced_nodes;

@@ -1,5 +1,3 @@
-#include <array>
-
 #include "algebra/expressions/predicate.h"
 #include "algebra/operators/properties.h"
 #include "algebra/optimizer/passes.h"
@@ -9,19 +7,62 @@
 namespace tenon::engine {
 namespace {
 
-// For each input, what makes an operand from it NULL. The test is comparisons of such operands, joined by
-// AND. Nothing for any other test.
-std::optional<std::array<ExpressionList, 2>> null_operands(const ExpressionPtr& test, const Join& join) {
+// Each operand of a row that may be NULL costs a further join.
+constexpr size_t most_searched_operands = 6;
+
+// An operand of the test that may be NULL.
+struct NullableOperand {
+  ExpressionPtr is_null;
+  size_t part;  // Of the test.
+  bool is_right;
+};
+
+// Nothing unless the test is comparisons joined by AND.
+std::optional<std::vector<NullableOperand>> nullable_operands(const ExpressionList& parts, const Join& join) {
   const ColumnSet right = output_columns(join.input(1));
-  std::array<ExpressionList, 2> tests;
-  for (const ExpressionPtr& part : conjuncts_of(test)) {
-    if (part->kind != ExpressionKind::comparison || part->comparison >= Comparison::not_distinct) return {};
-    for (const ExpressionPtr& operand : part->operands) {
-      const size_t input = columns_of(*operand).intersects(right) ? 1 : 0;
-      if (may_be_null(*operand, join.input(input))) tests[input].push_back(make_is_null(operand));
+  std::vector<NullableOperand> found;
+  for (size_t i = 0; i < parts.size(); ++i) {
+    if (parts[i]->kind != ExpressionKind::comparison || compares_nulls(parts[i]->comparison)) return {};
+    for (const ExpressionPtr& operand : parts[i]->operands) {
+      const bool is_right = columns_of(*operand).intersects(right);
+      if (may_be_null(*operand, join.input(is_right ? 1 : 0)))
+        found.push_back({make_is_null(operand), i, is_right});
     }
   }
-  return tests;
+  return found;
+}
+
+// One way in which the test can be NULL.
+struct Unknown {
+  ExpressionPtr cause;
+  ExpressionList implied;  // These spare the join most pairs of rows.
+};
+
+// Each cause uses one input, so that only rows with a NULL need a search. Between rows, a NULL counts only if
+// no other pair of fields differs. Those that are never NULL are thus keys. Failing that, the next pair is
+// equal or has a NULL itself.
+std::vector<Unknown> unknowns_of(const ExpressionList& parts, const std::vector<NullableOperand>& nullable) {
+  std::vector<ExpressionList> not_false;
+  for (const ExpressionPtr& part : parts) not_false.push_back({part});
+  for (const NullableOperand& operand : nullable) not_false[operand.part].push_back(operand.is_null);
+  ExpressionList certain;
+  for (const ExpressionList& ways : not_false) {
+    if (ways.size() == 1 && is_harmless(ways)) certain.push_back(ways[0]);
+  }
+  std::vector<Unknown> unknowns;
+  if (parts.size() > 1 && certain.empty() && nullable.size() <= most_searched_operands && is_harmless(parts)) {
+    for (const NullableOperand& operand : nullable)
+      unknowns.push_back({operand.is_null, {make_or(not_false[(operand.part + 1) % parts.size()])}});
+    return unknowns;
+  }
+  for (const bool is_right : {false, true}) {
+    ExpressionList causes;
+    for (const NullableOperand& operand : nullable) {
+      if (operand.is_right == is_right) causes.push_back(operand.is_null);
+    }
+    if (!causes.empty()) unknowns.push_back({make_or(std::move(causes)), certain});
+  }
+  return unknowns;
 }
 
 // The mark is true if the test is true for some partner, else NULL if it is NULL for some, and else false.
@@ -31,24 +72,19 @@ void lower(OperatorPtr& place, ColumnPool& pool) {
   const ExpressionList conditions = join.residual;
   append(join.residual, conjuncts_of(test));
 
-  // The ways in which the test can be NULL. Where they use one input each, only rows with a NULL need a
-  // search.
-  ExpressionList unknowns;
   const ColumnSet right = output_columns(join.input(1));
-  const auto by_input = null_operands(test, join);
-  for (const ExpressionList& tests :
-       by_input.value_or(std::array<ExpressionList, 2>{{{make_is_null(test)}}})) {
-    if (!tests.empty()) unknowns.push_back(make_or(tests));
-  }
+  const ExpressionList parts = conjuncts_of(test);
+  const auto nullable = nullable_operands(parts, join);
+  const std::vector<Unknown> unknowns =
+      nullable ? unknowns_of(parts, *nullable) : std::vector<Unknown>{{make_is_null(test)}};
   if (unknowns.empty()) return;
-  // Between rows, a NULL counts only if no other pair of fields differs.
-  const bool compares_rows = by_input && test->kind == ExpressionKind::conjunction;
+  const bool compares_rows = nullable && parts.size() > 1;
 
   std::optional<Replicator> replicator;
   if (free_columns(join.input(1)).empty()) replicator.emplace(join.inputs[1], pool, "subquery");
   const Column mark = std::exchange(join.mark, pool.add("found", TypeId::boolean));
   ExpressionList outcomes{make_column(join.mark)};
-  for (const ExpressionPtr& unknown : unknowns) {
+  for (const auto& [unknown, implied] : unknowns) {
     Renaming renaming;
     OperatorPtr partners = replicator ? replicator->read(renaming) : copy_plan(join.input(1), pool, renaming);
     ExpressionList own;
@@ -62,6 +98,7 @@ void lower(OperatorPtr& place, ColumnPool& pool) {
     } else {
       outcome.push_back(unknown);
     }
+    for (const ExpressionPtr& condition : implied) own.push_back(renamed(condition, renaming));
     if (compares_rows) own.push_back(make_is_null(renamed(test, renaming)));
     add_join(place, JoinKind::mark, std::move(partners), std::move(own));
     place->as<Join>().dependent = join.dependent;

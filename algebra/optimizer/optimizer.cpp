@@ -26,6 +26,7 @@ void optimize(Plan& plan, QueryContext& query) {
   run(lower_mark_tests);
   decorrelate(plan, query);
   run(answer_from_statistics, allows(Rewrite::from_statistics));
+  run(count_bytes_of_ascii, allows(Rewrite::from_statistics));
   run(split_distinct_aggregates);
   run(make_joins_inner, allows(Rewrite::inner_joins));
   if (is_thorough) push_predicates(plan, query);

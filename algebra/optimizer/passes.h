@@ -46,6 +46,8 @@ void split_distinct_aggregates(Plan& plan);
 void factor_sums(Plan& plan);
 // Replaces the count, minimum and maximum of a whole table by their values.
 void answer_from_statistics(Plan& plan);
+// Takes the length of a stored text in bytes, which reads none of them, where its column is all ASCII.
+void count_bytes_of_ascii(Plan& plan);
 
 // Makes a field of a scanned struct a column of the scan, if its source can read the field by itself.
 void push_fields_into_scans(Plan& plan);

@@ -74,6 +74,8 @@ class CallWriter {
     const Intrinsic intrinsic = function_->intrinsic;
     if (intrinsic == Intrinsic::none) return {};
     if (intrinsic == Intrinsic::cast) return cast(arguments_[0]);
+    if (intrinsic == Intrinsic::byte_count)
+      return SqlValue::integer(type_, arguments_[0].first & String::max_size, {0, String::max_size}, null_);
     if (!type_.is_number()) return {};
     if (type_.is_float()) return float_arithmetic(intrinsic);
     if (!std::ranges::all_of(arguments_, [](const SqlValue& value) { return value.range.has_value(); }))
@@ -86,6 +88,7 @@ class CallWriter {
       case Intrinsic::subtract:
       case Intrinsic::multiply: return arithmetic(intrinsic, arguments_[0], arguments_[1]);
       case Intrinsic::none:
+      case Intrinsic::byte_count:
       case Intrinsic::cast: break;
     }
     return {};
@@ -192,6 +195,7 @@ class CallWriter {
       case Intrinsic::multiply: result = a * b; break;
       case Intrinsic::divide: result = a / b; break;
       case Intrinsic::none:
+      case Intrinsic::byte_count:
       case Intrinsic::modulo:
       case Intrinsic::cast: return {};
     }

@@ -21,7 +21,8 @@ enum class JoinAlgorithm : uint8_t {
   streaming_merge,
   progressive,
   nested_loop,
-  sorted_range  // For inequalities; no setting names it.
+  sorted_range,  // For inequalities; no setting names it.
+  multi_hash     // The same for an OR of equalities.
 };
 enum class MultiwayJoin : uint8_t { automatic, sequential, merge_runs, concat_runs, team, pipelined };
 enum class PrivateInput : uint8_t { automatic, smaller, larger };

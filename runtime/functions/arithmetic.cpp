@@ -21,6 +21,7 @@ Cell exact_result(Intrinsic operation, Type type, Int128 a, Int128 b) {
     case Intrinsic::multiply: overflowed = __builtin_mul_overflow(a, b, &result); break;
     case Intrinsic::negate: result = -a; break;
     case Intrinsic::none:
+    case Intrinsic::byte_count:
     case Intrinsic::cast: throw Error(sqlstate::internal_error, "the operation is no arithmetic");
     case Intrinsic::divide:
     case Intrinsic::modulo:
@@ -40,6 +41,7 @@ Float float_result(Intrinsic operation, Float a, Float b) {
     case Intrinsic::multiply: result = a * b; break;
     case Intrinsic::negate: return -a;
     case Intrinsic::none:
+    case Intrinsic::byte_count:
     case Intrinsic::cast: throw Error(sqlstate::internal_error, "the operation is no arithmetic");
     case Intrinsic::divide:
     case Intrinsic::modulo:

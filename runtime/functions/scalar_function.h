@@ -21,7 +21,8 @@ enum class Intrinsic : uint8_t {
   divide,
   modulo,
   negate,
-  cast  // CAST, but not TRY_CAST.
+  cast,  // CAST, but not TRY_CAST.
+  byte_count
 };
 
 // A function, operator or cast, resolved for one call site. Constant folding and generated code both run

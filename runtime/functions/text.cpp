@@ -333,11 +333,18 @@ std::optional<std::string> format(const TextForms& forms) {
   return result;
 }
 
+std::shared_ptr<ScalarFunction> make_byte_count(const CallSite& /*site*/) {
+  auto function = make_function(
+      TypeId::integer, [](const Cell* a, Arena&) { return Cell::of(static_cast<int32_t>(a->string().size())); },
+      Failure::never);
+  function->intrinsic = Intrinsic::byte_count;
+  return function;
+}
+
 }  // namespace
 
 void add_text_functions(FunctionList& list) {
   constexpr Failure safe = Failure::never;
-  const auto byte_count = +[](Text s) { return static_cast<int32_t>(s.size()); };
   list.section = "Text";
   list.add("||", "Concatenation; NULL if either side is.",
            {{{text, text}, text, make_concatenation},
@@ -358,9 +365,9 @@ void add_text_functions(FunctionList& list) {
   list.add("length char_length character_length len", "Characters in text, or bytes in a bytea.",
            {overload(
                 {text}, integer, +[](Text s) { return static_cast<int32_t>(length(s)); }, safe),
-            overload({bytea}, integer, byte_count, safe)});
+            {{bytea}, integer, make_byte_count}});
   list.add("octet_length strlen", "Bytes.",
-           {overload({text}, integer, byte_count, safe), overload({bytea}, integer, byte_count, safe)});
+           {{{text}, integer, make_byte_count}, {{bytea}, integer, make_byte_count}});
   list.add("bit_length", "Bits.",
            {overload(
                {text}, integer,

@@ -37,7 +37,8 @@ constexpr JoinAlgorithmTraits algorithms[] = {
     {JoinAlgorithm::streaming_merge, "streaming_merge", other_merge, holds_pages, streaming_merge_phases},
     {JoinAlgorithm::progressive, "progressive", other_merge, holds_pages, progressive_phases},
     {JoinAlgorithm::nested_loop, "nested_loop", {}, holds_build_side},
-    {JoinAlgorithm::sorted_range, "sorted_range", {.can_be_forced = false}, holds_build_side}};
+    {JoinAlgorithm::sorted_range, "sorted_range", {.can_be_forced = false}, holds_build_side},
+    {JoinAlgorithm::multi_hash, "multi_hash", {.can_be_forced = false}, holds_build_side}};
 
 }  // namespace
 

@@ -27,6 +27,7 @@ struct ColumnStatistics {
   std::optional<IntegerRange> range;
   bool ascending = false;  // No NULL, and no row less than the one before it.
   bool unique = false;     // No two values that are not NULL are equal.
+  bool ascii = false;      // Each character of its text is one byte.
   std::optional<double> distinct;
   double null_fraction = 0;
   bool dictionary = false;  // Nearly all rows are stored as indexes into dictionaries.

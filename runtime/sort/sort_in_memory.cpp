@@ -236,7 +236,12 @@ class MemorySort {
     Arena text;
   };
 
-  // A task takes neighbouring clusters until it has about a morsel.
+  // Ties in the prefix make a row cost many times as much.
+  size_t least_task_rows() const {
+    return pieces_of(context_.settings().morsel_rows, later_keys_.empty() ? 4 : 16);
+  }
+
+  // A task takes neighbouring clusters until it has enough rows.
   std::vector<Task> tasks_of_clusters() const {
     const std::vector<Loader*> loaders = loaders_.all();
     const size_t inseparable = cluster_count >> std::min(prefix_.bits_of(splitting_keys_), cluster_bits);
@@ -248,7 +253,7 @@ class MemorySort {
         loader->clusters.list(cluster, pieces);
       }
       const size_t end = cluster + 1;
-      if (end % inseparable != 0 || (rows < context_.settings().morsel_rows / 4 && end < cluster_count))
+      if (end % inseparable != 0 || (rows < least_task_rows() && end < cluster_count))
         continue;
       const auto varying_bits = static_cast<unsigned>(std::bit_width(first ^ cluster));
       if (rows > 0) tasks.push_back({std::exchange(pieces, {}), 64 - cluster_bits + varying_bits});
@@ -264,7 +269,7 @@ class MemorySort {
     for (const Task& task : tasks) total += count_records(task.pieces);
     if (context_.worker_count() == 1 || bytes_of(total) > room_for_reloading(context_)) return tasks;
     const size_t fair = std::max(total / (tasks_per_worker * context_.worker_count()),
-                                 context_.settings().morsel_rows / 4 + 1);
+                                 least_task_rows());
     const SplittingOrder order{
         layout_, prefix_.bits_of(splitting_keys_),
         later_keys_.first(splitting_keys_ - std::min(splitting_keys_, prefix_.whole_keys()))};

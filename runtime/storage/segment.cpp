@@ -5,6 +5,7 @@
 #include <cstring>
 #include <vector>
 
+#include "runtime/base/utf8.h"
 #include "runtime/records/entries.h"
 #include "runtime/stream/string_hash.h"
 #include "runtime/stream/vectors.h"
@@ -184,6 +185,8 @@ void Segment::encode_integers(MemoryBudget& budget, const Vector& values) {
 void Segment::encode_text(MemoryBudget& budget, const Vector& values) {
   const std::span<const String> strings(values.as<String>(), rows_);
   const Dictionary dictionary = find_dictionary(strings);
+  is_ascii_ = std::ranges::all_of(dictionary.entries.empty() ? strings : dictionary.entries,
+                                  [](const String& text) { return engine::is_ascii(text.view()); });
   if (dictionary.entries.empty()) {
     data_.values = {store_strings(strings, allocate(budget, stored_size(strings), values.nulls)),
                     data_.width};

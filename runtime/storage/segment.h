@@ -38,6 +38,7 @@ class Segment {
   IntegerRange range() const { return null_count_ == rows_ ? no_integers : data_.range; }
   // `none` if there is a NULL.
   Order order() const { return order_; }
+  bool is_ascii() const { return is_ascii_; }
   size_t bytes() const { return memory_.size(); }
   void add_to(DistinctSketch& sketch) const;
 
@@ -52,6 +53,7 @@ class Segment {
   size_t rows_;
   size_t null_count_ = 0;
   Order order_ = Order::none;
+  bool is_ascii_ = false;
   ColumnData data_;
   Block memory_;
   std::unique_ptr<DistinctSketch> sketch_;  // A short segment is sketched when asked.

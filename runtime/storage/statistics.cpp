@@ -69,16 +69,19 @@ ColumnStatistics column_statistics(const ChunkList& chunks, size_t column, Type 
   uint64_t coded_rows = 0;
   IntegerRange range = no_integers;
   DistinctSketch sketch;
+  bool ascii = type.id == TypeId::text;
   for (const ChunkPtr& chunk : chunks) {
     const Segment& segment = *chunk->columns[column];
     values -= segment.null_count();
     range = hull(range, segment.range());
     coded_rows += segment.data().dictionary != nullptr ? chunk->rows : 0;
+    ascii &= segment.is_ascii();
     segment.add_to(sketch);
   }
 
   ColumnStatistics statistics;
   statistics.may_be_null = values < rows;
+  statistics.ascii = ascii;
   statistics.null_fraction = rows == 0 ? 0 : static_cast<double>(rows - values) / static_cast<double>(rows);
   statistics.distinct = std::min(sketch.estimate(), static_cast<double>(values));
   statistics.dictionary = coded_rows > 0 && rows - coded_rows <= rows / 16;

@@ -62,7 +62,7 @@ def run_seed(postgres: Postgres, seed: int, folder: Path, verbose: bool) -> Iter
                 yield "differ"
             statement, ordered = Node(f"SELECT * FROM {table}"), False
         elif number % 20 != 0:  # The others repeat a query under new settings, which cached code must obey.
-            statement, ordered = (RewriteGenerator(random, tables) if number % 5 == 2 else generator).statement()
+            statement, ordered = (RewriteGenerator(random, tables) if number % 5 in (2, 3) else generator).statement()
         yield trial.judge(f"seed {seed}, statement {number}", statement, ordered, 500, verbose)
     trial.tenon.close()
 

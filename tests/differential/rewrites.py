@@ -115,8 +115,42 @@ class RewriteGenerator(Generator):
         first, second = (node(call, words) for call in self.random.sample(calls, 2))
         return node("SELECT {0}, {1}, count(*) FROM {2} GROUP BY 1, 2", first, second, source)
 
+    def alternatives(self) -> Node:
+        """For hash_alternatives."""
+        (left, first), (right, second) = self.stored(), self.stored()
+
+        def branch() -> Node:
+            one_sided = self.expression("boolean", self.random.choice([first, second]), 1)
+            link = self.equality(first, second) if self.chance(0.5) else self.link(first, second)
+            return self.random.choice([link, link, link, one_sided, node("({0} AND {1})", one_sided, link)])
+
+        condition = node("({0})", joined(" OR ", [branch() for _ in range(self.random.randint(2, 4))]))
+        kind = self.random.choice(["", "LEFT", "RIGHT", "FULL", "EXISTS", "NOT EXISTS"])
+        if kind == "FULL" or self.chance(0.2):  # PostgreSQL needs a key for it.
+            condition = node("{0} AND {1}", self.equality(first, second), condition)
+        if "EXISTS" in kind:
+            pattern = f"SELECT {{0}} FROM {{1}} WHERE {kind} (SELECT 1 FROM {{2}} WHERE {{3}})"
+            return node(pattern, self.key(first), left, right, condition)
+        pattern = f"SELECT {{0}}, {{1}} FROM {{2}} {kind} JOIN {{3}} ON {{4}}"
+        return node(pattern, self.key(first), self.key(second), left, right, condition)
+
+    def some_partner(self) -> Node:
+        """For extreme_partners, and for the joins that look for NULLs between rows."""
+        (left, first), (right, second) = self.stored(), self.stored()
+        keys = [self.key(first) for _ in range(self.random.randint(1, 3))]
+        own, theirs = joined(", ", keys), joined(", ", [self.leaf(key.kind, second) for key in keys])
+        symbol = self.random.choice(["<", "<=", ">", ">=", "<>"])
+        where = node("AND {0}", self.equality(first, second)) if self.chance(0.5) else text("")
+        tests = [
+            "({3}) IN (SELECT {4} FROM {0} WHERE true {5})",
+            f"{{1}} {symbol} ALL (SELECT {{2}} FROM {{0}} WHERE true {{5}})",
+            f"EXISTS (SELECT 1 FROM {{0}} WHERE {{1}} {symbol} {{2}} {{5}})",
+        ]
+        test = node(self.random.choice(tests), right, keys[0], self.leaf(keys[0].kind, second), own, theirs, where)
+        return node("SELECT {0}, {1} FROM {2}", own, test, left)
+
     def statement(self) -> tuple[Node, bool]:
         self.table_budget = int(self.chance(0.2))
         shapes = [self.grouped_join, self.shared_table, self.subqueries, self.totals, self.remembered_calls]
-        shapes.append(lambda: self.top_of_groups(*self.stored()))
-        return self.random.choices(shapes, [5, 3, 2, 1, 1, 2])[0](), False
+        shapes += [lambda: self.top_of_groups(*self.stored()), self.alternatives, self.some_partner]
+        return self.random.choices(shapes, [5, 3, 2, 1, 1, 2, 3, 3])[0](), False

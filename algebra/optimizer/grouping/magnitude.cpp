@@ -81,6 +81,7 @@ Bound bound_of_call(const Expression& call, const Operator& input) {
     case Intrinsic::negate: return operands[0];
     case Intrinsic::cast: return call.operands[0]->type.is_float() ? Bound() : operands[0] + 1;
     case Intrinsic::modulo:
+    case Intrinsic::byte_count:
     case Intrinsic::none: break;
   }
   return {};

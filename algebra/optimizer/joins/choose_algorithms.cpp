@@ -2,6 +2,7 @@
 
 #include "algebra/expressions/predicate.h"
 #include "algebra/operators/properties.h"
+#include "algebra/optimizer/joins/alternatives.h"
 #include "algebra/optimizer/joins/range_keys.h"
 #include "algebra/optimizer/passes.h"
 #include "algebra/optimizer/rewrites.h"
@@ -151,15 +152,30 @@ bool can_start_early(const Join& join) {
   return join.join_kind == JoinKind::inner && is_scanned(join.input(0)) && is_scanned(join.input(1));
 }
 
-// Beside an equality, inequalities are worth a search only if each key has many rows.
-bool choose_ranges(Join& join, const Settings& settings, double memory) {
+// Beside an equality, other conditions are worth a search only if each key has many rows.
+bool wants_search(const Join& join, const Settings& settings, double memory) {
   const Operator& build = join.side(join.build_side);
   const bool is_hash_as_good = join.rows_per_build_key < least_searched_rows ||
                                table_bytes(build) > memory / 2 || settings.plan_for_disk;
   const bool is_wanted = join.keys.empty()
                              ? settings.join_algorithm != JoinAlgorithm::nested_loop
                              : settings.join_algorithm == JoinAlgorithm::automatic && !is_hash_as_good;
-  if (join.nearest == nullptr && (!is_wanted || is_unique(build, {}))) return false;
+  return is_wanted && !is_unique(build, {});
+}
+
+// A band is taken to leave fewer pairs than an OR does, and a lone inequality more.
+bool choose_alternatives(Join& join, const Settings& settings, double memory) {
+  if (!is_allowed(Rewrite::hash_alternatives, settings) || join.nearest != nullptr) return false;
+  if (!settings.debug_force_rewrites && !wants_search(join, settings, memory)) return false;
+  MultiHashJoin method{find_alternatives(join)};
+  if (method.alternatives.empty() || find_range_keys(join).size() > 1) return false;
+  join.reason = "the condition is an OR with equalities";
+  join.method = std::move(method);
+  return true;
+}
+
+bool choose_ranges(Join& join, const Settings& settings, double memory) {
+  if (join.nearest == nullptr && !wants_search(join, settings, memory)) return false;
   RangeJoin method{find_range_keys(join)};
   if (method.ranges.empty()) return false;
   join.reason = join.nearest != nullptr ? "only it finds the nearest partner"
@@ -193,7 +209,7 @@ bool choose_index(Join& join, const Settings& settings) {
 }
 
 void choose_join(Join& join, const Settings& settings, double memory) {
-  if (choose_ranges(join, settings, memory) || choose_index(join, settings)) return;
+  if (choose_alternatives(join, settings, memory) || choose_ranges(join, settings, memory) || choose_index(join, settings)) return;
   const auto [algorithm, reason] = choose_for(join, settings, memory);
   join.reason = reason;
   if (algorithm == JoinAlgorithm::hash) {
@@ -222,7 +238,7 @@ void use_limit(Operator& input, uint64_t rows, const Settings& settings) {
   Join& join = input.as<Join>();
   const bool blocks = join.algorithm() != JoinAlgorithm::streaming_merge && !join.runs_as<IndexJoin>() &&
                       join.side(join.build_side).estimated_rows >= least_merged_rows;
-  if (!blocks || join.runs_as<NestedLoopJoin>() || !can_start_early(join) ||
+  if (!blocks || join.runs_as<NestedLoopJoin>() || join.runs_as<MultiHashJoin>() || !can_start_early(join) ||
       static_cast<double>(rows) > join.estimated_rows * most_early_share)
     return;
   if (auto* range = std::get_if<RangeJoin>(&join.method)) {

@@ -3,6 +3,7 @@
 
 #include "algebra/expressions/predicate.h"
 #include "algebra/operators/properties.h"
+#include "algebra/optimizer/grouping/extreme_partners.h"
 #include "algebra/optimizer/grouping/group_early.h"
 #include "algebra/optimizer/guards.h"
 #include "algebra/optimizer/joins/dphyp.h"
@@ -356,9 +357,11 @@ class JoinOrderer {
   }
 
   void thin_out_partners(Operator& node) {
-    if (node.is<Join>() && !offers_right_columns(node.as<Join>().join_kind) &&
-        wants_early_groups(query_.settings()))
-      drop_repeated_partners(node.as<Join>(), estimator_, pool_, query_.settings(), revise_);
+    if (!node.is<Join>() || offers_right_columns(node.as<Join>().join_kind)) return;
+    Join& join = node.as<Join>();
+    if (wants_extremes(join) && keep_extreme_partners(join, estimator_, pool_)) return revise_(join);
+    if (wants_early_groups(query_.settings()))
+      drop_repeated_partners(join, estimator_, pool_, query_.settings(), revise_);
   }
 
  private:
@@ -367,6 +370,16 @@ class JoinOrderer {
     return is_allowed(Rewrite::group_early, settings) &&
            (settings.debug_force_rewrites || (settings.join_algorithm == JoinAlgorithm::automatic &&
                                               settings.multiway_join == MultiwayJoin::automatic));
+  }
+
+  bool wants_extremes(const Join& join) const {
+    const Settings& settings = query_.settings();
+    if (!is_allowed(Rewrite::extreme_partners, settings)) return false;
+    const double rows = join.side(Side::right).estimated_rows;
+    double keys = 1;
+    for (const JoinKey& key : join.keys) keys *= estimator_.domain_of(*key.right, rows).values;
+    return settings.debug_force_rewrites ||
+           (settings.join_algorithm == JoinAlgorithm::automatic && rows > keys * most_entries_per_key);
   }
 
   JoinOrder order_;

@@ -95,7 +95,9 @@ class RangeKeyFinder {
     const ExpressionPtr& greater = condition.operands[is_less ? 1 : 0];
     if (const std::optional<JoinKey> sides =
             as_join_key(*make_comparison(Comparison::equal, lesser, greater), build_)) {
-      keys.push_back({sides->left, sides->right, sides->left == lesser});
+      const bool is_strict =
+          condition.comparison == Comparison::less || condition.comparison == Comparison::greater;
+      keys.push_back({sides->left, sides->right, sides->left == lesser, is_strict});
     } else if (const std::optional<double> bound = constant_number(greater);
                bound && std::abs(*bound) < 1e150) {
       add_distance(*lesser, std::max(*bound, 0.0));

@@ -6,10 +6,10 @@
 
 namespace tenon::engine {
 
-KeyValues::KeyValues(const Join& join, Side side, Row& row) {
-  for (const JoinKey& key : join.keys) values.push_back(evaluate(*key.of(side), row));
+KeyValues::KeyValues(std::span<const JoinKey> keys, Side side, Row& row) {
+  for (const JoinKey& key : keys) values.push_back(evaluate(*key.of(side), row));
   for (size_t i = 0; i < values.size(); ++i) {
-    if (join.keys[i].nulls == NullKeys::never_match)
+    if (keys[i].nulls == NullKeys::never_match)
       unkeyed = either_null(unkeyed, std::exchange(values[i].null, {}));
   }
 }

@@ -16,7 +16,7 @@ namespace tenon::engine {
 // One side's equality keys for a row.
 struct KeyValues {
   KeyValues() = default;
-  KeyValues(const Join& join, Side side, Row& row);
+  KeyValues(std::span<const JoinKey> keys, Side side, Row& row);
 
   std::vector<SqlValue> values;  // Without a NULL flag where NULL has no partner.
   IrValue unkeyed;               // Whether one of those is NULL. It may not exist.
@@ -64,6 +64,8 @@ class Candidates {
 
 // The chain of the keys' hash.
 std::unique_ptr<Candidates> hash_candidates(Translator& translator, const Join& join);
+// The chains of each alternative's hash.
+std::unique_ptr<Candidates> alternative_candidates(Translator& translator, const Join& join);
 // All entries, for a nested loop.
 std::unique_ptr<Candidates> all_candidates(Translator& translator, const Join& join);
 // Those that a search by inequalities finds: among all entries, or if it is progressive among a round's.

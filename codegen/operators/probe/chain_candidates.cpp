@@ -62,7 +62,7 @@ class BatchedLookup final : public Candidates {
     ColumnList batched = columns.list();
     chain_ = batched.emplace_back(translator_.add_column("chain", TypeId::bigint));
     StreamPtr hashed = translator_.produce(input, columns, [&](Row& row) {
-      const IrValue word = key_word(row.code(), KeyValues(join_, side, row).values);
+      const IrValue word = key_word(row.code(), KeyValues(join_.keys, side, row).values);
       row.set(chain_, SqlValue::integer(TypeId::bigint, word, range_of(TypeId::bigint)));
       row.step().emit(row, batched);
     });

@@ -26,6 +26,7 @@ void set_flag(uint8_t& flag) {
 
 std::unique_ptr<Candidates> candidates_for(Translator& translator, const Join& join) {
   if (join.runs_as<RangeJoin>()) return range_candidates(translator, join);
+  if (join.runs_as<MultiHashJoin>()) return alternative_candidates(translator, join);
   assert(join.runs_as<HashJoin>() || join.runs_as<NestedLoopJoin>());
   return join.keys.empty() ? all_candidates(translator, join) : hash_candidates(translator, join);
 }
@@ -74,6 +75,7 @@ class PipelinedJoinTranslator {
 
   JoinPhases phases() const {
     if (join_.runs_as<RangeJoin>()) return build_and_probe_phases("sorted_range.sort", "sorted_range.search");
+    if (join_.runs_as<MultiHashJoin>()) return build_and_probe_phases("multi_hash.build", "multi_hash.probe");
     if (join_.keys.empty()) return build_and_probe_phases("nested_loop.collect", "nested_loop.pair");
     return build_and_probe_phases("hash.build", "hash.probe");
   }
@@ -88,7 +90,7 @@ class PipelinedJoinTranslator {
     translator_.trace(join_);
     build_step_ = row.step().entry();
     Builder& code = row.code();
-    const KeyValues keys(join_, build_side_, row);
+    const KeyValues keys(join_.keys, build_side_, row);
     const IrValue unkeyed = either_null(keys.unkeyed, candidates_->evaluate_build_values(row));
     code.block("build", [&](const Label& skipped) {
       IrValue store = candidates_->table_slot(
@@ -156,7 +158,7 @@ class PipelinedJoinTranslator {
   StreamPtr probe_with(const Prober& prober) {
     return candidates_->produce(probe_side_, probe_columns_ | key_columns(probe_side_), [&](Row& row) {
       probe_step_ = row.step().entry();
-      probe_keys_ = KeyValues(join_, probe_side_, row);
+      probe_keys_ = KeyValues(join_.keys, probe_side_, row);
       const IrValue first = candidates_->start(row, probe_keys_.values);
       if (candidates_->can_be_many()) row.step().poll();
       prober(row,

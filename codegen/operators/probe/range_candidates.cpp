@@ -39,7 +39,7 @@ class RangeSearch : public Candidates {
         place_.store(code.i64(0), static_cast<int64_t>(at));
     });
     for (size_t i = 0; i < coordinates_.size(); ++i)
-      place_.store(coordinates_[i], static_cast<int64_t>(i * sizeof(int64_t)));
+      place_.store(bound_for(ranges()[i], coordinates_[i]), static_cast<int64_t>(i * sizeof(int64_t)));
     if (is_tree()) {
       code.call("start_in_tree", RangeTree::start, index_, place_, word);
     } else {
@@ -62,6 +62,13 @@ class RangeSearch : public Candidates {
  private:
   const std::vector<RangeKey>& ranges() const { return std::get<RangeJoin>(join_.method).ranges; }
   bool is_tree() const { return ranges().size() > 2; }
+
+  // Where only equal values share a coordinate, a strict bound passes over them, however many they are.
+  static IrValue bound_for(const RangeKey& key, IrValue coordinate) {
+    const auto is_exact = [](Type type) { return type.fits_int64() || type.is_float(); };
+    if (!key.is_strict || !is_exact(key.build->type) || !is_exact(key.probe->type)) return coordinate;
+    return coordinate - (coordinate != INT64_MIN).to(IrType::i64);
+  }
 
   // Returns whether any is NULL.
   IrValue evaluate_coordinates(Row& row, ExpressionPtr RangeKey::* side) {

@@ -94,8 +94,8 @@ std::shared_ptr<ScalarFunction> make_float(const CallSite& site) {
 
 std::shared_ptr<ScalarFunction> make_clear_sign(const CallSite& site) {
   const auto body = [count = site.types.size()](const Cell* a, Arena&) {
-    double sum = 0, magnitude = 0;
-    for (const Cell& term : std::span(a, count)) {
+    double sum = 0, magnitude = a->as<double>();
+    for (const Cell& term : std::span(a + 1, count - 1)) {
       sum += term.as<double>();
       magnitude += std::abs(term.as<double>());
     }
@@ -161,8 +161,14 @@ void add_exact_decimals(FunctionList& list) {
   list.add("exact_ceil exact_ceiling", "Rounds up.", rounding(up));
   list.add("exact_order", "The sign of the difference.",
            of_two(integer, +[](Operand x, Operand y) { return (x - y).sign(); }));
-  list.add("clear_sign", "The sign of the sum, or NULL if the floats' errors could change it.",
+  list.add("clear_sign", 
+           "The sign of the sum of all but the first, or NULL if the floats' errors could change it. The first "
+           "is the size of what has cancelled out in them.",
            {{{double_precision}, integer, make_clear_sign, true}});
+  list.add("exact_upper_bound", "A float that no float of a number up to this one's exact value can exceed.",
+           {overload(
+               {double_precision}, double_precision,
+               +[](double x) { return x + std::abs(x) * 4 * most_float_error; }, Failure::never)});
 }
 
 void add_exact_sum(AggregateList& list) {

@@ -129,7 +129,7 @@ void JoinHashTable::unload() {
 }
 
 void JoinHashTable::finish_collecting() {
-  assert(!may_spill || !range_shape);
+  assert(!may_spill || (!range_shape && !link_shape));
   blank_.resize(entry_size);
   if (has_spilled_ || (may_spill && context_.settings().plan_for_disk && !locals_.all().empty())) {
     context_.phase("spill", [&](Worker& worker) {
@@ -146,6 +146,8 @@ void JoinHashTable::finish_collecting() {
     } else {
       list_.emplace(context_, *range_shape, entries);
     }
+  } else if (link_shape) {
+    chains_.emplace(context_, *link_shape, spans_, entry_size);
   } else {
     chain_entries();
   }
@@ -228,6 +230,7 @@ void JoinHashTable::clear() {
   locals_.clear();
   list_.reset();
   tree_.reset();
+  chains_.reset();
   unload();
   spilled_.reset();
   has_spilled_ = false;

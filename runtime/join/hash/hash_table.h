@@ -3,6 +3,7 @@
 #include <atomic>
 #include <mutex>
 
+#include "runtime/join/hash/alternative_chains.h"
 #include "runtime/join/range/range_list.h"
 #include "runtime/join/range/range_tree.h"
 #include "runtime/memory/arena.h"
@@ -51,6 +52,7 @@ class JoinHashTable {
   // These are set while the build side is translated.
   size_t entry_size = 0;
   std::optional<RangeShape> range_shape;      // If so, a list or tree takes the directory's place.
+  std::optional<AlternativeChains::Shape> link_shape;  // If so, chains for each alternative do.
   std::optional<EntrySlot> lone_integer_key;  // Never NULL, so that it is its own word.
   std::vector<std::pair<EntrySlot, std::shared_ptr<JoinFilter>>> filters;
   std::vector<EntrySlot> copied_text;  // The slots whose text lies in Local::text.
@@ -72,6 +74,7 @@ class JoinHashTable {
   bool has_keyed_entries() const { return keyed_count_ > 0; }
   const RangeList& range_list() const { return *list_; }
   const RangeTree& range_tree() const { return *tree_; }
+  const AlternativeChains& chains() const { return *chains_; }
   const Directory& directory() const { return directory_; }
   // An entry of zeros, which outer joins read for a row without a partner.
   const std::byte* blank_entry() const { return blank_.data(); }
@@ -102,6 +105,7 @@ class JoinHashTable {
   Directory directory_;
   std::optional<RangeList> list_;
   std::optional<RangeTree> tree_;
+  std::optional<AlternativeChains> chains_;
   std::mutex spilled_mutex_;  // Guards the making of the next.
   std::unique_ptr<Spilled> spilled_;
   std::atomic<bool> has_spilled_ = false;

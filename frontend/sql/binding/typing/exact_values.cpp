@@ -15,6 +15,9 @@ namespace {
 // A reciprocal with no more decimals than this has not been rounded.
 constexpr unsigned most_reciprocal_decimals = 6;
 
+// A larger expression is not repeated.
+constexpr size_t most_repeated_nodes = 40;
+
 struct Exact {
   ExpressionPtr value;  // An exact number, or a bytea that holds a Decimal.
   // Whether the float is near it in proportion. After a subtraction, all that is left may be its error.
@@ -98,27 +101,43 @@ class ExactValues {
   }
 
   std::optional<Exact> trace(Column column, Operator& node) {
-    if (node.is<Map>()) return trace_map(column, node.as<Map>().assignments);
+    if (node.is<Map>()) return trace_map(column, node.as<Map>());
     if (node.is<Aggregate>()) return trace_aggregate(column, node.as<Aggregate>());
     if (node.is<Window>()) return trace_window(column, node.as<Window>());
     if (node.is<UnionAll>()) return trace_union(column, node.as<UnionAll>());
-    if (!node.is<SharedScan>()) return {};
-    SharedScan& scan = node.as<SharedScan>();
+    if (node.is<SharedScan>()) return trace_shared(column, node.as<SharedScan>());
+    return {};
+  }
+
+  // Whether it may be computed wherever it is used, from the columns of `node`. Most uses then never do.
+  static bool can_wait(const Expression& value, const Operator& node) {
+    return expression_size(value) <= most_repeated_nodes && propagates_nulls(value, output_columns(node));
+  }
+
+  Exact trace_shared(Column column, SharedScan& scan) {
     const Exact source = exact(scan.sources[position_of(column, scan.columns)]);
-    scan.sources.push_back(computed_on(scan.plan->root, source.value));
-    return Exact{make_column(scan.columns.emplace_back(add_column(column, source.value->type))),
-                 source.is_close};
+    const ExpressionPtr value = can_wait(*source.value, *scan.plan->root)
+                                    ? source.value
+                                    : make_column(computed_on(scan.plan->root, source.value));
+    Renaming renaming;
+    for (const Column used : columns_of(*value)) {
+      scan.sources.push_back(used);
+      renaming[used] = scan.columns.emplace_back(add_column(column, used->type));
+    }
+    return {renamed(value, renaming), source.is_close};
   }
 
   static size_t position_of(Column column, const ColumnList& columns) {
     return static_cast<size_t>(std::ranges::find(columns, column) - columns.begin());
   }
 
-  std::optional<Exact> trace_map(Column column, std::vector<Assignment>& assignments) {
+  std::optional<Exact> trace_map(Column column, Map& node) {
+    std::vector<Assignment>& assignments = node.assignments;
     const auto place = [&] { return std::ranges::find(assignments, column, &Assignment::column); };
     const ExpressionPtr definition = place()->expression;
     if (is_volatile(*definition)) return {};
     const Exact result = exact(definition);
+    if (can_wait(*result.value, node)) return result;
     const Column twin = add_column(column, result.value->type);
     assignments.insert(place() + 1, {twin, result.value});
     return Exact{make_column(twin), result.is_close};
@@ -231,7 +250,25 @@ class ExactValues {
                                 [&](const Operator* origin) { return origins[1].contains(origin); });
   }
 
-  // Adds the floats of which `value` is the sum. False if one of them may be far from its exact value.
+  // What the float's error is in proportion to: its value, had nothing cancelled out. Null if not known.
+  ExpressionPtr magnitude(const ExpressionPtr& value) {
+    if (exact(value).is_close) return typing_.call("abs", {as_float(value)});
+    const bool is_case = value->kind == ExpressionKind::case_when;
+    const bool is_sum = is_call_of(*value, "+") || is_call_of(*value, "-") || is_call_of(*value, "abs");
+    const bool divides = is_call_of(*value, "/") && exact(value->operands[1]).is_close;
+    if (!is_case && !is_sum && !divides && !is_call_of(*value, "*")) return {};
+    ExpressionList operands;
+    for (size_t i = 0; i < value->operands.size(); ++i) {
+      const bool is_condition = is_case && i % 2 == 0 && i + 1 < value->operands.size();
+      const ExpressionPtr& operand = value->operands[i];
+      if (!operands.emplace_back(is_condition ? lower(operand) : magnitude(operand))) return {};
+    }
+    if (is_case) return make_case(std::move(operands));
+    return operands.size() == 1 ? operands[0] : typing_.call(is_sum ? "+" : value->function->name, operands);
+  }
+
+  // Adds the floats of which `value` is the sum to the arguments of clear_sign. False if nothing bounds the
+  // error of one.
   bool add_terms(const ExpressionPtr& value, bool is_negated, ExpressionList& terms) {
     const bool subtracts = is_call_of(*value, "-");
     if (value->type.is_float() && value->operands.size() == 2 && (subtracts || is_call_of(*value, "+"))) {
@@ -239,21 +276,36 @@ class ExactValues {
              add_terms(value->operands[1], is_negated != subtracts, terms);
     }
     terms.push_back(is_negated ? typing_.call("-", {as_float(value)}) : as_float(value));
-    return exact(value).is_close;
+    if (exact(value).is_close) return true;
+    const ExpressionPtr cancelled = expression_size(*value) <= most_repeated_nodes ? magnitude(value) : nullptr;
+    if (cancelled) terms[0] = is_constant(*terms[0]) ? cancelled : typing_.call("+", {terms[0], cancelled});
+    return cancelled != nullptr;
   }
 
   // The floats decide, unless they are too near each other.
-  ExpressionPtr compare(Comparison comparison, const ExpressionList& sides) {
-    const ExpressionPtr left = exact(sides[0]).value, right = exact(sides[1]).value;
-    if (comparison >= Comparison::not_distinct || may_be_keys(sides))
-      return make_comparison(comparison, typing_.call("exact_key", {left}),
-                             typing_.call("exact_key", {right}));
-    ExpressionPtr order = typing_.call("exact_order", {left, right});
-    ExpressionList terms;
+  ExpressionPtr compare_by_sign(Comparison comparison, const ExpressionList& sides, const ExpressionList& values) {
+    ExpressionPtr order = typing_.call("exact_order", values);
+    ExpressionList terms{make_constant(Value(TypeId::double_precision, Cell::of(0.0)))};
     if (!is_constant(*order) && !is_volatile(*order) && add_terms(sides[0], false, terms) &&
         add_terms(sides[1], true, terms))
       order = make_coalesce({typing_.call("clear_sign", terms), order});
     return make_comparison(comparison, order, make_constant(Value::integer(0)));
+  }
+
+  // A join can hash or search only by a comparison of one side with the other.
+  ExpressionPtr compare(Comparison comparison, const ExpressionList& sides) {
+    const Exact left = exact(sides[0]), right = exact(sides[1]);
+    const ExpressionList values{left.value, right.value};
+    if (!compares_nulls(comparison) && (comparison == Comparison::not_equal || !may_be_keys(sides)))
+      return compare_by_sign(comparison, sides, values);
+    const bool is_bound = comparison != Comparison::equal && !compares_nulls(comparison);
+    if (!is_bound || !left.is_close || !right.is_close || is_volatile(*left.value) || is_volatile(*right.value))
+      return make_comparison(comparison, typing_.call("exact_key", {left.value}),
+                             typing_.call("exact_key", {right.value}));
+    const size_t lesser = comparison == Comparison::less || comparison == Comparison::less_equal ? 0 : 1;
+    return make_and({make_comparison(Comparison::less_equal, as_float(sides[lesser]),
+                                     typing_.call("exact_upper_bound", {as_float(sides[1 - lesser])})),
+                     compare_by_sign(comparison, sides, values)});
   }
 
   const Typing& typing_;
