@@ -131,6 +131,7 @@ struct TeamJoin {
   void members(auto& visit) { visit("algorithm", algorithm); }
 };
 
-using JoinMethod = std::variant<HashJoin, MultiHashJoin, IndexJoin, NestedLoopJoin, RangeJoin, RecordJoin, TeamJoin>;
+using JoinMethod =
+    std::variant<HashJoin, MultiHashJoin, IndexJoin, NestedLoopJoin, RangeJoin, RecordJoin, TeamJoin>;
 
 }  // namespace tenon::engine

@@ -50,7 +50,8 @@ std::vector<Unknown> unknowns_of(const ExpressionList& parts, const std::vector<
     if (ways.size() == 1 && is_harmless(ways)) certain.push_back(ways[0]);
   }
   std::vector<Unknown> unknowns;
-  if (parts.size() > 1 && certain.empty() && nullable.size() <= most_searched_operands && is_harmless(parts)) {
+  if (parts.size() > 1 && certain.empty() && nullable.size() <= most_searched_operands &&
+      is_harmless(parts)) {
     for (const NullableOperand& operand : nullable)
       unknowns.push_back({operand.is_null, {make_or(not_false[(operand.part + 1) % parts.size()])}});
     return unknowns;

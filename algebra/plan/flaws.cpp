@@ -85,8 +85,9 @@ class FlawFinder {
         require(output_columns(join.side(side)).contains_all(columns_of(*key.of(side))), join,
                 "has a key on the wrong side");
     }
-    require(join.runs_as<RangeJoin>() || join.runs_as<MultiHashJoin>() || join.keys.empty() == join.runs_as<NestedLoopJoin>(), join,
-            "has keys that do not suit its algorithm");
+    require(join.runs_as<RangeJoin>() || join.runs_as<MultiHashJoin>() ||
+                join.keys.empty() == join.runs_as<NestedLoopJoin>(),
+            join, "has keys that do not suit its algorithm");
     require(join.nearest == nullptr || join.runs_as<RangeJoin>(), join, "cannot find the nearest partner");
     require(!join.runs_as<IndexJoin>() || join.side(join.build_side).is<Scan>(), join, "has no index");
     require(!join.runs_as<TeamJoin>() || traits_of(join.algorithm()).abilities.team != TeamMethod::none, join,

@@ -156,7 +156,7 @@ Json promises_of(const Scan& scan) {
                        {"type", source.column_at(index).type.name()},
                        {"may_be_null", statistics.may_be_null},
                        {"ascending", statistics.ascending},
-{"ascii", statistics.ascii},
+                       {"ascii", statistics.ascii},
                        {"unique", statistics.unique}});
     if (statistics.range) columns.back()["range"] = {statistics.range->min, statistics.range->max};
   }

@@ -167,11 +167,14 @@ std::vector<Overload> unary(Make make) {
 }
 
 std::shared_ptr<ScalarFunction> make_abs(Type type) {
-  return make_function(type, [type](const Cell* a, Arena&) {
-    if (type.id == real) return Cell::of(std::abs(a->as<float>()));
-    if (type.is_float()) return Cell::of(std::abs(a->as<double>()));
-    return checked_number(type, static_cast<Int128>(magnitude(a->integer(type.physical()))));
-  });
+  return make_function(
+      type,
+      [type](const Cell* a, Arena&) {
+        if (type.id == real) return Cell::of(std::abs(a->as<float>()));
+        if (type.is_float()) return Cell::of(std::abs(a->as<double>()));
+        return checked_number(type, static_cast<Int128>(magnitude(a->integer(type.physical()))));
+      },
+      type.is_integer() ? Failure::possible : Failure::never);
 }
 
 using BitOperation = int64_t (*)(int64_t, int64_t, unsigned bits);

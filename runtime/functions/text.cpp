@@ -335,7 +335,8 @@ std::optional<std::string> format(const TextForms& forms) {
 
 std::shared_ptr<ScalarFunction> make_byte_count(const CallSite& /*site*/) {
   auto function = make_function(
-      TypeId::integer, [](const Cell* a, Arena&) { return Cell::of(static_cast<int32_t>(a->string().size())); },
+      TypeId::integer,
+      [](const Cell* a, Arena&) { return Cell::of(static_cast<int32_t>(a->string().size())); },
       Failure::never);
   function->intrinsic = Intrinsic::byte_count;
   return function;

@@ -253,8 +253,7 @@ class MemorySort {
         loader->clusters.list(cluster, pieces);
       }
       const size_t end = cluster + 1;
-      if (end % inseparable != 0 || (rows < least_task_rows() && end < cluster_count))
-        continue;
+      if (end % inseparable != 0 || (rows < least_task_rows() && end < cluster_count)) continue;
       const auto varying_bits = static_cast<unsigned>(std::bit_width(first ^ cluster));
       if (rows > 0) tasks.push_back({std::exchange(pieces, {}), 64 - cluster_bits + varying_bits});
       first = end;
@@ -268,8 +267,7 @@ class MemorySort {
     size_t total = 0;
     for (const Task& task : tasks) total += count_records(task.pieces);
     if (context_.worker_count() == 1 || bytes_of(total) > room_for_reloading(context_)) return tasks;
-    const size_t fair = std::max(total / (tasks_per_worker * context_.worker_count()),
-                                 least_task_rows());
+    const size_t fair = std::max(total / (tasks_per_worker * context_.worker_count()), least_task_rows());
     const SplittingOrder order{
         layout_, prefix_.bits_of(splitting_keys_),
         later_keys_.first(splitting_keys_ - std::min(splitting_keys_, prefix_.whole_keys()))};

@@ -32,14 +32,14 @@ OPERATIONS = {
         "jsonb_set(<container>, <indexes>, <jsonb>)", "jsonb_set(<container>, <indexes>, <jsonb>, <boolean>)",
     ],
     "json": [
-        "(<json> -> <key>)", "(<json> -> <index>)", "(<json> #> <path>)", "json_extract_path(<json>, <step>)",
+        "(<json> -> <key>)", "(<json> -> <index>)", "(<json> #> <forward_path>)", "json_extract_path(<json>, <step>)",
         "json_strip_nulls(<json>)", "to_json(<value>)", "json_build_array(<value>, <json>, <value>)",
         "json_build_object(<key>, <value>, <key>, <json>)", "to_json(ARRAY[<integer>, <integer>])",
         "json_object(ARRAY[<key>, <text>])",
     ],
     "text": [
         "(<jsonb> ->> <key>)", "(<container> ->> <index>)", "(<jsonb> #>> <path>)", "(<json> ->> <key>)",
-        "(<json> ->> <index>)", "(<json> #>> <path>)", "json_extract_path_text(<json>, <step>, <step>)",
+        "(<json> ->> <index>)", "(<json> #>> <forward_path>)", "json_extract_path_text(<json>, <step>, <forward_step>)",
         "json_typeof(<json>)", "jsonb_typeof(<jsonb>)", "jsonb_pretty(<jsonb>)", "<jsonb>::text", "<json>::text",
     ],
     "boolean": [
@@ -131,6 +131,8 @@ class DocumentGenerator:
         random = self.random
         indexes = ["0", "1", "-1", "-3", "7"]
         steps = [quote(step) for step in random.choices(KEYS[:4] + indexes[:3], k=random.randint(1, 2))]
+        # Below the top of a json, PostgreSQL counts a negative step from the end of whichever array comes first.
+        forward = [quote(step) for step in random.choices(KEYS[:4] + indexes[:2], k=2)]
         choices = {
             "jsonb": ["b", "b", "c", f"{quote(document(random, True, random.randint(0, 2)))}::jsonb"],
             "json": ["j", "j", f"{quote(document(random, False))}::json"],
@@ -142,6 +144,8 @@ class DocumentGenerator:
             "indexes": [f"'{{{','.join(random.choices(indexes, k=random.randint(1, 3)))}}}'"],
             "step": steps,
             "path": [f"ARRAY[{', '.join(steps)}]", "ARRAY[k]", "'{a,0}'"],
+            "forward_step": forward,
+            "forward_path": [f"ARRAY[{steps[0]}]", f"ARRAY[{steps[0]}, {forward[0]}]", "ARRAY[k]", "'{a,0}'"],
             "boolean": ["true", "false"],
             "integer": ["id"],
             "id": [str(random.randrange(12))],

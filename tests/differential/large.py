@@ -155,7 +155,10 @@ class LargeGenerator(Generator):
         kinds = self.kinds(2, 4)
         body = self.select(kinds, [])
         if self.chance(0.1):
-            kinds, body = ["bigint"] * 3, node("SELECT a, b, count(*) FROM ({0}) r GROUP BY a, b", self.top_of_groups(*self.table()))
+            kinds, body = (
+                ["bigint"] * 3,
+                node("SELECT a, b, count(*) FROM ({0}) r GROUP BY a, b", self.top_of_groups(*self.table())),
+            )
         if self.chance(0.12):
             operator = self.random.choice(["UNION", "INTERSECT", "EXCEPT"]) + self.random.choice(["", " ALL"])
             body = node(f"({{0}}) {operator} ({{1}})", body, self.select(kinds, []))

@@ -41,8 +41,9 @@ bool keep_extreme_partners(Join& join, Estimator& estimator, ColumnPool& pool) {
     return make_comparison(comparison, sides->left, make_column(extreme));
   };
   const bool wants_greater = comparison == Comparison::less || comparison == Comparison::less_equal;
-  join.residual[0] = comparison == Comparison::not_equal ? make_or({compared_with("min"), compared_with("max")})
-                                                         : compared_with(wants_greater ? "max" : "min");
+  join.residual[0] = comparison == Comparison::not_equal
+                         ? make_or({compared_with("min"), compared_with("max")})
+                         : compared_with(wants_greater ? "max" : "min");
   insert_operator(join.inputs[1], std::move(extremes));
   estimator.estimate(join.input(1));
   return true;

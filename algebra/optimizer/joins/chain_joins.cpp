@@ -151,7 +151,8 @@ bool is_fed_by_join(const Operator& node) {
 }
 
 std::string_view chain_if_possible(Join& join, MultiwayJoin wanted, ColumnPool& pool) {
-  if (join.keys.empty() || join.runs_as<RangeJoin>() || join.runs_as<MultiHashJoin>()) return "only a join on equal keys can be chained";
+  if (join.keys.empty() || join.runs_as<RangeJoin>() || join.runs_as<MultiHashJoin>())
+    return "only a join on equal keys can be chained";
   const auto rows_if_join = [&](size_t input) {
     return join.input(input).is<Join>() ? join.input(input).estimated_rows : 0;
   };

@@ -209,7 +209,9 @@ bool choose_index(Join& join, const Settings& settings) {
 }
 
 void choose_join(Join& join, const Settings& settings, double memory) {
-  if (choose_alternatives(join, settings, memory) || choose_ranges(join, settings, memory) || choose_index(join, settings)) return;
+  if (choose_alternatives(join, settings, memory) || choose_ranges(join, settings, memory) ||
+      choose_index(join, settings))
+    return;
   const auto [algorithm, reason] = choose_for(join, settings, memory);
   join.reason = reason;
   if (algorithm == JoinAlgorithm::hash) {

@@ -52,7 +52,8 @@ class AlternativeSearch final : public Candidates {
     for (const Alternative& alternative : std::get<MultiHashJoin>(join_.method).alternatives) {
       const KeyValues keys(alternative.keys, side, row);
       const IrValue hash = (key_word(code, keys.values) * static_cast<int64_t>(spreading_factor)) | 1;
-      hashes.push_back((keys.unkeyed.exists() ? select(keys.unkeyed, code.i64(0), hash) : hash).named("hash"));
+      hashes.push_back(
+          (keys.unkeyed.exists() ? select(keys.unkeyed, code.i64(0), hash) : hash).named("hash"));
     }
     return hashes;
   }

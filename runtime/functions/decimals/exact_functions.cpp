@@ -33,17 +33,21 @@ std::vector<Overload> of_one(TypeId result, std::string (*body)(Operand)) {
              return make_function(
                  result,
                  [=](const Cell* a, Arena& arena) { return result_cell(body(Decimal::of(type, *a)), arena); },
-                 type.is_float() || type.id == bytea ? Failure::possible : Failure::never);
+                 type.is_float() ? Failure::possible : Failure::never);
            }}};
 }
 
+// An infinite float has no Decimal, so any function of floats may fail.
 template <class Result>
-std::vector<Overload> of_two(TypeId result, Result (*body)(Operand, Operand)) {
+std::vector<Overload> of_two(TypeId result, Result (*body)(Operand, Operand),
+                             Failure failure = Failure::possible) {
   return {{{any_type, any_type}, result, [=](const CallSite& site) {
-             return make_function(result, [body, first = operand_type(site, 0),
-                                           second = operand_type(site, 1)](const Cell* a, Arena& arena) {
+             const Type first = operand_type(site, 0), second = operand_type(site, 1);
+             const auto call = [=](const Cell* a, Arena& arena) {
                return result_cell(body(Decimal::of(first, a[0]), Decimal::of(second, a[1])), arena);
-             });
+             };
+             return make_function(result, call,
+                                  first.is_float() || second.is_float() ? Failure::possible : failure);
            }}};
 }
 
@@ -146,12 +150,15 @@ void add_exact_decimals(FunctionList& list) {
   list.add("exact_negate", "Negation.", of_one(bytea, [](Operand x) { return (-x).bytes(); }));
   list.add("exact_abs", "Absolute value.",
            of_one(bytea, [](Operand x) { return (x.sign() < 0 ? -x : x).bytes(); }));
-  list.add("exact_add", "Sum.", of_two(bytea, +[](Operand x, Operand y) { return (x + y).bytes(); }));
+  list.add("exact_add", "Sum.",
+           of_two(bytea, +[](Operand x, Operand y) { return (x + y).bytes(); }, Failure::never));
   list.add("exact_subtract", "Difference.",
-           of_two(bytea, +[](Operand x, Operand y) { return (x - y).bytes(); }));
+           of_two(bytea, +[](Operand x, Operand y) { return (x - y).bytes(); }, Failure::never));
   list.add("exact_multiply", "Product.",
            of_two(bytea, +[](Operand x, Operand y) { return (x * y).bytes(); }));
   list.add("exact_divide", "Quotient.", of_two(bytea, +[](Operand x, Operand y) { return (x / y).bytes(); }));
+  list.add("exact_average", "The quotient of a sum and its count, which is 0 only if the sum is NULL.",
+           of_two(bytea, +[](Operand x, Operand y) { return (x / y).bytes(); }, Failure::never));
   list.add("exact_mod", "Remainder.", of_two(bytea, +[](Operand x, Operand y) { return (x % y).bytes(); }));
   list.add("exact_greatest", "The greatest.", choosing(1));
   list.add("exact_least", "The least.", choosing(-1));
@@ -160,11 +167,12 @@ void add_exact_decimals(FunctionList& list) {
   list.add("exact_floor", "Rounds down.", rounding(down));
   list.add("exact_ceil exact_ceiling", "Rounds up.", rounding(up));
   list.add("exact_order", "The sign of the difference.",
-           of_two(integer, +[](Operand x, Operand y) { return (x - y).sign(); }));
-  list.add("clear_sign", 
-           "The sign of the sum of all but the first, or NULL if the floats' errors could change it. The first "
-           "is the size of what has cancelled out in them.",
-           {{{double_precision}, integer, make_clear_sign, true}});
+           of_two(integer, +[](Operand x, Operand y) { return (x - y).sign(); }, Failure::never));
+  list.add(
+      "clear_sign",
+      "The sign of the sum of all but the first, or NULL if the floats' errors could change it. The first "
+      "is the size of what has cancelled out in them.",
+      {{{double_precision}, integer, make_clear_sign, true}});
   list.add("exact_upper_bound", "A float that no float of a number up to this one's exact value can exceed.",
            {overload(
                {double_precision}, double_precision,

@@ -51,9 +51,9 @@ class JoinHashTable {
 
   // These are set while the build side is translated.
   size_t entry_size = 0;
-  std::optional<RangeShape> range_shape;      // If so, a list or tree takes the directory's place.
+  std::optional<RangeShape> range_shape;               // If so, a list or tree takes the directory's place.
   std::optional<AlternativeChains::Shape> link_shape;  // If so, chains for each alternative do.
-  std::optional<EntrySlot> lone_integer_key;  // Never NULL, so that it is its own word.
+  std::optional<EntrySlot> lone_integer_key;           // Never NULL, so that it is its own word.
   std::vector<std::pair<EntrySlot, std::shared_ptr<JoinFilter>>> filters;
   std::vector<EntrySlot> copied_text;  // The slots whose text lies in Local::text.
   bool may_spill = false;              // Otherwise what does not fit is paged.

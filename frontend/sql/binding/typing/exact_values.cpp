@@ -210,7 +210,7 @@ class ExactValues {
     ExpressionPtr term = as_plain_number(argument);
     if (!term) term = as_decimal(exact(argument).value);
     ExpressionPtr total = add(term->type.id == TypeId::bytea ? "exact_sum" : "sum", {term});
-    if (function.name != "sum") total = typing_.call("exact_divide", {total, add("count", {term})});
+    if (function.name != "sum") total = typing_.call("exact_average", {total, add("count", {term})});
     return Exact{total, !argument->type.is_float()};
   }
 
@@ -277,13 +277,15 @@ class ExactValues {
     }
     terms.push_back(is_negated ? typing_.call("-", {as_float(value)}) : as_float(value));
     if (exact(value).is_close) return true;
-    const ExpressionPtr cancelled = expression_size(*value) <= most_repeated_nodes ? magnitude(value) : nullptr;
+    const ExpressionPtr cancelled =
+        expression_size(*value) <= most_repeated_nodes ? magnitude(value) : nullptr;
     if (cancelled) terms[0] = is_constant(*terms[0]) ? cancelled : typing_.call("+", {terms[0], cancelled});
     return cancelled != nullptr;
   }
 
   // The floats decide, unless they are too near each other.
-  ExpressionPtr compare_by_sign(Comparison comparison, const ExpressionList& sides, const ExpressionList& values) {
+  ExpressionPtr compare_by_sign(Comparison comparison, const ExpressionList& sides,
+                                const ExpressionList& values) {
     ExpressionPtr order = typing_.call("exact_order", values);
     ExpressionList terms{make_constant(Value(TypeId::double_precision, Cell::of(0.0)))};
     if (!is_constant(*order) && !is_volatile(*order) && add_terms(sides[0], false, terms) &&
@@ -299,7 +301,8 @@ class ExactValues {
     if (!compares_nulls(comparison) && (comparison == Comparison::not_equal || !may_be_keys(sides)))
       return compare_by_sign(comparison, sides, values);
     const bool is_bound = comparison != Comparison::equal && !compares_nulls(comparison);
-    if (!is_bound || !left.is_close || !right.is_close || is_volatile(*left.value) || is_volatile(*right.value))
+    if (!is_bound || !left.is_close || !right.is_close || is_volatile(*left.value) ||
+        is_volatile(*right.value))
       return make_comparison(comparison, typing_.call("exact_key", {left.value}),
                              typing_.call("exact_key", {right.value}));
     const size_t lesser = comparison == Comparison::less || comparison == Comparison::less_equal ? 0 : 1;
