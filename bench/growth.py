@@ -55,7 +55,8 @@ OPERATORS = {
     "exists a greater": "SELECT i FROM t a WHERE NOT EXISTS (SELECT 1 FROM t b WHERE b.k > a.k)",
     "not in": "SELECT i FROM t WHERE (k, i) NOT IN (SELECT nullif(k, 1), i + 1 FROM t)",
     "not in, with NULLs": """
-        SELECT i FROM t WHERE (nullif(k, 2), nullif(i, 7)) NOT IN (SELECT nullif(k, 1), nullif(i + 1, 9) FROM t WHERE i > 9)""",
+        SELECT i FROM t WHERE (nullif(k, 2), nullif(i, 7))
+          NOT IN (SELECT nullif(k, 1), nullif(i + 1, 9) FROM t WHERE i > 9)""",
     "all": "SELECT i FROM t WHERE s >= ALL (SELECT s FROM t)",
     "correlated total": "SELECT (SELECT sum(i) FROM t b WHERE b.s = a.s) FROM t a",
     "latest before": "SELECT (SELECT b.i FROM t b WHERE b.k < a.k ORDER BY b.k DESC, b.i LIMIT 1) FROM t a",

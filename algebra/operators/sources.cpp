@@ -11,6 +11,7 @@ namespace tenon::engine {
 namespace {
 
 constexpr double unknown_series_length = 100;
+constexpr double usual_list_length = 4;
 
 }  // namespace
 
@@ -93,6 +94,9 @@ void Series::describe(Facts& facts) const {
 }
 
 double Series::rows_from(double input_rows) const {
+  const Expression& last = widening_factor(*stop) ? *stop->operands[0] : *stop;
+  if (last.kind == ExpressionKind::call && !last.operands.empty() && last.operands[0]->type.has_elements())
+    return input_rows * usual_list_length;
   for (const ExpressionPtr& bound : {start, stop, step}) {
     if (!is_constant(*bound) || bound->constant.is_null() || !bound->type.is_number())
       return input_rows * unknown_series_length;

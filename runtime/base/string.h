@@ -19,14 +19,28 @@ class alignas(8) String {
   static constexpr uint32_t max_size = (1U << 30) - 1;
 
   String() = default;
-  explicit String(std::string_view text) : size_(static_cast<uint32_t>(text.size())), bytes_{} {
-    const char* data = text.data();
-    if (size_ > max_inline_size) {
-      std::memcpy(bytes_, data, 4);
-      std::memcpy(bytes_ + 4, static_cast<const void*>(&data), sizeof data);
-    } else if (size_ > 0) {
-      std::memcpy(bytes_, data, size_);
+  // Made of whole words, since a load of a word must wait for narrower stores to reach the cache.
+  explicit String(std::string_view text) {
+    const size_t size = text.size();
+    const auto byte = [&](size_t at) { return uint64_t{static_cast<unsigned char>(text[at])} << 8 * at; };
+    const auto four_before = [&](size_t end) {
+      uint32_t bytes = 0;
+      std::memcpy(&bytes, text.data() + end - sizeof bytes, sizeof bytes);
+      return uint64_t{bytes};
+    };
+    uint64_t head = 0, tail = 0;
+    if (size > max_inline_size) {
+      head = four_before(4);
+      tail = std::bit_cast<uint64_t>(text.data());
+    } else if (size >= 4) {
+      const size_t middle = size < 8 ? size : 8;
+      head = four_before(4);
+      tail = four_before(middle) >> 8 * (8 - middle) | four_before(size) >> 8 * (4 + middle - size) << 32;
+    } else if (size > 0) {
+      head = byte(0) | byte(size / 2) | byte(size - 1);
     }
+    const std::array<uint64_t, 2> words{head << 32 | static_cast<uint32_t>(size), tail};
+    std::memcpy(static_cast<void*>(this), words.data(), sizeof words);
   }
 
   uint32_t size() const { return size_; }

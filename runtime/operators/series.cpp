@@ -25,6 +25,21 @@ class Expansion {
     if (size_ == batch_capacity) flush();
   }
 
+  // Adds the bigints from `first` on, if they are few. It writes as many as there can be, so that no branch
+  // depends on their number, as that of a list's elements varies at random.
+  bool add_few(uint32_t row, int64_t first, int64_t last) {
+    constexpr uint64_t few = 8;
+    const auto start = static_cast<uint64_t>(first);
+    const Int128 count = std::max<Int128>(Int128{last} - first + 1, 0);
+    if (count > few) return false;
+    if (size_ + few >= batch_capacity) flush();
+    std::fill_n(rows_ + size_, few, row);
+    uint64_t* const values = output_.columns().back().as<uint64_t>() + size_;
+    for (uint64_t i = 0; i < few; ++i) values[i] = start + i;
+    size_ += static_cast<size_t>(count);
+    return true;
+  }
+
   void flush() {
     if (size_ == 0) return;
     worker_.poll();
@@ -67,12 +82,16 @@ class SeriesStream final : public Stream, private Sink {
   void consume(Worker& worker, const Batch& batch) override {
     Expansion expansion(context_, schema(), worker, batch, *sink_);
     const std::span<const Vector> arguments = batch.columns.last(argument_count);
+    const bool counts_up = type_.id == TypeId::bigint && step_type_.id == TypeId::bigint &&
+                           input_->schema().back().range == IntegerRange{1, 1};
     for (uint32_t row = 0; row < batch.size; ++row) {
+      if (arguments[0].is_null(row) || arguments[1].is_null(row) || arguments[2].is_null(row)) continue;
+      if (counts_up &&
+          expansion.add_few(row, arguments[0].as<int64_t>()[row], arguments[1].as<int64_t>()[row]))
+        continue;
       const Cell start = arguments[0].get(row, type_.width());
       const Cell stop = arguments[1].get(row, type_.width());
       const Cell step = arguments[2].get(row, step_type_.width());
-      if (start.is_null || stop.is_null || step.is_null) continue;
-
       const Int128 direction =
           steps_by_interval() ? step.as<Interval>().span() : step.integer(step_type_.physical());
       if (direction == 0) throw Error(sqlstate::invalid_parameter_value, "step size cannot equal zero");

@@ -101,10 +101,14 @@ class PartJoiner {
       measure_each(
           [=, stride = stride_](size_t row) { return (offsets[row + 1] - offsets[row]) * stride + 1; });
     } else if (type.has_elements()) {
-      measure_each([=, elements = children_[0].sizes_](size_t row) {
-        size_t size = 1 + end_size;
-        for (uint32_t i = offsets[row]; i < offsets[row + 1]; ++i) size += elements[i] + end_size;
-        return size;
+      const PartJoiner& child = children_[0];
+      size_t* const totals = totals_ = room_for<size_t>(child.column_.count + 1);
+      totals[0] = 0;
+      std::inclusive_scan(child.sizes_, child.sizes_ + child.column_.count, totals + 1, std::plus(),
+                          size_t{0});
+      measure_each([=](size_t row) {
+        const uint32_t first = offsets[row], end = offsets[row + 1];
+        return totals[end] - totals[first] + 1 + (end - first + 1) * end_size;
       });
     } else if (type.is_nested()) {
       measure_each([this, next = size_t{0}](size_t) mutable {
@@ -121,39 +125,48 @@ class PartJoiner {
     }
   }
 
+  // Calls `visit(row, element)` for all elements in one loop. A loop for each list would mispredict its end.
+  template <class Visit>
+  void for_each_element(Visit visit) const {
+    const uint32_t* const offsets = column_.offsets();
+    const size_t count = column_.children[0].count;
+    uint32_t* const owners = room_for<uint32_t>(count + 1);
+    std::fill_n(owners, count + 1, 0);
+    for (uint32_t row = 0, rows = column_.count; row < rows; ++row) owners[offsets[row]] = row;
+    uint32_t row = 0;
+    for (size_t element = 0; element < count; ++element) visit(row = std::max(row, owners[element]), element);
+  }
+
   template <class T>
   void write_packed_lists(char* const* places) const {
-    write_each(places, [offsets = column_.offsets(), elements = column_.children[0].vector, stride = stride_](
-                           size_t row, char* out) {
-      for (uint32_t i = offsets[row], end = offsets[row + 1]; i < end; ++i, out += stride) {
-        if (elements.is_null(i)) {
-          std::memset(out, 0, stride);
-          *out = NestedView::null_tag;
-        } else {
-          *out = NestedView::value_tag;
-          nested_layout::write_payload(out + 1, elements.as<T>()[i]);
-        }
+    write_each(places, [sizes = sizes_](size_t row, char* out) { out[sizes[row] - 2] = 0; });
+    for_each_element([places, offsets = column_.offsets(), elements = column_.children[0].vector,
+                      stride = stride_](size_t row, size_t i) {
+      char* const out = places[row] + 1 + (i - offsets[row]) * stride;
+      if (elements.is_null(i)) {
+        std::memset(out, 0, stride);
+        *out = NestedView::null_tag;
+      } else {
+        *out = NestedView::value_tag;
+        nested_layout::write_payload(out + 1, elements.as<T>()[i]);
       }
-      *out = 0;
     });
   }
 
   void write_lists(char* const* places) const {
-    const PartJoiner& child = children_[0];
-    char** const inner = room_for<char*>(child.column_.count);
-    write_each(places, [inner, offsets = column_.offsets(), sizes = sizes_, elements = child.sizes_](
-                           size_t row, char* out) {
-      const uint32_t first = offsets[row], count = offsets[row + 1] - first;
-      char* const ends = out + sizes[row] - 1 - (count + 1) * end_size;
-      size_t end = 0;
-      for (uint32_t i = 0; i < count; ++i) {
-        inner[first + i] = out + end;
-        put_number(ends + i * end_size, end += elements[first + i]);
-      }
-      out[end] = 0;
-      put_number(ends + count * end_size, count);
+    const uint32_t *const offsets = column_.offsets(), *const sizes = sizes_;
+    const size_t* const totals = totals_;
+    write_each(places, [=](size_t row, char* out) {
+      out[totals[offsets[row + 1]] - totals[offsets[row]]] = 0;
+      put_number(out + sizes[row] - 1 - end_size, offsets[row + 1] - offsets[row]);
     });
-    child.write(inner);
+    char** const inner = room_for<char*>(children_[0].column_.count);
+    for_each_element([=](size_t row, size_t i) {
+      const size_t before = totals[offsets[row]];
+      inner[i] = places[row] + 1 + (totals[i] - before);
+      put_number(places[row] + sizes[row] - (offsets[row + 1] - i + 1) * end_size, totals[i + 1] - before);
+    });
+    children_[0].write(inner);
   }
 
   void write_structs(char* const* places) const {
@@ -178,6 +191,7 @@ class PartJoiner {
   Arena& arena_;
   size_t stride_;
   uint32_t* sizes_;
+  size_t* totals_ = nullptr;          // Of the sizes of the elements before each.
   std::vector<PartJoiner> children_;  // None for a list of elements of fixed width.
 };
 

@@ -10,6 +10,7 @@ namespace tenon::engine {
 
 // A view of `count` values. A struct has a child for each field, with a value for each struct that is not
 // NULL. A list or map has one child with all elements, and `count` + 1 offsets into it as its values.
+// These run from 0 to the child's count, and give a NULL no elements.
 struct SplitColumn {
   Type type;
   size_t count = 0;

@@ -10,33 +10,8 @@
 #include "runtime/types/nested_layout.h"
 
 namespace tenon::engine {
-namespace {
 
 using namespace nested_layout;
-
-template <class T>
-T read_payload(std::string_view payload) {
-  if constexpr (std::is_same_v<T, String>) {
-    if (payload.back() == 0) return String(payload.substr(0, payload.size() - 1));
-    uint32_t size = 0;
-    const size_t end = payload.size() - 1 - sizeof size;
-    std::memcpy(&size, payload.data() + end, sizeof size);
-    return String(payload.substr(end - size, size));
-  } else if constexpr (std::is_same_v<T, Interval>) {
-    Interval interval{0, read_payload<int32_t>(payload.substr(sizeof(Int128) + sizeof(int32_t))),
-                      read_payload<int32_t>(payload.substr(sizeof(Int128)))};
-    interval.microseconds = static_cast<int64_t>(read_payload<Int128>(payload) - interval.span());
-    return interval;
-  } else if constexpr (std::is_floating_point_v<T>) {
-    return std::bit_cast<T>(mirror_negative(read_payload<BitsOf<T>>(payload)));
-  } else {
-    T swapped;
-    std::memcpy(&swapped, payload.data(), sizeof swapped);
-    return swap_order(static_cast<T>(swapped ^ 0x80));
-  }
-}
-
-}  // namespace
 
 void nested_layout::write_escaped_text(char* out, std::string_view text) {
   for (const char c : text) {
@@ -48,22 +23,6 @@ void nested_layout::write_escaped_text(char* out, std::string_view text) {
   const auto size = static_cast<uint32_t>(text.size());
   std::memcpy(out, &size, sizeof size);
   out[sizeof size] = 1;
-}
-
-NestedView::NestedView(Type type, std::string_view bytes)
-    : type_(type), data_(bytes.data()), stride_(stride_of(type)) {
-  if (stride_ > 0) {
-    size_ = static_cast<uint32_t>(bytes.size() - 1) / static_cast<uint32_t>(stride_);
-    return;
-  }
-  const char* end = data_ + bytes.size();
-  auto count = static_cast<uint32_t>(type.fields().size());
-  if (type.has_elements()) {
-    end -= sizeof count;
-    std::memcpy(&count, end, sizeof count);
-  }
-  size_ = count;
-  ends_ = end - size_ * sizeof(uint32_t);
 }
 
 Cell NestedView::operator[](size_t i) const {

@@ -6,7 +6,7 @@
 #include <cstring>
 #include <string_view>
 
-#include "runtime/types/cell.h"
+#include "runtime/types/nested_layout.h"
 
 // A list, struct or map is a String of canonical bytes, whose bytewise order is SQL's. So whatever compares,
 // hashes, sorts, stores or spills text does the same for nested values.
@@ -24,7 +24,24 @@ namespace tenon::engine {
 // outlive this.
 class NestedView {
  public:
-  NestedView(Type type, std::string_view bytes);
+  NestedView(Type type, std::string_view bytes) : NestedView(type, nested_layout::stride_of(type), bytes) {}
+  // For one who reads many values of a type.
+  NestedView(Type type, size_t stride, std::string_view bytes)
+      : type_(type), data_(bytes.data()), stride_(stride) {
+    if (stride > 0) {
+      size_ = static_cast<uint32_t>(bytes.size() - 1) / static_cast<uint32_t>(stride);
+      return;
+    }
+    const char* end = data_ + bytes.size();
+    uint32_t count = 0;
+    if (type.has_elements()) {
+      std::memcpy(&count, end -= sizeof count, sizeof count);
+    } else {
+      count = static_cast<uint32_t>(type.fields().size());
+    }
+    size_ = count;
+    ends_ = end - size_ * sizeof(uint32_t);
+  }
 
   Type type() const { return type_; }
   // Elements, entries or fields.

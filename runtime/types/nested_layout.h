@@ -8,7 +8,7 @@
 
 #include "runtime/types/cell.h"
 
-// The payloads that nested.h describes. Only for those who make nested values.
+// The payloads that nested.h describes. Only for those who make or read them in bulk.
 namespace tenon::engine::nested_layout {
 
 // An interval is ordered by its span, which its months and days follow so that it can be read back.
@@ -60,6 +60,28 @@ void write_payload(char* out, T value) {
   }
 }
 
+template <class T>
+T read_payload(std::string_view payload) {
+  if constexpr (std::is_same_v<T, String>) {
+    if (payload.back() == 0) return String(payload.substr(0, payload.size() - 1));
+    uint32_t size = 0;
+    const size_t end = payload.size() - 1 - sizeof size;
+    std::memcpy(&size, payload.data() + end, sizeof size);
+    return String(payload.substr(end - size, size));
+  } else if constexpr (std::is_same_v<T, Interval>) {
+    Interval interval{0, read_payload<int32_t>(payload.substr(sizeof(Int128) + sizeof(int32_t))),
+                      read_payload<int32_t>(payload.substr(sizeof(Int128)))};
+    interval.microseconds = static_cast<int64_t>(read_payload<Int128>(payload) - interval.span());
+    return interval;
+  } else if constexpr (std::is_floating_point_v<T>) {
+    return std::bit_cast<T>(mirror_negative(read_payload<BitsOf<T>>(payload)));
+  } else {
+    T swapped;
+    std::memcpy(&swapped, payload.data(), sizeof swapped);
+    return swap_order(static_cast<T>(swapped ^ 0x80));
+  }
+}
+
 // The bytes 0 and 1 are escaped, so that a 0 can end a text. Text that has either is then repeated as it is,
 // with its size and a 1, so that reading never copies.
 constexpr bool is_escaped(char c) {
@@ -89,7 +111,14 @@ void write_escaped_text(char* out, std::string_view text);
 // `size` is what text_size() says.
 inline void write_text(char* out, std::string_view text, size_t size) {
   if (size != text.size() + 1) return write_escaped_text(out, text);
-  out[text.copy(out, text.size())] = 0;
+  const size_t last = text.size() - sizeof(uint32_t);
+  if (last <= 2 * sizeof(uint32_t)) {  // Three words that overlap cover any such length, without a branch.
+    for (const size_t at : {size_t{0}, last / 2, last})
+      std::memcpy(out + at, text.data() + at, sizeof(uint32_t));
+  } else {
+    text.copy(out, text.size());
+  }
+  out[text.size()] = 0;
 }
 
 }  // namespace tenon::engine::nested_layout

@@ -37,15 +37,33 @@ std::shared_ptr<ScalarFunction> make_nested(const CallSite& site) {
   });
 }
 
+// unnest runs this for every element, so there is one for each representation.
+template <class T>
+FunctionBody flat_element(Type type, Negative negative) {
+  return [=](const Cell* a, Arena&) {
+    constexpr size_t width = std::is_same_v<T, Interval> ? nested_layout::interval_payload : sizeof(T);
+    const NestedView values(type, std::is_same_v<T, String> ? 0 : 1 + width, a->string().view());
+    const auto index = static_cast<size_t>(place_of(a[1].as<int64_t>(), values.size(), negative)) - 1;
+    if (index >= values.size() || values.is_null(index)) return Cell{};
+    return Cell::of(nested_layout::read_payload<T>(values.encoded(index).substr(1)));
+  };
+}
+
+FunctionBody element_body(Type type, Negative negative) {
+  if (!type.element().is_nested())
+    return visit_physical(type.element().physical(),
+                          [&]<class T>(T) { return flat_element<T>(type, negative); });
+  return [=](const Cell* a, Arena&) {
+    const NestedView values = view_of(type, a[0]);
+    const auto index = static_cast<size_t>(place_of(a[1].as<int64_t>(), values.size(), negative)) - 1;
+    return index < values.size() ? values[index] : Cell{};
+  };
+}
+
 Overload element_of_list(Negative negative) {
   return {{list, bigint}, any_type, [=](const CallSite& site) {
-            const Type type = site.types[0];
-            return nested_function(type.element(), {}, gives_null, [=](const Cell* a, Arena&) {
-              const NestedView values = view_of(type, a[0]);
-              const auto index =
-                  static_cast<size_t>(place_of(a[1].as<int64_t>(), values.size(), negative)) - 1;
-              return index < values.size() ? values[index] : Cell{};
-            });
+            return nested_function(site.types[0].element(), {}, gives_null,
+                                   element_body(site.types[0], negative));
           }};
 }
 
@@ -125,10 +143,12 @@ int32_t count_innermost(const NestedView& values) {
 template <class Measure>
 Overload measuring(std::vector<TypeId> parameters, Type result, Behavior behavior, Measure measure) {
   return {std::move(parameters), result.id, [=](const CallSite& site) {
-            return nested_function(result, {}, behavior,
-                                   [=, type = site.types[0]](const Cell* a, Arena& arena) {
-                                     return measure(view_of(type, a[0]), a, arena);
-                                   });
+            return nested_function(
+                result, {}, behavior,
+                [=, type = site.types[0], stride = nested_layout::stride_of(site.types[0])](const Cell* a,
+                                                                                            Arena& arena) {
+                  return measure(NestedView(type, stride, a->string().view()), a, arena);
+                });
           }};
 }
 

@@ -17,7 +17,7 @@ using Outcome = JsonTokenizer::Outcome;
 constexpr size_t most_depth_when_skipping = 256;
 constexpr size_t longest_mark = 64;
 // Copying more than this share of a piece costs more than reading it again.
-constexpr size_t copied_share = 3;
+constexpr size_t copied_share = 8;
 
 }  // namespace
 
@@ -153,28 +153,35 @@ bool JsonIndexer::read_row() {
   }
 }
 
+// Its place is kept in locals, since a store of a character could change any member.
 bool JsonIndexer::skip_nested() {
-  const auto take = [&](char wanted) { return peek() == wanted && (++token_, true); };
-  closers_.clear();
+  const char* const text = text_;
+  const uint32_t* token = token_;
+  const auto take = [&](char wanted) { return text[*token] == wanted && (++token, true); };
+  const auto stop = [&](bool is_well_formed) { return (token_ = token, is_well_formed); };
+  const size_t most_depth = options_.ignores_errors ? most_depth_when_skipping : SIZE_MAX;
+  size_t depth = 0;
+  char closer = 0;
   while (true) {
-    if (peek() == '{' || peek() == '[') {
-      if (options_.ignores_errors && closers_.size() == most_depth_when_skipping) return false;
-      closers_ += peek() == '{' ? '}' : ']';
-      ++token_;
-      if (peek() != closers_.back()) {
-        if (closers_.back() == '}' && !(take('"') && take(':'))) return false;
+    if (const char first = text[*token]; first == '{' || first == '[') {
+      if (depth == most_depth) return stop(false);
+      if (depth == closers_.size()) closers_.resize(2 * depth + 16);
+      closers_[depth++] = std::exchange(closer, first == '{' ? '}' : ']');
+      if (text[*++token] != closer) {
+        if (closer == '}' && !(take('"') && take(':'))) return stop(false);
         continue;
       }
-    } else if (is_json_scalar(text_ + *token_)) {
-      ++token_;
+    } else if (is_json_scalar(text + *token)) {
+      ++token;
     } else {
-      return false;
+      return stop(false);
     }
-    while (take(closers_.back())) {
-      closers_.pop_back();
-      if (closers_.empty()) return true;
+    while (!take(',')) {
+      if (!take(closer)) return stop(false);
+      if (--depth == 0) return stop(true);
+      closer = closers_[depth];
     }
-    if (!take(',') || (closers_.back() == '}' && !(take('"') && take(':')))) return false;
+    if (closer == '}' && !(take('"') && take(':'))) return stop(false);
   }
 }
 

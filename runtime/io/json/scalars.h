@@ -17,7 +17,10 @@ constexpr bool is_json_space(char c) {
 }
 
 constexpr bool ends_scalar(char c) {
-  return c == ',' || c == '}' || c == ']' || is_json_space(c);
+  constexpr uint64_t below_64 = 1ULL << ',' | 1ULL << ' ' | 1ULL << '\n' | 1ULL << '\r' | 1ULL << '\t';
+  const auto byte = static_cast<unsigned char>(c);
+  const uint64_t closes = (byte | ('}' - ']')) == '}' ? 1 : 0, is_low = byte < 64 ? 1 : 0;
+  return (closes | (is_low & below_64 >> (byte & 63))) != 0;  // No branch, since lists end at random.
 }
 
 inline bool is_word(const char* at, std::string_view word) {
@@ -100,7 +103,11 @@ struct DigitRun {
 
 // The tokenizer has checked the strings.
 [[gnu::always_inline]] inline bool is_json_scalar(const char* at) {
-  return *at == '"' || read_json_number(at).end != nullptr || is_word(at, "null") || is_word(at, "true") ||
+  if (*at == '"') return true;
+  if (const DigitRun run(at);
+      run.count - 1 < 7 && (*at != '0' || run.count == 1) && ends_scalar(at[run.count]))
+    return true;
+  return read_json_number(at).end != nullptr || is_word(at, "null") || is_word(at, "true") ||
          is_word(at, "false") || is_special_float(at);
 }
 

@@ -21,6 +21,10 @@ class JsonBlock {
     return mask(_mm_cmpeq_epi8(_mm_min_epu8(bytes_, _mm_set1_epi8(' ')), bytes_));
   }
 
+  // Square brackets and braces differ in one bit.
+  uint32_t opening_brackets() const { return mask(_mm_cmpeq_epi8(as_braces(), _mm_set1_epi8('{'))); }
+  uint32_t closing_brackets() const { return mask(_mm_cmpeq_epi8(as_braces(), _mm_set1_epi8('}'))); }
+
   // The bytes that belong to strings, if there is no backslash. `before` is that mask of the last block.
   uint32_t in_strings(uint32_t before) const {
     uint32_t parity = equal('"');
@@ -32,10 +36,7 @@ class JsonBlock {
   // Follows the brackets outside strings. Gives the number of bytes up to and with the one that brings
   // `depth` to zero, or 0 if none does.
   int close(uint32_t in_strings, size_t& depth) const {
-    // Square brackets and braces differ in one bit.
-    const __m128i folded = _mm_or_si128(bytes_, _mm_set1_epi8('{' - '['));
-    const uint32_t opening = mask(_mm_cmpeq_epi8(folded, _mm_set1_epi8('{')));
-    const uint32_t closing = mask(_mm_cmpeq_epi8(folded, _mm_set1_epi8('}')));
+    const uint32_t opening = opening_brackets(), closing = closing_brackets();
     for (uint32_t rest = (opening | closing) & ~in_strings; rest != 0; rest &= rest - 1) {
       const int place = std::countr_zero(rest);
       depth = depth + size_t{2} * (opening >> place & 1) - 1;
@@ -46,6 +47,7 @@ class JsonBlock {
 
  private:
   static uint32_t mask(__m128i flags) { return static_cast<uint32_t>(_mm_movemask_epi8(flags)); }
+  __m128i as_braces() const { return _mm_or_si128(bytes_, _mm_set1_epi8('{' - '[')); }
 
   __m128i bytes_;
 };

@@ -11,6 +11,7 @@
 #include "runtime/base/text_reader.h"
 #include "runtime/base/utf8.h"
 #include "runtime/text/json/block.h"
+#include "runtime/text/json/short_object.h"
 
 namespace tenon::engine {
 namespace {
@@ -148,7 +149,9 @@ void append_number_key(std::string& out, std::string_view number) {
 
 }  // namespace
 
-JsonView::JsonView(std::string_view text) : text_(TextReader::trim(text)) {}
+void JsonView::trim() {
+  text_ = TextReader::trim(text_);
+}
 
 JsonKind JsonView::kind() const {
   if (is_null_or_absent()) return JsonKind::null;
@@ -194,9 +197,18 @@ bool JsonItems::next() {
   return true;
 }
 
+JsonView JsonView::member_at_a_glance(std::string_view key) const {
+  const std::optional<std::string_view> found = find_in_short_object(text_, key);
+  if (!found) return {};
+  const JsonView value(found->begin(), found->end());
+  return value.is_container() ? JsonView(found->begin(), skip_container(found->begin(), found->end()))
+                              : value;
+}
+
 [[gnu::flatten]] JsonView JsonView::member(std::string_view key) const {
   JsonView found;
   if (!is_object()) return found;
+  if (const JsonView plain = member_at_a_glance(key); plain.exists()) return plain;
   for (JsonItems items(*this); items.next();) {
     if (items.key_has_escapes() ? items.key().content() == key : between_quotes(items.key().text()) == key)
       found = items.value();
@@ -207,6 +219,7 @@ bool JsonItems::next() {
 [[gnu::flatten]] JsonView JsonView::member_ignoring_case(std::string_view key) const {
   JsonView exact, similar;
   if (!is_object()) return exact;
+  if (const JsonView plain = member_at_a_glance(key); plain.exists()) return plain;
   std::string buffer;
   for (JsonItems items(*this); items.next();) {
     const std::string_view own =

@@ -17,7 +17,9 @@ enum class JsonKind : uint8_t { null, string, number, boolean, array, object };
 class JsonView {
  public:
   JsonView() = default;
-  explicit JsonView(std::string_view text);
+  explicit JsonView(std::string_view text) : text_(text) {
+    if (!text.empty() && (text.front() <= ' ' || text.back() <= ' ')) trim();
+  }
 
   bool exists() const { return !text_.empty(); }
   std::string_view text() const { return text_; }
@@ -45,6 +47,9 @@ class JsonView {
  private:
   friend class JsonItems;
   JsonView(const char* start, const char* end) : text_(start, static_cast<size_t>(end - start)) {}
+  void trim();
+  // No value where that takes a walk over the members.
+  JsonView member_at_a_glance(std::string_view key) const;
 
   std::string_view text_;
 };
