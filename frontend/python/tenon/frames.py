@@ -228,20 +228,6 @@ def with_floats(table: Any) -> Any:
     return table
 
 
-def with_extensions(table: Any, sql_types: list[str]) -> Any:
-    """Marks the columns that tenon would otherwise take back as bytea and text."""
-    import pyarrow
-
-    for i, name in enumerate(sql_types):
-        if name == "uuid":
-            table = table.set_column(
-                i, table.column_names[i], table.column(i).cast(pyarrow.binary(16)).cast(pyarrow.uuid())
-            )
-        elif name == "json":
-            table = table.set_column(i, table.column_names[i], table.column(i).cast(pyarrow.json_(table.field(i).type)))
-    return table
-
-
 def _distinct(names: list[str]) -> list[str]:
     """The first column of each name keeps it."""
     taken, counts, result = set(names), dict.fromkeys(names, 0), []

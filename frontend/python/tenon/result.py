@@ -162,7 +162,7 @@ class Result:
                 f'the rows of "{variable}" have been read', "55000", "Run its query again, or make a view of it."
             )
         self._keeps = True
-        return frames.with_extensions(self.arrow(), self.types)
+        return self.arrow()
 
     def _read_table(self) -> Any:
         import pyarrow

@@ -22,7 +22,6 @@ constexpr Missing missing_functions[] = {
     {"array_join", "Use array_to_string()."},
     {"sort_array", "Use list_sort()."},
     {"named_struct", "Use struct_pack(a := 1), or {a: 1}."},
-    {"get_json_object json_extract_scalar json_query get_path", "Use ->> or json_extract_string()."},
     {"parse_json try_parse_json", "Use cast(x AS json) or try_cast(x AS json)."},
     {"object_construct", "Use json_build_object()."},
     {"to_json_string", "Use to_json()."},
@@ -116,7 +115,7 @@ constexpr Missing missing_functions[] = {
     {"grouping_id", "Use grouping()."},
     {"crosstab", "Use PIVOT."},
 
-    {"jsonb_path_* json_query get_json_object json_extract_scalar json_unquote",
+    {"jsonb_path_* json_query get_json_object json_extract_scalar json_unquote get_path",
      "Use json_extract() or json_extract_string(), with a path such as '$.a[*].b'."},
     {"json_to_record* jsonb_to_record* json_populate_* jsonb_populate_* from_json json_transform",
      "Cast the JSON to a struct, or to a list of structs."},

@@ -8,6 +8,9 @@
 // Columns between Arrow's layout and tenon's.
 namespace tenon::engine {
 
+// Under this key of its metadata, a field names the SQL type that Arrow holds as plain bytes or text.
+inline constexpr std::string_view sql_type_key = "tenon:type";
+
 // Empty for none.
 std::string_view extension_name(const ArrowSchema& schema);
 // Nothing for a type that tenon lacks, such as a union. `depth` counts the nested types around it.

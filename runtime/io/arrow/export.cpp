@@ -55,11 +55,27 @@ std::string format_of(Type type) {
                                     : std::string(traits_of(type.id).arrow_format);
 }
 
+// One pair of metadata.
+std::string mark_of(Type type) {
+  std::string bytes;
+  const auto add_number = [&](size_t number) {
+    bytes.append(reinterpret_cast<const char*>(&number), sizeof(int32_t));
+  };
+  add_number(1);
+  for (const std::string& text : {std::string(sql_type_key), type.name()}) {
+    add_number(text.size());
+    bytes += text;
+  }
+  return bytes;
+}
+
 void export_type(Type type, const std::string& name, ArrowSchema& out) {
   auto& holdings = Holdings<ArrowSchema>::attach(out);
   out.format = holdings.texts.emplace_back(format_of(type)).c_str();
   out.name = holdings.texts.emplace_back(name).c_str();
   out.flags = ARROW_FLAG_NULLABLE;
+  if (type.id == TypeId::uuid || type.id == TypeId::json)
+    out.metadata = holdings.texts.emplace_back(mark_of(type)).c_str();
   if (type.has_elements()) {
     export_type(type.element(), type.id == TypeId::map ? "entries" : "item", holdings.add_child(out));
     if (type.id == TypeId::map) out.children[0]->flags = out.children[0]->children[0]->flags = 0;

@@ -12,6 +12,7 @@
 #include "runtime/io/arrow/import_nested.h"
 #include "runtime/stream/scan_kernels.h"
 #include "runtime/stream/vectors.h"
+#include "runtime/text/json/validate.h"
 #include "runtime/types/calendar.h"
 
 namespace tenon::engine {
@@ -275,10 +276,8 @@ void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t f
   });
 }
 
-}  // namespace
-
 // Metadata is a count, and then keys and values, each behind its length.
-std::string_view extension_name(const ArrowSchema& schema) {
+std::string_view metadata_of(const ArrowSchema& schema, std::string_view wanted) {
   const char* next = schema.metadata;
   const auto number = [&] {
     uint32_t value = 0;
@@ -291,9 +290,26 @@ std::string_view extension_name(const ArrowSchema& schema) {
   };
   for (uint32_t left = next == nullptr ? 0 : number(); left > 0; --left) {
     const std::string_view key = text(), value = text();
-    if (key == "ARROW:extension:name") return value;
+    if (key == wanted) return value;
   }
   return {};
+}
+
+// A field keeps its metadata when other values are put in it.
+void check_marked_values(Type type, const Vector& values, size_t count) {
+  constexpr size_t uuid_bytes = 16;
+  for (size_t row = 0; row < count; ++row) {
+    const std::string_view value = values.as<String>()[row].view();
+    if (values.is_null(row) || (type == uuid ? value.size() == uuid_bytes : is_valid_json(value))) continue;
+    throw Error(sqlstate::invalid_text_representation,
+                "a value is not valid " + type.name() + ", as the field's metadata says it is");
+  }
+}
+
+}  // namespace
+
+std::string_view extension_name(const ArrowSchema& schema) {
+  return metadata_of(schema, "ARROW:extension:name");
 }
 
 std::optional<Type> import_type(const ArrowSchema& schema, unsigned depth) {
@@ -314,6 +330,8 @@ std::optional<Type> import_type(const ArrowSchema& schema, unsigned depth) {
   // integer.
   if (extension_name(schema) == "pandas.period") return {};
   if (extension_name(schema) == "arrow.uuid" && format == "w:16") return uuid;
+  if (metadata_of(schema, sql_type_key) == "uuid" && format == "z") return uuid;
+  if (metadata_of(schema, sql_type_key) == "json" && format == "u") return json;
   if (format.starts_with("ts")) return format.size() > 4 ? timestamptz : timestamp;
   if (format.starts_with("d:")) {
     const auto [precision, scale, bits] = decimal_of(schema.format);
@@ -333,7 +351,9 @@ void import_column(const ArrowSchema& schema, const ArrowArray& array, size_t fi
   if (schema.dictionary != nullptr) return import_encoded(schema, array, first, count, out);
   const Importer importer(array, first, count, out);
   importer.import_nulls(schema.format[0] == 'n');
-  importer.import(schema.format, *import_type(schema));
+  const Type type = *import_type(schema);
+  importer.import(schema.format, type);
+  if (type == uuid || type == json) check_marked_values(type, out, count);
 }
 
 }  // namespace tenon::engine

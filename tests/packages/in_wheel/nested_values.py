@@ -7,6 +7,7 @@ from decimal import Decimal
 import numpy
 import pandas
 import polars
+import pyarrow
 import pytest
 import tenon
 
@@ -91,3 +92,12 @@ def test_wrong_values():
     db.create_function("point", lambda: {"x": 1, "z": 2}, [], "struct(x integer, y integer)")
     with pytest.raises(tenon.ProgrammingError, match='"z"'):
         db.sql("SELECT point()")
+
+
+@pytest.mark.parametrize(("value", "other"), [("'[1]'::json", "[1"), (f"'{KEY}'::uuid", b"short")])
+def test_a_marked_arrow_field_with_other_values_is_refused(value, other):
+    db = tenon.connect()
+    changed = pyarrow.table([[other]], schema=db.sql(f"SELECT {value} AS x").arrow().schema)
+    with pytest.raises(tenon.Error, match="metadata"):
+        db.register("changed", changed)
+        db.sql("FROM changed").fetchall()
