@@ -19,6 +19,11 @@ ExpressionPtr same_value(Column a, Column b) {
   return make_comparison(Comparison::not_distinct, make_column(a), make_column(b));
 }
 
+// Rows of different outer values were never meant to meet, so these guard all other conditions.
+void require_first(Join& join, const ExpressionList& equalities) {
+  join.residual.insert(join.residual.begin(), equalities.begin(), equalities.end());
+}
+
 void rename_below(Operator& node, const Renaming& renaming) {
   rename_uses(node, renaming);
   for (const OperatorPtr& input : node.inputs) rename_below(*input, renaming);
@@ -208,7 +213,7 @@ class DomainPusher {
     const Renaming right = into_right ? push(join.inputs[1]) : Renaming();
     if (join.dependent) rename_below(join.input(1), left);
     rename_uses(join, into_left ? left : right);
-    if (into_left && into_right) append(join.residual, equate(left, right));
+    if (into_left && into_right) require_first(join, equate(left, right));
     if (kind != JoinKind::full) return into_left && kind != JoinKind::right ? left : right;
     Renaming offered;
     std::vector<Assignment> merged;
@@ -410,7 +415,7 @@ void decorrelate_below(OperatorPtr& place, ColumnPool& pool, const QueryContext&
       const ColumnSet numbered = outer | ColumnSet{number_rows(join.inputs[0], outer, pool)};
       decorrelate_below(join.inputs[0], pool, query);
       DomainPusher pusher(join.inputs[0], numbered, outer, pool);
-      append(join.residual, pusher.equate({}, pusher.push(join.inputs[1])));
+      require_first(join, pusher.equate({}, pusher.push(join.inputs[1])));
     } else if (lifter.inspect(join.input(1))) {
       ExpressionList lifted = lifter.lift(join.inputs[1]);
       append(lifted, join.residual);
@@ -420,7 +425,7 @@ void decorrelate_below(OperatorPtr& place, ColumnPool& pool, const QueryContext&
       OperatorPtr& source = source_of(join.inputs[0], outer);
       decorrelate_below(source, pool, query);  // Before it is shared.
       DomainPusher pusher(source, outer, outer, pool);
-      append(join.residual, pusher.equate({}, pusher.push(join.inputs[1])));
+      require_first(join, pusher.equate({}, pusher.push(join.inputs[1])));
     }
   }
   for (OperatorPtr& input : place->inputs) decorrelate_below(input, pool, query);

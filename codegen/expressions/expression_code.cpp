@@ -59,7 +59,7 @@ SqlValue evaluate_case(const Expression& expression, Row& row) {
   SqlVariable result(row.code(), expression.type, "case");
   row.code().block("case", [&](const Label& done) {
     for (size_t i = 0; i + 1 < operands.size(); i += 2) {
-      row.code().if_then(evaluate(*operands[i], row).is_true(), "when", [&] {
+      row.code().if_then(holds(*operands[i], row), "when", [&] {
         result.set(evaluate(*operands[i + 1], row));
         done.jump();
       });
@@ -152,14 +152,28 @@ std::vector<SqlValue> evaluate(const ExpressionList& expressions, Row& row) {
   return values;
 }
 
+IrValue holds(const Expression& condition, Row& row) {
+  const bool is_and = condition.kind == ExpressionKind::conjunction;
+  if ((!is_and && condition.kind != ExpressionKind::disjunction) || !may_fail(condition))
+    return evaluate(condition, row).is_true();
+  Builder& code = row.code();
+  const Variable result(code.boolean(!is_and), "holds");
+  code.block(is_and ? "and" : "or", [&](const Label& decided) {
+    for (const ExpressionPtr& operand : condition.operands)
+      is_and ? decided.jump_unless(holds(*operand, row)) : decided.jump_if(holds(*operand, row));
+    result.set(code.boolean(is_and));
+  });
+  return result.get();
+}
+
 void require_all(const ExpressionList& predicates, Row& row, const Label& otherwise) {
   for (auto next = predicates.begin(); next != predicates.end();) {
-    IrValue holds = evaluate(**next++, row).is_true();
+    IrValue all_hold = holds(**next++, row);
     for (size_t joined = 1; joined < most_branch_free_operands && next != predicates.end() && is_cheap(*next);
          ++joined) {
-      holds = holds & evaluate(**next++, row).is_true();
+      all_hold = all_hold & holds(**next++, row);
     }
-    otherwise.jump_unless(holds);
+    otherwise.jump_unless(all_hold);
   }
 }
 

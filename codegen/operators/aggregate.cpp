@@ -254,7 +254,7 @@ class AggregateTranslator {
     for (const auto& [call, offset] : updating) {
       const Body body = [&] { update(row, *call, group, offset); };
       if (call->filter) {
-        row.code().if_then(evaluate(*call->filter, row).is_true(), "aggregate_filter", body);
+        row.code().if_then(holds(*call->filter, row), "aggregate_filter", body);
       } else {
         body();
       }

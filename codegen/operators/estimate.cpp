@@ -22,7 +22,7 @@ IrValue approximate(const SqlValue& number) {
 
 void add_call(Row& row, const AggregateCall& call, IrValue total) {
   row.code().block("estimate", [&](const Label& skipped) {
-    if (call.filter) skipped.jump_unless(evaluate(*call.filter, row).is_true());
+    if (call.filter) skipped.jump_unless(holds(*call.filter, row));
     if (!call.arguments.empty()) {
       const SqlValue value = evaluate(*call.arguments[0], row);
       if (value.null.exists()) skipped.jump_if(value.null);

@@ -90,7 +90,7 @@ class RecordJoinTranslator {
     translator_.trace(join_, "join_condition");
     step(JoinStep::condition) = row.step().entry();
     for (const Side side : {Side::left, Side::right}) define_columns(row, side);
-    return evaluate(*make_and(conditions_), row).is_true();
+    return holds(*make_and(conditions_), row);
   }
 
   void read_match(Row& row, const Consumer& consume) {

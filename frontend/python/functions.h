@@ -30,6 +30,7 @@ class CallInProgress {
     if (are_ended_) throw std::runtime_error("Python is exiting");
   }
 
+  static bool are_ended() { return are_ended_; }
   static bool is_on_this_thread() { return on_this_thread_ > 0; }
   static void end_all() {
     are_ended_ = true;

@@ -150,6 +150,9 @@ void translate(const std::exception_ptr& failure, void* error_for) {
   } catch (const HandlerFailure& error) {
     error.restore();
   } catch (const Error& error) {
+    // A daemon thread must end in silence. Python aborts if it finds one printing a traceback as it exits.
+    if (CallInProgress::are_ended() && error.code() == "38000" && gettid() != getpid())
+      return PyErr_SetNone(PyExc_SystemExit);
     const nb::object raised = call(static_cast<PyObject*>(error_for), error.code(), decoded(error.message()),
                                    decoded(error.hint()), error.position());
     if (raised.is_valid()) PyErr_SetObject(raised.type().ptr(), raised.ptr());

@@ -174,4 +174,5 @@ unread = tenon.sql("SELECT same(i) FROM {MANY}")
 threading.Thread(target=tenon.sql, args=["SELECT sum(same(i)) FROM {MANY}"], daemon=True).start()
 time.sleep(0.3)
 """
-    assert subprocess.run([sys.executable, "-c", program], timeout=60).returncode == 0
+    done = subprocess.run([sys.executable, "-c", program], timeout=60, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")

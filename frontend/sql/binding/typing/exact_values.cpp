@@ -7,6 +7,8 @@
 #include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
 #include "algebra/plan/walk.h"
+#include "runtime/functions/origin.h"
+#include "runtime/functions/staged_aggregates.h"
 #include "runtime/types/numeric.h"
 
 namespace tenon::engine {
@@ -154,21 +156,41 @@ class ExactValues {
     return {make_column(node.columns.emplace_back(add_column(column, TypeId::bytea))), is_close};
   }
 
-  std::optional<Exact> trace_aggregate(Column column, Aggregate& node) {
-    AggregateCall original;
-    const AddCall add = [&](std::string_view name, const ExpressionList& arguments) {
+  AddCall adding_to(Aggregate& node, const AggregateCall& model) const {
+    return [this, &node, model](std::string_view name, const ExpressionList& arguments) {
       const AggregateFunctionPtr function = resolve_aggregate(name, Typing::describe(arguments));
       node.aggregates.push_back({pool_->add(std::string(name), function->result_type), function,
-                                 typing_.cast_arguments(arguments, function->argument_types), original.filter,
-                                 original.distinct});
+                                 typing_.cast_arguments(arguments, function->argument_types), model.filter,
+                                 model.distinct});
       return make_column(node.aggregates.back().column);
     };
+  }
+
+  // The call on the rows that `column` comes from, and how to get other sums and counts of those rows. In a
+  // ROLLUP, the states of finer groups lie between.
+  std::pair<AggregateCall, AddCall> origin_of(Column column, Aggregate& node) {
+    AggregateCall call = *std::ranges::find(node.aggregates, column, &AggregateCall::column);
+    call.function = AggregateFunctionPtr(state_keeper(call.function));
+    const AddCall add = adding_to(node, call);
+    if (!call.function->origin || !std::holds_alternative<StageOrigin>(call.function->origin->request))
+      return {call, add};
+    SharedScan& scan = definers_.at(call.arguments[0]->column)->as<SharedScan>();
+    const Column state = scan.sources[position_of(call.arguments[0]->column, scan.columns)];
+    auto [original, add_below] = origin_of(state, definers_.at(state)->as<Aggregate>());
+    return {original, [this, &scan, add, add_below](std::string_view name, const ExpressionList& arguments) {
+              const Column part = scan.sources.emplace_back(add_below(name, arguments)->column);
+              return add(name == "count" ? "sum" : name,
+                         {make_column(scan.columns.emplace_back(pool_->add_like(part)))});
+            }};
+  }
+
+  std::optional<Exact> trace_aggregate(Column column, Aggregate& node) {
     if (const auto key = std::ranges::find(node.keys, column, &Assignment::column); key != node.keys.end()) {
       if (is_volatile(*key->expression)) return {};
       const Exact member = exact(key->expression);
-      return Exact{add("any_value", {member.value}), member.is_close};
+      return Exact{adding_to(node, {})("any_value", {member.value}), member.is_close};
     }
-    original = *std::ranges::find(node.aggregates, column, &AggregateCall::column);
+    const auto [original, add] = origin_of(column, node);
     return aggregate_exactly(*original.function, original.arguments[0], add);
   }
 
