@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <iterator>
+#include <numeric>
 
 #include "algebra/expressions/predicate.h"
 #include "algebra/plan/walk.h"
@@ -57,8 +58,10 @@ void JoinGraph::add_attachment(size_t index) {
     guards_.push_back(Set(needs).set(index));
 }
 
-// Adds the relations that earlier steps link to these, since any of them may exclude a row.
+// Adds the relations that earlier steps link to these, since any of them may exclude a row. What uses no
+// relation waits for all of those steps.
 JoinGraph::Set JoinGraph::with_guards(Set used, const Set& avoided) const {
+  if (used.none()) return std::reduce(guards_.begin(), guards_.end(), used, std::bit_or());
   for (Set before; used != before;) {
     before = used;
     for (const Set& guard : guards_) {
