@@ -16,6 +16,7 @@ class Terminal:
         self.screen = pyte.Screen(80, 60)
         self.stream = pyte.ByteStream(self.screen)
         environment = {"PATH": os.environ["PATH"], "HOME": str(home), "TERM": "xterm", "LANG": "C.UTF-8"}
+        environment |= {name: value for name, value in os.environ.items() if name == "LLVM_PROFILE_FILE"}
         self.child = pexpect.spawn(
             str(BINARY), ["examples/stations.csv"], cwd=ROOT, env=environment, dimensions=(60, 80)
         )
