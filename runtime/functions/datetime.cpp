@@ -216,10 +216,20 @@ Interval truncate_interval(TimeUnit unit, Interval span) {
   return {0, 0, static_cast<int32_t>(span.months - span.months % length_of(unit))};
 }
 
+// To divide by a constant is many times faster.
+template <int64_t Seconds>
+Cell truncate_to(const Cell* a, Arena& /*arena*/) {
+  constexpr int64_t length = Seconds * microseconds_per_second;
+  return Cell::of(floor_divide(a[1].as<int64_t>(), length) * length);
+}
+
 std::shared_ptr<ScalarFunction> make_date_trunc(const CallSite& site) {
   const Type type = site.types[1];
   std::optional<TimeUnit> known;
   if (site.constant(0) != nullptr) known = time_unit_named(site.constant(0)->cell().string().view());
+  if (type.id == timestamp && known == TimeUnit::minute) return make_function(type, truncate_to<60>);
+  if (type.id == timestamp && known == TimeUnit::hour) return make_function(type, truncate_to<3600>);
+  if (type.id == timestamp && known == TimeUnit::day) return make_function(type, truncate_to<86'400>);
   return make_function(type, [=, zone = zone_for(type, site)](const Cell* a, Arena&) {
     const TimeUnit unit = known ? *known : time_unit_named(a[0].string().view());
     if (type.id == interval) return Cell::of(truncate_interval(unit, a[1].as<Interval>()));

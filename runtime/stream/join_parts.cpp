@@ -6,6 +6,7 @@
 #include "runtime/base/error.h"
 #include "runtime/base/statement_scope.h"
 #include "runtime/stream/split_column.h"
+#include "runtime/text/padded_string.h"
 #include "runtime/types/nested.h"
 #include "runtime/types/nested_layout.h"
 
@@ -202,10 +203,11 @@ void join_parts(const SplitColumn& column, String* out, Arena& arena) {
   const std::span<const uint32_t> sizes(joiner.sizes(), column.count);
   auto** const places = reinterpret_cast<char**>(arena.allocate(column.count * sizeof(char*)));
   auto* next =
-      reinterpret_cast<char*>(arena.allocate(std::accumulate(sizes.begin(), sizes.end(), size_t{0})));
+      reinterpret_cast<char*>(arena.allocate(std::accumulate(sizes.begin(), sizes.end(), sizeof(String))));
   for (size_t row = 0; row < column.count; next += sizes[row++]) places[row] = next;
   joiner.write(places);
-  for (size_t row = 0; row < column.count; ++row) out[row] = String({places[row] + 1, sizes[row] - 1});
+  for (size_t row = 0; row < column.count; ++row)
+    out[row] = string_of_padded({places[row] + 1, sizes[row] - 1});
 }
 
 }  // namespace tenon::engine

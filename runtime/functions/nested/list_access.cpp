@@ -40,7 +40,7 @@ std::shared_ptr<ScalarFunction> make_nested(const CallSite& site) {
 // unnest runs this for every element, so there is one for each representation.
 template <class T>
 FunctionBody flat_element(Type type, Negative negative) {
-  return [=](const Cell* a, Arena&) {
+  return [=](const Cell* a, Arena&) __attribute__((flatten)) {
     constexpr size_t width = std::is_same_v<T, Interval> ? nested_layout::interval_payload : sizeof(T);
     const NestedView values(type, std::is_same_v<T, String> ? 0 : 1 + width, a->string().view());
     const auto index = static_cast<size_t>(place_of(a[1].as<int64_t>(), values.size(), negative)) - 1;

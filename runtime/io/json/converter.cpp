@@ -12,6 +12,7 @@
 #include "runtime/text/json/block.h"
 #include "runtime/text/json/writer.h"
 #include "runtime/text/json_values.h"
+#include "runtime/text/padded_string.h"
 #include "runtime/text/text_form.h"
 #include "runtime/types/calendar.h"
 #include "runtime/types/numeric.h"
@@ -24,14 +25,6 @@ std::string_view bare_scalar(const char* at) {
   const char* end = at;
   while (!ends_scalar(*end)) ++end;
   return {at, end};
-}
-
-// Padding follows the text, so whole words can be read and cut to size, which is faster than a copy.
-String string_of(std::string_view text) {
-  if (text.size() > String::max_inline_size) return String(text);
-  UInt128 bytes = 0;
-  std::memcpy(&bytes, text.data(), sizeof bytes);
-  return std::bit_cast<String>((bytes & ((UInt128{1} << 8 * text.size()) - 1)) << 32 | text.size());
 }
 
 // In units of 10^-scale, if it has at most 18 digits then.
@@ -93,13 +86,14 @@ void JsonConverter::convert(const char* text, std::span<const uint32_t> starts, 
       out.set(row, type.width(), starts[row] == missing ? Cell{} : convert_slowly(text + starts[row], type));
     }
   } else if (type == TypeId::text) {
-    from_strings(String(),
-                 [](std::string_view inside, String& value) { return (value = string_of(inside), true); });
+    from_strings(String(), [](std::string_view inside, String& value) {
+      return (value = string_of_padded(inside), true);
+    });
   } else if (type.id == TypeId::json) {
     convert_with<String>(text, starts, type, out, [&](const char* at, String& value) {
       if (*at == 'n') return false;
       const std::string_view json = json_of(at);
-      value = json.data() == at ? string_of(json) : arena_.keep(json);
+      value = json.data() == at ? string_of_padded(json) : arena_.keep(json);
       return true;
     });
   } else if (type.id == TypeId::date) {
