@@ -184,6 +184,14 @@ void push_into_join(OperatorPtr& place, ExpressionList predicates, const QueryCo
     to_left = take_without(predicates, right, removes_rows ? Passed::removes_rows : Passed::keeps_rows);
     if (!keeps_unmatched(kind, Side::left)) append(to_left, take_without(conditions, right));
     to_right = take_without(conditions, left);
+    if (!is_harmless(to_right)) {  // A guard that uses neither input has gone to the left.
+      ExpressionList guards = to_left;
+      std::erase_if(guards, [&](const ExpressionPtr& guard) {
+        return keeps_unmatched(kind, Side::left) || columns_of(*guard).intersects(left) ||
+               !is_harmless(*guard);
+      });
+      to_right.insert(to_right.begin(), guards.begin(), guards.end());
+    }
     append(to_right, implied_by_equalities(conditions, to_left, right));
     append(to_right, implied_by_disjunctions(conditions, right));
     if (!keeps_unmatched(kind, Side::left))
