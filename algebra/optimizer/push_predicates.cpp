@@ -172,6 +172,10 @@ void push_into_join(OperatorPtr& place, ExpressionList predicates, const QueryCo
   const ColumnSet left = output_columns(join.input(0));
   const ColumnSet right = output_columns(join.input(1)) | ColumnSet(defined_columns(join));
   ExpressionList& conditions = join.residual = simplified(join.residual);
+  // A false condition moves into one input, and could then no longer guard the others.
+  const auto is_false = [](const ExpressionPtr& condition) { return is_constant(*condition, false); };
+  if (join.nearest == nullptr && std::ranges::any_of(conditions, is_false))
+    std::erase_if(conditions, [](const ExpressionPtr& condition) { return may_fail(*condition); });
   if (join.nearest == nullptr) simplify_kind(join, predicates, left, right);
   const JoinKind kind = join.join_kind;
   if (kind == JoinKind::right) return push(place, std::move(predicates), query);
