@@ -188,11 +188,11 @@ void push_into_join(OperatorPtr& place, ExpressionList predicates, const QueryCo
     to_left = take_without(predicates, right, removes_rows ? Passed::removes_rows : Passed::keeps_rows);
     if (!keeps_unmatched(kind, Side::left)) append(to_left, take_without(conditions, right));
     to_right = take_without(conditions, left);
-    if (!is_harmless(to_right)) {  // A guard that uses neither input has gone to the left.
+    // A guard that uses neither input has gone to the left.
+    if (!keeps_unmatched(kind, Side::left) && !is_harmless(to_right)) {
       ExpressionList guards = to_left;
       std::erase_if(guards, [&](const ExpressionPtr& guard) {
-        return keeps_unmatched(kind, Side::left) || columns_of(*guard).intersects(left) ||
-               !is_harmless(*guard);
+        return columns_of(*guard).intersects(left) || !is_harmless(*guard);
       });
       to_right.insert(to_right.begin(), guards.begin(), guards.end());
     }
