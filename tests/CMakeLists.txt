@@ -34,8 +34,8 @@ add_executable(numa_tests numa/placement_test.cpp)
 target_link_libraries(numa_tests PRIVATE tenon_runtime GTest::gtest_main)
 
 # These link only under the preset asan.
-foreach(target sql csv json_lines parquet)
+foreach(target sql csv json_lines parquet database)
   add_executable(fuzz_${target} EXCLUDE_FROM_ALL fuzz/${target}.cpp)
-  target_link_libraries(fuzz_${target} PRIVATE $<IF:$<STREQUAL:${target},parquet>,tenon_runtime,tenon_shared>)
+  target_link_libraries(fuzz_${target} PRIVATE $<IF:$<IN_LIST:${target},parquet$<SEMICOLON>database>,tenon_runtime,tenon_shared>)
   target_link_options(fuzz_${target} PRIVATE -fsanitize=fuzzer)
 endforeach()

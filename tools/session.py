@@ -47,11 +47,12 @@ def quote(text: object) -> str:
 
 
 class Session:
-    def __init__(self, timeout_seconds: float = 120, timing: bool = False) -> None:
+    def __init__(self, timeout_seconds: float = 120, timing: bool = False, database: Path | None = None) -> None:
         self.seconds = 0.0  # From sending the last statement until its whole answer had come.
         self._timeout_seconds = timeout_seconds
+        options = (["--timing"] if timing else []) + (["--database", str(database)] if database else [])
         self._process = subprocess.Popen(
-            [BINARY, "--format", "json", "--keep-going", *(["--timing"] if timing else [])],
+            [BINARY, "--format", "json", "--keep-going", *options],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE if timing else subprocess.DEVNULL,

@@ -121,7 +121,7 @@ class PlanReader {
     read(json.at("estimated_rows"), node->estimated_rows);
     read(json.at("inputs"), node->inputs);
     if (node->is<Scan>() && promises_of(node->as<Scan>()) != json.at("promises")) {
-      throw Error(SqlState{"55000"},
+      throw Error(sqlstate::object_not_in_prerequisite_state,
                   "\"" + node->as<Scan>().source->name() + "\" has changed since the plan was made");
     }
   }

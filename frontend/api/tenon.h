@@ -17,6 +17,10 @@ struct ArrowArray;
 struct ArrowArrayStream;
 struct ArrowSchema;
 
+namespace tenon::engine {
+struct Store;
+}
+
 // The public interface of tenon.
 //
 //   tenon::Database database;
@@ -150,8 +154,8 @@ class Result {
   // handover.
   void export_arrow_schema(ArrowSchema& out) const;
 
-  // These two are known once next() has returned null. Rows are affected by INSERT, UPDATE, DELETE, COPY
-  // and CREATE TABLE AS.
+  // These two are known once next() has returned null. Rows are affected by INSERT, UPDATE, DELETE, MERGE,
+  // COPY and CREATE TABLE AS.
   std::optional<uint64_t> rows_affected() const;
   Timings timings() const;
 
@@ -212,18 +216,27 @@ class PreparedStatement {
   std::shared_ptr<const State> state_;
 };
 
-// Tables and views in memory. Copies refer to the same database, which lives while anything uses it.
+enum class Access : uint8_t { read_write, read_only };
+
+// Tables and views, in memory or in a file. Copies refer to the same database, which lives, and keeps its
+// file locked, while a copy, a connection or a running statement uses it.
 class Database {
  public:
+  // In memory.
   Database();
+  // Opens the file, or creates it unless it is only to be read. A file that this process has open already
+  // gives that same database. Throws if another process holds it, or if it is no sound database.
+  explicit Database(const std::string& path, Access access = Access::read_write);
 
   // The bytes that its tables and running statements hold.
   size_t memory_used() const;
+  // Reads all of its file, and throws unless every checksum holds.
+  void check() const;
 
  private:
   friend class Connection;
-  struct State;
-  std::shared_ptr<State> state_;
+  std::shared_ptr<engine::Store> store_;
+  Access access_ = Access::read_write;
 };
 
 // A guess at one result column's final value, with its 95% interval.
@@ -245,7 +258,7 @@ struct TableDescription {
   std::vector<std::string> columns;  // Empty for a view.
 };
 
-// Runs statements, under settings of its own.
+// Runs statements, under settings of its own. Its end rolls back a transaction that is still open.
 class Connection {
  public:
   explicit Connection(const Database& database);
@@ -259,16 +272,19 @@ class Connection {
   PreparedStatement prepare(std::string_view sql);
   Result execute(const PreparedStatement& statement, const std::vector<Parameter>& parameters = {});
 
+  // Between BEGIN and its COMMIT or ROLLBACK.
+  bool in_transaction() const;
+
   // SET name = 'value'.
   void set(std::string_view name, std::string_view value);
   // Lets SQL read the environment with getenv(), for as long as allowed_directories is not set.
   void allow_getenv();
-  // Loads a CSV, TSV or Parquet file into a new table, and returns the table's name. By default that comes
-  // from the file's: "Flights 2013.csv" gives flights_2013.
+  // Loads a CSV, TSV or Parquet file into a new temporary table, and returns its name. By default that
+  // comes from the file's: "Flights 2013.csv" gives flights_2013.
   std::string create_table_from_file(const std::string& path, const std::string& table_name = {});
 
-  // Copies the stream's rows into a new table, or in place of the one of that name. The caller releases the
-  // stream.
+  // Copies the stream's rows into a new temporary table, or in place of the one of that name. The caller
+  // releases the stream.
   void create_table_from_arrow(const std::string& table_name, ArrowArrayStream& rows);
 
   // Gives this connection a scalar function, in place of any other of that name. Types are spelled as in SQL.

@@ -187,7 +187,13 @@ NB_MODULE(_native, module) {
       .value("structure", ColumnType::structure)
       .value("map", ColumnType::map)
       .value("uuid", ColumnType::uuid);
-  nb::class_<Database>(module, "Database").def(nb::init<>());
+  nb::class_<Database>(module, "Database")
+      .def(nb::init<>())
+      .def("__init__", [](Database* self, const nb::bytes& path, bool is_read_only) {
+        const std::string name(path.c_str(), path.size());
+        const Unlocked unlocked;
+        new (self) Database(name, is_read_only ? Access::read_only : Access::read_write);
+      });
   nb::class_<PreparedStatement>(module, "PreparedStatement")
       .def("parameter_count", &PreparedStatement::parameter_count)
       .def("parameter_names", &PreparedStatement::parameter_names);
@@ -205,6 +211,7 @@ NB_MODULE(_native, module) {
       .def("create_function", create_function)
       .def("find_tables_with", find_tables_with)
       .def("set", &Connection::set, nb::call_guard<Unlocked>())
+      .def("in_transaction", &Connection::in_transaction)
       .def("cancel", &Connection::cancel)
       .def("set_handlers", set_handlers)
       .def("create_table_from_arrow", create_table_from_arrow);

@@ -14,6 +14,7 @@
 #include "frontend/sql/syntax/parser.h"
 #include "runtime/base/spelling.h"
 #include "runtime/base/utf8.h"
+#include "runtime/database/database_file.h"
 #include "runtime/io/arrow/batches.h"
 #include "runtime/io/arrow/columns.h"
 
@@ -22,7 +23,6 @@ namespace tenon {
 // The public types are the engine's, without the unknown one.
 static_assert(static_cast<int>(ColumnType::interval) + 1 == static_cast<int>(engine::TypeId::interval));
 
-struct Database::State : engine::Store {};
 struct Connection::State : engine::Session {};
 struct PreparedStatement::State : engine::ParsedStatement {};
 
@@ -49,6 +49,10 @@ auto with_public_errors(std::string_view sql, Body body) {
       position = engine::count_characters(sql.substr(0, *error.offset())) + 1;
     throw Error(std::string(error.state().code), error.message(), error.hint(), position);
   }
+}
+
+engine::FileAccess file_access(Access access) {
+  return access == Access::read_only ? engine::FileAccess::read_only : engine::FileAccess::read_write;
 }
 
 std::vector<engine::Value> values_of(const std::vector<Parameter>& parameters,
@@ -191,19 +195,51 @@ const std::vector<std::string>& PreparedStatement::parameter_names() const {
   return state_->syntax->parameter_names;
 }
 
-Database::Database() : state_(std::make_shared<State>()) {}
+Database::Database() : store_(std::make_shared<engine::Store>()) {}
+
+Database::Database(const std::string& path, Access access) : access_(access) {
+  store_ = path.empty() || path == ":memory:"
+               ? std::make_shared<engine::Store>()
+               : with_public_errors({}, [&] { return engine::Store::open(path, file_access(access)); });
+}
 
 size_t Database::memory_used() const {
-  return state_->memory.used();
+  return store_->memory.used() + store_->cache.memory().used();
+}
+
+void Database::check() const {
+  const engine::CatalogsPtr catalogs = store_->catalogs.snapshot();
+  if (const auto& file = catalogs->databases.at(catalogs->own).file)
+    with_public_errors({}, [&] { file->check([] {}); });
 }
 
 Connection::Connection(const Database& database) : state_(std::make_shared<State>()) {
-  state_->store = database.state_;
+  state_->store = database.store_;
+  state_->access = file_access(database.access_);
   engine::Watchdog::instance();  // So that cancel() need not make it.
 }
+
 Connection::Connection(Connection&&) noexcept = default;
-Connection& Connection::operator=(Connection&&) noexcept = default;
-Connection::~Connection() = default;
+
+Connection& Connection::operator=(Connection&& other) noexcept {
+  Connection ended(std::move(other));
+  state_.swap(ended.state_);
+  return *this;
+}
+
+Connection::~Connection() {
+  if (state_ == nullptr) return;
+  std::unique_lock lock(state_->mutex);
+  const auto store = std::move(state_->store);
+  const auto transaction = std::move(state_->transaction);
+  lock.unlock();
+  if (transaction != nullptr) transaction->roll_back();
+}
+
+bool Connection::in_transaction() const {
+  const std::lock_guard lock(state_->mutex);
+  return state_->transaction != nullptr;
+}
 
 Result Connection::execute(std::string_view sql, const std::vector<Parameter>& parameters) {
   const auto text = std::make_shared<const std::string>(sql);
@@ -246,8 +282,8 @@ void Connection::allow_getenv() {
 
 std::string Connection::create_table_from_file(const std::string& path, const std::string& table_name) {
   std::string name = table_name.empty() ? engine::table_name_for(path) : table_name;
-  execute_unseen(
-      fmt::format("CREATE TABLE {} AS FROM {}", engine::quote_identifier(name), engine::quote_literal(path)));
+  execute_unseen(fmt::format("CREATE TEMPORARY TABLE {} AS FROM {}", engine::quote_identifier(name),
+                             engine::quote_literal(path)));
   return name;
 }
 
@@ -302,14 +338,21 @@ void Connection::on_missing_table(std::function<void(std::string_view, ArrowArra
 }
 
 std::vector<TableDescription> Connection::tables() const {
-  const auto catalog = state_->store->catalog.snapshot();
+  std::unique_lock lock(state_->mutex);
+  const std::shared_ptr<engine::Transaction> transaction = state_->transaction;
+  lock.unlock();
+  engine::CatalogsPtr catalogs = transaction != nullptr ? transaction->own_version() : nullptr;
+  if (catalogs == nullptr) catalogs = state_->store->catalogs.snapshot();
+  const engine::NameSearch names(*catalogs);
   std::vector<TableDescription> described;
-  for (const auto& [name, table] : catalog->tables()) {
-    described.push_back({name});
-    for (const engine::ColumnDefinition& column : table->columns())
-      described.back().columns.push_back(column.name);
-  }
-  for (const auto& view : catalog->views()) described.push_back({view.first});
+  catalogs->for_each([&](const engine::Place& place, const engine::Catalog& catalog) {
+    for (const auto& [name, table] : catalog.tables()) {
+      described.push_back({names.shown_name({place, name})});
+      for (const engine::ColumnDefinition& column : table->columns())
+        described.back().columns.push_back(column.name);
+    }
+    for (const auto& view : catalog.views()) described.push_back({names.shown_name({place, view.first})});
+  });
   std::ranges::sort(described, {}, &TableDescription::name);
   return described;
 }

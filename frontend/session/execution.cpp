@@ -11,7 +11,6 @@ constexpr size_t stack_bytes = size_t{32} << 20;
 constexpr size_t most_waiting_batches = 8;
 // Cancellation may come from a signal handler, which cannot notify.
 constexpr std::chrono::milliseconds poll_interval{10};
-constexpr SqlState object_not_in_prerequisite_state{"55000"};
 
 }  // namespace
 
@@ -57,6 +56,11 @@ void Execution::End::operator()(Execution* execution) const {
 }
 
 Execution::Execution(StatementStart start, Body body) : start_(std::move(start)), body_(std::move(body)) {
+  {
+    const std::lock_guard lock(session().mutex);
+    store_ = session().store;
+    transaction_ = session().transaction;
+  }
   Watchdog::instance().add(*this);
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
@@ -108,8 +112,8 @@ void Execution::collect(QueryContext& query) {
 }
 
 void Execution::run_body() {
-  const auto admission = session().store->admit(settings().memory_limit);
-  QueryContext query(settings(), session().store->memory);
+  const auto admission = store_->admit(settings().memory_limit);
+  QueryContext query(settings(), store_->memory);
   const auto publish = [&](QueryContext* current) {
     const std::lock_guard lock(mutex_);
     query_ = current;
@@ -134,7 +138,14 @@ void Execution::run() {
     failure = Error(sqlstate::internal_error, error.what());
   }
   Watchdog::instance().remove(*this);
-  const std::lock_guard lock(mutex_);
+  std::unique_lock lock(mutex_);
+  // A caller who has read enough rows stops the statement too, and that is no failure.
+  const bool was_abandoned = is_stopped_ && !stop_reason_ && !outcome.names.empty();
+  lock.unlock();
+  if (failure && !was_abandoned && transaction_ != nullptr) transaction_->fail();
+  transaction_.reset();
+  store_.reset();
+  lock.lock();
   failure_ = std::move(failure);
   is_done_ = true;
   changed_.notify_all();
@@ -211,7 +222,8 @@ std::unique_lock<std::mutex> Execution::lock_for_caller() {
   if (!is_inherited()) return std::unique_lock(mutex_);
   std::unique_lock lock(mutex_, std::try_to_lock);
   if (!lock || !is_done_) {
-    throw Error(object_not_in_prerequisite_state, "the statement runs in the parent of this process")
+    throw Error(sqlstate::object_not_in_prerequisite_state,
+                "the statement runs in the parent of this process")
         .with_hint("Run it again after the fork.");
   }
   return lock;

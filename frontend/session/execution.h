@@ -71,6 +71,9 @@ class Execution final : Watchdog::Statement {
   // Only before the first row. If the statement is stopped, this throws, and `errand` may still be running.
   void run_on_callers_thread(Errand errand);
   Session& session() const { return *start_.session; }
+  Store& store() const { return *store_; }
+  // The one in which the statement began, if any.
+  Transaction* transaction() const { return transaction_.get(); }
 
   Outcome outcome;
 
@@ -94,6 +97,8 @@ class Execution final : Watchdog::Statement {
 
   const StatementStart start_;
   const Body body_;
+  std::shared_ptr<Store> store_;  // It keeps these two only while it runs.
+  std::shared_ptr<Transaction> transaction_;
   const uint32_t generation_ = process_generation();
   Clock::time_point last_report_ = start_.time;
   std::optional<Progress> last_estimate_;

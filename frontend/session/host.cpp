@@ -152,7 +152,7 @@ TablePtr StatementHost::find_table(const std::string& name) {
   if (found->failure) throw Error(*found->failure);
   if (!found->batches) return nullptr;
   // The copy has statistics, and cannot change while the caller reads the result.
-  const TablePtr empty = Table::create(execution_.session().store->memory, {name, found->batches->columns()});
+  const TablePtr empty = Table::create(execution_.store().memory, {name, found->batches->columns()});
   return tables_[name] =
              empty->append(query_.add_operator(), *found->batches->rows(query_.add_operator())).table;
 }

@@ -2,38 +2,16 @@
 
 #include <map>
 #include <mutex>
-#include <set>
 
 #include "frontend/api/tenon.h"
 #include "frontend/session/settings_table.h"
+#include "frontend/session/store.h"
 #include "frontend/sql/binding/binder.h"
 #include "frontend/sql/tree/statement.h"
-#include "runtime/base/scope_guard.h"
-#include "runtime/memory/budget.h"
 #include "runtime/parallel/forks.h"
-#include "runtime/storage/catalog.h"
+#include "runtime/transactions/transaction.h"
 
 namespace tenon::engine {
-
-struct Store {
-  // While the result lives, the database may use at least `limit`. So no connection lowers another's limit
-  // under it.
-  auto admit(size_t limit) {
-    const std::lock_guard lock(limits_mutex);
-    const auto own = limits.insert(limit);
-    memory.set_limit(*limits.rbegin());
-    return ScopeGuard([this, own] {
-      const std::lock_guard leaving(limits_mutex);
-      limits.erase(own);
-      if (!limits.empty()) memory.set_limit(*limits.rbegin());
-    });
-  }
-
-  MemoryBudget memory;
-  CatalogStore catalog;
-  BriefMutex limits_mutex;
-  std::multiset<size_t> limits;  // Of the running statements.
-};
 
 struct ParsedStatement {
   std::string sql;
@@ -79,9 +57,19 @@ struct Session {
     std::function<void(FunctionCall&)> body;
   };
 
-  std::shared_ptr<Store> store;
+  // What nextval last gave this connection.
+  struct CurrentValue {
+    std::atomic<int64_t> value = 0;
+    std::atomic<bool> is_set = false;
+  };
+
+  FileAccess access = FileAccess::read_write;
   const Settings defaults = default_settings();
-  BriefMutex mutex;  // Guards the next four.
+  BriefMutex mutex;  // Guards the next seven.
+  // The connection's end takes these two away, so that an old result keeps no file locked.
+  std::shared_ptr<Store> store;
+  std::shared_ptr<Transaction> transaction;
+  std::map<std::shared_ptr<const SequenceCounter>, std::shared_ptr<CurrentValue>> current_values;
   Settings settings = defaults;
   std::map<std::string, Prepared> prepared;
   std::shared_ptr<const Variables> variables = std::make_shared<Variables>();

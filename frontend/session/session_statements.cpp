@@ -50,8 +50,8 @@ std::shared_ptr<const ParsedStatement> StatementRunner::find_prepared(const ast:
   std::vector<Value> values;
   for (const ast::ExpressionPtr& argument : execute.arguments) {
     const Type type = types[values.size()];
-    values.push_back(type.id == TypeId::unknown ? bind_constant(*argument, context_for(*snapshot_))
-                                                : bind_constant(*argument, type, context_for(*snapshot_)));
+    values.push_back(type.id == TypeId::unknown ? bind_constant(*argument, context_for(snapshot()))
+                                                : bind_constant(*argument, type, context_for(snapshot())));
   }
   parameters_ = std::move(values);
   return statement;
@@ -59,11 +59,7 @@ std::shared_ptr<const ParsedStatement> StatementRunner::find_prepared(const ast:
 
 void StatementRunner::run_one(const ast::Execute& execute) {
   const std::shared_ptr<const ParsedStatement> statement = find_prepared(execute);
-  try {
-    run(*statement->syntax);
-  } catch (const Error& error) {
-    throw Error(error.state(), error.message()).with_hint(error.hint());  // Its place is in another text.
-  }
+  with_place({}, [&] { run(*statement->syntax); });
 }
 
 void StatementRunner::run_one(const ast::Deallocate& deallocate) {
@@ -96,7 +92,7 @@ void StatementRunner::run_one(const ast::Set& set) {
 void StatementRunner::run_one(const ast::SetVariable& set) {
   execution_.outcome.command = set.value ? "SET" : "RESET";
   const ValueRows rows =
-      set.value ? compute_rows(bind_query(*set.value, context_for(*snapshot_))) : ValueRows();
+      set.value ? compute_rows(bind_query(*set.value, context_for(snapshot()))) : ValueRows();
   if (set.value && (rows.size() != 1 || rows[0].size() != 1))
     throw Error(sqlstate::cardinality_violation, "a variable takes exactly one value").at(set.value->offset);
   const std::lock_guard lock(session_.mutex);
@@ -122,26 +118,25 @@ void StatementRunner::run_one(const ast::Show& show) {
 
 void StatementRunner::run_one(const ast::ShowTables& /*show*/) {
   std::vector<std::vector<std::string>> rows;
-  for (const auto& [name, table] : snapshot_->tables())
-    rows.push_back({name, "table", std::to_string(table->row_count())});
-  for (const auto& [name, view] : snapshot_->views()) rows.push_back({name, "view", ""});
+  const NameSearch names(snapshot());
+  snapshot().for_each([&](const Place& place, const Catalog& catalog) {
+    for (const auto& [name, table] : catalog.tables())
+      rows.push_back({names.shown_name({place, name}), "table", std::to_string(table->row_count())});
+    for (const auto& view : catalog.views())
+      rows.push_back({names.shown_name({place, view.first}), "view", ""});
+  });
   send_text("SHOW", {"name", "kind", "rows"}, rows);
 }
 
 void StatementRunner::run_one(const ast::Describe& describe) {
   send_text("DESCRIBE", description_columns,
-            describe_columns(bind_query(*describe.query, context_for(*snapshot_))));
+            describe_columns(bind_query(*describe.query, context_for(snapshot()))));
 }
 
 void StatementRunner::run_one(const ast::Summarize& summarize) {
-  Plan plan = bind_summary(*summarize.query, context_for(*snapshot_));
+  Plan plan = bind_summary(*summarize.query, context_for(snapshot()));
   with_compiled(plan,
                 [&](CompiledQuery& compiled) { send_rows("SELECT", plan.output_names, compiled.stream()); });
-}
-
-void StatementRunner::run_one(const ast::Maintain& maintain) {
-  execution_.outcome.command = maintain.command;
-  for (const ast::Name& name : maintain.tables) resolve_table(*snapshot_, name.text, name.offset);
 }
 
 void StatementRunner::run_one(const ast::Explain& explain) {
@@ -153,7 +148,7 @@ void StatementRunner::run_one(const ast::Explain& explain) {
   if (query == nullptr)
     throw Error(sqlstate::feature_not_supported, "EXPLAIN of a statement that is no query is not supported")
         .with_hint("Explain the query that gives its rows.");
-  Plan plan = bind_query(**query, context_for(*snapshot_));
+  Plan plan = bind_query(**query, context_for(snapshot()));
   std::string text;
   with_compiled(
       plan,

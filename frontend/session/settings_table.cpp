@@ -65,6 +65,10 @@ uint64_t parse_amount(const std::string& value, std::span<const Unit> units, dou
   return static_cast<uint64_t>(amount);
 }
 
+uint64_t parse_duration(const std::string& value) {
+  return parse_amount(value, time_units, 0, "It takes a time such as '500ms', '30s' or '5min', or 0.");
+}
+
 std::string show_amount(uint64_t amount, std::span<const Unit> units) {
   const auto unit =
       std::find_if(units.rbegin(), units.rend(), [&](const Unit& one) { return amount % one.second == 0; });
@@ -191,10 +195,10 @@ const std::vector<SettingDefinition>& all_settings() {
       on_or_off<&Settings::code_cache>("code_cache", "Whether a repeated query reuses its machine code."),
       {"statement_timeout", "Cancels a statement that runs longer; 0 is never.",
        [](const Settings& s) { return show_amount(s.statement_timeout_ms, time_units); },
-       [](Settings& s, Text value) {
-         s.statement_timeout_ms =
-             parse_amount(value, time_units, 0, "It takes a time such as '500ms', '30s' or '5min', or 0.");
-       }},
+       [](Settings& s, Text value) { s.statement_timeout_ms = parse_duration(value); }},
+      {"lock_timeout", "How long a write waits for another connection's transaction; 0 is for ever.",
+       [](const Settings& s) { return show_amount(s.lock_timeout_ms, time_units); },
+       [](Settings& s, Text value) { s.lock_timeout_ms = parse_duration(value); }},
       {"allowed_directories",
        "The folders that SQL may read and write: * for all, '' for none. It can only be narrowed.",
        [](const Settings& s) {

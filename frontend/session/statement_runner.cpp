@@ -1,4 +1,4 @@
-// Queries, and the statements that change rows.
+// Queries, and what all statements need.
 #include "frontend/session/statement_runner.h"
 
 #include <fmt/format.h>
@@ -10,31 +10,32 @@
 #include "algebra/plan/plan_json.h"
 #include "algebra/plan/walk.h"
 #include "frontend/sql/binding/typing/typing.h"
+#include "frontend/sql/syntax/parser.h"
+#include "runtime/database/database_file.h"
 #include "runtime/operators/basic_streams.h"
 
 namespace tenon::engine {
 namespace {
 
-Plan reread(const Plan& plan, QueryContext& query) {
-  // No catalog has the versions of a table between the actions of one ALTER TABLE.
+void reread(Plan& plan, QueryContext& query) {
+  // No catalog has a statement's own tables, or the parts and versions of one that it writes.
   std::map<std::string, std::shared_ptr<const DataSource>> tables;
+  bool has_namesakes = false;
   visit_post_order(*plan.root, [&](const Operator& node) {
-    if (node.is<Scan>() && node.as<Scan>().source->address == nullptr)
-      tables[node.as<Scan>().source->name()] = node.as<Scan>().source;
+    if (!node.is<Scan>() || node.as<Scan>().source->address != nullptr) return;
+    const auto& source = node.as<Scan>().source;
+    has_namesakes |= tables.try_emplace(source->name(), source).first->second != source;
   });
+  if (has_namesakes) return;
   const std::string json = write_plan(Plan(plan));
   Plan read = read_plan(json, [&](const std::string& name) { return tables[name]; }, query);
   if (write_plan(read) != json)
     throw Error(sqlstate::internal_error, "the plan changed when it was written and read back");
-  return read;
+  plan = std::move(read);
 }
 
-}  // namespace
-
-namespace {
-
-// A table cannot move to disk, and operators cannot be made to give memory back. So the query that fills a
-// table works in this fraction of what is free, and leaves it the rest.
+// A table in memory cannot move to disk, and operators cannot be made to give memory back. So the query that
+// fills a table works in this fraction of what is free, and leaves it the rest.
 constexpr size_t filling_query_share = 3;
 
 // Gives the statement its whole limit again once the rows have come, for checking their keys.
@@ -57,21 +58,30 @@ class FillingStream final : public Stream {
 StatementRunner::StatementRunner(Execution& execution, QueryContext& query, std::vector<Value> parameters)
     : execution_(execution),
       session_(execution.session()),
+      store_(execution.store()),
+      transaction_(execution.transaction()),
       query_(query),
       scope_(query.enter()),
       paged_(query.add_operator()),
       parameters_(std::move(parameters)),
       environment_{query.settings().time_zone,
-                   std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1),
-                   session_.allows_getenv && !query.settings().allowed_directories},
-      snapshot_(session_.store->catalog.snapshot()) {
+                   transaction_ != nullptr
+                       ? transaction_->start_time()
+                       : std::chrono::system_clock::now().time_since_epoch() / std::chrono::microseconds(1),
+                   session_.allows_getenv && !query.settings().allowed_directories} {
   query.memory().overflow_to(paged_);
   const std::lock_guard lock(session_.mutex);
   variables_ = session_.variables;
 }
 
-BindContext StatementRunner::context_for(const Catalog& catalog) {
-  BindContext context{catalog, query_, environment_, parameters_};
+const Catalogs& StatementRunner::snapshot() {
+  if (snapshot_ == nullptr)
+    snapshot_ = transaction_ != nullptr ? transaction_->snapshot() : store_.catalogs.snapshot();
+  return *snapshot_;
+}
+
+BindContext StatementRunner::context_for(const Catalogs& catalogs, const std::optional<Place>& owner) {
+  BindContext context{NameSearch(catalogs, owner), query_, environment_, parameters_};
   context.variables = variables_.get();
   context.host = &host_;
   context.compute_rows = [this](Plan plan) { return compute_rows(std::move(plan)); };
@@ -79,9 +89,26 @@ BindContext StatementRunner::context_for(const Catalog& catalog) {
     TableDefinition definition{std::move(name)};
     for (const Column column : plan.output)
       definition.columns.push_back({std::to_string(definition.columns.size()), column->type});
-    return append(*Table::create(session_.store->memory, std::move(definition)), std::move(plan)).table;
+    return append(*Table::create(store_.memory, std::move(definition)), std::move(plan)).table;
+  };
+  context.sequence_function = [this, &catalogs](const std::string& function, const ObjectName& name) {
+    return sequence_function(catalogs, function, name);
   };
   return context;
+}
+
+Plan StatementRunner::bind_sql(const Catalogs& catalogs, const std::string& sql, Staged staged,
+                               const std::optional<Place>& owner) {
+  BindContext context = context_for(catalogs, owner);
+  context.staged = std::move(staged);
+  return with_place({}, [&] { return bind_query(*parse_query(sql), context); });
+}
+
+TablePtr StatementRunner::stage(Plan plan) {
+  TableDefinition definition{"staged"};
+  for (const Column column : plan.output)
+    definition.columns.push_back({fmt::format("c{}", definition.columns.size()), column->type});
+  return append(*Table::create(query_.memory(), std::move(definition)), std::move(plan)).table;
 }
 
 ValueRows StatementRunner::compute_rows(Plan plan) {
@@ -103,27 +130,65 @@ ValueRows StatementRunner::compute_rows(Plan plan) {
 }
 
 void StatementRunner::run(const ast::Statement& statement) {
-  std::visit([this](const auto& content) { run_one(content); }, statement.content);
+  const auto& content = statement.content;
+  if (transaction_ != nullptr && !std::holds_alternative<ast::TransactionControl>(content) &&
+      !std::holds_alternative<ast::Set>(content) && !std::holds_alternative<ast::EmptyStatement>(content))
+    transaction_->require_sound();
+  std::visit([this](const auto& kind) { run_one(kind); }, content);
+  if (uses_sequences_ && transaction_ == nullptr) store_.catalogs.save_sequences();
   Timings& timings = execution_.outcome.timings;
   timings.execute_ms = std::max(0.0, query_.elapsed_ms() - timings.plan_ms - timings.compile_ms);
 }
 
-void StatementRunner::write(std::string command, const std::function<void(Catalog&)>& change) {
+void StatementRunner::write(std::string command, const std::function<void(Catalogs&)>& change) {
   execution_.outcome.command = std::move(command);
   snapshot_.reset();
-  session_.store->catalog.write(
-      [&](Catalog& catalog) {
-        change(catalog);
-        query_.check_canceled();
-      },
-      [&] { query_.check_canceled(); });
+  const Patience patience{[&] { query_.check_canceled(); },
+                          std::chrono::milliseconds(query_.settings().lock_timeout_ms)};
+  const auto unless_canceled = [&](Catalogs& catalogs) {
+    change(catalogs);
+    query_.check_canceled();
+  };
+  if (transaction_ != nullptr) return transaction_->write(unless_canceled, patience);
+  const CatalogStore::Writer writer(store_.catalogs, CatalogStore::Holder::statement, patience);
+  Catalogs catalogs = *store_.catalogs.snapshot();
+  unless_canceled(catalogs);
+  writer.publish(std::move(catalogs));
+}
+
+bool StatementRunner::is_writable(const Catalogs& catalogs, const Place& place) const {
+  const std::shared_ptr<DatabaseFile>& file = catalogs.databases.at(place.database).file;
+  return file == nullptr ||
+         (file->access() == FileAccess::read_write && session_.access == FileAccess::read_write);
+}
+
+void StatementRunner::require_writable(const Catalogs& catalogs, const Place& place) const {
+  if (transaction_ != nullptr && transaction_->is_read_only())
+    throw Error(sqlstate::read_only_transaction, "cannot write in a read-only transaction");
+  if (is_writable(catalogs, place)) return;
+  throw Error(
+      sqlstate::read_only_transaction,
+      fmt::format("database \"{}\" is open read-only", catalogs.databases.at(place.database).file->path()))
+      .with_hint("CREATE TEMPORARY TABLE works all the same.");
+}
+
+FoundTable StatementRunner::writable_table(const Catalogs& catalogs, const ast::QualifiedName& name) const {
+  FoundTable found = NameSearch(catalogs).table(name);
+  require_writable(catalogs, found.name.place);
+  return found;
+}
+
+Storage StatementRunner::storage_of(const Catalogs& catalogs, const Place& place) const {
+  const std::shared_ptr<DatabaseFile>& file = catalogs.databases.at(place.database).file;
+  return file != nullptr ? file->storage() : Storage(store_.memory);
 }
 
 void StatementRunner::with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use,
                                     RowCounting counting, CodeUse code_use) {
   optimize(plan, query_);
   // A written plan can name only the registry's functions.
-  if (query_.settings().debug_reread_plans && !host_.has_bound_functions()) plan = reread(plan, query_);
+  if (query_.settings().debug_reread_plans && !host_.has_bound_functions() && !uses_sequences_)
+    reread(plan, query_);
   execution_.outcome.timings.plan_ms = query_.elapsed_ms();
   CompiledQuery compiled(plan, query_, counting, execution_.wants_ir() ? CodeUse::show : code_use);
   if (execution_.wants_ir()) execution_.send_ir(compiled.code(CodeForm::ir));
@@ -156,7 +221,8 @@ void StatementRunner::send_text(std::string command, const std::vector<std::stri
 Table::Written StatementRunner::append(const Table& table, Plan plan) {
   Table::Written written;
   MemoryBudget& memory = query_.memory();
-  memory.set_limit(memory.used() + memory.available() / filling_query_share);
+  if (table.storage().file == nullptr)
+    memory.set_limit(memory.used() + memory.available() / filling_query_share);
   with_compiled(plan, [&](CompiledQuery& compiled) {
     FillingStream rows(query_, compiled.stream());
     written = table.append(query_.add_operator(), rows);
@@ -164,62 +230,15 @@ Table::Written StatementRunner::append(const Table& table, Plan plan) {
   return written;
 }
 
-void StatementRunner::publish(Catalog& catalog, const Table::Written& written) {
-  catalog.put(written.table);
-  execution_.outcome.rows_affected = written.rows;
-}
-
 void StatementRunner::run_one(const ast::QueryPtr& query) {
-  Plan plan = bind_query(*query, context_for(*snapshot_));
+  Plan plan = bind_query(*query, context_for(snapshot()));
   with_compiled(plan,
                 [&](CompiledQuery& compiled) { send_rows("SELECT", plan.output_names, compiled.stream()); });
 }
 
-void StatementRunner::run_one(const ast::Insert& insert) {
-  write("INSERT", [&](Catalog& catalog) {
-    BoundWrite bound = bind_insert(insert, context_for(catalog));
-    publish(catalog, append(*bound.table, std::move(bound.plan)));
-  });
-}
-
-void StatementRunner::run_one(const ast::Update& update) {
-  write("UPDATE", [&](Catalog& catalog) {
-    BoundWrite bound = bind_update(update, context_for(catalog));
-    with_compiled(bound.plan, [&](CompiledQuery& rows) {
-      publish(catalog, bound.table->update(query_.add_operator(), bound.columns, rows.stream()));
-    });
-  });
-}
-
-void StatementRunner::run_one(const ast::Delete& erase) {
-  write("DELETE", [&](Catalog& catalog) {
-    BoundWrite bound = bind_delete(erase, context_for(catalog));
-    with_compiled(bound.plan, [&](CompiledQuery& rows) {
-      publish(catalog, bound.table->erase(query_.add_operator(), rows.stream()));
-    });
-  });
-}
-
-void StatementRunner::run_one(const ast::CopyFrom& copy) {
-  write("COPY", [&](Catalog& catalog) {
-    const TablePtr table = resolve_table(catalog, copy.table.text, copy.table.offset);
-    const std::vector<size_t> columns = resolve_columns(*table, copy.columns);
-    std::vector<ColumnDefinition> declared;
-    for (const size_t column : columns) declared.push_back(table->columns()[column]);
-    const auto source = placed_at(copy.file_offset, [&] { return open_files(query_, copy.file, declared); });
-    if (source->columns().size() != columns.size()) {
-      throw Error(sqlstate::bad_file_format,
-                  fmt::format("\"{}\" has {} columns, but {} are to be loaded", source->name(),
-                              source->columns().size(), columns.size()))
-          .at(copy.file_offset);
-    }
-    publish(catalog, append(*table, bind_load(*table, columns, source, context_for(catalog))));
-  });
-}
-
 void StatementRunner::run_one(const ast::CopyTo& copy) {
   execution_.outcome.command = "COPY";
-  Plan plan = bind_query(*copy.query, context_for(*snapshot_));
+  Plan plan = bind_query(*copy.query, context_for(snapshot()));
   with_compiled(plan, [&](CompiledQuery& rows) {
     execution_.outcome.rows_affected =
         write_file(query_.add_operator(), copy.file, plan.output_names, rows.stream());

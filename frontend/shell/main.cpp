@@ -42,13 +42,21 @@ int fail(const Error& error, int status) {
 
 int run(const Options& options) {
   const bool is_interactive = options.tasks.empty() && isatty(STDIN_FILENO);
+  const Database database(options.database, options.checks ? Access::read_only : options.access);
+  if (options.checks) {
+    database.check();
+    return EXIT_SUCCESS;
+  }
   std::optional<Shell> shell;
   try {
-    shell.emplace(options, is_interactive ? Shell::Audience::person : Shell::Audience::script);
+    shell.emplace(database, options, is_interactive ? Shell::Audience::person : Shell::Audience::script);
   } catch (const Error& wrong_setting) {
     return fail(wrong_setting, usage_exit_status);
   }
-  return is_interactive ? converse(*shell, options) : run_tasks(*shell, options);
+  const int status = is_interactive ? converse(*shell, options) : run_tasks(*shell, options);
+  if (shell->connection().in_transaction())
+    write_to_standard_error("NOTICE: the open transaction was rolled back, since no COMMIT came\n");
+  return status;
 }
 
 }  // namespace

@@ -15,13 +15,17 @@ constexpr std::string_view help = R"(Usage: tenon [OPTIONS] [FILE...]
 
 Runs SQL on CSV, TSV and Parquet files. Each FILE becomes a table named after it:
 "Flights 2013.csv" is flights_2013, and "-" is standard input, named stdin.
-A FILE that ends in .sql is a script, as with -f. Without a script or -c, tenon
-prompts for statements, or reads them from a pipe.
+A FILE that ends in .sql is a script, as with -f, and one that ends in .tenon is
+a database. Without a script or -c, tenon prompts for statements, or reads them
+from a pipe.
 
   -c SQL                 run these statements
   -f SCRIPT              run the statements in this file ("-" is standard input)
                          -c and -f may be repeated, and run in the order given
   -v, --set NAME=VALUE   give :NAME and :'NAME' a value, as in psql
+  --database PATH        keep tables in this file, which is created if missing
+  --read-only            neither write nor create the database
+  --check                verify the database's checksums, and do nothing else
   --format FORMAT        box, csv, json, jsonl, markdown or unaligned
                          (default: box on a terminal, csv in a pipe)
   -A                     the same as --format unaligned
@@ -39,9 +43,11 @@ prompts for statements, or reads them from a pipe.
 Examples:
   tenon orders.csv customers.parquet
   tenon -c "SELECT city, count(*) FROM 'people.csv' GROUP BY ALL"
+  tenon shop.tenon
   tenon -v year=2024 report.sql
 
-Exit status: 0, 1 if a statement failed, 2 for wrong usage, 130 if interrupted.
+Exit status: 0, 1 if a statement failed or the database cannot be opened, 2 for
+wrong usage, 130 if interrupted.
 )";
 
 enum Code : int {
@@ -60,6 +66,9 @@ enum Code : int {
   timing_code,
   emit_ir_code,
   progress_code,
+  database_code,
+  read_only_code,
+  check_code,
   version_code
 };
 
@@ -73,6 +82,9 @@ constexpr option long_options[] = {{"format", required_argument, nullptr, format
                                    {"timing", no_argument, nullptr, timing_code},
                                    {"emit-ir", required_argument, nullptr, emit_ir_code},
                                    {"progress", required_argument, nullptr, progress_code},
+                                   {"database", required_argument, nullptr, database_code},
+                                   {"read-only", no_argument, nullptr, read_only_code},
+                                   {"check", no_argument, nullptr, check_code},
                                    {"help", no_argument, nullptr, help_code},
                                    {"version", no_argument, nullptr, version_code},
                                    {}};
@@ -97,9 +109,11 @@ std::optional<ProgressMode> progress_mode_named(std::string_view name) {
   return static_cast<ProgressMode>(found - names.begin());
 }
 
-void add_file(Options& options, const std::string& path) {
+void add_file(Options& options, const std::string& path, std::vector<std::string>& databases) {
   if (in_lower_case(path).ends_with(".sql")) {
     options.tasks.push_back({Task::Kind::script, path});
+  } else if (in_lower_case(path).ends_with(".tenon")) {
+    databases.push_back(path);
   } else {
     options.files.push_back(path);
   }
@@ -109,11 +123,15 @@ void add_file(Options& options, const std::string& path) {
 
 std::variant<Options, int> parse_options(int count, char** arguments) {
   Options options;
+  std::vector<std::string> databases;
   // The minus keeps scripts among the FILEs in their order with -c and -f.
   for (int code; (code = getopt_long(count, arguments, "-c:f:hv:At", long_options, nullptr)) != -1;) {
     const std::string value = optarg ? optarg : "";
     switch (code) {
-      case file_code: add_file(options, value); break;
+      case file_code: add_file(options, value, databases); break;
+      case database_code: databases.push_back(value); break;
+      case read_only_code: options.access = Access::read_only; break;
+      case check_code: options.checks = true; break;
       case unaligned_code: options.format = Format::unaligned; break;
       case no_header_code: options.has_header = false; break;
       case variable_code:
@@ -144,7 +162,14 @@ std::variant<Options, int> parse_options(int count, char** arguments) {
       default: return complain("");  // getopt_long has said what is wrong.
     }
   }
-  for (int i = optind; i < count; ++i) add_file(options, arguments[i]);
+  for (int i = optind; i < count; ++i) add_file(options, arguments[i], databases);
+  if (databases.size() > 1) return complain("give one database, and ATTACH the others");
+  if (!databases.empty()) options.database = databases[0];
+  if (options.database.empty() &&
+      (!databases.empty() || options.checks || options.access == Access::read_only))
+    return complain("--database, --read-only and --check need the path of a database");
+  if (options.checks && !(options.tasks.empty() && options.files.empty()))
+    return complain("--check takes no statements and no other files");
   if (options.tasks.empty() && std::ranges::count(options.files, "-") > 0) {
     return complain("with a table on standard input, give the statements with -c or -f");
   }

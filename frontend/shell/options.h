@@ -29,6 +29,9 @@ struct Options {
   bool keep_going = false;
   bool timing = false;
   std::string ir_path;
+  std::string database;  // Empty for one in memory.
+  Access access = Access::read_write;
+  bool checks = false;
 };
 
 // The options, or the status to exit with once the help, the version or a complaint has been printed.

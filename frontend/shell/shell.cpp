@@ -29,10 +29,10 @@ std::optional<Error> error_of(const std::function<void()>& action) {
 
 }  // namespace
 
-Shell::Shell(const Options& options, Audience audience)
+Shell::Shell(const Database& database, const Options& options, Audience audience)
     : style{.format = options.format, .has_header = options.has_header},
       timing(options.timing),
-      connection_(Database()),
+      connection_(database),
       output_(std::make_unique<Output>()),
       progress_(options.progress),
       error_palette_(isatty(STDERR_FILENO)),

@@ -19,7 +19,7 @@ class Shell {
   enum class Audience { person, script };
 
   // Throws if a setting is wrong.
-  Shell(const Options& options, Audience audience);
+  Shell(const Database& database, const Options& options, Audience audience);
   Shell(const Shell&) = delete;
   Shell& operator=(const Shell&) = delete;
 

@@ -22,7 +22,8 @@ enum class JoinAlgorithm : uint8_t {
   progressive,
   nested_loop,
   sorted_range,  // For inequalities; no setting names it.
-  multi_hash     // The same for an OR of equalities.
+  multi_hash,    // The same for an OR of equalities.
+  disk_radix_merge
 };
 enum class MultiwayJoin : uint8_t { automatic, sequential, merge_runs, concat_runs, team, pipelined };
 enum class PrivateInput : uint8_t { automatic, smaller, larger };
@@ -50,6 +51,7 @@ struct Settings {
   CompileMode compile_mode = CompileMode::automatic;
   bool code_cache = true;
   uint64_t statement_timeout_ms = 0;  // 0 is none.
+  uint64_t lock_timeout_ms = 10'000;  // For the wait for another connection's transaction. 0 is none.
   // If set, SQL reads and writes only files below these canonical folders. See runtime/io/file/file_access.h.
   std::optional<std::vector<std::string>> allowed_directories;
 

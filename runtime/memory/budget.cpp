@@ -39,6 +39,7 @@ const MemoryBudget* MemoryBudget::try_charge(size_t bytes) {
     used_ -= bytes;
     return refusing;
   }
+  if (cache_ != nullptr) cache_->shrink_to(limit - used - bytes);
   size_t peak = peak_;
   while (peak < used + bytes && !peak_.compare_exchange_weak(peak, used + bytes)) {
   }

@@ -14,6 +14,15 @@ class Overflow {
   virtual void free(std::byte* start, size_t size) = 0;
 };
 
+// Holds what can be read again, in the room that a budget does not use. Thread-safe.
+class Cache {
+ public:
+  virtual void shrink_to(size_t bytes) = 0;
+
+ protected:
+  ~Cache() = default;
+};
+
 // Counts bytes against a limit. Budgets nest (database, query, operator), and a charge counts in every
 // ancestor, which must outlive its children. Thread-safe.
 class MemoryBudget {
@@ -33,6 +42,9 @@ class MemoryBudget {
   // Like charge(), unless it returns the overflow that is to supply the bytes.
   Overflow* charge_or_overflow(size_t bytes);
 
+  // From now on `cache` gives way to each charge. Call it before the budget is shared.
+  void lend_rest_to(Cache* cache) { cache_ = cache; }
+
   void set_limit(size_t limit) { limit_ = limit; }
   size_t used() const { return used_; }
   size_t peak() const { return peak_; }
@@ -44,6 +56,7 @@ class MemoryBudget {
   const MemoryBudget* try_charge(size_t bytes);
 
   MemoryBudget* parent_;
+  Cache* cache_ = nullptr;
   std::atomic<size_t> limit_;
   std::atomic<size_t> used_ = 0;
   std::atomic<size_t> peak_ = 0;

@@ -84,6 +84,8 @@ class QueryContext {
 
   const Settings& settings() const { return settings_; }
   unsigned worker_count() const { return settings_.threads; }
+  // For a statement whose rows must be computed in order. It holds for the streams that are made from now on.
+  void use_one_worker() { settings_.threads = 1; }
   const Topology& topology() const;
   MemoryBudget& memory() { return memory_; }
 

@@ -34,10 +34,10 @@ class ChunkBuilder {
     rows_ += batch.size;
   }
 
-  ChunkPtr finish(MemoryBudget& table_budget) {
+  ChunkPtr finish(const Storage& storage) {
     auto chunk = std::make_shared<Chunk>(Chunk{rows_, {}});
     for (ColumnBuffer& column : columns_) {
-      chunk->columns.push_back(std::make_shared<Segment>(table_budget, column, rows_));
+      chunk->columns.push_back(storage.keep(column, rows_));
     }
     rows_ = bytes_ = 0;
     text_.reset();
@@ -89,8 +89,8 @@ class ChunkBuilder {
 // the chunks by ticket restores the stream's order.
 class ChunkLoader final : public Sink {
  public:
-  ChunkLoader(OperatorContext& context, MemoryBudget& budget, const Schema& schema)
-      : context_(context), budget_(budget) {
+  ChunkLoader(OperatorContext& context, const Storage& storage, const Schema& schema)
+      : context_(context), storage_(storage) {
     for (unsigned i = 0; i < context.worker_count(); ++i) workers_.push_back({{context.memory(), schema}});
     const size_t share = context.memory().available() / (shares_of_memory_per_worker * workers_.size());
     max_bytes_ = std::min(max_chunk_bytes, share);
@@ -144,11 +144,11 @@ class ChunkLoader final : public Sink {
 
   void finish_chunk(WorkerState& state) {
     if (state.builder.rows() > 0)
-      state.finished.push_back({state.last_ticket, state.finished.size(), state.builder.finish(budget_)});
+      state.finished.push_back({state.last_ticket, state.finished.size(), state.builder.finish(storage_)});
   }
 
   OperatorContext& context_;
-  MemoryBudget& budget_;
+  const Storage& storage_;
   size_t max_bytes_;
   std::vector<WorkerState> workers_;
   std::atomic<uint64_t> next_ticket_ = 0;
@@ -172,7 +172,8 @@ std::vector<Group> group_short_chunks(const ChunkList& chunks) {
   std::vector<Group> groups;
   for (size_t i = 0; i < chunks.size(); ++i) {
     Group group{i, 1, chunks[i]->rows, 0};
-    for (const SegmentPtr& segment : chunks[i]->columns) group.bytes += segment->bytes();
+    for (size_t column = 0; group.rows <= Chunk::max_rows / 2 && column < chunks[i]->columns.size(); ++column)
+      group.bytes += chunks[i]->facts(column).bytes;
     for (; !groups.empty() && worth_joining(groups.back(), group); groups.pop_back()) {
       const Group& earlier = groups.back();
       group = {earlier.first, earlier.count + group.count, earlier.rows + group.rows,
@@ -183,17 +184,18 @@ std::vector<Group> group_short_chunks(const ChunkList& chunks) {
   return groups;
 }
 
-ChunkPtr concatenate(MemoryBudget& scratch, MemoryBudget& budget, const std::vector<Type>& types,
+ChunkPtr concatenate(MemoryBudget& scratch, const Storage& storage, const std::vector<Type>& types,
                      std::span<const ChunkPtr> parts, size_t rows) {
   auto joined = std::make_shared<Chunk>(Chunk{rows, {}});
   for (size_t column = 0; column < types.size(); ++column) {
     ColumnBuffer buffer(scratch, types[column], rows);
     size_t at = 0;
+    std::vector<PinnedValues> pinned;  // The buffer points to their text.
     for (const ChunkPtr& part : parts) {
-      buffer.put(at, part->data(column), Selection::all(0, part->rows));
+      buffer.put(at, *pinned.emplace_back(part->pin(column)), Selection::all(0, part->rows));
       at += part->rows;
     }
-    joined->columns.push_back(std::make_shared<Segment>(budget, buffer, rows));
+    joined->columns.push_back(storage.keep(buffer, rows));
   }
   return joined;
 }
@@ -206,20 +208,20 @@ uint64_t count_rows(const ChunkList& chunks) {
   return rows;
 }
 
-ChunkList load_chunks(OperatorContext& context, MemoryBudget& budget, Stream& rows) {
-  ChunkLoader loader(context, budget, rows.schema());
+ChunkList load_chunks(OperatorContext& context, const Storage& storage, Stream& rows) {
+  ChunkLoader loader(context, storage, rows.schema());
   rows.run(loader);
   return loader.finish();
 }
 
-ChunkList join_short_chunks(OperatorContext& context, MemoryBudget& budget, const std::vector<Type>& types,
+ChunkList join_short_chunks(OperatorContext& context, const Storage& storage, const std::vector<Type>& types,
                             const ChunkList& chunks) {
   const std::vector<Group> groups = group_short_chunks(chunks);
   ChunkList joined;
   std::vector<size_t> changed;
   std::vector<Group> joining;
   // The parts live on beside their copy, so where that has no room they stay as they are.
-  size_t room = budget.available() / 2;
+  size_t room = storage.file != nullptr ? SIZE_MAX : storage.memory->available() / 2;
   for (const Group& group : groups) {
     if (group.count == 1 || group.bytes > room) {
       const auto parts = std::span(chunks).subspan(group.first, group.count);
@@ -234,7 +236,7 @@ ChunkList join_short_chunks(OperatorContext& context, MemoryBudget& budget, cons
   context.phase("join_chunks", changed.size(), [&](Worker&, size_t task) {
     const Group& group = joining[task];
     const auto parts = std::span(chunks).subspan(group.first, group.count);
-    joined[changed[task]] = concatenate(context.memory(), budget, types, parts, group.rows);
+    joined[changed[task]] = concatenate(context.memory(), storage, types, parts, group.rows);
   });
   return joined;
 }

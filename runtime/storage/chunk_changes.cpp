@@ -5,6 +5,8 @@
 #include <cassert>
 #include <map>
 
+#include "runtime/storage/key_filter.h"
+
 namespace tenon::engine {
 namespace {
 
@@ -18,9 +20,9 @@ class ChangeIndex {
       : sources_(chunks.size()) {
     for (size_t part = 0; part < changes.size(); ++part) {
       context.query().check_canceled();
-      const ColumnData& ids = changes[part]->data(0);
+      const PinnedValues ids = changes[part]->pin(0);
       for (size_t row = 0; row < changes[part]->rows; ++row) {
-        const RowId target = RowId::from_bits(ids.get(row).as<uint64_t>());
+        const RowId target = RowId::from_bits(ids->get(row).as<uint64_t>());
         assert(target.chunk < chunks.size() && target.row < chunks[target.chunk]->rows);
         Block& sources = sources_[target.chunk];
         if (sources.data() == nullptr) {
@@ -47,35 +49,49 @@ class ChangeIndex {
   uint64_t changed_rows_ = 0;
 };
 
+ChangedChunks with_replaced(ChangedChunks changed, const ChunkList& old) {
+  for (size_t i = 0; i < old.size(); ++i) {
+    if (changed.chunks[i] == old[i]) continue;
+    changed.before.push_back(old[i]);
+    if (changed.chunks[i] != nullptr) changed.after.push_back(changed.chunks[i]);
+  }
+  std::erase(changed.chunks, nullptr);
+  return changed;
+}
+
 }  // namespace
 
-ChangedChunks update_rows(OperatorContext& context, MemoryBudget& budget, const ChunkList& chunks,
+ChangedChunks update_rows(OperatorContext& context, const Storage& storage, const ChunkList& chunks,
                           const std::vector<size_t>& columns, Stream& rows) {
   assert(rows.schema().size() == columns.size() + 1);
   const ChunkList changes = load_chunks(context, context.memory(), rows);
   const ChangeIndex index(context, chunks, changes);
   ChangedChunks result{chunks, index.changed_rows()};
+  std::vector<PinnedColumn> values;
+  for (size_t i = 0; i < columns.size(); ++i) values.emplace_back(changes, i + 1);
   context.phase("update", index.changed_chunks().size(), [&](Worker& worker, size_t task) {
     const size_t target = index.changed_chunks()[task];
     const uint64_t* sources = index.sources(target);
-    auto chunk = std::make_shared<Chunk>(*chunks[target]);
+    auto chunk = std::make_shared<Chunk>(
+        Chunk{chunks[target]->rows, chunks[target]->columns, key_filters_without(*chunks[target], columns)});
     for (size_t i = 0; i < columns.size(); ++i) {
       worker.poll();
       const Type type = rows.schema()[i + 1].type;
       ColumnBuffer buffer(context.memory(), type, chunk->rows);
-      buffer.put(0, chunks[target]->data(columns[i]), Selection::all(0, chunk->rows));
+      const PinnedValues old = chunk->pin(columns[i]);
+      buffer.put(0, *old, Selection::all(0, chunk->rows));
       for (size_t row = 0; row < chunk->rows; ++row) {
         if (sources[row] == ChangeIndex::unchanged) continue;
-        buffer.vector().set(row, type.width(), cell_at(changes, RowId::from_bits(sources[row]), i + 1));
+        buffer.vector().set(row, type.width(), values[i][RowId::from_bits(sources[row])]);
       }
-      chunk->columns[columns[i]] = std::make_shared<Segment>(budget, buffer, chunk->rows);
+      chunk->columns[columns[i]] = storage.keep(buffer, chunk->rows);
     }
     result.chunks[target] = std::move(chunk);
   });
-  return result;
+  return with_replaced(std::move(result), chunks);
 }
 
-ChangedChunks erase_rows(OperatorContext& context, MemoryBudget& budget, const std::vector<Type>& types,
+ChangedChunks erase_rows(OperatorContext& context, const Storage& storage, const std::vector<Type>& types,
                          const ChunkList& chunks, Stream& rows) {
   const ChangeIndex index(context, chunks, load_chunks(context, context.memory(), rows));
   ChangedChunks result{chunks, index.changed_rows()};
@@ -87,32 +103,32 @@ ChangedChunks erase_rows(OperatorContext& context, MemoryBudget& budget, const s
     }
     result.chunks[target] = nullptr;
     if (kept.empty()) return;
-    auto chunk = std::make_shared<Chunk>(Chunk{kept.size(), {}});
+    auto chunk = std::make_shared<Chunk>(Chunk{kept.size(), {}, key_filters_without(*chunks[target], {})});
     for (size_t column = 0; column < types.size(); ++column) {
       worker.poll();
       ColumnBuffer buffer(context.memory(), types[column], kept.size());
-      buffer.put(0, chunks[target]->data(column), Selection::listed(kept));
-      chunk->columns.push_back(std::make_shared<Segment>(budget, buffer, kept.size()));
+      const PinnedValues old = chunks[target]->pin(column);
+      buffer.put(0, *old, Selection::listed(kept));
+      chunk->columns.push_back(storage.keep(buffer, kept.size()));
     }
     result.chunks[target] = std::move(chunk);
   });
-  std::erase(result.chunks, nullptr);
-  return result;
+  return with_replaced(std::move(result), chunks);
 }
 
-ChunkList add_column(OperatorContext& context, MemoryBudget& budget, const ChunkList& chunks, Type type,
+ChunkList add_column(OperatorContext& context, const Storage& storage, const ChunkList& chunks, Type type,
                      const Cell& value) {
-  std::map<size_t, SegmentPtr> by_rows;  // Chunks of one length share their new segment.
+  std::map<size_t, SegmentPtr> by_rows;  // In memory, chunks of one length share their new segment.
   ChunkList result;
   for (const ChunkPtr& old : chunks) {
     context.query().check_canceled();
     SegmentPtr& segment = by_rows[old->rows];
-    if (segment == nullptr) {
+    if (segment == nullptr || storage.file != nullptr) {
       ColumnBuffer buffer(context.memory(), type, old->rows);
       for (size_t row = 0; row < old->rows; ++row) buffer.vector().set(row, type.width(), value);
-      segment = std::make_shared<Segment>(budget, buffer, old->rows);
+      segment = storage.keep(buffer, old->rows);
     }
-    auto chunk = std::make_shared<Chunk>(*old);
+    auto chunk = std::make_shared<Chunk>(Chunk{old->rows, old->columns});
     chunk->columns.push_back(segment);
     result.push_back(std::move(chunk));
   }
@@ -122,7 +138,7 @@ ChunkList add_column(OperatorContext& context, MemoryBudget& budget, const Chunk
 ChunkList drop_column(const ChunkList& chunks, size_t column) {
   ChunkList result;
   for (const ChunkPtr& old : chunks) {
-    auto chunk = std::make_shared<Chunk>(*old);
+    auto chunk = std::make_shared<Chunk>(Chunk{old->rows, old->columns});
     chunk->columns.erase(chunk->columns.begin() + static_cast<ptrdiff_t>(column));
     result.push_back(std::move(chunk));
   }

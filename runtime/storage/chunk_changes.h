@@ -11,15 +11,16 @@ namespace tenon::engine {
 struct ChangedChunks {
   ChunkList chunks;
   uint64_t rows = 0;
+  ChunkList before = {}, after = {};  // Those that were replaced, and those in their place.
 };
 
 // The arguments are those of Table::update and Table::erase. An update keeps each chunk at its index.
-ChangedChunks update_rows(OperatorContext& context, MemoryBudget& budget, const ChunkList& chunks,
+ChangedChunks update_rows(OperatorContext& context, const Storage& storage, const ChunkList& chunks,
                           const std::vector<size_t>& columns, Stream& rows);
-ChangedChunks erase_rows(OperatorContext& context, MemoryBudget& budget, const std::vector<Type>& types,
+ChangedChunks erase_rows(OperatorContext& context, const Storage& storage, const std::vector<Type>& types,
                          const ChunkList& chunks, Stream& rows);
 
-ChunkList add_column(OperatorContext& context, MemoryBudget& budget, const ChunkList& chunks, Type type,
+ChunkList add_column(OperatorContext& context, const Storage& storage, const ChunkList& chunks, Type type,
                      const Cell& value);
 ChunkList drop_column(const ChunkList& chunks, size_t column);
 

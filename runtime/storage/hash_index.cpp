@@ -46,6 +46,8 @@ StreamPtr HashIndex::candidates(OperatorContext& context, StreamPtr probes,
   for (const size_t column : columns)
     schema.push_back({table_.columns()[column].type, table_.statistics(column).may_be_null,
                       table_.statistics(column).range});
+  std::vector<PinnedColumn> stored;
+  for (const size_t column : columns) stored.emplace_back(chunks_, column);
   return make_transform(
       std::move(probes), schema, [=, this, &context](Worker& worker, const Batch& batch, Sink& sink) {
         uint64_t hashes[batch_capacity], links[batch_capacity];
@@ -84,8 +86,7 @@ StreamPtr HashIndex::candidates(OperatorContext& context, StreamPtr probes,
             if (i < batch.columns.size())
               gather_values(batch.columns[i], {matched, found}, rows[i], schema[i].type.width());
             for (size_t row = 0; i >= batch.columns.size() && row < found; ++row)
-              rows[i].set(row, schema[i].type.width(),
-                          cell_at(chunks_, ids[row], columns[i - batch.columns.size()]));
+              rows[i].set(row, schema[i].type.width(), stored[i - batch.columns.size()][ids[row]]);
           }
           if (found > 0) sink.consume(worker, rows.batch(found));
         }

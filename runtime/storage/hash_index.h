@@ -6,7 +6,7 @@
 
 namespace tenon::engine {
 
-// The rows of one version of a table, chained by the hash of some columns.
+// The rows of one version of a table, chained by the hash of some columns. Only for a table in memory.
 class HashIndex {
  public:
   // `chunks` are those of `table`, and outlive this.

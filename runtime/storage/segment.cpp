@@ -125,6 +125,122 @@ const String* store_strings(std::span<const String> strings, std::byte* out) {
   return stored;
 }
 
+void sketch_values(const SegmentFacts& facts, const ColumnData& data, DistinctSketch& sketch) {
+  if (facts.null_count == facts.rows) return;
+  if (facts.type.fits_int64()) {
+    visit_integer_width(data.values.width, [&]<class T>(T) {
+      const std::span values(static_cast<const T*>(data.values.data), facts.rows);
+      const int64_t base = data.base;
+      if constexpr (sizeof(T) <= sizeof(int16_t)) {
+        // Each value is hashed only once.
+        std::vector<uint8_t> occurs(span_of(data.range) + 1);
+        uint8_t* const flags = occurs.data();
+        for (const int64_t offset = base - data.range.min; const T value : values) flags[offset + value] = 1;
+        for (size_t i = 0; i < occurs.size(); ++i) {
+          if (occurs[i] != 0) sketch.add_integer(data.range.min + static_cast<int64_t>(i));
+        }
+      } else {
+        for (const T value : values) sketch.add_integer(base + value);
+      }
+    });
+  } else if (facts.type.has_bytes_elsewhere()) {
+    const auto strings = data.dictionary != nullptr
+                             ? std::span(data.dictionary, data.range.max + 1)
+                             : std::span(static_cast<const String*>(data.values.data), facts.rows);
+    for (const String& text : strings) sketch.add_hash(hash_string(text));
+  } else {
+    // Equal values with different bits, such as 0 and -0, are too few to matter.
+    visit_width(data.width, [&]<class T>(T) {
+      for (const T& value : std::span(static_cast<const T*>(data.values.data), facts.rows)) {
+        if constexpr (std::is_integral_v<T>) {
+          sketch.add_hash(DistinctSketch::mix(value ^ uint64_t{value} >> 32));
+        } else {
+          sketch.add_hash(DistinctSketch::mix(value[0] + value[1] * spreading_factor));
+        }
+      }
+    });
+  }
+}
+
+class MemorySegment final : public Segment {
+ public:
+  MemorySegment(const SegmentFacts& facts, std::shared_ptr<const DistinctSketch> sketch, PinnedValues values)
+      : Segment(facts, std::move(sketch)), values_(std::move(values)) {}
+
+  PinnedValues pin() const override { return values_; }
+
+ private:
+  PinnedValues values_;
+};
+
+class SegmentEncoder {
+ public:
+  SegmentEncoder(MemoryBudget& budget, const ColumnBuffer& values, size_t rows)
+      : budget_(budget), vector_(values.vector()), facts_{values.type(), rows} {}
+
+  SegmentPtr encode() {
+    const Type type = facts_.type;
+    const size_t rows = facts_.rows;
+    if (std::memchr(vector_.nulls, 1, rows) == nullptr) {
+      facts_.order = order_of(type, vector_, rows);
+    } else {
+      facts_.null_count = std::count(vector_.nulls, vector_.nulls + rows, 1);
+      fill_nulls(type, vector_, rows);
+    }
+    if (type.fits_int64()) {
+      const Integers integers{vector_.values, type.width()};
+      facts_.stored = scan_kernels::find_range(integers, rows);
+      store_narrow(integers, allocate(rows * narrowest_width(facts_.stored)));
+    } else if (type.has_bytes_elsewhere()) {
+      encode_text({vector_.as<String>(), rows});
+    } else {
+      std::memcpy(allocate(rows * type.width()), vector_.values, rows * type.width());
+    }
+    const auto sketch = rows >= min_sketched_rows ? std::make_shared<DistinctSketch>() : nullptr;
+    if (sketch != nullptr) sketch_values(facts_, data_, *sketch);
+    return std::make_shared<MemorySegment>(facts_, sketch, own_values(data_, std::move(memory_)));
+  }
+
+ private:
+  // Room for `bytes` of values. The NULL flags, if any is set, are stored after it.
+  std::byte* allocate(size_t bytes) {
+    facts_.bytes = bytes + (facts_.null_count > 0 ? facts_.rows : 0);
+    memory_ = Block(budget_, facts_.bytes);
+    data_ = facts_.layout();
+    data_.values.data = memory_.data();
+    if (facts_.null_count > 0)
+      data_.nulls = static_cast<uint8_t*>(std::memcpy(memory_.data() + bytes, vector_.nulls, facts_.rows));
+    return memory_.data();
+  }
+
+  void store_narrow(Integers values, std::byte* out) const {
+    scan_kernels::convert(values, facts_.rows, static_cast<int64_t>(-static_cast<uint64_t>(data_.base)), out,
+                          data_.values.width);
+  }
+
+  void encode_text(std::span<const String> strings) {
+    const Dictionary dictionary = find_dictionary(strings);
+    facts_.has_dictionary = !dictionary.entries.empty();
+    facts_.is_ascii = std::ranges::all_of(facts_.has_dictionary ? dictionary.entries : strings,
+                                          [](const String& text) { return is_ascii(text.view()); });
+    if (!facts_.has_dictionary) {
+      store_strings(strings, allocate(stored_size(strings)));
+      return;
+    }
+    facts_.stored = {0, static_cast<int64_t>(dictionary.entries.size()) - 1};
+    const size_t code_bytes = round_up(facts_.rows * narrowest_width(facts_.stored), alignof(Int128));
+    std::byte* out = allocate(code_bytes + stored_size(dictionary.entries));
+    store_narrow({dictionary.indexes.data(), sizeof(int16_t)}, out);
+    data_.dictionary = store_strings(dictionary.entries, out + code_bytes);
+  }
+
+  MemoryBudget& budget_;
+  const Vector& vector_;
+  SegmentFacts facts_;
+  ColumnData data_;
+  Block memory_;
+};
+
 }  // namespace
 
 ColumnBuffer::ColumnBuffer(MemoryBudget& budget, Type type, size_t capacity)
@@ -137,111 +253,31 @@ void ColumnBuffer::put(size_t at, const ColumnData& data, const Selection& selec
   data.decode_nulls(selection, vector_.nulls + at);
 }
 
-Segment::Segment(MemoryBudget& budget, ColumnBuffer& values, size_t rows)
-    : type_(values.type()), rows_(rows), data_{.width = type_.width()} {
-  const Vector& vector = values.vector();
-  if (std::memchr(vector.nulls, 1, rows) == nullptr) {
-    order_ = order_of(type_, vector, rows);
-  } else {
-    null_count_ = std::count(vector.nulls, vector.nulls + rows, 1);
-    fill_nulls(type_, vector, rows);
-  }
-  if (type_.fits_int64()) {
-    encode_integers(budget, vector);
-  } else if (type_.has_bytes_elsewhere()) {
-    encode_text(budget, vector);
-  } else {
-    std::byte* out = allocate(budget, rows * data_.width, vector.nulls);
-    data_.values = {std::memcpy(out, vector.values, rows * data_.width), data_.width};
-  }
-  if (rows >= min_sketched_rows) {
-    sketch_ = std::make_unique<DistinctSketch>();
-    sketch_values(*sketch_);
-  }
-}
-
-// Room for `bytes` of values. The NULL flags, if any is set, are stored after it.
-std::byte* Segment::allocate(MemoryBudget& budget, size_t bytes, const uint8_t* nulls) {
-  memory_ = Block(budget, bytes + (null_count_ > 0 ? rows_ : 0));
-  if (null_count_ > 0) data_.nulls = static_cast<uint8_t*>(std::memcpy(memory_.data() + bytes, nulls, rows_));
-  return memory_.data();
-}
-
-void Segment::store_narrow(Integers values, std::byte* out) {
-  const size_t width = narrowest_width(data_.range);
+ColumnData SegmentFacts::layout() const {
+  ColumnData data{.width = type.width(), .values = {nullptr, type.width()}, .range = stored};
+  if (!type.fits_int64() && !has_dictionary) return data;
+  data.values.width = narrowest_width(stored);
   // Offsets are signed, so the base is the middle of the range.
-  const uint64_t base = static_cast<uint64_t>(data_.range.min) + (span_of(data_.range) + 1) / 2;
-  data_.base = width == data_.width ? 0 : static_cast<int64_t>(base);
-  scan_kernels::convert(values, rows_, width == data_.width ? 0 : static_cast<int64_t>(-base), out, width);
-  data_.values = {out, width};
+  if (!data.is_plain())
+    data.base = static_cast<int64_t>(static_cast<uint64_t>(stored.min) + (span_of(stored) + 1) / 2);
+  return data;
 }
 
-void Segment::encode_integers(MemoryBudget& budget, const Vector& values) {
-  const Integers integers{values.values, data_.width};
-  data_.range = scan_kernels::find_range(integers, rows_);
-  store_narrow(integers, allocate(budget, rows_ * narrowest_width(data_.range), values.nulls));
-}
-
-void Segment::encode_text(MemoryBudget& budget, const Vector& values) {
-  const std::span<const String> strings(values.as<String>(), rows_);
-  const Dictionary dictionary = find_dictionary(strings);
-  is_ascii_ = std::ranges::all_of(dictionary.entries.empty() ? strings : dictionary.entries,
-                                  [](const String& text) { return engine::is_ascii(text.view()); });
-  if (dictionary.entries.empty()) {
-    data_.values = {store_strings(strings, allocate(budget, stored_size(strings), values.nulls)),
-                    data_.width};
-    return;
-  }
-  data_.range = {0, static_cast<int64_t>(dictionary.entries.size()) - 1};
-  const size_t code_bytes = round_up(rows_ * narrowest_width(data_.range), alignof(Int128));
-  std::byte* out = allocate(budget, code_bytes + stored_size(dictionary.entries), values.nulls);
-  store_narrow({dictionary.indexes.data(), sizeof(int16_t)}, out);
-  data_.dictionary = store_strings(dictionary.entries, out + code_bytes);
-}
-
-void Segment::sketch_values(DistinctSketch& sketch) const {
-  if (null_count_ == rows_) return;
-  if (type_.fits_int64()) {
-    visit_integer_width(data_.values.width, [&]<class T>(T) {
-      const std::span values(static_cast<const T*>(data_.values.data), rows_);
-      const int64_t base = data_.base;
-      if constexpr (sizeof(T) <= sizeof(int16_t)) {
-        // Each value is hashed only once.
-        std::vector<uint8_t> occurs(span_of(data_.range) + 1);
-        uint8_t* const flags = occurs.data();
-        for (const int64_t offset = base - data_.range.min; const T value : values) flags[offset + value] = 1;
-        for (size_t i = 0; i < occurs.size(); ++i) {
-          if (occurs[i] != 0) sketch.add_integer(data_.range.min + static_cast<int64_t>(i));
-        }
-      } else {
-        for (const T value : values) sketch.add_integer(base + value);
-      }
-    });
-  } else if (type_.has_bytes_elsewhere()) {
-    const auto strings = data_.dictionary != nullptr
-                             ? std::span(data_.dictionary, data_.range.max + 1)
-                             : std::span(static_cast<const String*>(data_.values.data), rows_);
-    for (const String& text : strings) sketch.add_hash(hash_string(text));
-  } else {
-    // Equal values with different bits, such as 0 and -0, are too few to matter.
-    visit_width(data_.width, [&]<class T>(T) {
-      for (const T& value : std::span(static_cast<const T*>(data_.values.data), rows_)) {
-        if constexpr (std::is_integral_v<T>) {
-          sketch.add_hash(DistinctSketch::mix(value ^ uint64_t{value} >> 32));
-        } else {
-          sketch.add_hash(DistinctSketch::mix(value[0] + value[1] * spreading_factor));
-        }
-      }
-    });
-  }
+PinnedValues own_values(const ColumnData& data, Block memory) {
+  const auto both = std::make_shared<std::pair<ColumnData, Block>>(data, std::move(memory));
+  return {both, &both->first};
 }
 
 void Segment::add_to(DistinctSketch& sketch) const {
   if (sketch_ != nullptr) {
     sketch.merge(*sketch_);
   } else {
-    sketch_values(sketch);
+    sketch_values(facts_, *pin(), sketch);
   }
+}
+
+SegmentPtr encode_segment(MemoryBudget& budget, ColumnBuffer& values, size_t rows) {
+  return SegmentEncoder(budget, values, rows).encode();
 }
 
 }  // namespace tenon::engine

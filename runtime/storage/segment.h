@@ -26,38 +26,69 @@ class ColumnBuffer {
 
 enum class Order : uint8_t { none, ascending, strictly_ascending };
 
-// The values of one column in one chunk, encoded, with their statistics. Immutable.
+// What is known of a segment without reading it.
+struct SegmentFacts {
+  Type type;
+  size_t rows = 0;
+  size_t null_count = 0;
+  IntegerRange stored = all_integers;  // Of its integers, or of the indexes into its dictionary.
+  Order order = Order::none;           // `none` if there is a NULL.
+  bool is_ascii = false;
+  bool has_dictionary = false;
+  size_t bytes = 0;  // In memory.
+
+  // Of the values that are not NULL; only for a type that fits int64.
+  IntegerRange range() const { return null_count == rows ? no_integers : stored; }
+  // How its values lie in memory, but for the pointers.
+  ColumnData layout() const;
+};
+
+// A segment's values, which stay in memory while this is held.
+using PinnedValues = std::shared_ptr<const ColumnData>;
+PinnedValues own_values(const ColumnData& data, Block memory);
+
+// The values of one column in one chunk, encoded, in memory or in a file. Immutable.
 class Segment {
  public:
-  // Encodes the first `rows` values, at least one, and overwrites those under a NULL.
-  Segment(MemoryBudget& budget, ColumnBuffer& values, size_t rows);
+  Segment(const SegmentFacts& facts, std::shared_ptr<const DistinctSketch> sketch)
+      : facts_(facts), sketch_(std::move(sketch)) {}
+  virtual ~Segment() = default;
 
-  const ColumnData& data() const { return data_; }
-  size_t null_count() const { return null_count_; }
-  // Of the values that are not NULL; only for a type that fits int64.
-  IntegerRange range() const { return null_count_ == rows_ ? no_integers : data_.range; }
-  // `none` if there is a NULL.
-  Order order() const { return order_; }
-  bool is_ascii() const { return is_ascii_; }
-  size_t bytes() const { return memory_.size(); }
+  const SegmentFacts& facts() const { return facts_; }
+  // It may read a file. Thread-safe.
+  virtual PinnedValues pin() const = 0;
+
+  // Null for a short segment, and for one that an earlier process wrote.
+  const std::shared_ptr<const DistinctSketch>& sketch() const { return sketch_; }
   void add_to(DistinctSketch& sketch) const;
 
  private:
-  std::byte* allocate(MemoryBudget& budget, size_t bytes, const uint8_t* nulls);
-  void encode_integers(MemoryBudget& budget, const Vector& values);
-  void encode_text(MemoryBudget& budget, const Vector& values);
-  void store_narrow(scan_kernels::Integers values, std::byte* out);
-  void sketch_values(DistinctSketch& sketch) const;
-
-  Type type_;
-  size_t rows_;
-  size_t null_count_ = 0;
-  Order order_ = Order::none;
-  bool is_ascii_ = false;
-  ColumnData data_;
-  Block memory_;
-  std::unique_ptr<DistinctSketch> sketch_;  // A short segment is sketched when asked.
+  SegmentFacts facts_;
+  std::shared_ptr<const DistinctSketch> sketch_;
 };
 using SegmentPtr = std::shared_ptr<const Segment>;
+
+// Encodes the first `rows` values, at least one, and overwrites those under a NULL.
+SegmentPtr encode_segment(MemoryBudget& budget, ColumnBuffer& values, size_t rows);
+
+class SegmentFile {
+ public:
+  virtual ~SegmentFile() = default;
+  // As encode_segment, but the result holds no memory. Thread-safe.
+  virtual SegmentPtr write(ColumnBuffer& values, size_t rows) = 0;
+};
+
+// Where a table puts its segments: in `file` or, if that is null, in `memory`. That outlives the table.
+struct Storage {
+  Storage(MemoryBudget& budget, std::shared_ptr<SegmentFile> segments = nullptr)
+      : memory(&budget), file(std::move(segments)) {}
+
+  SegmentPtr keep(ColumnBuffer& values, size_t rows) const {
+    return file != nullptr ? file->write(values, rows) : encode_segment(*memory, values, rows);
+  }
+
+  MemoryBudget* memory;
+  std::shared_ptr<SegmentFile> file;
+};
 
 }  // namespace tenon::engine

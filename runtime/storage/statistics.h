@@ -5,16 +5,32 @@
 #include "runtime/scan/data_source.h"
 #include "runtime/storage/chunk.h"
 
-// What a table's chunks say about a column. It is derived afresh for each version, so no write can make it
-// untrue.
 namespace tenon::engine {
 
-Order column_order(const ChunkList& chunks, size_t column, Type type);
+// What only a pass over a column's values can tell.
+struct ColumnSurvey {
+  double distinct = 0;
+  bool unique = false;  // A promise, which a write to the column withdraws.
+  SegmentPtr sample;    // Of rows that depend only on the chunks' lengths. Null if there are no rows.
+};
 
-// Proving that unordered integers are unique takes a bitmap from `budget`, if that has room.
-ColumnStatistics column_statistics(const ChunkList& chunks, size_t column, Type type, MemoryBudget& budget);
+// The surveys of all a large table's columns. Later versions keep them, until much has changed.
+struct TableSurvey {
+  uint64_t rows = 0;
+  uint64_t rows_changed_since = 0;
+  std::vector<ColumnSurvey> columns;  // Empty if there is no survey.
+};
 
-// The values in rows that depend only on the chunks' lengths. Their text lies in the chunks.
-std::vector<Cell> sample_column(const ChunkList& chunks, size_t column);
+Order column_order(const ChunkList& chunks, size_t column);
+
+// The sample goes to `samples`. Proving that unordered integers are unique takes a bitmap from `budget`, if
+// that has room.
+ColumnSurvey survey_column(const ChunkList& chunks, size_t column, Type type, const Storage& samples,
+                           MemoryBudget& budget);
+
+// Its promises are derived from these very chunks, so no write can make them untrue. The survey was made when
+// there were `surveyed_rows`.
+ColumnStatistics column_statistics(const ChunkList& chunks, size_t column, Type type,
+                                   const ColumnSurvey& survey, uint64_t surveyed_rows);
 
 }  // namespace tenon::engine

@@ -2,307 +2,282 @@
 
 #include <algorithm>
 #include <cassert>
-#include <map>
 #include <mutex>
-#include <unordered_set>
+#include <numeric>
 
-#include "runtime/base/error.h"
-#include "runtime/parallel/forks.h"
 #include "runtime/storage/chunk_changes.h"
 #include "runtime/storage/constraints.h"
-#include "runtime/storage/hash_index.h"
-#include "runtime/storage/statistics.h"
+#include "runtime/storage/key_filter.h"
 #include "runtime/storage/table_scan.h"
 
 namespace tenon::engine {
 namespace {
 
-bool has_column(const IndexDefinition& index, size_t column) {
-  return std::ranges::find(index.columns, column) != index.columns.end();
+// A table is surveyed again once this fraction of it has changed, so each row is read only a few times.
+constexpr uint64_t stale_share = 4;
+
+// Samples are small, and count against no limit, as plans do not.
+MemoryBudget& sample_memory() {
+  static auto* const budget = new MemoryBudget;
+  return *budget;
 }
-
-void check_columns(const TableDefinition& table) {
-  if (table.columns.size() > Table::max_columns) {
-    throw Error(sqlstate::too_many_columns,
-                "tables can have at most " + std::to_string(Table::max_columns) + " columns");
-  }
-  std::unordered_set<std::string_view> names;
-  for (const ColumnDefinition& column : table.columns) {
-    if (names.insert(column.name).second) continue;
-    throw Error(sqlstate::duplicate_column, "column \"" + column.name + "\" specified more than once");
-  }
-}
-
-std::string choose_index_name(const TableDefinition& table, const IndexDefinition& index) {
-  std::string stem = table.name;
-  if (index.kind == IndexKind::primary_key) {
-    stem += "_pkey";
-  } else {
-    for (const size_t column : index.columns) stem += "_" + table.columns[column].name;
-    stem += index.kind == IndexKind::unique_constraint ? "_key" : "_idx";
-  }
-  std::string name = stem;
-  const auto taken = [&](const IndexDefinition& other) { return other.name == name; };
-  for (unsigned i = 1; std::ranges::any_of(table.indexes, taken); ++i) name = stem + std::to_string(i);
-  return name;
-}
-
-void add_index(TableDefinition& table, IndexDefinition index) {
-  if (index.name.empty()) index.name = choose_index_name(table, index);
-  for (const IndexDefinition& other : table.indexes) {
-    if (index.kind == IndexKind::primary_key && other.kind == IndexKind::primary_key) {
-      throw Error(sqlstate::invalid_table_definition,
-                  "multiple primary keys for table \"" + table.name + "\" are not allowed");
-    }
-    if (other.name == index.name) {
-      throw Error(sqlstate::duplicate_table, "relation \"" + index.name + "\" already exists");
-    }
-  }
-  if (index.kind == IndexKind::primary_key) {
-    for (const size_t column : index.columns) table.columns[column].not_null = true;
-  }
-  table.indexes.push_back(std::move(index));
-}
-
-class StoredTable final : public Table {
- public:
-  using DefinitionPtr = std::shared_ptr<const TableDefinition>;
-
-  StoredTable(MemoryBudget& budget, DefinitionPtr definition, ChunkList chunks)
-      : budget_(budget),
-        definition_(std::move(definition)),
-        chunks_(std::move(chunks)),
-        rows_(count_rows(chunks_)),
-        derived_(definition_->columns.size()) {}
-
-  std::string name() const override { return definition_->name; }
-  const std::vector<ColumnDefinition>& columns() const override { return definition_->columns; }
-  const TableDefinition& definition() const override { return *definition_; }
-  uint64_t row_count() const override { return rows_; }
-  double estimated_rows() const override { return static_cast<double>(rows_); }
-
-  SourceAbilities abilities() const override {
-    SourceAbilities abilities{
-        .is_cheap_to_rescan = true, .text_outlives_scans = true, .has_exact_statistics = true};
-    for (const IndexDefinition& index : definition_->indexes) {
-      if (index.method == IndexMethod::hash) abilities.hash_indexes.push_back(index.columns);
-    }
-    return abilities;
-  }
-
-  StreamPtr look_up(OperatorContext& context, const std::vector<size_t>& index, StreamPtr probes,
-                    std::vector<size_t> columns) const override {
-    return hash_index(context, index).candidates(context, std::move(probes), std::move(columns));
-  }
-
-  const HashIndex& hash_index(OperatorContext& context, const std::vector<size_t>& columns) const override {
-    const std::lock_guard lock(indexes_turn_);
-    return hash_indexes_.try_emplace(columns, context, budget_, *this, chunks_, columns).first->second;
-  }
-
-  ColumnStatistics statistics(size_t column) const override {
-    if (column == ScanRequest::row_id) {
-      return {.may_be_null = false, .ascending = true, .unique = true, .distinct = estimated_rows()};
-    }
-    Derived& derived = derived_[column];
-    const std::lock_guard lock(derived.turn);
-    if (!derived.statistics) {
-      derived.statistics = column_statistics(chunks_, column, columns()[column].type, budget_);
-      for (const std::vector<size_t>& key : unique_keys()) {
-        if (key.size() != 1 || key.front() != column) continue;
-        derived.statistics->unique = true;
-        derived.statistics->distinct = estimated_rows() * (1 - derived.statistics->null_fraction);
-      }
-    }
-    return *derived.statistics;
-  }
-
-  std::vector<std::vector<size_t>> unique_keys() const override {
-    std::vector<std::vector<size_t>> keys;
-    for (const IndexDefinition& index : definition_->indexes) {
-      if (index.is_unique()) keys.push_back(index.columns);
-    }
-    return keys;
-  }
-
-  std::span<const Cell> sample(size_t column) const override {
-    if (column == ScanRequest::row_id || rows_ == 0) return {};
-    Derived& derived = derived_[column];
-    const std::lock_guard lock(derived.turn);
-    if (derived.sample.empty()) derived.sample = sample_column(chunks_, column);
-    return derived.sample;
-  }
-
-  StreamPtr scan(OperatorContext& context, ScanRequest request) const override {
-    return scan_chunks(context, *this, chunks_, std::move(request));
-  }
-
-  Written append(OperatorContext& context, Stream& rows) const override {
-    assert(std::ranges::equal(rows.schema(), types(), [](const Field& field, Type type) {
-      return field.type.physical() == type.physical();
-    }));
-    const ChunkList added = load_chunks(context, budget_, rows);
-    check_constraints(context, chunks_, added, [](size_t) { return true; });
-    ChunkList chunks = chunks_;
-    chunks.insert(chunks.end(), added.begin(), added.end());
-    return written(context, {join_short_chunks(context, budget_, types(), chunks), count_rows(added)});
-  }
-
-  Written update(OperatorContext& context, const std::vector<size_t>& columns, Stream& rows) const override {
-    ChangedChunks changed = update_rows(context, budget_, chunks_, columns, rows);
-    ChunkList same;
-    ChunkList fresh;
-    for (size_t i = 0; i < chunks_.size(); ++i) {
-      (changed.chunks[i] == chunks_[i] ? same : fresh).push_back(changed.chunks[i]);
-    }
-    check_constraints(context, same, fresh,
-                      [&](size_t column) { return std::ranges::find(columns, column) != columns.end(); });
-    return written(context, std::move(changed));
-  }
-
-  Written erase(OperatorContext& context, Stream& rows) const override {
-    assert(rows.schema().size() == 1);
-    const ChangedChunks changed = erase_rows(context, budget_, types(), chunks_, rows);
-    return written(context, {join_short_chunks(context, budget_, types(), changed.chunks), changed.rows});
-  }
-
-  TablePtr truncated() const override {
-    return std::make_shared<StoredTable>(budget_, definition_, ChunkList{});
-  }
-
-  TablePtr renamed(std::string name) const override {
-    return altered(chunks_, [&](TableDefinition& table) { table.name = std::move(name); });
-  }
-
-  TablePtr with_column(OperatorContext& context, ColumnDefinition column, std::string default_sql,
-                       const Value& value) const override {
-    const ChunkList chunks = add_column(context, budget_, chunks_, column.type, value.cell());
-    return altered(chunks, [&](TableDefinition& table) {
-      table.columns.push_back(std::move(column));
-      table.defaults.push_back(std::move(default_sql));
-      check_columns(table);
-      if (table.columns.back().not_null) check_not_null(table, table.columns.size() - 1, chunks);
-    });
-  }
-
-  TablePtr without_column(size_t column) const override {
-    return altered(drop_column(chunks_, column), [&](TableDefinition& table) {
-      table.columns.erase(table.columns.begin() + static_cast<ptrdiff_t>(column));
-      table.defaults.erase(table.defaults.begin() + static_cast<ptrdiff_t>(column));
-      std::erase_if(table.indexes, [&](const IndexDefinition& index) { return has_column(index, column); });
-      for (IndexDefinition& index : table.indexes) {
-        for (size_t& indexed : index.columns) indexed -= indexed > column ? 1 : 0;
-      }
-    });
-  }
-
-  TablePtr with_column_name(size_t column, std::string name) const override {
-    return altered(chunks_, [&](TableDefinition& table) {
-      table.columns[column].name = std::move(name);
-      check_columns(table);
-    });
-  }
-
-  TablePtr with_default(size_t column, std::string default_sql) const override {
-    return altered(chunks_, [&](TableDefinition& table) { table.defaults[column] = std::move(default_sql); });
-  }
-
-  TablePtr with_not_null(size_t column) const override {
-    check_not_null(*definition_, column, chunks_);
-    return altered(chunks_, [&](TableDefinition& table) { table.columns[column].not_null = true; });
-  }
-
-  TablePtr without_not_null(size_t column) const override {
-    for (const IndexDefinition& index : definition_->indexes) {
-      if (index.kind != IndexKind::primary_key || !has_column(index, column)) continue;
-      throw Error(sqlstate::invalid_table_definition,
-                  "column \"" + columns()[column].name + "\" is in a primary key");
-    }
-    return altered(chunks_, [&](TableDefinition& table) { table.columns[column].not_null = false; });
-  }
-
-  TablePtr with_index(OperatorContext& context, IndexDefinition index) const override {
-    const TablePtr indexed = altered(chunks_, [&](TableDefinition& table) {
-      add_index(table, std::move(index));
-      const IndexDefinition& added = table.indexes.back();
-      for (const size_t column : added.columns) {
-        if (table.columns[column].not_null) check_not_null(table, column, chunks_);
-      }
-      if (added.is_unique()) check_unique(context, table, added, {}, chunks_);
-    });
-    const IndexDefinition& added = indexed->definition().indexes.back();
-    if (added.method == IndexMethod::hash) indexed->hash_index(context, added.columns);
-    return indexed;
-  }
-
-  TablePtr without_index(std::string_view name) const override {
-    return altered(chunks_, [&](TableDefinition& table) {
-      std::erase_if(table.indexes, [&](const IndexDefinition& index) { return index.name == name; });
-    });
-  }
-
- private:
-  struct Derived {
-    Turn turn;
-    std::optional<ColumnStatistics> statistics;
-    std::vector<Cell> sample;
-  };
-
-  std::vector<Type> types() const {
-    std::vector<Type> result;
-    for (const ColumnDefinition& column : columns()) result.push_back(column.type);
-    return result;
-  }
-
-  void check_constraints(OperatorContext& context, const ChunkList& checked, const ChunkList& fresh,
-                         const std::function<bool(size_t column)>& was_written) const {
-    for (size_t column = 0; column < columns().size(); ++column) {
-      if (columns()[column].not_null) check_not_null(*definition_, column, fresh);
-    }
-    for (const IndexDefinition& index : definition_->indexes) {
-      if (index.is_unique() && std::ranges::any_of(index.columns, was_written)) {
-        check_unique(context, *definition_, index, checked, fresh);
-      }
-    }
-  }
-
-  // A large write also derives the statistics, in parallel. After a small one, the first query that wants a
-  // column's derives them.
-  Written written(OperatorContext& context, ChangedChunks changed) const {
-    const auto table = std::make_shared<StoredTable>(budget_, definition_, std::move(changed.chunks));
-    if (changed.rows >= Chunk::max_rows && changed.rows >= table->rows_ / 4) {
-      context.phase("analyze", columns().size(), [&](Worker&, size_t column) {
-        table->statistics(column);
-        table->sample(column);
-      });
-    }
-    return {table, changed.rows};
-  }
-
-  TablePtr altered(ChunkList chunks, const std::function<void(TableDefinition&)>& change) const {
-    auto definition = std::make_shared<TableDefinition>(*definition_);
-    change(*definition);
-    return std::make_shared<StoredTable>(budget_, std::move(definition), std::move(chunks));
-  }
-
-  MemoryBudget& budget_;
-  DefinitionPtr definition_;
-  ChunkList chunks_;
-  uint64_t rows_;
-  mutable std::vector<Derived> derived_;
-  mutable Turn indexes_turn_;
-  mutable std::map<std::vector<size_t>, HashIndex> hash_indexes_;
-};
 
 }  // namespace
 
-TablePtr Table::create(MemoryBudget& budget, TableDefinition definition) {
-  check_columns(definition);
-  definition.defaults.resize(definition.columns.size());
-  for (IndexDefinition& index : std::exchange(definition.indexes, {}))
-    add_index(definition, std::move(index));
-  return std::make_shared<StoredTable>(budget, std::make_shared<TableDefinition>(std::move(definition)),
-                                       ChunkList{});
+TablePtr Table::create(Storage storage, TableDefinition definition) {
+  definition.check_columns();
+  definition.rules.resize(definition.columns.size());
+  for (IndexDefinition& index : std::exchange(definition.indexes, {})) definition.add_index(std::move(index));
+  return std::make_shared<Table>(std::move(storage), std::make_shared<TableDefinition>(std::move(definition)),
+                                 ChunkList{});
+}
+
+Table::Table(Storage storage, std::shared_ptr<const TableDefinition> definition, ChunkList chunks,
+             TableSurvey survey)
+    : storage_(std::move(storage)),
+      definition_(std::move(definition)),
+      chunks_(std::move(chunks)),
+      survey_(std::move(survey)),
+      rows_(count_rows(chunks_)),
+      derived_(definition_->columns.size()) {}
+
+std::vector<Type> Table::types() const {
+  std::vector<Type> result;
+  for (const ColumnDefinition& column : columns()) result.push_back(column.type);
+  return result;
+}
+
+// A file's segments come and go, so their text cannot be borrowed, and no row can be fetched at once.
+SourceAbilities Table::abilities() const {
+  const bool is_resident = storage_.file == nullptr;
+  SourceAbilities abilities{
+      .is_cheap_to_rescan = true, .text_outlives_scans = is_resident, .has_exact_statistics = true};
+  for (const IndexDefinition& index : definition_->indexes) {
+    if (index.method == IndexMethod::hash && is_resident) abilities.hash_indexes.push_back(index.columns);
+  }
+  return abilities;
+}
+
+// The caller has the column's turn. A small table is surveyed by the first query that wants it.
+const ColumnSurvey& Table::survey_of(size_t column) const {
+  if (!survey_.columns.empty()) return survey_.columns[column];
+  std::optional<ColumnSurvey>& survey = derived_[column].survey;
+  if (!survey)
+    survey = survey_column(chunks_, column, columns()[column].type, sample_memory(), *storage_.memory);
+  return *survey;
+}
+
+ColumnStatistics Table::statistics(size_t column) const {
+  if (column == ScanRequest::row_id)
+    return {.may_be_null = false, .ascending = true, .unique = true, .distinct = estimated_rows()};
+  Derived& derived = derived_[column];
+  const std::lock_guard lock(derived.turn);
+  if (!derived.statistics) {
+    derived.statistics = column_statistics(chunks_, column, columns()[column].type, survey_of(column),
+                                           survey_.columns.empty() ? rows_ : survey_.rows);
+    if (definition_->find_unique_index({&column, 1}) != nullptr) {
+      derived.statistics->unique = true;
+      derived.statistics->distinct = estimated_rows() * (1 - derived.statistics->null_fraction);
+    }
+  }
+  return *derived.statistics;
+}
+
+std::vector<std::vector<size_t>> Table::unique_keys() const {
+  std::vector<std::vector<size_t>> keys;
+  for (const IndexDefinition& index : definition_->indexes) {
+    if (index.is_unique()) keys.push_back(index.columns);
+  }
+  return keys;
+}
+
+std::span<const Cell> Table::sample(size_t column) const {
+  if (column == ScanRequest::row_id || rows_ == 0) return {};
+  Derived& derived = derived_[column];
+  const std::lock_guard lock(derived.turn);
+  if (derived.sample.empty()) {
+    const Segment& sample = *survey_of(column).sample;
+    derived.sampled = sample.pin();
+    for (size_t row = 0; row < sample.facts().rows; ++row)
+      derived.sample.push_back(derived.sampled->get(row));
+  }
+  return derived.sample;
+}
+
+StreamPtr Table::scan(OperatorContext& context, ScanRequest request) const {
+  return scan_table(context, *this, chunks_, *storage_.memory, std::move(request));
+}
+
+// with_index() builds it, and each later version its own when first asked.
+const HashIndex& Table::hash_index(OperatorContext& context, const std::vector<size_t>& columns) const {
+  const std::lock_guard lock(indexes_turn_);
+  return hash_indexes_.try_emplace(columns, context, *storage_.memory, *this, chunks_, columns).first->second;
+}
+
+StreamPtr Table::look_up(OperatorContext& context, const std::vector<size_t>& index, StreamPtr probes,
+                         std::vector<size_t> columns) const {
+  return hash_index(context, index).candidates(context, std::move(probes), std::move(columns));
+}
+
+// For some of its own chunks, of which the survey holds too.
+TablePtr Table::with_chunks(ChunkList chunks) const {
+  return std::make_shared<Table>(storage_, definition_, std::move(chunks), survey_);
+}
+
+TablePtr Table::part_with_keys(OperatorContext& context, const std::vector<size_t>& columns,
+                               const Table& keys, const std::vector<size_t>& key_columns) const {
+  for (size_t i = 0; i < columns.size(); ++i) {
+    const Type own = this->columns()[columns[i]].type, other = keys.columns()[key_columns[i]].type;
+    const bool are_alike = own.id == other.id && (own.id == TypeId::text || own == other);
+    if (!are_alike && !(own.is_integer() && other.is_integer())) return with_chunks(chunks_);
+  }
+  ChunkList part;
+  for (const size_t chunk :
+       chunks_with_keys(context, *storage_.memory, chunks_, columns, keys.chunks_, key_columns))
+    part.push_back(chunks_[chunk]);
+  return with_chunks(std::move(part));
+}
+
+Table::Conflicts Table::find_conflicts(OperatorContext& context, std::span<const std::vector<size_t>> keys,
+                                       const Table& proposed) const {
+  KeyConflicts found = find_key_conflicts(context, *storage_.memory, keys, chunks_, proposed.chunks_);
+  auto definition = std::make_shared<TableDefinition>(TableDefinition{"proposed", columns()});
+  definition->columns.push_back({"conflict", TypeId::bigint});
+  definition->columns.push_back({"partner", TypeId::bigint});
+  return {std::make_shared<Table>(context.memory(), std::move(definition), std::move(found.rows)),
+          with_chunks(std::move(found.partners)), found.repeats_key};
+}
+
+void Table::check_constraints(OperatorContext& context, const ChunkList& checked, const ChunkList& fresh,
+                              std::span<const size_t> written_columns) const {
+  for (const size_t column : written_columns) {
+    if (columns()[column].not_null) check_not_null(*definition_, column, fresh);
+  }
+  for (const IndexDefinition& index : definition_->indexes) {
+    if (index.is_unique() &&
+        std::ranges::find_first_of(index.columns, written_columns) != index.columns.end())
+      check_unique(context, *storage_.memory, *definition_, index, checked, fresh);
+  }
+}
+
+Table::Written Table::written(OperatorContext& context, ChangedChunks changed,
+                              std::span<const size_t> written_columns) const {
+  TableSurvey survey = survey_;
+  survey.rows_changed_since += changed.rows;
+  for (const size_t column : written_columns.first(survey.columns.empty() ? 0 : written_columns.size()))
+    survey.columns[column].unique = false;
+  TablePtr table =
+      std::make_shared<Table>(storage_, definition_, std::move(changed.chunks), std::move(survey));
+  if (table->survey_.rows_changed_since >= table->survey_.rows / stale_share)
+    table = table->analyzed(context);
+  return {table, changed.rows, with_chunks(std::move(changed.before)),
+          table->with_chunks(std::move(changed.after))};
+}
+
+Table::Written Table::append(OperatorContext& context, Stream& rows) const {
+  assert(std::ranges::equal(rows.schema(), types(), [](const Field& field, Type type) {
+    return field.type.physical() == type.physical();
+  }));
+  const ChunkList added = load_chunks(context, storage_, rows);
+  std::vector<size_t> all(columns().size());
+  std::iota(all.begin(), all.end(), 0);
+  check_constraints(context, chunks_, added, all);
+  ChunkList chunks = chunks_;
+  chunks.insert(chunks.end(), added.begin(), added.end());
+  return written(context,
+                 {join_short_chunks(context, storage_, types(), chunks), count_rows(added), {}, added}, all);
+}
+
+Table::Written Table::update(OperatorContext& context, const std::vector<size_t>& columns,
+                             Stream& rows) const {
+  ChangedChunks changed = update_rows(context, storage_, chunks_, columns, rows);
+  ChunkList same;
+  for (size_t i = 0; i < chunks_.size(); ++i) {
+    if (changed.chunks[i] == chunks_[i]) same.push_back(chunks_[i]);
+  }
+  check_constraints(context, same, changed.after, columns);
+  return written(context, std::move(changed), columns);
+}
+
+Table::Written Table::erase(OperatorContext& context, Stream& rows) const {
+  assert(rows.schema().size() == 1);
+  ChangedChunks changed = erase_rows(context, storage_, types(), chunks_, rows);
+  changed.chunks = join_short_chunks(context, storage_, types(), changed.chunks);
+  return written(context, std::move(changed), {});
+}
+
+TablePtr Table::truncated() const {
+  return std::make_shared<Table>(storage_, definition_, ChunkList{});
+}
+
+TablePtr Table::analyzed(OperatorContext& context) const {
+  TableSurvey survey;
+  if (rows_ >= Chunk::max_rows) {
+    survey = {rows_, 0, std::vector<ColumnSurvey>(columns().size())};
+    context.phase("analyze", columns().size(), [&](Worker&, size_t column) {
+      survey.columns[column] = survey_column(chunks_, column, columns()[column].type,
+                                             {sample_memory(), storage_.file}, *storage_.memory);
+    });
+  }
+  return std::make_shared<Table>(storage_, definition_, chunks_, std::move(survey));
+}
+
+std::shared_ptr<const TableDefinition> Table::changed_definition(
+    const std::function<void(TableDefinition&)>& change) const {
+  auto definition = std::make_shared<TableDefinition>(*definition_);
+  change(*definition);
+  definition->check_columns();
+  return definition;
+}
+
+TablePtr Table::redefined(const std::function<void(TableDefinition&)>& change) const {
+  return std::make_shared<Table>(storage_, changed_definition(change), chunks_, survey_);
+}
+
+TablePtr Table::with_column(OperatorContext& context, ColumnDefinition column, ColumnRules rules,
+                            const Value& value) const {
+  const auto definition = changed_definition([&](TableDefinition& table) {
+    table.columns.push_back(column);
+    table.rules.push_back(std::move(rules));
+  });
+  const ChunkList chunks = add_column(context, storage_, chunks_, column.type, value.cell());
+  const size_t added = columns().size();
+  if (column.not_null) check_not_null(*definition, added, chunks);
+  TableSurvey survey = survey_;
+  if (!survey.columns.empty()) {
+    // The value is the same in whichever rows the other samples hold, but their number must be kept.
+    const auto sample = std::make_shared<Chunk>(Chunk{survey.columns[0].sample->facts().rows, {}});
+    const Storage samples(sample_memory(), storage_.file);
+    survey.columns.push_back(
+        {1, false, add_column(context, samples, {sample}, column.type, value.cell())[0]->columns[0]});
+  }
+  return std::make_shared<Table>(storage_, definition, chunks, std::move(survey));
+}
+
+TablePtr Table::without_column(size_t column) const {
+  TableSurvey survey = survey_;
+  if (!survey.columns.empty()) survey.columns.erase(survey.columns.begin() + static_cast<ptrdiff_t>(column));
+  return std::make_shared<Table>(
+      storage_, changed_definition([&](TableDefinition& table) { table.remove_column(column); }),
+      drop_column(chunks_, column), std::move(survey));
+}
+
+TablePtr Table::with_not_null(size_t column) const {
+  check_not_null(*definition_, column, chunks_);
+  return redefined([&](TableDefinition& table) { table.columns[column].not_null = true; });
+}
+
+TablePtr Table::with_index(OperatorContext& context, IndexDefinition index) const {
+  const TablePtr indexed = redefined([&](TableDefinition& table) { table.add_index(std::move(index)); });
+  const TableDefinition& table = indexed->definition();
+  const IndexDefinition& added = table.indexes.back();
+  for (const size_t column : added.columns) {
+    if (table.columns[column].not_null) check_not_null(table, column, chunks_);
+  }
+  if (added.is_unique()) check_unique(context, *storage_.memory, table, added, {}, chunks_);
+  if (added.method == IndexMethod::hash && storage_.file == nullptr)
+    indexed->hash_index(context, added.columns);
+  return indexed;
 }
 
 }  // namespace tenon::engine

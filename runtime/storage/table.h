@@ -1,82 +1,116 @@
 #pragma once
 
+#include <functional>
+#include <map>
 #include <memory>
 #include <string>
-#include <string_view>
 #include <vector>
 
-#include "runtime/scan/data_source.h"
+#include "runtime/parallel/forks.h"
+#include "runtime/storage/hash_index.h"
+#include "runtime/storage/statistics.h"
+#include "runtime/storage/table_definition.h"
 
 namespace tenon::engine {
 
-// A PRIMARY KEY or UNIQUE constraint is an index too.
-enum class IndexKind : uint8_t { plain, unique, unique_constraint, primary_key };
-enum class IndexMethod : uint8_t { btree, hash };
-
-struct IndexDefinition {
-  std::string name;  // If empty, the table chooses one as PostgreSQL would: "orders_pkey".
-  std::vector<size_t> columns;
-  IndexKind kind = IndexKind::plain;
-  IndexMethod method = IndexMethod::btree;
-
-  bool is_unique() const { return kind != IndexKind::plain; }
-};
-
-struct TableDefinition {
-  std::string name;
-  std::vector<ColumnDefinition> columns;
-  std::vector<std::string> defaults;  // SQL text for each column; empty or missing where there is none.
-  std::vector<IndexDefinition> indexes;
-};
-
-class HashIndex;
+struct ChangedChunks;
 class Table;
 using TablePtr = std::shared_ptr<const Table>;
 
 // One version of a stored table. A write gives a new version, which shares the chunks that did not change,
-// or throws, for instance because a constraint is violated. Writes run phases.
-class Table : public DataSource {
+// or throws, for instance because a key is repeated. Writes run phases.
+class Table final : public DataSource {
  public:
-  static constexpr size_t max_columns = 16384;
-
   struct Written {
     TablePtr table;
     uint64_t rows = 0;  // Added, changed or deleted.
+    // Parts of the old and of the new version, outside which they are alike. After an update, a row has the
+    // same id in both.
+    TablePtr before = {}, after = {};
+  };
+  // KeyConflicts, as tables.
+  struct Conflicts {
+    TablePtr rows, partners;
+    bool repeats_key = false;
   };
 
-  // An empty table, whose data will be charged to `budget`. That outlives all its versions. The columns of
-  // a primary key become NOT NULL. Throws for repeated column names and for two primary keys.
-  static TablePtr create(MemoryBudget& budget, TableDefinition definition);
+  // An empty table. Its definition gets rules for each column, and a name for each index.
+  static TablePtr create(Storage storage, TableDefinition definition);
+  Table(Storage storage, std::shared_ptr<const TableDefinition> definition, ChunkList chunks,
+        TableSurvey survey = {});
 
-  // `defaults` has an entry for each column, and every index has a name.
-  virtual const TableDefinition& definition() const = 0;
-  virtual uint64_t row_count() const = 0;
-  // with_index() builds it, and each later version its own when first asked. It may run phases.
-  virtual const HashIndex& hash_index(OperatorContext& context, const std::vector<size_t>& columns) const = 0;
+  const TableDefinition& definition() const { return *definition_; }
+  const Storage& storage() const { return storage_; }
+  const ChunkList& chunks() const { return chunks_; }
+  const TableSurvey& survey() const { return survey_; }
+  uint64_t row_count() const { return rows_; }
+
+  std::string name() const override { return definition_->name; }
+  const std::vector<ColumnDefinition>& columns() const override { return definition_->columns; }
+  double estimated_rows() const override { return static_cast<double>(rows_); }
+  SourceAbilities abilities() const override;
+  ColumnStatistics statistics(size_t column) const override;
+  std::vector<std::vector<size_t>> unique_keys() const override;
+  std::span<const Cell> sample(size_t column) const override;
+  StreamPtr scan(OperatorContext& context, ScanRequest request) const override;
+  StreamPtr look_up(OperatorContext& context, const std::vector<size_t>& index, StreamPtr probes,
+                    std::vector<size_t> columns) const override;
+
+  // A part that has all rows whose `columns` equal the `key_columns` of some row of `keys`.
+  TablePtr part_with_keys(OperatorContext& context, const std::vector<size_t>& columns, const Table& keys,
+                          const std::vector<size_t>& key_columns) const;
+  // `proposed` has this table's columns, and `keys` are those of unique indexes.
+  Conflicts find_conflicts(OperatorContext& context, std::span<const std::vector<size_t>> keys,
+                           const Table& proposed) const;
 
   // `rows` has the table's columns, in its types. Their order is kept.
-  virtual Written append(OperatorContext& context, Stream& rows) const = 0;
+  Written append(OperatorContext& context, Stream& rows) const;
   // `rows` has a ScanRequest::row_id of this version, then the new value of each of `columns`. Where an id
-  // repeats, one of its rows counts.
-  virtual Written update(OperatorContext& context, const std::vector<size_t>& columns,
-                         Stream& rows) const = 0;
+  // repeats, one of its rows counts. Each row keeps its id.
+  Written update(OperatorContext& context, const std::vector<size_t>& columns, Stream& rows) const;
   // `rows` has one column: ids, which may repeat.
-  virtual Written erase(OperatorContext& context, Stream& rows) const = 0;
-  virtual TablePtr truncated() const = 0;
+  Written erase(OperatorContext& context, Stream& rows) const;
+  TablePtr truncated() const;
+  // With a fresh survey, if it is large enough to keep one.
+  TablePtr analyzed(OperatorContext& context) const;
 
-  virtual TablePtr renamed(std::string name) const = 0;
+  // For a change that needs no look at the rows, and keeps the columns' types.
+  TablePtr redefined(const std::function<void(TableDefinition&)>& change) const;
   // The existing rows get `value`, which is NULL or of the column's type.
-  virtual TablePtr with_column(OperatorContext& context, ColumnDefinition column, std::string default_sql,
-                               const Value& value) const = 0;
-  // Indexes that use the column go with it.
-  virtual TablePtr without_column(size_t column) const = 0;
-  virtual TablePtr with_column_name(size_t column, std::string name) const = 0;
-  virtual TablePtr with_default(size_t column, std::string default_sql) const = 0;
-  virtual TablePtr with_not_null(size_t column) const = 0;
-  virtual TablePtr without_not_null(size_t column) const = 0;
+  TablePtr with_column(OperatorContext& context, ColumnDefinition column, ColumnRules rules,
+                       const Value& value) const;
+  TablePtr without_column(size_t column) const;
+  TablePtr with_not_null(size_t column) const;
+  TablePtr with_index(OperatorContext& context, IndexDefinition index) const;
 
-  virtual TablePtr with_index(OperatorContext& context, IndexDefinition index) const = 0;
-  virtual TablePtr without_index(std::string_view name) const = 0;
+ private:
+  struct Derived {
+    Turn turn;
+    std::optional<ColumnSurvey> survey;
+    std::optional<ColumnStatistics> statistics;
+    PinnedValues sampled;
+    std::vector<Cell> sample;
+  };
+
+  std::vector<Type> types() const;
+  const ColumnSurvey& survey_of(size_t column) const;
+  const HashIndex& hash_index(OperatorContext& context, const std::vector<size_t>& columns) const;
+  TablePtr with_chunks(ChunkList chunks) const;
+  std::shared_ptr<const TableDefinition> changed_definition(
+      const std::function<void(TableDefinition&)>& change) const;
+  void check_constraints(OperatorContext& context, const ChunkList& checked, const ChunkList& fresh,
+                         std::span<const size_t> written_columns) const;
+  Written written(OperatorContext& context, ChangedChunks changed,
+                  std::span<const size_t> written_columns) const;
+
+  Storage storage_;
+  std::shared_ptr<const TableDefinition> definition_;
+  ChunkList chunks_;
+  TableSurvey survey_;
+  uint64_t rows_;
+  mutable std::vector<Derived> derived_;
+  mutable Turn indexes_turn_;
+  mutable std::map<std::vector<size_t>, HashIndex> hash_indexes_;
 };
 
 }  // namespace tenon::engine

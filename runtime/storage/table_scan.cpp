@@ -4,9 +4,11 @@
 #include <utility>
 
 #include "runtime/scan/column_filter.h"
+#include "runtime/scan/join_filter.h"
 #include "runtime/scan/narrow_scan.h"
 #include "runtime/scan/row_selector.h"
 #include "runtime/scan/top_bound.h"
+#include "runtime/storage/key_filter.h"
 
 namespace tenon::engine {
 namespace {
@@ -20,9 +22,9 @@ struct Morsel {
   size_t rows;
 };
 
-bool may_pass(const Segment& segment, size_t rows, const ColumnFilter& filter) {
-  if (filter.passes_null()) return filter.kind() != ColumnFilter::Kind::is_null || segment.null_count() > 0;
-  if (segment.null_count() == rows) return false;
+bool may_pass(const SegmentFacts& segment, const ColumnFilter& filter) {
+  if (filter.passes_null()) return filter.kind() != ColumnFilter::Kind::is_null || segment.null_count > 0;
+  if (segment.null_count == segment.rows) return false;
   return !filter.range() || !is_empty(intersection(segment.range(), *filter.range()));
 }
 
@@ -31,18 +33,42 @@ std::vector<size_t> chunks_to_read(const ChunkList& chunks, const ScanRequest& r
   std::vector<size_t> indexes;
   for (size_t i = 0; i < chunks.size(); ++i) {
     const auto passes = [&](const ScanRequest::On<ColumnFilter>& on) {
-      return may_pass(*chunks[i]->columns[on.column], chunks[i]->rows, *on.filter);
+      return may_pass(chunks[i]->facts(on.column), *on.filter);
     };
     if (std::ranges::all_of(request.filters, passes)) indexes.push_back(i);
   }
   return indexes;
 }
 
+void keep_chunks_of_keys(OperatorContext& context, const DataSource& table, const ChunkList& chunks,
+                         MemoryBudget& budget, const ScanRequest& request, std::vector<size_t>& read) {
+  for (const auto& [column, filter] : request.filters) {
+    const std::optional<IntegerRange> range = filter->range();
+    if (read.size() <= 1 || filter->passes_null() || !range || range->min != range->max) continue;
+    const std::vector<size_t> key{column};
+    if (std::ranges::count(request.columns, ScanRequest::row_id) > 0 &&
+        std::ranges::count(table.unique_keys(), key) > 0)
+      add_key_filters(context, budget, chunks, read, key);
+    keep_chunks_with_key(chunks, column, range->min, read);
+  }
+}
+
+// Join filters and a top-N's bound are known only when the chunk's turn has come.
+bool is_ruled_out(const Chunk& chunk, const ScanRequest& request,
+                  const std::optional<RowSelector::Within>& within) {
+  const auto misses = [&](size_t column, const std::optional<IntegerRange>& range) {
+    return range && is_empty(intersection(*range, chunk.facts(column).stored));
+  };
+  return (within && misses(within->column, within->range)) ||
+         std::ranges::any_of(request.join_filters,
+                             [&](const auto& on) { return misses(on.column, on.filter->range()); });
+}
+
 // The chunks that may hold the best rows go first, so that their bound rules out the others.
 void put_best_chunks_first(const ChunkList& chunks, const ScanRequest::On<TopBound>& top,
                            std::vector<size_t>& read) {
   std::ranges::sort(read, {}, [&](size_t chunk) {
-    const IntegerRange range = chunks[chunk]->columns[top.column]->range();
+    const IntegerRange range = chunks[chunk]->facts(top.column).range();
     return std::pair(top.filter->order().descending ? ~range.max : range.min, chunk);
   });
 }
@@ -52,7 +78,7 @@ std::optional<RowSelector::Within> promising_keys(const Chunk& chunk, const Scan
   if (!request.top_bound) return {};
   const auto& [column, bound] = *request.top_bound;
   const Value worst = bound->worst();
-  if (worst.is_null() || (bound->order().nulls_first && chunk.columns[column]->null_count() > 0)) return {};
+  if (worst.is_null() || (bound->order().nulls_first && chunk.facts(column).null_count > 0)) return {};
   const auto key = static_cast<int64_t>(worst.cell().integer(worst.type().physical()));
   return RowSelector::Within{
       column, bound->order().descending ? IntegerRange{key, INT64_MAX} : IntegerRange{INT64_MIN, key}};
@@ -66,8 +92,8 @@ Field field_of(const DataSource& table, const ChunkList& chunks, std::span<const
   Field field{table.columns()[column].type, false};
   IntegerRange range = no_integers;
   for (const size_t chunk : read) {
-    const Segment& segment = *chunks[chunk]->columns[column];
-    field.nullable = field.nullable || segment.null_count() > 0;
+    const SegmentFacts& segment = chunks[chunk]->facts(column);
+    field.nullable = field.nullable || segment.null_count > 0;
     range = hull(range, segment.range());
   }
   if (field.type.fits_int64()) field.range = is_empty(range) ? IntegerRange{} : range;
@@ -120,7 +146,7 @@ class TableScan final : public Stream, public NarrowScan {
       const bool can_be_narrow = column != ScanRequest::row_id && schema()[i].type.fits_int64();
       size_t& width = widths_.emplace_back(can_be_narrow ? 1 : schema()[i].type.width());
       for (const Morsel& morsel : std::span(morsels_).first(can_be_narrow ? morsels_.size() : 0))
-        width = std::max(width, chunks_[morsel.chunk]->data(column).values.width);
+        width = std::max(width, chunks_[morsel.chunk]->facts(column).layout().values.width);
     }
     return widths_;
   }
@@ -152,12 +178,14 @@ class TableScan final : public Stream, public NarrowScan {
     void read(Worker& worker, const Morsel& morsel, Sink& sink) {
       const Chunk& chunk = *scan_.chunks_[morsel.chunk];
       WorkerState& state = state_of(worker);
-      const auto columns = [&](size_t column) -> const ColumnData& { return chunk.data(column); };
+      const auto columns = [&](size_t column) -> const ColumnData& { return state.values_of(chunk, column); };
       const auto emit = [&](const Selection& selection) {
         worker.poll();
         sink.consume(worker, decode(state, morsel.chunk, selection));
       };
-      state.selector.select(columns, morsel.first, morsel.rows, emit, promising_keys(chunk, scan_.request_));
+      const std::optional<RowSelector::Within> within = promising_keys(chunk, scan_.request_);
+      if (!is_ruled_out(chunk, scan_.request_, within))
+        state.selector.select(columns, morsel.first, morsel.rows, emit, within);
       scan_.context_.query().count_input(morsel.rows);
     }
 
@@ -166,11 +194,13 @@ class TableScan final : public Stream, public NarrowScan {
       const std::optional<IntegerRange> promised = scan_.schema()[output].range;
       if (!promised || column == ScanRequest::row_id) return promised;
       const Morsel& morsel = scan_.morsels_[index];
-      const Segment& segment = *scan_.chunks_[morsel.chunk]->columns[column];
+      const Chunk& chunk = *scan_.chunks_[morsel.chunk];
+      const SegmentFacts& segment = chunk.facts(column);
       if (is_empty(segment.range())) return promised;
-      if (segment.order() == Order::none) return segment.range();
-      return IntegerRange{segment.data().get(morsel.first).as<int64_t>(),
-                          segment.data().get(morsel.first + morsel.rows - 1).as<int64_t>()};
+      if (segment.order == Order::none || morsel.rows == chunk.rows) return segment.range();
+      const PinnedValues values = chunk.pin(column);
+      return IntegerRange{values->get(morsel.first).as<int64_t>(),
+                          values->get(morsel.first + morsel.rows - 1).as<int64_t>()};
     }
 
    private:
@@ -179,6 +209,16 @@ class TableScan final : public Stream, public NarrowScan {
           : selector(budget, scan.request_, scan.longest_morsel_),
             decoder(budget, scan.schema()),
             bases(scan.widths_.size()) {}
+
+      // A segment is pinned only once a row needs it, and until the worker turns to another chunk.
+      const ColumnData& values_of(const Chunk& wanted, size_t column) {
+        if (std::exchange(chunk, &wanted) != &wanted) pinned.assign(wanted.columns.size(), nullptr);
+        if (pinned[column] == nullptr) pinned[column] = wanted.pin(column);
+        return *pinned[column];
+      }
+
+      const Chunk* chunk = nullptr;
+      std::vector<PinnedValues> pinned;
       RowSelector selector;
       BatchDecoder decoder;
       std::vector<int64_t> bases;  // These two are for narrow batches.
@@ -198,7 +238,7 @@ class TableScan final : public Stream, public NarrowScan {
           state.decoder.number(i, static_cast<int64_t>(RowId{chunk, 0}.bits()), selection);
           continue;
         }
-        ColumnData data = scan_.chunks_[chunk]->data(columns[i]);
+        ColumnData data = state.values_of(*scan_.chunks_[chunk], columns[i]);
         if (!scan_.widths_.empty() && scan_.widths_[i] < data.width) {
           data.width = scan_.widths_[i];
           state.bases[i] = std::exchange(data.base, 0);
@@ -228,10 +268,11 @@ class TableScan final : public Stream, public NarrowScan {
 
 }  // namespace
 
-StreamPtr scan_chunks(OperatorContext& context, const DataSource& table, const ChunkList& chunks,
-                      ScanRequest request) {
+StreamPtr scan_table(OperatorContext& context, const DataSource& table, const ChunkList& chunks,
+                     MemoryBudget& budget, ScanRequest request) {
   std::erase_if(request.join_filters, [](const auto& on) { return on.column == ScanRequest::row_id; });
   std::vector<size_t> read = chunks_to_read(chunks, request);
+  keep_chunks_of_keys(context, table, chunks, budget, request, read);
   if (request.top_bound) put_best_chunks_first(chunks, *request.top_bound, read);
   Schema schema;
   for (const size_t column : request.columns) {

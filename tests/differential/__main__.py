@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
-from tests.differential import arrays, calls, documents, duckdb_trial, large
+from tests.differential import arrays, calls, documents, duckdb_trial, large, transactions
 from tests.differential.data import make_table, through_file
 from tests.differential.postgres import Postgres, private_server
 from tests.differential.queries import Generator
@@ -98,6 +98,7 @@ def main() -> int:
     parser.add_argument("--large", type=int, default=15, help=f"on large tables, {LARGE_QUERIES_PER_SEED} a seed")
     parser.add_argument("--duckdb", type=int, default=300, help="in the forms that only DuckDB has")
     parser.add_argument("--json", type=int, default=200, help=f"on JSON, {documents.QUERIES_PER_SEED} a seed")
+    parser.add_argument("--writes", type=int, default=500, help=f"{transactions.STATEMENTS_PER_SEED} a seed, to a file")
     parser.add_argument("--verbose", action="store_true", help="print the tables of a failure too")
     arguments = parser.parse_args()
     first = seed_of_commit() if arguments.seed is None else arguments.seed
@@ -118,6 +119,8 @@ def main() -> int:
                 count = min(documents.QUERIES_PER_SEED, arguments.json - done)
                 found = documents.run_documents(postgres, seed, count, arguments.verbose)
                 verdicts.setdefault("JSON queries", Counter()).update(found)
+            for seed, _ in enumerate(range(0, arguments.writes, transactions.STATEMENTS_PER_SEED), first):
+                verdicts["writes"].update(transactions.run_transactions(postgres, seed, Path(folder)))
         except KeyboardInterrupt:
             return 130
         finally:  # An interrupted run tells how far it came.

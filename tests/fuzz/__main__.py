@@ -8,11 +8,12 @@ import sys
 from collections.abc import Iterator
 from random import Random
 
+from tests.fuzz.database_seeds import database_seeds
 from tests.fuzz.parquet_seeds import parquet_seeds
 from tests.sqllogic.script import WriteFile, parse
 from tools.session import ROOT
 
-TARGETS = {"sql": "", "csv": ".csv", "json_lines": ".jsonl", "parquet": ".parquet"}
+TARGETS = {"sql": "", "csv": ".csv", "json_lines": ".jsonl", "parquet": ".parquet", "database": ".tenon"}
 COLUMNS = ["i", "k", "x", "word", "day"]
 
 
@@ -20,6 +21,8 @@ def seeds(target: str) -> Iterator[bytes]:
     """The statements and the files of the SQL scripts."""
     if target == "parquet":
         yield from parquet_seeds()
+    if target == "database":
+        yield from database_seeds()
     random = Random(1)
     for script in sorted(ROOT.glob("tests/sql/**/*.test")):
         for record in parse(script):
@@ -42,7 +45,7 @@ def fuzz(target: str, arguments: argparse.Namespace) -> bool:
     for seed in seeds(target):
         (corpus / hashlib.sha1(seed).hexdigest()).write_bytes(seed)
     extent = f"-max_total_time={arguments.seconds}" if arguments.seconds else "-runs=3000"
-    longest = 4000 if target == "parquet" else 600
+    longest = {"parquet": 4000, "database": 24000}.get(target, 600)
     options = [extent, f"-seed={arguments.seed}", f"-max_len={longest}", "-timeout=20", f"-artifact_prefix={corpus}-"]
     done = subprocess.run([ROOT / f"build/asan/fuzz_{target}", corpus, *options], stderr=subprocess.PIPE)
     lines = [line for line in done.stderr.decode(errors="replace").splitlines() if not line.startswith("#")]

@@ -7,7 +7,7 @@
 #include "algebra/plan/edit.h"
 #include "algebra/plan/plan_json.h"
 #include "codegen/compiled_query.h"
-#include "runtime/storage/catalog.h"
+#include "runtime/catalog/catalog.h"
 #include "tests/runtime/support.h"
 
 namespace tenon::engine::test {

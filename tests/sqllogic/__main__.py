@@ -12,6 +12,7 @@ from pathlib import Path
 
 from tests.sqllogic.check import check
 from tests.sqllogic.modes import MODES
+from tests.sqllogic.reopening import ReopeningSession
 from tests.sqllogic.script import Record, ScriptError, WriteFile, parse
 from tools.session import ROOT, Session, SessionLost
 
@@ -26,7 +27,11 @@ class Outcome:
 def run_script(records: list[Record], mode: str) -> Outcome:
     outcome = Outcome()
     start = time.monotonic()
-    with tempfile.TemporaryDirectory(prefix="tenon-test-") as scratch, Session() as session:
+    with (
+        tempfile.TemporaryDirectory(prefix="tenon-test-") as scratch,
+        tempfile.TemporaryDirectory(prefix="tenon-database-") as folder,
+        ReopeningSession(Path(folder) / "memory.tenon") if mode == "reopen" else Session() as session,
+    ):
         session.configure(MODES[mode])
         for record in records:
             try:

@@ -6,6 +6,7 @@ MODES: dict[str, dict[str, object]] = {
     "default": {},
     "reread": {"debug_reread_plans": "on"},
     "verify": {"debug_verify": "on", "threads": 3},
+    "reopen": {"debug_verify": "on", "threads": 2},
     "unoptimized": {"debug_optional_passes": "off", "threads": 1, "code_cache": "off", "compile_mode": "optimized"},
     "hash": {"join_algorithm": "hash", "threads": 7, "debug_morsel_rows": 3, "compile_mode": "optimized"},
     "rewritten": {"debug_force_rewrites": "on", "debug_verify": "on", "debug_reread_plans": "on", "threads": 2},

@@ -7,6 +7,7 @@ db.sql("SELECT count(*) FROM 'orders.csv' WHERE total > $1", [100]).fetchall()
 """
 
 import datetime
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -38,14 +39,24 @@ __version__ = _native.version()
 
 
 def connect(
-    *, variables: bool = False, frame_numeric: Numeric = "decimal", progress_bar: bool = True, **settings: object
+    path: str | os.PathLike[str] | None = None,
+    read_only: bool = False,
+    *,
+    variables: bool = False,
+    frame_numeric: Numeric = "decimal",
+    progress_bar: bool = True,
+    **settings: object,
 ) -> Connection:
-    """A new, empty database in memory. The settings are those of SET.
+    """The database in that file, which is created if missing, or a new one in memory. The settings are those of SET.
 
     With `variables`, SQL can name the caller's data frames as tables. `frame_numeric` says what a numeric becomes in
     df() and pl(). The progress bar shows only in Jupyter.
     """
-    return Connection(_native.Database(), Options(variables, frame_numeric, progress_bar), settings)
+    name = b"" if path in (None, ":memory:") else os.fsencode(path or "")
+    if not isinstance(read_only, bool) or (read_only and not name):
+        raise ProgrammingError("read_only is True or False, and needs the path of a database", "22023")
+    options = Options(variables, frame_numeric, progress_bar)
+    return Connection(_native.Database(name, read_only), options, settings, has_file=bool(name))
 
 
 _notebook: dict[str, Connection] = {}

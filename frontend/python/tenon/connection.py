@@ -1,6 +1,7 @@
 """Connections, and the cursors of PEP 249."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
 
 from tenon import _native, errors, frames
@@ -36,12 +37,14 @@ def _in_order(statement: _native.PreparedStatement, values: Mapping[str, object]
 class Connection:
     """Threads that share one also share its settings and its cancel(). connect() gives another to the same tables."""
 
-    def __init__(self, database: _native.Database, options: Options, settings: dict[str, object]) -> None:
+    def __init__(
+        self, database: _native.Database, options: Options, settings: dict[str, object], has_file: bool = False
+    ) -> None:
         frames.checked_numeric(options.frame_numeric)
         if not isinstance(options.variables, bool) or not isinstance(options.progress_bar, bool):
             raise errors.ProgrammingError("variables and progress_bar are True or False", "22023")
         self._handles: tuple[_native.Database, _native.Connection] | None = database, _native.Connection(database)
-        self._options, self._settings = options, settings
+        self._options, self._settings, self._has_file = options, settings, has_file
         self._functions: dict[str, Function] = {}
         self._handlers = Handlers(options.progress_bar)
         self._open()[1].set_handlers(self._handlers)
@@ -75,7 +78,7 @@ class Connection:
     execute = sql
 
     def register(self, name: str, frame: Any) -> None:
-        """Copies a table of pyarrow, pandas, Polars or any other source of an Arrow stream into a table."""
+        """Copies a table of pyarrow, pandas, Polars or any other source of an Arrow stream into a temporary table."""
         with through_arrow():
             self._open()[1].create_table_from_arrow(checked_text(name, "the name"), frames.stream_of(frame))
 
@@ -102,7 +105,7 @@ class Connection:
     def connect(self, **settings: Any) -> "Connection":
         """Another connection to the same tables, which starts with this one's options and functions."""
         options = self._options._replace(**{name: settings.pop(name) for name in Options._fields if name in settings})
-        other = Connection(self._open()[0], options, self._settings | settings)
+        other = Connection(self._open()[0], options, self._settings | settings, self._has_file)
         for function in list(self._functions.values()):
             other._add(function)
         return other
@@ -119,11 +122,41 @@ class Connection:
         self._open()
         return Cursor(self)
 
+    def executemany(self, statement: str, seq_of_parameters: Iterable[Parameters]) -> "Cursor":
+        return self.cursor().executemany(statement, seq_of_parameters)
+
+    @property
+    def in_transaction(self) -> bool:
+        return self._open()[1].in_transaction()
+
+    def begin(self) -> None:
+        """Without this or BEGIN, each statement commits by itself."""
+        self.sql("BEGIN")
+
     def commit(self) -> None:
-        """Each statement has committed itself."""
-        self._open()
+        if self.in_transaction:
+            self.sql("COMMIT")
+
+    def rollback(self) -> None:
+        if self.in_transaction:
+            self.sql("ROLLBACK")
+
+    @contextmanager
+    def _one_commit(self) -> Iterator[None]:
+        """Each commit to a file waits for the disk. In memory, each statement goes on counting by itself."""
+        if not self._has_file or self.in_transaction:
+            yield
+            return
+        self.begin()
+        try:
+            yield
+        except BaseException:
+            self.rollback()
+            raise
+        self.commit()
 
     def close(self) -> None:
+        """An open transaction is rolled back."""
         self._handles = None
 
     def __enter__(self) -> Self:
@@ -160,7 +193,8 @@ class Cursor:
     def executemany(self, operation: str, seq_of_parameters: Iterable[Parameters]) -> Self:
         self._check_open()
         self._result, self.description = None, None
-        self.rowcount = sum(max(self.execute(operation, parameters).rowcount, 0) for parameters in seq_of_parameters)
+        with self.connection._one_commit():
+            self.rowcount = sum(max(self.execute(operation, values).rowcount, 0) for values in seq_of_parameters)
         return self
 
     def _rows(self) -> Result:

@@ -49,8 +49,12 @@ _CLASSES: dict[str, type[Error]] = {
     "21": DataError,
     "22": DataError,
     "23": IntegrityError,
+    "25": InternalError,
     "26": ProgrammingError,
     "2B": ProgrammingError,
+    "3B": InternalError,
+    "3D": ProgrammingError,
+    "3F": ProgrammingError,
     "42": ProgrammingError,
     "XX": InternalError,
 }

@@ -84,6 +84,7 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
       throw Error(sqlstate::wrong_object_type, fmt::format("{} is not an aggregate function", name));
     return typing_.call(own, bind_all(call.operands, scope));
   }
+  if (ExpressionPtr value = bind_catalog_call(call, scope)) return value;
   if (!call.clauses) {
     std::vector<const ast::Expression*> operands;
     for (const ast::ExpressionPtr& operand : call.operands) operands.push_back(operand.get());

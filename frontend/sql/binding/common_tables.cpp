@@ -129,7 +129,11 @@ BoundQuery StatementBinder::bind_recursion(const ast::CommonTable& table, Scope*
 std::optional<BoundFrom> StatementBinder::read_common_table(const ast::TableReference& item) {
   auto table = std::find_if(common_tables_.rbegin(), common_tables_.rend(),
                             [&](const CommonTable& one) { return one.name == item.name; });
-  if (table == common_tables_.rend() && !context_.catalog.contains(item.name)) {
+  const auto is_stored = [&] {
+    const std::optional<ObjectName> found = names_.find(item.qualified_name());
+    return found && found->name == item.name;
+  };
+  if (table == common_tables_.rend() && !common_tables_.empty() && !is_stored()) {
     table = std::find_if(common_tables_.rbegin(), common_tables_.rend(),
                          [&](const CommonTable& one) { return equal_ignoring_case(one.name, item.name); });
   }

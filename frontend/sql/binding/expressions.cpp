@@ -6,6 +6,7 @@
 #include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
 #include "frontend/sql/binding/statement_binder.h"
+#include "frontend/sql/syntax/parser.h"
 #include "runtime/parallel/query_context.h"
 #include "runtime/text/text_form.h"
 #include "runtime/types/numeric.h"
@@ -94,6 +95,12 @@ Value StatementBinder::bind_constant(const ast::Expression& expression, std::opt
   return placed_at(expression.offset, [&] {
     return evaluate_constant(*(type ? typing_.cast(value, *type, CastContext::assignment) : value));
   });
+}
+
+ExpressionPtr StatementBinder::bind_stored(const std::string& sql, const Place& owner) {
+  const Override search(names_, NameSearch(names_.catalogs(), owner));
+  Scope scope;
+  return with_place({}, [&] { return bind(*parse_expression(sql), scope); });
 }
 
 ExpressionPtr StatementBinder::bind_unplaced(const ast::Expression& expression, Scope& scope) {

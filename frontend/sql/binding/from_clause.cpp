@@ -134,24 +134,25 @@ BoundFrom StatementBinder::bind_table(const ast::TableReference& item, Scope* ou
 }
 
 BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
-  if (item.schema == "information_schema" || item.schema == "pg_catalog")
-    refuse(fmt::format("schema \"{}\"", item.schema), item.offset, "Use SHOW TABLES and DESCRIBE.");
-  if (!item.schema.empty() && item.schema != "public" && item.schema != "main") {
-    refuse(fmt::format("schema \"{}\"", item.schema), item.offset,
-           fmt::format("If this is a file, put its name in single quotes: '{}.{}'.", item.schema, item.name));
-  }
+  if (item.schema == "information_schema") return bind_information_schema(item);
+  if (item.schema == "pg_catalog") refuse("schema \"pg_catalog\"", item.offset, "Use information_schema.");
   if (std::optional<BoundFrom> common = item.schema.empty() ? read_common_table(item) : std::nullopt)
     return std::move(*common);
-  const std::string name = context_.catalog.resolve(item.name).value_or(item.name);
+  const std::optional<ObjectName> found = names_.find(item.qualified_name());
+  const ObjectName object = found.value_or(ObjectName{names_.home(), item.name});
+  const std::string& name = object.name;
   if (context_.dependencies != nullptr && view_depth_ == 0 &&
-      std::ranges::count(*context_.dependencies, name) == 0)
-    context_.dependencies->push_back(name);
-  if (const ViewPtr view = context_.catalog.find_view(name)) return bind_view(*view, item);
-  if (context_.host != nullptr && item.schema.empty() && !context_.catalog.contains(name)) {
-    if (const TablePtr found = placed_at(item.offset, [&] { return context_.host->find_table(name); }))
-      return scan(found, name, item.alias);
+      std::ranges::count(*context_.dependencies, object) == 0)
+    context_.dependencies->push_back(object);
+  const bool is_staged = item.schema.empty() && context_.staged.contains(item.name);
+  if (const ViewPtr view = found && !is_staged ? names_.catalogs().at(object.place).find_view(name) : nullptr)
+    return bind_view(*view, object.place, item);
+  if (context_.host != nullptr && item.schema.empty() && !found && !is_staged) {
+    if (const TablePtr given = placed_at(item.offset, [&] { return context_.host->find_table(name); }))
+      return scan(given, name, item.alias);
   }
-  const TablePtr table = resolve_table(context_.catalog, item.name, item.offset);
+  const TablePtr table =
+      is_staged ? context_.staged.at(item.name) : names_.table(item.qualified_name()).table;
   BoundFrom result = scan(table, name, item.alias);
   if (item.offers_row_id) add_row_id(result, true);
   Names::Relation& relation = result.names.relations[0];
@@ -162,13 +163,14 @@ BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
   return result;
 }
 
-BoundFrom StatementBinder::bind_view(const View& view, const ast::TableReference& item) {
+BoundFrom StatementBinder::bind_view(const View& view, const Place& place, const ast::TableReference& item) {
   if (view_depth_ == limits::query_nesting) {
     throw Error(sqlstate::statement_too_complex,
                 fmt::format("view \"{}\" uses itself, or views are nested more than {} deep", view.name,
                             limits::query_nesting));
   }
   const Override deeper(view_depth_, view_depth_ + 1);
+  const Override search(names_, NameSearch(names_.catalogs(), place));
   const Override no_arguments(macro_arguments_, {});
   const Override no_common_tables(common_tables_, {});
   BoundQuery query;
@@ -359,20 +361,6 @@ BoundFrom StatementBinder::join_using(const ast::TableReference& item, JoinKind 
   names.add(left.names, item.offset);
   names.add(right.names, item.right->offset);
   return {std::move(left.plan), std::move(names)};
-}
-
-TablePtr resolve_table(const Catalog& catalog, std::string_view name, size_t offset) {
-  const std::optional<std::string> stored = catalog.resolve(name);
-  if (TablePtr table = stored ? catalog.find_table(*stored) : nullptr) return table;
-  if (stored)
-    throw Error(sqlstate::wrong_object_type, fmt::format("\"{}\" is not a table", *stored)).at(offset);
-  std::vector<std::string> candidates;
-  for (const auto& table : catalog.tables()) candidates.push_back(table.first);
-  for (const auto& view : catalog.views()) candidates.push_back(view.first);
-  const bool looks_like_file = name.find_first_of("./") != std::string_view::npos;
-  throw Error(sqlstate::undefined_table, fmt::format("relation \"{}\" does not exist", name))
-      .at(offset)
-      .with_hint(looks_like_file ? "A file's name goes in single quotes." : did_you_mean(name, candidates));
 }
 
 }  // namespace tenon::engine

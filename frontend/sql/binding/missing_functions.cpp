@@ -130,8 +130,9 @@ constexpr Missing missing_functions[] = {
     {"current_setting set_config", "Use SHOW and SET."},
     {"duckdb_functions", "Use FROM tenon_functions()."},
     {"pg_size_pretty", "Use format_bytes()."},
-    {"nextval currval setval monotonically_increasing_id", "Use row_number() OVER ()."},
-    {"current_database", ""}};
+    {"monotonically_increasing_id", "Use row_number() OVER ()."},
+    {"lastval last_insert_id last_insert_rowid", "Use RETURNING or currval()."},
+    {"obj_description col_description", "The tables of information_schema have the comments."}};
 
 }  // namespace
 

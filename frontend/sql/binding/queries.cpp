@@ -98,7 +98,7 @@ BoundQuery StatementBinder::bind_values(const ast::Query& query, Scope* outer,
     Scope scope{.outer = outer, .forbids_aggregates = "VALUES", .forbids_windows = "VALUES"};
     for (size_t i = 0; i < width; ++i) {
       const bool is_default = !targets.empty() && row[i]->kind == ast::ExpressionKind::default_value;
-      const ExpressionPtr value = is_default ? targets[i].default_value : bind(*row[i], scope);
+      const ExpressionPtr value = is_default ? targets[i].default_value() : bind(*row[i], scope);
       columns[i].push_back(targets.empty() ? value : placed_at(row[i]->offset, [&] {
         return typing_.assign(value, targets[i].column.name, targets[i].column.type);
       }));

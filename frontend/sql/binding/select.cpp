@@ -85,6 +85,19 @@ void StatementBinder::bind_select_list(const ast::Select& select, Scope& scope, 
     refuse("a result without columns", select.items.empty() ? 0 : select.items[0].expression->offset);
 }
 
+size_t StatementBinder::bind_returning(const ast::Select& returning, Names names, BoundQuery& rows) {
+  if (returning.items.empty()) return 0;
+  Scope scope{.names = std::move(names), .forbids_aggregates = "RETURNING", .forbids_windows = "RETURNING"};
+  std::vector<NamedValue> output;
+  SelectList list{output, ExpressionList(returning.items.size())};
+  bind_select_list(returning, scope, list);
+  if (std::ranges::any_of(scope.subqueries, [](const OperatorPtr& waiting) { return waiting->is<Series>(); }))
+    refuse("a function that gives rows in RETURNING", returning.items[0].expression->offset);
+  attach_subqueries(rows.plan, scope);
+  rows.output.insert(rows.output.end(), output.begin(), output.end());
+  return output.size();
+}
+
 // Conditions without subqueries come first, so that they thin out the rows for which the others are
 // evaluated. One that may fail keeps its place, since those before it may guard it.
 void StatementBinder::apply_where(OperatorPtr& plan, const ast::Expression& condition, Scope& scope) {

@@ -24,7 +24,7 @@ struct BoundFrom {
 // What an INSERT expects in one column of its VALUES.
 struct InsertTarget {
   ColumnDefinition column;
-  ExpressionPtr default_value;
+  std::function<ExpressionPtr()> default_value;
 };
 
 [[noreturn]] void refuse(std::string_view feature, size_t offset, std::string hint = {});
@@ -33,7 +33,7 @@ struct InsertTarget {
 class StatementBinder {
  public:
   explicit StatementBinder(const BindContext& context)
-      : context_(context), typing_(context.environment, decimals_) {}
+      : context_(context), names_(context.names), typing_(context.environment, decimals_) {}
 
   // queries.cpp
   BoundQuery bind_query(const ast::Query& query, Scope* outer);
@@ -60,8 +60,16 @@ class StatementBinder {
 
   // select.cpp
   void apply_where(OperatorPtr& plan, const ast::Expression& condition, Scope& scope);
+  // Adds the items to the output, and returns how many columns they make.
+  size_t bind_returning(const ast::Select& returning, Names names, BoundQuery& rows);
+
+  // windows.cpp. Adds a column that numbers or ranks the rows.
+  Column number_rows(OperatorPtr& plan, WindowFunction function, ExpressionList partition,
+                     std::vector<PendingWindowCall::Key> order);
 
   // expressions.cpp
+  // For the stored text of a table in that place.
+  ExpressionPtr bind_stored(const std::string& sql, const Place& owner);
   ExpressionPtr bind(const ast::Expression& expression, Scope& scope);
   Value bind_constant(const ast::Expression& expression, std::optional<Type> type, std::string_view place);
 
@@ -112,7 +120,7 @@ class StatementBinder {
   // from_clause.cpp
   BoundFrom bind_table(const ast::TableReference& item, Scope* outer, const Names& lateral);
   BoundFrom bind_named(const ast::TableReference& item);
-  BoundFrom bind_view(const View& view, const ast::TableReference& item);
+  BoundFrom bind_view(const View& view, const Place& place, const ast::TableReference& item);
   BoundFrom bind_join(const ast::TableReference& item, Scope* outer, const Names& lateral);
   // Without `conditions`, they are those after ON.
   BoundFrom join_asof(const ast::TableReference& item, Scope* outer, BoundFrom left, BoundFrom right,
@@ -219,8 +227,6 @@ class StatementBinder {
   ExpressionPtr bind_window_call(const ast::Expression& call, Scope& scope);
   void bind_frame(const ast::Frame& frame, PendingWindowCall& pending);
   void apply_windows(OperatorPtr& plan, std::vector<PendingWindowCall> calls);
-  // Adds a column that numbers or ranks the rows.
-  Column number_rows(OperatorPtr& plan, WindowFunction function, ExpressionList partition, OrderKeys order);
 
   // subqueries.cpp
   ExpressionList bind_scalar_subquery(const ast::Expression& expression, Scope& scope);
@@ -229,6 +235,13 @@ class StatementBinder {
   ExpressionPtr look_up_row(const ExpressionList& value, const std::vector<ExpressionList>& rows,
                             Scope& scope);
   ExpressionPtr bind_quantified(const ast::Expression& expression, Scope& scope);
+
+  // tables/catalog_calls.cpp. Null for a function that needs no catalog.
+  ExpressionPtr bind_catalog_call(const ast::Expression& call, Scope& scope);
+  ObjectName find_sequence(const ast::Expression& name);
+
+  // tables/information_schema.cpp
+  BoundFrom bind_information_schema(const ast::TableReference& item);
 
   // additions/aliases.cpp
   std::optional<NamedValue> reuse_alias(const ast::Expression& reference, Scope& scope, SelectList& list);
@@ -281,6 +294,7 @@ class StatementBinder {
   BoundFrom name_reshaped(BoundQuery rows, const ast::Alias& alias);
 
   const BindContext& context_;
+  NameSearch names_;
   DecimalFloats decimals_;
   Typing typing_;
   std::shared_ptr<ColumnPool> pool_ = std::make_shared<ColumnPool>();

@@ -40,8 +40,8 @@ constexpr std::pair<std::string_view, TypeId> synonyms[] = {{"bool", boolean},
                                                             {"jsonb", json}};
 
 constexpr std::string_view missing_types[] = {
-    "xml",         "money", "serial", "bigserial",           "smallserial", "inet",    "cidr",     "bit",
-    "bit varying", "point", "timetz", "time with time zone", "hugeint",     "tinyint", "tsvector", "oid"};
+    "xml",     "money",   "inet",     "cidr", "bit", "bit varying", "point", "timetz", "time with time zone",
+    "hugeint", "tinyint", "tsvector", "oid"};
 
 Type with_modifiers(TypeId id, const ast::TypeName& name) {
   const std::vector<int64_t>& modifiers = name.modifiers;
@@ -98,6 +98,10 @@ Type resolve_type(const ast::TypeName& name) {
     if (spelling == name.name) return with_modifiers(id, name);
     candidates.emplace_back(spelling);
   }
+  if (name.name.ends_with("serial"))
+    throw Error(sqlstate::feature_not_supported,
+                fmt::format("type {} is only for a table's columns", name.name))
+        .at(name.offset);
   if (std::ranges::count(missing_types, name.name) > 0)
     throw Error(sqlstate::feature_not_supported, fmt::format("type {} is not supported", name.name))
         .at(name.offset);

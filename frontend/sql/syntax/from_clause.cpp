@@ -120,15 +120,22 @@ ast::TableReferencePtr QueryParser::table_primary(size_t& tables) {
   return table_suffixes(std::move(table));
 }
 
+ast::QualifiedName QueryParser::object_name() {
+  ast::QualifiedName object{name("a table name")};
+  while (object.database.empty() && accept("."))
+    object.database = std::exchange(object.schema, std::exchange(object.text, label().text));
+  if (at(".")) fail("A name has at most three parts. Put a file's path in single quotes.");
+  return object;
+}
+
 ast::TableReference QueryParser::table_name() {
   accept("only");
-  ast::TableReference table;
-  table.offset = offset();
-  table.offers_row_id = mentions_row_id();
-  table.name = name("a table name").text;
-  if (accept(".")) table.schema = std::exchange(table.name, label().text);
-  if (at(".")) refuse("a table in another database", "Put a file's path in single quotes.");
-  return table;
+  const ast::QualifiedName object = object_name();
+  return {.offset = object.offset,
+          .schema = object.schema,
+          .database = object.database,
+          .name = object.text,
+          .offers_row_id = mentions_row_id()};
 }
 
 ast::TableReference QueryParser::table_or_file() {

@@ -19,14 +19,18 @@ constexpr std::string_view reserved_but_for_functions =
     "join left like natural notnull outer overlaps right similar tablesample";
 
 constexpr std::string_view unreserved =
-    "add alter anti asof between bigint boolean by bytea cascade copy cube current date deallocate decimal "
-    "delete describe double drop escape exclude execute exists explain extract filter first following format "
-    "grouping groups if index insert integer interval key last macro materialized nulls numeric over "
+    "add alter anti asof attach begin between bigint boolean by bytea cascade checkpoint commit conflict "
+    "copy cube current date deallocate decimal "
+    "delete describe detach double drop escape exclude execute exists explain extract filter first following "
+    "format "
+    "grouping groups if index insert integer interval key last macro matched materialized merge nothing "
+    "nulls numeric over "
     "partition pivot "
-    "preceding precision prepare qualify range real recursive rename replace reset rollup row rows semi set "
+    "preceding precision prepare qualify range real recursive rename replace reset rollback rollup row rows "
+    "savepoint schema semi sequence set "
     "sets show smallint summarize text ties time timestamp timestamptz tolerance truncate try_cast unbounded "
     "unpivot "
-    "update values varchar view within zone";
+    "update vacuum values varchar view within zone";
 
 const std::unordered_map<std::string_view, Reservation>& reservations() {
   static const auto table = [] {

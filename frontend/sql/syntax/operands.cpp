@@ -40,6 +40,7 @@ ast::ExpressionPtr QueryParser::operand() {
       items.push_back({make_node(Kind::null, start)});
     return test;
   }
+  if (at("current_schema") && !at("(", 1)) return make_node(Kind::call, start, take().text);
   if (at("columns (")) return columns_expression();
   if (at_interval()) return interval();
   if (at_typed_literal()) return typed_literal();
@@ -91,7 +92,8 @@ ast::ExpressionPtr QueryParser::keyword_operand() {
     return make_node(Kind::call, start, take().text);
   }
   refuse_any({"current_time"}, {}, "Use LOCALTIME or CURRENT_TIMESTAMP.");
-  refuse_any({"current_catalog", "current_role", "current_user", "session_user", "variadic", "unique ("});
+  if (accept("current_catalog")) return make_node(Kind::call, start, "current_database");
+  refuse_any({"current_role", "current_user", "session_user", "variadic", "unique ("});
   const bool looks_like_column = at_any({",", ".", "from", "=", ")"}, 1);
   fail_expecting(looks_like_column ? "an expression or a column name" : "an expression");
 }
@@ -114,7 +116,6 @@ ast::ExpressionPtr QueryParser::case_expression() {
 }
 
 ast::ExpressionPtr QueryParser::column_reference() {
-  refuse_any({"current_schema"});
   ast::ExpressionPtr column = make_node(Kind::column, offset());
   column->names.push_back(name("an expression or a column name").text);
   while (!at(". *") && !at_chained_call() && accept(".")) column->names.push_back(label().text);

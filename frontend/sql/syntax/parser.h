@@ -24,9 +24,15 @@ ast::QueryPtr parse_query(std::string_view sql);
 ast::ExpressionPtr parse_expression(std::string_view sql);
 std::vector<ast::MacroForm> parse_macro(std::string_view sql);
 ast::TypeName parse_type_name(std::string_view sql);
+ast::QualifiedName parse_object_name(std::string_view sql);
+// A stored expression without the qualifier `table`, and with `new_name` for its column `column`, if any.
+std::string rename_in_expression(std::string_view sql, std::string_view table, std::string_view column = {},
+                                 std::string_view new_name = {});
 
 // `name` in double quotes, so that it parses as itself.
 std::string quote_identifier(std::string_view name);
+// The same, but bare if it parses as itself anyway.
+std::string quote_if_needed(std::string_view name);
 std::string quote_literal(std::string_view text);
 
 }  // namespace tenon::engine

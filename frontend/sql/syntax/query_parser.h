@@ -151,6 +151,7 @@ class QueryParser : public TokenCursor {
   void join_keywords(ast::TableReference& join);
   void join_condition(ast::TableReference& join);
   ast::TableReferencePtr table_primary(size_t& tables);
+  ast::QualifiedName object_name();
   ast::TableReference table_name();
   ast::TableReference table_or_file();
   void table_function(ast::TableReference& table);

@@ -1,4 +1,4 @@
-// Every statement but for COPY and those that define tables.
+// The choice among statements, and those that concern the connection.
 #include "frontend/sql/syntax/statement_parser.h"
 #include "runtime/base/error.h"
 #include "runtime/base/spelling.h"
@@ -15,16 +15,17 @@ ast::StatementPtr StatementParser::statement() {
 }
 
 void StatementParser::expect_end() {
-  if (!at(";") && !at(TokenKind::end)) {
-    refuse_any({"returning", "on conflict"});
-    fail(at(")") ? "This parenthesis closes nothing." : "");
-  }
+  if (!at(";") && !at(TokenKind::end)) fail(at(")") ? "This parenthesis closes nothing." : "");
   while (accept(";")) continue;
   if (!at(TokenKind::end)) fail("Run one statement at a time.");
 }
 
 StatementParser::Content StatementParser::statement_content() {
   if (at_plannable()) return plannable();
+  if (at_transaction_control()) return transaction_control();
+  if (accept("attach")) return attach();
+  if (accept("detach")) return detach();
+  if (accept("comment")) return comment();
   if (accept("create")) return create();
   if (accept_any({"drop macro", "drop function"})) return drop_macro();
   if (at("variable", 1) && at_label(2) && !at("to", 2) && at_any({"set", "reset"})) return set_variable();
@@ -39,36 +40,31 @@ StatementParser::Content StatementParser::statement_content() {
   if (accept("show")) return show();
   if (accept_any({"describe", "desc"})) return ast::Describe{query_or_table()};
   if (accept("summarize")) return ast::Summarize{query_or_table()};
-  if (at_any({"analyze", "analyse", "vacuum"})) return maintain();
+  if (at_any({"analyze", "analyse", "vacuum", "checkpoint", "force checkpoint"})) return maintain();
   if (accept_any({"deallocate prepare", "deallocate"})) {
     return ast::Deallocate{accept("all") ? ast::Name{} : name("a statement name")};
   }
-  if (accept_any({"truncate table", "truncate"})) {
-    ast::Truncate truncate{object_names()};
-    cascades();
-    return truncate;
-  }
+  if (accept_any({"truncate table", "truncate"})) return truncate();
   refuse_statement();
 }
 
 void StatementParser::refuse_statement() const {
-  refuse_any({"begin", "start transaction", "commit", "end", "rollback", "abort", "savepoint", "release"}, {},
-             "There are no transactions: each statement is atomic.");
-  refuse_any({"attach",  "call",    "checkpoint", "close",          "cluster",  "comment", "declare",
-              "discard", "do",      "fetch",      "grant",          "import",   "install", "listen",
-              "load",    "lock",    "merge",      "move",           "notify",   "pragma",  "reassign",
-              "refresh", "reindex", "revoke",     "security label", "unlisten", "use"});
+  refuse_any({"use"}, {}, "Put the database's name and a dot before a table's.");
+  refuse_any({"call",     "close",   "cluster", "declare", "discard",        "do",      "fetch",  "grant",
+              "import",   "install", "listen",  "load",    "lock",           "move",    "notify", "pragma",
+              "reassign", "refresh", "reindex", "revoke",  "security label", "unlisten"});
   const std::vector<std::string> statements = {
-      "select", "with",    "from",    "values",   "insert",   "update",    "delete", "create",
-      "drop",   "alter",   "copy",    "explain",  "describe", "summarize", "set",    "reset",
-      "show",   "prepare", "execute", "truncate", "pivot",    "unpivot"};
+      "select",  "with",  "from",  "values",  "insert",   "update",   "delete",
+      "create",  "drop",  "alter", "copy",    "explain",  "describe", "summarize",
+      "set",     "reset", "show",  "prepare", "execute",  "truncate", "pivot",
+      "unpivot", "merge", "begin", "commit",  "rollback", "attach",   "vacuum"};
   const std::optional<std::string> meant = closest_name(peek().text, statements);
   fail(meant ? "Did you mean " + to_upper_ascii(*meant) + "?" : "Expected a statement such as SELECT.");
 }
 
 bool StatementParser::at_plannable() const {
-  return at_any({"select", "with", "from", "values", "table", "(", "insert", "update", "delete", "pivot",
-                 "unpivot", "pivot_wider", "pivot_longer"});
+  return at_any({"select", "with", "from", "values", "table", "(", "insert", "update", "delete", "merge",
+                 "pivot", "unpivot", "pivot_wider", "pivot_longer"});
 }
 
 StatementParser::Content StatementParser::plannable() {
@@ -76,70 +72,8 @@ StatementParser::Content StatementParser::plannable() {
   if (accept("insert")) return insert(std::move(with));
   if (accept("update")) return update(std::move(with));
   if (accept("delete")) return erase(std::move(with));
+  if (accept("merge")) return merge(std::move(with));
   return query_after(std::move(with));
-}
-
-ast::Insert StatementParser::insert(ast::With with) {
-  ast::Insert insert{std::move(with)};
-  refuse_any({"or replace", "or ignore"}, "INSERT");
-  expect("into");
-  insert.table = table_name();
-  if (accept("as")) insert.table.alias.name = name("an alias name");
-  insert.by_name = accept("by name");
-  if (!insert.by_name) accept("by position");
-  if (!insert.by_name && at("(") && !at("(", 1) && !at_query(1)) insert.columns = column_list();
-  refuse_any({"overriding"}, "INSERT with");
-  if (insert.by_name && at_any({"values", "default"}))
-    fail("BY NAME takes a query, whose columns have names.");
-  if (!accept("default values")) insert.source = query();
-  return insert;
-}
-
-ast::TableReference StatementParser::write_target() {
-  ast::TableReference table = table_name();
-  if (accept("as") || (at_name() && !at("set"))) table.alias.name = name("an alias name");
-  return table;
-}
-
-ast::Update StatementParser::update(ast::With with) {
-  ast::Update update{std::move(with), write_target()};
-  expect("set");
-  do {
-    assignments(update.assignments);
-  } while (next_item());
-  if (accept("from")) update.from = from_list();
-  if (accept("where")) update.where = expression();
-  return update;
-}
-
-// a = 1, or (a, b) = (1, 2)
-void StatementParser::assignments(std::vector<ast::SetClause>& list) {
-  if (!at("(")) {
-    ast::Name column = name("a column name");
-    if (at(".")) fail("Name the column without its table.");
-    if (at("[")) refuse("setting one element", "Set the whole list, as in l = l[:1] || x || l[3:].");
-    expect("=");
-    list.push_back({std::move(column), expression_or_default()});
-    return;
-  }
-  const std::vector<ast::Name> columns = column_list();
-  expect("=");
-  accept("row");
-  if (at("(") && at_query(1)) refuse("a subquery that sets several columns", "Use UPDATE with FROM.");
-  expect("(");
-  for (const ast::Name& column : columns) {
-    list.push_back({column, expression_or_default()});
-    if (!accept(&column == &columns.back() ? ")" : ","))
-      fail("The number of values must be that of the columns.");
-  }
-}
-
-ast::Delete StatementParser::erase(ast::With with) {
-  expect("from");
-  ast::Delete erase{std::move(with), write_target()};
-  if (accept("using")) erase.using_tables = from_list();
-  if (accept("where")) erase.where = expression();
-  return erase;
 }
 
 bool StatementParser::boolean_option() {
@@ -251,9 +185,7 @@ ast::Name StatementParser::setting_value() {
 }
 
 ast::Set StatementParser::set() {
-  refuse_any(
-      {"local", "transaction", "role", "constraints", "session authorization", "session characteristics"},
-      "SET");
+  refuse_any({"local", "role", "constraints", "session authorization", "session characteristics"}, "SET");
   accept("session");
   const bool is_zone = at("time zone");
   ast::Set set{setting_name()};
@@ -268,13 +200,6 @@ ast::Set StatementParser::set() {
 StatementParser::Content StatementParser::show() {
   if (accept("tables")) return ast::ShowTables{};
   return ast::Show{accept("all") ? ast::Name{} : setting_name()};
-}
-
-ast::Maintain StatementParser::maintain() {
-  ast::Maintain maintain{take().text == "vacuum" ? "VACUUM" : "ANALYZE"};
-  while (accept_any({"full", "freeze", "analyze"})) continue;
-  if (at_name()) maintain.tables = object_names();
-  return maintain;
 }
 
 }  // namespace tenon::engine

@@ -115,8 +115,9 @@ void TokenCursor::expect(std::string_view phrase) {
 
 bool TokenCursor::next_item() {
   return accept(",") && !at(TokenKind::end) &&
-         !at_any({")", "]", "}", ";", "select", "from", "where", "group", "having", "window", "order",
-                  "limit", "offset", "fetch", "union", "intersect", "except", "using", "into"});
+         !at_any({")",     "]",         "}",      ";",     "select", "from",   "where",
+                  "group", "having",    "window", "order", "limit",  "offset", "fetch",
+                  "union", "intersect", "except", "using", "into",   "on",     "returning"});
 }
 
 size_t TokenCursor::behind_parentheses(size_t ahead) const {

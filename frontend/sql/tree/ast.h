@@ -10,7 +10,7 @@
 
 #include "runtime/window/window_kinds.h"
 
-// Queries, INSERT, UPDATE and DELETE as they were written. Every `offset` counts bytes from the start of the
+// Queries and data changes as they were written. Every `offset` counts bytes from the start of the
 // statement. Unquoted names are in lower case. The parser bounds the height of the tree, so that the binder
 // may recurse.
 namespace tenon::engine::ast {
@@ -25,6 +25,14 @@ using ExpressionList = std::vector<ExpressionPtr>;
 struct Name {
   std::string text;
   size_t offset = 0;
+};
+
+// [[database.]schema.]name. A lone qualifier is `schema`, and may turn out to be a database.
+struct QualifiedName : Name {
+  // As CREATE TEMPORARY qualifies a name.
+  static constexpr std::string_view temporary_schema = "pg_temp";
+
+  std::string schema = {}, database = {};
 };
 
 // The words of the name are joined by single spaces, wherever the modifiers stood: "double precision",
@@ -204,7 +212,7 @@ struct FunctionArgument {
 };
 
 enum class TableKind : uint8_t {
-  named,     // `name`, perhaps with `schema`.
+  named,     // `name`, perhaps with `schema` and `database`.
   file,      // FROM 'a.csv': `name` is the path.
   function,  // `name` and `arguments`. Always lateral.
   subquery,  // `query` and `lateral`.
@@ -262,7 +270,7 @@ struct TableReference {
   size_t offset = 0;
   Alias alias;
 
-  std::string schema;
+  std::string schema, database;
   std::string name;
   std::vector<FunctionArgument> arguments;
   QueryPtr query;
@@ -281,6 +289,8 @@ struct TableReference {
   std::unique_ptr<Sample> sample;
   std::unique_ptr<Pivot> pivot;
   std::unique_ptr<Unpivot> unpivot;
+
+  QualifiedName qualified_name() const { return {{name, offset}, schema, database}; }
 };
 
 struct SelectItem {
@@ -368,34 +378,73 @@ struct Query {
   ExpressionPtr skip;  // OFFSET
 };
 
-// In these three, `table` is `named` and may have an alias.
-struct Insert {
-  With with;
-  TableReference table;
-  std::vector<Name> columns;
-  QueryPtr source;  // Null for DEFAULT VALUES.
-  bool by_name = false;
-};
-
 // SET (a, b) = (1, 2) is two of these.
 struct SetClause {
   Name column;
   ExpressionPtr value;
 };
 
-struct Update {
-  With with;
-  TableReference table;
+enum class ConflictAction : uint8_t { nothing, update, replace };
+
+// ON CONFLICT, and INSERT OR IGNORE or OR REPLACE. It names a key by `columns`, by `constraint`, or not at
+// all.
+struct ConflictClause {
+  size_t offset = 0;
+  ConflictAction action = ConflictAction::nothing;
+  std::vector<Name> columns;
+  Name constraint;
   std::vector<SetClause> assignments;
-  std::vector<TableReferencePtr> from;
   ExpressionPtr where;
 };
 
-struct Delete {
+enum class Overriding : uint8_t { nothing, system_value, user_value };
+
+// What each data change has. `table` is `named`, and may have an alias. `returning` has only items, if any.
+struct Write {
   With with;
   TableReference table;
-  std::vector<TableReferencePtr> using_tables;
-  ExpressionPtr where;
+  Select returning = {};
+};
+
+struct Insert : Write {
+  std::vector<Name> columns = {};
+  QueryPtr source = {};  // Null for DEFAULT VALUES.
+  bool by_name = false;
+  Overriding overriding = Overriding::nothing;
+  std::optional<ConflictClause> on_conflict = {};
+};
+
+struct Update : Write {
+  std::vector<SetClause> assignments = {};
+  std::vector<TableReferencePtr> from = {};
+  ExpressionPtr where = {};
+};
+
+struct Delete : Write {
+  std::vector<TableReferencePtr> using_tables = {};
+  ExpressionPtr where = {};
+};
+
+enum class MergeMatch : uint8_t { both, only_source, only_target };
+enum class RowAction : uint8_t { nothing, insert, update, erase };
+enum class MergeValues : uint8_t { listed, defaults, source_by_position, source_by_name };
+
+struct MergeClause {
+  size_t offset = 0;
+  MergeMatch match = MergeMatch::both;
+  ExpressionPtr condition;
+  RowAction action = RowAction::nothing;
+  MergeValues origin = MergeValues::listed;
+  std::vector<Name> columns;  // Empty for an INSERT of the first so many.
+  ExpressionList values;
+  Overriding overriding = Overriding::nothing;
+};
+
+struct Merge : Write {
+  TableReferencePtr source = {};
+  ExpressionPtr condition = {};  // Or else `using_columns`.
+  std::vector<Name> using_columns = {};
+  std::vector<MergeClause> clauses = {};
 };
 
 struct MacroParameter {

@@ -8,7 +8,7 @@
 
 #include "frontend/sql/tree/ast.h"
 #include "runtime/io/files.h"
-#include "runtime/storage/table.h"
+#include "runtime/transactions/transaction.h"
 
 // Whole statements as they were written. ast.h has the queries and data changes within them.
 namespace tenon::engine::ast {
@@ -19,16 +19,36 @@ using StatementPtr = std::unique_ptr<Statement>;
 // Text with only spaces and comments.
 struct EmptyStatement {};
 
-struct DefaultValue {
+// An expression that the catalog keeps as text.
+struct StoredExpression {
   ExpressionPtr expression;  // Null if there is none.
   std::string sql;
+};
+
+// Each is empty unless it is given. Within the last three, nothing stands for NO MINVALUE, NO MAXVALUE and a
+// plain RESTART.
+struct SequenceOptions {
+  size_t offset = 0;
+  std::optional<TypeName> type;
+  std::optional<int64_t> start, increment;
+  std::optional<bool> cycles;
+  std::optional<std::optional<int64_t>> least, greatest, restart;
+};
+
+// LIKE, with what it is INCLUDING.
+struct LikeClause {
+  QualifiedName table;
+  bool defaults = false, constraints = false, indexes = false, identity = false, comments = false;
 };
 
 struct ColumnDeclaration {
   Name name;
   TypeName type;
   bool not_null = false;
-  DefaultValue default_value;
+  StoredExpression default_value;
+  Identity identity = Identity::none;
+  std::optional<SequenceOptions> sequence;  // Of an identity, or of a serial type.
+  std::optional<LikeClause> like;           // In place of all the above.
 };
 
 // An index, or a PRIMARY KEY or UNIQUE constraint of a table or a column.
@@ -39,71 +59,105 @@ struct KeyDeclaration {
   IndexMethod method = IndexMethod::btree;
 };
 
+struct CheckDeclaration {
+  Name name;
+  StoredExpression condition;
+};
+
+struct ForeignKeyDeclaration {
+  Name name;
+  std::vector<Name> columns;
+  QualifiedName parent;
+  std::vector<Name> referenced;  // Empty for the primary key.
+  KeyAction on_delete = KeyAction::no_action, on_update = KeyAction::no_action;
+};
+
+struct Constraints {
+  std::vector<KeyDeclaration> keys;
+  std::vector<CheckDeclaration> checks;
+  std::vector<ForeignKeyDeclaration> foreign_keys;
+};
+
 // What CREATE does where the name is taken.
 enum class OnConflict : uint8_t { fail, keep, replace };
 
-struct CreateTable {
-  Name name;
+struct Creation {
+  QualifiedName name;
   OnConflict on_conflict = OnConflict::fail;
-  std::vector<ColumnDeclaration> columns;
-  std::vector<KeyDeclaration> keys;
 };
 
-struct CreateTableAs {
-  Alias alias;
-  OnConflict on_conflict = OnConflict::fail;
-  QueryPtr query;
+struct CreateTable : Creation {
+  std::vector<ColumnDeclaration> columns = {};
+  Constraints constraints = {};
+};
+
+struct CreateTableAs : Creation {
+  std::vector<Name> columns = {};
+  QueryPtr query = {};
   bool with_data = true;
 };
 
-struct CreateView {
-  Alias alias;
-  OnConflict on_conflict = OnConflict::fail;
-  QueryPtr query;
-  std::string sql;
+struct CreateView : Creation {
+  std::vector<Name> columns = {};
+  QueryPtr query = {};
+  std::string sql = {};
 };
 
+struct CreateMacro : Creation {
+  std::vector<MacroForm> forms = {};
+  std::string sql = {};  // Of the forms.
+};
+
+struct CreateSequence : Creation {
+  SequenceOptions options = {};
+};
+
+// The qualifier of its name is a database.
+struct CreateSchema : Creation {};
+
 struct CreateIndex {
-  Name table;
+  QualifiedName table;
   OnConflict on_conflict = OnConflict::fail;
   KeyDeclaration key;
 };
 
-struct CreateMacro {
-  Name name;
-  OnConflict on_conflict = OnConflict::fail;
-  std::vector<MacroForm> forms;
-  std::string sql;  // Of the forms.
-};
-
 struct DropMacro {
-  Name name;
+  QualifiedName name;
   bool if_exists = false;
 };
 
-enum class ObjectKind : uint8_t { table, view, index };
+enum class ObjectKind : uint8_t { table, view, index, sequence, schema };
 
 struct Drop {
   ObjectKind kind = ObjectKind::table;
-  std::vector<Name> names;
+  std::vector<QualifiedName> names;
   bool if_exists = false;
   bool cascade = false;
 };
 
 struct Truncate {
-  std::vector<Name> tables;
+  std::vector<QualifiedName> tables;
+  bool restarts_identity = false;
+  bool cascade = false;
+};
+
+struct Comment {
+  ObjectKind kind = ObjectKind::table;
+  QualifiedName name;
+  Name column;  // Of a table, if the comment is that column's.
+  std::string text;
 };
 
 enum class AlterKind : uint8_t {
   rename_table,   // `new_name`
   rename_column,  // `column.name` and `new_name`
-  add_column,     // `column` and `keys`
+  add_column,     // `column` and `constraints`
   drop_column,    // `column.name`, as have the next four
   set_default,    // `column.default_value`, which is empty for DROP DEFAULT
   set_not_null,
   drop_not_null,
   set_type,        // `column.type`, and perhaps `conversion`
-  add_constraint,  // `keys`
+  add_constraint,  // `constraints`
   drop_constraint  // `column.name` is the constraint's
 };
 
@@ -111,20 +165,54 @@ struct AlterAction {
   AlterKind kind = AlterKind::rename_table;
   ColumnDeclaration column;
   Name new_name;
-  std::vector<KeyDeclaration> keys;
+  Constraints constraints;
   ExpressionPtr conversion;  // USING
   bool optional = false;     // IF EXISTS or IF NOT EXISTS.
   bool cascade = false;
 };
 
 struct AlterTable {
-  Name name;
+  QualifiedName name;
   bool if_exists = false;
   std::vector<AlterAction> actions;
 };
 
+struct AlterSequence {
+  QualifiedName name;
+  bool if_exists = false;
+  SequenceOptions options;
+};
+
+enum class TransactionStep : uint8_t {
+  begin,
+  set_modes,
+  commit,
+  roll_back,
+  savepoint,
+  release,
+  roll_back_to
+};
+
+struct TransactionControl {
+  TransactionStep step = TransactionStep::begin;
+  Name savepoint;
+  TransactionModes modes;
+};
+
+struct Attach {
+  Name path;
+  Name name;  // If empty, it comes from the path.
+  bool if_not_exists = false;
+  bool is_read_only = false;
+};
+
+struct Detach {
+  Name name;
+  bool if_exists = false;
+};
+
 struct CopyFrom {
-  Name table;
+  QualifiedName table;
   std::vector<Name> columns;
   FileRequest file;
   size_t file_offset = 0;
@@ -177,10 +265,12 @@ struct Summarize {
   QueryPtr query;
 };
 
-// ANALYZE and VACUUM. Statistics are always current and storage is always compact, so they only check names.
+// ANALYZE, VACUUM and CHECKPOINT.
 struct Maintain {
   std::string command;
-  std::vector<Name> tables;
+  bool analyzes = false, compacts = false;
+  std::vector<QualifiedName> tables;
+  Name database;
 };
 
 enum class ExplainFormat : uint8_t { text, json, dot, trace, html, ir, optimized_ir, assembly };
@@ -195,7 +285,9 @@ struct Explain {
 struct Statement {
   std::variant<EmptyStatement, QueryPtr, Insert, Update, Delete, CreateTable, CreateTableAs, CreateView,
                CreateIndex, Drop, Truncate, AlterTable, CopyFrom, CopyTo, Prepare, Execute, Deallocate, Set,
-               Show, ShowTables, Describe, Summarize, Maintain, Explain, CreateMacro, DropMacro, SetVariable>
+               Show, ShowTables, Describe, Summarize, Maintain, Explain, CreateMacro, DropMacro, SetVariable,
+               Merge, CreateSequence, AlterSequence, CreateSchema, Comment, TransactionControl, Attach,
+               Detach>
       content;
   size_t parameter_count = 0;                // The highest $n.
   std::vector<std::string> parameter_names;  // Empty unless they are written as $name.

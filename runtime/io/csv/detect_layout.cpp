@@ -7,7 +7,7 @@
 
 #include "runtime/base/text_reader.h"
 #include "runtime/io/csv/sample.h"
-#include "runtime/storage/table.h"
+#include "runtime/storage/table_definition.h"
 
 namespace tenon::engine {
 namespace {
@@ -39,7 +39,7 @@ struct Excerpt {
   // Up to any row that is malformed.
   template <class Visit>
   RowOutcome for_each_row(const CsvDialect& dialect, const Visit& visit) const {
-    std::vector<uint32_t> ends(Table::max_columns + 1);
+    std::vector<uint32_t> ends(max_table_columns + 1);
     std::vector<CsvField> fields;
     for (CsvTokenizer tokenizer(dialect, text, ending);;) {
       size_t from = tokenizer.offset();
@@ -293,9 +293,9 @@ CsvLayout detect_layout(const TextFile& file, const CsvOptions& options) {
   if (!layout.is_strict)
     layout.field_count =
         guess.is_header ? first.cells.size() : std::max(first.cells.size(), shape_of(rows).width);
-  if (layout.field_count > Table::max_columns)
+  if (layout.field_count > max_table_columns)
     throw Error(sqlstate::too_many_columns,
-                fmt::format("\"{}\" has more than {} columns", file.path(), Table::max_columns));
+                fmt::format("\"{}\" has more than {} columns", file.path(), max_table_columns));
   return layout;
 }
 

@@ -66,6 +66,14 @@ size_t Descriptor::read_at(uint64_t offset, char* target, size_t size) const {
   });
 }
 
+void Descriptor::write_at(uint64_t offset, std::string_view bytes) const {
+  const size_t written = repeat_until_done(bytes.size(), "write to", name_, [&](size_t done) {
+    return pwrite(number_, bytes.data() + done, bytes.size() - done, static_cast<off_t>(offset + done));
+  });
+  errno = ENOSPC;
+  if (written < bytes.size()) throw_file_error("write to", name_);
+}
+
 void Descriptor::wait_for(short events) const {
   if (waiting_query_ == nullptr) return;
   pollfd waiting{number_, events, 0};

@@ -32,6 +32,7 @@ class Descriptor {
   // Gives no bytes only at the end.
   size_t read_some(char* target, size_t size) const;
   void write(std::string_view bytes) const;
+  void write_at(uint64_t offset, std::string_view bytes) const;
 
   // For a pipe or a device: from now on, canceling `query` ends a wait in read_some() or write().
   void wait_as_part_of(const QueryContext& query) { waiting_query_ = &query; }

@@ -11,7 +11,7 @@
 
 #include "runtime/io/json/piece_reader.h"
 #include "runtime/parallel/per_worker.h"
-#include "runtime/storage/table.h"
+#include "runtime/storage/table_definition.h"
 
 namespace tenon::engine {
 namespace {
@@ -123,9 +123,9 @@ class Survey {
       if (is_new) file.keys.push_back(name);
       (is_new ? file.evidence.emplace_back() : file.evidence[position->second]).add(evidence[i]);
     }
-    if (options_.declared.empty() && file.keys.size() > Table::max_columns) {
+    if (options_.declared.empty() && file.keys.size() > max_table_columns) {
       throw Error(sqlstate::too_many_columns,
-                  fmt::format("\"{}\" has more than {} keys", file.text.path(), Table::max_columns))
+                  fmt::format("\"{}\" has more than {} keys", file.text.path(), max_table_columns))
           .with_hint("The option columns names those to read.");
     }
     if (file.skipped_lines == 0) file.first_skipped = piece.first_skipped;

@@ -99,7 +99,7 @@ void StatementBinder::expand_macro(const Macro& macro, std::vector<NamedValue> g
 }
 
 ExpressionPtr StatementBinder::bind_macro(const ast::Expression& call, Scope& scope) {
-  const MacroPtr macro = context_.catalog.find_macro(call.text);
+  const MacroPtr macro = names_.find_macro(call.text);
   if (!macro) return nullptr;
   if (forms_of(*macro)[0].query)
     throw Error(sqlstate::wrong_object_type, fmt::format("macro \"{}\" gives a table", macro->name))
@@ -132,7 +132,7 @@ ExpressionPtr StatementBinder::bind_macro(const ast::Expression& call, Scope& sc
 }
 
 std::optional<BoundFrom> StatementBinder::bind_table_macro(const ast::TableReference& item, Scope& scope) {
-  const MacroPtr macro = context_.catalog.find_macro(item.name);
+  const MacroPtr macro = names_.find_macro(item.name);
   if (!macro || !forms_of(*macro)[0].query) return {};
   std::vector<NamedValue> given;
   for (const auto& [name, expression] : item.arguments) {
@@ -175,8 +175,13 @@ BoundFrom StatementBinder::bind_query_table(const ast::TableReference& item) {
                                                                 "the argument of query_table")
                                                 : Value();
   if (name.is_null()) throw Error(sqlstate::undefined_function, "query_table takes the name of one table");
-  return bind_named(
-      {.offset = item.offset, .alias = item.alias, .name = std::string(name.cell().string().view())});
+  ast::TableReference table{
+      .offset = item.offset, .alias = item.alias, .name = std::string(name.cell().string().view())};
+  if (table.name.find('.') != std::string::npos && !names_.find(table.qualified_name())) {
+    const ast::QualifiedName parts = with_place(item.offset, [&] { return parse_object_name(table.name); });
+    std::tie(table.database, table.schema, table.name) = std::tie(parts.database, parts.schema, parts.text);
+  }
+  return bind_named(table);
 }
 
 }  // namespace tenon::engine

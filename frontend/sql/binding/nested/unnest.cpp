@@ -194,7 +194,7 @@ bool StatementBinder::pad_empty_lists(const ast::TableReference& join, BoundFrom
                          join.condition->text == "true";
   if (join.join_type != ast::JoinType::left || join.asof || !takes_all ||
       join.right->kind != ast::TableKind::function || !gives_elements(join.right->name) ||
-      context_.catalog.find_macro(join.right->name))
+      names_.find_macro(join.right->name))
     return false;
   Operator* above = elements.plan.get();
   while (!above->input().is<Series>()) above = &above->input();

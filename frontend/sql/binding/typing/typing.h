@@ -23,6 +23,17 @@ auto placed_at(size_t offset, Body body) {
   }
 }
 
+// For work on another text than the statement's: any Error gets this place instead of its own, or none.
+template <class Body>
+auto with_place(std::optional<size_t> offset, Body body) {
+  try {
+    return body();
+  } catch (const Error& error) {
+    const Error unplaced = Error(error.state(), error.message()).with_hint(error.hint());
+    throw offset ? unplaced.at(*offset) : unplaced;
+  }
+}
+
 // A constant in place of an expression without columns. An error is left for the time when, and if, the value
 // is needed.
 ExpressionPtr folded(const ExpressionPtr& expression);

@@ -21,10 +21,8 @@ bool StatementParser::at_macro_definition() const {
          !at(TokenKind::string, behind_parentheses(list) + 1);
 }
 
-ast::CreateMacro StatementParser::create_macro(ast::OnConflict on_conflict) {
-  take();
-  ast::CreateMacro create{.on_conflict = if_not_exists(on_conflict)};
-  create.name = object_name();
+ast::CreateMacro StatementParser::create_macro(ast::Creation creation) {
+  ast::CreateMacro create{std::move(creation)};
   const size_t start = offset();
   create.forms = macro_forms();
   create.sql = text_since(start);

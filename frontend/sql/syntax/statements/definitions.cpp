@@ -1,4 +1,4 @@
-// CREATE, DROP and ALTER.
+// CREATE, DROP, ALTER, TRUNCATE and COMMENT.
 #include "frontend/sql/syntax/statement_parser.h"
 #include "runtime/base/error.h"
 
@@ -7,33 +7,42 @@ namespace tenon::engine {
 StatementParser::Content StatementParser::create() {
   const bool replaces = accept("or replace");
   const ast::OnConflict on_conflict = replaces ? ast::OnConflict::replace : ast::OnConflict::fail;
-  // Every table lives in memory, and goes with the process.
-  accept_any({"temporary", "temp", "unlogged"});
-  if (accept("table")) return create_table(on_conflict);
-  if (accept("view")) return create_view(on_conflict);
-  if (at_macro_definition()) return create_macro(on_conflict);
+  const bool is_temporary = accept_any({"temporary", "temp", "local temporary", "global temporary"});
+  if (!is_temporary) accept("unlogged");
+  if (accept("table")) return create_table(creation(on_conflict, is_temporary));
+  if (accept("view")) return create_view(creation(on_conflict, is_temporary));
+  if (accept("sequence")) return ast::CreateSequence{creation(on_conflict, is_temporary), sequence_options()};
+  if (!replaces && !is_temporary && accept("schema")) return ast::CreateSchema{creation(on_conflict, false)};
+  if (at_macro_definition()) {
+    take();
+    return create_macro(creation(on_conflict, is_temporary));
+  }
   if (!replaces && at_any({"index", "unique"})) return create_index();
   refuse_other_objects("CREATE");
-  fail_expecting(replaces ? "TABLE or VIEW" : "TABLE, VIEW or INDEX");
+  fail_expecting(replaces ? "TABLE or VIEW" : "TABLE, VIEW, INDEX, SEQUENCE or SCHEMA");
+}
+
+ast::Creation StatementParser::creation(ast::OnConflict on_conflict, bool is_temporary) {
+  ast::Creation creation{.on_conflict = if_not_exists(on_conflict)};
+  if (is_temporary) accept_any({"public .", "main .", "temp .", "pg_temp ."});
+  if (is_temporary && at(".", 1)) fail("What is temporary has no other schema.");
+  creation.name = object_name();
+  if (is_temporary) creation.name.schema = ast::QualifiedName::temporary_schema;
+  return creation;
 }
 
 void StatementParser::refuse_other_objects(std::string_view verb) const {
   refuse_any({"materialized view"}, verb, "Use CREATE TABLE AS.");
-  refuse_any({"aggregate",      "cast",   "collation",  "database", "domain",   "extension", "foreign table",
-              "function",       "group",  "language",   "operator", "policy",   "procedure", "publication",
-              "recursive view", "role",   "rule",       "schema",   "sequence", "server",    "statistics",
-              "subscription",   "system", "tablespace", "trigger",  "type",     "user"},
-             verb);
+  refuse_any(
+      {"aggregate",      "cast",    "collation", "database", "domain",     "extension",    "foreign table",
+       "function",       "group",   "language",  "operator", "policy",     "procedure",    "publication",
+       "recursive view", "role",    "rule",      "server",   "statistics", "subscription", "system",
+       "tablespace",     "trigger", "type",      "user"},
+      verb);
 }
 
-ast::Name StatementParser::object_name() {
-  accept_any({"public .", "main ."});
-  if (at(".", 1)) refuse("a schema other than public");
-  return name("a table name");
-}
-
-std::vector<ast::Name> StatementParser::object_names() {
-  std::vector<ast::Name> names;
+std::vector<ast::QualifiedName> StatementParser::object_names() {
+  std::vector<ast::QualifiedName> names;
   do {
     names.push_back(object_name());
   } while (accept(","));
@@ -47,12 +56,10 @@ ast::OnConflict StatementParser::if_not_exists(ast::OnConflict otherwise) {
   return ast::OnConflict::keep;
 }
 
-StatementParser::Content StatementParser::create_table(ast::OnConflict on_conflict) {
-  on_conflict = if_not_exists(on_conflict);
-  const ast::Name table = object_name();
+StatementParser::Content StatementParser::create_table(ast::Creation creation) {
   if (at("as", at("(") ? behind_parentheses(0) : 0)) {
-    ast::CreateTableAs create{{table}, on_conflict};
-    if (at("(")) create.alias.columns = column_list();
+    ast::CreateTableAs create{std::move(creation)};
+    if (at("(")) create.columns = column_list();
     expect("as");
     refuse_any({"execute"}, "CREATE TABLE AS");
     create.query = query();
@@ -61,16 +68,17 @@ StatementParser::Content StatementParser::create_table(ast::OnConflict on_confli
     return create;
   }
 
-  ast::CreateTable create{table, on_conflict};
+  ast::CreateTable create{std::move(creation)};
   refuse_any({"partition of", "of"}, "CREATE TABLE with");
   if (!accept("(")) fail_expecting("AS or a list of columns");
   if (at(")")) refuse("a table without columns");
   do {
-    refuse_any({"like"}, "CREATE TABLE with", "Use CREATE TABLE AS with WITH NO DATA.");
-    if (at_table_constraint()) {
-      create.keys.push_back(table_constraint());
+    if (accept("like")) {
+      create.columns.emplace_back().like = like_clause();
+    } else if (at_table_constraint()) {
+      table_constraint(create.constraints);
     } else {
-      create.columns.push_back(column_declaration(create.keys));
+      create.columns.push_back(column_declaration(create.constraints));
     }
   } while (next_item());
   expect(")");
@@ -78,10 +86,9 @@ StatementParser::Content StatementParser::create_table(ast::OnConflict on_confli
   return create;
 }
 
-ast::CreateView StatementParser::create_view(ast::OnConflict on_conflict) {
-  ast::CreateView create{.on_conflict = if_not_exists(on_conflict)};
-  create.alias.name = object_name();
-  if (at("(")) create.alias.columns = column_list();
+ast::CreateView StatementParser::create_view(ast::Creation creation) {
+  ast::CreateView create{std::move(creation)};
+  if (at("(")) create.columns = column_list();
   expect("as");
   const size_t start = offset();
   create.query = query();
@@ -123,79 +130,66 @@ ast::CreateIndex StatementParser::create_index() {
   return create;
 }
 
-ast::ColumnDeclaration StatementParser::column_declaration(std::vector<ast::KeyDeclaration>& keys) {
-  ast::ColumnDeclaration column{name("a column name"), type_name()};
-  while (true) {
-    const ast::Name constraint = accept("constraint") ? name("a constraint name") : ast::Name{};
-    refuse_any({"check", "references", "generated", "deferrable", "initially"}, "a column with");
-    if (accept("not")) {
-      expect("null");
-      column.not_null = true;
-    } else if (at("default") && !column.default_value.expression) {
-      column.default_value = default_value();
-    } else if (at_any({"primary", "unique"})) {
-      keys.push_back({constraint, {column.name}, key_kind()});
-    } else if (at("collate")) {
-      collation();
-    } else if (column.not_null || !accept("null")) {
-      return column;
-    }
-  }
-}
-
-ast::DefaultValue StatementParser::default_value() {
-  expect("default");
-  const size_t start = offset();
-  ast::DefaultValue value{expression()};
-  value.sql = text_since(start);
-  refuse_parameters("a default", start);
-  return value;
-}
-
-bool StatementParser::at_table_constraint() const {
-  return at_any({"constraint", "primary", "unique", "check", "foreign", "exclude (", "exclude using"});
-}
-
-IndexKind StatementParser::key_kind() {
-  if (accept("unique")) {
-    refuse_any({"nulls not distinct"});
-    accept("nulls distinct");
-    return IndexKind::unique_constraint;
-  }
-  expect("primary key");
-  return IndexKind::primary_key;
-}
-
-ast::KeyDeclaration StatementParser::table_constraint() {
-  ast::KeyDeclaration key;
-  if (accept("constraint")) key.name = name("a constraint name");
-  refuse_any({"check", "foreign key", "exclude"}, "the constraint");
-  key.kind = key_kind();
-  key.columns = column_list();
-  refuse_any({"include", "deferrable", "initially"}, "a key with");
-  return key;
-}
-
 bool StatementParser::cascades() {
   return !accept("restrict") && accept("cascade");
 }
 
+ast::ObjectKind StatementParser::object_kind() {
+  if (accept("table")) return ast::ObjectKind::table;
+  if (accept("view")) return ast::ObjectKind::view;
+  if (accept_any({"index concurrently", "index"})) return ast::ObjectKind::index;
+  if (accept("sequence")) return ast::ObjectKind::sequence;
+  if (accept("schema")) return ast::ObjectKind::schema;
+  fail_expecting("TABLE, VIEW, INDEX, SEQUENCE or SCHEMA");
+}
+
 ast::Drop StatementParser::drop() {
-  ast::Drop drop;
   refuse_other_objects("DROP");
-  drop.kind = at("view")    ? ast::ObjectKind::view
-              : at("index") ? ast::ObjectKind::index
-                            : ast::ObjectKind::table;
-  if (!accept_any({"table", "view", "index concurrently", "index"})) fail_expecting("TABLE, VIEW or INDEX");
+  ast::Drop drop{object_kind()};
   drop.if_exists = accept("if exists");
   drop.names = object_names();
   drop.cascade = cascades();
   return drop;
 }
 
-ast::AlterTable StatementParser::alter() {
+ast::Truncate StatementParser::truncate() {
+  ast::Truncate truncate{object_names()};
+  truncate.restarts_identity = !accept("continue identity") && accept("restart identity");
+  truncate.cascade = cascades();
+  return truncate;
+}
+
+ast::Comment StatementParser::comment() {
+  expect("on");
+  refuse_other_objects("COMMENT ON");
+  refuse_any({"schema", "constraint", "macro"}, "COMMENT ON");
+  ast::Comment comment;
+  if (accept("column")) {
+    ast::QualifiedName& table = comment.name = {name("a table name")};
+    expect(".");
+    for (comment.column = label(); table.database.empty() && accept("."); comment.column = label())
+      table.database = std::exchange(table.schema, std::exchange(table.text, comment.column.text));
+  } else {
+    comment.kind = object_kind();
+    comment.name = object_name();
+  }
+  expect("is");
+  if (accept("null")) return comment;
+  if (!at(TokenKind::string)) fail_expecting("a quoted text or NULL");
+  comment.text = take().text;
+  return comment;
+}
+
+StatementParser::Content StatementParser::alter() {
   refuse_other_objects("ALTER");
-  refuse_any({"view", "index"}, "ALTER", "Drop it and create it again.");
+  refuse_any({"view", "index", "schema"}, "ALTER", "Drop it and create it again.");
+  if (accept("sequence")) {
+    ast::AlterSequence alter{.if_exists = accept("if exists")};
+    alter.name = object_name();
+    refuse_any({"rename", "set", "owner"}, "ALTER SEQUENCE with");
+    alter.options = sequence_options();
+    return alter;
+  }
   expect("table");
   ast::AlterTable alter{.if_exists = accept("if exists")};
   accept("only");
@@ -228,13 +222,13 @@ ast::AlterAction StatementParser::alter_action() {
   if (accept("add")) {
     if (at_table_constraint()) {
       action.kind = ast::AlterKind::add_constraint;
-      action.keys.push_back(table_constraint());
+      table_constraint(action.constraints);
       return action;
     }
     accept("column");
     action.kind = ast::AlterKind::add_column;
     action.optional = accept("if not exists");
-    action.column = column_declaration(action.keys);
+    action.column = column_declaration(action.constraints);
   } else if (accept("drop")) {
     action.kind = at("constraint") ? ast::AlterKind::drop_constraint : ast::AlterKind::drop_column;
     accept_any({"constraint", "column"});
@@ -261,16 +255,16 @@ void StatementParser::alter_column(ast::AlterAction& action) {
     action.kind = ast::AlterKind::drop_not_null;
   } else if (accept("drop default")) {
     action.kind = ast::AlterKind::set_default;
-  } else if (at("set default")) {
-    take();
+  } else if (accept("set default")) {
     action.kind = ast::AlterKind::set_default;
-    action.column.default_value = default_value();
+    action.column.default_value = stored_expression("a default");
   } else if (accept_any({"type", "set data type"})) {
     action.kind = ast::AlterKind::set_type;
     action.column.type = type_name();
     if (accept("using")) action.conversion = expression();
   } else {
-    refuse_any({"set statistics", "set storage", "set compression", "add generated", "drop identity"},
+    refuse_any({"set statistics", "set storage", "set compression", "add generated", "drop identity",
+                "set generated", "restart"},
                "ALTER COLUMN with");
     fail_expecting("TYPE, SET or DROP");
   }

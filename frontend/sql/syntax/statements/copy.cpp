@@ -3,9 +3,11 @@
 namespace tenon::engine {
 namespace {
 
-ast::QueryPtr select_columns(const ast::Name& table_name, const std::vector<ast::Name>& columns) {
+ast::QueryPtr select_columns(const ast::QualifiedName& table_name, const std::vector<ast::Name>& columns) {
   auto table = std::make_unique<ast::TableReference>();
   table->name = table_name.text;
+  table->schema = table_name.schema;
+  table->database = table_name.database;
   table->offset = table_name.offset;
   ast::QueryPtr query = select_star(std::move(table));
   if (!columns.empty()) query->select.items.clear();

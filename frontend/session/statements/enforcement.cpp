@@ -1,0 +1,188 @@
+// CHECK and foreign keys, enforced by queries of the chunks that a statement has changed.
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numeric>
+
+#include "frontend/session/statement_runner.h"
+#include "frontend/session/statements/objects.h"
+#include "frontend/sql/syntax/parser.h"
+#include "runtime/text/text_form.h"
+
+namespace tenon::engine {
+namespace {
+
+// The same rows in columns c0, c1 and so on, none of which can hide `rowid`.
+TablePtr numbered(const TablePtr& table) {
+  return table->redefined([](TableDefinition& definition) {
+    for (size_t i = 0; i < definition.columns.size(); ++i) definition.columns[i].name = fmt::format("c{}", i);
+  });
+}
+
+std::vector<size_t> first_positions(size_t count) {
+  std::vector<size_t> positions(count);
+  std::iota(positions.begin(), positions.end(), 0);
+  return positions;
+}
+
+std::string listed(size_t count, std::string_view separator, const std::function<std::string(size_t)>& item) {
+  std::string text;
+  for (size_t i = 0; i < count; ++i) text.append(i == 0 ? "" : separator).append(item(i));
+  return text;
+}
+
+std::string columns_in(std::string_view alias, std::span<const size_t> columns) {
+  return listed(columns.size(), ", ", [&](size_t i) { return fmt::format("{}.c{}", alias, columns[i]); });
+}
+
+// "(a, b)=(1, 2)"
+std::string shown_key(const Table& table, std::span<const size_t> columns, const std::vector<Value>& row) {
+  return fmt::format(
+      "({})=({})", listed(columns.size(), ", ", [&](size_t i) { return table.columns()[columns[i]].name; }),
+      listed(columns.size(), ", ", [&](size_t i) { return row[i].is_null() ? "null" : text_form(row[i]); }));
+}
+
+}  // namespace
+
+void StatementRunner::verify_check(const Catalogs& catalogs, const ObjectName& name,
+                                   const CheckConstraint& check, const TablePtr& rows) {
+  const std::string columns = listed(check.columns.size(), "", [&](size_t i) {
+    return quote_identifier(rows->columns()[check.columns[i]].name) + ", ";
+  });
+  Plan plan = bind_sql(
+      catalogs, fmt::format("SELECT {}1 FROM \"written rows\" WHERE NOT ({}) LIMIT 1", columns, check.sql),
+      {{"written rows", rows}}, name.place);
+  const ValueRows failing = rows->row_count() == 0 ? ValueRows() : compute_rows(std::move(plan));
+  if (failing.empty()) return;
+  throw Error(sqlstate::check_violation,
+              fmt::format("a row of relation \"{}\" violates check constraint \"{}\"", name.name, check.name))
+      .with_hint(fmt::format("{} is false for {}.", check.sql, shown_key(*rows, check.columns, failing[0])));
+}
+
+void StatementRunner::verify_parents(const Catalogs& catalogs, const Catalogs::Reference& reference,
+                                     const TablePtr& rows) {
+  const ForeignKey& key = reference.key;
+  const TablePtr parent = catalogs.find_table(parent_of(key, reference.child));
+  const std::vector<size_t> referenced = parent->definition().referenced_columns(key);
+  Plan plan = bind_sql(
+      catalogs,
+      fmt::format("SELECT {0} FROM child WHERE ({0}) IS NOT NULL AND NOT EXISTS (FROM parent WHERE ({1}) = "
+                  "({0})) LIMIT 1",
+                  columns_in("child", key.columns), columns_in("parent", referenced)),
+      {{"child", numbered(rows)},
+       {"parent", numbered(parent->part_with_keys(query_.add_operator(), referenced, *rows, key.columns))}});
+  const ValueRows orphans = rows->row_count() == 0 ? ValueRows() : compute_rows(std::move(plan));
+  if (orphans.empty()) return;
+  throw Error(sqlstate::foreign_key_violation,
+              fmt::format("insert or update on table \"{}\" violates foreign key constraint \"{}\"",
+                          reference.child.name, key.name))
+      .with_hint(fmt::format("Key {} is not present in table \"{}\".",
+                             shown_key(*rows, key.columns, orphans[0]), key.table));
+}
+
+// Their old values and, after an update, then their new ones.
+TablePtr StatementRunner::lost_keys(const Catalogs& catalogs, const ForeignKey& key, const Change& change) {
+  const std::vector<size_t> columns = change.written.table->definition().referenced_columns(key);
+  const char* const sql =
+      change.action == ast::RowAction::erase
+          ? "SELECT {0} FROM old WHERE ({0}) IS NOT NULL AND NOT EXISTS (FROM new WHERE ({1}) = ({0}))"
+          : "SELECT {0}, {1} FROM old JOIN new ON old.rowid = new.rowid WHERE ({0}) IS DISTINCT FROM ({1})";
+  return stage(bind_sql(
+      catalogs, fmt::format(fmt::runtime(sql), columns_in("old", columns), columns_in("new", columns)),
+      {{"old", numbered(change.written.before)}, {"new", numbered(change.written.after)}}));
+}
+
+// Without RESTRICT, another row may have taken the key over.
+void StatementRunner::verify_no_children(const Catalogs& catalogs, const Catalogs::Reference& reference,
+                                         const TablePtr& keys, KeyAction action) {
+  const ForeignKey& key = reference.key;
+  const TablePtr parent = catalogs.find_table(parent_of(key, reference.child));
+  const std::vector<size_t> referenced = parent->definition().referenced_columns(key),
+                            own = first_positions(key.columns.size());
+  const TablePtr heirs = action == KeyAction::restrict
+                             ? parent->truncated()
+                             : parent->part_with_keys(query_.add_operator(), referenced, *keys, own);
+  const ValueRows needed =
+      compute_rows(bind_sql(catalogs,
+                            fmt::format("SELECT {0} FROM lost WHERE EXISTS (FROM child WHERE ({1}) = ({0})) "
+                                        "AND NOT EXISTS (FROM parent WHERE "
+                                        "({2}) = ({0})) LIMIT 1",
+                                        columns_in("lost", own), columns_in("child", key.columns),
+                                        columns_in("parent", referenced)),
+                            {{"lost", keys},
+                             {"child", numbered(catalogs.find_table(reference.child))},
+                             {"parent", numbered(heirs)}}));
+  if (needed.empty()) return;
+  throw Error(
+      sqlstate::foreign_key_violation,
+      fmt::format("update or delete on table \"{}\" violates foreign key constraint \"{}\" on table \"{}\"",
+                  key.table, key.name, reference.child.name))
+      .with_hint(fmt::format("Key {} is still referenced.", shown_key(*parent, referenced, needed[0])));
+}
+
+void StatementRunner::follow_parent(Catalogs& catalogs, const Catalogs::Reference& reference,
+                                    const TablePtr& keys, const Change& cause, Changes& changes) {
+  const ForeignKey& key = reference.key;
+  const bool is_deletion = cause.action == ast::RowAction::erase;
+  const KeyAction action = is_deletion ? key.on_delete : key.on_update;
+  const TablePtr child = catalogs.find_table(reference.child);
+  const size_t count = key.columns.size();
+  const auto column = [&](size_t i) { return quote_identifier(child->columns()[key.columns[i]].name); };
+  const std::string assignments = listed(count, ", ", [&](size_t i) {
+    return column(i) + " = " +
+           (action == KeyAction::cascade    ? fmt::format("lost.c{}", count + i)
+            : action == KeyAction::set_null ? "NULL"
+                                            : "DEFAULT");
+  });
+  const std::string target = sql_name(reference.child) + " AS child";
+  const std::string change = is_deletion && action == KeyAction::cascade
+                                 ? fmt::format("DELETE FROM {} USING", target)
+                                 : fmt::format("UPDATE {} SET {} FROM", target, assignments);
+  const std::string match =
+      listed(count, " AND ", [&](size_t i) { return fmt::format("child.{} = lost.c{}", column(i), i); });
+  apply_sql(catalogs, fmt::format("{} lost WHERE {}", change, match), {{"lost", keys}}, changes);
+}
+
+void StatementRunner::enforce(Catalogs& catalogs, Changes changes) {
+  // Keys must hold only once all actions have been taken.
+  std::vector<std::function<void()>> last_checks;
+  for (; !changes.empty(); changes.pop_front()) {
+    const Change& change = changes.front();
+    if (change.written.rows == 0) continue;
+    const TableDefinition& definition = change.written.table->definition();
+    const auto updates = [&](const std::vector<size_t>& columns) {
+      return change.action == ast::RowAction::update &&
+             std::ranges::find_first_of(columns, change.columns) != columns.end();
+    };
+    const bool inserts = change.action == ast::RowAction::insert;
+    for (const CheckConstraint& check : definition.checks) {
+      if (inserts || updates(check.columns))
+        verify_check(catalogs, change.table, check, change.written.after);
+    }
+    for (const ForeignKey& key : definition.foreign_keys) {
+      if (!inserts && !updates(key.columns)) continue;
+      last_checks.emplace_back([this, &catalogs, key, change] {
+        const TablePtr latest = catalogs.find_table(change.table);
+        verify_parents(catalogs, {change.table, key},
+                       latest == change.written.table ? change.written.after : latest);
+      });
+    }
+    if (inserts) continue;
+    for (const Catalogs::Reference& reference : catalogs.references_to(change.table)) {
+      const bool deletes = change.action == ast::RowAction::erase;
+      if (!deletes && !updates(definition.referenced_columns(reference.key))) continue;
+      const TablePtr keys = lost_keys(catalogs, reference.key, change);
+      const KeyAction action = deletes ? reference.key.on_delete : reference.key.on_update;
+      if (keys->row_count() == 0) continue;
+      if (action == KeyAction::no_action || action == KeyAction::restrict) {
+        last_checks.emplace_back(
+            [=, this, &catalogs] { verify_no_children(catalogs, reference, keys, action); });
+      } else {
+        follow_parent(catalogs, reference, keys, change, changes);
+      }
+    }
+  }
+  for (const std::function<void()>& check : last_checks) check();
+}
+
+}  // namespace tenon::engine

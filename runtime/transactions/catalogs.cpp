@@ -1,0 +1,103 @@
+#include "runtime/transactions/catalogs.h"
+
+#include <algorithm>
+
+#include "runtime/base/error.h"
+
+namespace tenon::engine {
+namespace {
+
+const Catalog* find_schema(const Catalogs& catalogs, const Place& place) {
+  const auto database = catalogs.databases.find(place.database);
+  if (database == catalogs.databases.end()) return nullptr;
+  const auto schema = database->second.schemas.find(place.schema);
+  return schema == database->second.schemas.end() ? nullptr : &schema->second;
+}
+
+// Each side has checked its keys against the other's table as it was.
+void check_references(const Catalogs& base, const Catalogs& changed, const Catalogs& current) {
+  for (const Catalogs* version : {&changed, &current}) {
+    version->for_each([&](const Place& place, const Catalog& catalog) {
+      for (const auto& [name, table] : catalog.tables()) {
+        for (const ForeignKey& key : table->definition().foreign_keys) {
+          const ObjectName child{place, name}, parent = parent_of(key, child);
+          const auto differs = [&](const Catalogs& other, const ObjectName& object) {
+            return other.find_table(object) != base.find_table(object);
+          };
+          if (differs(changed, child) && differs(current, parent)) throw_conflict(parent.name);
+          if (differs(changed, parent) && differs(current, child)) throw_conflict(child.name);
+        }
+      }
+    });
+  }
+}
+
+void merge_schemas(const Schemas& base, const Schemas& changed, Schemas& merged) {
+  for (const auto& [name, old] : base) {
+    const auto wanted = changed.find(name);
+    if (wanted != changed.end() && wanted->second == old) continue;
+    const auto current = merged.find(name);
+    if (current == merged.end() || (wanted == changed.end() && current->second != old)) throw_conflict(name);
+    if (wanted == changed.end()) {
+      merged.erase(current);
+    } else if (const std::optional<std::string> object = current->second.merge(old, wanted->second)) {
+      throw_conflict(*object);
+    }
+  }
+  for (const auto& [name, wanted] : changed) {
+    if (!base.contains(name) && !merged.emplace(name, wanted).second) throw_conflict(name);
+  }
+}
+
+}  // namespace
+
+TablePtr Catalogs::find_table(const ObjectName& name) const {
+  const Catalog* catalog = find_schema(*this, name.place);
+  return catalog == nullptr ? nullptr : catalog->find_table(name.name);
+}
+
+std::vector<Catalogs::Reference> Catalogs::references_to(const ObjectName& parent) const {
+  std::vector<Reference> references;
+  for (const auto& [schema, catalog] : databases.at(parent.place.database).schemas) {
+    for (const auto& [name, table] : catalog.tables()) {
+      for (const ForeignKey& key : table->definition().foreign_keys) {
+        if (key.schema == parent.place.schema && key.table == parent.name)
+          references.push_back({{{parent.place.database, schema}, name}, key});
+      }
+    }
+  }
+  return references;
+}
+
+std::vector<ObjectName> Catalogs::views_using(const ObjectName& object) const {
+  std::vector<ObjectName> users;
+  for_each([&](const Place& place, const Catalog& catalog) {
+    ObjectName named = object;
+    if (place.database == object.place.database) named.place.database.clear();
+    for (const auto& [name, view] : catalog.views()) {
+      if (std::ranges::count(view->dependencies, named) > 0) users.push_back({place, name});
+    }
+  });
+  return users;
+}
+
+void throw_conflict(std::string_view object) {
+  throw Error(sqlstate::serialization_failure,
+              "could not serialize access due to concurrent update of \"" + std::string(object) + "\"")
+      .with_hint("Another connection has changed it since this transaction began. Roll back, and try again.");
+}
+
+Catalogs merge_changes(const Catalogs& base, const Catalogs& changed, const Catalogs& current) {
+  check_references(base, changed, current);
+  Catalogs merged = current;
+  for (const auto& [name, wanted] : changed.databases) {
+    const Catalogs::Database& old = base.databases.at(name);
+    if (wanted == old) continue;
+    const auto database = merged.databases.find(name);
+    if (database == merged.databases.end() || database->second.file != old.file) throw_conflict(name);
+    merge_schemas(old.schemas, wanted.schemas, database->second.schemas);
+  }
+  return merged;
+}
+
+}  // namespace tenon::engine

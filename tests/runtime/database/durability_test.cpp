@@ -1,0 +1,255 @@
+#include <gtest/gtest.h>
+
+#include "runtime/text/text_form.h"
+#include "tests/runtime/simulated_disk.h"
+#include "tests/runtime/support.h"
+
+namespace tenon::engine::test {
+namespace {
+
+constexpr int workload_steps = 14;
+
+// All that the schemas hold, as text.
+std::string contents_of(const Schemas& schemas) {
+  std::string text;
+  for (const auto& [schema, catalog] : schemas) {
+    text += schema + ":";
+    for (const auto& [name, sequence] : catalog.sequences())
+      text += name + std::to_string(sequence->position().value);
+    for (const auto& [name, view] : catalog.views()) text += name + view->sql;
+    for (const auto& [name, table] : catalog.tables()) {
+      text += name;
+      for (size_t column = 0; column < table->columns().size(); ++column) {
+        for (const ChunkPtr& chunk : table->chunks()) {
+          const PinnedValues values = chunk->pin(column);
+          for (size_t row = 0; row < chunk->rows; ++row) {
+            const Cell cell = values->get(row);
+            text += (cell.is_null ? "-" : text_form(Value(table->columns()[column].type, cell))) + ",";
+          }
+        }
+      }
+    }
+  }
+  return text;
+}
+
+std::string contents_of(const std::string& image) {
+  SimulatedDrive drive(image);
+  return contents_of(OpenDatabase(drive, FileAccess::read_only).file.committed());
+}
+
+TablePtr appended(const Table& table, int first, int count) {
+  Schema schema;
+  for (const ColumnDefinition& column : table.columns()) schema.push_back({column.type});
+  Rows rows(count);
+  for (int i = 0; i < count; ++i) {
+    for (const Field& field : schema) {
+      rows[i].push_back(field.type.is_integer() ? Value::bigint(int64_t{first + i} * 7919 % 1'000'003)
+                        : i % 9 == 4
+                            ? Value::null(field.type)
+                            : Value::text("a text that is not short " + std::to_string((first + i) % 23)));
+    }
+  }
+  TestQuery test(settings_with(1));
+  return table.append(test.context, *stream_of(test.query, schema, rows)).table;
+}
+
+// Each kind of commit: small ones, one of too many extents for a single sync, and those that free and move
+// them.
+Schemas step_of_workload(DatabaseFile& file, int step) {
+  Schemas schemas = file.committed();
+  Catalog& catalog = schemas.at("public");
+  TestQuery test(settings_with(1));
+  const auto first_rows = [&](bool has_values) {
+    Rows rows;
+    for (int64_t id = 0; id < 3; ++id) rows.push_back({Value::bigint(id)});
+    for (size_t i = 0; has_values && i < rows.size(); ++i)
+      rows[i].push_back(Value::text("step " + std::to_string(step)));
+    return stream_of(test.query,
+                     has_values ? Schema{{TypeId::bigint}, {TypeId::text}} : Schema{{TypeId::bigint}}, rows);
+  };
+  const TablePtr table = catalog.find_table("t");
+  if (table == nullptr) {
+    catalog.put(appended(*Table::create(file.storage(), {"t", {{"k", TypeId::bigint}, {"v", TypeId::text}}}),
+                         0, 120));
+  } else if (step == 3) {
+    TableDefinition wide{"wide"};
+    for (int i = 0; i < 170; ++i) wide.columns.push_back({"c" + std::to_string(i), TypeId::bigint});
+    catalog.put(appended(*Table::create(file.storage(), wide), 0, 1));
+  } else if (step == 5) {
+    catalog.remove("wide");
+    catalog.put(View{"v", "SELECT 1"});
+    schemas["other"].put(Sequence{"s"}.restarted_at({41, true}));
+  } else if (step == 6 || step == 7) {
+    return file.compacted([] {});
+  } else if (step % 4 == 0) {
+    catalog.put(table->update(test.context, {1}, *first_rows(true)).table);
+  } else if (step % 4 == 1) {
+    appended(*table, 900, 50);  // A transaction that is rolled back.
+    catalog.put(table->erase(test.context, *first_rows(false)).table);
+  } else {
+    catalog.put(appended(*table, 200 + step, 1));
+  }
+  return schemas;
+}
+
+// Runs the workload, and knows which states an image may hold: the acknowledged one, or the one being
+// committed.
+struct Workload {
+  void run(DatabaseFile& file, int first, int end) {
+    for (int step = first; step < end; ++step) {
+      const Schemas schemas = step_of_workload(file, step);
+      allowed = {allowed[0], contents_of(schemas)};
+      file.commit(schemas);
+      allowed = {allowed[1]};
+      if (step == 7) file.shorten();
+    }
+  }
+  void expect_allowed(const std::string& image) const {
+    std::string found;
+    EXPECT_EQ(error_of([&] { found = contents_of(image); }), "no error");
+    EXPECT_GT(std::ranges::count(allowed, found), 0);
+  }
+
+  std::vector<std::string> allowed{contents_of(ExtentFile::first_bytes())};
+};
+
+TEST(Durability, APowerCutAtAnyCallLeavesACommittedState) {
+  SimulatedDrive drive(ExtentFile::first_bytes());
+  Workload workload;
+  std::mt19937 random(1);
+  drive.after_call = [&] {
+    for (const double chance : {0.0, 0.5, 0.9, 0.9, 0.98, 1.0})
+      workload.expect_allowed(drive.after_power_cut(random, chance));
+  };
+  OpenDatabase database(drive);
+  workload.run(database.file, 0, workload_steps);
+  EXPECT_GT(drive.calls, 250U);
+  workload.expect_allowed(drive.durable);
+}
+
+// The system's cache outlives the process, and the next one must not build on what only that holds.
+TEST(Durability, AKillAndThenAPowerCutLeaveACommittedState) {
+  std::mt19937 random(2);
+  struct Moment {
+    std::string current, durable;
+    std::vector<SimulatedDrive::Change> pending;
+    std::vector<std::string> allowed;
+  };
+  std::vector<Moment> moments;
+  SimulatedDrive drive(ExtentFile::first_bytes());
+  Workload first;
+  drive.after_call = [&] { moments.push_back({drive.current, drive.durable, drive.pending, first.allowed}); };
+  first.run(OpenDatabase(drive).file, 0, 3);
+  for (const Moment& moment : moments) {
+    for (const bool was_power_cut : {false, true}) {
+      SimulatedDrive next(moment.current);
+      next.durable = moment.durable;
+      next.pending = moment.pending;
+      if (was_power_cut) {
+        next.current = next.durable = next.after_power_cut(random, 0.9);
+        next.pending.clear();
+      }
+      Workload second{{contents_of(next.current)}};
+      next.after_call = [&] {
+        for (const double chance : {0.0, 0.7, 0.95})
+          second.expect_allowed(next.after_power_cut(random, chance));
+      };
+      second.run(OpenDatabase(next).file, 9, 11);
+    }
+  }
+}
+
+TEST(Durability, EachCallMayFail) {
+  std::mt19937 random(3);
+  size_t failures = 0;
+  // Most calls store the columns of the wide table, and are alike.
+  for (size_t call = 1;; call += call > 25 && call < 185 ? 16 : 1) {
+    SimulatedDrive drive(ExtentFile::first_bytes());
+    drive.failing_call = call;
+    Workload workload;
+    {
+      OpenDatabase database(drive);
+      failures += error_of([&] { workload.run(database.file, 0, workload_steps); }) != "no error" ? 1 : 0;
+      EXPECT_EQ(contents_of(database.file.committed()), workload.allowed[0]);
+    }
+    if (drive.calls < call) break;
+    workload.expect_allowed(drive.current);
+    workload.expect_allowed(drive.after_power_cut(random, 0.5));
+    Workload later{{contents_of(drive.current)}};
+    later.run(OpenDatabase(drive).file, 10, 12);
+    later.expect_allowed(drive.durable);
+  }
+  EXPECT_GT(failures, 80U);
+}
+
+TEST(Durability, NoFlippedBitOrShorterFileGivesAnotherState) {
+  SimulatedDrive drive(ExtentFile::first_bytes());
+  Workload workload;
+  workload.run(OpenDatabase(drive).file, 0, 3);
+  size_t refusals = 0;
+  const auto try_image = [&](const std::string& image) {
+    const std::string error = error_of([&] { EXPECT_EQ(contents_of(image), workload.allowed[0]); });
+    EXPECT_TRUE(error == "no error" || error.find("\"simulated\"") != error.npos) << error;
+    refusals += error == "no error" ? 0 : 1;
+  };
+  for (size_t at = 0; at < drive.current.size(); ++at) {
+    if (drive.current[at] == 0 && at % 8 != 0) continue;
+    std::string image = drive.current;
+    image[at] = static_cast<char>(image[at] ^ 1 << at % 7);
+    try_image(image);
+  }
+  EXPECT_GT(refusals, 300U);
+  for (size_t size = 0; size < drive.current.size(); size += 97) try_image(drive.current.substr(0, size));
+}
+
+TEST(DatabaseFile, ReadsAndWritesInProportionToWhatIsUsed) {
+  SimulatedDrive drive(ExtentFile::first_bytes());
+  const auto commit = [](DatabaseFile& file, const TablePtr& table) {
+    Schemas schemas = file.committed();
+    schemas.at("public").put(table);
+    file.commit(schemas);
+  };
+  {
+    OpenDatabase database(drive);
+    const TableDefinition definition{"t", {{"k", TypeId::bigint}}, {}, {{"", {0}, IndexKind::primary_key}}};
+    commit(database.file, appended(*Table::create(database.file.storage(), definition), 0, 200'000));
+  }
+  const size_t size = drive.current.size();
+  drive.bytes_read = 0;
+  OpenDatabase database(drive);
+  EXPECT_LT(drive.bytes_read, size / 20);
+  const auto insert = [&](int row) {
+    commit(database.file, appended(*database.file.committed().at("public").find_table("t"), row, 1));
+  };
+  insert(200'000);
+  drive.bytes_read = drive.bytes_written = drive.syncs = 0;
+  for (int row = 200'001; row <= 200'050; ++row) insert(row);
+  EXPECT_EQ(drive.syncs, 50U);
+  EXPECT_LT(drive.bytes_read + drive.bytes_written, size);
+  EXPECT_LT(drive.current.size(), size + 16384);
+  EXPECT_TRUE(error_of([&] { insert(77); }).starts_with("23505"));
+}
+
+TEST(FreeSpace, NeverGivesRoomTwiceAndGetsAllBack) {
+  std::mt19937 random(4);
+  FreeSpace space;
+  std::map<uint64_t, uint64_t> taken;
+  for (int i = 0; i < 5000 || !taken.empty(); ++i) {
+    if (i < 5000 && (taken.empty() || random() % 5 < 3)) {
+      const uint64_t size = 1 + random() % (1U << random() % 10);
+      const auto [at, is_new] = taken.emplace(space.take(size), size);
+      ASSERT_TRUE(is_new && at->first + size <= space.end());
+      ASSERT_TRUE(at == taken.begin() || std::prev(at)->first + std::prev(at)->second <= at->first);
+      ASSERT_TRUE(std::next(at) == taken.end() || at->first + size <= std::next(at)->first);
+    } else {
+      const auto at = std::prev(taken.upper_bound(taken.begin()->first + random() % space.end()));
+      space.give_back(at->first, at->second);
+      taken.erase(at);
+    }
+  }
+  EXPECT_EQ(space.end() + space.bytes_in_holes(), 0U);
+}
+
+}  // namespace
+}  // namespace tenon::engine::test
