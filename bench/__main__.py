@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 
-from bench import arrow, growth, joins, papers, small
+from bench import arrow, database, growth, joins, papers, small
 from bench.files import suite as files
 from bench.sql import suite as sql
 from bench.tpch import suite as tpch
@@ -14,6 +14,7 @@ SUITES = {
     "joins": joins,
     "papers": papers,
     "files": files,
+    "database": database,
     "arrow": arrow,
     "small": small,
     "sql": sql,

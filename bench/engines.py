@@ -48,8 +48,8 @@ class Tenon(Engine):
     name = "tenon"
     version = "this build"
 
-    def __init__(self, threads: int) -> None:
-        self.session = Session(timeout_seconds=1800, timing=True)
+    def __init__(self, threads: int, database: Path | None = None) -> None:
+        self.session = Session(timeout_seconds=1800, timing=True, database=database)
         self.set(threads=threads, code_cache="off")
 
     def set(self, **settings: object) -> None:
@@ -73,8 +73,9 @@ class DuckDB(Engine):
     name = "DuckDB"
     version = duckdb.__version__
 
-    def __init__(self, threads: int) -> None:
-        self.connection = duckdb.connect(config={"threads": threads, "autoinstall_known_extensions": False})
+    def __init__(self, threads: int, database: Path | None = None) -> None:
+        settings: dict[str, Any] = {"threads": threads, "autoinstall_known_extensions": False}
+        self.connection = duckdb.connect(database or ":memory:", config=settings)
         self.connection.execute("SET enable_progress_bar = false")
 
     def run(self, sql: str) -> Run:

@@ -58,6 +58,7 @@ class Command(ABC):
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
+        self.options: list[str] = []  # Further words of its command line.
 
     @abstractmethod
     def words(self, case: Case, output: Path) -> list[str]: ...
@@ -90,7 +91,8 @@ class Tenon(Command):
 
     def words(self, case: Case, output: Path) -> list[str]:
         limit = ["--memory-limit", case.memory_limit] if case.memory_limit else []
-        return [str(BINARY), "--format", "json", "--threads", str(self.threads), *limit, "-c", case.script(output)]
+        options = [*self.options, "--format", "json", "--threads", str(self.threads), *limit]
+        return [str(BINARY), *options, "-c", case.script(output)]
 
     def answer(self, printed: str) -> tuple[list[Row], list[str]]:
         last = json.loads(printed.rstrip("\n").rpartition("\n")[2], parse_int=str, parse_float=str)
@@ -115,7 +117,7 @@ class DuckDB(Command):
             settings += f"SET memory_limit = {quote(case.memory_limit)};"
             settings += f"SET temp_directory = {quote(output.with_name('spill'))};"
         style = ["-csv", "-noheader", "-nullvalue", NULL]
-        return [str(self.program), "-init", os.devnull, *style, "-c", settings + case.script(output)]
+        return [str(self.program), "-init", os.devnull, *style, *self.options, "-c", settings + case.script(output)]
 
     def answer(self, printed: str) -> tuple[list[Row], list[str]]:
         rows = csv.reader(io.StringIO(printed))

@@ -66,13 +66,58 @@ def test_core(engine):
         assert connection.scalar(select(func.count()).where(items.c.id.in_([]))) == 0
         reflected = Table("items", MetaData(), autoload_with=connection)
         assert connection.execute(select(reflected).order_by("id").offset(1)).all() == rows[2:]
-        with pytest.raises(sqlalchemy.exc.IntegrityError):
+        with pytest.raises(sqlalchemy.exc.IntegrityError), connection.begin_nested():
             connection.execute(items.insert().values(id=2))
 
 
-def test_what_tenon_lacks_is_said(engine):
-    with pytest.warns(tenon.Warning, match="nothing was rolled back"), engine.connect() as connection:
-        connection.execute(text("CREATE TABLE t (n integer)"))
+def test_transactions_keys_and_reflection_on_a_file(tmp_path):
+    url = f"tenon:///{tmp_path}/shop.tenon"
+    engine, tables = sqlalchemy.create_engine(url), MetaData()
+    shops = Table("shops", tables, Column("id", Integer, primary_key=True), Column("name", String(9), unique=True))
+    Table(
+        "sales",
+        tables,
+        Column("shop", sqlalchemy.ForeignKey("shops.id", ondelete="CASCADE"), index=True, comment="where"),
+        Column("units", Integer, sqlalchemy.CheckConstraint("units > 0", name="some"), server_default=text("1")),
+    )
+    tables.create_all(engine)
+    with engine.connect() as connection:
+        assert connection.execute(shops.insert().values(name="kept")).inserted_primary_key == (1,)
+        with connection.begin_nested() as savepoint:
+            connection.execute(shops.delete())
+            savepoint.rollback()
+        connection.commit()
+        connection.execute(shops.insert().values(name="lost"))
         connection.rollback()
-    with pytest.raises(sqlalchemy.exc.ArgumentError, match="memory"):
-        sqlalchemy.create_engine("tenon:///shop.tenon")
+    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        connection.execute(text("VACUUM"))
+    engine.dispose()
+
+    engine = sqlalchemy.create_engine(f"{url}?read_only=true")
+    assert pandas.read_sql("shops", engine).name.tolist() == ["kept"]
+    found = sqlalchemy.inspect(engine)
+    assert found.get_pk_constraint("shops")["constrained_columns"] == ["id"]
+    assert found.get_unique_constraints("shops") == [{"name": "shops_name_key", "column_names": ["name"]}]
+    assert found.get_indexes("sales") == [{"name": "ix_sales_shop", "column_names": ["shop"], "unique": False}]
+    assert found.get_check_constraints("sales") == [{"name": "some", "sqltext": "units > 0"}]
+    sales = Table("sales", MetaData(), autoload_with=engine)
+    assert [(key.target_fullname, key.ondelete) for key in sales.foreign_keys] == [("shops.id", "CASCADE")]
+    assert (sales.c.shop.comment, sales.c.units.server_default.arg.text) == ("where", "1")
+    with pytest.raises(sqlalchemy.exc.ArgumentError, match="no server"):
+        sqlalchemy.create_engine("tenon://host/shop")
+
+
+def test_a_file_from_python(tmp_path):
+    with tenon.connect(tmp_path / "a.tenon") as db:
+        db.sql("CREATE TABLE t (k integer PRIMARY KEY)")
+        assert db.executemany("INSERT INTO t VALUES (?)", [[1], [2]]).rowcount == 2
+        with pytest.raises(tenon.IntegrityError):
+            db.executemany("INSERT INTO t VALUES (?)", [[3], [1]])
+        db.register("frame", pandas.DataFrame({"k": [7]}))
+        for end in (db.commit, db.rollback, db.close):
+            db.begin()
+            old = db.sql("INSERT INTO t SELECT k + (SELECT count(*) FROM t) FROM frame")
+            end()
+    with tenon.connect(str(tmp_path / "a.tenon"), read_only=True) as db:
+        assert (db.sql("FROM t").fetchall(), old.rows_affected) == ([(1,), (2,), (9,)], 1)
+        assert [row[0] for row in db.sql("SHOW TABLES").fetchall()] == ["t"]

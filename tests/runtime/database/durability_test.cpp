@@ -105,6 +105,10 @@ struct Workload {
       if (step == 7) file.shorten();
     }
   }
+  void run(SimulatedDrive& drive, int first, int end) {
+    OpenDatabase database(drive);
+    run(database.file, first, end);
+  }
   void expect_allowed(const std::string& image) const {
     std::string found;
     EXPECT_EQ(error_of([&] { found = contents_of(image); }), "no error");
@@ -140,7 +144,7 @@ TEST(Durability, AKillAndThenAPowerCutLeaveACommittedState) {
   SimulatedDrive drive(ExtentFile::first_bytes());
   Workload first;
   drive.after_call = [&] { moments.push_back({drive.current, drive.durable, drive.pending, first.allowed}); };
-  first.run(OpenDatabase(drive).file, 0, 3);
+  first.run(drive, 0, 3);
   for (const Moment& moment : moments) {
     for (const bool was_power_cut : {false, true}) {
       SimulatedDrive next(moment.current);
@@ -155,7 +159,7 @@ TEST(Durability, AKillAndThenAPowerCutLeaveACommittedState) {
         for (const double chance : {0.0, 0.7, 0.95})
           second.expect_allowed(next.after_power_cut(random, chance));
       };
-      second.run(OpenDatabase(next).file, 9, 11);
+      second.run(next, 9, 11);
     }
   }
 }
@@ -163,8 +167,7 @@ TEST(Durability, AKillAndThenAPowerCutLeaveACommittedState) {
 TEST(Durability, EachCallMayFail) {
   std::mt19937 random(3);
   size_t failures = 0;
-  // Most calls store the columns of the wide table, and are alike.
-  for (size_t call = 1;; call += call > 25 && call < 185 ? 16 : 1) {
+  for (size_t call = 1;; ++call) {
     SimulatedDrive drive(ExtentFile::first_bytes());
     drive.failing_call = call;
     Workload workload;
@@ -177,16 +180,16 @@ TEST(Durability, EachCallMayFail) {
     workload.expect_allowed(drive.current);
     workload.expect_allowed(drive.after_power_cut(random, 0.5));
     Workload later{{contents_of(drive.current)}};
-    later.run(OpenDatabase(drive).file, 10, 12);
+    later.run(drive, 10, 12);
     later.expect_allowed(drive.durable);
   }
-  EXPECT_GT(failures, 80U);
+  EXPECT_GT(failures, 230U);
 }
 
 TEST(Durability, NoFlippedBitOrShorterFileGivesAnotherState) {
   SimulatedDrive drive(ExtentFile::first_bytes());
   Workload workload;
-  workload.run(OpenDatabase(drive).file, 0, 3);
+  workload.run(drive, 0, 3);
   size_t refusals = 0;
   const auto try_image = [&](const std::string& image) {
     const std::string error = error_of([&] { EXPECT_EQ(contents_of(image), workload.allowed[0]); });
@@ -194,7 +197,6 @@ TEST(Durability, NoFlippedBitOrShorterFileGivesAnotherState) {
     refusals += error == "no error" ? 0 : 1;
   };
   for (size_t at = 0; at < drive.current.size(); ++at) {
-    if (drive.current[at] == 0 && at % 8 != 0) continue;
     std::string image = drive.current;
     image[at] = static_cast<char>(image[at] ^ 1 << at % 7);
     try_image(image);
