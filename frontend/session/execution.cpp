@@ -113,6 +113,7 @@ void Execution::collect(QueryContext& query) {
 
 void Execution::run_body() {
   const auto admission = store_->admit(settings().memory_limit);
+  store_->cache.note_statement();
   QueryContext query(settings(), store_->memory);
   const auto publish = [&](QueryContext* current) {
     const std::lock_guard lock(mutex_);

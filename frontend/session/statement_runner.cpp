@@ -3,6 +3,7 @@
 
 #include <fmt/format.h>
 
+#include <filesystem>
 #include <map>
 #include <numeric>
 
@@ -238,6 +239,13 @@ void StatementRunner::run_one(const ast::QueryPtr& query) {
 
 void StatementRunner::run_one(const ast::CopyTo& copy) {
   execution_.outcome.command = "COPY";
+  for (const auto& [name, database] : snapshot().databases) {
+    if (std::error_code absent;
+        database.file && std::filesystem::equivalent(database.file->path(), copy.file.path, absent))
+      throw Error(sqlstate::object_in_use,
+                  fmt::format("\"{}\" holds the database \"{}\"", copy.file.path, name))
+          .at(copy.file_offset);
+  }
   Plan plan = bind_query(*copy.query, context_for(snapshot()));
   with_compiled(plan, [&](CompiledQuery& rows) {
     execution_.outcome.rows_affected =

@@ -1,6 +1,12 @@
 #include "runtime/database/segment_cache.h"
 
 namespace tenon::engine {
+namespace {
+
+// A self-join or a subquery reads a table a few times, and a recursion in each round.
+constexpr unsigned most_unkept_readings = 4;
+
+}  // namespace
 
 SegmentCache::SegmentCache(MemoryBudget& database) : database_(database) {
   database.lend_rest_to(this);
@@ -21,7 +27,8 @@ void SegmentCache::offer(Slot& slot, const PinnedValues& values, size_t bytes) {
     const std::lock_guard lock(mutex_);
     if (slot.kept_ != nullptr) return;
     slot.pinned_ = values;
-    if (std::exchange(slot.was_read_, true)) {
+    if (slot.readings_++ == 0) slot.first_statement_ = statements_;
+    if (slot.first_statement_ != statements_ || slot.readings_ > most_unkept_readings) {
       slot.place_ = kept_.insert(kept_.begin(), &slot);
       slot.kept_ = values;
       kept_bytes_ += slot.bytes_ = bytes;

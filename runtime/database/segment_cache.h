@@ -7,8 +7,9 @@
 
 namespace tenon::engine {
 
-// Keeps segments that were read from files, in the memory that a database's budget does not use. A segment
-// stays from its second reading on, so that a single scan pays for no fresh pages. Thread-safe.
+// Keeps segments that were read from files, in the memory that a database's budget does not use. Fresh pages
+// cost more than a second reading, so a segment stays only once a later statement wants it, or one wants it
+// often. Thread-safe.
 class SegmentCache final : Cache {
  public:
   // One segment's standing. Its owner calls forget() at its end.
@@ -18,7 +19,8 @@ class SegmentCache final : Cache {
     std::weak_ptr<const ColumnData> pinned_;
     std::list<Slot*>::iterator place_;
     size_t bytes_ = 0;
-    bool was_read_ = false;
+    uint64_t first_statement_ = 0;
+    unsigned readings_ = 0;
   };
 
   // `database` outlives this.
@@ -27,6 +29,7 @@ class SegmentCache final : Cache {
 
   // For segments that are read or written. Those in use are never refused.
   MemoryBudget& memory() { return memory_; }
+  void note_statement() { ++statements_; }
   // Null if they must be read, and then offered.
   PinnedValues find(Slot& slot);
   void offer(Slot& slot, const PinnedValues& values, size_t bytes);
@@ -40,6 +43,7 @@ class SegmentCache final : Cache {
   MemoryBudget& database_;
   MemoryBudget memory_;
   std::atomic<size_t> kept_bytes_ = 0;
+  std::atomic<uint64_t> statements_ = 0;
   BriefMutex mutex_;
   std::list<Slot*> kept_;  // The last used comes first.
 };

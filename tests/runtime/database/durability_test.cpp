@@ -222,6 +222,7 @@ TEST(DatabaseFile, ReadsAndWritesInProportionToWhatIsUsed) {
   OpenDatabase database(drive);
   EXPECT_LT(drive.bytes_read, size / 20);
   const auto insert = [&](int row) {
+    database.cache.note_statement();
     commit(database.file, appended(*database.file.committed().at("public").find_table("t"), row, 1));
   };
   insert(200'000);
