@@ -66,6 +66,7 @@ class AggregationStream final : public Stream {
     const ScopeGuard cleaner([&, planned = aggregation.group_end.load()] {
       aggregation.tables.clear();
       aggregation.spilled.reset();
+      aggregation.kept_bytes = aggregation.spilled_bytes = 0;
       aggregation.group_end = planned;
     });
     if (aggregation.group_end == GroupEnd::with_input) {
@@ -158,14 +159,27 @@ class AggregationStream final : public Stream {
     const EntryFormat format = aggregation.entry_format();
   };
 
+  // With the groups that are in memory staying there.
+  bool has_room_to_merge(const std::vector<GroupTable*>& tables) const {
+    const Aggregation& aggregation = *aggregation_;
+    if (!aggregation.spilled) return true;
+    // Each part on disk meets up to about as many groups in memory, which need only their places in lists.
+    const size_t largest = std::ranges::max(aggregation.spilled->sizes(2 * merging_bytes_per_entry));
+    return std::ranges::any_of(tables, [](const GroupTable* table) { return table->kept.has_value(); }) &&
+           largest * aggregation.context.worker_count() <= room_for_reloading(aggregation.context);
+  }
+
   void finish(PerWorker<GroupTable>& tables, Sink& sink) const {
     Aggregation& aggregation = *aggregation_;
     OperatorContext& context = aggregation.context;
     const bool is_forced =
         context.settings().plan_for_disk && aggregation.can_spill() && !tables.all().empty();
-    if (!aggregation.spilled && !is_forced) return merge_tables(tables.all(), sink);
+    if (!is_forced && has_room_to_merge(tables.all())) return merge_tables(tables.all(), sink);
     context.phase("spill", [&](Worker& worker) {
-      if (GroupTable* table = tables.find(worker.id)) aggregation.spill(worker, *table);
+      if (GroupTable* table = tables.find(worker.id)) {
+        aggregation.spill(worker, *table);
+        aggregation.spill_kept(worker, *table);
+      }
     });
     tables.clear();
     const PartitionSizes sizes = aggregation.spilled->sizes(merging_bytes_per_entry);
@@ -186,31 +200,51 @@ class AggregationStream final : public Stream {
         merge_spilled(worker, *parts, part_sizes, part, room, scratch, sink);
       return;
     }
-    std::vector<SpilledEntries::LoadedPage> loaded;
     std::vector<EntryStore::Span> spans;
+    const std::vector<Block> loaded = load(worker, entries, partition, spans);
+    emit(worker, merge(worker, list_groups(spans, scratch), scratch), scratch, sink);
+  }
+
+  // Adds the partition's groups to `spans`, and returns their memory.
+  static std::vector<Block> load(const Worker& worker, const SpilledEntries& entries, size_t partition,
+                                 std::vector<EntryStore::Span>& spans) {
+    std::vector<Block> memory;
     for (const SpilledEntries::Page& page : entries.pages({partition, partition + 1})) {
       worker.poll();
-      spans.push_back(loaded.emplace_back(entries.load(page)).entries);
+      SpilledEntries::LoadedPage loaded = entries.load(page);
+      spans.push_back(loaded.entries);
+      memory.push_back(std::move(loaded.memory));
     }
-    emit(worker, merge(worker, list_groups(spans, scratch), scratch), scratch, sink);
+    return memory;
   }
 
   void merge_tables(const std::vector<GroupTable*>& tables, Sink& sink) const {
     OperatorContext& context = aggregation_->context;
+    const std::optional<SpilledEntries>& spilled = aggregation_->spilled;
     size_t entries = 0;
-    for (const GroupTable* table : tables) entries += table->entry_count();
-    const size_t tasks = std::min(GroupTable::partition_count,
-                                  entries / std::min(entries_per_task, context.settings().morsel_rows) + 1);
+    for (const GroupTable* table : tables)
+      entries += table->entry_count() + (table->kept ? table->kept->count : 0);
+    const size_t per_task = std::min(entries_per_task, context.settings().morsel_rows);
+    const size_t tasks =
+        spilled ? spill_partition_count : std::min(GroupTable::partition_count, entries / per_task + 1);
+    const size_t capacity = spilled ? batch_capacity : std::clamp<size_t>(entries, 1, batch_capacity);
+    const bool is_merged = tables.size() == 1 && !tables[0]->has_forgotten() && !tables[0]->kept;
     PerWorker<Scratch> scratch(context);
     run_morsels(context, "merge_groups", tasks, sink, [&](Worker& worker, size_t task) {
       std::vector<EntryStore::Span> spans;
-      for (size_t partition = task; partition < GroupTable::partition_count; partition += tasks) {
+      const size_t first = task * GroupTable::partition_count / tasks;
+      const size_t end = (task + 1) * GroupTable::partition_count / tasks;
+      // A worker's groups are combined in the order in which it made them.
+      for (const GroupTable* table : tables) {
+        for (size_t partition = first; table->kept && partition < end; ++partition)
+          table->kept->partitions[partition].list_spans(spans);
+      }
+      const std::vector<Block> loaded = spilled ? load(worker, *spilled, task, spans) : std::vector<Block>();
+      for (size_t partition = first; partition < end; ++partition) {
         for (GroupTable* table : tables) table->partition(partition).list_spans(spans);
       }
-      Scratch& own =
-          scratch.of(worker, context.memory(), schema(), std::clamp<size_t>(entries, 1, batch_capacity));
+      Scratch& own = scratch.of(worker, context.memory(), schema(), capacity);
       const std::span<std::byte*> groups = list_groups(spans, own);
-      const bool is_merged = tables.size() == 1 && !tables[0]->has_forgotten();
       emit(worker, is_merged ? groups : merge(worker, groups, own), own, sink);
     });
   }
@@ -290,8 +324,7 @@ GroupTable& Aggregation::spilling_table(PerWorker<GroupTable>& owner, const Work
   if (!table.after_growing && can_spill()) {
     // The rows may come from several phases, each with its own counters.
     table.after_growing = [this, &table, lasting = Worker{worker.id, worker.node, nullptr, worker.stop}] {
-      if (table.entry_count() >= least_spilled_groups && is_outgrowing(context, table.held_bytes()))
-        spill(lasting, table);
+      if (table.entry_count() >= least_spilled_groups) relieve(lasting, table);
     };
   }
   return table;
@@ -303,11 +336,41 @@ bool Aggregation::can_spill() const {
   });
 }
 
-void Aggregation::spill(const Worker& worker, GroupTable& table) {
+void Aggregation::relieve(const Worker& worker, GroupTable& table) {
+  if (table.kept) {
+    if (!is_batch_for_disk(context, table.held_bytes())) return;
+    spill(worker, table);
+    if (spilled_bytes > kept_bytes) spill_kept(worker, table);
+  } else if (is_outgrowing(context, table.held_bytes())) {
+    if (spilled_bytes > kept_bytes) return spill(worker, table);
+    kept_bytes += table.held_bytes();
+    table.kept = table.take_all();
+  }
+}
+
+void Aggregation::write(const Worker& worker, std::span<const EntryStore::Span> groups,
+                        SpilledEntries::Age age) {
   assert(can_spill());
-  if (const std::lock_guard lock(mutex_); !spilled) spilled.emplace(context, entry_format());
-  spilled->write(worker, table.all_entries());
+  if (const std::lock_guard lock(mutex_); !spilled) {
+    EntryFormat format = entry_format();
+    format.first_factor = spreading_factor;
+    spilled.emplace(context, std::move(format));
+  }
+  spilled->write(worker, groups, age);
+}
+
+void Aggregation::spill(const Worker& worker, GroupTable& table) {
+  write(worker, table.all_entries(), SpilledEntries::Age::newest);
+  spilled_bytes += table.held_bytes();
   table.release();
+}
+
+void Aggregation::spill_kept(const Worker& worker, GroupTable& table) {
+  if (!table.kept) return;
+  std::vector<EntryStore::Span> groups;
+  for (const EntryStore& partition : table.kept->partitions) partition.list_spans(groups);
+  write(worker, groups, SpilledEntries::Age::oldest);
+  table.kept.reset();
 }
 
 EntryFormat Aggregation::entry_format() const {

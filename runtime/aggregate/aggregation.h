@@ -12,7 +12,8 @@
 
 // Parallel hash aggregation in two phases (Leis, Boncz, Kemper and Neumann, 2014). Generated code adds each
 // row to a group in its worker's table. The groups lie in hash partitions, which are then merged one by one.
-// A worker whose table outgrows memory writes its groups to disk, with their states, and starts a new one.
+// A worker whose table outgrows memory keeps those groups, and writes later ones to disk with their states.
+// Once these are the more, it writes all.
 namespace tenon::engine {
 
 // What a group's entry holds after its key's word.
@@ -51,6 +52,7 @@ class Aggregation {
   bool can_spill() const;
   // Empties the table.
   void spill(const Worker& worker, GroupTable& table);
+  void spill_kept(const Worker& worker, GroupTable& table);
   EntryFormat entry_format() const;
 
   OperatorContext& context;
@@ -59,8 +61,12 @@ class Aggregation {
   std::atomic<GroupEnd> group_end = GroupEnd::with_input;
   PerWorker<GroupTable> tables;
   std::optional<SpilledEntries> spilled;
+  std::atomic<size_t> kept_bytes = 0, spilled_bytes = 0;  // Of all tables.
 
  private:
+  void relieve(const Worker& worker, GroupTable& table);
+  void write(const Worker& worker, std::span<const EntryStore::Span> groups, SpilledEntries::Age age);
+
   std::mutex mutex_;  // Guards the making of `spilled`.
 };
 

@@ -6,8 +6,9 @@
 
 #include "runtime/base/distinct_sketch.h"
 #include "runtime/parallel/per_worker.h"
-#include "runtime/records/clusters.h"
 #include "runtime/records/unpack.h"
+#include "runtime/spill/clustered_records.h"
+#include "runtime/spill/partitions.h"
 #include "runtime/spill/pressure.h"
 #include "runtime/stream/row_hash.h"
 #include "runtime/stream/slices.h"
@@ -20,6 +21,7 @@ constexpr size_t words_per_group = 8;
 // Groups are few if a worker's table would hold them in the cache, and each has this many of its rows.
 constexpr double most_few_groups = 100'000;
 constexpr double least_rows_per_few_group = 16;
+constexpr const char* outgrown = "not clustered, since the rows outgrew memory";
 
 std::vector<size_t> all_columns(const Schema& schema) {
   std::vector<size_t> columns(schema.size());
@@ -36,7 +38,8 @@ class Clustering {
         bits_(bits),
         layout_(schema, all_columns(schema), bits),
         sink_(sink),
-        shares_(context_) {
+        records_(context_, layout_, {bits, std::min(bits, spill_partition_bits), true}),
+        key_counts_(context_) {
     for (const size_t column : lasting_text) layout_.borrow_text(column);
   }
 
@@ -47,21 +50,14 @@ class Clustering {
       sink_.consume(worker, batch);
     });
     run_in_slices(input, collect);
+    if (records_.largest_part_bytes() > room_for_reloading(context_)) give_up(outgrown);
     if (!is_given_up()) return give_clusters();
     context_.profile().details = {{"method", std::string(reason_.load())}};
     context_.phase("group_clusters", [&](Worker& worker) { pass_on_share(worker); });
   }
 
  private:
-  struct Share {
-    Share(MemoryBudget& memory, const RecordLayout& layout, unsigned bits)
-        : records(memory, batch_capacity * layout.words() * sizeof(uint64_t)),
-          text(memory),
-          clusters(memory, layout.words(), bits) {}
-
-    Block records;
-    Arena text;
-    Clusters clusters;
+  struct KeyCount {
     DistinctSketch keys;
     size_t next_count_at = 0;  // The records after which the keys are counted, unless they were many.
   };
@@ -74,24 +70,22 @@ class Clustering {
   }
 
   void add(Worker& worker, const Batch& batch) {
-    Share& own = shares_.of(worker, context_.memory(), layout_, bits_);
-    auto* records = own.records.as<uint64_t>();
-    layout_.pack(batch, records, own.text);
     uint64_t hashes[batch_capacity];
     hash_rows(layout_.schema(), batch, aggregation_.layout.identifying_keys, 0, hashes);
-    const size_t words = layout_.words();
-    for (size_t row = 0; row < batch.size; ++row) records[row * words] |= hashes[row] << (64 - bits_);
-    own.clusters.scatter({records, batch.size});
-    if (has_few_groups(own, {hashes, batch.size}))
+    const bool fits = records_.add(worker, batch, [&](uint64_t* records) {
+      const size_t words = layout_.words(), shift = 64 - bits_;
+      for (size_t row = 0; row < batch.size; ++row) records[row * words] |= hashes[row] << shift;
+    });
+    if (has_few_groups(worker, {hashes, batch.size}))
       give_up("not clustered, since the groups proved to be few");
-    if (is_outgrowing(context_, own.clusters.records() * words * sizeof(uint64_t) + own.text.held_bytes()))
-      give_up("not clustered, since the rows outgrew memory");
+    if (!fits) give_up(outgrown);
   }
 
-  bool has_few_groups(Share& own, std::span<const uint64_t> hashes) const {
+  bool has_few_groups(const Worker& worker, std::span<const uint64_t> hashes) {
+    KeyCount& own = key_counts_.of(worker);
     if (own.next_count_at == SIZE_MAX) return false;
     for (const uint64_t hash : hashes) own.keys.add_hash(hash);
-    const size_t records = own.clusters.records();
+    const size_t records = records_.records_of(worker);
     if (records < std::max(own.next_count_at, context_.settings().morsel_rows)) return false;
     const double groups = own.keys.estimate();
     own.next_count_at = groups > most_few_groups ? SIZE_MAX : records + records / 2;
@@ -104,19 +98,17 @@ class Clustering {
   }
 
   void pass_on_share(Worker& worker) {
-    const Share* own = shares_.find(worker.id);
-    if (own == nullptr) return;
-    give(worker, all_pieces(own->clusters));
-    shares_.release(worker.id);
+    records_.drain(worker, [&](std::span<const Records> pieces) { give(worker, pieces); });
   }
 
   void give_clusters() {
-    const std::vector<Share*> shares = shares_.all();
-    run_morsels(context_, "group_clusters", size_t{1} << bits_, sink_, [&](Worker& worker, size_t cluster) {
-      std::vector<Records> pieces;
-      for (const Share* share : shares) share->clusters.list(cluster, pieces);
-      give(worker, pieces);
-      worker.counters->tuples += count_records(pieces);
+    records_.for_each_round([&](size_t first, size_t end) {
+      run_morsels(context_, "group_clusters", end - first, sink_, [&](Worker& worker, size_t index) {
+        std::vector<Records> pieces;
+        records_.list(first + index, pieces);
+        give(worker, pieces);
+        worker.counters->tuples += count_records(pieces);
+      });
     });
   }
 
@@ -125,7 +117,8 @@ class Clustering {
   unsigned bits_;
   RecordLayout layout_;
   Sink& sink_;
-  PerWorker<Share> shares_;
+  ClusteredRecords records_;
+  PerWorker<KeyCount> key_counts_;
   PerWorker<BatchBuffer> rows_{context_};
   std::atomic<const char*> reason_ = nullptr;
 };

@@ -12,8 +12,8 @@ namespace tenon::engine {
 // first columns, are in one morsel. They wait in memory as records, which are far narrower than the groups of
 // a hash table. The text of the columns in `lasting_text` outlives the query, and is not copied.
 //
-// If the groups prove to be few, or the records outgrow memory, it tells the aggregation that its groups end
-// only with the input, and passes on all rows as they come.
+// If the groups prove to be few, or the records far outgrow memory, it tells the aggregation that its groups
+// end only with the input, and passes on all rows as they come.
 StreamPtr cluster_by_key(std::shared_ptr<Aggregation> aggregation, StreamPtr input, double estimated_groups,
                          std::vector<size_t> lasting_text);
 

@@ -39,6 +39,15 @@ void GroupTable::release() {
   text.reset();
 }
 
+GroupTable::Kept GroupTable::take_all() {
+  Kept all{{}, Arena(budget_), entry_count_};
+  std::swap(all.text, text);
+  for (EntryStore& partition : partitions_)
+    all.partitions.push_back(std::exchange(partition, EntryStore(budget_, entry_size_)));
+  release();
+  return all;
+}
+
 void GroupTable::report_growth() {
   if (after_growing) after_growing();
   next_check_ = held_bytes() + bytes_between_checks;

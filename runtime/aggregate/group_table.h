@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "runtime/memory/arena.h"
@@ -23,6 +24,13 @@ class GroupTable {
   static constexpr unsigned partition_bits = 8;
   static constexpr size_t partition_count = size_t{1} << partition_bits;
 
+  // Groups that no directory knows any more.
+  struct Kept {
+    std::vector<EntryStore> partitions;
+    Arena text;
+    size_t count;
+  };
+
   // `partitions` is 1 or partition_count.
   GroupTable(MemoryBudget& budget, size_t entry_size, size_t partitions);
 
@@ -34,6 +42,8 @@ class GroupTable {
   void clear();
   // Forgets both, and shrinks the directory.
   void release();
+  // The same, but hands them over.
+  Kept take_all();
   // Calls `after_growing` if the table has grown by much since that was last called. add() does so first.
   void check_growth() {
     if (held_bytes() >= next_check_) report_growth();
@@ -54,6 +64,8 @@ class GroupTable {
   std::byte* latest = nullptr;
   // May be empty. No entry is in use when this is called, so it may take them all and release().
   std::function<void()> after_growing;
+  // For the owner, who may keep earlier groups in memory while later ones go to disk.
+  std::optional<Kept> kept;
 
  private:
   std::byte* allocate(uint64_t word);

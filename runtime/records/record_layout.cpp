@@ -81,6 +81,7 @@ RecordLayout::RecordLayout(Schema schema, std::span<const size_t> columns, unsig
   for (const Place& place : places_) {
     if (schema_[place.column].type.has_bytes_elsewhere()) text_words_.push_back(place.value.word);
   }
+  own_text_words_ = text_words_;
 }
 
 size_t RecordLayout::assign_places(unsigned first_word_bits) {
@@ -203,6 +204,12 @@ void RecordLayout::prefetch(const uint64_t* records, std::span<const uint32_t> p
   }
 }
 
+void RecordLayout::borrow_text(size_t column) {
+  Place& place = places_[place_of_[column]];
+  place.is_borrowed = true;
+  if (schema_[column].type.has_bytes_elsewhere()) std::erase(own_text_words_, place.value.word);
+}
+
 void RecordLayout::append_referenced(Records records, std::vector<std::byte>& out) const {
   const auto append = [&](const void* bytes, size_t size) {
     out.insert(out.end(), static_cast<const std::byte*>(bytes), static_cast<const std::byte*>(bytes) + size);
@@ -210,7 +217,7 @@ void RecordLayout::append_referenced(Records records, std::vector<std::byte>& ou
   for (size_t i = 0; i < records.count; ++i)
     append(row_of(records.words + i * words_), row_words_ * word_bytes);
   for (size_t i = 0; i < records.count; ++i) {
-    for (const size_t word : text_words_) {
+    for (const size_t word : own_text_words_) {
       const auto& text = *reinterpret_cast<const String*>(row_of(records.words + i * words_) + word);
       if (!text.is_inline()) append(text.data(), text.size());
     }
@@ -223,7 +230,7 @@ void RecordLayout::relink(uint64_t* records, size_t count, std::byte* referenced
     uint64_t* row =
         row_words_ == 0 ? records + i * words_ : reinterpret_cast<uint64_t*>(referenced) + i * row_words_;
     if (row_words_ != 0) records[2 * i + 1] = reinterpret_cast<uint64_t>(row);
-    for (const size_t word : text_words_) {
+    for (const size_t word : own_text_words_) {
       String& text = text_at(row + word);
       if (!text.is_inline()) text = String({std::exchange(next_text, next_text + text.size()), text.size()});
     }

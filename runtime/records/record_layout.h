@@ -68,8 +68,8 @@ class RecordLayout {
   const Schema& schema() const { return schema_; }
   std::span<const Place> places() const { return places_; }
 
-  // The column's text outlives the records, so pack() need not copy it.
-  void borrow_text(size_t column) { places_[place_of_[column]].is_borrowed = true; }
+  // The column's text outlives the records, so neither pack() nor the disk needs a copy.
+  void borrow_text(size_t column);
 
   // Writes records whose key bits are clear. Long text and wide rows go to `arena`.
   void pack(const Batch& batch, uint64_t* records, Arena& arena) const;
@@ -81,7 +81,7 @@ class RecordLayout {
   void prefetch(const uint64_t* records, std::span<const uint32_t> positions) const;
 
   // What the records point to, for writing it to disk after them.
-  bool has_pointers() const { return row_words_ != 0 || !text_words_.empty(); }
+  bool has_pointers() const { return row_words_ != 0 || !own_text_words_.empty(); }
   void append_referenced(Records records, std::vector<std::byte>& out) const;
   // Points the records at a copy of those bytes.
   void relink(uint64_t* records, size_t count, std::byte* referenced) const;
@@ -98,6 +98,7 @@ class RecordLayout {
   std::vector<Place> places_;
   std::vector<size_t> place_of_;  // For each column of the schema.
   std::vector<size_t> text_words_;
+  std::vector<size_t> own_text_words_;  // Without those that are borrowed.
   size_t words_ = 1;
   size_t row_words_ = 0;  // Of a row behind a reference.
 };

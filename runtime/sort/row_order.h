@@ -36,9 +36,9 @@ KeyWord key_word(Physical physical, const Cell& cell, size_t index);
 enum class Sorted : uint8_t { given, spilled };
 
 // The three ways to sort. Each gives all columns of its input, which like `keys` outlives the call. If the
-// rows outgrow memory, the first two give none: they move those that may be wanted to `spilled`, and finish()
-// it. Without `spilled`, what does not fit is paged. Rows that agree in the first `grouping_keys` keys, if
-// there are any, come in one morsel.
+// rows far outgrow memory, the first two give none: they move those that may be wanted to `spilled`, and
+// finish() it. Without `spilled`, what does not fit is paged. Rows that agree in the first `grouping_keys`
+// keys, if there are any, come in one morsel.
 Sorted sort_in_memory(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink,
                       SpillBuffer* spilled, size_t grouping_keys = 0);
 Sorted sort_top(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, size_t limit,

@@ -7,11 +7,11 @@
 #include <numeric>
 
 #include "runtime/parallel/per_worker.h"
-#include "runtime/records/clusters.h"
 #include "runtime/records/radix_sort.h"
 #include "runtime/records/unpack.h"
 #include "runtime/sort/row_order.h"
 #include "runtime/sort/split_by_sample.h"
+#include "runtime/spill/clustered_records.h"
 #include "runtime/spill/pressure.h"
 #include "runtime/spill/spill_buffer.h"
 #include "runtime/stream/morsel_stream.h"
@@ -175,44 +175,54 @@ class TieBreaker {
 class MemorySort {
  public:
   MemorySort(OperatorContext& context, const Schema& schema, std::span<const SortColumn> keys,
-             size_t splitting_keys)
+             size_t splitting_keys, SpillBuffer* spilled)
       : context_(context),
         prefix_(schema, keys),
         splitting_keys_(splitting_keys),
         later_keys_(keys.subspan(prefix_.whole_keys())),
         layout_(layout_for(schema)),
-        loaders_(context) {}
+        spilled_(spilled),
+        records_(context, layout_,
+                 {cluster_bits, std::min(prefix_.bits_of(splitting_keys), spill_partition_bits),
+                  spilled != nullptr}) {}
 
-  Sorted load(Stream& input, SpillBuffer* spilled) {
-    std::atomic<bool> has_outgrown = spilled != nullptr && context_.settings().plan_for_disk;
+  Sorted load(Stream& input) {
+    std::atomic<bool> has_outgrown = spilled_ != nullptr && context_.settings().plan_for_disk;
     FunctionSink sink([&](Worker& worker, const Batch& batch) {
       if (has_outgrown) {
-        unload(worker, *spilled);
-        return spilled->append(worker, batch);
+        unload(worker);
+        return spilled_->append(worker, batch);
       }
-      Loader& loader = loaders_.of(worker, context_.memory(), layout_.words());
-      auto* records = loader.records.as<uint64_t>();
-      layout_.pack(batch, records, loader.text);
-      prefix_.add_to(batch, records, layout_.words());
-      loader.clusters.scatter({records, batch.size});
-      if (spilled != nullptr &&
-          is_outgrowing(context_, bytes_of(loader.clusters.records()) + loader.text.held_bytes()))
+      if (!records_.add(worker, batch,
+                        [&](uint64_t* records) { prefix_.add_to(batch, records, layout_.words()); }))
         has_outgrown = true;
     });
     run_in_slices(input, sink);
-    if (spilled == nullptr || (!has_outgrown && has_room_to_sort())) return Sorted::given;
-    context_.phase("spill", [&](Worker& worker) { unload(worker, *spilled); });
-    spilled->finish();
+    if (!has_outgrown) {
+      for (size_t cluster = 0; cluster < cluster_count; ++cluster) {
+        const size_t count = records_.records_in(cluster);
+        total_ += count;
+        longest_ = std::max(longest_, count);
+      }
+      if (spilled_ == nullptr || has_room_to_sort()) return Sorted::given;
+    }
+    context_.phase("spill", [&](Worker& worker) { unload(worker); });
+    spilled_->finish();
     return Sorted::spilled;
   }
 
   void emit(Sink& sink) {
-    std::vector<Block> copies;
-    const std::vector<Task> tasks = split_large(tasks_of_clusters(), copies);
     PerWorker<RadixSorter> sorters(context_);
-    run_morsels(context_, "sort", tasks.size(), sink, [&](Worker& worker, size_t task) {
-      sort_and_emit(worker, tasks[task].pieces, tasks[task].high_bit,
-                    sorters.of(worker, context_.memory(), layout_.words()), sink);
+    records_.for_each_round([&](size_t first, size_t end) {
+      std::vector<Task> tasks = tasks_of_clusters(first, end);
+      for (std::span<Task> rest = tasks; !rest.empty();) {
+        std::vector<Block> copies;
+        const std::vector<Task> some = split_large(rest, copies);
+        run_morsels(context_, "sort", some.size(), sink, [&](Worker& worker, size_t task) {
+          sort_and_emit(worker, some[task].pieces, some[task].high_bit,
+                        sorters.of(worker, context_.memory(), layout_.words()), sink);
+        });
+      }
     });
   }
 
@@ -226,34 +236,21 @@ class MemorySort {
     unsigned high_bit = 64;  // The records agree above it.
   };
 
-  struct Loader {
-    Loader(MemoryBudget& budget, size_t words)
-        : records(budget, batch_capacity * words * sizeof(uint64_t)),
-          clusters(budget, words, cluster_bits),
-          text(budget) {}
-    Block records;
-    Clusters clusters;
-    Arena text;
-  };
-
   // Ties in the prefix make a row cost many times as much.
   size_t least_task_rows() const {
     return pieces_of(context_.settings().morsel_rows, later_keys_.empty() ? 4 : 16);
   }
 
   // A task takes neighbouring clusters until it has enough rows.
-  std::vector<Task> tasks_of_clusters() const {
-    const std::vector<Loader*> loaders = loaders_.all();
+  std::vector<Task> tasks_of_clusters(size_t first, size_t last_end) const {
     const size_t inseparable = cluster_count >> std::min(prefix_.bits_of(splitting_keys_), cluster_bits);
     std::vector<Task> tasks;
     std::vector<Records> pieces;
-    for (size_t cluster = 0, first = 0, rows = 0; cluster < cluster_count; ++cluster) {
-      for (const Loader* loader : loaders) {
-        rows += loader->clusters.records_in(cluster);
-        loader->clusters.list(cluster, pieces);
-      }
+    for (size_t cluster = first, rows = 0; cluster < last_end; ++cluster) {
+      rows += records_.records_in(cluster);
+      records_.list(cluster, pieces);
       const size_t end = cluster + 1;
-      if (end % inseparable != 0 || (rows < least_task_rows() && end < cluster_count)) continue;
+      if (end % inseparable != 0 || (rows < least_task_rows() && end < last_end)) continue;
       const auto varying_bits = static_cast<unsigned>(std::bit_width(first ^ cluster));
       if (rows > 0) tasks.push_back({std::exchange(pieces, {}), 64 - cluster_bits + varying_bits});
       first = end;
@@ -262,22 +259,27 @@ class MemorySort {
     return tasks;
   }
 
-  // Texts that start alike, and floats of like size, fall into few clusters.
-  std::vector<Task> split_large(std::vector<Task> tasks, std::vector<Block>& copies) const {
-    size_t total = 0;
-    for (const Task& task : tasks) total += count_records(task.pieces);
-    if (context_.worker_count() == 1 || bytes_of(total) > room_for_reloading(context_)) return tasks;
-    const size_t fair = std::max(total / (tasks_per_worker * context_.worker_count()), least_task_rows());
+  // Texts that start alike, and floats of like size, fall into few clusters. Takes as many of the first
+  // `tasks` as there is room to copy, and at least one.
+  std::vector<Task> split_large(std::span<Task>& tasks, std::vector<Block>& copies) const {
+    const size_t room = room_for_reloading(context_) / bytes_of(1), workers = context_.worker_count();
+    // Each worker sorts up to twice this many records into a copy, through another.
+    const size_t fair = std::max(
+        std::min(workers == 1 ? total_ : total_ / (tasks_per_worker * workers), room / (4 * workers)),
+        least_task_rows());
     const SplittingOrder order{
         layout_, prefix_.bits_of(splitting_keys_),
         later_keys_.first(splitting_keys_ - std::min(splitting_keys_, prefix_.whole_keys()))};
     std::vector<Task> smaller;
-    for (Task& task : tasks) {
+    for (size_t copied = 0; !tasks.empty(); tasks = tasks.subspan(1)) {
+      Task& task = tasks.front();
       const size_t count = count_records(task.pieces);
       if (count <= 2 * fair) {
         smaller.push_back(std::move(task));
         continue;
       }
+      if (copied > 0 && copied + count > room) break;
+      copied += count;
       for (std::vector<Records>& part :
            split_by_sample(context_, order, task.pieces, pieces_of(count, fair), copies))
         smaller.push_back({std::move(part), task.high_bit});
@@ -287,30 +289,21 @@ class MemorySort {
 
   size_t bytes_of(size_t records) const { return records * layout_.words() * sizeof(uint64_t); }
 
-  // A cluster is sorted into a copy, through another. Keys that start alike make one of all rows.
+  // A long cluster is split into a copy, and its parts are sorted into others. Keys that start alike make one
+  // cluster of all rows.
   bool has_room_to_sort() const {
-    const std::vector<Loader*> loaders = loaders_.all();
-    size_t total = 0, longest = 0;
-    for (const Loader* loader : loaders) total += loader->clusters.records();
-    const size_t room = 2 * room_for_reloading(context_);
-    for (size_t cluster = 0; 2 * bytes_of(total) > room && cluster < cluster_count; ++cluster) {
-      size_t records = 0;
-      for (const Loader* loader : loaders) records += loader->clusters.records_in(cluster);
-      longest = std::max(longest, records);
-    }
-    return 2 * bytes_of(std::min(total, longest * context_.worker_count())) <= room;
+    return records_.largest_part_bytes() + 2 * bytes_of(longest_) <= 2 * room_for_reloading(context_);
   }
 
   // Turns the worker's records back into rows.
-  void unload(Worker& worker, SpillBuffer& spilled) {
-    const Loader* loader = loaders_.find(worker.id);
-    if (loader == nullptr) return;
-    FunctionSink append([&](Worker&, const Batch& batch) { spilled.append(worker, batch); });
+  void unload(Worker& worker) {
+    if (records_.records_of(worker) == 0) return;
+    FunctionSink append([&](Worker&, const Batch& batch) { spilled_->append(worker, batch); });
     SlicingSink slicing(layout_.schema(), append);
-    unpack_all(worker, layout_, all_pieces(loader->clusters),
-               BatchBuffer(context_.memory(), layout_.schema()),
-               [&](const Batch& batch) { slicing.consume(worker, batch); });
-    loaders_.release(worker.id);
+    const BatchBuffer rows(context_.memory(), layout_.schema());
+    records_.drain(worker, [&](std::span<const Records> pieces) {
+      unpack_all(worker, layout_, pieces, rows, [&](const Batch& batch) { slicing.consume(worker, batch); });
+    });
   }
 
   RecordLayout layout_for(const Schema& schema) const {
@@ -342,15 +335,17 @@ class MemorySort {
   size_t splitting_keys_;  // Rows that agree in the first so many keys are in one task.
   std::span<const SortColumn> later_keys_;
   RecordLayout layout_;
-  PerWorker<Loader> loaders_;
+  SpillBuffer* spilled_;
+  ClusteredRecords records_;
+  size_t total_ = 0, longest_ = 0;  // The records of all clusters, and of the longest.
 };
 
 }  // namespace
 
 Sorted sort_in_memory(OperatorContext& context, Stream& input, std::span<const SortColumn> keys, Sink& sink,
                       SpillBuffer* spilled, size_t grouping_keys) {
-  MemorySort sort(context, input.schema(), keys, grouping_keys > 0 ? grouping_keys : keys.size());
-  const Sorted sorted = sort.load(input, spilled);
+  MemorySort sort(context, input.schema(), keys, grouping_keys > 0 ? grouping_keys : keys.size(), spilled);
+  const Sorted sorted = sort.load(input);
   if (sorted == Sorted::given) sort.emit(sink);
   return sorted;
 }

@@ -11,7 +11,10 @@ namespace tenon::engine {
 // its bytes that it needs to use them.
 bool is_outgrowing(const OperatorContext& context, size_t own_bytes, double finishing_share = 0);
 
-// The same for rows that only wait, and are read in order. They take no more than a third.
+// Whether a worker that keeps its earlier state in memory has gathered enough later state to write it.
+bool is_batch_for_disk(const OperatorContext& context, size_t later_bytes);
+
+// As is_outgrowing(), for rows that only wait, and are read in order. They take no more than a third.
 bool is_buffer_full(const OperatorContext& context, size_t own_bytes);
 
 // How much of what an operator has spilled it may take back into memory at once.

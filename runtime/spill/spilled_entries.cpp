@@ -36,7 +36,7 @@ std::byte* relink_text(std::span<const EntrySlot> slots, std::byte* entry, std::
   return referenced;
 }
 
-void SpilledEntries::write(const Worker& worker, std::span<const EntryStore::Span> spans) {
+void SpilledEntries::write(const Worker& worker, std::span<const EntryStore::Span> spans, Age age) {
   assert(format_.size > 0 && format_.size % sizeof(uint64_t) == 0);
   std::vector<const std::byte*> entries;
   entries.reserve(std::min(count_entries(spans), entries_per_pass));
@@ -44,19 +44,22 @@ void SpilledEntries::write(const Worker& worker, std::span<const EntryStore::Spa
     for (size_t i = 0; i < span.count; ++i) {
       entries.push_back(span.first + i * format_.size);
       if (entries.size() < entries_per_pass) continue;
-      write_partitioned(worker, entries);
+      write_partitioned(worker, entries, age);
       entries.clear();
     }
   }
-  write_partitioned(worker, entries);
+  write_partitioned(worker, entries, age);
 }
 
-void SpilledEntries::write_partitioned(const Worker& worker, std::span<const std::byte* const> entries) {
+void SpilledEntries::write_partitioned(const Worker& worker, std::span<const std::byte* const> entries,
+                                       Age age) {
   std::vector<uint8_t> partitions(entries.size());
   std::array<size_t, spill_partition_count + 1> starts{};
   for (size_t i = 0; i < entries.size(); ++i) {
     const uint64_t word = *reinterpret_cast<const uint64_t*>(entries[i]);
-    partitions[i] = static_cast<uint8_t>(spill_partition_of(word >> format_.key_shift, level_));
+    partitions[i] = static_cast<uint8_t>(level_ == 0 && format_.first_factor != 0
+                                             ? word * format_.first_factor >> (64 - spill_partition_bits)
+                                             : spill_partition_of(word >> format_.key_shift, level_));
     ++starts[partitions[i]];
   }
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
@@ -65,13 +68,14 @@ void SpilledEntries::write_partitioned(const Worker& worker, std::span<const std
   std::vector<std::byte> page;
   for (size_t partition = 0; partition < spill_partition_count; ++partition) {
     write_pages(worker, partition,
-                std::span(ordered).subspan(starts[partition], starts[partition + 1] - starts[partition]),
+                std::span(ordered).subspan(starts[partition], starts[partition + 1] - starts[partition]), age,
                 page);
   }
 }
 
 void SpilledEntries::write_pages(const Worker& worker, size_t partition,
-                                 std::span<const std::byte* const> entries, std::vector<std::byte>& page) {
+                                 std::span<const std::byte* const> entries, Age age,
+                                 std::vector<std::byte>& page) {
   while (!entries.empty()) {
     worker.poll();
     page.clear();
@@ -89,10 +93,11 @@ void SpilledEntries::write_pages(const Worker& worker, size_t partition,
     page.resize(referenced_bytes + count * format_.size);
     for (size_t i = 0; i < count; ++i)
       std::memcpy(page.data() + referenced_bytes + i * format_.size, entries[i], format_.size);
-    const Page written{file_.write(worker, page), count};
+    const Page written{file_.write(worker, page), count, age};
     entries = entries.subspan(count);
     const std::lock_guard lock(mutex_);
-    pages_[partition].push_back(written);
+    std::vector<Page>& pages = pages_[partition];
+    pages.insert(std::ranges::upper_bound(pages, age, {}, &Page::age), written);
   }
 }
 

@@ -122,6 +122,31 @@ def test_underestimated_work_spills(ample, tight, operator, sql):
     assert operator in [node["operator"] for node in spilling_operators(ample, tight, sql)]
 
 
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "SELECT k, sum(i) FROM n GROUP BY k",
+        "SELECT k, min(name), count(*) FROM n JOIN names ON names.i = n.i % 1000 GROUP BY k, name",
+        "SELECT t, median(i), string_agg(k::text, '' ORDER BY i) FROM n GROUP BY t",
+        "SELECT row_number() OVER (), * FROM (SELECT k, t FROM n ORDER BY k DESC, i)",
+        "SELECT i, rank() OVER (PARTITION BY k % 50000 ORDER BY t, i) FROM n",
+    ],
+)
+def test_work_that_nearly_fits_writes_only_its_excess(tight, threads, rows):
+    numbers = "SELECT i, i * 2654435761 % 700001 AS k, 'a text that is long ' || k AS t FROM range(900000) g(i)"
+    sql = f"WITH n AS ({numbers}) SELECT count(*), sum(hash(x::text)) FROM ({rows}) x"
+    tight.configure({"threads": threads, "memory_limit": "2GB"})
+    expected, wanted = tight.run(sql).rows, tight.profile(sql)["peak_bytes"]
+    tight.configure({"memory_limit": wanted // 4})
+    assert tight.run(sql).rows == expected
+    all_of_it = tight.profile(sql)["spilled_bytes"]
+    tight.configure({"memory_limit": wanted * 9 // 10})
+    assert tight.run(sql).rows == expected
+    # What several workers want depends on their timing.
+    assert threads > 1 or tight.profile(sql)["spilled_bytes"] < all_of_it * 2 // 3
+
+
 @pytest.mark.parametrize(
     ("key", "reason"), [("length(i::text)", "the groups proved to be few"), ("i * 7919 % 400009", "outgrew memory")]
 )
