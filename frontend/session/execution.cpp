@@ -86,7 +86,7 @@ Execution::~Execution() {
 std::optional<Watchdog::Time> Execution::stop_if_due() {
   const std::lock_guard lock(mutex_);
   check_limits();
-  return is_stopped_ ? std::nullopt : start_.deadline();
+  return is_stopped_ || has_committed_ ? std::nullopt : start_.deadline();
 }
 
 void Execution::stop_now() {
@@ -95,7 +95,7 @@ void Execution::stop_now() {
 }
 
 void Execution::check_limits() {
-  if (is_stopped_) return;
+  if (is_stopped_ || (has_committed_ && session().cancellations == start_.cancellations)) return;
   stop_reason_ = start_.reason_to_stop();
   if (stop_reason_) stop();
 }
@@ -160,6 +160,11 @@ void Execution::send(const Worker& worker, const Batch& batch) {
   if (is_stopped_) worker.unwind();
   rows_.push_back(std::move(rows));
   changed_.notify_all();
+}
+
+void Execution::note_commit() {
+  const std::lock_guard lock(mutex_);
+  has_committed_ = true;
 }
 
 void Execution::send_ir(std::string ir) {
@@ -240,8 +245,11 @@ void Execution::wait() {
     attend(lock);
     is_ready = was_done || (had_rows && !is_stopped_);
   }
-  if (failure_ && (rows_.empty() || is_stopped_))
-    throw stop_reason_ && failure_->state() == sqlstate::query_canceled ? *stop_reason_ : *failure_;
+  if (failure_ && (rows_.empty() || is_stopped_)) {
+    Error error = stop_reason_ && failure_->state() == sqlstate::query_canceled ? *stop_reason_ : *failure_;
+    if (!has_committed_) throw error;
+    throw Error(error.state(), "the change was committed, but its rows were cut short: " + error.message());
+  }
   if (is_done_ || std::exchange(is_watched_, true)) return;
   lock.unlock();
   Watchdog::instance().keep_watch();

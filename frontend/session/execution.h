@@ -66,6 +66,8 @@ class Execution final : Watchdog::Statement {
 
   // For the statement. `send` waits while the caller is behind.
   void send(const Worker& worker, const Batch& batch);
+  // The statement's change lasts, whatever happens to its rows. They may take any time.
+  void note_commit();
   bool wants_ir() const { return start_.wants_ir; }
   void send_ir(std::string ir);
   // Only before the first row. If the statement is stopped, this throws, and `errand` may still be running.
@@ -116,6 +118,7 @@ class Execution final : Watchdog::Statement {
   bool is_errand_done_ = false;
   bool is_stopped_ = false, is_done_ = false;
   std::optional<Error> stop_reason_, failure_;
+  bool has_committed_ = false;
 };
 
 }  // namespace tenon::engine

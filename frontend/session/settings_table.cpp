@@ -196,9 +196,15 @@ const std::vector<SettingDefinition>& all_settings() {
       {"statement_timeout", "Cancels a statement that runs longer; 0 is never.",
        [](const Settings& s) { return show_amount(s.statement_timeout_ms, time_units); },
        [](Settings& s, Text value) { s.statement_timeout_ms = parse_duration(value); }},
-      {"lock_timeout", "How long a write waits for another connection's transaction; 0 is for ever.",
-       [](const Settings& s) { return show_amount(s.lock_timeout_ms, time_units); },
-       [](Settings& s, Text value) { s.lock_timeout_ms = parse_duration(value); }},
+      {"lock_timeout",
+       "How long a write waits for another; 0 is for ever, and auto is 10s for a transaction only.",
+       [](const Settings& s) {
+         return s.lock_timeout_ms ? show_amount(*s.lock_timeout_ms, time_units) : "auto";
+       },
+       [](Settings& s, Text value) {
+         s.lock_timeout_ms =
+             equal_ignoring_case(value, "auto") ? std::nullopt : std::optional(parse_duration(value));
+       }},
       {"allowed_directories",
        "The folders that SQL may read and write: * for all, '' for none. It can only be narrowed.",
        [](const Settings& s) {

@@ -136,7 +136,7 @@ void StatementRunner::run(const ast::Statement& statement) {
       !std::holds_alternative<ast::Set>(content) && !std::holds_alternative<ast::EmptyStatement>(content))
     transaction_->require_sound();
   std::visit([this](const auto& kind) { run_one(kind); }, content);
-  if (uses_sequences_ && transaction_ == nullptr) store_.catalogs.save_sequences();
+  if (uses_sequences_ && transaction_ == nullptr) save_sequences();
   Timings& timings = execution_.outcome.timings;
   timings.execute_ms = std::max(0.0, query_.elapsed_ms() - timings.plan_ms - timings.compile_ms);
 }
@@ -144,8 +144,9 @@ void StatementRunner::run(const ast::Statement& statement) {
 void StatementRunner::write(std::string command, const std::function<void(Catalogs&)>& change) {
   execution_.outcome.command = std::move(command);
   snapshot_.reset();
-  const Patience patience{[&] { query_.check_canceled(); },
-                          std::chrono::milliseconds(query_.settings().lock_timeout_ms)};
+  Patience patience{[&] { query_.check_canceled(); }};
+  if (const std::optional<uint64_t> timeout = query_.settings().lock_timeout_ms)
+    patience.for_transaction = patience.for_statement = std::chrono::milliseconds(*timeout);
   const auto unless_canceled = [&](Catalogs& catalogs) {
     change(catalogs);
     query_.check_canceled();
@@ -155,6 +156,17 @@ void StatementRunner::write(std::string command, const std::function<void(Catalo
   Catalogs catalogs = *store_.catalogs.snapshot();
   unless_canceled(catalogs);
   writer.publish(std::move(catalogs));
+  has_committed_ = true;
+}
+
+// A commit has saved those of its own file, and must not seem to have failed.
+void StatementRunner::save_sequences() {
+  try {
+    store_.catalogs.save_sequences();
+  } catch (const Error& error) {
+    if (!has_committed_) throw;
+    query_.add_notice("the positions of sequences could not be saved: " + error.message());
+  }
 }
 
 bool StatementRunner::is_writable(const Catalogs& catalogs, const Place& place) const {

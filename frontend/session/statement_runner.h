@@ -27,6 +27,7 @@ class StatementRunner {
     ast::RowAction action;
     std::vector<size_t> columns;  // Of an update.
     Table::Written written;
+    bool holds_erased_rows = false;  // Which the same MERGE has deleted.
   };
   using Changes = std::deque<Change>;
   using Staged = ByName<TablePtr>;
@@ -78,6 +79,9 @@ class StatementRunner {
   void enforce(Catalogs& catalogs, Changes changes);
   void verify_check(const Catalogs& catalogs, const ObjectName& name, const CheckConstraint& check,
                     const TablePtr& rows);
+  ValueRows find_violation(const Catalogs& catalogs, const ObjectName& name, const CheckConstraint& check,
+                           const TablePtr& rows);
+  void verify_updated(const Catalogs& catalogs, const CheckConstraint& check, const Change& change);
   void verify_parents(const Catalogs& catalogs, const Catalogs::Reference& reference, const TablePtr& rows);
   void verify_no_children(const Catalogs& catalogs, const Catalogs::Reference& reference,
                           const TablePtr& keys, KeyAction action);
@@ -104,14 +108,17 @@ class StatementRunner {
   void run_one(const ast::Truncate& truncate);
   void drop_schema(Catalogs& catalogs, const ast::QualifiedName& given, const ast::Drop& drop);
   // Drops or refuses the defaults that name a sequence which is gone.
-  void settle_defaults(Catalogs& catalogs, const std::string& database, bool cascade);
+  void settle_defaults(const Catalogs& before, Catalogs& catalogs, bool cascade);
+  void settle_defaults_in(Catalogs& catalogs, const std::string& database, bool cascade);
 
   // statements/alterations.cpp
   void run_one(const ast::AlterTable& statement);
   void alter(Catalogs& catalogs, ObjectName& name, const ast::AlterAction& action);
   void add_column(Catalogs& catalogs, const ObjectName& name, const ast::AlterAction& action);
   void change_type(Catalogs& catalogs, const ObjectName& name, const ast::AlterAction& action);
-  void settle_views(Catalogs& catalogs, const ObjectName& name, bool cascade);
+  // Drops or refuses the views that the statement has broken.
+  void settle_views(const Catalogs& before, Catalogs& catalogs, const ObjectName& name,
+                    const ast::AlterTable& statement);
 
   // statements/sequences.cpp
   void run_one(const ast::CreateSequence& create);
@@ -125,7 +132,7 @@ class StatementRunner {
   void run_one(const ast::Detach& detach);
   void run_one(const ast::Maintain& maintain);
   void end_transaction(ast::TransactionStep step);
-  void compact(const std::string& database);
+  void compact(const std::string& database, bool joins_holes);
   void refuse_in_transaction(std::string_view command) const;
 
   // The catalogs of a statement that only reads.
@@ -133,6 +140,7 @@ class StatementRunner {
   // `owner` is as for NameSearch.
   BindContext context_for(const Catalogs& catalogs, const std::optional<Place>& owner = {});
   void write(std::string command, const std::function<void(Catalogs&)>& change);
+  void save_sequences();
   bool is_writable(const Catalogs& catalogs, const Place& place) const;
   void require_writable(const Catalogs& catalogs, const Place& place) const;
   FoundTable writable_table(const Catalogs& catalogs, const ast::QualifiedName& name) const;
@@ -162,7 +170,7 @@ class StatementRunner {
   FunctionEnvironment environment_;
   StatementHost host_{execution_, query_, environment_};
   CatalogsPtr snapshot_;
-  bool uses_sequences_ = false;
+  bool uses_sequences_ = false, has_committed_ = false;
   std::shared_ptr<const Variables> variables_;
 };
 

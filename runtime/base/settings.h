@@ -50,8 +50,8 @@ struct Settings {
   uint64_t sample_seed = 1;
   CompileMode compile_mode = CompileMode::automatic;
   bool code_cache = true;
-  uint64_t statement_timeout_ms = 0;  // 0 is none.
-  uint64_t lock_timeout_ms = 10'000;  // For the wait for another connection's transaction. 0 is none.
+  uint64_t statement_timeout_ms = 0;        // 0 is none.
+  std::optional<uint64_t> lock_timeout_ms;  // For the wait for another connection's write. 0 is none.
   // If set, SQL reads and writes only files below these canonical folders. See runtime/io/file/file_access.h.
   std::optional<std::vector<std::string>> allowed_directories;
 

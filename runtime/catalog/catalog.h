@@ -37,7 +37,7 @@ struct View {
   std::string name;
   std::string sql;                        // The query, which is bound afresh at each use.
   std::vector<std::string> column_names;  // Replace the query's first names.
-  // The tables and views that the query names. Their database is empty if it is the view's own.
+  // The tables, views and sequences that the query names. Their database is empty if it is the view's own.
   std::vector<ObjectName> dependencies;
   std::string comment;
 };

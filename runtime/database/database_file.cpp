@@ -116,13 +116,17 @@ void DatabaseFile::save_sequences() {
   if (positions_in(saved_.schemas) != saved_.positions) save(saved_.schemas);
 }
 
-Schemas DatabaseFile::compacted(const std::function<void()>& poll) const {
+Schemas DatabaseFile::moved(Move move, const std::function<void()>& poll) const {
   const std::lock_guard lock(turn_);
   Schemas schemas = saved_.schemas;
   const uint64_t line = file_->used_bytes();
   for (const auto& [name, table] : saved_.tables)
-    schemas[name.first].put(move_table_before(line, table, cache_, poll));
+    schemas[name.first].put(move_table(move, line, table, cache_, poll));
   return schemas;
+}
+
+bool DatabaseFile::is_scattered() const {
+  return file_->bytes_in_holes() > std::max(file_->used_bytes() / 8, uint64_t{1} << 20);
 }
 
 void DatabaseFile::shorten() {

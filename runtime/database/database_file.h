@@ -28,8 +28,10 @@ class DatabaseFile {
   // Commits again if a sequence has moved.
   void save_sequences();
 
-  // The committed schemas, with as much as possible moved from the file's tail into its holes.
-  Schemas compacted(const std::function<void()>& poll) const;
+  // The committed schemas, with what lies on the wrong side of the length without holes moved.
+  Schemas moved(Move move, const std::function<void()>& poll) const;
+  // Whether so much lies in holes that it is worth copying the whole file twice.
+  bool is_scattered() const;
   // Moves the catalog's own record, and cuts off the unused tail.
   void shorten();
   // Throws unless every checksum holds and every segment can be read.

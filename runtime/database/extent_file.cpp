@@ -241,6 +241,15 @@ FileExtentPtr ExtentFile::copy_forward(const FileExtent& extent) {
   return offset ? write_at(*offset, bytes) : nullptr;
 }
 
+FileExtentPtr ExtentFile::copy_to_end(const FileExtent& extent) {
+  begin_writing();
+  const std::string bytes = extent.read();
+  std::unique_lock lock(space_mutex_);
+  const uint64_t offset = space_->take_at_end(round_up(bytes.size(), sector_size));
+  lock.unlock();
+  return write_at(offset, bytes);
+}
+
 void ExtentFile::commit(const FileExtent& root, std::span<const FileExtent* const> referenced) {
   begin_writing();
   Root next{root_.sequence + 1, root.address()};
@@ -277,6 +286,11 @@ void ExtentFile::commit(const FileExtent& root, std::span<const FileExtent* cons
 uint64_t ExtentFile::used_bytes() const {
   const std::lock_guard lock(space_mutex_);
   return space_->end() - space_->bytes_in_holes();
+}
+
+uint64_t ExtentFile::bytes_in_holes() const {
+  const std::lock_guard lock(space_mutex_);
+  return space_->bytes_in_holes();
 }
 
 void ExtentFile::close() {

@@ -68,12 +68,14 @@ class ExtentFile : public std::enable_shared_from_this<ExtentFile> {
   FileExtentPtr write(std::string_view bytes);
   // A copy that lies earlier in the file, or null if there is no room for one.
   FileExtentPtr copy_forward(const FileExtent& extent);
+  FileExtentPtr copy_to_end(const FileExtent& extent);
   // Makes `root` last. `referenced` are the extents that it leads to, but may leave out those of the last
   // commit. The caller keeps all of them until the next commit has returned.
   void commit(const FileExtent& root, std::span<const FileExtent* const> referenced);
 
   // The length that the file would have without holes.
   uint64_t used_bytes() const;
+  uint64_t bytes_in_holes() const;
   // Cuts off the unused tail, if that has at least `least` bytes.
   void trim(uint64_t least);
   // Ends all writing, so that extents can be dropped while the last commit still needs them.

@@ -17,6 +17,7 @@ class FreeSpace {
   uint64_t take(uint64_t size);
   // Only from a hole that starts before `limit`.
   std::optional<uint64_t> take_before(uint64_t size, uint64_t limit);
+  uint64_t take_at_end(uint64_t size) { return (end_ += size) - size; }
   void give_back(uint64_t offset, uint64_t size);
 
   // Of the last stretch that is in use.

@@ -116,31 +116,36 @@ void check_table(const Table& table, const std::function<void()>& poll) {
   }
 }
 
-TablePtr move_table_before(uint64_t line, const SavedTable& saved, SegmentCache& cache,
-                           const std::function<void()>& poll) {
-  bool has_changed = saved.extent->address().end() > line;
-  const auto move_forward = [&](SegmentPtr& segment) {
+TablePtr move_table(Move move, uint64_t line, const SavedTable& saved, SegmentCache& cache,
+                    const std::function<void()>& poll) {
+  const auto must_move = [&](const FileExtent& extent) {
+    return move == Move::forward ? extent.address().end() > line : extent.address().offset < line;
+  };
+  bool has_changed = must_move(*saved.extent);
+  const auto move_segment = [&](SegmentPtr& segment) {
     const FileExtent& extent = in_file(segment).extent();
-    FileExtentPtr copy = extent.address().end() > line ? extent.file().copy_forward(extent) : nullptr;
+    if (!must_move(extent)) return;
+    FileExtentPtr copy =
+        move == Move::forward ? extent.file().copy_forward(extent) : extent.file().copy_to_end(extent);
     if (copy == nullptr) return;
     segment = std::make_shared<FileSegment>(segment->facts(), segment->sketch(), std::move(copy), cache);
     has_changed = true;
   };
   ChunkList chunks;
   for (const auto& page : saved.pages) {
-    const bool lies_late = page->extent->address().end() > line;
-    has_changed |= lies_late;
+    const bool moves = must_move(*page->extent);
+    has_changed |= moves;
     for (const ChunkPtr& chunk : page->chunks) {
       poll();
       std::vector<SegmentPtr> columns = chunk->columns;
-      std::ranges::for_each(columns, move_forward);
-      const bool stays = !lies_late && columns == chunk->columns;
+      std::ranges::for_each(columns, move_segment);
+      const bool stays = !moves && columns == chunk->columns;
       chunks.push_back(stays ? chunk : std::make_shared<Chunk>(Chunk{chunk->rows, std::move(columns)}));
     }
   }
   const Table& table = *saved.table;
   TableSurvey survey = table.survey();
-  for (ColumnSurvey& column : survey.columns) move_forward(column.sample);
+  for (ColumnSurvey& column : survey.columns) move_segment(column.sample);
   if (!has_changed) return saved.table;
   return std::make_shared<Table>(table.storage(), std::make_shared<TableDefinition>(table.definition()),
                                  std::move(chunks), std::move(survey));

@@ -29,9 +29,13 @@ SavedTable save_table(ExtentFile& file, TablePtr table, const SavedTable* previo
 // Reads and decodes each segment.
 void check_table(const Table& table, const std::function<void()>& poll);
 
-// Of the extents that end after `line`, this copies the segments towards the file's start, and lets the next
-// save_table() write the records again. It gives the same table if there are none.
-TablePtr move_table_before(uint64_t line, const SavedTable& saved, SegmentCache& cache,
-                           const std::function<void()>& poll);
+enum class Move : uint8_t {
+  forward,  // What ends after the line goes to earlier holes, where there are any.
+  to_end    // What starts before the line goes to the file's end, so that the holes between it join.
+};
+// This copies the segments, and lets the next save_table() write the records again. It gives the same table
+// if nothing is to move.
+TablePtr move_table(Move move, uint64_t line, const SavedTable& saved, SegmentCache& cache,
+                    const std::function<void()>& poll);
 
 }  // namespace tenon::engine

@@ -90,10 +90,8 @@ class ChunkBuilder {
 class ChunkLoader final : public Sink {
  public:
   ChunkLoader(OperatorContext& context, const Storage& storage, const Schema& schema)
-      : context_(context), storage_(storage) {
+      : context_(context), storage_(storage), max_bytes_(full_chunk_bytes(context)) {
     for (unsigned i = 0; i < context.worker_count(); ++i) workers_.push_back({{context.memory(), schema}});
-    const size_t share = context.memory().available() / (shares_of_memory_per_worker * workers_.size());
-    max_bytes_ = std::min(max_chunk_bytes, share);
   }
 
   void begin_morsel(Worker& worker) override { workers_[worker.id].ticket = next_ticket_++; }
@@ -206,6 +204,11 @@ uint64_t count_rows(const ChunkList& chunks) {
   uint64_t rows = 0;
   for (const ChunkPtr& chunk : chunks) rows += chunk->rows;
   return rows;
+}
+
+size_t full_chunk_bytes(const OperatorContext& context) {
+  return std::min(max_chunk_bytes,
+                  context.memory().available() / (shares_of_memory_per_worker * context.worker_count()));
 }
 
 ChunkList load_chunks(OperatorContext& context, const Storage& storage, Stream& rows) {

@@ -50,6 +50,9 @@ class PinnedColumn {
 
 uint64_t count_rows(const ChunkList& chunks);
 
+// The bytes at which load_chunks() would now end a chunk.
+size_t full_chunk_bytes(const OperatorContext& context);
+
 // Runs `rows` in parallel, and stores them in their order.
 ChunkList load_chunks(OperatorContext& context, const Storage& storage, Stream& rows);
 

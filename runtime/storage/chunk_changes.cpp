@@ -49,6 +49,12 @@ class ChangeIndex {
   uint64_t changed_rows_ = 0;
 };
 
+size_t text_bytes(const Vector& texts, size_t rows) {
+  size_t bytes = 0;
+  for (size_t row = 0; row < rows; ++row) bytes += texts.is_null(row) ? 0 : texts.as<String>()[row].size();
+  return bytes;
+}
+
 ChangedChunks with_replaced(ChangedChunks changed, const ChunkList& old) {
   for (size_t i = 0; i < old.size(); ++i) {
     if (changed.chunks[i] == old[i]) continue;
@@ -64,9 +70,11 @@ ChangedChunks with_replaced(ChangedChunks changed, const ChunkList& old) {
 ChangedChunks update_rows(OperatorContext& context, const Storage& storage, const ChunkList& chunks,
                           const std::vector<size_t>& columns, Stream& rows) {
   assert(rows.schema().size() == columns.size() + 1);
+  const size_t most_text = 2 * std::max(full_chunk_bytes(context), Chunk::max_rows * sizeof(String));
   const ChunkList changes = load_chunks(context, context.memory(), rows);
   const ChangeIndex index(context, chunks, changes);
   ChangedChunks result{chunks, index.changed_rows()};
+  result.overgrown.resize(chunks.size());
   std::vector<PinnedColumn> values;
   for (size_t i = 0; i < columns.size(); ++i) values.emplace_back(changes, i + 1);
   context.phase("update", index.changed_chunks().size(), [&](Worker& worker, size_t task) {
@@ -84,10 +92,15 @@ ChangedChunks update_rows(OperatorContext& context, const Storage& storage, cons
         if (sources[row] == ChangeIndex::unchanged) continue;
         buffer.vector().set(row, type.width(), values[i][RowId::from_bits(sources[row])]);
       }
-      chunk->columns[columns[i]] = storage.keep(buffer, chunk->rows);
+      const bool is_overgrown = storage.file != nullptr && type.has_bytes_elsewhere() &&
+                                text_bytes(buffer.vector(), chunk->rows) > most_text;
+      if (is_overgrown) result.overgrown[target] = chunk;
+      chunk->columns[columns[i]] =
+          (is_overgrown ? Storage(context.memory()) : storage).keep(buffer, chunk->rows);
     }
     result.chunks[target] = std::move(chunk);
   });
+  std::erase(result.overgrown, nullptr);
   return with_replaced(std::move(result), chunks);
 }
 

@@ -12,6 +12,9 @@ struct ChangedChunks {
   ChunkList chunks;
   uint64_t rows = 0;
   ChunkList before = {}, after = {};  // Those that were replaced, and those in their place.
+  // Those of a file that an update has made too large. They lie in the context's memory, and must be loaded
+  // anew.
+  ChunkList overgrown = {};
 };
 
 // The arguments are those of Table::update and Table::erase. An update keeps each chunk at its index.

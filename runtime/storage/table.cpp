@@ -4,6 +4,7 @@
 #include <cassert>
 #include <mutex>
 #include <numeric>
+#include <unordered_set>
 
 #include "runtime/storage/chunk_changes.h"
 #include "runtime/storage/constraints.h"
@@ -188,15 +189,54 @@ Table::Written Table::append(OperatorContext& context, Stream& rows) const {
                  {join_short_chunks(context, storage_, types(), chunks), count_rows(added), {}, added}, all);
 }
 
+// `chunks` are this version's, with those that have changed in their places.
+ChunkList Table::finish_update(OperatorContext& context, const ChunkList& chunks, const ChunkList& overgrown,
+                               std::span<const size_t> columns) const {
+  const std::unordered_set<ChunkPtr> old(chunks_.begin(), chunks_.end()),
+      large(overgrown.begin(), overgrown.end());
+  std::vector<size_t> all(this->columns().size());
+  std::iota(all.begin(), all.end(), 0);
+  ChunkList same, fresh, result;
+  for (const ChunkPtr& chunk : chunks) {
+    (old.contains(chunk) ? same : fresh).push_back(chunk);
+    if (large.contains(chunk)) {
+      const TablePtr part = with_chunks({chunk});
+      std::ranges::copy(load_chunks(context, storage_, *part->scan(context, {all})),
+                        std::back_inserter(result));
+    } else {
+      result.push_back(chunk);
+    }
+  }
+  check_constraints(context, same, fresh, columns);
+  return result;
+}
+
 Table::Written Table::update(OperatorContext& context, const std::vector<size_t>& columns,
                              Stream& rows) const {
   ChangedChunks changed = update_rows(context, storage_, chunks_, columns, rows);
-  ChunkList same;
-  for (size_t i = 0; i < chunks_.size(); ++i) {
-    if (changed.chunks[i] == chunks_[i]) same.push_back(chunks_[i]);
-  }
-  check_constraints(context, same, changed.after, columns);
+  changed.chunks = finish_update(context, changed.chunks, changed.overgrown, columns);
   return written(context, std::move(changed), columns);
+}
+
+std::pair<Table::Written, Table::Written> Table::update_and_erase(OperatorContext& context,
+                                                                  const std::vector<size_t>& columns,
+                                                                  Stream& updated, Stream& erased) const {
+  ChangedChunks changed = update_rows(context, storage_, chunks_, columns, updated);
+  ChangedChunks rest = erase_rows(context, storage_, types(), changed.chunks, erased);
+  const uint64_t updated_rows = std::exchange(changed.rows, changed.rows + rest.rows);
+  changed.chunks = join_short_chunks(context, storage_, types(),
+                                     finish_update(context, rest.chunks, changed.overgrown, columns));
+  Written update = written(context, std::move(changed), columns);
+  update.rows = updated_rows;
+  const TablePtr last = update.table;
+  // Until the deletion, an updated key may be there twice.
+  const auto part = [&](ChunkList chunks) {
+    return last->with_chunks(std::move(chunks))->redefined([](TableDefinition& table) {
+      table.indexes.clear();
+    });
+  };
+  update.after = part(update.after->chunks_);
+  return {std::move(update), {last, rest.rows, part(std::move(rest.before)), part(std::move(rest.after))}};
 }
 
 Table::Written Table::erase(OperatorContext& context, Stream& rows) const {

@@ -66,10 +66,14 @@ class Table final : public DataSource {
   // `rows` has the table's columns, in its types. Their order is kept.
   Written append(OperatorContext& context, Stream& rows) const;
   // `rows` has a ScanRequest::row_id of this version, then the new value of each of `columns`. Where an id
-  // repeats, one of its rows counts. Each row keeps its id.
+  // repeats, one of its rows counts.
   Written update(OperatorContext& context, const std::vector<size_t>& columns, Stream& rows) const;
   // `rows` has one column: ids, which may repeat.
   Written erase(OperatorContext& context, Stream& rows) const;
+  // Both at once, with ids of this version. Keys must hold only in the end, which both results have as their
+  // table.
+  std::pair<Written, Written> update_and_erase(OperatorContext& context, const std::vector<size_t>& columns,
+                                               Stream& updated, Stream& erased) const;
   TablePtr truncated() const;
   // With a fresh survey, if it is large enough to keep one.
   TablePtr analyzed(OperatorContext& context) const;
@@ -100,6 +104,8 @@ class Table final : public DataSource {
       const std::function<void(TableDefinition&)>& change) const;
   void check_constraints(OperatorContext& context, const ChunkList& checked, const ChunkList& fresh,
                          std::span<const size_t> written_columns) const;
+  ChunkList finish_update(OperatorContext& context, const ChunkList& chunks, const ChunkList& overgrown,
+                          std::span<const size_t> columns) const;
   Written written(OperatorContext& context, ChangedChunks changed,
                   std::span<const size_t> written_columns) const;
 

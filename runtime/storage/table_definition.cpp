@@ -37,14 +37,22 @@ bool TableDefinition::has_constraint(std::string_view constraint) const {
          std::ranges::any_of(foreign_keys, is_named);
 }
 
-std::string TableDefinition::name_constraint(std::span<const size_t> named_columns,
-                                             std::string_view suffix) const {
+std::string TableDefinition::name_constraint(std::span<const size_t> named_columns, std::string_view suffix,
+                                             const NameTest& is_taken_elsewhere) const {
   std::string stem = name;
   for (const size_t column : named_columns) stem += "_" + columns[column].name;
   stem.append("_").append(suffix);
   std::string chosen = stem;
-  for (unsigned i = 1; has_constraint(chosen); ++i) chosen = stem + std::to_string(i);
+  for (unsigned i = 1; has_constraint(chosen) || (is_taken_elsewhere && is_taken_elsewhere(chosen)); ++i)
+    chosen = stem + std::to_string(i);
   return chosen;
+}
+
+std::string TableDefinition::name_index(const IndexDefinition& index,
+                                        const NameTest& is_taken_elsewhere) const {
+  if (index.kind == IndexKind::primary_key) return name_constraint({}, "pkey", is_taken_elsewhere);
+  return name_constraint(index.columns, index.kind == IndexKind::unique_constraint ? "key" : "idx",
+                         is_taken_elsewhere);
 }
 
 void TableDefinition::add_index(IndexDefinition index) {
@@ -53,11 +61,7 @@ void TableDefinition::add_index(IndexDefinition index) {
     throw Error(sqlstate::invalid_table_definition,
                 "multiple primary keys for table \"" + name + "\" are not allowed");
   }
-  if (index.name.empty()) {
-    index.name = is_primary ? name_constraint({}, "pkey")
-                            : name_constraint(index.columns,
-                                              index.kind == IndexKind::unique_constraint ? "key" : "idx");
-  }
+  if (index.name.empty()) index.name = name_index(index);
   if (has_constraint(index.name))
     throw Error(sqlstate::duplicate_table, "relation \"" + index.name + "\" already exists");
   for (const size_t column : index.columns) columns[column].not_null |= is_primary;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -64,7 +65,10 @@ struct TableDefinition {
   void check_columns() const;
   bool has_constraint(std::string_view constraint) const;
   // As PostgreSQL would name one: "orders_total_check", with a number behind it if that is taken.
-  std::string name_constraint(std::span<const size_t> named_columns, std::string_view suffix) const;
+  using NameTest = std::function<bool(std::string_view)>;
+  std::string name_constraint(std::span<const size_t> named_columns, std::string_view suffix,
+                              const NameTest& is_taken_elsewhere = {}) const;
+  std::string name_index(const IndexDefinition& index, const NameTest& is_taken_elsewhere = {}) const;
   // The columns of a primary key become NOT NULL. Throws for a second one, and for a name that is taken.
   void add_index(IndexDefinition index);
   // The indexes and constraints that use the column go with it.

@@ -26,12 +26,16 @@ CatalogStore::Writer::Writer(CatalogStore& store, Holder holder, const Patience&
   store.writer_turn_.lock([&] {
     if (patience.poll) patience.poll();
     const auto now = std::chrono::steady_clock::now();
-    if (store.holder_ == Holder::statement) since = now;
-    if (patience.timeout.count() == 0 ||
-        std::chrono::duration_cast<std::chrono::milliseconds>(now - since) < patience.timeout)
-      return;
+    const bool is_statement = store.holder_ == Holder::statement;
+    const std::chrono::milliseconds timeout =
+        is_statement ? patience.for_statement : patience.for_transaction;
+    if (timeout.count() == 0) since = now;
+    if (since == now || std::chrono::duration_cast<std::chrono::milliseconds>(now - since) < timeout) return;
     throw Error(sqlstate::lock_not_available, "canceling statement due to lock timeout")
-        .with_hint("Another connection has written in a transaction, and must commit or roll back first.");
+        .with_hint(
+            is_statement
+                ? "Another connection is writing."
+                : "Another connection has written in a transaction, and must commit or roll back first.");
   });
   store.holder_ = holder;
 }

@@ -11,8 +11,8 @@ namespace tenon::engine {
 // How a writer waits for its turn.
 struct Patience {
   std::function<void()> poll;  // It may throw.
-  // For a transaction that keeps the turn between its statements. 0 is for ever.
-  std::chrono::milliseconds timeout{0};
+  // By who has the turn. 0 is for ever. A lone statement ends by itself, but a transaction may be forgotten.
+  std::chrono::milliseconds for_transaction{10'000}, for_statement{0};
 };
 
 // The committed catalogs. Writers take turns, and readers never wait for them. Thread-safe.

@@ -32,6 +32,19 @@ void check_references(const Catalogs& base, const Catalogs& changed, const Catal
   }
 }
 
+// One side may have made a view of what the other has dropped.
+void check_views(const Catalogs& base, const Catalogs& merged) {
+  merged.for_each([&](const Place& place, const Catalog& catalog) {
+    for (const auto& [name, view] : catalog.views()) {
+      for (ObjectName used : view->dependencies) {
+        if (used.place.database.empty()) used.place.database = place.database;
+        if (merged.databases.contains(used.place.database) && !merged.contains(used) && base.contains(used))
+          throw_conflict(used.name);
+      }
+    }
+  });
+}
+
 void merge_schemas(const Schemas& base, const Schemas& changed, Schemas& merged) {
   for (const auto& [name, old] : base) {
     const auto wanted = changed.find(name);
@@ -54,6 +67,11 @@ void merge_schemas(const Schemas& base, const Schemas& changed, Schemas& merged)
 TablePtr Catalogs::find_table(const ObjectName& name) const {
   const Catalog* catalog = find_schema(*this, name.place);
   return catalog == nullptr ? nullptr : catalog->find_table(name.name);
+}
+
+bool Catalogs::contains(const ObjectName& name) const {
+  const Catalog* catalog = find_schema(*this, name.place);
+  return catalog != nullptr && catalog->contains(name.name);
 }
 
 std::vector<Catalogs::Reference> Catalogs::references_to(const ObjectName& parent) const {
@@ -97,6 +115,7 @@ Catalogs merge_changes(const Catalogs& base, const Catalogs& changed, const Cata
     if (database == merged.databases.end() || database->second.file != old.file) throw_conflict(name);
     merge_schemas(old.schemas, wanted.schemas, database->second.schemas);
   }
+  check_views(base, merged);
   return merged;
 }
 

@@ -32,6 +32,7 @@ struct Catalogs {
   Catalog& at(const Place& place) { return databases.at(place.database).schemas.at(place.schema); }
   // Null if it or its place does not exist.
   TablePtr find_table(const ObjectName& name) const;
+  bool contains(const ObjectName& name) const;
 
   // Calls `visit(place, catalog)` for each schema.
   template <class Visit>

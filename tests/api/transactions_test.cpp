@@ -56,6 +56,7 @@ TEST_F(Transactions, ConflictOnWhatAnotherHasChanged) {
       {"DELETE FROM t WHERE k = 1", "INSERT INTO child VALUES (1)"},
       {"INSERT INTO child VALUES (2)", "DELETE FROM t WHERE k = 2"},
       {"CREATE VIEW n AS FROM u", "CREATE TABLE n (k integer)"},
+      {"DROP TABLE child", "CREATE VIEW orphan AS FROM child"},
       {"DROP TABLE u CASCADE", "INSERT INTO u VALUES (1)"}};
   for (const auto& [first, second] : rivals) {
     a.execute("BEGIN");

@@ -151,3 +151,40 @@ def test_each_acknowledged_commit_survives_a_kill(path, tmp_path):
         assert output(path, "--check") == ""
         found = output(path, "-c", "SELECT count(*), max(n), (FROM total) FROM log")
         assert found in (",".join([str(n)] * 3) for n in (acknowledged, acknowledged + 1))
+
+
+def test_a_view_finds_its_own_database_under_any_name(path, tmp_path):
+    output(path, "-c", "CREATE VIEW v AS SELECT count(*) FROM shop.t JOIN shop.public.t u USING (i)")
+    script = f"ATTACH '{path}' AS old; ATTACH ':memory:' AS shop; CREATE TABLE shop.t (i int); FROM old.v"
+    assert output("-c", script) == "5000"
+    assert output("-c", f"ATTACH '{path}' AS old; SHOW DATABASES").split() == ["memory", "old"]
+    assert output(path, "-c", "CREATE SCHEMA s; SHOW SCHEMAS").split() == ["shop,public", "shop,s", "temp,public"]
+
+
+def test_a_slow_reader_of_returning_is_not_timed_out(path):
+    insert = "INSERT INTO t SELECT i, 'w' FROM range(300000) r(i) RETURNING i"
+    command = [BINARY, "-t", path, "-c", "SET statement_timeout = '3s'", "-c", insert]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as writer:
+        first = writer.stdout.readline()
+        time.sleep(3.2)
+        rest = writer.stdout.readlines()
+    assert (writer.returncode, first, len(rest)) == (0, b"0\n", 299999)
+
+
+def test_an_update_splits_the_chunks_that_it_has_made_large(path):
+    limit = "SET memory_limit = '32MB'; "
+    output(path, "-c", limit + "ALTER TABLE t ADD PRIMARY KEY (i); UPDATE t SET i = -i, word = repeat(word, 300) || i")
+    check = "SELECT count(*) FROM t WHERE word = repeat(md5((-i)::text), 300) || -i"
+    assert output(path, "-c", limit + check) == "5000"
+    before = path.stat().st_size
+    output(path, "-c", "BEGIN; UPDATE t SET word = md5(word) || word WHERE i = -7; COMMIT")
+    assert path.stat().st_size - before < before // 8
+    assert tenon(path, "--check").returncode == 0
+
+
+def test_vacuum_joins_holes_that_are_too_small(path):
+    output(path, "-c", "CREATE TABLE b AS SELECT i, md5(i::text) AS s FROM range(400000) r(i)")
+    loaded = path.stat().st_size
+    output(path, "-c", "UPDATE b SET s = s || 'x'; VACUUM")
+    assert path.stat().st_size < loaded * 1.15
+    assert output(path, "-c", "SELECT count(*) FROM b WHERE s = md5(i::text) || 'x'") == "400000"

@@ -95,15 +95,33 @@ void StatementRunner::change_type(Catalogs& catalogs, const ObjectName& name,
   const size_t column = resolve_column(*old, action.column.name);
   TableDefinition definition = old->definition();
   const Type type = definition.columns[column].type = resolve_type(action.column.type);
+  if (const ColumnRules& rules = definition.rules[column]; rules.identity != Identity::none) {
+    Catalog& catalog = catalogs.at(name.place);
+    catalog.put(define_sequence(rules.sequence, {action.column.name.offset, action.column.type},
+                                catalog.find_sequence(rules.sequence).get()));
+  }
   const TablePtr table =
       append(*Table::create(old->storage(), definition),
              bind_conversion(old, column, type, action.conversion.get(), context_for(catalogs)))
           .table;
   catalogs.at(name.place).put(table);
-  for (const CheckConstraint& check : definition.checks) verify_check(catalogs, name, check, table);
-  for (const ForeignKey& key : definition.foreign_keys) verify_parents(catalogs, {name, key}, table);
+  const auto verify = [&](const std::string& constraint, const std::function<void()>& check) {
+    try {
+      check();
+    } catch (const Error& error) {
+      if (error.state() != sqlstate::undefined_function) throw;
+      throw Error(sqlstate::datatype_mismatch, fmt::format("constraint \"{}\" does not suit the new type: {}",
+                                                           constraint, error.message()))
+          .with_hint("Drop that constraint first.");
+    }
+  };
+  for (const CheckConstraint& check : definition.checks)
+    verify(check.name, [&] { verify_check(catalogs, name, check, table); });
+  for (const ForeignKey& key : definition.foreign_keys)
+    verify(key.name, [&] { verify_parents(catalogs, {name, key}, table); });
   for (const Catalogs::Reference& reference : catalogs.references_to(name))
-    verify_parents(catalogs, reference, catalogs.find_table(reference.child));
+    verify(reference.key.name,
+           [&] { verify_parents(catalogs, reference, catalogs.find_table(reference.child)); });
 }
 
 void StatementRunner::alter(Catalogs& catalogs, ObjectName& name, const ast::AlterAction& action) {
@@ -144,17 +162,40 @@ void StatementRunner::alter(Catalogs& catalogs, ObjectName& name, const ast::Alt
   }
 }
 
-void StatementRunner::settle_views(Catalogs& catalogs, const ObjectName& name, bool cascade) {
-  for (const ObjectName& user : catalogs.views_using(name)) {
+void StatementRunner::settle_views(const Catalogs& before, Catalogs& catalogs, const ObjectName& name,
+                                   const ast::AlterTable& statement) {
+  const bool drops =
+      std::ranges::count(statement.actions, ast::AlterKind::drop_column, &ast::AlterAction::kind) > 0;
+  // The columns that the view renames by their places. Throws if it cannot be bound.
+  const auto renamed_in = [&](const Catalogs& version, const View& view, const Place& place) {
+    BindContext context = context_for(version);
+    context.names = NameSearch(version, place, &view);
+    std::vector<std::string> names =
+        with_place({}, [&] { return bind_query(*parse_query(view.sql), context); }).output_names;
+    names.resize(drops ? view.column_names.size() : 0);
+    return names;
+  };
+  std::vector<ObjectName> users = catalogs.views_using(name);
+  for (size_t i = 0; i < users.size(); ++i) {
+    const ObjectName user = users[i];
     const ViewPtr view = catalogs.at(user.place).find_view(user.name);
+    if (view == nullptr) continue;
+    std::optional<std::vector<std::string>> old;
     try {
-      if (view != nullptr) bind_sql(catalogs, view->sql, {}, user.place);
+      old = renamed_in(before, *view, user.place);
+      if (renamed_in(catalogs, *view, user.place) != *old)
+        throw Error(sqlstate::undefined_column, "its column names would pass to other columns");
     } catch (const Error& error) {
-      if (!cascade)
+      if (error.state() == sqlstate::query_canceled) throw;
+      if (!old) continue;  // It was broken already.
+      if (!statement.actions[0].cascade)
         throw Error(sqlstate::dependent_objects_exist,
                     fmt::format("this would break view \"{}\": {}", user.name, error.message()));
       catalogs.at(user.place).remove(user.name);
       drop_views_using(catalogs, user);
+    }
+    for (const ObjectName& next : catalogs.views_using(user)) {
+      if (std::ranges::count(users, next) == 0) users.push_back(next);
     }
   }
 }
@@ -163,8 +204,10 @@ void StatementRunner::run_one(const ast::AlterTable& statement) {
   write("ALTER TABLE", [&](Catalogs& catalogs) {
     if (statement.if_exists && !NameSearch(catalogs).find(statement.name)) return;
     ObjectName name = writable_table(catalogs, statement.name).name;
+    const Catalogs before = catalogs;
     for (const ast::AlterAction& action : statement.actions) alter(catalogs, name, action);
-    settle_views(catalogs, name, statement.actions[0].cascade);
+    settle_defaults(before, catalogs, statement.actions[0].cascade);
+    settle_views(before, catalogs, name, statement);
   });
 }
 

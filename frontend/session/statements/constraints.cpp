@@ -47,8 +47,9 @@ void StatementRunner::add_key(Catalogs& catalogs, const ObjectName& name, const 
   Catalog& catalog = catalogs.at(name.place);
   const TablePtr table = catalog.find_table(name.name);
   if (!key.name.text.empty()) placed_at(key.name.offset, [&] { catalog.require_unused(key.name.text); });
-  catalog.put(table->with_index(query_.add_operator(),
-                                {key.name.text, resolve_columns(*table, key.columns), key.kind, key.method}));
+  IndexDefinition index{key.name.text, resolve_columns(*table, key.columns), key.kind, key.method};
+  if (index.name.empty()) index.name = name_index(catalog, table->definition(), index);
+  catalog.put(table->with_index(query_.add_operator(), std::move(index)));
 }
 
 void StatementRunner::add_check(Catalogs& catalogs, const ObjectName& name,

@@ -30,8 +30,9 @@ void StatementRunner::end_transaction(ast::TransactionStep step) {
     query_.add_notice("a statement of the transaction had failed, so it was rolled back");
   }
   if (step == ast::TransactionStep::roll_back || transaction_->has_failed()) return transaction_->roll_back();
+  has_committed_ = transaction_->own_version() != nullptr;
   transaction_->commit();
-  store_.catalogs.save_sequences();
+  save_sequences();
 }
 
 void StatementRunner::run_one(const ast::TransactionControl& control) {
@@ -104,21 +105,33 @@ void StatementRunner::run_one(const ast::Detach& detach) {
   });
 }
 
-void StatementRunner::compact(const std::string& database) {
-  for (int round = 0; round <= compaction_rounds; ++round) {
+// Holes that are too small for what lies in the tail are first joined.
+void StatementRunner::compact(const std::string& database, bool joins_holes) {
+  const auto step = [&](const std::function<void(DatabaseFile&, Schemas&)>& work) {
     write(execution_.outcome.command, [&](Catalogs& catalogs) {
       const auto found = catalogs.databases.find(database);
-      if (found == catalogs.databases.end() || found->second.file == nullptr ||
-          !is_writable(catalogs, {database}))
-        return;
-      auto& [schemas, file] = found->second;
-      if (round < compaction_rounds) {
-        schemas = file->compacted([&] { query_.check_canceled(); });
-      } else {
-        file->shorten();
-      }
+      if (found != catalogs.databases.end() && found->second.file != nullptr &&
+          is_writable(catalogs, {database}))
+        work(*found->second.file, found->second.schemas);
     });
-  }
+  };
+  const auto move = [&](Move where) {
+    step([&](DatabaseFile& file, Schemas& schemas) {
+      schemas = file.moved(where, [&] { query_.check_canceled(); });
+    });
+  };
+  bool is_scattered = false;
+  const auto fill_holes = [&] {
+    for (int round = 0; round < compaction_rounds; ++round) move(Move::forward);
+    step([&](DatabaseFile& file, Schemas&) {
+      file.shorten();
+      is_scattered = file.is_scattered();
+    });
+  };
+  fill_holes();
+  if (!joins_holes || !is_scattered) return;
+  move(Move::to_end);
+  fill_holes();
 }
 
 void StatementRunner::run_one(const ast::Maintain& maintain) {
@@ -153,7 +166,7 @@ void StatementRunner::run_one(const ast::Maintain& maintain) {
         catalogs.at(name.place).put(table->analyzed(query_.add_operator()));
     });
   }
-  for (const std::string& database : databases) compact(database);
+  for (const std::string& database : databases) compact(database, maintain.command == "VACUUM");
 }
 
 }  // namespace tenon::engine

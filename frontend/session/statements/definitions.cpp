@@ -24,11 +24,14 @@ std::vector<std::string> column_names(const Plan& plan, const std::vector<ast::N
   return names;
 }
 
-// For OR REPLACE. Views go on with the new table, but foreign keys cannot.
-void remove_old_table(Catalogs& catalogs, const ObjectName& name) {
-  if (catalogs.find_table(name) == nullptr) return;
+// For OR REPLACE. Views go on with the new table, but foreign keys cannot. Gives the catalogs as they were,
+// if there was such a table.
+std::optional<Catalogs> remove_old_table(Catalogs& catalogs, const ObjectName& name) {
+  if (catalogs.find_table(name) == nullptr) return std::nullopt;
+  Catalogs before = catalogs;
   catalogs.at(name.place).remove(name.name);
   settle_dependents(catalogs, name.place.database, false);
+  return before;
 }
 
 void copy_columns(Catalogs& catalogs, const ObjectName& name, const ast::LikeClause& like,
@@ -52,8 +55,11 @@ void copy_columns(Catalogs& catalogs, const ObjectName& name, const ast::LikeCla
   };
   for (size_t i = 0; like.constraints && i < model.checks.size(); ++i)
     copy.checks.push_back(shifted(model.checks[i]));
-  for (size_t i = 0; like.indexes && i < model.indexes.size(); ++i)
-    copy.indexes.emplace_back(shifted(model.indexes[i])).name.clear();
+  for (size_t i = 0; like.indexes && i < model.indexes.size(); ++i) {
+    IndexDefinition index = shifted(model.indexes[i]);
+    index.name = name_index(catalogs.at(name.place), copy, index);
+    copy.indexes.push_back(std::move(index));
+  }
 }
 
 void put_comment(Catalog& catalog, const std::string& name, const ast::Comment& comment) {
@@ -110,7 +116,7 @@ void StatementRunner::run_one(const ast::CreateTable& create) {
   write("CREATE TABLE", [&](Catalogs& catalogs) {
     const std::optional<ObjectName> name = claim_name(catalogs, create, ObjectKind::table);
     if (!name) return;
-    remove_old_table(catalogs, *name);
+    const std::optional<Catalogs> before = remove_old_table(catalogs, *name);
     TableDefinition definition{name->name};
     for (const ast::ColumnDeclaration& column : create.columns) {
       if (column.like) {
@@ -122,6 +128,7 @@ void StatementRunner::run_one(const ast::CreateTable& create) {
     }
     catalogs.at(name->place).put(Table::create(storage_of(catalogs, name->place), std::move(definition)));
     add_constraints(catalogs, *name, create.constraints);
+    if (before) settle_defaults(*before, catalogs, false);
   });
 }
 
@@ -130,7 +137,8 @@ void StatementRunner::run_one(const ast::CreateTableAs& create) {
     const std::optional<ObjectName> name = claim_name(catalogs, create, ObjectKind::table);
     if (!name) return;
     Plan plan = bind_query(*create.query, context_for(catalogs));
-    remove_old_table(catalogs, *name);
+    if (const std::optional<Catalogs> before = remove_old_table(catalogs, *name))
+      settle_defaults(*before, catalogs, false);
     TableDefinition definition{name->name};
     for (const std::string& column : column_names(plan, create.columns))
       definition.columns.push_back({column, plan.output[definition.columns.size()]->type});

@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <map>
 #include <numeric>
 
 #include "frontend/session/statement_runner.h"
@@ -44,19 +45,45 @@ std::string shown_key(const Table& table, std::span<const size_t> columns, const
 
 }  // namespace
 
-void StatementRunner::verify_check(const Catalogs& catalogs, const ObjectName& name,
-                                   const CheckConstraint& check, const TablePtr& rows) {
+// The values of its columns in a row for which it is false, if there is one.
+ValueRows StatementRunner::find_violation(const Catalogs& catalogs, const ObjectName& name,
+                                          const CheckConstraint& check, const TablePtr& rows) {
   const std::string columns = listed(check.columns.size(), "", [&](size_t i) {
     return quote_identifier(rows->columns()[check.columns[i]].name) + ", ";
   });
   Plan plan = bind_sql(
       catalogs, fmt::format("SELECT {}1 FROM \"written rows\" WHERE NOT ({}) LIMIT 1", columns, check.sql),
       {{"written rows", rows}}, name.place);
-  const ValueRows failing = rows->row_count() == 0 ? ValueRows() : compute_rows(std::move(plan));
+  return rows->row_count() == 0 ? ValueRows() : compute_rows(std::move(plan));
+}
+
+void StatementRunner::verify_check(const Catalogs& catalogs, const ObjectName& name,
+                                   const CheckConstraint& check, const TablePtr& rows) {
+  const ValueRows failing = find_violation(catalogs, name, check, rows);
   if (failing.empty()) return;
   throw Error(sqlstate::check_violation,
               fmt::format("a row of relation \"{}\" violates check constraint \"{}\"", name.name, check.name))
       .with_hint(fmt::format("{} is false for {}.", check.sql, shown_key(*rows, check.columns, failing[0])));
+}
+
+// The changed chunks hold other rows too, which time may have made false: `expires > now()`.
+void StatementRunner::verify_updated(const Catalogs& catalogs, const CheckConstraint& check,
+                                     const Change& change) {
+  const TablePtr& after = change.written.after;
+  if (find_violation(catalogs, change.table, check, after).empty()) return;
+  const auto values = [&](std::string_view alias) {
+    return listed(check.columns.size(), ", ",
+                  [&](size_t i) { return fmt::format("{}.c{}::text", alias, check.columns[i]); });
+  };
+  const TablePtr changed = stage(bind_sql(
+      catalogs,
+      fmt::format("SELECT new.* FROM old JOIN new ON old.rowid = new.rowid WHERE ({}) IS DISTINCT FROM ({})",
+                  values("old"), values("new")),
+      {{"old", numbered(change.written.before)}, {"new", numbered(after)}}));
+  verify_check(catalogs, change.table, check, changed->redefined([&](TableDefinition& definition) {
+    for (size_t i = 0; i < definition.columns.size(); ++i)
+      definition.columns[i].name = after->columns()[i].name;
+  }));
 }
 
 void StatementRunner::verify_parents(const Catalogs& catalogs, const Catalogs::Reference& reference,
@@ -156,22 +183,27 @@ void StatementRunner::enforce(Catalogs& catalogs, Changes changes) {
     };
     const bool inserts = change.action == ast::RowAction::insert;
     for (const CheckConstraint& check : definition.checks) {
-      if (inserts || updates(check.columns))
-        verify_check(catalogs, change.table, check, change.written.after);
+      if (inserts) verify_check(catalogs, change.table, check, change.written.after);
+      if (updates(check.columns)) verify_updated(catalogs, check, change);
     }
     for (const ForeignKey& key : definition.foreign_keys) {
       if (!inserts && !updates(key.columns)) continue;
-      last_checks.emplace_back([this, &catalogs, key, change] {
-        const TablePtr latest = catalogs.find_table(change.table);
-        verify_parents(catalogs, {change.table, key},
-                       latest == change.written.table ? change.written.after : latest);
+      last_checks.emplace_back([this, &catalogs, key, name = change.table,
+                                version = std::weak_ptr(change.written.table),
+                                after = change.holds_erased_rows ? nullptr : change.written.after] {
+        const TablePtr latest = catalogs.find_table(name);
+        verify_parents(catalogs, {name, key}, latest == version.lock() && after != nullptr ? after : latest);
       });
     }
     if (inserts) continue;
+    std::map<std::vector<std::string>, TablePtr> lost;
     for (const Catalogs::Reference& reference : catalogs.references_to(change.table)) {
       const bool deletes = change.action == ast::RowAction::erase;
       if (!deletes && !updates(definition.referenced_columns(reference.key))) continue;
-      const TablePtr keys = lost_keys(catalogs, reference.key, change);
+      if (catalogs.find_table(reference.child)->row_count() == 0) continue;
+      TablePtr& known = lost[reference.key.referenced];
+      if (known == nullptr) known = lost_keys(catalogs, reference.key, change);
+      const TablePtr keys = known;
       const KeyAction action = deletes ? reference.key.on_delete : reference.key.on_update;
       if (keys->row_count() == 0) continue;
       if (action == KeyAction::no_action || action == KeyAction::restrict) {

@@ -31,6 +31,10 @@ std::string sql_name(const ObjectName& object) {
                      quote_identifier(object.place.schema), quote_identifier(object.name));
 }
 
+std::string name_index(const Catalog& catalog, const TableDefinition& table, const IndexDefinition& index) {
+  return table.name_index(index, [&](std::string_view name) { return catalog.contains(name); });
+}
+
 void redefine(Catalogs& catalogs, const ObjectName& table,
               const std::function<void(TableDefinition&)>& change) {
   catalogs.at(table.place).put(catalogs.find_table(table)->redefined(change));

@@ -13,6 +13,9 @@ void require_kind(const Catalog& catalog, const std::string& name, ast::ObjectKi
 // With all its qualifiers, for SQL that tenon itself writes.
 std::string sql_name(const ObjectName& object);
 
+// A name that nothing in the schema has.
+std::string name_index(const Catalog& catalog, const TableDefinition& table, const IndexDefinition& index);
+
 void redefine(Catalogs& catalogs, const ObjectName& table,
               const std::function<void(TableDefinition&)>& change);
 
@@ -26,6 +29,8 @@ void settle_dependents(Catalogs& catalogs, const std::string& database, bool cas
 // `before` with the options applied, as PostgreSQL completes them. It is null for a new sequence.
 Sequence define_sequence(std::string name, const ast::SequenceOptions& options,
                          const Sequence* before = nullptr);
+// The default of a column that owns the sequence.
+std::string next_value_sql(const Place& place, const std::string& sequence);
 // Makes a sequence for a column, and lets the column's default take values from it.
 void add_owned_sequence(Catalogs& catalogs, const ObjectName& table, const std::string& column,
                         Sequence sequence, ColumnRules& rules);

@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <set>
 
 #include "frontend/session/statement_runner.h"
 #include "frontend/session/statements/objects.h"
@@ -10,13 +11,25 @@
 
 namespace tenon::engine {
 
-void StatementRunner::settle_defaults(Catalogs& catalogs, const std::string& database, bool cascade) {
+void StatementRunner::settle_defaults(const Catalogs& before, Catalogs& catalogs, bool cascade) {
+  std::set<std::string> losers;
+  before.for_each([&](const Place& place, const Catalog& old) {
+    const auto is_gone = [&](const auto& sequence) { return !catalogs.contains({place, sequence.first}); };
+    if (std::ranges::any_of(old.sequences(), is_gone)) losers.insert(place.database);
+  });
+  for (const std::string& database : losers) settle_defaults_in(catalogs, database, cascade);
+}
+
+void StatementRunner::settle_defaults_in(Catalogs& catalogs, const std::string& database, bool cascade) {
   const Schemas schemas = catalogs.databases.at(database).schemas;
   for (const auto& [schema, catalog] : schemas) {
     for (const auto& [name, table] : catalog.tables()) {
       for (size_t column = 0; column < table->columns().size(); ++column) {
         const ColumnRules& rules = table->definition().rules[column];
         const ObjectName owner{{database, schema}, name};
+        if (catalog.find_sequence(rules.sequence) != nullptr &&
+            rules.default_sql == next_value_sql(owner.place, rules.sequence))
+          continue;
         try {
           if (!rules.default_sql.empty())
             bind_default(*parse_expression(rules.default_sql), table->columns()[column].type,
@@ -63,8 +76,8 @@ void StatementRunner::drop_schema(Catalogs& catalogs, const ast::QualifiedName& 
   const Place place{database.database, *name};
   for (const auto& table : dropped.tables()) drop_views_using(catalogs, {place, table.first});
   for (const auto& view : dropped.views()) drop_views_using(catalogs, {place, view.first});
+  for (const auto& sequence : dropped.sequences()) drop_views_using(catalogs, {place, sequence.first});
   settle_dependents(catalogs, place.database, true);
-  if (!dropped.sequences().empty()) settle_defaults(catalogs, place.database, true);
 }
 
 void StatementRunner::run_one(const ast::Drop& drop) {
@@ -94,13 +107,14 @@ void StatementRunner::run_one(const ast::Drop& drop) {
       }
       catalog.remove(dropped.emplace_back(*name).name);
     }
+    std::set<std::string> databases;
     for (const ObjectName& name : dropped) {
       if (drop.cascade) drop_views_using(catalogs, name);
       require_no_views(catalogs, name, "drop", "DROP ... CASCADE drops the views too.");
-      settle_dependents(catalogs, name.place.database, drop.cascade);
-      if (catalogs.at(name.place).sequences() != before.at(name.place).sequences())
-        settle_defaults(catalogs, name.place.database, drop.cascade);
+      databases.insert(name.place.database);
     }
+    for (const std::string& database : databases) settle_dependents(catalogs, database, drop.cascade);
+    settle_defaults(before, catalogs, drop.cascade);
   });
 }
 

@@ -40,7 +40,6 @@ void StatementRunner::apply_rows(Stream& rows, RowAction action, const BoundWrit
   changes.push_back({name, action, bound.columns, std::move(written)});
 }
 
-// An update keeps the ids of rows, so it goes before the deletion that needs them.
 void StatementRunner::apply_staged(const Table& rows, const BoundWrite& bound, Catalogs& catalogs,
                                    Changes& changes) {
   if (bound.action != RowAction::nothing) {
@@ -51,15 +50,21 @@ void StatementRunner::apply_staged(const Table& rows, const BoundWrite& bound, C
   constexpr size_t start = BoundWrite::mixed_columns_start;
   std::vector<size_t> updated{1};
   for (const size_t column : bound.columns) updated.push_back(start + column);
-  const std::pair<RowAction, std::vector<size_t>> parts[] = {
-      {RowAction::update, updated},
-      {RowAction::erase, {1}},
-      {RowAction::insert, positions_from(start, bound.target.table->columns().size())}};
-  for (const auto& [action, columns] : parts) {
+  const auto rows_to = [&](RowAction action, std::vector<size_t> columns) {
     const auto number = static_cast<int64_t>(action);
     const auto filter = std::make_shared<ColumnFilter>(ColumnFilter::within({number, number}));
-    apply_rows(*rows.scan(query_.add_operator(), {columns, {{0, filter}}}), action, bound, catalogs, changes);
-  }
+    return rows.scan(query_.add_operator(), {std::move(columns), {{0, filter}}});
+  };
+  const auto& [name, table] = bound.target;
+  auto [update, erasure] =
+      table->update_and_erase(query_.add_operator(), bound.columns, *rows_to(RowAction::update, updated),
+                              *rows_to(RowAction::erase, {1}));
+  if (update.rows + erasure.rows > 0) catalogs.at(name.place).put(update.table);
+  const bool has_erased = erasure.rows > 0;
+  changes.push_back({name, RowAction::erase, {}, std::move(erasure)});
+  changes.push_back({name, RowAction::update, bound.columns, std::move(update), has_erased});
+  apply_rows(*rows_to(RowAction::insert, positions_from(start, table->columns().size())), RowAction::insert,
+             bound, catalogs, changes);
 }
 
 TablePtr StatementRunner::apply(Catalogs& catalogs, BoundWrite bound, Changes& changes) {
@@ -118,6 +123,7 @@ void StatementRunner::write_rows(const std::string& command, const ast::Qualifie
     enforce(catalogs, std::move(changes));
   });
   if (names.empty()) return;
+  if (transaction_ == nullptr) execution_.note_commit();
   send_rows(command, names,
             *staged->scan(query_.add_operator(),
                           {positions_from(staged->columns().size() - names.size(), names.size())}));
@@ -137,7 +143,7 @@ void StatementRunner::run_one(const ast::Insert& insert) {
     const Table::Conflicts conflicts = table->find_conflicts(query_.add_operator(), keys, *proposed);
     if (insert.on_conflict->action != ast::ConflictAction::nothing && conflicts.repeats_key)
       throw_affected_twice("ON CONFLICT DO UPDATE", "Let no two of the proposed rows have the same key.");
-    return bind_upsert(insert, conflicts, context_for(catalogs));
+    return bind_upsert(insert, bound.columns, conflicts, context_for(catalogs));
   });
 }
 

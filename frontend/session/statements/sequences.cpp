@@ -78,7 +78,13 @@ Sequence define_sequence(std::string name, const ast::SequenceOptions& options, 
   require(std::min(sequence.start, position.value) >= sequence.least &&
               std::max(sequence.start, position.value) <= sequence.greatest,
           "START and the current value must lie between MINVALUE and MAXVALUE");
-  return sequence.restarted_at(position);
+  // Other connections go on counting until this is committed.
+  return before != nullptr && !options.restart ? sequence : sequence.restarted_at(position);
+}
+
+std::string next_value_sql(const Place& place, const std::string& sequence) {
+  const std::string schema = place.schema == Place::default_schema ? "" : quote_if_needed(place.schema) + ".";
+  return fmt::format("nextval({})", quote_literal(schema + quote_if_needed(sequence)));
 }
 
 void add_owned_sequence(Catalogs& catalogs, const ObjectName& table, const std::string& column,
@@ -87,9 +93,7 @@ void add_owned_sequence(Catalogs& catalogs, const ObjectName& table, const std::
   const std::string stem = fmt::format("{}_{}_seq", table.name, column);
   rules.sequence = stem;
   for (unsigned i = 1; catalog.contains(rules.sequence); ++i) rules.sequence = stem + std::to_string(i);
-  const std::string schema =
-      table.place.schema == Place::default_schema ? "" : quote_if_needed(table.place.schema) + ".";
-  rules.default_sql = fmt::format("nextval({})", quote_literal(schema + quote_if_needed(rules.sequence)));
+  rules.default_sql = next_value_sql(table.place, rules.sequence);
   sequence.name = rules.sequence;
   sequence.is_owned = true;
   catalog.put(std::move(sequence));

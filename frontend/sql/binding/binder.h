@@ -38,8 +38,9 @@ struct FoundTable {
 class NameSearch {
  public:
   // `owner` is the place of the view or table whose stored text is bound. That does not see temporary tables,
-  // unless it is one.
-  explicit NameSearch(const Catalogs& catalogs, const std::optional<Place>& owner = {});
+  // unless it is one. A `view` may name its own database, whatever that is called today.
+  explicit NameSearch(const Catalogs& catalogs, const std::optional<Place>& owner = {},
+                      const View* view = nullptr);
 
   const Catalogs& catalogs() const { return *catalogs_; }
   // Where a name without a qualifier is created.
@@ -55,7 +56,10 @@ class NameSearch {
   std::string shown_name(const ObjectName& object) const;
 
  private:
+  bool names_own_database(const ast::QualifiedName& name, const std::string& qualifier) const;
+
   const Catalogs* catalogs_;
+  const View* view_;
   std::string database_;
   std::vector<Place> path_;
 };
@@ -66,7 +70,7 @@ struct BindContext {
   FunctionEnvironment environment;
   // $1 is the first. One of unknown type is typed by its context, as a quoted literal is.
   std::span<const Value> parameters = {};
-  // If set, gets the stored name of each table and view that the statement itself names, once.
+  // If set, gets the stored name of each table, view and sequence that the statement itself names, once.
   std::vector<ObjectName>* dependencies = nullptr;
   const Variables* variables = nullptr;
   // PIVOT's columns depend on the data, so it runs plans while it is bound: for a few rows, or for a table of
@@ -101,12 +105,12 @@ struct BoundWrite {
   std::vector<size_t> columns;  // Those that it updates.
   size_t returned = 0;          // So many last columns of the plan are those of RETURNING.
 };
-// With ON CONFLICT, this gives the proposed rows. They meet the table on the keys that conflict_keys() gives,
-// and bind_upsert() goes on from there.
+// With ON CONFLICT, this gives the proposed rows, and the columns that were given. They meet the table on the
+// keys that conflict_keys() gives, and bind_upsert() goes on from there.
 BoundWrite bind_insert(const ast::Insert& insert, const BindContext& context);
 std::vector<std::vector<size_t>> conflict_keys(const ast::ConflictClause& clause, const Table& table);
-BoundWrite bind_upsert(const ast::Insert& insert, const Table::Conflicts& conflicts,
-                       const BindContext& context);
+BoundWrite bind_upsert(const ast::Insert& insert, std::span<const size_t> given,
+                       const Table::Conflicts& conflicts, const BindContext& context);
 BoundWrite bind_update(const ast::Update& update, const BindContext& context);
 BoundWrite bind_delete(const ast::Delete& erase, const BindContext& context);
 BoundWrite bind_merge(const ast::Merge& merge, const BindContext& context);

@@ -141,9 +141,7 @@ BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
   const std::optional<ObjectName> found = names_.find(item.qualified_name());
   const ObjectName object = found.value_or(ObjectName{names_.home(), item.name});
   const std::string& name = object.name;
-  if (context_.dependencies != nullptr && view_depth_ == 0 &&
-      std::ranges::count(*context_.dependencies, object) == 0)
-    context_.dependencies->push_back(object);
+  note_dependency(object);
   const bool is_staged = item.schema.empty() && context_.staged.contains(item.name);
   if (const ViewPtr view = found && !is_staged ? names_.catalogs().at(object.place).find_view(name) : nullptr)
     return bind_view(*view, object.place, item);
@@ -163,6 +161,12 @@ BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
   return result;
 }
 
+void StatementBinder::note_dependency(const ObjectName& object) const {
+  if (context_.dependencies != nullptr && view_depth_ == 0 &&
+      std::ranges::count(*context_.dependencies, object) == 0)
+    context_.dependencies->push_back(object);
+}
+
 BoundFrom StatementBinder::bind_view(const View& view, const Place& place, const ast::TableReference& item) {
   if (view_depth_ == limits::query_nesting) {
     throw Error(sqlstate::statement_too_complex,
@@ -170,7 +174,7 @@ BoundFrom StatementBinder::bind_view(const View& view, const Place& place, const
                             limits::query_nesting));
   }
   const Override deeper(view_depth_, view_depth_ + 1);
-  const Override search(names_, NameSearch(names_.catalogs(), place));
+  const Override search(names_, NameSearch(names_.catalogs(), place, &view));
   const Override no_arguments(macro_arguments_, {});
   const Override no_common_tables(common_tables_, {});
   BoundQuery query;

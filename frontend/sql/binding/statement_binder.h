@@ -120,6 +120,7 @@ class StatementBinder {
   // from_clause.cpp
   BoundFrom bind_table(const ast::TableReference& item, Scope* outer, const Names& lateral);
   BoundFrom bind_named(const ast::TableReference& item);
+  void note_dependency(const ObjectName& object) const;
   BoundFrom bind_view(const View& view, const Place& place, const ast::TableReference& item);
   BoundFrom bind_join(const ast::TableReference& item, Scope* outer, const Names& lateral);
   // Without `conditions`, they are those after ON.

@@ -1,4 +1,5 @@
 // The choice among statements, and those that concern the connection.
+#include "frontend/sql/syntax/parser.h"
 #include "frontend/sql/syntax/statement_parser.h"
 #include "runtime/base/error.h"
 #include "runtime/base/spelling.h"
@@ -50,9 +51,10 @@ StatementParser::Content StatementParser::statement_content() {
 
 void StatementParser::refuse_statement() const {
   refuse_any({"use"}, {}, "Put the database's name and a dot before a table's.");
-  refuse_any({"call",     "close",   "cluster", "declare", "discard",        "do",      "fetch",  "grant",
-              "import",   "install", "listen",  "load",    "lock",           "move",    "notify", "pragma",
-              "reassign", "refresh", "reindex", "revoke",  "security label", "unlisten"});
+  refuse_any({"call",    "close",   "cluster", "declare",        "discard", "do",
+              "export",  "fetch",   "grant",   "import",         "install", "listen",
+              "load",    "lock",    "move",    "notify",         "pragma",  "reassign",
+              "refresh", "reindex", "revoke",  "security label", "unlisten"});
   const std::vector<std::string> statements = {
       "select",  "with",  "from",  "values",  "insert",   "update",   "delete",
       "create",  "drop",  "alter", "copy",    "explain",  "describe", "summarize",
@@ -198,7 +200,14 @@ ast::Set StatementParser::set() {
 }
 
 StatementParser::Content StatementParser::show() {
-  if (accept("tables")) return ast::ShowTables{};
+  refuse_any({"tables from", "transaction isolation", "transaction_isolation"}, "SHOW");
+  if (accept_any({"tables", "all tables"})) return ast::ShowTables{};
+  if (accept("databases"))
+    return parse_query(
+        "SELECT DISTINCT catalog_name AS database_name FROM information_schema.schemata ORDER BY 1");
+  if (accept("schemas"))
+    return parse_query(
+        "SELECT catalog_name AS database_name, schema_name FROM information_schema.schemata ORDER BY 1, 2");
   return ast::Show{accept("all") ? ast::Name{} : setting_name()};
 }
 

@@ -81,7 +81,7 @@ Schemas step_of_workload(DatabaseFile& file, int step) {
     catalog.put(View{"v", "SELECT 1"});
     schemas["other"].put(Sequence{"s"}.restarted_at({41, true}));
   } else if (step == 6 || step == 7) {
-    return file.compacted([] {});
+    return file.moved(Move::forward, [] {});
   } else if (step % 4 == 0) {
     catalog.put(table->update(test.context, {1}, *first_rows(true)).table);
   } else if (step % 4 == 1) {

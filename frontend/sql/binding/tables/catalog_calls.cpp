@@ -16,9 +16,11 @@ ObjectName StatementBinder::find_sequence(const ast::Expression& name) {
     const ast::QualifiedName written = parse_object_name(text.cell().string().view());
     const std::optional<ObjectName> found = names_.find(written);
     if (!found)
-      throw Error(sqlstate::undefined_table, fmt::format("sequence \"{}\" does not exist", written.text));
+      throw Error(sqlstate::undefined_table,
+                  fmt::format("sequence \"{}\" does not exist", text.cell().string().view()));
     if (names_.catalogs().at(found->place).find_sequence(found->name) == nullptr)
       throw Error(sqlstate::wrong_object_type, fmt::format("\"{}\" is not a sequence", found->name));
+    note_dependency(*found);
     return *found;
   });
 }

@@ -28,11 +28,12 @@ ExpressionPtr narrowed(const ExpressionPtr& kind, const ExpressionPtr& condition
   return make_case({kind, condition, make_constant(Value::boolean(false))});
 }
 
-// What INSERT OR REPLACE sets: the columns that the statement lists, but not the key.
-ExpressionList replacing_row(const ast::Insert& insert, const ExpressionList& proposed, const Table& table) {
+// What INSERT OR REPLACE sets: the columns that the statement gives, but not the key.
+ExpressionList replacing_row(const ast::Insert& insert, std::span<const size_t> given,
+                             const ExpressionList& proposed, const Table& table) {
   const std::vector<size_t> key = conflict_keys(*insert.on_conflict, table)[0];
   ExpressionList row(proposed.size());
-  for (const size_t column : resolve_columns(table, insert.columns)) {
+  for (const size_t column : given) {
     if (std::ranges::count(key, column) == 0) row[column] = proposed[column];
   }
   return row;
@@ -104,6 +105,12 @@ std::vector<std::vector<size_t>> conflict_keys(const ast::ConflictClause& clause
   }
   std::vector<std::vector<size_t>> keys = table.unique_keys();
   if (clause.action == ast::ConflictAction::nothing || keys.size() == 1) return keys;
+  if (keys.empty()) {
+    throw Error(
+        sqlstate::invalid_column_reference,
+        fmt::format("table \"{}\" has no primary or unique key on which rows could conflict", table.name()))
+        .at(clause.offset);
+  }
   throw Error(sqlstate::syntax_error,
               fmt::format("table \"{}\" has {} unique keys, so the conflict must name one", table.name(),
                           keys.size()))
@@ -111,8 +118,8 @@ std::vector<std::vector<size_t>> conflict_keys(const ast::ConflictClause& clause
       .with_hint("Write ON CONFLICT (column) DO UPDATE.");
 }
 
-BoundWrite bind_upsert(const ast::Insert& insert, const Table::Conflicts& conflicts,
-                       const BindContext& context) {
+BoundWrite bind_upsert(const ast::Insert& insert, std::span<const size_t> given,
+                       const Table::Conflicts& conflicts, const BindContext& context) {
   WriteBinder binder(context, insert);
   const ast::ConflictClause& clause = *insert.on_conflict;
   BoundFrom rows = binder.scan(conflicts.rows, "excluded");
@@ -142,7 +149,7 @@ BoundWrite bind_upsert(const ast::Insert& insert, const Table::Conflicts& confli
   if (clause.where) is_updated = narrowed(is_updated, bind_when(*clause.where, "WHERE", scope, binder));
   branches.push_back({is_updated, RowAction::update,
                       clause.action == ast::ConflictAction::replace
-                          ? replacing_row(insert, proposed, binder.table())
+                          ? replacing_row(insert, given, proposed, binder.table())
                           : binder.bind_assignments(clause.assignments, scope)});
   StatementBinder::attach_subqueries(rows.plan, scope);
   auto as_proposed = make_operator<Sort>();

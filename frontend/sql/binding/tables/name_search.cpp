@@ -1,5 +1,7 @@
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "frontend/sql/binding/binder.h"
 #include "runtime/base/error.h"
 
@@ -21,8 +23,8 @@ std::optional<std::string> find_database(const Catalogs& catalogs, std::string_v
 
 }  // namespace
 
-NameSearch::NameSearch(const Catalogs& catalogs, const std::optional<Place>& owner)
-    : catalogs_(&catalogs), database_(catalogs.own) {
+NameSearch::NameSearch(const Catalogs& catalogs, const std::optional<Place>& owner, const View* view)
+    : catalogs_(&catalogs), view_(view), database_(catalogs.own) {
   if (!owner || *owner == catalogs.temporary()) {
     path_ = {catalogs.temporary(), home()};
   } else {
@@ -32,13 +34,25 @@ NameSearch::NameSearch(const Catalogs& catalogs, const std::optional<Place>& own
   if (path_[0] == path_[1]) path_.pop_back();
 }
 
+// So it did when the view was made, if it found that name at home then, and not in a database of that
+// qualifier.
+bool NameSearch::names_own_database(const ast::QualifiedName& name, const std::string& qualifier) const {
+  const auto was_found_in = [&](std::string_view database) {
+    return std::ranges::any_of(view_->dependencies, [&](const ObjectName& used) {
+      return equal_ignoring_case(used.place.database, database) && equal_ignoring_case(used.name, name.text);
+    });
+  };
+  return view_ != nullptr && path_[0] == home() && was_found_in("") && !was_found_in(qualifier);
+}
+
 std::optional<Place> NameSearch::find_place(const ast::QualifiedName& name) const {
   if (name.schema.empty()) return home();
   if (name.database.empty()) {
     if (std::optional<Place> place = find_schema(*catalogs_, database_, name.schema)) return place;
   }
+  const std::string& qualifier = name.database.empty() ? name.schema : name.database;
   const std::optional<std::string> database =
-      find_database(*catalogs_, name.database.empty() ? name.schema : name.database);
+      names_own_database(name, qualifier) ? database_ : find_database(*catalogs_, qualifier);
   if (!database) return std::nullopt;
   return name.database.empty() ? Place{*database} : find_schema(*catalogs_, *database, name.schema);
 }

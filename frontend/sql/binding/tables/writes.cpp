@@ -79,11 +79,13 @@ BoundWrite bind_insert(const ast::Insert& insert, const BindContext& context) {
   WriteBinder binder(context, insert);
   BoundQuery rows{single_row()};
   ExpressionList row = insert.source ? bind_given_rows(insert, rows, binder) : ExpressionList();
+  std::vector<size_t> given =
+      insert.by_name ? assigned_columns(row) : resolve_columns(binder.table(), insert.columns);
   Names names = fill_rows(rows, std::move(row), binder);
   if (!insert.on_conflict)
     return binder.finish_write(std::move(rows), std::move(names), ast::RowAction::insert);
   return {context.names.table(insert.table.qualified_name()), ast::RowAction::insert,
-          binder.finish(std::move(rows))};
+          binder.finish(std::move(rows)), std::move(given)};
 }
 
 BoundWrite bind_update(const ast::Update& update, const BindContext& context) {

@@ -47,6 +47,7 @@ TransactionModes StatementParser::transaction_modes() {
 }
 
 ast::Attach StatementParser::attach() {
+  refuse_any({"or replace"}, "ATTACH", "DETACH the other database first.");
   accept("database");
   ast::Attach attach{.if_not_exists = accept("if not exists")};
   if (!at(TokenKind::string)) fail_expecting("a file's path in single quotes");
@@ -74,8 +75,16 @@ ast::Maintain StatementParser::maintain() {
     return {.command = "CHECKPOINT", .compacts = true, .database = at_name() ? label() : ast::Name{}};
   const bool is_vacuum = take().text == "vacuum";
   ast::Maintain maintain{is_vacuum ? "VACUUM" : "ANALYZE", !is_vacuum, is_vacuum};
-  while (at_any({"full", "freeze", "analyze"})) maintain.analyzes |= take().text == "analyze";
-  if (at_name()) maintain.tables = object_names();
+  const bool has_parentheses = accept("(");
+  while (at_any({"full", "freeze", "verbose", "analyze"})) {
+    maintain.analyzes |= take().text == "analyze";
+    if (has_parentheses) accept(",");
+  }
+  if (has_parentheses) expect(")");
+  for (bool has_more = at_name(); has_more; has_more = accept(",")) {
+    maintain.tables.push_back(object_name());
+    if (at("(")) column_list();  // All columns are surveyed anyway.
+  }
   return maintain;
 }
 
