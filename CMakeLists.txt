@@ -28,6 +28,11 @@ pkg_check_modules(RUNTIME_LIBRARIES REQUIRED IMPORTED_TARGET numa re2 libmd libu
                   libdeflate libisal snappy liblz4 libbrotlidec)
 pkg_check_modules(UTF8PROC REQUIRED IMPORTED_TARGET libutf8proc)
 pkg_check_modules(LIBEDIT REQUIRED IMPORTED_TARGET libedit)
+# Only its header, since the system's library is loaded when a URL is first used.
+find_path(CURL_HEADER curl/curl.h)
+if(NOT CURL_HEADER)
+  message(FATAL_ERROR "This system lacks curl/curl.h, which Debian has in libcurl4-openssl-dev.")
+endif()
 find_library(ABSL_TIME absl_time REQUIRED)
 find_library(ABSL_TIME_ZONE absl_time_zone REQUIRED)
 llvm_map_components_to_libnames(LLVM_LIBRARIES orcjit passes native)

@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 
-from bench import arrow, database, growth, joins, papers, small
+from bench import arrow, database, growth, joins, papers, remote, small
 from bench.files import suite as files
 from bench.sql import suite as sql
 from bench.tpch import suite as tpch
@@ -16,6 +16,7 @@ SUITES = {
     "files": files,
     "database": database,
     "arrow": arrow,
+    "remote": remote,
     "small": small,
     "sql": sql,
     "growth": growth,

@@ -9,6 +9,7 @@
 #include "algebra/optimizer/rewrites.h"
 #include "runtime/base/error.h"
 #include "runtime/io/file/file_access.h"
+#include "runtime/io/remote/http/url.h"
 
 #include "runtime/base/resources.h"
 #include "runtime/base/text_reader.h"
@@ -141,8 +142,9 @@ void set_allowed_directories(Settings& settings, const std::string& value) {
   if (value == "*" && !settings.allowed_directories) return;
   std::vector<std::string> folders;
   for (TextReader reader(value); !reader.at_end(); reader.take(',')) {
-    folders.push_back(existing_folder(
-        settings, std::string(TextReader::trim(reader.take_while([](char c) { return c != ','; })))));
+    const std::string place(TextReader::trim(reader.take_while([](char c) { return c != ','; })));
+    folders.push_back(is_url(place) ? allowed_prefix(settings.allowed_directories, place)
+                                    : existing_folder(settings, place));
   }
   settings.allowed_directories = std::move(folders);
 }
@@ -206,7 +208,8 @@ const std::vector<SettingDefinition>& all_settings() {
              equal_ignoring_case(value, "auto") ? std::nullopt : std::optional(parse_duration(value));
        }},
       {"allowed_directories",
-       "The folders that SQL may read and write: * for all, '' for none. It can only be narrowed.",
+       "The folders and URL prefixes that SQL may read and write: * for all, '' for none. It can only be "
+       "narrowed.",
        [](const Settings& s) {
          return s.allowed_directories ? fmt::format("{}", fmt::join(*s.allowed_directories, ",")) : "*";
        },

@@ -10,6 +10,7 @@
 #include "runtime/io/lake/file_union.h"
 #include "runtime/io/lake/listing.h"
 #include "runtime/io/parquet/parquet.h"
+#include "runtime/io/remote/session.h"
 
 namespace tenon::engine {
 namespace {
@@ -19,12 +20,19 @@ using Sources = std::vector<std::shared_ptr<const DataSource>>;
 // What opening a file counts for in the query's progress, in rows.
 constexpr uint64_t rows_per_opening = 256;
 
+// `remote` is null for a file on this machine.
+TextFile open_text(QueryContext& query, const std::string& path, const std::shared_ptr<RemoteFile>& remote) {
+  if (remote == nullptr) return {query, path};
+  return {query, shown_path(path), remote->size(), std::bind_front(&RemoteFile::read_onward, remote)};
+}
+
 // Opens the files of each format together. An empty file among others is left out.
 class Opener {
  public:
   Opener(QueryContext& query, const FileRequest& request, std::vector<ColumnDefinition> declared)
       : query_(query),
         request_(request),
+        name_(shown_path(request.path)),
         options_(request.options),
         declared_(std::move(declared)),
         is_copy_(!declared_.empty() && !options_.has("columns")),
@@ -32,6 +40,7 @@ class Opener {
         reads_partitions_(options_.flag("hive_partitioning")),
         format_(given_format(request, options_)),
         listing_(list_files(query, request, format_)) {
+    for (const std::string& path : listing_.paths) names_.push_back(shown_path(path));
     options_.flag("union_by_name");  // Which is always so.
     options_.text({"hive_types"});
   }
@@ -52,9 +61,9 @@ class Opener {
     }
     std::erase(sources, nullptr);
     if (sources.empty())
-      throw Error(sqlstate::bad_file_format, fmt::format("every file of \"{}\" is empty", request_.path));
+      throw Error(sqlstate::bad_file_format, fmt::format("every file of \"{}\" is empty", name_));
     if (listing_.is_one_file && constants.empty()) return {sources[0], 0, json_options_.has_value()};
-    const UnitedFiles united = unite_files(query_, request_.path, std::move(sources), std::move(constants));
+    const UnitedFiles united = unite_files(query_, name_, std::move(sources), std::move(constants));
     return {united.source, shows_partitions ? 0 : united.added_columns - (adds_filename_ ? 1 : 0),
             json_options_.has_value()};
   }
@@ -63,7 +72,7 @@ class Opener {
   // Of declared columns, the files hold those that their folders do not name.
   std::vector<FileConstant> find_partitions() {
     std::vector<FileConstant> partitions =
-        partition_columns(listing_.paths, is_copy_ ? declared_ : request_.partition_types,
+        partition_columns(names_, is_copy_ ? declared_ : request_.partition_types,
                           TimeZone::named(query_.settings().time_zone));
     if (!is_copy_) return partitions;
     std::vector<FileConstant> loaded;
@@ -108,7 +117,7 @@ class Opener {
   Sources open_each() {
     const std::vector<std::string>& paths = listing_.paths;
     std::vector<FileFormat> formats;
-    for (const std::string& path : paths) {
+    for (const std::string& path : names_) {
       const FileFormat named = format_ == FileFormat::automatic ? format_named_by(path) : format_;
       formats.push_back(named == FileFormat::automatic ? FileFormat::csv : named);
       if (formats.size() == 1 || formats.back() != formats.end()[-2]) take_options(formats.back());
@@ -118,10 +127,15 @@ class Opener {
     Sources sources(paths.size());
     std::vector<std::optional<TextFile>> texts(paths.size());
     query_.expect_input(paths.size() * rows_per_opening);
+    constexpr size_t opened_ahead = HttpClient::most_connections;
+    for (size_t file = 0; file < std::min(opened_ahead, paths.size()); ++file)
+      ask_if_remote(query_, paths[file]);
     query_.add_operator().phase("open_files", paths.size(), [&](Worker&, size_t file) {
-      if (formats[file] != FileFormat::parquet) texts[file].emplace(query_, paths[file]);
+      if (file + opened_ahead < paths.size()) ask_if_remote(query_, paths[file + opened_ahead]);
+      const std::shared_ptr<RemoteFile> remote = open_if_remote(query_, paths[file]);
+      if (formats[file] != FileFormat::parquet) texts[file] = open_text(query_, paths[file], remote);
       if (formats[file] == FileFormat::csv && is_unnamed_parquet(*texts[file])) texts[file].reset();
-      if (!texts[file]) sources[file] = open_parquet_file(paths[file]);
+      if (!texts[file]) sources[file] = open_parquet_file(names_[file], remote);
       query_.count_input(rows_per_opening);
     });
     for (const FileFormat format : {FileFormat::csv, FileFormat::json_lines}) {
@@ -140,7 +154,8 @@ class Opener {
   }
 
   bool is_unnamed_parquet(const TextFile& file) const {
-    return !csv_options_given() && file.start(5).starts_with("PAR1\x15") && !file.identity().empty();
+    return !csv_options_given() && file.start(5).starts_with("PAR1\x15") &&
+           (!file.identity().empty() || is_url(file.path()));
   }
 
   bool csv_options_given() const {
@@ -150,35 +165,39 @@ class Opener {
     });
   }
 
-  std::shared_ptr<const DataSource> open_parquet_file(const std::string& path) const {
+  std::shared_ptr<const DataSource> open_parquet_file(const std::string& path,
+                                                      const std::shared_ptr<RemoteFile>& remote) const {
     if (is_compressed_name(path)) {
       throw Error(sqlstate::feature_not_supported,
                   fmt::format("\"{}\" is Parquet in a compressed file, which is not supported", path))
           .with_hint("Decompress it first.");
     }
-    if (listing_.paths.size() == 1 || !file_identity(path).empty()) return open_parquet(path);
+    if (listing_.paths.size() == 1 || (remote != nullptr ? remote->size() > 0 : !file_identity(path).empty()))
+      return open_parquet(path, remote);
     // A writer that failed leaves such a file too.
     if (!has_empty_parquet_.exchange(true))
-      query_.add_notice(fmt::format("{}: empty files are left out, such as \"{}\"", request_.path, path));
+      query_.add_notice(fmt::format("{}: empty files are left out, such as \"{}\"", name_, path));
     return nullptr;
   }
 
   Sources open_csv(std::vector<TextFile> files) const {
-    return open_csv_files(query_, request_.path, std::move(files), *csv_options_);
+    return open_csv_files(query_, name_, std::move(files), *csv_options_);
   }
 
   Sources open_json(std::vector<TextFile> files) const {
-    return open_json_files(query_, request_.path, std::move(files), *json_options_);
+    return open_json_files(query_, name_, std::move(files), *json_options_);
   }
 
   QueryContext& query_;
   const FileRequest& request_;
+  const std::string name_;
   FileOptions options_;
   std::vector<ColumnDefinition> declared_;
   bool is_copy_, adds_filename_;
   std::optional<bool> reads_partitions_;
   FileFormat format_;
   Listing listing_;
+  std::vector<std::string> names_;  // Of its paths.
   std::optional<CsvOptions> csv_options_;
   std::optional<JsonOptions> json_options_;
   mutable std::atomic<bool> has_empty_parquet_ = false;
@@ -211,8 +230,9 @@ std::vector<FileOption> sniff_csv(QueryContext& query, const FileRequest& reques
   FileOptions options(request.options);
   const CsvOptions given(options, {});
   options.require_all_known();
-  const std::string path = list_files(query, request, FileFormat::csv).paths[0];
-  return describe_csv(query, TextFile(query, path), given);
+  const Listing listing = list_files(query, request, FileFormat::csv);
+  const std::string& path = listing.paths[0];
+  return describe_csv(query, open_text(query, path, open_if_remote(query, path)), given);
 }
 
 }  // namespace tenon::engine

@@ -15,6 +15,7 @@
 #include "runtime/io/lake/output_folder.h"
 #include "runtime/io/lake/partitioned_rows.h"
 #include "runtime/io/parquet/parquet.h"
+#include "runtime/io/remote/upload.h"
 #include "runtime/io/text_output/text_writer.h"
 
 namespace tenon::engine {
@@ -158,7 +159,15 @@ uint64_t write_partitions(OperatorContext& context, const std::string& path, Fil
 uint64_t write_file(OperatorContext& context, const FileRequest& request,
                     const std::vector<std::string>& column_names, Stream& rows) {
   const std::string path = target_of(request.path);
-  check_file_access(context.settings(), path);
+  std::optional<Upload> upload;
+  if (is_url(path) && FileOptions(request.options).has("partition_by")) {
+    throw Error(sqlstate::feature_not_supported, "PARTITION_BY to a URL is not supported")
+        .with_hint(
+            "Readers could see part of the write. Write the folder to a disk and copy it, or write one "
+            "object.");
+  }
+  if (is_url(path)) upload.emplace(context.query(), path);
+  if (!upload) check_file_access(context.settings(), path);
   FileOptions options(request.options);
   const FileFormat format = format_of(request, options);
   if (request.format == FileFormat::automatic && !options.text({"format"}))
@@ -168,10 +177,12 @@ uint64_t write_file(OperatorContext& context, const FileRequest& request,
   if (if_exists(options) == IfExists::append)
     throw Error(sqlstate::feature_not_supported, "APPEND is supported only with PARTITION_BY");
   const FormatWriter writer(context, format, path, options, column_names, rows.schema());
-  OutputFile file(path, &context.query());
-  const uint64_t count = writer.write(rows, file.descriptor());
-  file.commit();
-  return count;
+  const auto write_to = [&](auto&& target) {
+    const uint64_t count = writer.write(rows, target.descriptor());
+    target.commit();
+    return count;
+  };
+  return upload ? write_to(*upload) : write_to(OutputFile(path, &context.query()));
 }
 
 }  // namespace tenon::engine

@@ -126,6 +126,9 @@ FileFormat format_of(const FileRequest& request, FileOptions& options) {
 }
 
 std::string table_name_for(std::string_view path) {
+  if (const std::string lower = to_lower_ascii(path);
+      lower.starts_with("http://") || lower.starts_with("https://"))
+    path = path.substr(0, path.find_first_of("?#"));
   if (path.ends_with('/')) path = path.substr(0, path.find_last_not_of('/') + 1);
   std::string stem = bare_name(path);
   stem.resize(stem.size() - extension_of(path).size());

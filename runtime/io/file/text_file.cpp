@@ -52,6 +52,15 @@ TextFile::TextFile(QueryContext& query, std::string path) : stored_{std::move(pa
   };
   if (stored_.copy != nullptr) look_at(*stored_.copy);
   if (!stored_.identity.empty()) look_at(Descriptor::open_for_reading(stored_.path));
+  decode_if_needed(query, magic);
+}
+
+TextFile::TextFile(QueryContext& query, std::string name, uint64_t size, Fetch fetch)
+    : stored_{.path = std::move(name), .size = size, .fetch = std::move(fetch)} {
+  decode_if_needed(query, start(4));
+}
+
+void TextFile::decode_if_needed(QueryContext& query, std::string_view magic) {
   if (is_compressed(magic) || is_utf16(magic))
     decoded_ = std::make_shared<DecodedText>(query, stored_.path, std::bind_front(&Stored::read, stored_),
                                              stored_.size);
@@ -60,6 +69,10 @@ TextFile::TextFile(QueryContext& query, std::string path) : stored_{std::move(pa
 size_t TextFile::Stored::read(uint64_t offset, char* target, size_t most) const {
   const size_t wanted = std::min<uint64_t>(most, size - std::min(offset, size));
   if (wanted == 0) return 0;
+  if (fetch) {
+    fetch(offset, target, wanted);
+    return wanted;
+  }
   const size_t done = copy != nullptr ? copy->read_at(offset, target, wanted)
                                       : Descriptor::open_for_reading(path).read_at(offset, target, wanted);
   if (copy == nullptr) require_unchanged(path, identity);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -22,6 +23,9 @@ class TextFile {
  public:
   // `query` outlives this.
   TextFile(QueryContext& query, std::string path);
+  // For a file that is not on this machine. `fetch` gives exactly the bytes that are asked for.
+  using Fetch = std::function<void(uint64_t offset, char* target, size_t size)>;
+  TextFile(QueryContext& query, std::string name, uint64_t size, Fetch fetch);
 
   const std::string& path() const { return stored_.path; }
   // Empty if there is nothing to remember the file by.
@@ -48,7 +52,10 @@ class TextFile {
     // The file itself is opened for each read, so that a glob may match more files than a process can keep
     // open.
     std::shared_ptr<const Descriptor> copy;
+    Fetch fetch;
   };
+
+  void decode_if_needed(QueryContext& query, std::string_view magic);
 
   Stored stored_;
   std::shared_ptr<DecodedText> decoded_;

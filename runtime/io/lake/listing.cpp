@@ -18,6 +18,8 @@
 #include "runtime/io/file/descriptor.h"
 #include "runtime/io/file/file_access.h"
 #include "runtime/io/file/options.h"
+#include "runtime/io/lake/object_listing.h"
+#include "runtime/io/remote/session.h"
 
 namespace tenon::engine {
 namespace {
@@ -51,7 +53,7 @@ std::string with_home(const std::string& path) {
 }
 
 // One walk through the folders. Their paths here are empty or end in a slash.
-class Walk {
+class Walk : public Matches {
  public:
   Walk(const QueryContext& query, const std::string& given) : query_(query) {
     const bool exists = access(given.c_str(), F_OK) == 0;
@@ -69,10 +71,6 @@ class Walk {
   bool is_current() const {
     return std::ranges::all_of(seen_, [](const auto& seen) { return folder_id(seen.first) == seen.second; });
   }
-
-  std::vector<std::string> files;         // That the pattern matches.
-  std::vector<std::string> folder_files;  // Below the folders that it matches.
-  bool is_lake = false;
 
  private:
   struct Entry {
@@ -149,13 +147,11 @@ class Walk {
   bool is_any_depth_ = false;
 };
 
-Walk walk(const QueryContext& query, const std::string& path) {
-  if (path.find("://") != std::string::npos)
-    throw Error(sqlstate::feature_not_supported, "reading from a URL is not supported")
-        .with_hint("Download the file first.");
+Matches walk(const QueryContext& query, const std::string& path) {
+  if (is_url(path)) return match_objects(query, path);
   check_file_access(query.settings(), path);
   while (true) {
-    if (Walk found(query, path); found.is_current()) return found;
+    if (Walk found(query, path); found.is_current()) return std::move(found);
   }
 }
 
@@ -191,7 +187,10 @@ void append_sorted(const Settings& settings, std::vector<std::string> found,
   found.insert(found.end(), more.begin(), more.end());
   std::ranges::sort(found);
   found.erase(std::ranges::unique(found).begin(), found.end());
-  for (const std::string& path : found) check_file_access(settings, path);
+  for (const std::string& path : found) {
+    if (is_url(path)) check_url_access(settings.allowed_directories, Url::parse(path));
+    if (!is_url(path)) check_file_access(settings, path);
+  }
   paths.insert(paths.end(), found.begin(), found.end());
 }
 
@@ -204,19 +203,19 @@ std::vector<std::string> all_paths(const FileRequest& request) {
 }  // namespace
 
 Listing list_files(QueryContext& query, const FileRequest& request, FileFormat format) {
-  Listing listing;
+  Listing listing{.remote = ask_for_named_objects(query, all_paths(request))};
   for (const std::string& path : all_paths(request)) {
-    Walk found =
+    Matches found =
         path.empty() ? throw Error(sqlstate::undefined_file, "the path is empty") : walk(query, path);
     listing.is_lake |= found.is_lake;
-    const bool is_plain = !found.is_lake && !has_wildcards(path);
+    const bool is_plain = !found.is_lake && !is_pattern(path);
     listing.is_one_file = is_plain && request.further_paths.empty();
     // Standard input, or a file whose reader will say what is wrong with it.
     if (is_plain && found.files.empty()) found.files.push_back(path);
     if (found.files.empty() && found.folder_files.empty()) {
       throw Error(sqlstate::undefined_file,
-                  has_wildcards(path) ? fmt::format("no file matches \"{}\"", path)
-                                      : fmt::format("the directory \"{}\" holds no data files", path));
+                  is_pattern(path) ? fmt::format("no file matches \"{}\"", path)
+                                   : fmt::format("the directory \"{}\" holds no data files", path));
     }
     append_sorted(query.settings(), std::move(found.files),
                   data_files(query, path, std::move(found.folder_files), format), listing.paths);
@@ -228,9 +227,9 @@ std::vector<std::string> glob_files(QueryContext& query, const FileRequest& requ
   std::vector<std::string> paths;
   for (const std::string& path : all_paths(request)) {
     if (path.empty()) continue;
-    Walk found = walk(query, path);
+    Matches found = walk(query, path);
     // As in a shell, '*' does not look into the folders that it matches.
-    if (has_wildcards(path) && !path.ends_with("**") && !path.ends_with('/')) found.folder_files.clear();
+    if (is_pattern(path) && !path.ends_with("**") && !path.ends_with('/')) found.folder_files.clear();
     append_sorted(query.settings(), std::move(found.files), found.folder_files, paths);
   }
   return paths;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -8,10 +9,13 @@
 // From what the user names to the paths of files. Each is checked against allowed_directories.
 namespace tenon::engine {
 
+class RemoteSession;
+
 struct Listing {
   std::vector<std::string> paths;
-  bool is_one_file = false;  // It was named as such, and need not exist.
-  bool is_lake = false;      // A folder or ** was named.
+  bool is_one_file = false;               // It was named as such, and need not exist.
+  bool is_lake = false;                   // A folder or ** was named.
+  std::shared_ptr<RemoteSession> remote;  // Keeps what has been fetched, until the files are opened.
 };
 
 // The files that a request's paths, patterns and folders name, in that order and then by name. A folder gives

@@ -4,6 +4,7 @@
 
 #include "runtime/base/utf8.h"
 #include "runtime/io/parquet/read/bounds.h"
+#include "runtime/io/remote/session.h"
 #include "runtime/text/text_form.h"
 
 namespace tenon::engine {
@@ -66,7 +67,7 @@ FooterTable describe_parquet_chunks(QueryContext& query, std::span<const std::st
                      {"total_uncompressed_size", bigint},
                      {"bloom_filter_offset", bigint}}};
   for (const std::string& path : paths) {
-    const File file(path);
+    const File file(path, open_if_remote(query, path));
     for (size_t number = 0; number < file.groups().size(); ++number) {
       query.check_canceled();
       const RowGroup& group = file.groups()[number];
@@ -77,7 +78,7 @@ FooterTable describe_parquet_chunks(QueryContext& query, std::span<const std::st
         const Leaf& leaf = file.leaves()[i];
         const Value min = bound_text(file, leaf, chunk.statistics.min);
         const Value max = bound_text(file, leaf, chunk.statistics.max);
-        table.rows.push_back({text_of(path),
+        table.rows.push_back({text_of(file.path()),
                               number_of(number),
                               number_of(group.rows),
                               number_of(group.columns.size()),
@@ -118,12 +119,12 @@ FooterTable describe_parquet_schema(QueryContext& query, std::span<const std::st
                      {"logical_type", text}}};
   for (const std::string& path : paths) {
     query.check_canceled();
-    const File file(path);
+    const File file(path, open_if_remote(query, path));
     for (const SchemaElement& element : file.metadata().schema) {
       const LogicalType& logical = element.logical;
       const bool is_decimal = logical.kind == LogicalType::Kind::decimal;
       table.rows.push_back(
-          {text_of(path), text_of(element.name),
+          {text_of(file.path()), text_of(element.name),
            element.type ? text_of(name_of(*element.type)) : Value::null(text),
            unless_zero(element.type_length), text_of(name_of(element.repetition)),
            unless_zero(element.children), is_decimal ? Value::bigint(logical.scale) : Value::null(bigint),

@@ -21,7 +21,8 @@ Type type_without_guesses(const parquet::Column& column) {
 
 class ParquetSource final : public DataSource {
  public:
-  explicit ParquetSource(const std::string& path) : file_(path) {}
+  ParquetSource(const std::string& path, std::shared_ptr<RemoteFile> remote)
+      : file_(path, std::move(remote)) {}
 
   std::string name() const override { return file_.path(); }
   const std::vector<ColumnDefinition>& columns() const override { return file_.definitions().own(); }
@@ -78,8 +79,8 @@ class ParquetSource final : public DataSource {
 
 }  // namespace
 
-std::shared_ptr<const DataSource> open_parquet(const std::string& path) {
-  return std::make_shared<ParquetSource>(path);
+std::shared_ptr<const DataSource> open_parquet(const std::string& path, std::shared_ptr<RemoteFile> remote) {
+  return std::make_shared<ParquetSource>(path, std::move(remote));
 }
 
 parquet::WriteOptions parquet_write_options(FileOptions& options) {

@@ -5,8 +5,11 @@
 
 namespace tenon::engine {
 
-// Reads only the footer. Thread-safe.
-std::shared_ptr<const DataSource> open_parquet(const std::string& path);
+class RemoteFile;
+
+// Reads only the footer. `remote` is the open file, if `path` is a URL. Thread-safe.
+std::shared_ptr<const DataSource> open_parquet(const std::string& path,
+                                               std::shared_ptr<RemoteFile> remote = nullptr);
 
 // Takes the options of COPY that concern Parquet.
 parquet::WriteOptions parquet_write_options(FileOptions& options);

@@ -8,6 +8,7 @@
 #include "runtime/base/utf8.h"
 #include "runtime/io/file/text_file.h"
 #include "runtime/io/parquet/format/arrow_schema.h"
+#include "runtime/io/remote/remote_file.h"
 
 namespace tenon::engine::parquet {
 namespace {
@@ -20,15 +21,11 @@ constexpr uint64_t most_rows = uint64_t{1} << 48;
 
 }  // namespace
 
-File::File(std::string path) : path_(std::move(path)) {
-  struct stat status{};
-  if (stat(path_.c_str(), &status) != 0) throw_file_error("open", path_);
+File::File(const std::string& path, std::shared_ptr<RemoteFile> remote)
+    : path_(shown_path(path)), remote_(std::move(remote)) {
   try {
-    if (S_ISDIR(status.st_mode)) throw_damaged("it is a directory");
-    if (!S_ISREG(status.st_mode)) throw_damaged("it is a pipe or a device, and Parquet is read from its end");
-    size_ = static_cast<uint64_t>(status.st_size);
-    identity_ = file_identity(path_);
-    read_footer(Descriptor::open_for_reading(path_));
+    find_size();
+    read_footer();
     lay_out_leaves();
     number_columns();
   } catch (const Error& error) {
@@ -37,10 +34,33 @@ File::File(std::string path) : path_(std::move(path)) {
   }
 }
 
-void File::read_footer(const Descriptor& file) {
+void File::find_size() {
+  if (remote_ != nullptr) return void(size_ = remote_->size());
+  struct stat status{};
+  if (stat(path_.c_str(), &status) != 0) throw_file_error("open", path_);
+  if (S_ISDIR(status.st_mode)) throw_damaged("it is a directory");
+  if (!S_ISREG(status.st_mode)) throw_damaged("it is a pipe or a device, and Parquet is read from its end");
+  size_ = static_cast<uint64_t>(status.st_size);
+  identity_ = file_identity(path_);
+}
+
+std::optional<Descriptor> File::open() const {
+  if (remote_ != nullptr) return {};
+  return Descriptor::open_for_reading(path_);
+}
+
+size_t File::read_at(const std::optional<Descriptor>& opened, uint64_t offset, char* target,
+                     size_t size) const {
+  if (opened) return opened->read_at(offset, target, size);
+  remote_->read(offset, target, size);
+  return size;
+}
+
+void File::read_footer() {
+  const std::optional<Descriptor> file = open();
   char tail[tail_size];
   if (size_ == 0) throw_damaged("the file is empty");
-  if (size_ < magic.size() + tail_size || file.read_at(size_ - tail_size, tail, tail_size) != tail_size)
+  if (size_ < magic.size() + tail_size || read_at(file, size_ - tail_size, tail, tail_size) != tail_size)
     throw_damaged("the file is too short");
   const std::string_view mark(tail + sizeof(uint32_t), magic.size());
   if (mark == "PARE") throw_damaged("it is encrypted, which is not supported");
@@ -50,7 +70,7 @@ void File::read_footer(const Descriptor& file) {
   if (size > size_ - tail_size - magic.size()) throw_damaged("its footer is longer than the file");
   if (size > largest_footer) throw_damaged("its footer is longer than the limit of 256 MiB");
   footer_.resize(size);
-  footer_.resize(file.read_at(size_ - tail_size - size, footer_.data(), size));
+  footer_.resize(read_at(file, size_ - tail_size - size, footer_.data(), size));
   metadata_ = parse_footer(footer_);
 }
 
@@ -130,15 +150,15 @@ Error File::placed(const Error& error, const Column& column) const {
 }
 
 OpenFile::OpenFile(const File& file, MemoryBudget& budget)
-    : file_(file), budget_(budget), descriptor_(Descriptor::open_for_reading(file.path_)), scratch_(budget) {
-  require_unchanged(file.path_, file.identity_);
+    : file_(file), budget_(budget), descriptor_(file.open()), scratch_(budget) {
+  if (descriptor_) require_unchanged(file.path_, file.identity_);
 }
 
 std::span<char> OpenFile::read(Region region, Buffer& into) {
   if (region.offset > file_.size() || region.size > file_.size() - region.offset)
     throw_damaged("a page lies outside the file");
   char* const bytes = into.room_for(region.size);
-  if (descriptor_.read_at(region.offset, bytes, region.size) != region.size)
+  if (file_.read_at(descriptor_, region.offset, bytes, region.size) != region.size)
     throw_damaged("the file became shorter while it was read");
   bytes_read_ += region.size;
   return {bytes, region.size};

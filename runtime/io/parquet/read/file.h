@@ -1,12 +1,18 @@
 #pragma once
 
 #include <deque>
+#include <memory>
+#include <optional>
 
 #include "runtime/base/error.h"
 #include "runtime/io/file/descriptor.h"
 #include "runtime/io/parquet/encoding/buffer.h"
 #include "runtime/io/parquet/read/column.h"
 #include "runtime/scan/field_columns.h"
+
+namespace tenon::engine {
+class RemoteFile;
+}
 
 namespace tenon::engine::parquet {
 
@@ -20,10 +26,12 @@ struct Leaf {
 // A file's footer. The file is not held open, since a pattern may match more than a process can hold.
 class File {
  public:
-  explicit File(std::string path);
+  // `remote` is open, and null for a file on this machine.
+  File(const std::string& path, std::shared_ptr<RemoteFile> remote);
   File(const File&) = delete;
 
   const std::string& path() const { return path_; }
+  RemoteFile* remote() const { return remote_.get(); }
   uint64_t size() const { return size_; }
   uint64_t footer_size() const { return footer_.size(); }
   uint64_t rows() const { return rows_; }
@@ -50,12 +58,17 @@ class File {
  private:
   friend class OpenFile;
 
-  void read_footer(const Descriptor& file);
+  void find_size();
+  // Nothing for a remote file.
+  std::optional<Descriptor> open() const;
+  size_t read_at(const std::optional<Descriptor>& opened, uint64_t offset, char* target, size_t size) const;
+  void read_footer();
   void lay_out_leaves();
   void number_columns();
   Error placed(const Error& error, const Column& column) const;
 
   std::string path_, identity_;
+  std::shared_ptr<RemoteFile> remote_;
   uint64_t size_ = 0, rows_ = 0;
   std::string footer_;
   FileMetadata metadata_;
@@ -70,6 +83,9 @@ class File {
 // One thread's access to a file's pages.
 class OpenFile {
  public:
+  // Headers are tiny, unless they hold the bounds of long texts.
+  static constexpr size_t usual_header = 512, largest_header = size_t{16} << 20;
+
   // Throws if the file has changed since its footer was read.
   OpenFile(const File& file, MemoryBudget& budget);
 
@@ -100,14 +116,11 @@ class OpenFile {
   }
 
  private:
-  // Headers are tiny, unless they hold the bounds of long texts.
-  static constexpr size_t usual_header = 512, largest_header = size_t{16} << 20;
-
   std::string_view peek(uint64_t offset);
 
   const File& file_;
   MemoryBudget& budget_;
-  Descriptor descriptor_;
+  std::optional<Descriptor> descriptor_;
   Buffer scratch_;
   size_t header_size_ = usual_header;
   uint64_t bytes_read_ = 0;

@@ -6,6 +6,7 @@
 
 #include "runtime/io/parquet/read/bounds.h"
 #include "runtime/io/parquet/read/column_cursor.h"
+#include "runtime/io/remote/remote_file.h"
 
 namespace tenon::engine::parquet {
 namespace {
@@ -15,6 +16,11 @@ constexpr size_t sampled_stretches = 4, sampled_rows = 1024;
 constexpr uint64_t free_bytes = uint64_t{2} << 20, column_share = 64;
 // A chunk of indexes is no larger for each row; one that outgrew its dictionary is.
 constexpr uint64_t most_bytes_per_index = 2;
+
+// On a server, each page would cost planning a round trip.
+bool can_probe(const File& file, const Column& column) {
+  return column.type && file.rows() > 0 && (file.remote() == nullptr || file.remote()->came_whole());
+}
 
 // Reads a few stretches of a column, in ascending order.
 class Probe {
@@ -88,7 +94,7 @@ ColumnStatistics summarize(const File& file, const Column& column) {
 }
 
 std::vector<Value> draw_sample(const File& file, const Column& column) try {
-  if (!column.type || file.rows() == 0) return {};
+  if (!can_probe(file, column)) return {};
   const Type type = column.type->type;
   const auto is_less = [&](const Value& a, const Value& b) {
     return compare(type.physical(), a.cell(), b.cell()) < 0;
@@ -123,7 +129,7 @@ std::vector<Value> draw_sample(const File& file, const Column& column) try {
 }
 
 std::optional<double> count_distinct(const File& file, const Column& column) try {
-  if (!column.type || file.rows() == 0) return {};
+  if (!can_probe(file, column)) return {};
   const Physical physical = column.type->type.physical();
   // An open table of the values' hashes, with how often each came.
   std::vector<std::pair<uint64_t, uint32_t>> counts(

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <atomic>
 
+#include "runtime/io/parquet/scan/fetch_ahead.h"
 #include "runtime/io/parquet/scan/group_reader.h"
 #include "runtime/io/parquet/scan/top_morsels.h"
 #include "runtime/parallel/per_worker.h"
@@ -93,13 +94,20 @@ struct Plan {
 
 class Morsels final : public MorselReader {
  public:
-  explicit Morsels(std::shared_ptr<Plan> plan) : plan_(std::move(plan)), readers_(plan_->context) {}
+  explicit Morsels(const std::shared_ptr<Plan>& plan) : Morsels(plan, plan->morsels) {}
+  // Some of the plan's morsels, which outlive this.
+  Morsels(std::shared_ptr<Plan> plan, std::span<const Morsel> morsels)
+      : plan_(std::move(plan)),
+        morsels_(morsels),
+        readers_(plan_->context),
+        ahead_(plan_->context, plan_->file, plan_->request, morsels) {}
 
-  size_t morsel_count() const override { return plan_->morsels.size(); }
+  size_t morsel_count() const override { return morsels_.size(); }
 
   void read(Worker& worker, size_t index, Sink& sink) override {
     Plan& plan = *plan_;
-    const Morsel& morsel = plan.morsels[index];
+    const Morsel& morsel = morsels_[index];
+    const RemoteFile::Held held = ahead_.begin(index);
     const auto note_read = [&] {
       if (!plan.was_read[morsel.group].exchange(true)) ++plan.context.profile().row_groups.read;
     };
@@ -110,7 +118,9 @@ class Morsels final : public MorselReader {
 
  private:
   std::shared_ptr<Plan> plan_;
+  std::span<const Morsel> morsels_;
   PerWorker<GroupReader> readers_;
+  FetchAhead ahead_;
 };
 
 // The bound of a top-N tightens slowly, and until then most row groups have a row that is fetched in vain. So
@@ -126,11 +136,12 @@ class TopScan final : public Stream {
   explicit TopScan(std::shared_ptr<Plan> plan) : Stream(plan->schema), plan_(std::move(plan)) {}
 
   void run(Sink& sink) override {
-    const std::vector<size_t> chosen =
-        find_top_morsels(plan_->context, plan_->file, plan_->request, plan_->morsels);
-    Morsels morsels(plan_);
+    std::vector<Morsel> chosen;
+    for (const size_t i : find_top_morsels(plan_->context, plan_->file, plan_->request, plan_->morsels))
+      chosen.push_back(plan_->morsels[i]);
+    Morsels morsels(plan_, chosen);
     run_morsels(plan_->context, phase, chosen.size(), sink,
-                [&](Worker& worker, size_t i) { morsels.read(worker, chosen[i], sink); });
+                [&](Worker& worker, size_t i) { morsels.read(worker, i, sink); });
   }
 
   std::unique_ptr<MorselReader> open_morsels() override { return std::make_unique<Morsels>(plan_); }

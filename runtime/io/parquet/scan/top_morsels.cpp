@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <mutex>
 
+#include "runtime/io/parquet/scan/fetch_ahead.h"
 #include "runtime/parallel/per_worker.h"
 #include "runtime/scan/top_bound.h"
 
@@ -34,7 +35,9 @@ std::vector<size_t> find_top_morsels(OperatorContext& context, const File& file,
   std::mutex mutex;
   std::vector<Row> best;  // A heap, with the worst on top.
   PerWorker<GroupReader> readers(context);
+  FetchAhead ahead(context, file, keys, morsels);
   context.phase("find_top_rows", morsels.size(), [&](Worker& worker, size_t morsel) {
+    const RemoteFile::Held held = ahead.begin(morsel);
     FunctionSink keep_best([&](Worker&, const Batch& batch) {
       const std::lock_guard lock(mutex);
       for (size_t row = 0; row < batch.size; ++row) {
