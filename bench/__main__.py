@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 
-from bench import arrow, database, growth, joins, papers, remote, small
+from bench import arrow, cluster, database, growth, joins, papers, remote, small
 from bench.files import suite as files
 from bench.sql import suite as sql
 from bench.tpch import suite as tpch
@@ -20,6 +20,7 @@ SUITES = {
     "small": small,
     "sql": sql,
     "growth": growth,
+    "ray": cluster,
 }
 
 

@@ -8,13 +8,28 @@
 #include "runtime/base/error.h"
 
 namespace tenon::engine {
+namespace {
 
-void optimize(Plan& plan, QueryContext& query) {
-  const bool is_thorough = query.settings().debug_optional_passes;
-  const auto run = [&](void (*pass)(Plan&), bool is_wanted = true) {
+struct PassRunner {
+  Plan& plan;
+  QueryContext& query;
+
+  void operator()(void (*pass)(Plan&), bool is_wanted = true) const {
     query.check_canceled();
     if (is_wanted) pass(plan);
-  };
+  }
+};
+
+}  // namespace
+
+void optimize(Plan& plan, QueryContext& query) {
+  optimize_logically(plan, query);
+  optimize_physically(plan, query);
+}
+
+void optimize_logically(Plan& plan, QueryContext& query) {
+  const bool is_thorough = query.settings().debug_optional_passes;
+  const PassRunner run{plan, query};
   const auto allows = [&](Rewrite rewrite) { return is_allowed(rewrite, query.settings()); };
   run(inline_shared_plans);
   run(isolate_batch_calls);
@@ -38,8 +53,13 @@ void optimize(Plan& plan, QueryContext& query) {
   run(share_repeated_plans, allows(Rewrite::share_repeated));
   run(factor_sums, allows(Rewrite::factor_sums));
   order_joins(plan, is_thorough ? JoinOrder::cheapest : JoinOrder::as_written, query);
+}
+
+void optimize_physically(Plan& plan, QueryContext& query) {
+  const bool is_thorough = query.settings().debug_optional_passes;
+  const PassRunner run{plan, query};
   run(push_filters_into_scans, is_thorough);
-  run(limit_ranks, allows(Rewrite::top_of_groups));
+  run(limit_ranks, is_allowed(Rewrite::top_of_groups, query.settings()));
   run(reduce_group_keys, is_thorough);
   choose_algorithms(plan, query.settings(), query.memory().available());
   chain_joins(plan, query);

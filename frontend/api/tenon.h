@@ -20,6 +20,9 @@ struct ArrowSchema;
 namespace tenon::engine {
 struct Store;
 }
+namespace tenon::internal {
+class Cluster;
+}
 
 // The public interface of tenon.
 //
@@ -313,6 +316,7 @@ class Connection {
   std::vector<TableDescription> tables() const;
 
  private:
+  friend class internal::Cluster;
   // For SQL that the caller did not write: it gives no IR, and its errors have no position.
   void execute_unseen(const std::string& sql);
 

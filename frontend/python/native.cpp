@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "frontend/api/tenon.h"
+#include "frontend/python/cluster.h"
 #include "frontend/python/functions.h"
 #include "frontend/python/interpreter.h"
 #include "frontend/python/values.h"
@@ -175,6 +176,7 @@ NB_MODULE(_native, module) {
   pthread_atfork(nullptr, nullptr, CallInProgress::forget_others);
   module.def("version", version);
   module.def("keywords", keywords);
+  module.def("run_task", run_task);
   nb::enum_<ColumnType>(module, "ColumnType")
       .value("numeric", ColumnType::numeric)
       .value("bytea", ColumnType::bytea)
@@ -213,6 +215,7 @@ NB_MODULE(_native, module) {
       .def("set", &Connection::set, nb::call_guard<Unlocked>())
       .def("in_transaction", &Connection::in_transaction)
       .def("cancel", &Connection::cancel)
+      .def("use_cluster", use_cluster)
       .def("set_handlers", set_handlers)
       .def("create_table_from_arrow", create_table_from_arrow);
 }

@@ -5,6 +5,7 @@
 #include <set>
 #include <sstream>
 
+#include "frontend/api/cluster.h"
 #include "frontend/session/column_types.h"
 #include "frontend/session/parameters.h"
 #include "frontend/session/result_batch.h"
@@ -318,6 +319,11 @@ void Connection::execute_unseen(const std::string& sql) {
   start.wants_ir = false;
   with_public_errors({},
                      [&] { begin(std::move(start), std::make_shared<const std::string>(sql), {})->wait(); });
+}
+
+void internal::Cluster::serve(Connection& connection, std::shared_ptr<Cluster> cluster) {
+  const std::lock_guard lock(connection.state_->mutex);
+  connection.state_->cluster.swap(cluster);
 }
 
 void Connection::cancel() noexcept {

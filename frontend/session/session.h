@@ -65,7 +65,7 @@ struct Session {
 
   FileAccess access = FileAccess::read_write;
   const Settings defaults = default_settings();
-  BriefMutex mutex;  // Guards the next seven.
+  BriefMutex mutex;  // Guards the next eight.
   // The connection's end takes these two away, so that an old result keeps no file locked.
   std::shared_ptr<Store> store;
   std::shared_ptr<Transaction> transaction;
@@ -74,6 +74,7 @@ struct Session {
   std::map<std::string, Prepared> prepared;
   std::shared_ptr<const Variables> variables = std::make_shared<Variables>();
   std::map<std::string, std::shared_ptr<const Function>> functions;
+  std::shared_ptr<internal::Cluster> cluster;  // Null if all runs in this process.
   // A statement is canceled when this differs from what it was at its start.
   std::atomic<uint64_t> cancellations = 0;
   std::atomic<bool> allows_getenv = false;

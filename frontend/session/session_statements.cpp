@@ -71,6 +71,7 @@ void StatementRunner::run_one(const ast::Deallocate& deallocate) {
 
 void StatementRunner::run_one(const ast::Set& set) {
   execution_.outcome.command = set.value ? "SET" : "RESET";
+  if (set_local_cluster(set)) return;
   const std::lock_guard lock(session_.mutex);
   Settings changed = session_.defaults;
   changed.allowed_directories = session_.settings.allowed_directories;
@@ -149,6 +150,7 @@ void StatementRunner::run_one(const ast::Explain& explain) {
     throw Error(sqlstate::feature_not_supported, "EXPLAIN of a statement that is no query is not supported")
         .with_hint("Explain the query that gives its rows.");
   Plan plan = bind_query(**query, context_for(snapshot()));
+  only_plans_ = !explain.analyze;
   std::string text;
   with_compiled(
       plan,
@@ -173,6 +175,7 @@ void StatementRunner::run_one(const ast::Explain& explain) {
       explain.analyze ? RowCounting::on : RowCounting::off,
       explain.format == ast::ExplainFormat::html || explain.format >= ast::ExplainFormat::ir ? CodeUse::show
                                                                                              : CodeUse::run);
+  text = with_stages(std::move(text), explain);
   if (explain.format == ast::ExplainFormat::html) return send_text("EXPLAIN", {"QUERY PLAN"}, {{text}});
   std::vector<std::vector<std::string>> lines;
   for (size_t start = 0, end = 0; start < text.size(); start = end + 1) {

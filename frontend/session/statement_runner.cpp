@@ -198,11 +198,11 @@ Storage StatementRunner::storage_of(const Catalogs& catalogs, const Place& place
 
 void StatementRunner::with_compiled(Plan& plan, const std::function<void(CompiledQuery&)>& use,
                                     RowCounting counting, CodeUse code_use) {
-  optimize(plan, query_);
+  if (!optimize_for_cluster(plan)) optimize(plan, query_);
   // A written plan can name only the registry's functions.
   if (query_.settings().debug_reread_plans && !host_.has_bound_functions() && !uses_sequences_)
     reread(plan, query_);
-  execution_.outcome.timings.plan_ms = query_.elapsed_ms();
+  execution_.outcome.timings.plan_ms = query_.elapsed_ms() - stages_ms_;
   CompiledQuery compiled(plan, query_, counting, execution_.wants_ir() ? CodeUse::show : code_use);
   if (execution_.wants_ir()) execution_.send_ir(compiled.code(CodeForm::ir));
   use(compiled);
@@ -259,6 +259,8 @@ void StatementRunner::run_one(const ast::CopyTo& copy) {
           .at(copy.file_offset);
   }
   Plan plan = bind_query(*copy.query, context_for(snapshot()));
+  execution_.outcome.rows_affected = write_in_parts(plan, copy.file);
+  if (execution_.outcome.rows_affected) return;
   with_compiled(plan, [&](CompiledQuery& rows) {
     execution_.outcome.rows_affected =
         write_file(query_.add_operator(), copy.file, plan.output_names, rows.stream());

@@ -10,6 +10,8 @@
 
 namespace tenon::engine {
 
+class StagedQuery;
+
 // Carries out one statement of any kind. A statement that writes works on a copy of the catalogs, which is
 // kept only if all of it succeeds.
 class StatementRunner {
@@ -135,6 +137,15 @@ class StatementRunner {
   void compact(const std::string& database, bool joins_holes);
   void refuse_in_transaction(std::string_view command) const;
 
+  // cluster/statements.cpp
+  // Runs all stages but the last, which `plan` becomes. Does nothing and returns false without a cluster.
+  bool optimize_for_cluster(Plan& plan);
+  std::string with_stages(std::string explained, const ast::Explain& explain) const;
+  // The number of rows, if a cluster's tasks could write them.
+  std::optional<uint64_t> write_in_parts(const Plan& bound, const FileRequest& request);
+  // Whether this is the setting debug_cluster_tasks, which gives the connection a cluster in this process.
+  bool set_local_cluster(const ast::Set& set);
+
   // The catalogs of a statement that only reads.
   const Catalogs& snapshot();
   // `owner` is as for NameSearch.
@@ -171,6 +182,9 @@ class StatementRunner {
   StatementHost host_{execution_, query_, environment_};
   CatalogsPtr snapshot_;
   bool uses_sequences_ = false, has_committed_ = false;
+  bool only_plans_ = false;  // EXPLAIN without ANALYZE, once its query is bound.
+  std::shared_ptr<StagedQuery> staged_;
+  double stages_ms_ = 0;
   std::shared_ptr<const Variables> variables_;
 };
 

@@ -15,7 +15,7 @@ from tests.differential.postgres import Postgres, private_server
 from tests.differential.queries import Generator
 from tests.differential.rewrites import RewriteGenerator
 from tests.differential.tree import Node
-from tests.differential.trial import Trial
+from tests.differential.trial import SETTINGS, Trial
 from tools.session import ROOT
 
 STATEMENTS_PER_SEED = 50
@@ -99,8 +99,11 @@ def main() -> int:
     parser.add_argument("--duckdb", type=int, default=300, help="in the forms that only DuckDB has")
     parser.add_argument("--json", type=int, default=200, help=f"on JSON, {documents.QUERIES_PER_SEED} a seed")
     parser.add_argument("--writes", type=int, default=500, help=f"{transactions.STATEMENTS_PER_SEED} a seed, to a file")
+    parser.add_argument("--staged", action="store_true", help="cut the plans into stages, as for a cluster")
     parser.add_argument("--verbose", action="store_true", help="print the tables of a failure too")
     arguments = parser.parse_args()
+    if arguments.staged:
+        SETTINGS["debug_cluster_tasks"] = large.SETTINGS["debug_cluster_tasks"] = [2, 3, 9]
     first = seed_of_commit() if arguments.seed is None else arguments.seed
     print(f"differential: --seed {first}", flush=True)
     verdicts: dict[str, Counter[str]] = defaultdict(Counter)

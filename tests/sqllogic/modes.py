@@ -52,6 +52,7 @@ MODES: dict[str, dict[str, object]] = {
     "parallel_merge": {"join_algorithm": "parallel_merge", "multiway_join": "sequential", "threads": 7},
     "streaming_merge": {"join_algorithm": "streaming_merge", "threads": 2, "debug_morsel_rows": 7},
     "progressive": {"join_algorithm": "progressive", "threads": 7, "debug_morsel_rows": 2, "running_estimates": "on"},
+    "staged": {"debug_cluster_tasks": 3, "debug_verify": "on", "threads": 2, "debug_morsel_rows": 4},
     "nested_loop": {"join_algorithm": "nested_loop", "compile_mode": "fast", "threads": 2},
 }
 

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from tenon import _native
+from tenon import ray as ray
 from tenon.connection import Connection, Cursor, Options, Parameters
 from tenon.errors import (
     DatabaseError,

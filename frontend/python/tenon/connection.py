@@ -46,6 +46,7 @@ class Connection:
         self._handles: tuple[_native.Database, _native.Connection] | None = database, _native.Connection(database)
         self._options, self._settings, self._has_file = options, settings, has_file
         self._functions: dict[str, Function] = {}
+        self._cluster: object | None = None
         self._handlers = Handlers(options.progress_bar)
         self._open()[1].set_handlers(self._handlers)
         if options.variables:
@@ -108,7 +109,13 @@ class Connection:
         other = Connection(self._open()[0], options, self._settings | settings, self._has_file)
         for function in list(self._functions.values()):
             other._add(function)
+        if self._cluster is not None:
+            other._use_cluster(self._cluster)
         return other
+
+    def _use_cluster(self, cluster: object) -> None:
+        self._open()[1].use_cluster(cluster)
+        self._cluster = cluster
 
     def on_progress(self, handler: Callable[[Progress], object] | None) -> None:
         """Calls `handler` now and then while a statement runs, and after each round of a progressive join."""

@@ -118,6 +118,11 @@ Descriptor OutputFolder::create(const std::string& below, std::string_view exten
   return {number, shown_ + '/' + name};
 }
 
+void OutputFolder::adopt(const fs::path& file, const std::string& below, std::string_view extension) {
+  create(below, extension);
+  reporting_failure(shown_, [&] { fs::rename(file, files_.back()); });
+}
+
 void OutputFolder::link_all(const fs::path& from, const fs::path& to) const {
   fs::create_directory(to);
   for (const fs::directory_entry& entry : fs::directory_iterator(from)) {

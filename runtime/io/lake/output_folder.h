@@ -22,7 +22,10 @@ class OutputFolder {
 
   // A new file in the folder `below`, which is made as needed. No earlier write has used its name.
   Descriptor create(const std::string& below, std::string_view extension);
+  // The same for a finished file on this file system, which it moves.
+  void adopt(const std::filesystem::path& file, const std::string& below, std::string_view extension);
   void commit();
+  const std::filesystem::path& target() const { return target_; }
 
  private:
   // Whether there is a folder that may be replaced. Throws if there is anything else.
