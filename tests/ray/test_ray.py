@@ -12,6 +12,7 @@ import pytest
 import tenon
 
 from bench.tpch.suite import TABLES, generate, query_text
+from tests.remote.server import Server
 from tools.ray_cluster import is_isolated, ray_cluster
 from tools.session import ROOT
 
@@ -107,6 +108,14 @@ def test_relative_paths_and_writing_in_parts(spread, folder, tmp_path, monkeypat
     assert spread.sql(copy.format(os.path.relpath(folder / "orders.parquet"))).rows_affected == 15000
     assert len(list(tmp_path.glob("out/o_orderstatus=F/*.parquet"))) == 2
     assert spread.sql("SELECT count(DISTINCT o_orderkey) FROM 'out'").fetchall() == [(15000,)]
+
+
+def test_files_on_a_server(spread, local, folder):
+    with Server() as server:
+        server.files["/orders.parquet"] = (folder / "orders.parquet").read_bytes()
+        query = f"SELECT o_orderstatus, sum(o_totalprice) FROM '{server.url}/orders.parquet' GROUP BY 1 ORDER BY 1"
+        assert_same(spread, local, query)
+        assert len(stages_of(spread, query)[0]["tasks"]) == 2
 
 
 def test_an_error_keeps_its_class_and_code(spread):

@@ -175,3 +175,22 @@ def test_without_a_url_nothing_is_loaded_or_opened(server: Server, samples: Path
         assert has_curl_after(f"{server.url}/a.csv")
         assert has_curl_after(samples / "t.parquet")
         assert not sockets()
+
+
+def test_the_tasks_of_a_cluster_share_objects_of_one_version(session: Session, server: Server, samples: Path) -> None:
+    server.files["/b/1.parquet"] = server.files["/b/2.parquet"] = (samples / "t.parquet").read_bytes()
+    query = SUMMARY.format("'s3://b/*.parquet'")
+    expected = session.run(query)
+    session.configure({"debug_cluster_tasks": 3})
+    assert session.run(query) == expected
+    assert len(session.profile(query)["stages"][0]["tasks"]) == 3
+
+    def with_new_tags(request: Request) -> Reply:
+        reply = server.rightly(request)
+        if "if-match" not in request.headers:
+            reply.headers["ETag"] = f'"{len(server.requests)}"'
+        return reply
+
+    server.answer = with_new_tags
+    with pytest.raises(SqlError, match="55000.*has changed during the query"):
+        session.run("SELECT count(*) FROM 's3://b/1.parquet'")

@@ -92,7 +92,7 @@ class TaskRunner {
     throw Error(
         sqlstate::object_not_in_prerequisite_state,
         fmt::format("\"{}\" has changed during the query, or differs between the nodes", source.name()))
-        .with_hint("Every node must see the same files, with the same sizes and times.");
+        .with_hint("Every node must see the same files, with the same sizes and times or ETags.");
   }
 
   // Into a folder that no other run of this task uses, since a lost one may still be writing.

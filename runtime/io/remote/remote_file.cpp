@@ -137,6 +137,10 @@ void RemoteFile::open() {
   if (reply.status == 206 && is_strong(tag_)) session_.keep_a_while(std::move(first_), tail_bytes);
 }
 
+std::string RemoteFile::version() const {
+  return is_strong(tag_) ? tag_ : "";
+}
+
 std::shared_ptr<RemoteFile::Extent> RemoteFile::request_range(ByteRange range) {
   const auto extent = std::make_shared<Extent>();
   extent->range = range;

@@ -33,6 +33,8 @@ class RemoteFile {
   void open();
 
   uint64_t size() const { return size_; }
+  // The ETag, if it tells this version from all others. Otherwise empty.
+  std::string version() const;
   // Whether the first reply held all of it.
   bool came_whole() const { return came_whole_; }
   // Asks for what is missing, in one request where ranges lie close together, and does not wait.
