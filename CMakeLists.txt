@@ -39,6 +39,8 @@ llvm_map_components_to_libnames(LLVM_LIBRARIES orcjit passes native)
 
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -ffunction-sections)
 add_link_options(-fuse-ld=lld -B${LLVM_TOOLS_BINARY_DIR} -Wl,--gc-sections)
+# LLVM asks for libraries, such as Z3, of which nothing is called.
+add_link_options(-Wl,--as-needed)
 # An RPATH, unlike a RUNPATH, also serves the libraries that a package brings along.
 add_link_options(-Wl,--disable-new-dtags)
 
@@ -82,6 +84,7 @@ target_link_libraries(tenon_algebra PUBLIC tenon_runtime)
 tenon_library(tenon_codegen codegen)
 target_include_directories(tenon_codegen SYSTEM PRIVATE ${LLVM_INCLUDE_DIRS})
 target_link_libraries(tenon_codegen PUBLIC tenon_algebra PRIVATE ${LLVM_LIBRARIES})
+target_link_options(tenon_codegen INTERFACE -Wl,--wrap=arc4random) # See codegen/jit/random_seed.cpp.
 
 # The library shows only what tenon.h declares, so that it can share a process with another LLVM.
 tenon_sources(frontend_sources frontend/sql frontend/explain frontend/session)

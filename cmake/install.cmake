@@ -1,18 +1,22 @@
-# A relocatable installation. It brings along every library but those of the C and C++ runtimes.
-set_target_properties(tenon PROPERTIES INSTALL_RPATH $ORIGIN/../lib)
-set_target_properties(tenon_shared PROPERTIES INSTALL_RPATH $ORIGIN)
+# A relocatable installation. It brings along every library but those of the C and C++ runtimes. A wheel gets
+# them from auditwheel instead, under private names.
+# CMake would keep room for these paths with empty entries, which stand for the working directory.
+set_target_properties(tenon PROPERTIES INSTALL_RPATH "$ORIGIN/../lib;$ORIGIN" BUILD_WITH_INSTALL_RPATH ON)
+set_target_properties(tenon_shared PROPERTIES INSTALL_RPATH $ORIGIN BUILD_WITH_INSTALL_RPATH ON)
 install(TARGETS tenon DESTINATION bin)
 install(TARGETS tenon_shared EXPORT tenon DESTINATION lib)
 install(CODE "set(program \"$<TARGET_FILE:tenon>\")")
+install(CODE "set(is_wheel ${SKBUILD})")
 install(CODE [[
   file(GET_RUNTIME_DEPENDENCIES EXECUTABLES ${program} RESOLVED_DEPENDENCIES_VAR libraries
        PRE_EXCLUDE_REGEXES "^(ld-linux|libc\\.|libm\\.|libstdc|libgcc_s|libpthread|libdl|librt)")
   list(FILTER libraries EXCLUDE REGEX "/libtenon")
-  # Under the names that are asked for, since a wheel can hold no links.
-  foreach(library ${libraries})
-    cmake_path(GET library FILENAME name)
-    file(COPY_FILE ${library} $ENV{DESTDIR}${CMAKE_INSTALL_PREFIX}/lib/${name})
-  endforeach()
+  if(NOT is_wheel)
+    foreach(library ${libraries})
+      cmake_path(GET library FILENAME name)
+      file(COPY_FILE ${library} $ENV{DESTDIR}${CMAKE_INSTALL_PREFIX}/lib/${name})
+    endforeach()
+  endif()
   # Debian's statements of copyright, for those libraries and for the code that is compiled in.
   list(TRANSFORM libraries REPLACE ".*/" "*/")
   execute_process(COMMAND dpkg-query --search ${libraries} */libLLVMCore.a */fast_float.h */nlohmann/json.hpp

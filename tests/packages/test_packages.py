@@ -91,6 +91,31 @@ def test_the_wheel_has_the_command(outside, python):
     assert run(outside, python.with_name("tenon"), "-c", JOIN) == "n\n116\n"
 
 
+def test_the_wheel_is_small_and_keeps_its_libraries_to_itself(outside, python):
+    wheel = next(ROOT.glob("dist/*.whl"))
+    assert "manylinux_2_35" in wheel.name and wheel.stat().st_size < 40e6
+    assert '"manylinux_2_35' in run(outside, sys.executable, "-m", "auditwheel", "show", wheel)
+    site = next(outside.glob("venv/lib/*/site-packages"))
+    brought = list(site.glob("tenon.libs/*"))
+    assert brought and all(re.search(r"-[0-9a-f]{8}\.so", path.name) and "z3" not in path.name for path in brought)
+    assert (site / "tenon/share/doc/tenon/libnuma1/copyright").exists()
+    for program in [site / "tenon/bin/tenon", *site.glob("tenon/**/*.so"), *brought]:
+        for paths in re.findall(r"path: \[(.*)\]", run(outside, "readelf", "-d", program)):
+            assert all(path.startswith("$ORIGIN") for path in paths.split(":")), program
+
+
+@pytest.mark.parametrize("first", range(5))
+def test_the_wheel_loads_beside_its_neighbours(outside, python, first):
+    uses = [
+        "import tenon; assert tenon.sql('SELECT sum(i) FROM range(99999) r(i)').fetchone() == (4999850001,)",
+        "import numba; assert numba.njit(lambda n: n + 1)(1) == 2",
+        "import pyarrow; assert pyarrow.compress(b'a' * 99, 'zstd')",
+        "import duckdb; assert duckdb.sql('SELECT 1').fetchone() == (1,)",
+        "import polars; assert polars.Series([1, 2]).sum() == 3",
+    ]
+    run(outside, python, "-c", "\n".join([*uses[first:], *uses]))
+
+
 def test_pip_builds_from_the_repository(outside, python):
     target = outside / "from_source"
     pip = [python, "-m", "pip", "install", "--quiet", "--no-deps", "--target", target, f"git+file://{ROOT}"]

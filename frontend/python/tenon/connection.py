@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tenon import _native, errors, frames
 from tenon.functions import Function, SqlType
@@ -12,6 +12,9 @@ from tenon.handlers import Progress as Progress
 from tenon.result import Result, Row
 from tenon.values import as_parameter, checked_text
 from tenon.variables import find_stream
+
+if TYPE_CHECKING:
+    from typing import Self
 
 Parameters = Sequence[object] | Mapping[str, object] | None
 
@@ -166,7 +169,7 @@ class Connection:
         """An open transaction is rolled back."""
         self._handles = None
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "Self":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -187,7 +190,7 @@ class Cursor:
             raise errors.InterfaceError("the cursor is closed")
         self.connection._open()
 
-    def execute(self, operation: str, parameters: Parameters = ()) -> Self:
+    def execute(self, operation: str, parameters: Parameters = ()) -> "Self":
         self._check_open()
         self._result, self.description, self.rowcount = None, None, -1
         self._result = result = self.connection.sql(operation, parameters)
@@ -197,7 +200,7 @@ class Cursor:
         ] or None
         return self
 
-    def executemany(self, operation: str, seq_of_parameters: Iterable[Parameters]) -> Self:
+    def executemany(self, operation: str, seq_of_parameters: Iterable[Parameters]) -> "Self":
         self._check_open()
         self._result, self.description = None, None
         with self.connection._one_commit():
@@ -219,7 +222,7 @@ class Cursor:
     def fetchall(self) -> list[Row]:
         return self._rows().fetchall()
 
-    def __iter__(self) -> Self:
+    def __iter__(self) -> "Self":
         self._rows()
         return self
 
@@ -239,7 +242,7 @@ class Cursor:
     def close(self) -> None:
         self._result, self._is_closed = None, True
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "Self":
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -63,7 +63,7 @@ _CONVERTERS: dict[str, Callable[[Any], object]] = {
     "date": lambda days: _timestamp(days * MICROSECONDS_PER_DAY).date(),
     "time": _time,
     "timestamp": _timestamp,
-    "timestamp with time zone": lambda microseconds: _timestamp(microseconds).replace(tzinfo=datetime.UTC),
+    "timestamp with time zone": lambda microseconds: _timestamp(microseconds).replace(tzinfo=datetime.timezone.utc),
     "interval": lambda text: duration(*interval_parts(text)),
     "uuid": lambda data: uuid.UUID(bytes=data),
 }
