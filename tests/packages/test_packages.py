@@ -110,7 +110,7 @@ def test_the_wheel_loads_beside_its_neighbours(outside, python, first):
         "import tenon; assert tenon.sql('SELECT sum(i) FROM range(99999) r(i)').fetchone() == (4999850001,)",
         "import numba; assert numba.njit(lambda n: n + 1)(1) == 2",
         "import pyarrow; assert pyarrow.compress(b'a' * 99, 'zstd')",
-        "import duckdb; assert duckdb.sql('SELECT 1').fetchone() == (1,)",
+        "import duckdb; assert duckdb.sql('SELECT 1').fetchall() == [(1,)]",
         "import polars; assert polars.Series([1, 2]).sum() == 3",
     ]
     run(outside, python, "-c", "\n".join([*uses[first:], *uses]))
