@@ -13,7 +13,7 @@ namespace {
 
 constexpr std::string_view help = R"(Usage: tenon [OPTIONS] [FILE...]
 
-Runs SQL on CSV, TSV and Parquet files. Each FILE becomes a table named after it:
+Runs SQL on CSV, JSON and Parquet files. Each FILE becomes a table named after it:
 "Flights 2013.csv" is flights_2013, and "-" is standard input, named stdin.
 A FILE that ends in .sql is a script, as with -f, and one that ends in .tenon is
 a database. Without a script or -c, tenon prompts for statements, or reads them
@@ -110,7 +110,8 @@ std::optional<ProgressMode> progress_mode_named(std::string_view name) {
 }
 
 void add_file(Options& options, const std::string& path, std::vector<std::string>& databases) {
-  if (in_lower_case(path).ends_with(".sql")) {
+  const bool is_local = path.find("://") == std::string::npos;
+  if (is_local && in_lower_case(path).ends_with(".sql")) {
     options.tasks.push_back({Task::Kind::script, path});
   } else if (in_lower_case(path).ends_with(".tenon")) {
     databases.push_back(path);

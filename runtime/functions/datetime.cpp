@@ -518,7 +518,7 @@ void add_datetime_functions(FunctionList& list) {
            {overload({interval}, interval, justify_days)});
   list.add("justify_interval", "Does both.", {overload({interval}, interval, justify_interval)});
   list.add("now current_timestamp get_current_timestamp statement_timestamp transaction_timestamp",
-           "When the statement began.", current(timestamptz));
+           "When the transaction began.", current(timestamptz));
   list.add("localtimestamp current_localtimestamp", "The same, in the zone of the setting timezone.",
            current(timestamp));
   list.add("current_date today", "Its date.", current(date));

@@ -95,7 +95,7 @@ class Opener {
       if (sources[file] != nullptr &&
           std::ranges::count(sources[file]->columns(), "filename", &ColumnDefinition::name) > 0)
         throw Error(sqlstate::duplicate_column, "the files already have a column \"filename\"");
-      constant.values.push_back(Value::text(listing_.paths[file]));
+      constant.values.push_back(Value::text(names_[file]));
     }
     return constant;
   }
@@ -127,11 +127,19 @@ class Opener {
     Sources sources(paths.size());
     std::vector<std::optional<TextFile>> texts(paths.size());
     query_.expect_input(paths.size() * rows_per_opening);
-    constexpr size_t opened_ahead = HttpClient::most_connections;
+    // On a server, a text's start can be asked for only once the reply about its end has come.
+    constexpr size_t opened_ahead = HttpClient::most_connections, started_ahead = opened_ahead / 2;
+    const auto start_text = [&](size_t file) {
+      if (file >= paths.size() || formats[file] == FileFormat::parquet) return;
+      if (const std::shared_ptr<RemoteFile> remote = open_if_remote(query_, paths[file]))
+        remote->fetch_onward(0, 1);
+    };
     for (size_t file = 0; file < std::min(opened_ahead, paths.size()); ++file)
       ask_if_remote(query_, paths[file]);
+    for (size_t file = 0; file < started_ahead; ++file) start_text(file);
     query_.add_operator().phase("open_files", paths.size(), [&](Worker&, size_t file) {
       if (file + opened_ahead < paths.size()) ask_if_remote(query_, paths[file + opened_ahead]);
+      start_text(file + started_ahead);
       const std::shared_ptr<RemoteFile> remote = open_if_remote(query_, paths[file]);
       if (formats[file] != FileFormat::parquet) texts[file] = open_text(query_, paths[file], remote);
       if (formats[file] == FileFormat::csv && is_unnamed_parquet(*texts[file])) texts[file].reset();

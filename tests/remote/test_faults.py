@@ -102,11 +102,19 @@ def test_plain_servers_are_read_in_one_piece(session: Session, server: Server, s
         reply = server.rightly(request)
         return replace(reply, headers={**reply.headers, "ETag": tag})
 
+    def without_total(reply: Reply) -> Reply:
+        if "Content-Range" in reply.headers:
+            reply.headers["Content-Range"] = reply.headers["Content-Range"].partition("/")[0] + "/*"
+        return reply
+
     answers: list[tuple[Callable[[Request], Reply], int]] = [
         (lambda request: server.rightly(without(request, "range")), 1),
         (lambda request: replace(server.rightly(without(request, "range")), framing="chunked", headers={}), 1),
         (lambda request: tagged(request, ""), 2),
         (lambda request: tagged(request, 'W/"1"'), 2),
+        (lambda request: replace(server.rightly(request), status=200), 2),
+        (lambda request: without_total(server.rightly(request)), 2),
+        (lambda request: refusal(501, "No") if "range" in request.headers else server.rightly(request), 2),
         (lambda request: refusal(416, "No") if "range" in request.headers else server.rightly(request), 2),
     ]
     for server.answer, requests in answers:
@@ -229,3 +237,10 @@ def test_broken_listings(session: Session, server: Server) -> None:
     server.answer = lambda request: server.rightly(replace(request, query={"list-type": "2", "prefix": ""}))
     with pytest.raises(SqlError, match="circle"):
         session.run("FROM 's3://b/*.csv'")
+
+
+def test_many_replies_of_unknown_size_keep_few_files_open(server: Server) -> None:
+    server.answer = lambda request: Reply(200, b"a\n" + request.path[1:-4].encode() + b"\n", framing="chunked")
+    urls = [f"{server.url}/{number}.csv" for number in range(400)]
+    command = ["prlimit", "--nofile=256", str(BINARY), "-t", "-c", f"SELECT sum(a) FROM read_csv({urls})"]
+    assert subprocess.run(command, capture_output=True, text=True).stdout == "79800\n"

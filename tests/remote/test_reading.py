@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.remote.conftest import ROWS, SUMMARY
-from tests.remote.server import Reply, Request, Server
+from tests.remote.server import Reply, Request, Server, refusal
 from tools.session import BINARY, Session, SqlError, quote
 
 
@@ -194,3 +194,28 @@ def test_the_tasks_of_a_cluster_share_objects_of_one_version(session: Session, s
     server.answer = with_new_tags
     with pytest.raises(SqlError, match="55000.*has changed during the query"):
         session.run("SELECT count(*) FROM 's3://b/1.parquet'")
+
+
+def test_a_name_that_looks_like_a_pattern_comes_first(session: Session, server: Server) -> None:
+    for number, key in enumerate(["r1.csv", "r[1].csv", "v1/a.csv", "v[1]/a.csv"]):
+        server.files[f"/b/{key}"] = f"n\n{number}\n".encode()
+    for path, number in [("r[1].csv", "1"), ("r[12].csv", "0"), ("v[1]", "3"), ("v[1]/", "3"), ("v[12]", "2")]:
+        assert session.run(f"SELECT sum(n) = {number} FROM 's3://b/{path}'") == session.run("SELECT 1 = 1"), path
+
+
+def test_a_folder_is_found_where_missing_keys_are_forbidden(session: Session, server: Server) -> None:
+    server.files["/b/lake/a.csv"] = b"n\n1\n"
+    server.answer = lambda request: (
+        refusal(403, "No")
+        if "range" in request.headers and request.path not in server.files
+        else server.rightly(request)
+    )
+    assert len(session.run("FROM 's3://b/lake'").rows) == 1
+    with pytest.raises(SqlError, match="42501"):
+        session.run("FROM 's3://b/pond'")
+
+
+def test_the_filename_has_no_signature(session: Session, server: Server) -> None:
+    server.files["/a.csv"] = b"n\n1\n"
+    sql = f"SELECT 1 FROM read_csv('{server.url}/a.csv?sig=1', filename = true) WHERE filename = '{server.url}/a.csv'"
+    assert len(session.run(sql).rows) == 1

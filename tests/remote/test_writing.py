@@ -66,3 +66,11 @@ def test_a_failed_statement_sends_nothing(session: Session, server: Server) -> N
         with pytest.raises(SqlError, match=code):
             session.run(statement)
     assert not server.requests
+
+
+def test_a_lost_last_reply_is_not_called_a_failure(session: Session, server: Server) -> None:
+    cuts = {"complete": 1}
+    server.answer = lambda request: replace(server.rightly(request), cut_at=cuts.pop(step_of(request), None))
+    with pytest.raises(SqlError, match="08007"):
+        session.run(LARGE)
+    assert server.files == {"/b/a.csv": LARGE_TEXT}

@@ -223,7 +223,7 @@ void refuse_binary_data(const TextFile& file, std::string_view text, const CsvOp
   throw Error(sqlstate::bad_file_format, fmt::format("\"{}\" holds binary data, not text", file.path()))
       .with_hint(
           "Save a spreadsheet as CSV, and unpack an archive other than gzip or zstd. Read Parquet with "
-          "read_parquet().");
+          "read_parquet(), and open a tenon database with --database or ATTACH.");
 }
 
 // Drops the marks and lines above the table from `excerpt`.

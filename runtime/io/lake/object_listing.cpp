@@ -40,18 +40,26 @@ KeyMatch match_key(Names pattern, Names names, bool is_any_depth = false) {
                                  : match_key(pattern.subspan(1), names.subspan(1), is_any_depth);
 }
 
-// `start` is the part of the URL's path that is meant literally.
+// `start` is the part of the URL's path that is surely meant literally. As on a disk, an object or a folder
+// that has the pattern's very name comes first.
 Matches match_listed(const QueryContext& query, const Url& url, const std::string& start) {
   const size_t folder = start.rfind('/');
   const std::vector<std::string> pattern = between_slashes(std::string_view(url.path).substr(folder + 1));
-  Matches found{.is_lake = std::ranges::count(pattern, "**") > 0};
+  Matches found{.is_lake = std::ranges::count(pattern, "**") > 0}, named;
+  const std::string own = url.path.substr(1), below = own.ends_with('/') ? own : own + '/';
   list_keys(*RemoteSession::of(query), {url.scheme, url.host, start}, [&](const std::string& key) {
     // Some tools mark a folder with an empty object.
     if (key.size() <= folder || key.ends_with('/') || key.ends_with("_$folder$")) return;
+    if (key == own) named.files.push_back(url.origin() + '/' + key);
+    if (key.starts_with(below) &&
+        std::ranges::none_of(between_slashes(key.substr(below.size())), is_hidden_name))
+      named.folder_files.push_back(url.origin() + '/' + key);
     const KeyMatch match = match_key(pattern, between_slashes(std::string_view(key).substr(folder)));
     if (match == KeyMatch::none) return;
     (match == KeyMatch::file ? found.files : found.folder_files).push_back(url.origin() + '/' + key);
   });
+  if (!named.files.empty()) return {.files = named.files};
+  if (!named.folder_files.empty()) found = std::move(named);
   found.is_lake |= !found.folder_files.empty() || url.path.ends_with('/');
   return found;
 }
@@ -86,20 +94,23 @@ Matches match_objects(const QueryContext& query, const std::string& text) {
   if (url.is_s3() && url.path.ends_with('/')) return match_listed(query, url, url.path);
   // The object is tried first, since a bucket may allow reading and not listing.
   Matches found;
+  std::optional<Error> refusal;  // A bucket may answer so for a key that it lacks.
   try {
     const uint64_t size = open_if_remote(query, text)->size();
     found.files.push_back(text);
     if (size > 0) return found;
   } catch (const Error& error) {
-    if (error.state() != sqlstate::undefined_file) throw;
+    if (url.is_s3() && error.state() == sqlstate::insufficient_privilege) refusal = error;
+    if (!refusal && error.state() != sqlstate::undefined_file) throw;
   }
   if (!url.is_s3()) return found;
   url.path += '/';
   try {
     if (Matches below = match_listed(query, url, url.path); !below.folder_files.empty()) return below;
   } catch (const Error& error) {
-    if (error.state() != sqlstate::insufficient_privilege || found.files.empty()) throw;
+    if (error.state() != sqlstate::insufficient_privilege || (found.files.empty() && !refusal)) throw;
   }
+  if (refusal) throw Error(*refusal);
   return found;
 }
 

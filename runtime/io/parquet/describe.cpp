@@ -40,6 +40,14 @@ std::string encodings_of(const ColumnChunk& chunk) {
   return fmt::format("{}", fmt::join(names, ", "));
 }
 
+// `path` is an element of `paths`, whose next files are asked for meanwhile.
+File open_in_turn(const QueryContext& query, std::span<const std::string> paths, const std::string& path) {
+  const std::span later = paths.subspan(static_cast<size_t>(&path - paths.data()));
+  for (const std::string& next : later.first(std::min(later.size(), HttpClient::most_connections)))
+    ask_if_remote(query, next);
+  return {path, open_if_remote(query, path)};
+}
+
 }  // namespace
 
 FooterTable describe_parquet_chunks(QueryContext& query, std::span<const std::string> paths) {
@@ -67,7 +75,7 @@ FooterTable describe_parquet_chunks(QueryContext& query, std::span<const std::st
                      {"total_uncompressed_size", bigint},
                      {"bloom_filter_offset", bigint}}};
   for (const std::string& path : paths) {
-    const File file(path, open_if_remote(query, path));
+    const File file = open_in_turn(query, paths, path);
     for (size_t number = 0; number < file.groups().size(); ++number) {
       query.check_canceled();
       const RowGroup& group = file.groups()[number];
@@ -119,7 +127,7 @@ FooterTable describe_parquet_schema(QueryContext& query, std::span<const std::st
                      {"logical_type", text}}};
   for (const std::string& path : paths) {
     query.check_canceled();
-    const File file(path, open_if_remote(query, path));
+    const File file = open_in_turn(query, paths, path);
     for (const SchemaElement& element : file.metadata().schema) {
       const LogicalType& logical = element.logical;
       const bool is_decimal = logical.kind == LogicalType::Kind::decimal;

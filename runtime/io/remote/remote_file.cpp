@@ -15,6 +15,8 @@ namespace {
 constexpr uint64_t tail_bytes = uint64_t{64} << 10;
 // A longer range is fetched over several connections.
 constexpr uint64_t longest_request = uint64_t{4} << 20;
+// A longer reply keeps a temporary file of its own.
+constexpr uint64_t longest_shared_reply = uint64_t{64} << 20;
 constexpr uint64_t least_unforeseen_bytes = uint64_t{16} << 10;
 // A gap is fetched with its neighbours if it is tiny, or at most this fraction of them.
 constexpr uint64_t tiny_gap = uint64_t{4} << 10, gap_share = 8;
@@ -38,6 +40,13 @@ ContentRange content_range(const HttpReply& reply) {
     if (first && last && total && *first <= *last && *last < *total) return {{*first, *last + 1}, *total};
   }
   throw BrokenReply("the reply does not say which range it holds");
+}
+
+// Of a range, under the wrong status or without the file's size.
+bool is_stray_range(const HttpReply& reply) {
+  const std::string range = reply.header("content-range");
+  if (reply.status != 200 || range.empty()) return reply.status == 206 && range.ends_with("/*");
+  return range != fmt::format("bytes 0-{}/{}", reply.body_size - 1, reply.body_size);
 }
 
 // A weak tag may stay the same when the bytes change.
@@ -79,6 +88,7 @@ struct RemoteFile::Extent {
     };
     request.end = [this](const HttpReply& reply) {
       if (expected && reply.body_size != *expected) throw BrokenReply("the reply is shorter than it says");
+      if (reply.body_size <= longest_shared_reply) space->share(reply.body_size);
     };
     exchange.emplace(client.send(std::move(request)));
   }
@@ -98,7 +108,9 @@ std::shared_ptr<RemoteFile::Extent> RemoteFile::request_first(bool only_the_end)
   HttpRequest request = session_.request_for(url_);
   if (only_the_end) request.headers["range"] = fmt::format("bytes=-{}", tail_bytes);
   request.begin = [&into = *extent, &spool = session_.spool(), only_the_end](const HttpReply& reply) {
-    if (reply.status == 206 && only_the_end && !reply.header("content-range").ends_with("/0")) {
+    if (only_the_end && reply.status == 206 && is_stray_range(reply)) {
+      into.expected = reply.number("content-length");
+    } else if (reply.status == 206 && only_the_end && !reply.header("content-range").ends_with("/0")) {
       const auto [range, total] = content_range(reply);
       if (range.end != total || total - range.begin != std::min(total, tail_bytes))
         throw BrokenReply("the server sent another range than was asked for");
@@ -111,7 +123,7 @@ std::shared_ptr<RemoteFile::Extent> RemoteFile::request_first(bool only_the_end)
     } else {
       throw BrokenReply(fmt::format("the server answers HTTP {}, without the file", reply.status));
     }
-    into.space.emplace(spool, into.expected > longest_request ? std::nullopt : into.expected);
+    into.space.emplace(spool, into.expected > longest_shared_reply ? std::nullopt : into.expected);
   };
   extent->send(session_.client(), std::move(request));
   return extent;
@@ -123,11 +135,14 @@ void RemoteFile::open() {
   const auto total_of = [](const HttpReply& reply) {
     return reply.status == 206 && reply.body_size > 0 ? content_range(reply).total : reply.body_size;
   };
-  // Some servers refuse the range of a file that is shorter, or empty.
+  // Some servers refuse the range of a file that is shorter, or empty, and some any range from the end.
   if (const HttpReply& end = first_->exchange->wait();
-      end.status == 416 || (total_of(end) > end.body_size && !is_strong(end.header("etag"))))
+      end.status == 416 || (!url_.is_s3() && (end.status == 400 || end.status == 501)) ||
+      is_stray_range(end) || (total_of(end) > end.body_size && !is_strong(end.header("etag"))))
     first_ = request_first(false);
   const HttpReply& reply = successful_reply(*first_->exchange);
+  if (is_stray_range(reply))
+    throw first_->exchange->request().failure(sqlstate::io_error, "the server sends only a part of the file");
   size_ = total_of(reply);
   tag_ = reply.header("etag");
   came_whole_ = size_ == reply.body_size;
@@ -209,9 +224,13 @@ void RemoteFile::read(uint64_t offset, char* target, size_t size) {
   throw Error(sqlstate::internal_error, fmt::format("a read went past the end of \"{}\"", name()));
 }
 
-void RemoteFile::read_onward(uint64_t offset, char* target, size_t size) {
+RemoteFile::Held RemoteFile::fetch_onward(uint64_t offset, size_t size) {
   const uint64_t end = offset + size + std::min(offset * onward_growth, furthest_onward);
-  const Held held = fetch({{offset / onward_step * onward_step, round_up(end, onward_step)}});
+  return fetch({{offset / onward_step * onward_step, round_up(end, onward_step)}});
+}
+
+void RemoteFile::read_onward(uint64_t offset, char* target, size_t size) {
+  const Held held = fetch_onward(offset, size);
   read(offset, target, size);
 }
 

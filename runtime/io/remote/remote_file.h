@@ -39,6 +39,8 @@ class RemoteFile {
   bool came_whole() const { return came_whole_; }
   // Asks for what is missing, in one request where ranges lie close together, and does not wait.
   Held fetch(std::vector<ByteRange> ranges);
+  // The same for these bytes and those that probably come next.
+  Held fetch_onward(uint64_t offset, size_t size);
   // The bytes must lie within the file.
   void read(uint64_t offset, char* target, size_t size);
   // The same for a reader that will probably go on.

@@ -2,19 +2,37 @@
 
 #include <fcntl.h>
 
+#include <algorithm>
+
 #include "runtime/base/error.h"
 #include "runtime/memory/block.h"
 
 namespace tenon::engine {
 
-Spool::Space::Space(Spool& spool, std::optional<uint64_t> size) : file_(&spool.file_) {
-  constexpr size_t page_size = 4096;
+Spool::Space::Space(Spool& spool, std::optional<uint64_t> size) : spool_(spool), file_(&spool.file_) {
   if (size) {
-    size_ = round_up(*size, page_size);
-    start_ = spool.end_.fetch_add(size_);
+    reserve(*size);
   } else {
     file_ = &own_.emplace(Descriptor::temporary(spool.directory_));
   }
+}
+
+void Spool::Space::reserve(uint64_t size) {
+  constexpr size_t page_size = 4096;
+  size_ = round_up(size, page_size);
+  start_ = spool_.end_.fetch_add(size_);
+}
+
+void Spool::Space::share(uint64_t size) {
+  if (!own_) return;
+  reserve(size);
+  file_ = &spool_.file_;
+  std::string bytes(size_t{1} << 16, 0);
+  for (uint64_t done = 0, count = 1; done < size && count > 0; done += count) {
+    count = own_->read_at(done, bytes.data(), std::min<uint64_t>(bytes.size(), size - done));
+    write(done, {bytes.data(), count});
+  }
+  own_.reset();
 }
 
 Spool::Space::~Space() {

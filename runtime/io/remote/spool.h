@@ -26,10 +26,16 @@ class Spool {
     Space(const Space&) = delete;
     ~Space();
 
+    // Moves the first `size` bytes of a file of its own to the common one, since a process may keep only so
+    // many open.
+    void share(uint64_t size);
     void write(uint64_t offset, std::string_view bytes) const;
     void read(uint64_t offset, char* target, size_t size) const;
 
    private:
+    void reserve(uint64_t size);
+
+    Spool& spool_;
     std::optional<Descriptor> own_;
     const Descriptor* file_;
     uint64_t start_ = 0, size_ = 0;

@@ -14,6 +14,7 @@ namespace {
 // S3 takes up to 10,000 parts, of at least 5 MiB but for the last.
 constexpr uint64_t least_part_bytes = uint64_t{8} << 20, most_parts = 10'000;
 constexpr size_t parts_under_way = 8;
+constexpr SqlState outcome_unknown{"08007"};
 constexpr size_t hashed_at_once = size_t{256} << 10;
 // After Ctrl-C the user waits for this too.
 constexpr std::chrono::milliseconds time_to_withdraw{2000};
@@ -97,7 +98,14 @@ void Upload::complete(const std::string& upload, const std::vector<std::string>&
   request.body_size = body.size();
   request.read_body = [&](uint64_t offset, char* target, size_t size) { body.copy(target, size, offset); };
   request.end = [](const HttpReply& reply) { require_completed(reply.body); };
-  successful_reply(session_->client().send(std::move(request)));
+  try {
+    successful_reply(session_->client().send(std::move(request)));
+  } catch (const Error& error) {
+    // An attempt whose reply was lost may have ended the upload.
+    if (error.state() != sqlstate::undefined_file && error.state() != sqlstate::connection_failure) throw;
+    throw Error(outcome_unknown, error.message())
+        .with_hint("The object may have been replaced all the same. If so, it is whole.");
+  }
 }
 
 void Upload::withdraw(const std::string& upload) const {

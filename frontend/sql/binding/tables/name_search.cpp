@@ -111,7 +111,10 @@ FoundTable NameSearch::table(const ast::QualifiedName& name) const {
   std::vector<std::string> candidates;
   std::string hint;
   catalogs_->for_each([&](const Place& place, const Catalog& catalog) {
-    if (catalog.contains(name.text)) hint = fmt::format("Did you mean {}?", shown_name({place, name.text}));
+    if (const std::string shown = shown_name({place, name.text}); catalog.contains(name.text))
+      hint = shown == written
+                 ? "Stored SQL cannot use a temporary table, or one of another database without its name."
+                 : fmt::format("Did you mean {}?", shown);
     for (const auto& table : catalog.tables()) candidates.push_back(shown_name({place, table.first}));
     for (const auto& view : catalog.views()) candidates.push_back(shown_name({place, view.first}));
   });
