@@ -23,6 +23,7 @@ class RecordJoinTranslator {
         join_(join),
         method_(std::get<RecordJoin>(join.method)),
         estimate_(method_.sample_groups.empty() ? nullptr : estimate_fed_by(translator, method_)),
+        taken_runs_(ask_for_runs()),
         inputs_(translator, join, {input_on(join.build_side), input_on(opposite(join.build_side))},
                 required | columns_of(join.residual)),
         conditions_(inputs_.key_comparisons()) {
@@ -51,6 +52,14 @@ class RecordJoinTranslator {
   StepEntryPtr& step(JoinStep which) { return steps_[static_cast<size_t>(which)]; }
   bool takes_runs() const { return join_.intermediate_side && join_.multiway != MultiwayJoin::sequential; }
 
+  // Comes before the join below is translated.
+  std::shared_ptr<RunNumbers> ask_for_runs() const {
+    if (!takes_runs()) return nullptr;
+    auto runs = std::make_shared<RunNumbers>(translator_.query().settings().threads);
+    translator_.shared_state(&join_.side(*join_.intermediate_side).as<Join>()) = runs;
+    return runs;
+  }
+
   std::string function_name() const {
     const std::string_view algorithm = name_of(method_.algorithm);
     return takes_runs() ? fmt::format("{}.{}", algorithm, name_of(*join_.multiway)) : std::string(algorithm);
@@ -77,7 +86,8 @@ class RecordJoinTranslator {
                                                         translator_.query().settings().progressive_variant ==
                                                             ProgressiveVariant::sorted);
     specification.estimate = estimate_;
-    specification.is_chained = join_.multiway.value_or(MultiwayJoin::sequential) != MultiwayJoin::sequential;
+    specification.given_runs = std::static_pointer_cast<RunNumbers>(translator_.shared_state(&join_));
+    specification.taken_runs = taken_runs_;
     if (takes_runs()) specification.arrival.of(*join_.intermediate_side) = *join_.multiway;
     return specification;
   }
@@ -118,6 +128,7 @@ class RecordJoinTranslator {
   const Join& join_;
   const RecordJoin& method_;
   const std::shared_ptr<RunningEstimate> estimate_;
+  const std::shared_ptr<RunNumbers> taken_runs_;
   RecordInputs inputs_;  // The private one comes first.
   ExpressionList conditions_;
   std::vector<StepEntryPtr> steps_{static_cast<size_t>(JoinStep::condition) + 1};

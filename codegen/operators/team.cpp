@@ -1,5 +1,5 @@
 // Several joins on one key as one operator. Their residuals are tested on its rows.
-#include "runtime/join/mpsm/team.h"
+#include "runtime/join/team/team.h"
 
 #include "algebra/plan/edit.h"
 #include "codegen/expressions/expression_code.h"

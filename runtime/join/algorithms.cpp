@@ -8,6 +8,7 @@ namespace tenon::engine {
 // One file each.
 JoinPhases b_mpsm_phases(const JoinSpecification& join);
 JoinPhases d_mpsm_phases(const JoinSpecification& join);
+JoinPhases disk_radix_merge_phases(const JoinSpecification& join);
 JoinPhases p_mpsm_phases(const JoinSpecification& join);
 JoinPhases parallel_merge_phases(const JoinSpecification& join);
 JoinPhases progressive_phases(const JoinSpecification& join);
@@ -33,6 +34,7 @@ constexpr JoinAlgorithmTraits algorithms[] = {
     {JoinAlgorithm::b_mpsm, "b_mpsm", sort_merge, holds_both_sides, b_mpsm_phases},
     {JoinAlgorithm::p_mpsm, "p_mpsm", sort_merge, holds_both_sides, p_mpsm_phases},
     {JoinAlgorithm::d_mpsm, "d_mpsm", other_merge, holds_pages, d_mpsm_phases},
+    {JoinAlgorithm::disk_radix_merge, "disk_radix_merge", other_merge, holds_pages, disk_radix_merge_phases},
     {JoinAlgorithm::parallel_merge, "parallel_merge", sort_merge, holds_both_sides, parallel_merge_phases},
     {JoinAlgorithm::streaming_merge, "streaming_merge", other_merge, holds_pages, streaming_merge_phases},
     {JoinAlgorithm::progressive, "progressive", other_merge, holds_pages, progressive_phases},

@@ -8,8 +8,14 @@
 namespace tenon::engine {
 
 JoinInput::JoinInput(OperatorContext& context, PackedInput& input, const KeyCoding& coding, Side side,
-                     MultiwayJoin arrival)
-    : context_(context), input_(input), coding_(coding), side_(side), arrival_(arrival), clusters_(context) {}
+                     MultiwayJoin arrival, const RunNumbers* runs)
+    : context_(context),
+      input_(input),
+      coding_(coding),
+      side_(side),
+      arrival_(arrival),
+      runs_(runs),
+      clusters_(context) {}
 
 Records JoinInput::records_of(Worker& worker, const Batch& batch) {
   assert(batch.size <= batch_capacity);
@@ -60,8 +66,10 @@ void JoinInput::cluster(unsigned bits) {
   };
   const auto keeping = [&](const Worker& worker) {
     return [&](Records sorted) {
+      // What comes back from disk belongs to no run.
+      const unsigned run = runs_ == nullptr || replayed_ != nullptr ? worker.id : (*runs_)[worker.id];
       split_by_cluster(sorted, words(), bits, [&](size_t cluster, Records piece) {
-        own(worker).keep_sorted(cluster, piece, coding_.shift());
+        own(worker).keep_sorted(cluster, piece, coding_.shift(), run);
       });
     };
   };
@@ -72,6 +80,7 @@ void JoinInput::cluster(unsigned bits) {
     spill(worker);
   });
   context_.phase("form_runs", [&](Worker& worker) { former(worker).flush(worker, keeping(worker)); });
+  for (const RunFormer* one : formers.all()) records_out_of_order += one->records_sorted();
   stop_if_spilled();
 }
 
@@ -90,6 +99,16 @@ void JoinInput::sort(const Worker& worker, RadixSorter& sorter, std::span<const 
 std::vector<Records> JoinInput::pieces_of(size_t cluster) const {
   std::vector<Records> pieces;
   for (const Clusters* own : clusters_.all()) own->list(cluster, pieces);
+  return pieces;
+}
+
+std::vector<Records> JoinInput::pieces_of_run(size_t cluster, unsigned run) const {
+  std::vector<Records> pieces;
+  for (const Clusters* own : clusters_.all()) own->list_run(cluster, run, pieces);
+  std::ranges::sort(pieces, {}, [&](const Records& piece) {
+    return std::pair(piece.words[0] >> coding_.shift(),
+                     piece.words[(piece.count - 1) * words()] >> coding_.shift());
+  });
   return pieces;
 }
 

@@ -13,7 +13,7 @@ namespace tenon::engine {
 class JoinInput {
  public:
   JoinInput(OperatorContext& context, PackedInput& input, const KeyCoding& coding, Side side = Side::left,
-            MultiwayJoin arrival = MultiwayJoin::sequential);
+            MultiwayJoin arrival = MultiwayJoin::sequential, const RunNumbers* runs = nullptr);
   ~JoinInput() { input_.release_buffers(); }
 
   struct Algorithm {
@@ -48,6 +48,8 @@ class JoinInput {
   // Of all workers.
   std::vector<Records> pieces_of(size_t cluster) const;
   size_t records_in(size_t cluster) const;
+  // What all workers hold of one run of the join below, by their first keys.
+  std::vector<Records> pieces_of_run(size_t cluster, unsigned run) const;
 
   // Sorts pieces of one cluster, or merges them if they are sorted.
   void sort(const Worker& worker, RadixSorter& sorter, std::span<const Records> pieces, KeyBits key,
@@ -55,6 +57,8 @@ class JoinInput {
 
   // If the input keeps rows with a NULL key, this gets them as they are read.
   std::function<void(Worker&, const uint64_t* records, std::span<const uint32_t> positions)> take_null_keys;
+  // Of another join's result, the records that did not come in the order of this join's key.
+  size_t records_out_of_order = 0;
 
  private:
   size_t remove_null_keys(Worker& worker, PackedInput::Buffer& buffer, size_t count) const;
@@ -76,6 +80,7 @@ class JoinInput {
   const KeyCoding& coding_;
   Side side_;
   MultiwayJoin arrival_;
+  const RunNumbers* runs_;
   PerWorker<Clusters> clusters_;
   std::vector<Records> sorted_;
 

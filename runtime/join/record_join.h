@@ -22,6 +22,9 @@ struct BothSides : std::array<T, 2> {
 // The generated steps of such a join.
 enum class JoinStep : uint8_t { pack_private, pack_public, matches, condition };
 
+// For each worker, the number of the sorted run to which the rows belong that one join now gives to the next.
+using RunNumbers = std::vector<unsigned>;
+
 struct JoinSpecification {
   KeyCoding coding;
   JoinAlgorithm algorithm = JoinAlgorithm::p_mpsm;
@@ -35,7 +38,8 @@ struct JoinSpecification {
   bool keeps_order = false;    // For an inner streaming merge of such inputs, or a progressive join.
   // For a progressive join of sampled inputs. The aggregation that takes its rows adds them to this.
   std::shared_ptr<RunningEstimate> estimate;
-  bool is_chained = false;  // It takes runs from another join, or gives runs to one.
+  std::shared_ptr<RunNumbers> given_runs;  // If the next join takes this one's runs.
+  std::shared_ptr<const RunNumbers> taken_runs;
   // How an input that is another join's result is taken.
   BothSides<MultiwayJoin> arrival{{MultiwayJoin::sequential, MultiwayJoin::sequential}};
 };

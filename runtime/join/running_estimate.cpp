@@ -21,7 +21,8 @@ double total_of(const Cells& cells) {
 
 // Of the cells' total, when their rows and their columns are drawn without replacement from a larger table
 // (Cornfield and Tukey, 1956).
-double standard_error(const Cells& cells, double left_share, double right_share) {
+double standard_error(const Cells& cells, RunningEstimate::Sample left_sample,
+                      RunningEstimate::Sample right_sample) {
   constexpr double groups = sample_groups;
   const double mean = total_of(cells) / cell_count;
   std::array<double, sample_groups> left_effects{}, right_effects{};
@@ -36,9 +37,9 @@ double standard_error(const Cells& cells, double left_share, double right_share)
     right += of_right * of_right;
     both += std::pow(cells[i] - mean - of_left - of_right, 2);
   }
-  left *= (1 - left_share) / (groups - 1);
-  right *= (1 - right_share) / (groups - 1);
-  both *= (1 - left_share) * (1 - right_share) / ((groups - 1) * (groups - 1));
+  left *= left_sample.hidden_variance * (1 - left_sample.share) / (groups - 1);
+  right *= right_sample.hidden_variance * (1 - right_sample.share) / (groups - 1);
+  both *= (1 - left_sample.share) * (1 - right_sample.share) / ((groups - 1) * (groups - 1));
   return groups * std::sqrt(std::max(left + right - both, both));
 }
 
@@ -53,9 +54,9 @@ void RunningEstimate::clear() {
   for (std::vector<Total>& totals : totals_) std::ranges::fill(totals, Total{});
 }
 
-std::vector<EstimatedValue> RunningEstimate::after(double left_share, double right_share) const {
+std::vector<EstimatedValue> RunningEstimate::after(Sample left, Sample right) const {
   std::vector<EstimatedValue> estimates;
-  const double pair_share = left_share * right_share;
+  const double pair_share = left.share * right.share;
   for (size_t measure = 0; measure < measures_.size(); ++measure) {
     const auto [kind, unit] = measures_[measure];
     Cells sums{}, counts{};
@@ -74,9 +75,8 @@ std::vector<EstimatedValue> RunningEstimate::after(double left_share, double rig
     for (size_t cell = 0; kind == Kind::average && cell < cell_count; ++cell)
       cells[cell] -= value * counts[cell];
     // With no row seen, three or more would have been seen 95 times in 100.
-    const double margin = count == 0
-                              ? 3 * (1 - pair_share) / pair_share
-                              : interval_factor * standard_error(cells, left_share, right_share) / divisor;
+    const double margin = count == 0 ? 3 * (1 - pair_share) / pair_share
+                                     : interval_factor * standard_error(cells, left, right) / divisor;
     if (!std::isfinite(value + margin)) return {};
     estimates.push_back(
         {value, kind == Kind::count ? std::max(value - margin, count) : value - margin, value + margin});

@@ -29,8 +29,13 @@ class RunningEstimate {
 
   Total* totals(const Worker& worker);
   void clear();
+  struct Sample {
+    double share;  // Of its input.
+    double hidden_variance =
+        1;  // How many times more the choice of this sample may matter than the totals show.
+  };
   // One for each measure, or none while a sum has seen no value.
-  std::vector<EstimatedValue> after(double left_share, double right_share) const;
+  std::vector<EstimatedValue> after(Sample left, Sample right) const;
 
   // Set while the join's rows must not enter the aggregates themselves.
   bool rows_are_only_samples = false;

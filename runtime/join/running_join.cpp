@@ -27,7 +27,7 @@ class RecordJoinStream final : public Stream {
 };
 
 JoinInput input_of(OperatorContext& context, const JoinSpecification& join, Side side) {
-  return {context, *join.inputs.of(side), join.coding, side, join.arrival.of(side)};
+  return {context, *join.inputs.of(side), join.coding, side, join.arrival.of(side), join.taken_runs.get()};
 }
 
 // A row with a NULL key needs no algorithm, so it goes to the result as soon as it is read.
@@ -57,6 +57,8 @@ RunningJoin::RunningJoin(OperatorContext& operator_context, const JoinSpecificat
       cluster_bits(std::min(64 - coding.shift(),
                             Clusters::bits_for(std::max(join.estimated_rows[0], join.estimated_rows[1]),
                                                public_input.words(), context.worker_count()))),
+      orders_pairs(join.keeps_order || join.given_runs != nullptr ||
+                   join.algorithm == JoinAlgorithm::parallel_merge),
       sink_(sink),
       outputs_(context) {
   add_detail("private_record_bytes", static_cast<double>(private_input.words() * sizeof(uint64_t)));
@@ -68,6 +70,9 @@ void RunningJoin::run() {
   if (specification.keeps_order) return JoinRun::run();
   JoinInput::run_within_memory(std::array{&public_input, &private_input},
                                {.run = [&] { JoinRun::run(); }, .forget = [&] { algorithm_.reset(); }});
+  if (specification.taken_runs != nullptr)
+    add_detail("rows_out_of_order",
+               static_cast<double>(private_input.records_out_of_order + public_input.records_out_of_order));
 }
 
 Block RunningJoin::make_flags(const JoinInput& input, size_t count) const {
@@ -96,6 +101,12 @@ void RunningJoin::output_phase(std::string_view name, size_t tasks,
   run_morsels(context, name, tasks, sink_, [&](Worker& worker, size_t task) {
     fill_morsel(worker, [&](JoinOutput& output) { body(worker, task, output); });
   });
+}
+
+void RunningJoin::begin_output_run(const Worker& worker, JoinOutput& output, size_t run) const {
+  if (specification.given_runs == nullptr) return;
+  output.flush();
+  (*specification.given_runs)[worker.id] = static_cast<unsigned>(run);
 }
 
 void RunningJoin::emit_flagged(const JoinInput& input, const std::vector<FlaggedRecords>& pieces) {
@@ -140,7 +151,7 @@ void RunningJoin::add_detail(std::string name, OperatorProfile::Detail detail) {
 }
 
 JoinPhases phases_of(const JoinSpecification& join) {
-  const bool is_pipelined = join.arrival.of(opposite(join.private_side)) == MultiwayJoin::pipelined;
+  const bool is_pipelined = join.arrival.of(join.private_side) == MultiwayJoin::pipelined;
   const auto own_phases = is_pipelined ? pipelined_merge_phases : traits_of(join.algorithm).phases;
   assert(own_phases != nullptr);
   JoinPhases phases;

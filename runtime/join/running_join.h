@@ -34,6 +34,8 @@ class RunningJoin : public JoinRun {
   // A phase of such morsels, in the order of their tasks.
   void output_phase(std::string_view name, size_t tasks,
                     const std::function<void(Worker&, size_t, JoinOutput&)>& body);
+  // The pairs that this worker gives from now on ascend, and belong to the output run of that number.
+  void begin_output_run(const Worker& worker, JoinOutput& output, size_t run) const;
   // Gives what is left once all flags are final.
   void emit_flagged(const JoinInput& input, const std::vector<FlaggedRecords>& pieces);
 
@@ -48,6 +50,7 @@ class RunningJoin : public JoinRun {
   JoinInput private_input;
   JoinInput public_input;
   const unsigned cluster_bits;
+  const bool orders_pairs;              // A merge must give its pairs in the order of their keys.
   BatchPredicate* condition = nullptr;  // What a pair with equal sort keys must pass.
 
  private:
@@ -77,7 +80,7 @@ JoinPhases single_phase(std::string name) {
       join_phase<Body>(std::move(name), JoinStep::pack_private, JoinStep::pack_public, JoinStep::matches)};
 }
 
-// Takes the place of any sort-merge join whose public input is pipelined.
+// Takes the place of any sort-merge join whose private input is pipelined.
 JoinPhases pipelined_merge_phases(const JoinSpecification& join);
 
 }  // namespace tenon::engine

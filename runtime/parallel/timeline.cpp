@@ -16,14 +16,28 @@ double thread_time_ms() {
   return static_cast<double>(time.tv_sec) * 1e3 + static_cast<double>(time.tv_nsec) / 1e6;
 }
 
+thread_local Timeline::Task* timed_task = nullptr;
+
 }  // namespace
 
 Timeline::Task::Task(Timeline* timeline, unsigned worker)
-    : timeline_(timeline), worker_(worker), began_ms_(timeline == nullptr ? 0 : thread_time_ms()) {}
+    : timeline_(timeline), worker_(worker), began_ms_(timeline == nullptr ? 0 : thread_time_ms()) {
+  if (timeline_ != nullptr) timed_task = this;
+}
 
 Timeline::Task::~Task() {
   if (timeline_ == nullptr) return;
-  const double ms = thread_time_ms() - began_ms_;
+  count_time();
+  timed_task = nullptr;
+}
+
+void Timeline::Task::begin_next() {
+  if (timed_task != nullptr) timed_task->count_time();
+}
+
+void Timeline::Task::count_time() {
+  const double now_ms = thread_time_ms();
+  const double ms = now_ms - std::exchange(began_ms_, now_ms);
   Lane& lane = timeline_->lanes_[worker_];
   lane.work_ms += ms;
   lane.longest_task_ms = std::max(lane.longest_task_ms, ms);

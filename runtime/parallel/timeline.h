@@ -23,7 +23,12 @@ class Timeline {
     Task(const Task&) = delete;
     ~Task();
 
+    // What the calling thread does from now on could have been done by another, and so is a task of its own.
+    static void begin_next();
+
    private:
+    void count_time();
+
     Timeline* timeline_;
     unsigned worker_;
     double began_ms_;

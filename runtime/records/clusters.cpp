@@ -80,13 +80,14 @@ uint64_t* Clusters::allocate(size_t words) {
   return reinterpret_cast<uint64_t*>(slabs_.back().data() + std::exchange(slab_used_, slab_used_ + bytes));
 }
 
-void Clusters::keep_sorted(size_t cluster, Records sorted, unsigned key_shift) {
+void Clusters::keep_sorted(size_t cluster, Records sorted, unsigned key_shift, unsigned run) {
   const size_t size = sorted.count * words_;
   uint64_t* words = allocate(size);
   stream_words(words, sorted.words, size);
   Chain& chain = chains_[cluster];
-  if (chain.end != words || *(words - words_) >> key_shift > sorted.words[0] >> key_shift)
-    pieces_[cluster].push_back({words, 0});
+  if (chain.end != words || pieces_[cluster].back().run != run ||
+      *(words - words_) >> key_shift > sorted.words[0] >> key_shift)
+    pieces_[cluster].push_back({words, 0, run});
   pieces_[cluster].back().capacity += size;
   chain = {words + size, words + size};
   records_ += sorted.count;
@@ -147,6 +148,12 @@ void Clusters::list(size_t cluster, std::vector<Records>& pieces) const {
   }
   if (const size_t buffered = fill_[cluster] % buffer_words; buffered > 0) {
     pieces.push_back({buffers_.as<uint64_t>() + cluster * buffer_words, buffered / words_});
+  }
+}
+
+void Clusters::list_run(size_t cluster, unsigned run, std::vector<Records>& pieces) const {
+  for (const Piece& piece : pieces_[cluster]) {
+    if (piece.run == run) pieces.push_back({piece.words, piece.capacity / words_});
   }
 }
 

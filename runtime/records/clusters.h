@@ -22,14 +22,16 @@ class Clusters {
 
   void scatter(Records records);
   // Instead of that, for records of one cluster that are sorted by their bits from `key_shift` up. Each piece
-  // is then sorted, and as long as the order allows.
-  void keep_sorted(size_t cluster, Records sorted, unsigned key_shift);
+  // is then sorted, and as long as the order allows. It holds records of only one `run`.
+  void keep_sorted(size_t cluster, Records sorted, unsigned key_shift, unsigned run);
 
   size_t count() const { return chains_.size(); }
   size_t records() const { return records_; }
   size_t records_in(size_t cluster) const;
   // Adds the cluster's pieces to `pieces`.
   void list(size_t cluster, std::vector<Records>& pieces) const;
+  // Only those that were kept for this run.
+  void list_run(size_t cluster, unsigned run, std::vector<Records>& pieces) const;
 
  private:
   // Records gather in a buffer of two cache lines, which is then written past the cache.
@@ -38,6 +40,7 @@ class Clusters {
   struct Piece {
     uint64_t* words;
     size_t capacity;
+    unsigned run = 0;
   };
   struct Chain {
     uint64_t* next = nullptr;

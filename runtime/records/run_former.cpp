@@ -9,8 +9,6 @@
 namespace tenon::engine {
 namespace {
 
-constexpr size_t buffer_words = size_t{128} << 10;
-
 template <size_t Words>
 void merge_two(Records a, Records b, unsigned key_shift, uint64_t* out) {
   const uint64_t *left = a.words, *left_end = left + a.count * Words, *right = b.words,
@@ -35,8 +33,8 @@ void RunFormer::add(const Worker& worker, Records batch, const Take& take) {
     descents = count;
   });
   if (descents == 0) return batch.count == 0 ? void() : take(batch);
-  if (buffer_.size() == 0) buffer_ = Block(budget_, buffer_words * sizeof(uint64_t));
-  if ((count_ + batch.count) * words_ > buffer_words) flush(worker, take);
+  if (buffer_.size() == 0) buffer_ = Block(budget_, buffer_words_ * sizeof(uint64_t));
+  if ((count_ + batch.count) * words_ > buffer_words_) flush(worker, take);
   std::copy_n(batch.words, batch.count * words_, buffer_.as<uint64_t>() + count_ * words_);
   count_ += batch.count;
 }
@@ -45,6 +43,7 @@ void RunFormer::flush(const Worker& worker, const Take& take) {
   if (count_ == 0) return;
   const Records gathered{buffer_.as<uint64_t>(), std::exchange(count_, 0)};
   sorter_.sort(worker, {&gathered, 1}, key_, buffer_.as<uint64_t>());
+  records_sorted_ += gathered.count;
   take(gathered);
 }
 
@@ -63,12 +62,17 @@ void split_by_cluster(Records sorted, size_t record_words, unsigned bits,
 void merge_pieces(const Worker& worker, MemoryBudget& budget, std::span<const Records> pieces,
                   size_t record_words, unsigned key_shift, uint64_t* out) {
   worker.poll();
-  if (pieces.size() < 2) return concatenate(pieces, record_words, out);
+  std::vector<size_t> descents;
+  for (size_t i = 1; i < pieces.size(); ++i) {
+    const uint64_t last = pieces[i - 1].words[(pieces[i - 1].count - 1) * record_words];
+    if (last >> key_shift > pieces[i].words[0] >> key_shift) descents.push_back(i);
+  }
+  if (descents.empty()) return concatenate(pieces, record_words, out);
+  const size_t middle = descents[descents.size() / 2];
   std::array<Block, 2> merged;
   std::array<Records, 2> halves;
   for (size_t i = 0; i < 2; ++i) {
-    const std::span<const Records> half =
-        i == 0 ? pieces.first(pieces.size() / 2) : pieces.subspan(pieces.size() / 2);
+    const std::span<const Records> half = i == 0 ? pieces.first(middle) : pieces.subspan(middle);
     halves[i] = half[0];
     if (half.size() == 1) continue;
     merged[i] = Block(budget, count_records(half) * record_words * sizeof(uint64_t));

@@ -167,7 +167,7 @@ TEST(Database, AFailureInAnyPhaseChangesNothingAndFreesAll) {
   }
   connection.set("debug_plan_for_disk", "off");
   for (const char* algorithm : {"hash", "radix_hash", "b_mpsm", "p_mpsm", "d_mpsm", "parallel_merge",
-                                "streaming_merge", "progressive", "nested_loop"}) {
+                                "streaming_merge", "progressive", "nested_loop", "disk_radix_merge"}) {
     connection.set("join_algorithm", algorithm);
     fail_everywhere("SELECT count(a.name || b.name) FROM t a FULL JOIN t b ON a.i = b.k", 490);
   }

@@ -16,6 +16,7 @@ PHASES = {
     "b_mpsm": ["b_mpsm.sort_public", "b_mpsm.sort_private", "b_mpsm.merge"],
     "radix_hash": ["radix_hash.partition_build", "radix_hash.partition_probe", "radix_hash.build_and_probe"],
     "d_mpsm": ["d_mpsm.run"],
+    "disk_radix_merge": ["disk_radix_merge.run"],
     "streaming_merge": ["streaming_merge.run"],
     "progressive": ["progressive.run"],
     "hash": ["hash.build", "hash.probe"],
@@ -99,10 +100,16 @@ def test_each_multiway_strategy_has_its_own_phases(db, algorithm):
         seen.append(list(joins.values()))
 
 
-@pytest.mark.parametrize(("algorithm", "last"), [("p_mpsm", "sort_and_merge"), ("hash", "build_and_probe")])
-def test_a_team_partitions_each_input(db, algorithm, last):
+@pytest.mark.parametrize(
+    ("algorithm", "phases"),
+    [
+        ("p_mpsm", ["sort_public", "partition_private", "partition_private", "sort_private", "merge"]),
+        ("hash", ["partition", "partition", "partition", "build_and_probe"]),
+    ],
+)
+def test_a_team_reads_each_input_in_a_phase(db, algorithm, phases):
     db.configure({"join_algorithm": algorithm, "multiway_join": "team"})
-    assert joins_in(ir_of(db, THREE)) == {f"join1.{algorithm}.team": ["team.partition"] * 3 + [f"team.{last}"]}
+    assert joins_in(ir_of(db, THREE)) == {f"join1.{algorithm}.team": [f"team.{phase}" for phase in phases]}
 
 
 def test_range_and_index_joins_are_told_apart(db):

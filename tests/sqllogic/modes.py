@@ -46,7 +46,12 @@ MODES: dict[str, dict[str, object]] = {
         "debug_morsel_rows": 100,
     },
     "d_mpsm": {"join_algorithm": "d_mpsm", "threads": 7, "debug_morsel_rows": 100},
-    "tiny_memory": {"join_algorithm": "d_mpsm", "threads": 2, "memory_limit": "8MB", "debug_plan_for_disk": "on"},
+    "tiny_memory": {
+        "join_algorithm": "disk_radix_merge",
+        "threads": 2,
+        "memory_limit": "8MB",
+        "debug_plan_for_disk": "on",
+    },
     "spilling": {"join_algorithm": "hash", "threads": 3, "debug_morsel_rows": 100, "debug_plan_for_disk": "on"},
     "spilling_teams": {"join_algorithm": "p_mpsm", "multiway_join": "team", "threads": 2, "debug_plan_for_disk": "on"},
     "parallel_merge": {"join_algorithm": "parallel_merge", "multiway_join": "sequential", "threads": 7},

@@ -135,7 +135,7 @@ std::string_view chain(Join& upper, Side side, MultiwayJoin wanted, ColumnPool& 
     strategy = MultiwayJoin::pipelined;
   upper.multiway = strategy;
   upper.intermediate_side = side;
-  if (strategy == MultiwayJoin::pipelined) upper.build_side = opposite(side);
+  if (strategy == MultiwayJoin::pipelined && is_sort_merge(upper)) upper.build_side = side;
   if (strategy == MultiwayJoin::team && lower.multiway != strategy) lower.intermediate_side.reset();
   if (strategy == MultiwayJoin::team || (!lower.multiway && !lower.runs_as<NestedLoopJoin>()))
     lower.multiway = strategy;

@@ -93,7 +93,7 @@ std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings
   Operator& build = join.side(join.build_side);
   const Operator& probe = join.side(opposite(join.build_side));
   if (settings.plan_for_disk && table_bytes(build) > memory * safe_memory_share)
-    return {JoinAlgorithm::d_mpsm, "set by debug_plan_for_disk"};
+    return {JoinAlgorithm::disk_radix_merge, "set by debug_plan_for_disk"};
   const bool fits = table_bytes(build) <= memory / 2;
   const bool is_selective = unfiltered_share(build) < least_unfiltered_share &&
                             !keeps_unmatched(join.join_kind, opposite(join.build_side));
@@ -104,7 +104,7 @@ std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings
       (!fits || (build.estimated_rows >= least_merged_rows && !is_selective && !stops_early))) {
     return {JoinAlgorithm::streaming_merge, "both inputs are stored in the key's order"};
   }
-  if (!fits) return {JoinAlgorithm::d_mpsm, "the smaller input is not expected to fit in memory"};
+  if (!fits) return {JoinAlgorithm::disk_radix_merge, "the smaller input is not expected to fit in memory"};
   if (build.estimated_rows <= most_hashed_rows)
     return {JoinAlgorithm::hash, "the smaller input's hash table fits in the cache"};
   if (is_selective) return {JoinAlgorithm::hash, "few probe rows are expected to have a partner"};

@@ -3,7 +3,7 @@
 #include "codegen/expressions/comparison.h"
 #include "codegen/expressions/expression_code.h"
 #include "codegen/operators/probe/candidates.h"
-#include "runtime/join/rounds.h"
+#include "runtime/join/progressive/rounds.h"
 
 namespace tenon::engine {
 namespace {

@@ -3,7 +3,7 @@
 #include <bit>
 
 #include "runtime/base/simd.h"
-#include "runtime/join/running_join.h"
+#include "runtime/join/cluster_slices.h"
 #include "runtime/records/entries.h"
 
 namespace tenon::engine {
@@ -160,11 +160,11 @@ void partition_probe(RunningJoin& join) {
 }
 
 void build_and_probe(RunningJoin& join) {
-  join.output_phase("build_and_probe", join.cluster_count(),
-                    [&](Worker& worker, size_t cluster, JoinOutput& output) {
-                      join_cluster(join, worker, join.private_input.pieces_of(cluster),
-                                   join.public_input.pieces_of(cluster), join.cluster_key(), output);
-                    });
+  const std::vector<ClusterSlice> slices = slice_clusters(join);
+  join.output_phase("build_and_probe", slices.size(), [&](Worker& worker, size_t task, JoinOutput& output) {
+    join_cluster(join, worker, slices[task].pieces(join.private_input),
+                 slices[task].pieces(join.public_input), join.cluster_key(), output);
+  });
 }
 
 }  // namespace

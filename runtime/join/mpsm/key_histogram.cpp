@@ -1,6 +1,9 @@
 #include "runtime/join/mpsm/key_histogram.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 namespace tenon::engine {
@@ -53,6 +56,16 @@ std::vector<double> bounds_of(const Buckets& buckets, const RunningJoin& join) {
   return keys;
 }
 
+uint64_t commonest_key(std::vector<uint64_t> words, unsigned shift) {
+  std::ranges::sort(words);
+  size_t best = 0, most = 0;
+  for (size_t i = 0, first = 0; i < words.size(); ++i) {
+    if (words[i] >> shift != words[first] >> shift) first = i;
+    if (i - first > most) std::tie(best, most) = std::pair(i, i - first);
+  }
+  return words[best];
+}
+
 }  // namespace
 
 std::vector<size_t> records_by_cluster(const RunningJoin& join, std::span<const Run> runs) {
@@ -79,6 +92,42 @@ void report_key_histogram(RunningJoin& join, std::span<const size_t> private_rec
   if (std::vector<double> keys = bounds_of(buckets, join); !keys.empty())
     join.add_detail("histogram_keys", std::move(keys));
   if (splitters != nullptr) join.add_detail("histogram_splitters", buckets.places(*splitters));
+}
+
+// A key that holds much of an input is the commonest in a sample of its longest piece.
+void report_hot_key(RunningJoin& join, std::string_view role, const std::vector<FlaggedRecords>& pieces,
+                    size_t words) {
+  if (join.context.query().timeline() == nullptr) return;
+  constexpr size_t least_hot_rows = 1000, sample_size = 512;
+  const auto longest = std::ranges::max_element(pieces, {}, &FlaggedRecords::count);
+  if (longest == pieces.end() || longest->count == 0) return;
+  const unsigned shift = join.coding.shift();
+  const uint64_t commonest = commonest_key(
+      sample_words(std::array{Records{longest->words, longest->count}}, words, sample_size), shift);
+  const KeyBits key_bits = join.cluster_key();
+  const unsigned loose_bits =
+      std::max(key_bits.high - key_bits.low, RadixSorter::digit_bits) - RadixSorter::digit_bits;
+  size_t total = 0, hot = 0;
+  for (const FlaggedRecords& piece : pieces) {
+    const auto rank_of = [&](uint64_t key) {
+      size_t rank = 0;
+      for (size_t step = std::bit_floor(piece.count); step > 0; step /= 2)
+        rank +=
+            rank + step <= piece.count && piece.words[(rank + step - 1) * words] >> shift < key ? step : 0;
+      return rank;
+    };
+    total += piece.count;
+    const uint64_t floor = commonest >> shift >> loose_bits << loose_bits;
+    const size_t end = rank_of(floor + (uint64_t{1} << loose_bits));
+    for (size_t i = rank_of(floor); i < end; ++i)
+      hot += (piece.words[i * words] ^ commonest) >> shift == 0 ? 1 : 0;
+  }
+  if (hot < least_hot_rows || 100 * hot < total) return;
+  const auto parts = join.coding.readable_parts();
+  const bool is_readable = parts.size() == 1 && join.public_input.layout().schema()[0].type.is_integer();
+  const std::string key =
+      is_readable ? std::to_string(static_cast<int64_t>(parts[0].field.get(&commonest))) : "one key";
+  join.add_detail(fmt::format("hot_{}_key", role), fmt::format("{} holds {} of {} rows", key, hot, total));
 }
 
 }  // namespace tenon::engine

@@ -1,37 +1,23 @@
 // Range-partitioned MPSM (Albutiu, Kemper and Neumann, 2012). A worker writes only to its own node, and reads
 // other nodes' runs only sequentially. The parallel merge join (PARSM; Blanas and Patel, 2013) differs only
 // in its last phase.
-#include <fmt/format.h>
-
 #include <algorithm>
-#include <bit>
 
-#include "runtime/base/topology.h"
+#include "runtime/join/cluster_slices.h"
 #include "runtime/join/mpsm/key_histogram.h"
-#include "runtime/join/mpsm/runs.h"
-#include "runtime/join/mpsm/splitters.h"
+#include "runtime/join/mpsm/multiway_merge.h"
+#include "runtime/join/mpsm/owned_slices.h"
 
 namespace tenon::engine {
 namespace {
-
-uint64_t commonest_key(std::vector<uint64_t> words, unsigned shift) {
-  std::ranges::sort(words);
-  size_t best = 0, most = 0;
-  for (size_t i = 0, first = 0; i < words.size(); ++i) {
-    if (words[i] >> shift != words[first] >> shift) first = i;
-    if (i - first > most) std::tie(best, most) = std::pair(i, i - first);
-  }
-  return words[best];
-}
 
 class PartitionedMpsm {
  public:
   explicit PartitionedMpsm(RunningJoin& join) : join_(join), workers_(join.context.worker_count()) {}
 
   void sort_public() {
-    // A join that passes runs on needs all of their order.
     public_runs_ = sort_into_runs(join_, join_.public_input, "sort_public",
-                                  join_.specification.is_chained ? RunOrder::exact : RunOrder::for_merging);
+                                  join_.orders_pairs ? RunOrder::exact : RunOrder::for_merging);
   }
 
   void partition_private() {
@@ -41,144 +27,123 @@ class PartitionedMpsm {
       if (const Clusters* own = input.clusters().find(worker))
         join_.profile_of("partition_private").workers[worker].tuples += own->records();
     }
-    std::vector<size_t> histogram(join_.cluster_count());
-    std::vector<size_t> cdf(join_.cluster_count() + 1);
-    for (size_t cluster = 0; cluster < histogram.size(); ++cluster) {
-      histogram[cluster] = input.records_in(cluster);
-      cdf[cluster + 1] = cdf[cluster];
-      for (const Run& run : public_runs_) cdf[cluster + 1] += run.clusters[cluster].count;
-    }
-    splitters_ = choose_splitters(join_.context.settings().mpsm_splitters, histogram, cdf, workers_);
+    const std::vector<size_t> histogram = cluster_sizes(input, join_.cluster_count()).records;
+    splitters_ = splitters_for(join_.context, histogram, public_runs_);
     report_key_histogram(join_, histogram, public_runs_, &splitters_);
   }
 
   void sort_private() {
-    JoinInput& input = join_.private_input;
     private_runs_.resize(splitters_.slices.size());
     PerWorker<RadixSorter> sorters(join_.context);
-    for_each_owned("sort_private", 1, [&](Worker& worker, size_t, size_t index, size_t) {
-      const KeySlice& slice = splitters_.slices[index];
-      if (slice.private_records == 0) return size_t{0};
-      std::vector<Records> pieces = input.pieces_of(slice.cluster);
-      const size_t count = count_records(pieces);
-      if (slice.cuts_private)
-        pieces = slice_pieces(pieces, input.words(), slice.first_of(count), slice.end_of(count));
-      private_runs_[index] =
-          PrivateRun(join_, worker, sorters.of(worker, join_.context.memory(), input.words()), pieces);
-      return slice.private_records;
-    });
-    input.clusters().clear();
+    run_owned_slices(
+        join_.context, "sort_private", splitters_, 1, [&](Worker& worker, const OwnedSlices& own) {
+          RadixSorter& sorter = sorters.of(worker, join_.context.memory(), join_.private_input.words());
+          size_t sorted = 0;
+          for (size_t index = own.first; index < own.end; ++index) {
+            private_runs_[index] =
+                PrivateRun(join_, worker, sorter, private_pieces(splitters_.slices[index]));
+            sorted += private_runs_[index].records().count;
+          }
+          return sorted;
+        });
+    join_.private_input.clusters().clear();
   }
 
   // A worker merges its private run with one public run after another, beginning with its neighbour's.
   void merge_run_by_run() {
     const size_t runs = public_runs_.size();
-    for_each_owned("merge", runs, [&](Worker& worker, size_t owner, size_t slice, size_t turn) {
+    run_owned_slices(join_.context, "merge", splitters_, runs, [&](Worker& worker, const OwnedSlices& own) {
+      const size_t run = (own.owner + own.pass) % runs;
       size_t merged = 0;
       join_.with_output(worker, [&](JoinOutput& output) {
-        merged = merge(worker, slice, public_runs_[(owner + turn) % runs], output);
+        join_.begin_output_run(worker, output, run);
+        for (size_t slice = own.first; slice < own.end; ++slice)
+          merged += merge(worker, slice, public_runs_[run], output);
       });
       return merged;
     });
-    finish();
+    finish(runs);
   }
 
-  // A worker passes over its private run once, and moves through all public runs in step with it.
+  // The private run is passed once, in one merge with all public runs. The order of a result is that in which
+  // its morsels begin, so the slices are handed out by key, to whichever worker is free.
   void merge_all_at_once() {
-    for_each_owned("merge", 1, [&](Worker& worker, size_t, size_t slice, size_t) {
-      size_t merged = 0;
-      join_.with_output(worker, [&](JoinOutput& output) {
-        for (const Run& run : public_runs_) merged += merge(worker, slice, run, output);
-      });
-      return merged;
-    });
-    finish();
+    PerWorker<MultiwayMerge> merges(join_.context);
+    std::vector<std::atomic<size_t>> merged(workers_);
+    join_.output_phase(
+        "merge", splitters_.slices.size(), [&](Worker& worker, size_t slice, JoinOutput& output) {
+          const size_t records = merge_with_all(worker, slice, merges.of(worker, join_), output);
+          const auto owner =
+              std::ranges::upper_bound(splitters_.bounds, slice) - splitters_.bounds.begin() - 1;
+          merged[owner] += records;
+          if (owner != worker.id) worker.counters->tuples_taken_over += records;
+        });
+    for (size_t owner = 0; owner < workers_; ++owner)
+      join_.profile_of("merge").workers[owner].tuples += merged[owner];
+    finish(1);
   }
 
  private:
-  void finish() {
-    report_balance();
-    std::vector<FlaggedRecords> private_records;
-    for (const PrivateRun& run : private_runs_) private_records.push_back(run.records());
-    report_hot_key("private", private_records, join_.private_input.words());
-    report_hot_key("public", records_of(public_runs_), join_.public_input.words());
-    join_.emit_flagged(join_.private_input, private_records);
-    join_.emit_flagged(join_.public_input, records_of(public_runs_));
-  }
-
-  FlaggedRecords public_part(const KeySlice& slice, const Run& run) const {
-    const FlaggedRecords cluster = run.clusters[slice.cluster];
-    return slice.cuts_private ? cluster
-                              : cluster.slice(slice.first_of(cluster.count), slice.end_of(cluster.count),
-                                              join_.public_input.words());
+  // Slices that are cut before they are sorted would overlap in their keys, which PARSM's order forbids.
+  std::vector<Records> private_pieces(const KeySlice& slice) const {
+    const bool is_cut = slice.cuts_private && join_.specification.algorithm != JoinAlgorithm::parallel_merge;
+    if (!is_cut && slice.index > 0) return {};
+    std::vector<Records> pieces = join_.private_input.pieces_of(slice.cluster);
+    if (!is_cut) return pieces;
+    const size_t count = count_records(pieces);
+    return slice_pieces(pieces, join_.private_input.words(), slice.first_of(count), slice.end_of(count));
   }
 
   size_t merge(Worker& worker, size_t index, const Run& run, JoinOutput& output) const {
     const KeySlice& slice = splitters_.slices[index];
-    const FlaggedRecords others = public_part(slice, run);
+    const FlaggedRecords others = public_part(slice, run, join_.public_input.words());
     private_runs_[slice.cuts_private ? index : index - slice.index].merge(
         join_, others, output, run.loose_bits.empty() ? 0 : run.loose_bits[slice.cluster]);
     count_read(worker, run.node, others.count * join_.public_input.words() * sizeof(uint64_t));
     return others.count;
   }
 
-  // Each worker runs `body` for its own slices, `turns` times over, and then helps the others of its node.
-  // The body returns how many records it handled.
-  void for_each_owned(std::string_view phase, size_t turns,
-                      const std::function<size_t(Worker&, size_t owner, size_t slice, size_t turn)>& body) {
-    std::vector<std::atomic<size_t>> next(workers_);
-    std::vector<std::atomic<size_t>> handled(workers_);
-    const Topology& topology = join_.context.query().topology();
-    join_.context.phase(phase, [&](Worker& worker) {
-      for (unsigned step = 0; step < workers_; ++step) {
-        const unsigned owner = (worker.id + step) % workers_;
-        if (topology.node_of_worker(owner, workers_) != worker.node) continue;
-        const size_t first = splitters_.bounds[owner];
-        const size_t owned = splitters_.bounds[owner + 1] - first;
-        for (size_t task = 0; (task = next[owner]++) < owned * turns;) {
-          worker.poll();
-          const size_t records = body(worker, owner, first + task % owned, task / owned);
-          handled[owner] += records;
-          if (step > 0) worker.counters->tuples_taken_over += records;
-        }
-      }
-    });
-    for (size_t owner = 0; owner < workers_; ++owner)
-      join_.profile_of(phase).workers[owner].tuples += handled[owner];
+  size_t merge_with_all(Worker& worker, size_t index, MultiwayMerge& merger, JoinOutput& output) const {
+    const KeySlice& slice = splitters_.slices[index];
+    const PrivateRun& whole = private_runs_[index - slice.index];
+    const KeyReader own_keys(join_, join_.private_input), other_keys(join_, join_.public_input);
+    const size_t words = join_.public_input.words();
+    std::vector<FlaggedRecords> parts;
+    size_t total = 0;
+    for (const Run& run : public_runs_) total += parts.emplace_back(run.clusters[slice.cluster]).count;
+    if (slice.slice_count == 1) {
+      merger.merge(whole, parts, output);
+    } else if (slice.cuts_private) {
+      const size_t count = whole.records().count;
+      const FlaggedRecords own =
+          whole.records().slice(slice.first_of(count), slice.end_of(count), join_.private_input.words());
+      if (own.count == 0) return 0;
+      for (FlaggedRecords& part : parts)
+        part = other_keys.within(part, own_keys.first(own), own_keys.last(own) + 1);
+      merger.merge(PrivateRun(join_, own), parts, output);
+    } else {
+      keep_ranks(parts, other_keys, words, slice.first_of(total), slice.end_of(total));
+      merger.merge(whole, parts, output);
+    }
+    size_t merged = 0;
+    for (size_t run = 0; run < parts.size(); ++run) {
+      count_read(worker, public_runs_[run].node, parts[run].count * words * sizeof(uint64_t));
+      merged += parts[run].count;
+    }
+    return merged;
   }
 
-  // A key that holds much of an input is the commonest in a sample of its longest piece.
-  void report_hot_key(std::string_view role, const std::vector<FlaggedRecords>& pieces, size_t words) {
-    constexpr size_t least_hot_rows = 1000, sample_size = 512;
-    const auto longest = std::ranges::max_element(pieces, {}, &FlaggedRecords::count);
-    if (longest == pieces.end() || longest->count == 0) return;
-    const unsigned shift = join_.coding.shift();
-    const uint64_t commonest = commonest_key(
-        sample_words(std::array{Records{longest->words, longest->count}}, words, sample_size), shift);
-    const KeyBits key_bits = join_.cluster_key();
-    const unsigned loose_bits =
-        std::max(key_bits.high - key_bits.low, RadixSorter::digit_bits) - RadixSorter::digit_bits;
-    size_t total = 0, hot = 0;
-    for (const FlaggedRecords& piece : pieces) {
-      const auto rank_of = [&](uint64_t key) {
-        size_t rank = 0;
-        for (size_t step = std::bit_floor(piece.count); step > 0; step /= 2)
-          rank +=
-              rank + step <= piece.count && piece.words[(rank + step - 1) * words] >> shift < key ? step : 0;
-        return rank;
-      };
-      total += piece.count;
-      const uint64_t floor = commonest >> shift >> loose_bits << loose_bits;
-      const size_t end = rank_of(floor + (uint64_t{1} << loose_bits));
-      for (size_t i = rank_of(floor); i < end; ++i)
-        hot += (piece.words[i * words] ^ commonest) >> shift == 0 ? 1 : 0;
-    }
-    if (hot < least_hot_rows || 100 * hot < total) return;
-    const auto parts = join_.coding.readable_parts();
-    const bool is_readable = parts.size() == 1 && join_.public_input.layout().schema()[0].type.is_integer();
-    const std::string key =
-        is_readable ? std::to_string(static_cast<int64_t>(parts[0].field.get(&commonest))) : "one key";
-    join_.add_detail(fmt::format("hot_{}_key", role), fmt::format("{} holds {} of {} rows", key, hot, total));
+  void finish(size_t private_passes) {
+    report_balance();
+    join_.add_detail("public_runs", static_cast<double>(public_runs_.size()));
+    join_.add_detail("private_passes", static_cast<double>(private_passes));
+    std::vector<FlaggedRecords> private_records;
+    for (const PrivateRun& run : private_runs_) private_records.push_back(run.records());
+    const std::vector<FlaggedRecords> public_records = records_of(public_runs_);
+    report_hot_key(join_, "private", private_records, join_.private_input.words());
+    report_hot_key(join_, "public", public_records, join_.public_input.words());
+    join_.emit_flagged(join_.private_input, private_records);
+    join_.emit_flagged(join_.public_input, public_records);
   }
 
   void report_balance() {

@@ -3,40 +3,47 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cassert>
+#include <cstring>
+
+#include "runtime/parallel/owned_tasks.h"
+#include "runtime/records/run_former.h"
 
 namespace tenon::engine {
 namespace {
 
-// Gives the run its flags, and each piece its place among them and in any records that the run owns.
-void lay_out(RunningJoin& join, const JoinInput& input, Run& run) {
-  run.flags = join.make_flags(input, run.count);
-  size_t start = 0;
-  for (FlaggedRecords& piece : run.clusters) {
-    if (run.records.size() > 0) piece.words = run.records.as<uint64_t>() + start * input.words();
-    if (run.flags.size() > 0) piece.flags = run.flags.as<uint8_t>() + start;
-    start += piece.count;
-  }
-  assert(start == run.count);
+// Clusters are handed out in this many tasks for each run.
+constexpr size_t most_sorting_tasks = 128;
+
+// A worker's run is made of what it has read. If another join's runs are concatenated, it is made of the one
+// with the worker's number (Albutiu, Kemper and Neumann, 2013, section 4.3).
+std::vector<Records> pieces_for_run(JoinInput& input, unsigned owner, size_t cluster) {
+  if (input.arrival() == MultiwayJoin::concat_runs) return input.pieces_of_run(cluster, owner);
+  std::vector<Records> pieces;
+  if (const Clusters* own = input.clusters().find(owner)) own->list(cluster, pieces);
+  return pieces;
 }
 
-// Run i takes the ith sorted piece of each cluster, where it lies (Albutiu, Kemper and Neumann, 2013,
-// section 4.3).
-std::vector<Run> concatenate_runs(RunningJoin& join, const JoinInput& input, std::string_view phase) {
-  std::vector<Run> runs;
-  for (size_t cluster = 0; cluster < join.cluster_count(); ++cluster) {
-    const std::vector<Records> pieces = input.pieces_of(cluster);
-    while (runs.size() < pieces.size()) runs.push_back({std::vector<FlaggedRecords>(join.cluster_count())});
-    for (size_t i = 0; i < pieces.size(); ++i) {
-      runs[i].clusters[cluster] = {pieces[i].words, pieces[i].count};
-      runs[i].count += pieces[i].count;
-    }
+// Makes room on the worker's node.
+Run lay_out_run(OperatorContext& context, const Worker& worker, JoinInput& input, const RunShape& shape) {
+  Run run{.owner = worker.id, .node = worker.node};
+  for (size_t cluster = 0; cluster < size_t{1} << (64 - shape.cluster_key.high); ++cluster) {
+    run.clusters.push_back({nullptr, count_records(pieces_for_run(input, worker.id, cluster))});
+    run.count += run.clusters.back().count;
   }
-  join.context.phase(phase, runs.size(), [&](Worker& worker, size_t run) {
-    lay_out(join, input, runs[run]);
-    worker.counters->tuples += runs[run].count;
-  });
-  return runs;
+  if (run.count == 0) return {};
+  run.records = Block(context.memory(), run.count * input.words() * sizeof(uint64_t));
+  if (shape.has_flags) {
+    run.flags = Block(context.memory(), run.count);
+    std::memset(run.flags.data(), 0, run.count);
+  }
+  if (shape.loose_bits) run.loose_bits.resize(run.clusters.size());
+  const FlaggedRecords all{run.records.as<uint64_t>(), run.count, run.flags.as<uint8_t>()};
+  size_t start = 0;
+  for (FlaggedRecords& piece : run.clusters) {
+    piece = all.slice(start, start + piece.count, input.words());
+    start += piece.count;
+  }
+  return run;
 }
 
 // The bits that one pass leaves unsorted, if few private keys are likely to differ only in those. The private
@@ -82,49 +89,50 @@ std::vector<uint64_t> sample_words(std::span<const Records> pieces, size_t recor
 }
 
 // Workers read unequal shares of an input, so one that has sorted its own run helps with the others'.
-std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase, RunOrder order) {
-  OperatorContext& context = join.context;
-  join.while_reading(phase, [&] { input.cluster(join.cluster_bits); });
-  if (input.arrival() == MultiwayJoin::concat_runs) return concatenate_runs(join, input, phase);
+std::vector<Run> sort_clusters_into_runs(OperatorContext& context, JoinInput& input, std::string_view phase,
+                                         const RunShape& shape) {
   std::vector<Run> runs(context.worker_count());
-  std::vector<std::atomic<size_t>> next_cluster(runs.size());
+  std::vector<size_t> tasks(runs.size());
   context.phase(phase, [&](Worker& worker) {
-    const Clusters* own = input.clusters().find(worker.id);
-    if (own == nullptr || own->records() == 0) return;
-    Run& run = runs[worker.id] = {{},
-                                  own->records(),
-                                  worker.node,
-                                  Block(context.memory(), own->records() * input.words() * sizeof(uint64_t))};
-    for (size_t cluster = 0; cluster < own->count(); ++cluster)
-      run.clusters.push_back({nullptr, own->records_in(cluster)});
-    lay_out(join, input, run);
-    if (order == RunOrder::for_merging) run.loose_bits.resize(own->count());
-    worker.counters->tuples += run.count;
+    runs[worker.id] = lay_out_run(context, worker, input, shape);
+    tasks[worker.id] = std::min(runs[worker.id].clusters.size(), most_sorting_tasks);
   });
-  context.phase(phase, [&](Worker& worker) {
-    RadixSorter sorter(context.memory(), input.words(), RadixSorter::Reading::later);
-    std::vector<Records> pieces;
-    for (size_t turn = 0; turn < runs.size(); ++turn) {
-      const size_t owner = (worker.id + turn) % runs.size();
-      Run& run = runs[owner];
-      if (run.count == 0 || run.node != worker.node) continue;
-      for (size_t cluster = 0; (cluster = next_cluster[owner]++) < join.cluster_count();) {
-        pieces.clear();
-        input.clusters().find(owner)->list(cluster, pieces);
-        KeyBits key = join.cluster_key();
-        if (order == RunOrder::for_merging)
-          key.low += run.loose_bits[cluster] = loose_bits_for(join, pieces, run.count);
-        input.sort(worker, sorter, pieces, key, const_cast<uint64_t*>(run.clusters[cluster].words));
-        count_read(worker, run.node, count_records(pieces) * input.words() * sizeof(uint64_t));
-        if (turn > 0) worker.counters->tuples_taken_over += count_records(pieces);
-      }
+  PerWorker<RadixSorter> sorters(context);
+  const auto fill = [&](Worker& worker, Run& run, size_t cluster) {
+    const std::vector<Records> pieces = pieces_for_run(input, run.owner, cluster);
+    auto* const out = const_cast<uint64_t*>(run.clusters[cluster].words);
+    KeyBits key = shape.cluster_key;
+    if (input.arrival() != MultiwayJoin::sequential)
+      return merge_pieces(worker, context.memory(), pieces, input.words(), key.low, out);
+    if (shape.loose_bits) key.low += run.loose_bits[cluster] = shape.loose_bits(pieces, run.count);
+    sorters.of(worker, context.memory(), input.words(), RadixSorter::Reading::later)
+        .sort(worker, pieces, key, out);
+  };
+  run_owned_tasks(context, phase, tasks, [&](Worker& worker, unsigned owner, size_t task) {
+    Run& run = runs[owner];
+    const size_t clusters = run.clusters.size() / tasks[owner];
+    size_t records = 0;
+    for (size_t cluster = task * clusters; cluster < (task + 1) * clusters; ++cluster) {
+      fill(worker, run, cluster);
+      records += run.clusters[cluster].count;
     }
+    // A concatenated run is gathered from all workers, which is not a sort's reading.
+    if (input.arrival() != MultiwayJoin::concat_runs)
+      count_read(worker, run.node, records * input.words() * sizeof(uint64_t));
+    return records;
   });
   std::vector<Records> sorted;
   for (const FlaggedRecords& piece : records_of(runs)) sorted.push_back({piece.words, piece.count});
   input.replace_clusters(std::move(sorted));
   std::erase_if(runs, [](const Run& run) { return run.count == 0; });
   return runs;
+}
+
+std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase, RunOrder order) {
+  join.while_reading(phase, [&] { input.cluster(join.cluster_bits); });
+  RunShape shape{join.cluster_key(), join.has_flags(input)};
+  if (order == RunOrder::for_merging) shape.loose_bits = std::bind_front(loose_bits_for, std::cref(join));
+  return sort_clusters_into_runs(join.context, input, phase, shape);
 }
 
 std::string name_of_sorting(const JoinSpecification& join, Side side) {
@@ -168,7 +176,7 @@ void PrivateRun::merge(const RunningJoin& join, FlaggedRecords others, JoinOutpu
     size_t singles = matches.count;
     if (keys_.has_repeats()) {
       singles = 0;
-      const uint32_t most_alone = join.specification.keeps_order ? 0 : 1;
+      const uint32_t most_alone = join.orders_pairs ? 0 : 1;
       for (size_t i = 0; i < matches.count; ++i) {
         const uint32_t first = keys_.first_record(matches.keys[i]);
         const uint32_t end = keys_.first_record(matches.keys[i] + 1);

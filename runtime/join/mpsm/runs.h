@@ -10,8 +10,8 @@ namespace tenon::engine {
 struct Run {
   std::vector<FlaggedRecords> clusters;
   size_t count = 0;
-  unsigned node = 0;
-  Block records;  // Empty if the pieces stayed where the input put them.
+  unsigned owner = 0, node = 0;  // The worker whose run it is, and where it lies.
+  Block records;
   Block flags;
   // For each cluster, how many of the sort key's lowest bits are in no order. Empty if all are in order.
   std::vector<uint8_t> loose_bits;
@@ -21,7 +21,17 @@ struct Run {
 // the next. That often saves a pass of radix sorting.
 enum class RunOrder : uint8_t { exact, for_merging };
 
-// Reads an input and gives the runs of those workers that got any of it. `phase` names the sorting.
+struct RunShape {
+  KeyBits cluster_key;
+  bool has_flags = false;
+  // If set, it gives each cluster's loose bits from its records and the length of its run.
+  std::function<unsigned(std::span<const Records> cluster, size_t run_records)> loose_bits;
+};
+
+// Replaces a clustered input by a run for each worker that has any of it.
+std::vector<Run> sort_clusters_into_runs(OperatorContext& context, JoinInput& input, std::string_view phase,
+                                         const RunShape& shape);
+// Reads an input and gives those runs. `phase` names the sorting.
 std::vector<Run> sort_into_runs(RunningJoin& join, JoinInput& input, std::string_view phase,
                                 RunOrder order = RunOrder::exact);
 // What sort_into_runs() does with that side, for the name of a phase.

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cassert>
 
+#include "runtime/join/cluster_slices.h"
 #include "runtime/join/mpsm/runs.h"
 
 namespace tenon::engine {
@@ -113,20 +114,20 @@ void run_streaming_merge(RunningJoin& join) {
   join.while_reading("partition_public", [&] { join.public_input.cluster(join.cluster_bits); });
   MemoryBudget& memory = join.context.memory();
   PerWorker<RadixSorter> private_sorters(join.context), public_sorters(join.context);
-  join.output_phase(
-      "sort_and_merge", join.cluster_count(), [&](Worker& worker, size_t cluster, JoinOutput& output) {
-        const PrivateRun run(join, worker, private_sorters.of(worker, memory, join.private_input.words()),
-                             join.private_input.pieces_of(cluster));
-        const std::vector<Records> pieces = join.public_input.pieces_of(cluster);
-        if (const size_t count = count_records(pieces); count > 0) {
-          const Block sorted(memory, count * join.public_input.words() * sizeof(uint64_t));
-          public_sorters.of(worker, memory, join.public_input.words())
-              .sort(worker, pieces, join.cluster_key(), sorted.as<uint64_t>());
-          run.merge_once(join, {sorted.as<uint64_t>(), count}, output);
-          worker.counters->tuples += count;
-        }
-        output.add_flagged(join.private_input.side(), run.records());
-      });
+  const std::vector<ClusterSlice> slices = slice_clusters(join);
+  join.output_phase("sort_and_merge", slices.size(), [&](Worker& worker, size_t task, JoinOutput& output) {
+    const PrivateRun run(join, worker, private_sorters.of(worker, memory, join.private_input.words()),
+                         slices[task].pieces(join.private_input));
+    const std::vector<Records> pieces = slices[task].pieces(join.public_input);
+    if (const size_t count = count_records(pieces); count > 0) {
+      const Block sorted(memory, count * join.public_input.words() * sizeof(uint64_t));
+      public_sorters.of(worker, memory, join.public_input.words())
+          .sort(worker, pieces, join.cluster_key(), sorted.as<uint64_t>());
+      run.merge_once(join, {sorted.as<uint64_t>(), count}, output);
+      worker.counters->tuples += count;
+    }
+    output.add_flagged(join.private_input.side(), run.records());
+  });
 }
 
 }  // namespace

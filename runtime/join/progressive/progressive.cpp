@@ -1,9 +1,11 @@
 // The progressive merge-sort join (Dittrich, Seeger, Taylor and Widmayer, 2003). Each round sorts some more
-// of both inputs into runs, and gives those pairs that no earlier round has given.
+// of both inputs into runs. A node on the left edge of the merge tree then merges them with the runs of the
+// round before, and meanwhile gives the pairs that are new.
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 
-#include "runtime/join/mpsm/paged_runs.h"
+#include "runtime/join/progressive/merge_node.h"
 #include "runtime/stream/morsel_stream.h"
 
 namespace tenon::engine {
@@ -31,10 +33,10 @@ class GrowingInput {
   bool is_sample() const { return share_ == 1 || (share_ > 0 && reader_->stored_rows()); }
 
   // Returns whether that took any reading. An input that has no morsels is read whole.
-  bool grow_to(double share, PagedRuns& runs, unsigned round) {
+  bool grow_to(double share, RunStore& store) {
     if (share_ == 1) return false;
     FunctionSink sink([&](Worker& worker, const Batch& batch) {
-      runs.add(worker, input_, input_.records_of(worker, batch), round);
+      store.add(worker, input_, input_.records_of(worker, batch));
     });
     if (reader_ == nullptr) {
       join_.while_reading(phase_, [&] { input_.stream().run(sink); });
@@ -52,8 +54,15 @@ class GrowingInput {
       morsels_read_ = end;
       share_ = end == count ? 1 : static_cast<double>(end) / static_cast<double>(count);
     }
-    join_.context.phase(phase_, [&](Worker& worker) { runs.end_run(worker, input_, round); });
+    leaves_ = store.end_runs(input_, phase_);
     return true;
+  }
+
+  // Adds the runs that grow_to() has made. Plain merge nodes first bring them down to `most`.
+  void pass_on_runs(RunStore& store, unsigned round, size_t most, BothSides<std::vector<PagedRun>>& runs) {
+    reduce_runs(join_, store, input_, leaves_, most);
+    for (PagedRun& run : leaves_) run.round = round;
+    std::ranges::move(std::exchange(leaves_, {}), std::back_inserter(runs.of(input_.side())));
   }
 
  private:
@@ -61,6 +70,7 @@ class GrowingInput {
   JoinInput& input_;
   std::string_view phase_;
   std::unique_ptr<MorselReader> reader_;
+  std::vector<PagedRun> leaves_;
   size_t morsels_read_ = 0;
   double share_ = 0;
 };
@@ -85,18 +95,17 @@ std::vector<double> schedule_of(const JoinSpecification& join, ProgressiveVarian
   return shares;
 }
 
-PagedRuns::Pass pass_after(unsigned round, bool is_last, ProgressiveVariant variant) {
-  enum Age : unsigned { earlier, latest };
-  const auto age_of = [round](unsigned read_in) -> unsigned { return read_in == round ? latest : earlier; };
-  const auto either_is_latest = [](unsigned a, unsigned b) { return a == latest || b == latest; };
-  const auto both_are_latest = [](unsigned a, unsigned b) { return a == latest && b == latest; };
-  // A single level has joined each earlier round with itself alone.
-  const auto have_not_met = [round](unsigned a, unsigned b) { return a != b || a == round; };
-
+// It reads what the node before it has written, as round 0, and the runs of its own round.
+MergeNode doubling_node(unsigned round, bool is_last, ProgressiveVariant variant) {
   if (variant == ProgressiveVariant::sorted && is_last) return {};
-  if (variant != ProgressiveVariant::single_level) return {age_of, either_is_latest, is_last};
-  if (!is_last) return {age_of, both_are_latest, false};
-  return {std::identity(), have_not_met};
+  return {is_last ? MergeNode::Output::none : MergeNode::Output::merged_runs, &PagedRun::round,
+          [round](unsigned a, unsigned b) { return a == round || b == round; }};
+}
+
+// Each earlier round has been joined with itself alone.
+MergeNode single_level_root(unsigned round) {
+  return {MergeNode::Output::none, &PagedRun::round,
+          [round](unsigned a, unsigned b) { return a != b || a == round; }};
 }
 
 void run_progressive(RunningJoin& join) {
@@ -106,7 +115,11 @@ void run_progressive(RunningJoin& join) {
   GrowingInput own(join, join.private_input, "sort_private"), others(join, join.public_input, "sort_public");
   const bool is_own_left = join.private_input.side() == Side::left;
   const GrowingInput &left = is_own_left ? own : others, &right = is_own_left ? others : own;
-  PagedRuns runs(join, PagedRuns::Storage::memory_then_disk);
+  RunStore store(join, RunStore::Storage::memory_then_disk);
+  const bool has_one_level = variant == ProgressiveVariant::single_level;
+  const size_t most_new_runs =
+      std::max<size_t>(store.most_runs() / (has_one_level ? single_level_leaves : 1), 1);
+  BothSides<std::vector<PagedRun>> runs;
 
   const double rows = own.rows() + others.rows();
   unsigned round = 0;
@@ -114,8 +127,7 @@ void run_progressive(RunningJoin& join) {
     // Equally many rows of both inputs give the most pairs, until one of them runs out.
     const auto grow = [&](GrowingInput& input) {
       const double wanted = std::max(share * rows / 2, share * rows - (rows - input.rows())) / input.rows();
-      return input.grow_to(variant == ProgressiveVariant::single_level || share == 1 ? share : wanted, runs,
-                           round);
+      return input.grow_to(has_one_level || share == 1 ? share : wanted, store);
     };
     const bool has_grown = grow(own);
     if (!grow(others) && !has_grown) continue;
@@ -124,10 +136,26 @@ void run_progressive(RunningJoin& join) {
       estimate->rows_are_only_samples = !is_last;
       if (is_last) estimate->clear();
     }
-    runs.join_clusters(pass_after(round, is_last, variant));
+    BothSides<std::vector<PagedRun>> leaves;
+    const bool is_leaf = has_one_level && !is_last;
+    for (GrowingInput* input : {&own, &others})
+      input->pass_on_runs(store, round, most_new_runs, is_leaf ? leaves : runs);
+    MergeNode node = is_leaf         ? MergeNode{MergeNode::Output::same_runs}
+                     : has_one_level ? single_level_root(round)
+                                     : doubling_node(round, is_last, variant);
+    const bool gives_estimate = estimate != nullptr && own.is_sample() && others.is_sample();
+    KeyWeights weights;
+    if (gives_estimate && node.output == MergeNode::Output::merged_runs) node.weights = &weights;
+    join_during_merge(join, store, node, is_leaf ? leaves : runs);
+    for (const Side side : {Side::left, Side::right})
+      std::ranges::move(leaves.of(side), std::back_inserter(runs.of(side)));
+
     join.add_detail("rounds", static_cast<double>(++round));
-    if (estimate != nullptr && own.is_sample() && others.is_sample()) {
-      query.add_milestone({is_last ? 1 : share, estimate->after(left.share(), right.share())});
+    store.report();
+    if (gives_estimate) {
+      query.add_milestone(
+          {is_last ? 1 : share, estimate->after({left.share(), weights.hidden_variance(Side::left)},
+                                                {right.share(), weights.hidden_variance(Side::right)})});
     } else {
       query.add_milestone({query.fraction_done()});
     }

@@ -128,11 +128,33 @@ TEST_P(Join, EndsCleanlyWhereverMemoryRunsOut) {
   EXPECT_GT(failures, 10);
 }
 
+// Its slices are cut from the private input, or from the public one.
+TEST_P(Join, DividesAHotKey) {
+  const Shape shape{300, 3000, 400, 1, false};
+  std::mt19937_64 random(11);
+  Rows few = make_rows(random, shape.left_rows, shape), many = make_rows(random, shape.right_rows, shape);
+  few[0][0] = few[1][0] = Value::bigint(70);
+  for (size_t i = 0; i < many.size(); ++i) {
+    if (i % 4 != 0) many[i][0] = Value::bigint(70);
+  }
+  for (const JoinKind kind : {JoinKind::inner, JoinKind::left, JoinKind::full, JoinKind::semi}) {
+    for (const auto& [left, right] : {std::pair(&few, &many), std::pair(&many, &few)}) {
+      const Rows expected = expected_rows(kind, *left, *right);
+      for (const Side side : {Side::left, Side::right}) {
+        TestQuery test(settings_with(3, 100));
+        ASSERT_EQ(sorted(collect(test.query, *make_join(test, GetParam(), kind, side, shape, *left, *right))),
+                  expected)
+            << "kind " << static_cast<int>(kind);
+      }
+    }
+  }
+}
+
 INSTANTIATE_TEST_SUITE_P(EachAlgorithm, Join,
                          testing::Values(JoinAlgorithm::radix_hash, JoinAlgorithm::b_mpsm,
                                          JoinAlgorithm::p_mpsm, JoinAlgorithm::d_mpsm,
-                                         JoinAlgorithm::parallel_merge, JoinAlgorithm::streaming_merge,
-                                         JoinAlgorithm::progressive),
+                                         JoinAlgorithm::disk_radix_merge, JoinAlgorithm::parallel_merge,
+                                         JoinAlgorithm::streaming_merge, JoinAlgorithm::progressive),
                          [](const auto& one) { return std::string(name_of(one.param)); });
 
 TEST(DiskJoin, JoinsOneKeyWhoseRowsExceedMemory) {
@@ -141,7 +163,8 @@ TEST(DiskJoin, JoinsOneKeyWhoseRowsExceedMemory) {
   const Rows left = make_rows(random, shape.left_rows, shape),
              right = make_rows(random, shape.right_rows, shape);
   for (const Side side : {Side::left, Side::right}) {
-    for (const JoinAlgorithm algorithm : {JoinAlgorithm::d_mpsm, JoinAlgorithm::progressive}) {
+    for (const JoinAlgorithm algorithm :
+         {JoinAlgorithm::d_mpsm, JoinAlgorithm::disk_radix_merge, JoinAlgorithm::progressive}) {
       TestQuery test(settings_with(2, 5000, 2'000'000));
       EXPECT_EQ(
           sorted(collect(test.query, *make_join(test, algorithm, JoinKind::full, side, shape, left, right))),

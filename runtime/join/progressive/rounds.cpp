@@ -1,4 +1,4 @@
-#include "runtime/join/rounds.h"
+#include "runtime/join/progressive/rounds.h"
 
 #include "runtime/base/error.h"
 #include "runtime/base/scope_guard.h"
