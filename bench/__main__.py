@@ -4,7 +4,7 @@ import argparse
 import os
 import sys
 
-from bench import arrow, cluster, database, growth, joins, papers, remote, small
+from bench import arrow, cluster, database, growth, joins, papers, remote, scaling, small
 from bench.files import suite as files
 from bench.sql import suite as sql
 from bench.tpch import suite as tpch
@@ -13,6 +13,7 @@ SUITES = {
     "tpch": tpch,
     "joins": joins,
     "papers": papers,
+    "scaling": scaling,
     "files": files,
     "database": database,
     "arrow": arrow,

@@ -1,13 +1,54 @@
 """How time and memory change with the threads, and with the size of data that exceeds memory."""
 
 import argparse
+import os
 import tempfile
 from pathlib import Path
 
-from bench.engines import Tenon
+from bench.engines import Run, Tenon
 from bench.report import fastest, ms, print_table, require_same
-from bench.workloads import PAPER_QUERY, load_all, workloads, write_files
+from bench.workloads import PAPER_QUERY, THREE_WAY, load_all, workloads, write_files
 from tools.session import quote
+
+WORKERS = [1, 2, 4, 8, 16, 32, 64]
+HOT_KEY = "SELECT max(r.p + h.p) FROM r, hot h WHERE r.k = h.k"
+# For each name, the settings and the query.
+SCALED: dict[str, tuple[dict[str, str], str]] = {
+    **{name: ({"join_algorithm": name}, PAPER_QUERY) for name in ("p_mpsm", "b_mpsm", "parallel_merge", "radix_hash")},
+    **{name: ({"join_algorithm": "p_mpsm", "multiway_join": name}, THREE_WAY) for name in ("team", "pipelined")},
+    **{f"hot_{name}": ({"join_algorithm": name}, HOT_KEY) for name in ("p_mpsm", "radix_hash")},
+    "group": ({}, "SELECT max(n) FROM (SELECT k, count(*) n FROM s GROUP BY k) g"),
+    "window": ({}, "SELECT max(n) FROM (SELECT rank() OVER (PARTITION BY k % 1000 ORDER BY p) n FROM r) w"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rows", type=int, default=2**24, help="of the smaller input; the larger has 4 times as many")
+    parser.add_argument("--workers", type=int, nargs="+", default=WORKERS)
+    parser.add_argument("--queries", nargs="+", default=list(SCALED), choices=list(SCALED))
+
+
+def main(arguments: argparse.Namespace) -> None:
+    """Work and span come from the threads' processor clocks, so they hold with more workers than cores."""
+    tenon = Tenon(arguments.threads)
+    load_all([tenon], workloads(arguments.rows, 4 * arguments.rows)["foreign"], arguments.threads)
+    tenon.run("CREATE TABLE t AS SELECT k, p / 2 AS p FROM r")
+    tenon.run("CREATE TABLE hot AS SELECT CASE WHEN p % 10 = 0 THEN k ELSE (SELECT min(k) FROM r) END AS k, p FROM s")
+    for name in arguments.queries:
+        settings, sql = SCALED[name]
+        tenon.set(**{"join_algorithm": "auto", "multiway_join": "auto", **settings})
+        runs: list[Run] = []
+        rows = []
+        for workers in arguments.workers:
+            tenon.set(threads=workers)
+            runs.append(fastest(tenon.run(sql) for _ in range(arguments.runs)))
+            require_same(f"{name} on {workers} workers", runs[-1], runs[0])
+            profile = min((tenon.profile(sql) for _ in range(arguments.runs)), key=lambda one: one["span_ms"])
+            work, span = profile["work_ms"], profile["span_ms"]
+            rows.append([workers, ms(runs[-1].seconds), f"{work:.0f}", f"{span:.1f}", f"{work / span:.1f}"])
+        title = f"{name}, {arguments.rows:,} x {4 * arguments.rows:,} rows on {len(os.sched_getaffinity(0))} cores"
+        print_table(title, ["workers", "ms", "work_ms", "span_ms", "work / span"], rows)
+    tenon.close()
 
 
 def time_threads(queries: dict[str, str], arguments: argparse.Namespace) -> None:

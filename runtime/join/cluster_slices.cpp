@@ -3,10 +3,14 @@
 #include <algorithm>
 #include <numeric>
 
+#include "runtime/stream/morsel_stream.h"
+
 namespace tenon::engine {
 namespace {
 
 constexpr size_t cluster_slices_per_worker = 8;
+// Only a cluster that has this many times the mean is heavy, however few clusters there are.
+constexpr size_t least_heavy_share = 4;
 // The smallest slice is this fraction of a morsel. It may be small, since each of its rows may have many
 // partners.
 constexpr size_t cluster_slices_per_morsel = 16;
@@ -23,22 +27,18 @@ std::vector<Records> ClusterSlice::pieces(size_t input, const JoinInput& records
   return slice_pieces(all, records.words(), first, end);
 }
 
-ClusterSizes cluster_sizes(const JoinInput& input, size_t clusters) {
-  ClusterSizes sizes;
-  for (size_t cluster = 0; cluster < clusters; ++cluster) sizes.records.push_back(input.records_in(cluster));
-  return sizes;
-}
-
 std::vector<ClusterSlice> slice_clusters(const OperatorContext& context,
                                          std::span<const ClusterSizes> inputs) {
   const size_t workers = context.worker_count();
   size_t total = 0;
   for (const ClusterSizes& input : inputs) total += std::reduce(input.records.begin(), input.records.end());
-  const size_t most_records = std::max(total / (workers * cluster_slices_per_worker),
-                                       context.settings().morsel_rows / cluster_slices_per_morsel) +
-                              1;
+  const size_t clusters = inputs[0].records.size();
+  const size_t most_records =
+      std::max(total / std::min(workers * cluster_slices_per_worker, pieces_of(clusters, least_heavy_share)),
+               context.settings().morsel_rows / cluster_slices_per_morsel) +
+      1;
   std::vector<ClusterSlice> slices;
-  for (size_t cluster = 0; cluster < inputs[0].records.size(); ++cluster) {
+  for (size_t cluster = 0; cluster < clusters; ++cluster) {
     ClusterSlice slice{cluster};
     size_t records = 0, cut_records = 0;
     for (size_t input = 0; input < inputs.size(); ++input) {
@@ -62,10 +62,13 @@ std::vector<ClusterSlice> slice_clusters(const RunningJoin& join, BothSides<Clus
   return slice_clusters(join.context, inputs);
 }
 
-std::vector<ClusterSlice> slice_clusters(const RunningJoin& join) {
+std::vector<ClusterSlice> slice_clusters(const RunningJoin& join, std::string_view private_phase,
+                                         std::string_view public_phase) {
   BothSides<ClusterSizes> inputs;
-  for (const JoinInput* input : {&join.private_input, &join.public_input})
-    inputs.of(input->side()) = cluster_sizes(*input, join.cluster_count());
+  inputs.of(join.private_input.side()).records =
+      join.private_input.histogram(private_phase, join.cluster_count());
+  inputs.of(join.public_input.side()).records =
+      join.public_input.histogram(public_phase, join.cluster_count());
   return slice_clusters(join, std::move(inputs));
 }
 

@@ -27,14 +27,14 @@ struct ClusterSizes {
   std::vector<size_t> records;  // For each cluster.
   bool may_be_cut = true;
 };
-ClusterSizes cluster_sizes(const JoinInput& input, size_t clusters);
 
 // In the order of their clusters, without the empty ones.
 std::vector<ClusterSlice> slice_clusters(const OperatorContext& context,
                                          std::span<const ClusterSizes> inputs);
 // Slices share no match flags, so an input is cut only if the other needs none.
 std::vector<ClusterSlice> slice_clusters(const RunningJoin& join, BothSides<ClusterSizes> inputs);
-// The same, for inputs that have been clustered in memory.
-std::vector<ClusterSlice> slice_clusters(const RunningJoin& join);
+// The same, for inputs that the phases of these names have clustered in memory.
+std::vector<ClusterSlice> slice_clusters(const RunningJoin& join, std::string_view private_phase,
+                                         std::string_view public_phase);
 
 }  // namespace tenon::engine

@@ -84,8 +84,8 @@ void JoinInput::cluster(unsigned bits) {
   stop_if_spilled();
 }
 
-void JoinInput::replace_clusters(std::vector<Records> sorted) {
-  clusters_.clear();
+void JoinInput::free_clusters(std::string_view phase, std::vector<Records> sorted) {
+  context_.phase(phase, [&](Worker& worker) { clusters_.release(worker.id); });
   sorted_ = std::move(sorted);
 }
 
@@ -112,10 +112,19 @@ std::vector<Records> JoinInput::pieces_of_run(size_t cluster, unsigned run) cons
   return pieces;
 }
 
-size_t JoinInput::records_in(size_t cluster) const {
-  size_t count = 0;
-  for (const Clusters* own : clusters_.all()) count += own->records_in(cluster);
-  return count;
+std::vector<size_t> JoinInput::histogram(std::string_view phase, size_t clusters) const {
+  std::vector<std::vector<size_t>> of_worker(context_.worker_count());
+  context_.phase(phase, [&](Worker& worker) {
+    const Clusters* own = clusters_.find(worker.id);
+    if (own == nullptr) return;
+    for (size_t cluster = 0; cluster < clusters; ++cluster)
+      of_worker[worker.id].push_back(own->records_in(cluster));
+    worker.counters->tuples += own->records();
+  });
+  std::vector<size_t> records(clusters);
+  for (const std::vector<size_t>& own : of_worker)
+    std::ranges::transform(own, records, records.begin(), std::plus());
+  return records;
 }
 
 }  // namespace tenon::engine

@@ -43,11 +43,13 @@ class JoinInput {
   // of a cluster is then sorted.
   void cluster(unsigned bits);
   PerWorker<Clusters>& clusters() { return clusters_; }
-  // Frees the clusters, whose records the algorithm now holds in `sorted`.
-  void replace_clusters(std::vector<Records> sorted);
+  // A phase in which each worker frees its clusters. If the algorithm may yet have to go to disk, it holds
+  // their records in `sorted`.
+  void free_clusters(std::string_view phase, std::vector<Records> sorted = {});
   // Of all workers.
   std::vector<Records> pieces_of(size_t cluster) const;
-  size_t records_in(size_t cluster) const;
+  // A phase that counts the records of each cluster. They are also the workers' tuples in it.
+  std::vector<size_t> histogram(std::string_view phase, size_t clusters) const;
   // What all workers hold of one run of the join below, by their first keys.
   std::vector<Records> pieces_of_run(size_t cluster, unsigned run) const;
 

@@ -48,6 +48,17 @@ std::byte* map_huge_pages(size_t size, int node) {
   return start;
 }
 
+// Lets go of a mutex for a system call that may take long, while other threads take and give cached blocks.
+class Unlocked {
+ public:
+  explicit Unlocked(std::mutex& mutex) : mutex_(mutex) { mutex_.unlock(); }
+  Unlocked(const Unlocked&) = delete;
+  ~Unlocked() { mutex_.lock(); }
+
+ private:
+  std::mutex& mutex_;
+};
+
 }  // namespace
 
 PageHeap::PageHeap()
@@ -72,10 +83,14 @@ std::byte* PageHeap::allocate(size_t size, int node, size_t spare) {
   }
   unmap_down_to(std::max(spare, min_cached));
   const size_t mapped = round_up(size, huge_page_size);
-  std::byte* start = map_huge_pages(mapped, node);
+  const auto map = [&] {
+    const Unlocked unlocked(mutex_);
+    return map_huge_pages(mapped, node);
+  };
+  std::byte* start = map();
   if (start == nullptr) {
     unmap_down_to(0);
-    start = map_huge_pages(mapped, node);
+    start = map();
   }
   if (start != nullptr && mapped > size) {
     free_list(node).add(start + size, mapped - size);
@@ -101,8 +116,10 @@ void PageHeap::unmap_down_to(size_t bytes) {
   while (cached_ > bytes) {
     FreeList& list = *std::ranges::max_element(free_lists_, {}, &FreeList::largest);
     const size_t size = std::min(list.largest(), round_up(cached_ - bytes, huge_page_size));
-    munmap(list.take(size), size);
+    std::byte* const start = list.take(size);
     cached_ -= size;
+    const Unlocked unlocked(mutex_);
+    munmap(start, size);
   }
 }
 

@@ -10,6 +10,7 @@
 #include <chrono>
 #include <csignal>
 #include <mutex>
+#include <optional>
 #include <system_error>
 
 #include "runtime/base/error.h"
@@ -85,14 +86,18 @@ class alignas(64) PooledThread {
 
   static void* serve(void* argument) {
     auto& self = *static_cast<PooledThread*>(argument);
+    // The thread stays on its node from one job to the next, which is nearly always for the same one.
+    std::optional<Pin> pin;
+    std::vector<unsigned> pinned_to;
     for (bool spin = false;;) {
       self.await(posted, spin);
       if (!self.advance(posted, running)) continue;
       spin = self.job_.has_own_core;
-      {
-        const Pin pin(*self.job_.node);
-        (*self.job_.body)(self.job_.id);
+      if (const Topology::Node& node = *self.job_.node; node.cpus != pinned_to) {
+        pin.emplace(node);
+        pinned_to = node.cpus;
       }
+      (*self.job_.body)(self.job_.id);
       self.announce(idle);
     }
   }

@@ -160,7 +160,7 @@ void partition_probe(RunningJoin& join) {
 }
 
 void build_and_probe(RunningJoin& join) {
-  const std::vector<ClusterSlice> slices = slice_clusters(join);
+  const std::vector<ClusterSlice> slices = slice_clusters(join, "partition_build", "partition_probe");
   join.output_phase("build_and_probe", slices.size(), [&](Worker& worker, size_t task, JoinOutput& output) {
     join_cluster(join, worker, slices[task].pieces(join.private_input),
                  slices[task].pieces(join.public_input), join.cluster_key(), output);

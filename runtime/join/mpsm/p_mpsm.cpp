@@ -3,7 +3,6 @@
 // in its last phase.
 #include <algorithm>
 
-#include "runtime/join/cluster_slices.h"
 #include "runtime/join/mpsm/key_histogram.h"
 #include "runtime/join/mpsm/multiway_merge.h"
 #include "runtime/join/mpsm/owned_slices.h"
@@ -23,11 +22,7 @@ class PartitionedMpsm {
   void partition_private() {
     JoinInput& input = join_.private_input;
     join_.while_reading("partition_private", [&] { input.cluster(join_.cluster_bits); });
-    for (size_t worker = 0; worker < workers_; ++worker) {
-      if (const Clusters* own = input.clusters().find(worker))
-        join_.profile_of("partition_private").workers[worker].tuples += own->records();
-    }
-    const std::vector<size_t> histogram = cluster_sizes(input, join_.cluster_count()).records;
+    const std::vector<size_t> histogram = input.histogram("partition_private", join_.cluster_count());
     splitters_ = splitters_for(join_.context, histogram, public_runs_);
     report_key_histogram(join_, histogram, public_runs_, &splitters_);
   }
@@ -46,7 +41,7 @@ class PartitionedMpsm {
           }
           return sorted;
         });
-    join_.private_input.clusters().clear();
+    join_.private_input.free_clusters("sort_private");
   }
 
   // A worker merges its private run with one public run after another, beginning with its neighbour's.

@@ -121,10 +121,12 @@ std::vector<Run> sort_clusters_into_runs(OperatorContext& context, JoinInput& in
       count_read(worker, run.node, records * input.words() * sizeof(uint64_t));
     return records;
   });
-  std::vector<Records> sorted;
-  for (const FlaggedRecords& piece : records_of(runs)) sorted.push_back({piece.words, piece.count});
-  input.replace_clusters(std::move(sorted));
   std::erase_if(runs, [](const Run& run) { return run.count == 0; });
+  std::vector<Records> sorted;
+  for (const Run& run : runs) {
+    for (const FlaggedRecords& piece : run.clusters) sorted.push_back({piece.words, piece.count});
+  }
+  input.free_clusters(phase, std::move(sorted));
   return runs;
 }
 

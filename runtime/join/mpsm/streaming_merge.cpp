@@ -114,7 +114,7 @@ void run_streaming_merge(RunningJoin& join) {
   join.while_reading("partition_public", [&] { join.public_input.cluster(join.cluster_bits); });
   MemoryBudget& memory = join.context.memory();
   PerWorker<RadixSorter> private_sorters(join.context), public_sorters(join.context);
-  const std::vector<ClusterSlice> slices = slice_clusters(join);
+  const std::vector<ClusterSlice> slices = slice_clusters(join, "partition_private", "partition_public");
   join.output_phase("sort_and_merge", slices.size(), [&](Worker& worker, size_t task, JoinOutput& output) {
     const PrivateRun run(join, worker, private_sorters.of(worker, memory, join.private_input.words()),
                          slices[task].pieces(join.private_input));

@@ -48,11 +48,10 @@ class RunningTeam : public JoinRun {
 
   // Reads the input whose step this phase was handed.
   void partition() {
-    JoinInput& input = inputs_[phase().steps[0]];
-    input.cluster(bits_);
-    context_.phase(team_.hashes ? "partition" : "partition_private", [&](Worker& worker) {
-      if (const Clusters* own = input.clusters().find(worker.id)) worker.counters->tuples += own->records();
-    });
+    const size_t input = phase().steps[0];
+    inputs_[input].cluster(bits_);
+    sizes_[input].records =
+        inputs_[input].histogram(team_.hashes ? "partition" : "partition_private", size_t{1} << bits_);
   }
 
   void build_and_probe() {
@@ -98,7 +97,7 @@ class RunningTeam : public JoinRun {
         sorted += sort_members(worker, slice, sizes, sorters);
       return sorted;
     });
-    for (JoinInput& input : inputs_) input.clusters().clear();
+    for (const size_t input : std::span(order_).subspan(1)) inputs_[input].free_clusters("sort_private");
   }
 
   // A worker merges its range of all private inputs with one public run after another.
@@ -134,7 +133,7 @@ class RunningTeam : public JoinRun {
 
   std::vector<ClusterSizes> sizes_of(std::span<const size_t> inputs) const {
     std::vector<ClusterSizes> sizes;
-    for (const size_t input : inputs) sizes.push_back(cluster_sizes(inputs_[input], size_t{1} << bits_));
+    for (const size_t input : inputs) sizes.push_back(sizes_[input]);
     return sizes;
   }
 
@@ -165,6 +164,7 @@ class RunningTeam : public JoinRun {
   const std::vector<size_t> order_;
   const unsigned bits_;
   std::deque<JoinInput> inputs_;
+  std::vector<ClusterSizes> sizes_{team_.inputs.size()};  // For each input that has been partitioned.
   std::vector<Run> public_runs_;
   Splitters splitters_;
   // For each slice, or none if one would be empty. Slices of the public side share the first one's.
