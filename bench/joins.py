@@ -33,7 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     names = [*workloads(1, 1), "early", "estimates", "ranges", "operators", "threads", "spill", "growth"]
     parser.add_argument("--rows", type=int, default=2**24, help="of the smaller input; the larger has 4 times as many")
     parser.add_argument("--workloads", nargs="+", default=names, choices=names)
-    parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS, choices=[*ALGORITHMS, "d_mpsm", "disk_radix_merge"])
+    parser.add_argument(
+        "--algorithms", nargs="+", default=ALGORITHMS, choices=[*ALGORITHMS, "d_mpsm", "disk_radix_merge"]
+    )
     parser.add_argument("--trials", type=int, default=200, help="for the workload estimates")
     parser.add_argument("--memory-limit", default="128MB", help="for the workloads spill and growth")
 

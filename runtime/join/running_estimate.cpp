@@ -43,6 +43,21 @@ double standard_error(const Cells& cells, RunningEstimate::Sample left_sample,
   return groups * std::sqrt(std::max(left + right - both, both));
 }
 
+// A ratio varies as the total of its residuals does. A group with a hot key draws the average towards its own
+// values, which hides its residual, so each is scaled to what it would be against the other groups alone.
+void keep_residuals(Cells& sums, const Cells& counts, double average) {
+  std::array<double, sample_groups> left_counts{}, right_counts{};
+  for (size_t i = 0; i < cell_count; ++i) {
+    left_counts[i / sample_groups] += counts[i];
+    right_counts[i % sample_groups] += counts[i];
+  }
+  const double count = total_of(counts);
+  for (size_t i = 0; i < cell_count; ++i) {
+    const double share = std::max(left_counts[i / sample_groups], right_counts[i % sample_groups]) / count;
+    sums[i] = (sums[i] - average * counts[i]) / std::max(1 - share, 1.0 / sample_groups);
+  }
+}
+
 }  // namespace
 
 RunningEstimate::Total* RunningEstimate::totals(const Worker& worker) {
@@ -71,9 +86,7 @@ std::vector<EstimatedValue> RunningEstimate::after(Sample left, Sample right) co
     Cells& cells = kind == Kind::count ? counts : sums;
     const double divisor = kind == Kind::average ? count : pair_share;
     const double value = total_of(cells) / divisor;
-    // A ratio varies as the total of its residuals does.
-    for (size_t cell = 0; kind == Kind::average && cell < cell_count; ++cell)
-      cells[cell] -= value * counts[cell];
+    if (kind == Kind::average) keep_residuals(cells, counts, value);
     // With no row seen, three or more would have been seen 95 times in 100.
     const double margin = count == 0 ? 3 * (1 - pair_share) / pair_share
                                      : interval_factor * standard_error(cells, left, right) / divisor;

@@ -123,6 +123,18 @@ def test_running_estimates_close_in_on_the_result(variant):
         assert 0 < high - low < abs(truth) / 4 and abs((low + high) / 2 - truth) < high - low
 
 
+def test_intervals_hold_the_truth_under_skew():
+    rank = "pow(1 + i * 7919 % 60000 / 60000::float8 * (pow(15000, -0.05) - 1), -20)"
+    script = (
+        "SET join_algorithm = progressive; CREATE TABLE r AS SELECT k FROM generate_series(1, 15000) k;"
+        f"CREATE TABLE z AS SELECT floor({rank})::int AS k FROM generate_series(1, 60000) i;"
+    ) + "".join(f"SET sample_seed = {seed}; SELECT count(*) FROM r JOIN z USING (k);" for seed in range(60))
+    lines = map(json.loads, tenon("--progress", "json", "-c", script).stderr.splitlines())
+    intervals = [(*line["low"], *line["high"]) for line in lines if line["fraction"] == 0.1 and "estimate" in line]
+    assert len(intervals) == 60 and sum(low <= 60000 <= high for low, high in intervals) >= 54
+    assert all(high < 4 * 60000 for _, high in intervals)
+
+
 def test_an_interrupted_estimate_is_marked_as_one():
     query = "SELECT count(*) FROM t a JOIN t b ON a.i % 2 = b.i % 2 AND a.n <> b.n"
     command = [BINARY, "--progress", "json", "-c", ESTIMATED + query]
