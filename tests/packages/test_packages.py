@@ -137,6 +137,17 @@ def test_the_python_interface(outside, python):
     run(outside, python, "-m", "pytest", "-q", *sorted(copy.glob("*.py")))
 
 
+def test_the_first_releases_python_program(outside, python):
+    run(outside, python, "-m", "pytest", "-q", shutil.copy(ROOT / "tests/released/program.py", outside))
+
+
+def test_the_first_releases_cpp_program(outside, unpacked):
+    source = ROOT / "tests/released"
+    run(outside, "cmake", "-S", source, "-B", "released", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={unpacked}")
+    run(outside, "cmake", "--build", "released")
+    assert run(outside / "released", "./program") == "ok\n"
+
+
 def test_the_manuals_python_examples(outside, python):
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
     examples = [code for page in pages for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)]

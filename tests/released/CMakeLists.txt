@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.25)
+project(first_release CXX)
+find_package(tenon 0.1 REQUIRED)
+add_executable(program program.cpp)
+target_link_libraries(program PRIVATE tenon::tenon)
