@@ -41,9 +41,11 @@ def test_each_name_is_refused_with_its_hint(session):
 
 def test_each_suggested_function_exists(session):
     listed = {name for (names,) in session.run("SELECT names FROM tenon_functions()").rows for name in names.split()}
+    session.run("CREATE SEQUENCE ids")
     unlisted = {
         "cast": "SELECT cast(1 AS text)",
         "coalesce": "SELECT coalesce(1)",
+        "currval": "SELECT currval('ids') WHERE false",
         "grouping": "SELECT grouping(x) FROM (VALUES (1)) v(x) GROUP BY x",
         "if": "SELECT if(true, 1, 2)",
         "json_each": "FROM json_each('{}')",

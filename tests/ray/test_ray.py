@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -25,8 +26,11 @@ JOIN = "SELECT count(*), sum(a.l_tax * b.l_quantity) FROM lineitem a JOIN lineit
 
 @pytest.fixture(scope="module")
 def cluster():
+    # As under nohup. The nodes inherit this.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Small pieces would otherwise be kept by the driver, and outlive their node.
     with ray_cluster(2, 200 << 20, health_check_period_ms=200, max_direct_call_object_size=1000) as started:
+        signal.signal(signal.SIGINT, handler)
         yield started
 
 

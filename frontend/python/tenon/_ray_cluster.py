@@ -5,6 +5,7 @@ The methods are those of frontend/api/cluster.h.
 
 import contextlib
 import os
+import signal
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,6 +22,9 @@ _MOST_THREADS = 256
 
 
 def _run_task(order: bytes, folder: str, outputs: int, *inputs: object) -> tuple[object, ...]:
+    # Ray cancels by this signal, which a node that was started in the background ignores.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     # Relative paths mean what they do in the driver. Where that folder is missing, they fail by themselves.
     with contextlib.chdir(folder) if os.path.isdir(folder) else contextlib.nullcontext():
         report, *pieces = _native.run_task(order, ray.get_runtime_context().get_node_id(), list(inputs))

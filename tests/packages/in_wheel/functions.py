@@ -137,6 +137,7 @@ def test_wrong_uses(db):
 
 def test_ctrl_c_stops_a_slow_function(db):
     db.create_function("slow", lambda i: time.sleep(0.02) or i, [int], int)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
     start = time.monotonic()
     with pytest.raises(KeyboardInterrupt):
