@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <tuple>
 #include <utility>
 #include <variant>
 #include <vector>
@@ -94,6 +95,20 @@ struct ResultColumn {
   std::string type_name;  // As SQL spells it: "bigint", "numeric(38,2)".
   // A list's "element", a struct's fields, or a map's "key" and "value".
   std::vector<ResultColumn> children = {};
+
+  // A structured binding gives the first three members, however many there are.
+  template <size_t Index>
+  auto& get() & {
+    return std::get<Index>(std::tie(name, type, type_name));
+  }
+  template <size_t Index>
+  auto&& get() && {
+    return std::move(get<Index>());
+  }
+  template <size_t Index>
+  const auto& get() const& {
+    return std::get<Index>(std::tie(name, type, type_name));
+  }
 };
 
 // Some rows of a result. Asking for a place outside it, for a type that the column cannot give, or for the
@@ -186,6 +201,9 @@ struct NestedValue {
   ColumnType type = ColumnType::list;
   std::vector<Parameter> values;
   std::vector<Parameter> keys;  // One for each value of a map, and a string for each of a struct.
+
+  // A visitor that does not know this alternative sees only its type.
+  operator TypedValue() const { return {type, {}}; }
 };
 
 // One call of a function of the program's own, for several rows. No argument is NULL: such a row gives NULL
@@ -358,3 +376,9 @@ class StatementSplitter {
 
 }  // namespace tenon
 #pragma GCC visibility pop
+
+template <>
+struct std::tuple_size<tenon::ResultColumn> : std::integral_constant<size_t, 3> {};
+template <size_t Index>
+struct std::tuple_element<Index, tenon::ResultColumn>
+    : std::tuple_element<Index, std::tuple<std::string, tenon::ColumnType, std::string>> {};

@@ -43,6 +43,15 @@ Error error_of(const Action& action) {
   return Error("00000", "no error");
 }
 
+struct TypeOfParameter {
+  ColumnType operator()(std::nullptr_t) const { return ColumnType::text; }
+  ColumnType operator()(bool) const { return ColumnType::boolean; }
+  ColumnType operator()(int64_t) const { return ColumnType::bigint; }
+  ColumnType operator()(double) const { return ColumnType::double_precision; }
+  ColumnType operator()(const std::string&) const { return ColumnType::text; }
+  ColumnType operator()(const TypedValue& value) const { return value.type; }
+};
+
 void use_values() {
   Connection connection{Database()};
   const std::vector<TypedValue> values = {{ColumnType::boolean, "t"},
@@ -63,6 +72,9 @@ void use_values() {
                                      std::vector<Parameter>(values.begin(), values.end()));
   const std::vector<ResultColumn>& columns = result.columns();
   CHECK(result.command() == "SELECT" && columns[0].name == "flag" && columns[3].type_name == "bigint");
+  const auto& [name, type, type_name] = columns[0];
+  CHECK(name == "flag" && type == ColumnType::boolean && type_name == "boolean");
+  CHECK(std::visit(TypeOfParameter(), Parameter(values[9])) == ColumnType::date);
   const RowBatch& batch = *result.next();
   CHECK(batch.size() == 1);
   for (size_t i = 0; i < values.size(); ++i) {

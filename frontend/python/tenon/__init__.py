@@ -102,8 +102,8 @@ class _TypeGroup:
         return isinstance(type_code, str) and type_code.startswith(self._prefixes)
 
 
-STRING = _TypeGroup("text", "varchar", "character")
-BINARY = _TypeGroup("bytea")
+STRING = _TypeGroup("text", "varchar", "character", "json")
+BINARY = _TypeGroup("bytea", "uuid")
 NUMBER = _TypeGroup("smallint", "integer", "bigint", "real", "double", "numeric")
 DATETIME = _TypeGroup("date", "time")
 ROWID = _TypeGroup()
