@@ -128,6 +128,9 @@ class StageCutter {
     const ColumnSet below = required | used_columns(join);
     const std::array placements{cut(join.inputs[0], below), cut(join.inputs[1], below)};
     if (std::ranges::count(placements, Placement::spread) == 0) return meet(join, placements, below);
+    // Such a join only asks whether there is a row, as for NOT IN.
+    if (join.keys.empty() && join.residual.empty() && !offers_right_columns(join.join_kind))
+      keep_first(join.inputs[1], 1);
 
     const std::array bytes{estimated_bytes(join.input(0), below), estimated_bytes(join.input(1), below)};
     const size_t smaller = bytes[0] < bytes[1] ? 0 : 1;
@@ -135,8 +138,9 @@ class StageCutter {
         bytes[smaller] * static_cast<double>(rules_.tasks) * broadcast_cost <= bytes[0] + bytes[1] &&
         bytes[smaller] <= rules_.most_broadcast_bytes && placements[1 - smaller] == Placement::spread;
     for (const size_t i : {smaller, 1 - smaller}) {
-      const bool is_wanted =
-          join.keys.empty() ? placements[1 - i] == Placement::spread : is_small && i == smaller;
+      const bool may_be_sent = i == smaller || bytes[i] <= rules_.most_broadcast_bytes;
+      const bool is_wanted = join.keys.empty() ? placements[1 - i] == Placement::spread && may_be_sent
+                                               : is_small && i == smaller;
       if (!is_wanted || !may_copy(join.join_kind, side_at(i))) continue;
       exchange(join.inputs[i], placements[i], below, Reading::all, "all rows to every task (broadcast)");
       return Placement::spread;
@@ -244,6 +248,12 @@ class StageCutter {
   }
 
   Placement cut_limit(Limit& limit, const ColumnSet& below) {
+    if (limit.limit == 0) {
+      auto nothing = make_operator<Values>();
+      nothing->columns = output_columns(limit.input()).list();
+      limit.inputs[0] = std::move(nothing);
+      return Placement::driver;
+    }
     std::optional<uint64_t> wanted;
     if (limit.limit) wanted = *limit.limit + limit.offset;
     const Placement placement = cut(limit.inputs[0], below, wanted);
@@ -409,7 +419,7 @@ std::string obstacle_to_stages(const Plan& plan) {
     if (node.is<Recursion>()) obstacle = "it is recursive";
     if (node.is<Scan>() &&
         std::ranges::count(node.as<Scan>().columns, ScanRequest::row_id, &Scan::Binding::index) > 0)
-      obstacle = "it changes the rows of a table";
+      obstacle = "it reads the row ids of a table";
     for_each_expression(node, [&](const ExpressionPtr& expression) {
       if (is_volatile(*expression)) obstacle = "it calls a function that is volatile or the program's own";
     });

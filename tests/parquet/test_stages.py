@@ -36,6 +36,8 @@ QUERIES = [
     "SELECT k, count(DISTINCT word), avg(amount), median(i), string_agg(word, '' ORDER BY i) FROM facts GROUP BY k",
     "SELECT part, word, sum(amount), stddev(i) FROM facts GROUP BY ROLLUP (part, word)",
     "SELECT count(*), min(word), sum(i) FROM facts WHERE i < 0",
+    "SELECT count(*) FROM dimension WHERE j NOT IN (SELECT i * 2 FROM facts)",
+    "SELECT count(*) FROM dimension WHERE j NOT IN (SELECT k FROM facts)",
     "SELECT i, rank() OVER (PARTITION BY word ORDER BY k), sum(i) OVER (ORDER BY i) FROM facts WHERE i % 9 = 0",
     "WITH s AS (SELECT k, sum(i) AS t FROM facts GROUP BY k) FROM s WHERE t > (SELECT avg(t) FROM s)",
     "SELECT k FROM facts EXCEPT SELECT k FROM dimension UNION ALL VALUES (-1)",
@@ -106,6 +108,22 @@ def test_tasks_send_only_their_groups_or_their_first_rows(session, query, most_r
     first, last = session.profile(query)["stages"]
     assert [task["rows"] for task in first["tasks"]] == [most_rows] * 4
     assert last["tasks"][0]["bytes_in"] == sum(task["bytes_out"] for task in first["tasks"]) > 0
+
+
+def test_not_in_broadcasts_one_row_of_each_task_to_learn_whether_there_is_any(session):
+    stages = session.profile("SELECT count(*) FROM dimension WHERE k NOT IN (SELECT k FROM facts)")["stages"]
+    sent = [task["rows"] for stage in stages if stage["sends"].endswith("(broadcast)") for task in stage["tasks"]]
+    assert sent and max(sent) == 1
+
+
+def test_limit_0_computes_nothing(session):
+    assert session.run("SELECT sum(1 / (i - 5)) FROM facts LIMIT 0").rows == []
+
+
+def test_a_large_input_is_not_sent_whole(session):
+    session.configure({"memory_limit": "20MB", "debug_verify": "off"})
+    plan = session.run("EXPLAIN SELECT count(*) FROM range(20000000) r(i) JOIN facts USING (i)")
+    assert "its largest input can be read only there" in str(plan.rows)
 
 
 def test_ranges_are_balanced_under_skew(session, tmp_path):

@@ -75,6 +75,15 @@ void StagedQuery::cut(const Plan& plan, Ending ending) {
                                    .most_gathered_groups = static_cast<double>(own.morsel_rows),
                                    .reach_of = [this](const DataSource& source) { return reach_of(source); },
                                    .leaves_result_spread = ending == Ending::spread});
+  // What the driver sends is one piece in its memory, which one task then has to divide.
+  const auto sends_too_much = [&](const Stage& stage) {
+    return stage.in_driver && stage.tasks == 1 &&
+           estimated_bytes(*stage.plan.root, ColumnSet(stage.plan.output)) > std::max(room, *largest_scan);
+  };
+  if (std::any_of(stages_.begin(), stages_.end() - 1, sends_too_much)) {
+    obstacle_ = "its largest input can be read only there";
+    return stages_.clear();
+  }
   try {
     for (const Stage& stage : stages_) runs_->push_back(prepare(stage, settings));
   } catch (const Error& error) {

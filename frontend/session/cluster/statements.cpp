@@ -3,13 +3,11 @@
 #include <sys/stat.h>
 
 #include <filesystem>
-#include <random>
 
 #include "algebra/optimizer/optimizer.h"
 #include "frontend/session/cluster/explain_stages.h"
 #include "frontend/session/cluster/local_cluster.h"
 #include "frontend/session/statement_runner.h"
-#include "runtime/base/scope_guard.h"
 #include "runtime/io/file/file_access.h"
 #include "runtime/io/file/options.h"
 #include "runtime/io/lake/output_folder.h"
@@ -78,23 +76,21 @@ std::optional<uint64_t> StatementRunner::write_in_parts(const Plan& bound, const
                       options.flag("overwrite").value_or(false) ? IfExists::overwrite
                       : options.flag("append").value_or(false)  ? IfExists::append
                                                                 : IfExists::refuse);
-  const fs::path& target = folder.target();
-  const std::string parts = target.parent_path() / fmt::format(".{}.parts-{:08x}", target.filename().string(),
-                                                               std::random_device{}());
+  const std::string parts = folder.aside() / ".parts";
   if (mkdir(parts.c_str(), 0777) != 0) throw_file_error("create", request.path);
-  const ScopeGuard removal([&] {
-    std::error_code ignored;
-    fs::remove_all(parts, ignored);
-  });
   StageRun& last = staged.runs().back();
   last.order.parts_folder = parts;
-  last.order.target = {target.filename(), format_of(request, options), request.options};
+  // The name's extension may choose the compression.
+  last.order.target = {"for_" + (fs::path(request.path) / "").parent_path().filename().string(),
+                       format_of(request, options), request.options};
   staged.run();
   uint64_t rows = 0;
   for (size_t task = 0; task < last.tasks; ++task) {
     adopt_partitions(last.reports[task].written, task, folder);
     rows += last.reports[task].rows;
   }
+  std::error_code ignored;
+  fs::remove_all(parts, ignored);
   folder.commit();
   return rows;
 }

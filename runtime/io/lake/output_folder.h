@@ -25,7 +25,8 @@ class OutputFolder {
   // The same for a finished file on this file system, which it moves.
   void adopt(const std::filesystem::path& file, const std::string& below, std::string_view extension);
   void commit();
-  const std::filesystem::path& target() const { return target_; }
+  // What is left in it at commit() becomes part of the folder.
+  const std::filesystem::path& aside() const { return aside_; }
 
  private:
   // Whether there is a folder that may be replaced. Throws if there is anything else.
