@@ -1,6 +1,7 @@
 #include "frontend/session/execution.h"
 
 #include "runtime/base/scope_guard.h"
+#include "runtime/parallel/worker_threads.h"
 
 namespace tenon::engine {
 namespace {
@@ -156,7 +157,10 @@ void Execution::send(const Worker& worker, const Batch& batch) {
   auto rows = std::make_unique<RowBuffer>(result_memory_, outcome.schema);
   rows->append(batch);
   std::unique_lock lock(mutex_);
-  changed_.wait(lock, [&] { return is_stopped_ || rows_.size() < most_waiting_batches; });
+  while (!is_stopped_ && rows_.size() >= most_waiting_batches) {
+    const LendCore lent;
+    changed_.wait(lock);
+  }
   if (is_stopped_) worker.unwind();
   rows_.push_back(std::move(rows));
   changed_.notify_all();

@@ -20,6 +20,7 @@ namespace tenon::engine {
 namespace {
 
 constexpr unsigned most_threads = 256;
+constexpr unsigned most_numa_nodes = 64;
 
 [[noreturn]] void throw_wrong_value(const std::string& value, const std::string& hint) {
   throw Error(sqlstate::invalid_parameter_value, fmt::format("invalid value \"{}\"", value)).with_hint(hint);
@@ -220,6 +221,9 @@ const std::vector<SettingDefinition>& all_settings() {
       {"debug_fail_at", "For tests: fails the nth time that a worker begins or ends a phase; 0 is never.",
        [](const Settings& s) { return std::to_string(s.debug_fail_at); },
        [](Settings& s, Text value) { s.debug_fail_at = parse_count(value, INT64_MAX, 0); }},
+      {"debug_numa_nodes", "For tests: schedules work as on so many NUMA nodes; 0 is the machine's own.",
+       [](const Settings& s) { return std::to_string(s.debug_numa_nodes); },
+       [](Settings& s, Text value) { s.debug_numa_nodes = parse_count(value, most_numa_nodes, 0); }},
       on_or_off<&Settings::debug_verify>(
           "debug_verify", "For tests: checks on every batch what the plan claims of its rows."),
       on_or_off<&Settings::debug_reread_plans>("debug_reread_plans",

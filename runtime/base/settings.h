@@ -67,6 +67,8 @@ struct Settings {
   bool debug_force_rewrites = false;
   // Makes a statement fail the nth time that a worker begins or ends a phase. 0 is never.
   size_t debug_fail_at = 0;
+  // Above 0, workers are dealt out to this many NUMA nodes, which exist only in name.
+  unsigned debug_numa_nodes = 0;
   // Checks on every batch what is claimed of its columns: ranges, order, uniqueness and freedom from NULL.
   bool debug_verify = false;
   // Runs each plan only after it has been written as JSON and read back.

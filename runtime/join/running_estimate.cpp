@@ -15,6 +15,9 @@ using Cells = std::array<double, cell_count>;
 static_assert(sample_groups == 32);
 constexpr double interval_factor = 2.04;
 
+// Large units of sorted inputs seldom meet, and until enough have, their totals say little of the variance.
+constexpr ptrdiff_t least_met_groups = 16;
+
 double total_of(const Cells& cells) {
   return std::accumulate(cells.begin(), cells.end(), 0.0);
 }
@@ -83,6 +86,9 @@ std::vector<EstimatedValue> RunningEstimate::after(Sample left, Sample right) co
     }
     const double count = total_of(counts);
     if (count == 0 && kind != Kind::count) return {};
+    if ((left.has_large_units || right.has_large_units) &&
+        std::ssize(counts) - std::ranges::count(counts, 0) < least_met_groups)
+      return {};
     Cells& cells = kind == Kind::count ? counts : sums;
     const double divisor = kind == Kind::average ? count : pair_share;
     const double value = total_of(cells) / divisor;

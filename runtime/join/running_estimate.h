@@ -31,10 +31,11 @@ class RunningEstimate {
   void clear();
   struct Sample {
     double share;  // Of its input.
-    double hidden_variance =
-        1;  // How many times more the choice of this sample may matter than the totals show.
+    // How many times more the choice of this sample may matter than the totals show.
+    double hidden_variance = 1;
+    bool has_large_units = false;
   };
-  // One for each measure, or none while a sum has seen no value.
+  // One for each measure, or none while too little has been seen.
   std::vector<EstimatedValue> after(Sample left, Sample right) const;
 
   // Set while the join's rows must not enter the aggregates themselves.

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <utility>
 
 #include "runtime/base/resources.h"
 #include "runtime/base/topology.h"
@@ -48,23 +49,26 @@ std::byte* map_huge_pages(size_t size, int node) {
   return start;
 }
 
-// Lets go of a mutex for a system call that may take long, while other threads take and give cached blocks.
-class Unlocked {
- public:
-  explicit Unlocked(std::mutex& mutex) : mutex_(mutex) { mutex_.unlock(); }
-  Unlocked(const Unlocked&) = delete;
-  ~Unlocked() { mutex_.lock(); }
-
- private:
-  std::mutex& mutex_;
-};
+thread_local PageHeap::Reserve* thread_reserve = nullptr;
 
 }  // namespace
 
+PageHeap::Reserve::Reserve() : outer_(std::exchange(thread_reserve, this)) {}
+
+PageHeap::Reserve::~Reserve() {
+  thread_reserve = outer_;
+  for (size_t i = 0; i < count_; ++i) instance().cache(kept_[i].start, kept_[i].size, kept_[i].node);
+}
+
 PageHeap::PageHeap()
-    : free_lists_(Topology::machine().node_count() + 1), max_cached_(usable_memory() / cache_share) {
-  const auto unlock = [] { instance().mutex_.unlock(); };
-  pthread_atfork([] { instance().mutex_.lock(); }, unlock, unlock);
+    : pools_(Topology::machine().node_count() + 1), max_cached_(usable_memory() / cache_share) {
+  const auto lock = [] {
+    for (Pool& pool : instance().pools_) pool.mutex.lock();
+  };
+  const auto unlock = [] {
+    for (Pool& pool : instance().pools_) pool.mutex.unlock();
+  };
+  pthread_atfork(lock, unlock, unlock);
 }
 
 PageHeap& PageHeap::instance() {
@@ -76,50 +80,65 @@ PageHeap& PageHeap::instance() {
 std::byte* PageHeap::allocate(size_t size, int node, size_t spare) {
   if (size > PTRDIFF_MAX) return nullptr;
   size = round_up(size, page_size);
-  const std::lock_guard lock(mutex_);
-  if (std::byte* start = free_list(node).take(size)) {
-    cached_ -= size;
-    return start;
+  Reserve* const reserve = thread_reserve;
+  for (size_t i = reserve == nullptr ? 0 : reserve->count_; i-- > 0;) {
+    const Reserve::Kept kept = reserve->kept_[i];
+    if (kept.size != size || kept.node != node) continue;
+    std::shift_left(reserve->kept_ + i, reserve->kept_ + reserve->count_--, 1);
+    return kept.start;
   }
+  if (std::byte* start = take_cached(pool_of(node), size)) return start;
   unmap_down_to(std::max(spare, min_cached));
   const size_t mapped = round_up(size, huge_page_size);
-  const auto map = [&] {
-    const Unlocked unlocked(mutex_);
-    return map_huge_pages(mapped, node);
-  };
-  std::byte* start = map();
+  std::byte* start = map_huge_pages(mapped, node);
   if (start == nullptr) {
     unmap_down_to(0);
-    start = map();
+    start = map_huge_pages(mapped, node);
   }
-  if (start != nullptr && mapped > size) {
-    free_list(node).add(start + size, mapped - size);
-    cached_ += mapped - size;
-  }
+  if (start != nullptr && mapped > size) cache(start + size, mapped - size, node);
   return start;
 }
 
 void PageHeap::free(std::byte* start, size_t size, int node) {
   size = round_up(size, page_size);
-  const std::lock_guard lock(mutex_);
-  free_list(node).add(start, size);
-  cached_ += size;
-  unmap_down_to(max_cached_);
+  Reserve* const reserve = thread_reserve;
+  if (reserve == nullptr || size > Reserve::most_block_bytes) return cache(start, size, node);
+  if (reserve->count_ == Reserve::capacity) {
+    cache(reserve->kept_[0].start, reserve->kept_[0].size, reserve->kept_[0].node);
+    std::shift_left(reserve->kept_, reserve->kept_ + reserve->count_--, 1);
+  }
+  reserve->kept_[reserve->count_++] = {start, size, node};
 }
 
 void PageHeap::shrink_cache(size_t spare) {
-  const std::lock_guard lock(mutex_);
   unmap_down_to(std::max(spare, min_cached));
 }
 
+std::byte* PageHeap::take_cached(Pool& pool, size_t size) {
+  const std::lock_guard lock(pool.mutex);
+  std::byte* const start = pool.extents.take(size);
+  if (start != nullptr) cached_ -= size;
+  return start;
+}
+
+void PageHeap::cache(std::byte* start, size_t size, int node) {
+  {
+    const std::lock_guard lock(pool_of(node).mutex);
+    pool_of(node).extents.add(start, size);
+    cached_ += size;
+  }
+  unmap_down_to(max_cached_);
+}
+
 void PageHeap::unmap_down_to(size_t bytes) {
-  while (cached_ > bytes) {
-    FreeList& list = *std::ranges::max_element(free_lists_, {}, &FreeList::largest);
-    const size_t size = std::min(list.largest(), round_up(cached_ - bytes, huge_page_size));
-    std::byte* const start = list.take(size);
-    cached_ -= size;
-    const Unlocked unlocked(mutex_);
-    munmap(start, size);
+  const auto largest_of = [](Pool& pool) {
+    const std::lock_guard lock(pool.mutex);
+    return pool.extents.largest();
+  };
+  for (size_t cached = cached_; cached > bytes; cached = cached_) {
+    Pool& pool = *std::ranges::max_element(pools_, {}, largest_of);
+    const size_t size = std::min(largest_of(pool), round_up(cached - bytes, huge_page_size));
+    if (std::byte* start = size == 0 ? nullptr : take_cached(pool, size)) munmap(start, size);
   }
 }
 

@@ -31,13 +31,11 @@ Field describe_values(Type type, const std::vector<std::vector<Value>>& rows, si
 }
 
 // Passes on some columns of each batch, with NULL flags wherever `schema` promises them.
-class ProjectingSink final : public Sink {
+class ProjectingSink final : public ForwardingSink {
  public:
   ProjectingSink(const Schema& schema, const std::vector<size_t>& positions, Sink& sink)
-      : schema_(schema), positions_(positions), sink_(sink) {}
+      : ForwardingSink(sink), schema_(schema), positions_(positions) {}
 
-  void begin_morsel(Worker& worker) override { sink_.begin_morsel(worker); }
-  void end_morsel(Worker& worker) override { sink_.end_morsel(worker); }
   void consume(Worker& worker, const Batch& batch) override {
     alignas(64) static uint8_t no_nulls[batch_capacity] = {};
     std::vector<Vector> columns(schema_.size());
@@ -45,13 +43,12 @@ class ProjectingSink final : public Sink {
       columns[column] = batch.columns[positions_[column]];
       if (schema_[column].nullable && columns[column].nulls == nullptr) columns[column].nulls = no_nulls;
     }
-    sink_.consume(worker, {batch.size, columns});
+    next().consume(worker, {batch.size, columns});
   }
 
  private:
   const Schema& schema_;
   const std::vector<size_t>& positions_;
-  Sink& sink_;
 };
 
 class ProjectionStream final : public Stream {

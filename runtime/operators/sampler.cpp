@@ -15,33 +15,30 @@ constexpr size_t wanted_units = size_t{1} << 17;
 constexpr size_t most_unit_rows = 256;
 constexpr size_t most_morsels_per_group = 1024;
 
-class GroupingSink final : public Sink {
+class GroupingSink final : public ForwardingSink {
  public:
-  GroupingSink(Sink& next, size_t group) : next_(next), group_(static_cast<int16_t>(group)) {}
+  GroupingSink(Sink& sink, size_t group) : ForwardingSink(sink), group_(static_cast<int16_t>(group)) {}
 
-  void begin_morsel(Worker& worker) override { next_.begin_morsel(worker); }
-  void end_morsel(Worker& worker) override { next_.end_morsel(worker); }
   void consume(Worker& worker, const Batch& batch) override {
     alignas(64) int16_t groups[batch_capacity];
     std::fill_n(groups, batch.size, group_);
     std::vector<Vector> columns(batch.columns.size() + 1, {groups});
     std::ranges::copy(batch.columns, columns.begin());
-    next_.consume(worker, {batch.size, columns});
+    next().consume(worker, {batch.size, columns});
   }
 
  private:
-  Sink& next_;
   int16_t group_;
 };
 
 class SampleReader final : public MorselReader {
  public:
   SampleReader(std::unique_ptr<MorselReader> input, uint64_t seed)
-      : input_(std::move(input)), rows_(input_->stored_rows()), morsel_count_(input_->morsel_count()) {
-    if (!rows_) return;
-    unit_rows_ = std::clamp<size_t>(*rows_ / wanted_units, 1, most_unit_rows);
-    const size_t units = pieces_of(*rows_, unit_rows_);
-    morsel_count_ = sample_groups * std::clamp<size_t>(units / sample_groups, 1, most_morsels_per_group);
+      : input_(std::move(input)), rows_(input_->stored_rows()) {
+    unit_rows_ = std::clamp<size_t>(rows_.value_or(0) / wanted_units, 1, most_unit_rows);
+    const size_t units = rows_ ? pieces_of(*rows_, unit_rows_) : input_->morsel_count();
+    const size_t morsels_per_group = rows_ ? units / sample_groups : pieces_of(units, sample_groups);
+    morsel_count_ = sample_groups * std::clamp<size_t>(morsels_per_group, 1, most_morsels_per_group);
     // Units past the end are empty. They give every row the same chance to be in any morsel.
     units_.resize(pieces_of(units, morsel_count_) * morsel_count_);
     std::iota(units_.begin(), units_.end(), 0);
@@ -52,12 +49,14 @@ class SampleReader final : public MorselReader {
   std::optional<size_t> stored_rows() const override { return rows_; }
 
   void read(Worker& worker, size_t morsel, Sink& sink) override {
-    GroupingSink grouping(sink, rows_ ? morsel % sample_groups : 0);
-    if (!rows_) return input_->read(worker, morsel, grouping);
+    GroupingSink grouping(sink, morsel % sample_groups);
     const size_t count = units_.size() / morsel_count_;
     for (const size_t unit : std::span(units_).subspan(morsel * count, count)) {
-      const size_t first = unit * unit_rows_;
-      if (first < *rows_) input_->read_stored(worker, first, std::min(unit_rows_, *rows_ - first), grouping);
+      if (!rows_) {
+        if (unit < input_->morsel_count()) input_->read(worker, unit, grouping);
+      } else if (const size_t first = unit * unit_rows_; first < *rows_) {
+        input_->read_stored(worker, first, std::min(unit_rows_, *rows_ - first), grouping);
+      }
     }
   }
 

@@ -78,6 +78,7 @@ class SeriesStream final : public Stream, private Sink {
  private:
   void begin_morsel(Worker& worker) override { sink_->begin_morsel(worker); }
   void end_morsel(Worker& worker) override { sink_->end_morsel(worker); }
+  bool ignores_order() const override { return sink_->ignores_order(); }
 
   void consume(Worker& worker, const Batch& batch) override {
     Expansion expansion(context_, schema(), worker, batch, *sink_);

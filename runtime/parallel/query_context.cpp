@@ -28,12 +28,14 @@ PhaseProfile& find_phase(OperatorProfile& profile, std::string_view name, unsign
 }  // namespace
 
 struct QueryContext::State {
-  State(const Topology& nodes, const Settings& settings)
-      : topology(nodes),
+  explicit State(const Settings& settings)
+      : topology(settings.debug_numa_nodes > 0
+                     ? simulated.emplace(Topology::simulated(settings.debug_numa_nodes))
+                     : Topology::machine()),
         worker_count(settings.threads),
         memory_limit(settings.memory_limit),
         fail_at(settings.debug_fail_at),
-        threads(nodes, worker_count) {}
+        threads(topology, worker_count) {}
 
   void run_phase(PhaseProfile& phase, unsigned workers, const std::function<void(Worker&)>& body) {
     if (canceled) throw canceled_error();
@@ -60,6 +62,7 @@ struct QueryContext::State {
   void run_worker(unsigned id, PhaseProfile& phase, const std::function<void(Worker&)>& body) {
     WorkerCounters counters = phase.workers[id];  // A copy, so that workers write to no shared cache line.
     const StatementScope scope(stop, memory_limit);
+    const PageHeap::Reserve reserve;
     Worker worker{id, topology.node_of_worker(id, worker_count), &counters, &stop, phases_begun};
     const double began = watch.ms();
     if (counters.ms == 0) counters.start_ms = began;
@@ -88,6 +91,7 @@ struct QueryContext::State {
     stop = true;
   }
 
+  std::optional<Topology> simulated;
   const Topology& topology;
   const unsigned worker_count;
   const size_t memory_limit;
@@ -147,10 +151,10 @@ unsigned OperatorContext::worker_count() const {
   return query_.worker_count();
 }
 
-QueryContext::QueryContext(Settings settings, MemoryBudget& database_memory, const Topology* topology)
+QueryContext::QueryContext(Settings settings, MemoryBudget& database_memory)
     : settings_(std::move(settings)),
       memory_(&database_memory, settings_.memory_limit),
-      state_(std::make_unique<State>(topology != nullptr ? *topology : Topology::machine(), settings_)) {
+      state_(std::make_unique<State>(settings_)) {
   // The limit may have been lowered since the last query.
   PageHeap::instance().shrink_cache(memory_.available());
 }

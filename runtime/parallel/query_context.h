@@ -35,6 +35,9 @@ struct Worker {
     if (stop->load(std::memory_order_relaxed)) unwind();
   }
   [[noreturn]] void unwind() const;
+  void count_read(unsigned from_node, size_t bytes) const {
+    (from_node == node ? counters->local_bytes : counters->remote_bytes) += bytes;
+  }
 };
 
 // One operator's view of its query: its own budget, its own counters, and fork-and-join phases.
@@ -78,8 +81,7 @@ struct Milestone {
 // All that one running statement shares. It outlives the statement's streams and their memory.
 class QueryContext {
  public:
-  // `topology` is the machine's unless a test gives one.
-  QueryContext(Settings settings, MemoryBudget& database_memory, const Topology* topology = nullptr);
+  QueryContext(Settings settings, MemoryBudget& database_memory);
   ~QueryContext();
 
   const Settings& settings() const { return settings_; }

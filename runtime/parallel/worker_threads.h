@@ -9,27 +9,32 @@ namespace tenon::engine {
 
 class PooledThread;
 
-// The threads of one query. They are leased from a process-wide pool on first use, so that a small query
-// starts none, and are pinned to their workers' nodes.
+// One query's use of the threads that all queries share. Only so many of those run at once as there are other
+// cores, or as the query has other workers. A worker that finds none waits its turn, and the query's own
+// thread goes on meanwhile.
 class WorkerThreads {
  public:
-  WorkerThreads(const Topology& topology, unsigned size);
-  ~WorkerThreads();
+  WorkerThreads(const Topology& topology, unsigned size) : topology_(topology), size_(size) {}
 
-  // Calls `body` once with each id below `count`, and returns when all calls have. They may run one after
-  // another, and must not throw. The calling thread takes id 0.
-  void fork_and_join(unsigned count, const std::function<void(unsigned)>& body);
+  // Calls `body` once for each of `count` workers, which are spread over the nodes, and returns when all
+  // calls have. They may run one after another, and must not throw. The calling thread is worker 0.
+  void fork_and_join(unsigned count, const std::function<void(unsigned id)>& body);
 
  private:
-  const Topology::Node& node_of(unsigned id) const {
-    return topology_.node(topology_.node_of_worker(id, size_));
-  }
-  void forget_threads_lost_in_fork();
-
   const Topology& topology_;
   unsigned size_;
-  unsigned pool_generation_ = 0;
-  std::vector<PooledThread*> threads_;  // For the ids from 1.
+  std::vector<PooledThread*> last_threads_;  // By worker. Their caches may still hold its state.
+};
+
+// Stands around a wait that may be long, so that another query may have the calling thread's core.
+class LendCore {
+ public:
+  LendCore();
+  LendCore(const LendCore&) = delete;
+  ~LendCore();
+
+ private:
+  bool is_lent_;
 };
 
 }  // namespace tenon::engine

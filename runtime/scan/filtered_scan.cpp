@@ -37,13 +37,10 @@ class FilteredScan final : public Stream {
   };
   using Workers = std::vector<std::unique_ptr<WorkerState>>;
 
-  class FilteringSink final : public Sink {
+  class FilteringSink final : public ForwardingSink {
    public:
-    FilteringSink(const FilteredScan& scan, Workers& workers, Sink& next)
-        : scan_(scan), workers_(workers), next_(next) {}
-
-    void begin_morsel(Worker& worker) override { next_.begin_morsel(worker); }
-    void end_morsel(Worker& worker) override { next_.end_morsel(worker); }
+    FilteringSink(const FilteredScan& scan, Workers& workers, Sink& sink)
+        : ForwardingSink(sink), scan_(scan), workers_(workers) {}
 
     void consume(Worker& worker, const Batch& batch) override {
       std::unique_ptr<WorkerState>& state = workers_[worker.id];
@@ -56,14 +53,13 @@ class FilteredScan final : public Stream {
       state->selector.select(columns, 0, batch.size, [&](const Selection& selection) {
         const std::vector<size_t>& wanted = scan_.request_.columns;
         for (size_t i = 0; i < wanted.size(); ++i) state->decoder.decode(i, columns(wanted[i]), selection);
-        next_.consume(worker, state->decoder.batch(selection.count));
+        next().consume(worker, state->decoder.batch(selection.count));
       });
     }
 
    private:
     const FilteredScan& scan_;
     Workers& workers_;
-    Sink& next_;
   };
 
   class Reader final : public MorselReader {

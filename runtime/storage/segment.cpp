@@ -5,6 +5,7 @@
 #include <cstring>
 #include <vector>
 
+#include "runtime/base/topology.h"
 #include "runtime/base/utf8.h"
 #include "runtime/records/entries.h"
 #include "runtime/stream/string_hash.h"
@@ -165,12 +166,16 @@ void sketch_values(const SegmentFacts& facts, const ColumnData& data, DistinctSk
 class MemorySegment final : public Segment {
  public:
   MemorySegment(const SegmentFacts& facts, std::shared_ptr<const DistinctSketch> sketch, PinnedValues values)
-      : Segment(facts, std::move(sketch)), values_(std::move(values)) {}
+      : Segment(facts, std::move(sketch)), values_(std::move(values)) {
+    if (Topology::machine().node_count() > 1) node_ = Topology::machine().node_of_calling_thread();
+  }
 
   PinnedValues pin() const override { return values_; }
+  std::optional<unsigned> node() const override { return node_; }
 
  private:
   PinnedValues values_;
+  std::optional<unsigned> node_;
 };
 
 class SegmentEncoder {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "runtime/base/distinct_sketch.h"
 #include "runtime/memory/block.h"
@@ -57,6 +58,8 @@ class Segment {
   const SegmentFacts& facts() const { return facts_; }
   // It may read a file. Thread-safe.
   virtual PinnedValues pin() const = 0;
+  // The NUMA node that holds it, if it stays in memory and the machine has several.
+  virtual std::optional<unsigned> node() const { return {}; }
 
   // Null for a short segment, and for one that an earlier process wrote.
   const std::shared_ptr<const DistinctSketch>& sketch() const { return sketch_; }

@@ -3,12 +3,14 @@
 #include <algorithm>
 #include <utility>
 
+#include "runtime/base/topology.h"
 #include "runtime/scan/column_filter.h"
 #include "runtime/scan/join_filter.h"
 #include "runtime/scan/narrow_scan.h"
 #include "runtime/scan/row_selector.h"
 #include "runtime/scan/top_bound.h"
 #include "runtime/storage/key_filter.h"
+#include "runtime/stream/morsel_stream.h"
 
 namespace tenon::engine {
 namespace {
@@ -133,8 +135,14 @@ class TableScan final : public Stream, public NarrowScan {
 
   void run(Sink& sink) override {
     Reader reader(*this);
-    run_morsels(context_, "scan", morsels_.size(), sink,
-                [&](Worker& worker, size_t morsel) { reader.read(worker, morsel, sink); });
+    if (context_.query().topology().node_count() == 1) return read_all(context_, "scan", reader, sink);
+    std::vector<unsigned> nodes;
+    for (const Morsel& morsel : morsels_)
+      nodes.push_back(node_of(morsel, request_.columns.empty() ? ScanRequest::row_id : request_.columns[0]));
+    run_local_morsels(context_, "scan", nodes, sink, [&](Worker& worker, size_t morsel) {
+      reader.read(worker, morsel, sink);
+      count_bytes(worker, morsels_[morsel]);
+    });
   }
 
   std::unique_ptr<MorselReader> open_morsels() override { return std::make_unique<Reader>(*this); }
@@ -152,6 +160,21 @@ class TableScan final : public Stream, public NarrowScan {
   }
 
  private:
+  // A segment from a file comes to lie where it is first read, so the chunks of a file are dealt out in turn.
+  unsigned node_of(const Morsel& morsel, size_t column) const {
+    const std::optional<unsigned> node =
+        column == ScanRequest::row_id ? std::nullopt : chunks_[morsel.chunk]->columns[column]->node();
+    return (node ? *node : morsel.chunk) % context_.query().topology().node_count();
+  }
+
+  void count_bytes(const Worker& worker, const Morsel& morsel) const {
+    const Chunk& chunk = *chunks_[morsel.chunk];
+    for (const size_t column : request_.columns) {
+      if (column != ScanRequest::row_id)
+        worker.count_read(node_of(morsel, column), chunk.facts(column).bytes * morsel.rows / chunk.rows);
+    }
+  }
+
   class Reader final : public MorselReader {
    public:
     explicit Reader(const TableScan& scan) : scan_(scan), workers_(scan.context_.worker_count()) {}

@@ -4,20 +4,20 @@
 
 namespace tenon::engine {
 
-SlicingSink::SlicingSink(const Schema& schema, Sink& sink) : schema_(schema), sink_(sink) {
+SlicingSink::SlicingSink(const Schema& schema, Sink& sink) : ForwardingSink(sink), schema_(schema) {
   for (size_t column = 0; column < schema.size(); ++column) {
     if (schema[column].type.has_bytes_elsewhere()) text_columns_.push_back(column);
   }
 }
 
 void SlicingSink::consume(Worker& worker, const Batch& batch) {
-  if (text_bytes(batch, 0, batch.size) <= most_batch_text_bytes) return sink_.consume(worker, batch);
+  if (text_bytes(batch, 0, batch.size) <= most_batch_text_bytes) return next().consume(worker, batch);
   std::vector<Vector> storage;
   for (size_t first = 0, end = 0; first < batch.size; first = end) {
     for (size_t bytes = 0; end < batch.size && bytes < most_batch_text_bytes; ++end)
       bytes += text_bytes(batch, end, end + 1);
     worker.poll();
-    sink_.consume(worker, slice(batch, schema_, first, end - first, storage));
+    next().consume(worker, slice(batch, schema_, first, end - first, storage));
   }
 }
 

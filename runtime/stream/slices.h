@@ -12,19 +12,16 @@ inline constexpr size_t most_batch_text_bytes = size_t{1} << 20;
 
 // Stands before a sink that copies text. A batch that points to more than most_batch_text_bytes is passed on
 // in slices, down to single rows.
-class SlicingSink final : public Sink {
+class SlicingSink final : public ForwardingSink {
  public:
   SlicingSink(const Schema& schema, Sink& sink);
 
-  void begin_morsel(Worker& worker) override { sink_.begin_morsel(worker); }
   void consume(Worker& worker, const Batch& batch) override;
-  void end_morsel(Worker& worker) override { sink_.end_morsel(worker); }
 
  private:
   size_t text_bytes(const Batch& batch, size_t first, size_t end) const;
 
   const Schema& schema_;
-  Sink& sink_;
   std::vector<size_t> text_columns_;
 };
 

@@ -6,6 +6,8 @@
 #include <map>
 #include <mutex>
 
+#include "runtime/base/topology.h"
+#include "runtime/parallel/worker_threads.h"
 #include "runtime/stream/row_buffer.h"
 #include "runtime/stream/slices.h"
 
@@ -41,6 +43,7 @@ class OrderingSink final : public Sink {
     const auto may_go_on = [&] { return called_ == morsel.ticket || buffered_ < max_buffered_; };
     for (auto pause = shortest_pause; !may_go_on(); pause = std::min(2 * pause, longest_pause)) {
       worker.poll();
+      const LendCore lent;
       std::unique_lock lock(mutex_);
       if (!may_go_on()) progress_.wait_for(lock, has_failed_ ? shortest_pause : pause);
     }
@@ -124,6 +127,29 @@ void run_morsels(OperatorContext& context, std::string_view phase, size_t count,
     sink.begin_morsel(worker);
     lock.unlock();
     body(worker, morsel);
+    sink.end_morsel(worker);
+  });
+}
+
+void run_local_morsels(OperatorContext& context, std::string_view phase, std::span<const unsigned> nodes,
+                       Sink& sink, const std::function<void(Worker&, size_t)>& body) {
+  if (!sink.ignores_order()) return run_morsels(context, phase, nodes.size(), sink, body);
+  struct alignas(64) Queue {
+    std::vector<size_t> morsels;
+    std::atomic<size_t> next = 0;
+  };
+  std::vector<Queue> queues(context.query().topology().node_count());
+  for (size_t morsel = 0; morsel < nodes.size(); ++morsel) queues[nodes[morsel]].morsels.push_back(morsel);
+  // There are as many tasks as morsels, so each finds one.
+  const auto take = [&](size_t node) {
+    for (;; node = (node + 1) % queues.size()) {
+      if (const size_t index = queues[node].next++; index < queues[node].morsels.size())
+        return queues[node].morsels[index];
+    }
+  };
+  context.phase(phase, nodes.size(), [&](Worker& worker, size_t /*task*/) {
+    sink.begin_morsel(worker);
+    body(worker, take(worker.node));
     sink.end_morsel(worker);
   });
 }

@@ -21,6 +21,23 @@ class Sink {
   virtual void begin_morsel(Worker& /*worker*/) {}
   virtual void consume(Worker& worker, const Batch& batch) = 0;
   virtual void end_morsel(Worker& /*worker*/) {}
+  // If so, morsels may begin in any order.
+  virtual bool ignores_order() const { return false; }
+};
+
+// For a sink that passes on to another what it makes of each batch.
+class ForwardingSink : public Sink {
+ public:
+  explicit ForwardingSink(Sink& next) : next_(next) {}
+  void begin_morsel(Worker& worker) final { next_.begin_morsel(worker); }
+  void end_morsel(Worker& worker) final { next_.end_morsel(worker); }
+  bool ignores_order() const final { return next_.ignores_order(); }
+
+ protected:
+  Sink& next() const { return next_; }
+
+ private:
+  Sink& next_;
 };
 
 class MorselReader;
@@ -68,11 +85,17 @@ class MorselReader {
 void run_morsels(OperatorContext& context, std::string_view phase, size_t count, Sink& sink,
                  const std::function<void(Worker&, size_t)>& body);
 
+// The same for morsels that lie on these nodes. If `sink` ignores order, a worker takes those of its own node
+// first.
+void run_local_morsels(OperatorContext& context, std::string_view phase, std::span<const unsigned> nodes,
+                       Sink& sink, const std::function<void(Worker&, size_t)>& body);
+
 // A sink for a consumer that ignores order.
 class FunctionSink final : public Sink {
  public:
   explicit FunctionSink(std::function<void(Worker&, const Batch&)> body) : body_(std::move(body)) {}
   void consume(Worker& worker, const Batch& batch) override { body_(worker, batch); }
+  bool ignores_order() const override { return true; }
 
  private:
   std::function<void(Worker&, const Batch&)> body_;

@@ -3,16 +3,14 @@
 namespace tenon::engine {
 namespace {
 
-class TransformingSink final : public Sink {
+class TransformingSink final : public ForwardingSink {
  public:
-  TransformingSink(const BatchTransform& transform, Sink& sink) : transform_(transform), sink_(sink) {}
-  void begin_morsel(Worker& worker) override { sink_.begin_morsel(worker); }
-  void consume(Worker& worker, const Batch& batch) override { transform_(worker, batch, sink_); }
-  void end_morsel(Worker& worker) override { sink_.end_morsel(worker); }
+  TransformingSink(const BatchTransform& transform, Sink& sink)
+      : ForwardingSink(sink), transform_(transform) {}
+  void consume(Worker& worker, const Batch& batch) override { transform_(worker, batch, next()); }
 
  private:
   const BatchTransform& transform_;
-  Sink& sink_;
 };
 
 class TransformingReader final : public MorselReader {

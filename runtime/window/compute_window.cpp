@@ -1,156 +1,11 @@
+#include "runtime/window/compute_window.h"
+
 #include <algorithm>
-#include <utility>
 
 #include "runtime/base/error.h"
-#include "runtime/base/poller.h"
-#include "runtime/window/moving_quantile.h"
-#include "runtime/window/window_rows.h"
 
 namespace tenon::engine {
 namespace {
-
-// Aggregates frames. Those that only grow extend one running state. Others combine the nodes of a segment
-// tree (Leis, Kundhikanjana, Kemper and Neumann, 2015), which is built when first needed.
-class FrameAggregator {
- public:
-  FrameAggregator(MemoryBudget& budget, const WindowComputation& computation,
-                  const WindowPartition& partition, Arena& results)
-      : budget_(budget),
-        computation_(computation),
-        function_(*computation.aggregate),
-        partition_(partition),
-        results_(results),
-        states_(budget),
-        scratch_(budget),
-        running_(function_.state_size / sizeof(uint64_t)),
-        covered_{partition.first, partition.first},
-        arguments_(computation.arguments.size()) {}
-
-  Cell aggregate(const Frame& frame) {
-    if (frame == last_frame_) return last_result_;
-    // One frame for all rows is not worth the sorting.
-    if (last_frame_ && std::exchange(may_move_, false))
-      quantile_ = MovingQuantile::start(budget_, computation_, partition_);
-    if (quantile_ != nullptr) {
-      last_result_ = quantile_->of(frame, scratch_);
-    } else if (frame[0].first == covered_.first && frame[0].end >= covered_.end &&
-               frame[1].size() + frame[2].size() == 0) {
-      add_rows(running_.data(), {covered_.end, frame[0].end}, states_);
-      covered_ = frame[0];
-      last_result_ = function_.finalize(running_.data(), scratch_);
-    } else {
-      state_.assign(running_.size(), 0);
-      for (const RowRange& range : frame) add_range(range);
-      last_result_ = function_.finalize(state_.data(), scratch_);
-    }
-    if (!last_result_.is_null && function_.result_type.has_bytes_elsewhere())
-      last_result_ = Cell::of(results_.keep(last_result_.string()));
-    scratch_.reset();
-    last_frame_ = frame;
-    return last_result_;
-  }
-
- private:
-  static constexpr size_t rows_per_leaf = 8;
-
-  void add_rows(void* state, RowRange range, Arena& arena) {
-    for (size_t row = range.first; row < range.end; ++row) {
-      poll_();
-      if (computation_.filter) {
-        const Cell passes = partition_.rows.get(row, *computation_.filter);
-        if (passes.is_null || !passes.as<bool>()) continue;
-      }
-      for (size_t i = 0; i < arguments_.size(); ++i)
-        arguments_[i] = partition_.rows.get(row, computation_.arguments[i]);
-      function_.update(state, arguments_.data(), arena);
-    }
-  }
-
-  std::byte* node(size_t index) const { return tree_.data() + index * function_.state_size; }
-
-  void build_tree() {
-    const size_t full_leaves = (partition_.end - partition_.first) / rows_per_leaf;
-    leaves_ = std::bit_ceil(full_leaves);
-    tree_ = Block(budget_, 2 * leaves_ * function_.state_size);
-    std::memset(tree_.data(), 0, tree_.size());
-    for (size_t leaf = 0; leaf < full_leaves; ++leaf) {
-      const size_t first = partition_.first + leaf * rows_per_leaf;
-      add_rows(node(leaves_ + leaf), {first, first + rows_per_leaf}, states_);
-    }
-    for (size_t child = 2 * leaves_ - 2; child > 0; child -= 2) {
-      poll_();
-      function_.combine(node(child / 2), node(child), states_);
-      function_.combine(node(child / 2), node(child + 1), states_);
-    }
-  }
-
-  void add_range(RowRange range) {
-    if (range.size() <= 2 * rows_per_leaf) return add_rows(state_.data(), range, scratch_);
-    if (leaves_ == 0) build_tree();
-    const size_t first_leaf = (range.first - partition_.first + rows_per_leaf - 1) / rows_per_leaf;
-    const size_t end_leaf = (range.end - partition_.first) / rows_per_leaf;
-    add_rows(state_.data(), {range.first, partition_.first + first_leaf * rows_per_leaf}, scratch_);
-    for (size_t leaf = first_leaf; leaf < end_leaf;) {
-      const int height = std::min<int>(std::countr_zero(leaves_ + leaf), std::bit_width(end_leaf - leaf) - 1);
-      function_.combine(state_.data(), node((leaves_ + leaf) >> height), scratch_);
-      leaf += size_t{1} << height;
-    }
-    add_rows(state_.data(), {partition_.first + end_leaf * rows_per_leaf, range.end}, scratch_);
-  }
-
-  MemoryBudget& budget_;
-  const WindowComputation& computation_;
-  const AggregateFunction& function_;
-  const WindowPartition& partition_;
-  Arena& results_;
-  Arena states_, scratch_;
-  std::vector<uint64_t> running_, state_;
-  RowRange covered_;  // By `running_`.
-  std::vector<Cell> arguments_;
-  Block tree_;
-  size_t leaves_ = 0;
-  std::optional<Frame> last_frame_;
-  Cell last_result_;
-  bool may_move_ = function_.quantile != Quantile::none;
-  std::unique_ptr<MovingQuantile> quantile_;
-  Poller poll_;
-};
-
-// The rows of a partition that a function such as lag or first_value counts: those that pass its filter,
-// which is how IGNORE NULLS arrives here.
-class CountedRows {
- public:
-  CountedRows(const Worker& worker, MemoryBudget& budget, const WindowComputation& computation,
-              const WindowPartition& partition)
-      : first_(partition.first), size_(partition.end - partition.first) {
-    if (!computation.filter || computation.function == WindowFunction::aggregate) return;
-    passing_ = Block(budget, size_ * sizeof(size_t));
-    size_ = 0;
-    for (size_t row = partition.first; row < partition.end; ++row) {
-      worker.poll();
-      if (partition.rows.get(row, *computation.filter).as<bool>()) passing_.as<size_t>()[size_++] = row;
-    }
-  }
-
-  size_t size() const { return size_; }
-  size_t operator[](size_t index) const {
-    return counts_all() ? first_ + index : passing_.as<size_t>()[index];
-  }
-  size_t count_before(size_t row) const {
-    if (counts_all()) return row - first_;
-    const size_t* rows = passing_.as<size_t>();
-    return static_cast<size_t>(std::lower_bound(rows, rows + size_, row) - rows);
-  }
-  size_t count_in(const RowRange& range) const {
-    return range.size() == 0 ? 0 : count_before(range.end) - count_before(range.first);
-  }
-
- private:
-  bool counts_all() const { return passing_.data() == nullptr; }
-
-  size_t first_, size_;
-  Block passing_;
-};
 
 class RowWindow {
  public:
@@ -278,18 +133,42 @@ class RowWindow {
 
 }  // namespace
 
-void compute_window(const Worker& worker, MemoryBudget& budget, const WindowSpecification& window,
-                    const WindowComputation& computation, const WindowPartition& partition,
-                    const Vector& results, Arena& arena) {
+CountedRows::CountedRows(MemoryBudget& budget, const WindowComputation& computation,
+                         const WindowPartition& partition)
+    : first_(partition.first), size_(partition.end - partition.first) {
+  if (!computation.filter || computation.function == WindowFunction::aggregate) return;
+  passing_ = Block(budget, size_ * sizeof(size_t));
+  size_ = 0;
+  Poller poll;
+  for (size_t row = partition.first; row < partition.end; ++row) {
+    poll();
+    if (partition.rows.get(row, *computation.filter).as<bool>()) passing_.as<size_t>()[size_++] = row;
+  }
+}
+
+size_t CountedRows::count_before(size_t row) const {
+  if (counts_all()) return row - first_;
+  const size_t* rows = passing_.as<size_t>();
+  return static_cast<size_t>(std::lower_bound(rows, rows + size_, row) - rows);
+}
+
+bool WindowComputer::is_divisible() const {
+  return computation_.function != WindowFunction::aggregate ||
+         (computation_.start.edge != FrameEdge::unbounded_preceding &&
+          computation_.aggregate->quantile == Quantile::none);
+}
+
+void WindowComputer::compute(const Worker& worker, RowRange rows, const Vector& results, Arena& arena) {
   std::optional<FrameAggregator> aggregator;
-  if (computation.function == WindowFunction::aggregate)
-    aggregator.emplace(budget, computation, partition, arena);
-  const CountedRows counted(worker, budget, computation, partition);
-  for (size_t row = partition.first, group = 0; row < partition.end; ++row) {
+  if (computation_.function == WindowFunction::aggregate)
+    aggregator.emplace(budget_, computation_, partition_, tree_, rows.first, arena);
+  const std::span<const size_t> starts = partition_.peer_starts;
+  size_t group = std::ranges::upper_bound(starts, rows.first) - starts.begin() - 1;
+  for (size_t row = rows.first; row < rows.end; ++row) {
     worker.poll();
-    if (row == partition.peer_starts[group + 1]) ++group;
-    const RowWindow here(window, computation, partition, counted, row, group);
-    results.set(row, computation.result_type.width(),
+    if (row == starts[group + 1]) ++group;
+    const RowWindow here(window_, computation_, partition_, counted_, row, group);
+    results.set(row, computation_.result_type.width(),
                 aggregator ? aggregator->aggregate(here.frame()) : here.value());
   }
 }

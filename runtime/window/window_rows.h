@@ -41,15 +41,11 @@ struct RowRange {
 // An exclusion leaves up to three pieces.
 using Frame = std::array<RowRange, 3>;
 
-// Computes one function for the partition of the rows from `first` up to `end`. `peer_starts` has the first
-// row of each group of peers, and then `end`. Text in the results lies in `rows` or in `arena`.
+// The rows from `first` up to `end`. `peer_starts` has the first row of each group of peers, and then `end`.
 struct WindowPartition {
   const WindowRows& rows;
   size_t first, end;
   std::span<const size_t> peer_starts;
 };
-void compute_window(const Worker& worker, MemoryBudget& budget, const WindowSpecification& window,
-                    const WindowComputation& computation, const WindowPartition& partition,
-                    const Vector& results, Arena& arena);
 
 }  // namespace tenon::engine

@@ -27,6 +27,7 @@ SETTINGS: dict[str, Sequence[object]] = {
     "sample_seed": [1, 2, 12345],
     "memory_limit": ["1GB"] * 5 + ["24MB"],
     "debug_morsel_rows": [2, 7, 65536],
+    "debug_numa_nodes": [0, 0, 2],
     "debug_optional_passes": ["on"] * 7 + ["off"],
     "debug_force_rewrites": ["on", "off"],
     "debug_verify": ["off"] * 7 + ["on"],

@@ -41,8 +41,7 @@ inline Settings settings_with(unsigned threads, size_t morsel_rows = 65536, size
 }
 
 struct TestQuery {
-  explicit TestQuery(const Settings& settings = settings_with(3), const Topology* topology = nullptr)
-      : query(settings, memory, topology) {}
+  explicit TestQuery(const Settings& settings = settings_with(3)) : query(settings, memory) {}
 
   MemoryBudget memory;
   QueryContext query;

@@ -135,6 +135,18 @@ def test_intervals_hold_the_truth_under_skew():
     assert all(high < 4 * 60000 for _, high in intervals)
 
 
+@pytest.mark.parametrize("key", ["i", "i * 7919 % 128000"], ids=["sorted", "scattered"])
+def test_joins_of_files_get_intervals_that_hold_the_truth(tmp_path, key):
+    path = f"'{tmp_path}/keys.parquet'"
+    script = f"COPY (SELECT {key} AS k FROM range(128000) r(i)) TO {path} (ROW_GROUP_SIZE 500);"
+    script += "SET join_algorithm = progressive;"
+    query = f"SELECT count(*) FROM {path} a JOIN {path} b USING (k)"
+    script += "".join(f"SET sample_seed = {seed}; {query};" for seed in range(20))
+    lines = map(json.loads, tenon("--progress", "json", "-c", script).stderr.splitlines())
+    intervals = [(*line["low"], *line["high"]) for line in lines if line["fraction"] < 1 and "estimate" in line]
+    assert len(intervals) >= 40 and sum(low <= 128000 <= high for low, high in intervals) >= 0.85 * len(intervals)
+
+
 def test_an_interrupted_estimate_is_marked_as_one():
     query = "SELECT count(*) FROM t a JOIN t b ON a.i % 2 = b.i % 2 AND a.n <> b.n"
     command = [BINARY, "--progress", "json", "-c", ESTIMATED + query]

@@ -5,7 +5,7 @@
 MODES: dict[str, dict[str, object]] = {
     "default": {},
     "reread": {"debug_reread_plans": "on"},
-    "verify": {"debug_verify": "on", "threads": 3},
+    "verify": {"debug_verify": "on", "threads": 3, "debug_numa_nodes": 2},
     "reopen": {"debug_verify": "on", "threads": 2},
     "unoptimized": {"debug_optional_passes": "off", "threads": 1, "code_cache": "off", "compile_mode": "optimized"},
     "hash": {"join_algorithm": "hash", "threads": 7, "debug_morsel_rows": 3, "compile_mode": "optimized"},
@@ -37,6 +37,7 @@ MODES: dict[str, dict[str, object]] = {
         "mpsm_splitters": "equi_height",
         "threads": 5,
         "debug_morsel_rows": 11,
+        "debug_numa_nodes": 2,
     },
     "p_mpsm_pipelined": {
         "join_algorithm": "p_mpsm",
@@ -52,7 +53,13 @@ MODES: dict[str, dict[str, object]] = {
         "memory_limit": "8MB",
         "debug_plan_for_disk": "on",
     },
-    "spilling": {"join_algorithm": "hash", "threads": 3, "debug_morsel_rows": 100, "debug_plan_for_disk": "on"},
+    "spilling": {
+        "join_algorithm": "hash",
+        "threads": 3,
+        "debug_morsel_rows": 100,
+        "debug_plan_for_disk": "on",
+        "debug_numa_nodes": 3,
+    },
     "spilling_teams": {"join_algorithm": "p_mpsm", "multiway_join": "team", "threads": 2, "debug_plan_for_disk": "on"},
     "parallel_merge": {"join_algorithm": "parallel_merge", "multiway_join": "sequential", "threads": 7},
     "streaming_merge": {"join_algorithm": "streaming_merge", "threads": 2, "debug_morsel_rows": 7},

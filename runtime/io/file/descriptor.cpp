@@ -11,6 +11,7 @@
 
 #include "runtime/base/error.h"
 #include "runtime/parallel/query_context.h"
+#include "runtime/parallel/worker_threads.h"
 
 namespace tenon::engine {
 namespace {
@@ -76,6 +77,7 @@ void Descriptor::write_at(uint64_t offset, std::string_view bytes) const {
 
 void Descriptor::wait_for(short events) const {
   if (waiting_query_ == nullptr) return;
+  const LendCore lent;
   pollfd waiting{number_, events, 0};
   do waiting_query_->check_canceled();
   while (poll(&waiting, 1, pipe_poll_ms) <= 0);

@@ -45,8 +45,7 @@ class BasicMpsm {
       join_.begin_output_run(worker, output, run);
       piece.merge(join_, others, output);
       worker.counters->tuples += others.count;
-      count_read(worker, public_runs_[run].node,
-                 others.count * join_.public_input.words() * sizeof(uint64_t));
+      worker.count_read(public_runs_[run].node, others.count * join_.public_input.words() * sizeof(uint64_t));
     }
   }
 

@@ -57,7 +57,7 @@ class PartitionedMpsm {
       });
       return merged;
     });
-    finish(runs);
+    finish();
   }
 
   // The private run is passed once, in one merge with all public runs. The order of a result is that in which
@@ -75,7 +75,7 @@ class PartitionedMpsm {
         });
     for (size_t owner = 0; owner < workers_; ++owner)
       join_.profile_of("merge").workers[owner].tuples += merged[owner];
-    finish(1);
+    finish();
   }
 
  private:
@@ -89,21 +89,23 @@ class PartitionedMpsm {
     return slice_pieces(pieces, join_.private_input.words(), slice.first_of(count), slice.end_of(count));
   }
 
-  size_t merge(Worker& worker, size_t index, const Run& run, JoinOutput& output) const {
+  size_t merge(Worker& worker, size_t index, const Run& run, JoinOutput& output) {
     const KeySlice& slice = splitters_.slices[index];
     const FlaggedRecords others = public_part(slice, run, join_.public_input.words());
-    private_runs_[slice.cuts_private ? index : index - slice.index].merge(
-        join_, others, output, run.loose_bits.empty() ? 0 : run.loose_bits[slice.cluster]);
-    count_read(worker, run.node, others.count * join_.public_input.words() * sizeof(uint64_t));
+    const PrivateRun& own = private_runs_[slice.cuts_private ? index : index - slice.index];
+    own.merge(join_, others, output, run.loose_bits.empty() ? 0 : run.loose_bits[slice.cluster]);
+    passed_.of(worker) += private_runs_[index].records().count;
+    worker.count_read(run.node, others.count * join_.public_input.words() * sizeof(uint64_t));
     return others.count;
   }
 
-  size_t merge_with_all(Worker& worker, size_t index, MultiwayMerge& merger, JoinOutput& output) const {
+  size_t merge_with_all(Worker& worker, size_t index, MultiwayMerge& merger, JoinOutput& output) {
     const KeySlice& slice = splitters_.slices[index];
     const PrivateRun& whole = private_runs_[index - slice.index];
     const KeyReader own_keys(join_, join_.private_input), other_keys(join_, join_.public_input);
     const size_t words = join_.public_input.words();
     std::vector<FlaggedRecords> parts;
+    passed_.of(worker) += private_runs_[index].records().count;
     size_t total = 0;
     for (const Run& run : public_runs_) total += parts.emplace_back(run.clusters[slice.cluster]).count;
     if (slice.slice_count == 1) {
@@ -122,18 +124,21 @@ class PartitionedMpsm {
     }
     size_t merged = 0;
     for (size_t run = 0; run < parts.size(); ++run) {
-      count_read(worker, public_runs_[run].node, parts[run].count * words * sizeof(uint64_t));
+      worker.count_read(public_runs_[run].node, parts[run].count * words * sizeof(uint64_t));
       merged += parts[run].count;
     }
     return merged;
   }
 
-  void finish(size_t private_passes) {
+  void finish() {
     report_balance();
     join_.add_detail("public_runs", static_cast<double>(public_runs_.size()));
-    join_.add_detail("private_passes", static_cast<double>(private_passes));
     std::vector<FlaggedRecords> private_records;
-    for (const PrivateRun& run : private_runs_) private_records.push_back(run.records());
+    size_t held = 0, passed = 0;
+    for (const PrivateRun& run : private_runs_) held += private_records.emplace_back(run.records()).count;
+    for (const size_t* own : passed_.all()) passed += *own;
+    join_.add_detail("private_passes",
+                     static_cast<double>(passed) / static_cast<double>(std::max<size_t>(held, 1)));
     const std::vector<FlaggedRecords> public_records = records_of(public_runs_);
     report_hot_key(join_, "private", private_records, join_.private_input.words());
     report_hot_key(join_, "public", public_records, join_.public_input.words());
@@ -156,6 +161,7 @@ class PartitionedMpsm {
   std::vector<Run> public_runs_;
   Splitters splitters_;
   std::vector<PrivateRun> private_runs_;  // For each slice. Slices of the public side share the first one's.
+  PerWorker<size_t> passed_{join_.context};  // Private records, once for each merge that they took part in.
 };
 
 JoinPhases sorting_phases_before(JoinPhase merge, const JoinSpecification& join) {

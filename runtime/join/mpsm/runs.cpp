@@ -118,7 +118,7 @@ std::vector<Run> sort_clusters_into_runs(OperatorContext& context, JoinInput& in
     }
     // A concatenated run is gathered from all workers, which is not a sort's reading.
     if (input.arrival() != MultiwayJoin::concat_runs)
-      count_read(worker, run.node, records * input.words() * sizeof(uint64_t));
+      worker.count_read(run.node, records * input.words() * sizeof(uint64_t));
     return records;
   });
   std::erase_if(runs, [](const Run& run) { return run.count == 0; });

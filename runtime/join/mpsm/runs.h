@@ -63,9 +63,4 @@ class PrivateRun {
   SortedKeys keys_;
 };
 
-// Counts a read of `bytes` that lie on `node`.
-inline void count_read(Worker& worker, unsigned node, size_t bytes) {
-  (node == worker.node ? worker.counters->local_bytes : worker.counters->remote_bytes) += bytes;
-}
-
 }  // namespace tenon::engine

@@ -29,8 +29,7 @@ class GrowingInput {
         stored ? static_cast<double>(*stored) : join_.specification.estimated_rows.of(input_.side()), 1.0);
   }
   double share() const { return share_; }
-  // Given that the input was sampled where it could be.
-  bool is_sample() const { return share_ == 1 || (share_ > 0 && reader_->stored_rows()); }
+  bool is_partly_read_in_morsels() const { return share_ < 1 && !reader_->stored_rows(); }
 
   // Returns whether that took any reading. An input that has no morsels is read whole.
   bool grow_to(double share, RunStore& store) {
@@ -43,8 +42,7 @@ class GrowingInput {
       share_ = 1;
     } else {
       const size_t count = reader_->morsel_count();
-      const size_t step =
-          join_.specification.estimate != nullptr && reader_->stored_rows() ? sample_groups : 1;
+      const size_t step = join_.specification.estimate != nullptr ? sample_groups : 1;
       const size_t end = std::min(
           count, pieces_of(static_cast<size_t>(std::ceil(share * static_cast<double>(count))), step) * step);
       if (end <= morsels_read_ && count > 0) return false;
@@ -143,7 +141,7 @@ void run_progressive(RunningJoin& join) {
     MergeNode node = is_leaf         ? MergeNode{MergeNode::Output::same_runs}
                      : has_one_level ? single_level_root(round)
                                      : doubling_node(round, is_last, variant);
-    const bool gives_estimate = estimate != nullptr && own.is_sample() && others.is_sample();
+    const bool gives_estimate = estimate != nullptr && own.share() > 0 && others.share() > 0;
     KeyWeights weights;
     if (gives_estimate && node.output == MergeNode::Output::merged_runs) node.weights = &weights;
     join_during_merge(join, store, node, is_leaf ? leaves : runs);
@@ -153,9 +151,11 @@ void run_progressive(RunningJoin& join) {
     join.add_detail("rounds", static_cast<double>(++round));
     store.report();
     if (gives_estimate) {
+      const auto sample = [&](const GrowingInput& input, Side side) -> RunningEstimate::Sample {
+        return {input.share(), weights.hidden_variance(side), input.is_partly_read_in_morsels()};
+      };
       query.add_milestone(
-          {is_last ? 1 : share, estimate->after({left.share(), weights.hidden_variance(Side::left)},
-                                                {right.share(), weights.hidden_variance(Side::right)})});
+          {is_last ? 1 : share, estimate->after(sample(left, Side::left), sample(right, Side::right))});
     } else {
       query.add_milestone({query.fraction_done()});
     }

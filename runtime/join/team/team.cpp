@@ -119,7 +119,7 @@ class RunningTeam : public JoinRun {
                          merged += part.count;
                        }
                        sink_.end_morsel(worker);
-                       count_read(worker, run.node, merged * words * sizeof(uint64_t));
+                       worker.count_read(run.node, merged * words * sizeof(uint64_t));
                        return merged;
                      });
   }

@@ -5,7 +5,6 @@
 #include <random>
 
 #include "runtime/base/simd.h"
-#include "runtime/base/topology.h"
 #include "runtime/join/algorithms.h"
 #include "tests/runtime/join_support.h"
 
@@ -80,7 +79,6 @@ TEST_P(Join, GivesThePairsOfNestedLoops) {
                           {150, 120, 2, 1, false},
                           {900, 2000, 1500, 1'000'003, false},
                           {500, 700, 600, int64_t{1} << 52, true}};
-  const Topology nodes = Topology::simulated(2);
   std::mt19937_64 random(7);
   for (const Shape& shape : shapes) {
     const Rows left = make_rows(random, shape.left_rows, shape),
@@ -93,7 +91,8 @@ TEST_P(Join, GivesThePairsOfNestedLoops) {
         settings.mpsm_splitters = static_cast<SplitterPolicy>(random() % 3);
         settings.progressive_variant = static_cast<ProgressiveVariant>(random() % 4);
         simd_level() = std::min(best_simd_level(), static_cast<SimdLevel>(random() % 3));
-        TestQuery test(settings, &nodes);
+        settings.debug_numa_nodes = 2;
+        TestQuery test(settings);
         ASSERT_EQ(sorted(collect(test.query, *make_join(test, GetParam(), kind, side, shape, left, right))),
                   expected)
             << shape.left_rows << " rows, kind " << static_cast<int>(kind);

@@ -41,7 +41,7 @@ size_t open_files() {
   return std::ranges::distance(std::filesystem::directory_iterator("/proc/self/fd"));
 }
 
-enum class Work : uint8_t { sort, join };
+enum class Work : uint8_t { sort, d_mpsm, disk_radix_merge };
 
 class DiskFaults : public testing::TestWithParam<Work> {
  protected:
@@ -52,7 +52,7 @@ class DiskFaults : public testing::TestWithParam<Work> {
     settings.plan_for_disk = true;
   }
 
-  // Both kinds of work give the rows that they were given. Whatever happens, they keep no memory and no file.
+  // All kinds of work give the rows that they were given. Whatever happens, they keep no memory and no file.
   std::string outcome_on(Disk faulty) {
     disk = faulty;
     bytes_written = 0;
@@ -66,7 +66,9 @@ class DiskFaults : public testing::TestWithParam<Work> {
           GetParam() == Work::sort
               ? make_sort(test.context, input(), {{0, {}}}, 2)
               : join_of(test.context, input(), input(),
-                        {.algorithm = JoinAlgorithm::d_mpsm, .output = {{Side::left, 0}, {Side::right, 1}}});
+                        {.algorithm = GetParam() == Work::d_mpsm ? JoinAlgorithm::d_mpsm
+                                                                 : JoinAlgorithm::disk_radix_merge,
+                         .output = {{Side::left, 0}, {Side::right, 1}}});
       EXPECT_TRUE(sorted(collect(test.query, *work)) == sorted(rows_));
       EXPECT_GT(test.query.spilled_bytes(), 0);
     });
@@ -104,7 +106,8 @@ TEST_P(DiskFaults, AnUnwritableFolderNamesTheSetting) {
             "58030: could not create a temporary file in temp_directory \"/dev/null\": Not a directory");
 }
 
-INSTANTIATE_TEST_SUITE_P(EachWork, DiskFaults, testing::Values(Work::sort, Work::join));
+INSTANTIATE_TEST_SUITE_P(EachWork, DiskFaults,
+                         testing::Values(Work::sort, Work::d_mpsm, Work::disk_radix_merge));
 
 TEST(PagedMemory, HoldsMoreThanTheLimitUntilTheDiskIsFull) {
   constexpr size_t block_bytes = 5'000'000;

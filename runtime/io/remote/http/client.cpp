@@ -6,6 +6,7 @@
 
 #include "runtime/base/statement_scope.h"
 #include "runtime/io/remote/http/transfer.h"
+#include "runtime/parallel/worker_threads.h"
 
 namespace tenon::engine {
 namespace {
@@ -24,6 +25,7 @@ const HttpRequest& Exchange::request() const {
 }
 
 const HttpReply& Exchange::wait() const {
+  const LendCore lent;
   do poll_statement();
   while (!transfer_->wait_for(poll_interval));
   return transfer_->reply();
