@@ -98,6 +98,8 @@ struct CompiledQuery::Parts final : Translator {
     if (join.runs_as<TeamJoin>()) return produce_team(*this, join, required, counted);
     if (join.runs_as<IndexJoin>()) return produce_index_join(*this, join, required, counted);
     if (join.runs_as<RecordJoin>()) return produce_record_join(*this, join, required, counted);
+    if (join.algorithm() == JoinAlgorithm::progressive)
+      return produce_swept_join(*this, join, required, counted);
     return produce_pipelined_join(*this, join, required, counted);
   }
 

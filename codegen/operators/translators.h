@@ -13,7 +13,8 @@ StreamPtr produce_map(Translator&, const Map&, const ColumnSet& required, const 
 bool calls_by_batch(const Operator& node);
 // The hash join and the nested loop.
 StreamPtr produce_pipelined_join(Translator&, const Join&, const ColumnSet& required, const Consumer&);
-
+// The progressive join on inequalities.
+StreamPtr produce_swept_join(Translator&, const Join&, const ColumnSet& required, const Consumer&);
 StreamPtr produce_index_join(Translator&, const Join&, const ColumnSet& required, const Consumer&);
 // The topmost join of a team.
 StreamPtr produce_team(Translator&, const Join&, const ColumnSet& required, const Consumer&);

@@ -40,6 +40,7 @@ struct JoinSpecification {
   std::shared_ptr<RunningEstimate> estimate;
   std::shared_ptr<RunNumbers> given_runs;  // If the next join takes this one's runs.
   std::shared_ptr<const RunNumbers> taken_runs;
+  bool takes_runs_of_its_key = false;
   // How an input that is another join's result is taken.
   BothSides<MultiwayJoin> arrival{{MultiwayJoin::sequential, MultiwayJoin::sequential}};
 };

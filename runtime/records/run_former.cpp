@@ -32,7 +32,11 @@ void RunFormer::add(const Worker& worker, Records batch, const Take& take) {
       count += batch.words[i * words] >> low < batch.words[(i - 1) * words] >> low ? 1 : 0;
     descents = count;
   });
-  if (descents == 0) return batch.count == 0 ? void() : take(batch);
+  if (descents > 0) return gather(worker, batch, take);
+  if (batch.count > 0) take(batch);
+}
+
+void RunFormer::gather(const Worker& worker, Records batch, const Take& take) {
   if (buffer_.size() == 0) buffer_ = Block(budget_, buffer_words_ * sizeof(uint64_t));
   if ((count_ + batch.count) * words_ > buffer_words_) flush(worker, take);
   std::copy_n(batch.words, batch.count * words_, buffer_.as<uint64_t>() + count_ * words_);

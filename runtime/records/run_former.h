@@ -23,6 +23,8 @@ class RunFormer {
         sorter_(budget, record_words) {}
 
   void add(const Worker& worker, Records batch, const Take& take);
+  // The same, but a batch waits for others even if it is sorted.
+  void gather(const Worker& worker, Records batch, const Take& take);
   void flush(const Worker& worker, const Take& take);
   bool is_empty() const { return count_ == 0; }
   // How many records did not come in order.

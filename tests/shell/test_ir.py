@@ -116,7 +116,7 @@ def test_range_and_index_joins_are_told_apart(db):
     band = "SELECT count(*) FROM s, t WHERE s.p BETWEEN t.p - 1 AND t.p + 1"
     assert joins_in(ir_of(db, band)) == {"join1.sorted_range": ["sorted_range.sort", "sorted_range.search"]}
     db.configure({"join_algorithm": "progressive"})
-    assert joins_in(ir_of(db, band)) == {"join1.progressive": ["sorted_range.sort", "sorted_range.search"]}
+    assert joins_in(ir_of(db, band)) == {"join1.progressive": ["progressive.sweep"]}
     db.configure({"join_algorithm": "auto"})
     db.run("CREATE INDEX ON t USING hash (p)")
     assert joins_in(ir_of(db, "SELECT t.k FROM (VALUES (5::bigint), (7)) v(p) JOIN t USING (p)")) == {

@@ -140,15 +140,57 @@ def test_a_progressive_tree_of_one_level_writes_only_its_leaves(db):
     assert join["rounds"] == 8 and not tuples(join, "write_pages")
 
 
+@pytest.mark.parametrize("algorithm", ["p_mpsm", "parallel_merge"])
+def test_cost_balanced_splitters_divide_a_hot_key(db, algorithm):
+    imbalance = {}
+    for policy in ("cost_balanced", "equi_height"):
+        [join] = joins_of(db, "SELECT max(r.p + hot.p) FROM r JOIN hot USING (k)", algorithm, mpsm_splitters=policy)
+        imbalance[policy] = max(join["worker_cost"]) / sum(join["worker_cost"]) * WORKERS
+    assert imbalance["cost_balanced"] < 1.1 and imbalance["equi_height"] > 1.5
+
+
 @pytest.mark.parametrize(
     ("algorithm", "strategy"),
-    [
-        *((name, "sequential") for name in ("p_mpsm", "parallel_merge", "radix_hash", "streaming_merge")),
-        *((name, "team") for name in ("p_mpsm", "radix_hash")),
-    ],
+    [("radix_hash", "sequential"), ("streaming_merge", "sequential"), ("radix_hash", "team")],
 )
 def test_a_hot_key_is_joined_in_many_tasks(db, algorithm, strategy):
     db.configure({"join_algorithm": algorithm, "multiway_join": strategy, "compile_mode": "fast"})
     query = "SELECT max(md5(md5(concat(a.p, b.p, hot.p)))) FROM r a JOIN r b USING (k) JOIN hot USING (k)"
     # As one task it would be most of the work. The first run also compiles.
     assert any(profile["span_ms"] < profile["work_ms"] / 2 for profile in map(db.profile, [query] * 4))
+
+
+def test_a_pipelined_result_on_another_key_is_gathered_even_if_its_batches_ascend(db):
+    query = "SELECT max(concat(b.p, t.p)) FROM c a LEFT JOIN c b ON a.k = b.k LEFT JOIN t ON t.k = a.p"
+    db.run("CREATE OR REPLACE TABLE c AS SELECT i::int AS k, (i * 9)::int AS p FROM generate_series(1, 2000) i")
+    upper, lower = joins_of(db, query, "parallel_merge", multiway_join="pipelined")
+    assert upper["rows_out_of_order"] == lower["rows"] == 2000
+
+
+@pytest.mark.parametrize("key", ["k", "CASE WHEN p = 1 THEN 2000000000 WHEN p % 100000 = 0 THEN 7 ELSE k END"])
+@pytest.mark.parametrize("threads", [2, 32])
+def test_disk_radix_merge_splits_large_clusters_instead_of_reading_them_often(db, key, threads):
+    query = f"WITH v AS NOT MATERIALIZED (SELECT ({key})::int AS k, p FROM large) " + LARGE.replace("large", "v")
+    db.configure({"join_algorithm": "hash"})
+    expected = db.run(query).rows
+    [join] = joins_of(db, query, "disk_radix_merge", memory_limit="5MB", threads=threads)
+    assert sum(tuples(join, "merge")) < 4 * 400_000 and db.run(query).rows == expected
+
+
+@pytest.mark.parametrize("algorithm", ["d_mpsm", "progressive", "disk_radix_merge"])
+def test_the_text_of_rows_without_a_key_is_not_kept(db, algorithm):
+    rows = "SELECT CASE WHEN i < 0 THEN i END AS k, repeat('x', 200) || i AS s FROM generate_series(1, 200000) i"
+    query = f"SELECT max(concat(s, p)) FROM ({rows}) n LEFT JOIN r USING (k)"
+    db.configure({"join_algorithm": algorithm, "memory_limit": "24MB", "threads": 2})
+    assert db.profile(query)["spilled_bytes"] < 1_000_000
+
+
+def test_the_progressive_plane_sweep_sorts_each_row_once_and_merges_its_runs(db):
+    query = "SELECT count(*) FROM r JOIN s ON abs(r.k - s.k) < 500 AND abs(r.p - s.p) < 9"
+    expected = db.run(query).rows
+    [join] = joins_of(db, query, "progressive")
+    assert sum(tuples(join, "sort")) == ROWS["r"] + ROWS["s"] and tuples(join, "merge_runs")
+    assert sum(tuples(join, "sweep")) > ROWS["r"] + ROWS["s"]
+    for morsel_rows in (1000, 65536):
+        db.configure({"debug_morsel_rows": morsel_rows})
+        assert db.run(query).rows == expected

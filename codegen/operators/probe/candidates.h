@@ -68,7 +68,7 @@ std::unique_ptr<Candidates> hash_candidates(Translator& translator, const Join& 
 std::unique_ptr<Candidates> alternative_candidates(Translator& translator, const Join& join);
 // All entries, for a nested loop.
 std::unique_ptr<Candidates> all_candidates(Translator& translator, const Join& join);
-// Those that a search by inequalities finds: among all entries, or if it is progressive among a round's.
+// Those that a search by inequalities finds.
 std::unique_ptr<Candidates> range_candidates(Translator& translator, const Join& join);
 
 }  // namespace tenon::engine

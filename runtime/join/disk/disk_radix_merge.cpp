@@ -1,13 +1,16 @@
 // The join for inputs that are known not to fit in memory. Both go to disk in sorted pages, each of one radix
 // cluster. A worker then joins one cluster in memory while the pages of its next are prefetched. Unlike
 // D-MPSM it sorts a cluster's pages together again, and so passes over each key once however many workers
-// there are.
+// there are. A cluster that is too large for that is first split by a sample of its keys.
 #include <algorithm>
+#include <deque>
 #include <mutex>
 
 #include "runtime/join/cluster_slices.h"
 #include "runtime/join/disk/record_pages.h"
+#include "runtime/join/mpsm/key_reader.h"
 #include "runtime/join/mpsm/runs.h"
+#include "runtime/records/entries.h"
 #include "runtime/spill/spill_file.h"
 
 namespace tenon::engine {
@@ -19,8 +22,8 @@ class DiskRadixMerge {
       : join_(join),
         memory_(join.context.memory()),
         file_(join.context),
-        worker_bytes_(std::min(memory_.available() / memory_share / join.context.worker_count(),
-                               most_bytes_per_worker)),
+        worker_bytes_(std::clamp(memory_.available() / memory_share / join.context.worker_count(),
+                                 least_bytes_per_worker, most_bytes_per_worker)),
         bits_(std::min<unsigned>(join.cluster_bits,
                                  std::bit_width(worker_bytes_ / least_bytes_per_cluster | 2) - 1)) {
     for (auto& clusters : index_) clusters.resize(size_t{1} << bits_);
@@ -36,6 +39,33 @@ class DiskRadixMerge {
       });
     });
     join_.context.phase(phase, [&](Worker& worker) { write_clusters(worker, input); });
+  }
+
+  // Returns whether there were any.
+  bool split_large_clusters() {
+    Index finer;
+    std::deque<std::vector<uint64_t>> all_bounds;
+    std::vector<SplittingTask> tasks;
+    for (size_t cluster = 0; cluster < index_[0].size(); ++cluster) {
+      const std::vector<uint64_t>& bounds =
+          all_bounds.emplace_back(bounds_of_parts(index_.of(join_.private_input.side())[cluster]));
+      for (const JoinInput* input : {&join_.private_input, &join_.public_input}) {
+        const std::vector<Page>& pages = index_.of(input->side())[cluster];
+        std::vector<std::vector<Page>>& parts = finer.of(input->side());
+        if (bounds.empty()) {
+          parts.push_back(pages);
+          continue;
+        }
+        for (const Bundle& bundle : cut_bundles(pages, SIZE_MAX))
+          tasks.push_back({input, bundle, bounds, parts.size()});
+        parts.resize(parts.size() + bounds.size() - 1);
+      }
+    }
+    if (tasks.empty()) return false;
+    join_.context.phase("split", tasks.size(),
+                        [&](Worker& worker, size_t task) { split(worker, tasks[task], finer); });
+    index_ = std::move(finer);
+    return true;
   }
 
   void merge() {
@@ -60,14 +90,20 @@ class DiskRadixMerge {
  private:
   // The share of the free memory for the workers' clusters. The operators around the join need room too.
   static constexpr size_t memory_share = 4;
-  static constexpr size_t most_bytes_per_worker = size_t{256} << 20;
+  static constexpr size_t least_bytes_per_worker = size_t{128} << 10,
+                          most_bytes_per_worker = size_t{256} << 20;
+  // Splitting a cluster costs about as much as reading its public side this often.
+  static constexpr size_t most_private_bundles = 3;
+  static constexpr size_t most_splitters = 16;
   static constexpr size_t most_page_bytes = size_t{256} << 10;
   static constexpr size_t least_bytes_per_cluster = 4096;
 
   struct Page {
     SpillFile::Extent extent;
     size_t records = 0;
+    uint64_t first_key = 0, random_key = 0, last_key = 0;
   };
+  using Index = BothSides<std::vector<std::vector<Page>>>;  // By cluster.
   // Some pages of a cluster, read and sorted together.
   struct Bundle {
     std::span<const Page> pages;
@@ -77,12 +113,18 @@ class DiskRadixMerge {
     Block pages, sorted;
     const uint64_t* records = nullptr;
   };
+  struct SplittingTask {
+    const JoinInput* input;
+    Bundle bundle;
+    std::span<const uint64_t> bounds;
+    size_t first_part;
+  };
 
   KeyBits key() const { return {join_.coding.shift(), 64 - bits_}; }
 
   void write_clusters(Worker& worker, JoinInput& input) {
     const Clusters* own = input.clusters().find(worker.id);
-    if (own == nullptr || own->records() == 0) return;
+    if (own == nullptr || own->records() == 0) return input.release_text(worker);
     const size_t words = input.words();
     const size_t record_bytes = words * sizeof(uint64_t) + input.text_bytes(worker) / own->records();
     const size_t page_records = std::min(most_page_bytes, worker_bytes_ / 4) / record_bytes + 1;
@@ -93,18 +135,58 @@ class DiskRadixMerge {
       const size_t count = count_records(pieces);
       for (size_t first = 0; first < count; first += page_records) {
         const size_t records = std::min(page_records, count - first);
-        Block sorted(memory_, records * words * sizeof(uint64_t));
+        const Block sorted(memory_, records * words * sizeof(uint64_t));
         sorter.sort(worker, slice_pieces(pieces, words, first, first + records), key(),
                     sorted.as<uint64_t>());
-        if (input.layout().has_pointers())
-          sorted = make_record_page(memory_, input, {sorted.as<uint64_t>(), records});
-        const Page page{file_.write(worker, {sorted.data(), sorted.size()}), records};
-        const std::lock_guard lock(mutex_);
-        index_.of(input.side())[cluster].push_back(page);
+        write_page(worker, input, {sorted.as<uint64_t>(), records}, index_.of(input.side())[cluster]);
       }
     }
     input.clusters().release(worker.id);
     input.release_text(worker);
+  }
+
+  void write_page(const Worker& worker, const JoinInput& input, Records sorted, std::vector<Page>& cluster) {
+    std::span bytes = std::as_bytes(std::span(sorted.words, sorted.count * input.words()));
+    const Block with_text =
+        input.layout().has_pointers() ? make_record_page(memory_, input, sorted) : Block();
+    if (with_text.size() > 0) bytes = {with_text.data(), with_text.size()};
+    const SpillFile::Extent extent = file_.write(worker, bytes);
+    const KeyReader keys(join_, input);
+    const std::lock_guard lock(mutex_);
+    const size_t random_rank = ((cluster.size() + 1) * spreading_factor >> 32) * sorted.count >> 32;
+    cluster.push_back(
+        {extent, sorted.count, keys.first(sorted), keys.at(sorted.words, random_rank), keys.last(sorted)});
+  }
+
+  // Empty unless the cluster is to be split. Each splitter is a part of its own, so that a hot key is soon
+  // alone, and every other part has fewer keys than the whole.
+  std::vector<uint64_t> bounds_of_parts(std::span<const Page> private_pages) const {
+    const size_t bundles = cut_bundles(private_pages, SIZE_MAX).size();
+    if (bundles <= most_private_bundles || std::ranges::min(private_pages, {}, &Page::first_key).first_key ==
+                                               std::ranges::max(private_pages, {}, &Page::last_key).last_key)
+      return {};
+    std::vector<uint64_t> sample, bounds{0};
+    for (const Page& page : private_pages) sample.push_back(page.random_key);
+    std::ranges::sort(sample);
+    const size_t splitters = std::min(bundles, most_splitters);
+    for (size_t i = 1; i <= splitters; ++i) {
+      const uint64_t splitter = sample[i * sample.size() / (splitters + 1)];
+      if (splitter >= bounds.back()) bounds.insert(bounds.end(), {splitter, splitter + 1});
+    }
+    bounds.push_back(KeyReader::past_all_keys);
+    return bounds;
+  }
+
+  void split(Worker& worker, const SplittingTask& task, Index& finer) {
+    const JoinInput& input = *task.input;
+    const Loaded loaded = load(worker, input, task.bundle);
+    const KeyReader keys(join_, input);
+    for (size_t part = 0; part + 1 < task.bounds.size(); ++part) {
+      const Records some =
+          keys.within(Records{loaded.records, task.bundle.records}, task.bounds[part], task.bounds[part + 1]);
+      if (some.count > 0) write_page(worker, input, some, finer.of(input.side())[task.first_part + part]);
+    }
+    worker.counters->tuples += task.bundle.records;
   }
 
   std::span<const Page> pages_of(const ClusterSlice& slice, Side side) const {
@@ -190,13 +272,15 @@ class DiskRadixMerge {
   const size_t worker_bytes_;
   const unsigned bits_;
   std::mutex mutex_;  // Guards the index while pages are written.
-  BothSides<std::vector<std::vector<Page>>> index_;
+  Index index_;
 };
 
 void run_disk_radix_merge(RunningJoin& join) {
   DiskRadixMerge pages(join);
   pages.write(join.public_input, "write_public");
   pages.write(join.private_input, "write_private");
+  while (pages.split_large_clusters()) {
+  }
   pages.merge();
 }
 

@@ -51,7 +51,7 @@ void RunStore::add(Worker& worker, JoinInput& input, Records records) {
 // Clusters are sorted one after another into a buffer, from which whole pages are written.
 void RunStore::end_run(Worker& worker, JoinInput& input) {
   const Clusters* own = input.clusters().find(worker.id);
-  if (own == nullptr || own->records() == 0) return;
+  if (own == nullptr || own->records() == 0) return input.release_text(worker);
   const size_t words = input.words(), page = page_records(input);
   size_t longest = 0;
   for (size_t cluster = 0; cluster < own->count(); ++cluster)

@@ -65,7 +65,12 @@ class PipelinedMerge {
     const size_t most_text_bytes = std::clamp(worker_bytes, size_t{1} << 20, most_stretch_text_bytes);
     join_.while_reading("merge", [&] {
       input.feed([&](Worker& worker, Records batch) {
-        former(worker).add(worker, batch, merging(worker));
+        // Any other batch may be sorted too, but then it spans the runs as a whole buffer would.
+        if (join_.specification.takes_runs_of_its_key) {
+          former(worker).add(worker, batch, merging(worker));
+        } else {
+          former(worker).gather(worker, batch, merging(worker));
+        }
         // The buffer and the text that it points to are let go together.
         if (input.text_bytes(worker) > most_text_bytes) former(worker).flush(worker, merging(worker));
         if (former(worker).is_empty()) input.release_text(worker);

@@ -21,6 +21,9 @@ void KeyWeights::add_records(RunningJoin& join, Records private_records, Records
   std::vector<uint64_t> bounds{0};
   for (size_t i = records_per_task; i < public_records.count; i += records_per_task)
     bounds.push_back(other_keys.at(public_records.words, i));
+  for (size_t i = records_per_task; i < private_records.count; i += records_per_task)
+    bounds.push_back(own_keys.at(private_records.words, i));
+  std::ranges::sort(bounds);
   bounds.push_back(KeyReader::past_all_keys);
 
   std::vector<KeyWeights> parts(bounds.size() - 1);
