@@ -103,19 +103,26 @@ struct Workload {
       file.commit(schemas);
       allowed = {allowed[1]};
       if (step == 7) file.shorten();
+      check_images();
     }
   }
   void run(SimulatedDrive& drive, int first, int end) {
     OpenDatabase database(drive);
     run(database.file, first, end);
   }
-  void expect_allowed(const std::string& image) const {
-    std::string found;
-    EXPECT_EQ(error_of([&] { found = contents_of(image); }), "no error");
-    EXPECT_GT(std::ranges::count(allowed, found), 0);
+  // A disk that is in the middle of a call holds locks, so the image is opened only after the step.
+  void expect_allowed(std::string image) { unchecked.emplace_back(std::move(image), allowed); }
+  void check_images() {
+    for (const auto& [image, states] : std::exchange(unchecked, {})) {
+      std::string found;
+      EXPECT_EQ(error_of([&] { found = contents_of(image); }), "no error");
+      EXPECT_GT(std::ranges::count(states, found), 0);
+    }
   }
+  ~Workload() { check_images(); }
 
   std::vector<std::string> allowed{contents_of(ExtentFile::first_bytes())};
+  std::vector<std::pair<std::string, std::vector<std::string>>> unchecked = {};
 };
 
 TEST(Durability, APowerCutAtAnyCallLeavesACommittedState) {
