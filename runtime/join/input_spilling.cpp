@@ -60,6 +60,57 @@ void JoinInput::spill(const Worker& worker) {
   if (const Clusters* own = clusters_.find(worker.id)) write(worker, all_pieces(*own));
   clusters_.release(worker.id);
   release_text(worker);
+  if (overflow_ != nullptr)
+    overflow_->disk.drain(worker, [&](std::span<const Records> pieces) { write(worker, pieces); });
+}
+
+void JoinInput::cluster_with_overflow(unsigned bits) {
+  if (spilled_ == nullptr || replayed_ != nullptr) return cluster(bits);
+  MemoryBudget& memory = context_.memory();
+  overflow_ = std::make_unique<Overflow>(context_, layout(), bits);
+  feed([&](Worker& worker, Records records) {
+    Overflow::Share* share = overflow_->shares.find(worker.id);
+    if (share == nullptr) {
+      clusters_.of(worker, memory, words(), bits).scatter(records);
+      if (engine::is_outgrowing(context_, held_bytes(worker)))
+        overflow_->shares.of(worker, std::exchange(input_.buffer(worker).text, Arena(memory)));
+      return;
+    }
+    if (!share->latest) share->latest.emplace(memory, words(), bits);
+    share->latest->scatter(records);
+    if (is_batch_for_disk(context_,
+                          share->latest->records() * words() * sizeof(uint64_t) + text_bytes(worker)))
+      write_overflow(worker);
+  });
+  if (!overflow_->shares.all().empty())
+    context_.phase("spill", [&](Worker& worker) { write_overflow(worker); });
+  stop_if_spilled();
+}
+
+void JoinInput::write_overflow(const Worker& worker) {
+  Overflow::Share* share = overflow_->shares.find(worker.id);
+  if (share == nullptr || !share->latest) return;
+  overflow_->disk.write(worker, *share->latest);
+  share->latest.reset();
+  release_text(worker);
+  // Once most is on disk anyway, memory serves better to gather large pages.
+  const Clusters* kept = clusters_.find(worker.id);
+  if (kept == nullptr || overflow_->disk.bytes() <= context_.memory().used()) return;
+  overflow_->disk.write(worker, *kept);
+  clusters_.release(worker.id);
+  share->kept_text.reset();
+}
+
+void JoinInput::for_each_round(std::span<JoinInput* const> inputs,
+                               const std::function<void(size_t first, size_t end)>& body) {
+  std::vector<SpilledClusters*> disks;
+  for (const JoinInput* input : inputs) {
+    if (input->overflow_ != nullptr) disks.push_back(&input->overflow_->disk);
+  }
+  if (disks.empty()) return body(0, SIZE_MAX);
+  if (SpilledClusters::largest_part_bytes(disks) > room_for_reloading(inputs[0]->context_))
+    throw Outgrown{inputs[0]};
+  SpilledClusters::for_each_round(disks, body);
 }
 
 void JoinInput::stop_if_spilled() {
@@ -76,6 +127,7 @@ void JoinInput::spill_what_is_held() {
   });
   sorted_.clear();
   context_.phase("spill", [&](Worker& worker) { spill(worker); });
+  overflow_.reset();
 }
 
 void JoinInput::spill_unread() {

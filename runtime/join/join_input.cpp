@@ -99,6 +99,7 @@ void JoinInput::sort(const Worker& worker, RadixSorter& sorter, std::span<const 
 std::vector<Records> JoinInput::pieces_of(size_t cluster) const {
   std::vector<Records> pieces;
   for (const Clusters* own : clusters_.all()) own->list(cluster, pieces);
+  if (overflow_ != nullptr) overflow_->disk.list(cluster, pieces);
   return pieces;
 }
 
@@ -122,6 +123,8 @@ std::vector<size_t> JoinInput::histogram(std::string_view phase, size_t clusters
     worker.counters->tuples += own->records();
   });
   std::vector<size_t> records(clusters);
+  for (size_t cluster = 0; overflow_ != nullptr && cluster < clusters; ++cluster)
+    records[cluster] = overflow_->disk.records_in(cluster);
   for (const std::vector<size_t>& own : of_worker)
     std::ranges::transform(own, records, records.begin(), std::plus());
   return records;

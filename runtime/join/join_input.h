@@ -5,6 +5,7 @@
 #include "runtime/join/record_join.h"
 #include "runtime/records/clusters.h"
 #include "runtime/records/radix_sort.h"
+#include "runtime/spill/spilled_clusters.h"
 #include "runtime/spill/spilled_entries.h"
 
 namespace tenon::engine {
@@ -17,7 +18,7 @@ class JoinInput {
   ~JoinInput() { input_.release_buffers(); }
 
   struct Algorithm {
-    // Reads the inputs, and gives no pair before its last call of cluster() has returned.
+    // Reads the inputs, and gives no pair before all are clustered.
     std::function<void()> run;
     std::function<void()> forget;  // Frees what a run has left.
   };
@@ -42,6 +43,12 @@ class JoinInput {
   // Runs the input. Each worker clusters what it reads. Runs from another join keep their order: each piece
   // of a cluster is then sorted.
   void cluster(unsigned bits);
+  // The same for an algorithm that works on one cluster after another, through for_each_round(). Once memory
+  // is short, what is held stays, and only later records go to disk.
+  void cluster_with_overflow(unsigned bits);
+  // Passes all clusters of such inputs in order. Only those of the present round have all their pieces.
+  static void for_each_round(std::span<JoinInput* const> inputs,
+                             const std::function<void(size_t first, size_t end)>& body);
   PerWorker<Clusters>& clusters() { return clusters_; }
   // A phase in which each worker frees its clusters. If the algorithm may yet have to go to disk, it holds
   // their records in `sorted`.
@@ -63,6 +70,19 @@ class JoinInput {
   size_t records_out_of_order = 0;
 
  private:
+  struct Overflow {
+    struct Share {
+      explicit Share(Arena text) : kept_text(std::move(text)) {}
+      Arena kept_text;  // Of the worker's clusters in memory.
+      std::optional<Clusters> latest;
+    };
+    Overflow(OperatorContext& context, const RecordLayout& layout, unsigned bits)
+        : disk(context, layout, bits, std::min(bits, spill_partition_bits)), shares(context) {}
+
+    SpilledClusters disk;
+    PerWorker<Share> shares;  // Of the workers whose memory has run short.
+  };
+
   size_t remove_null_keys(Worker& worker, PackedInput::Buffer& buffer, size_t count) const;
 
   // input_spilling.cpp
@@ -70,6 +90,7 @@ class JoinInput {
   bool is_outgrowing(const Worker& worker);
   void write(const Worker& worker, std::span<const Records> pieces);
   void spill(const Worker& worker);
+  void write_overflow(const Worker& worker);
   void stop_if_spilled();
   void spill_what_is_held();
   void spill_unread();
@@ -86,6 +107,7 @@ class JoinInput {
   PerWorker<Clusters> clusters_;
   std::vector<Records> sorted_;
 
+  std::unique_ptr<Overflow> overflow_;
   std::unique_ptr<SpilledEntries> spilled_;  // Null if what does not fit is to be paged.
   std::atomic<bool> has_spilled_ = false;
   bool was_read_ = false;

@@ -1,11 +1,6 @@
 #pragma once
 
-#include <atomic>
-#include <functional>
-
-#include "runtime/parallel/per_worker.h"
-#include "runtime/records/clusters.h"
-#include "runtime/spill/spill_file.h"
+#include "runtime/spill/spilled_clusters.h"
 
 namespace tenon::engine {
 
@@ -23,7 +18,11 @@ class ClusteredRecords {
 
   // `layout` outlives this.
   ClusteredRecords(OperatorContext& context, const RecordLayout& layout, Shape shape)
-      : context_(context), layout_(layout), shape_(shape), file_(context), shares_(context) {}
+      : context_(context),
+        layout_(layout),
+        shape_(shape),
+        spilled_(context, layout, shape.bits, shape.part_bits),
+        shares_(context) {}
 
   // `add_keys` sets the key bits of the batch's records. Returns false once more is on disk than
   // in memory, where another method serves better.
@@ -35,9 +34,11 @@ class ClusteredRecords {
   // The rest is called once all records have been added.
   size_t records_in(size_t cluster) const;
   // The memory that a round needs at least.
-  size_t largest_part_bytes() const;
+  size_t largest_part_bytes() const { return SpilledClusters::largest_part_bytes(std::array{&spilled_}); }
   // Passes all clusters in order, as many at a time as there is room for. Called outside phases.
-  void for_each_round(const std::function<void(size_t first, size_t end)>& body);
+  void for_each_round(const std::function<void(size_t first, size_t end)>& body) {
+    SpilledClusters::for_each_round(std::array{&spilled_}, body);
+  }
   // Adds the pieces of a cluster of the present round to `pieces`.
   void list(size_t cluster, std::vector<Records>& pieces) const;
 
@@ -47,44 +48,25 @@ class ClusteredRecords {
     Clusters clusters;
     Arena text;
   };
-  // What the records of one part point to, and then the records.
-  struct Page {
-    SpillFile::Extent extent;
-    size_t part;
-    std::vector<uint32_t> ends;  // The number of records up to the end of each cluster.
-  };
-  struct LoadedPage {
-    const Page* page = nullptr;
-    Block memory;
-    Records records;
-  };
   struct Share {
     Block packed;
     std::unique_ptr<Held> kept, latest;  // The first is null until memory is short.
-    std::vector<Page> pages;
     size_t records = 0;
-    std::vector<size_t> spilled_records;  // Of each cluster, or empty.
   };
 
-  size_t clusters_per_part() const { return size_t{1} << (shape_.bits - shape_.part_bits); }
   size_t bytes_of(const Held& held) const;
-  std::vector<size_t> part_bytes() const;
-  void write_latest(const Worker& worker, Share& own);
   void for_each_share(const auto& visit) const {
     for (size_t id = 0; id < context_.worker_count(); ++id) {
       if (const Share* share = shares_.find(id)) visit(*share);
     }
   }
-  LoadedPage load(const Page& page) const;
-  void load_parts(size_t first, size_t end);
 
   OperatorContext& context_;
   const RecordLayout& layout_;
   Shape shape_;
-  SpillFile file_;
+  SpilledClusters spilled_;
   PerWorker<Share> shares_;
-  std::atomic<size_t> kept_bytes_ = 0, spilled_bytes_ = 0;
-  std::vector<std::vector<LoadedPage>> loaded_;  // For each part, or empty.
+  std::atomic<size_t> kept_bytes_ = 0;
 };
 
 }  // namespace tenon::engine

@@ -59,6 +59,23 @@ def test_a_forced_join_spills_as_itself(ample, tight, algorithm):
     assert [join["algorithm"] for join in spilling_operators(ample, tight, PAIRS.format("FULL"))] == [algorithm]
 
 
+@pytest.mark.parametrize("kind", ["", "LEFT", "RIGHT", "FULL"])
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_radix_join_that_nearly_fits_writes_only_the_rest(ample, tight, kind, threads):
+    sql = PAIRS.format(kind)
+    tight.configure({"join_algorithm": "radix_hash", "threads": threads, "memory_limit": "1GB"})
+    wanted = tight.profile(sql)["peak_bytes"]
+    tight.configure({"memory_limit": wanted * 9 // 10})
+    assert tight.run(sql).rows == ample.run(sql).rows
+    assert 0 < tight.profile(sql)["spilled_bytes"] < wanted / 2
+
+
+def test_a_radix_join_whose_keys_share_a_cluster_goes_on_in_hash_partitions(ample, tight):
+    keys = "SELECT (CASE WHEN i = 1 THEN 2000000000 ELSE i END)::int AS k, i FROM generate_series(1, 500000) g(i)"
+    tight.configure({"join_algorithm": "radix_hash"})
+    assert spilling_operators(ample, tight, f"SELECT sum(a.i * 2 + b.i) FROM ({keys}) a JOIN ({keys}) b USING (k)")
+
+
 @pytest.mark.parametrize("private_input", ["smaller", "larger"])
 def test_one_input_fits_and_the_other_does_not(ample, tight, private_input):
     tight.configure({"join_algorithm": "p_mpsm", "mpsm_private_input": private_input})

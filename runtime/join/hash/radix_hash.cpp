@@ -1,5 +1,6 @@
 // The radix hash join (Manegold, Boncz and Kersten, 2002): both inputs are clustered, in as many passes as it
 // takes for a private cluster's hash table to fit in the cache.
+#include <algorithm>
 #include <bit>
 
 #include "runtime/base/simd.h"
@@ -152,18 +153,24 @@ void join_cluster(RunningJoin& join, Worker& worker, std::span<const Records> ow
 }
 
 void partition_build(RunningJoin& join) {
-  join.while_reading("partition_build", [&] { join.private_input.cluster(join.cluster_bits); });
+  join.while_reading("partition_build", [&] { join.private_input.cluster_with_overflow(join.cluster_bits); });
 }
 
 void partition_probe(RunningJoin& join) {
-  join.while_reading("partition_probe", [&] { join.public_input.cluster(join.cluster_bits); });
+  join.while_reading("partition_probe", [&] { join.public_input.cluster_with_overflow(join.cluster_bits); });
 }
 
 void build_and_probe(RunningJoin& join) {
   const std::vector<ClusterSlice> slices = slice_clusters(join, "partition_build", "partition_probe");
-  join.output_phase("build_and_probe", slices.size(), [&](Worker& worker, size_t task, JoinOutput& output) {
-    join_cluster(join, worker, slices[task].pieces(join.private_input),
-                 slices[task].pieces(join.public_input), join.cluster_key(), output);
+  JoinInput::for_each_round(std::array{&join.private_input, &join.public_input}, [&](size_t first,
+                                                                                     size_t end) {
+    const std::span<const ClusterSlice> some(
+        std::ranges::lower_bound(slices, first, {}, &ClusterSlice::cluster),
+        std::ranges::lower_bound(slices, end, {}, &ClusterSlice::cluster));
+    join.output_phase("build_and_probe", some.size(), [&](Worker& worker, size_t task, JoinOutput& output) {
+      join_cluster(join, worker, some[task].pieces(join.private_input), some[task].pieces(join.public_input),
+                   join.cluster_key(), output);
+    });
   });
 }
 
