@@ -23,19 +23,20 @@ constexpr JoinAbilities other_merge{.has_private_input = true};
 constexpr JoinAbilities hashing{.team = TeamMethod::hashed};
 
 constexpr JoinCost holds_build_side{.build_copies = 1};
-// Rows are moved once more while they are clustered.
-constexpr JoinCost holds_both_sides{.build_copies = 1, .probe_copies = 2};
+constexpr JoinCost holds_both_sides{.build_copies = 1, .probe_copies = 1};
+// Each input in turn is held both clustered and sorted.
+constexpr JoinCost sorts_both_sides{.build_copies = 1.5, .probe_copies = 2};
 constexpr JoinCost holds_pages{};
 
 constexpr JoinAlgorithmTraits algorithms[] = {
     {JoinAlgorithm::automatic, "auto"},
     {JoinAlgorithm::hash, "hash", hashing, holds_build_side},
     {JoinAlgorithm::radix_hash, "radix_hash", hashing, holds_both_sides, radix_hash_phases},
-    {JoinAlgorithm::b_mpsm, "b_mpsm", sort_merge, holds_both_sides, b_mpsm_phases},
-    {JoinAlgorithm::p_mpsm, "p_mpsm", sort_merge, holds_both_sides, p_mpsm_phases},
+    {JoinAlgorithm::b_mpsm, "b_mpsm", sort_merge, sorts_both_sides, b_mpsm_phases},
+    {JoinAlgorithm::p_mpsm, "p_mpsm", sort_merge, sorts_both_sides, p_mpsm_phases},
     {JoinAlgorithm::d_mpsm, "d_mpsm", other_merge, holds_pages, d_mpsm_phases},
     {JoinAlgorithm::disk_radix_merge, "disk_radix_merge", other_merge, holds_pages, disk_radix_merge_phases},
-    {JoinAlgorithm::parallel_merge, "parallel_merge", sort_merge, holds_both_sides, parallel_merge_phases},
+    {JoinAlgorithm::parallel_merge, "parallel_merge", sort_merge, sorts_both_sides, parallel_merge_phases},
     {JoinAlgorithm::streaming_merge, "streaming_merge", other_merge, holds_pages, streaming_merge_phases},
     {JoinAlgorithm::progressive, "progressive", other_merge, holds_pages, progressive_phases},
     {JoinAlgorithm::nested_loop, "nested_loop", {}, holds_build_side},

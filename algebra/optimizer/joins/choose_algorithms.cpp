@@ -3,25 +3,20 @@
 #include "algebra/expressions/predicate.h"
 #include "algebra/operators/properties.h"
 #include "algebra/optimizer/joins/alternatives.h"
+#include "algebra/optimizer/joins/join_costs.h"
+#include "algebra/optimizer/joins/join_shape.h"
 #include "algebra/optimizer/joins/range_keys.h"
 #include "algebra/optimizer/passes.h"
 #include "algebra/optimizer/rewrites.h"
 #include "algebra/plan/walk.h"
 #include "runtime/join/algorithms.h"
 #include "runtime/scan/data_source.h"
-#include "runtime/types/ranges.h"
 
 namespace tenon::engine {
 namespace {
 
-// A hash table of more rows leaves the last-level cache, and partitioning both inputs is then the faster.
-constexpr double most_hashed_rows = 1'500'000;
-// Unless the probe side's rows are so wide that moving them costs more than the cache misses.
-constexpr double most_partitioned_bytes = 48;
-// Below this a hash join is as fast, and stays inside its pipeline.
-constexpr double least_merged_rows = 250'000;
-// A build side that filters keep less of makes a join filter, which spares most of the probe side's work.
-constexpr double least_unfiltered_share = 0.3;
+// Below this a whole join takes no time worth saving.
+constexpr double least_progressive_rows = 250'000;
 // Following an index to a row costs about as much as scanning this many.
 constexpr double index_probe_cost = 50;
 constexpr double least_searched_rows = 16;
@@ -36,87 +31,13 @@ constexpr double least_prefetched_rows = 200'000;
 // When planning for disk, only a hash table that is expected to be this small a share of memory is risked.
 constexpr double safe_memory_share = 1.0 / 128;
 
-double row_bytes(const Operator& node) {
-  double bytes = 0;
-  for (const Column column : output_columns(node))
-    bytes += static_cast<double>(column->type.width()) * (column->type.has_bytes_elsewhere() ? 2 : 1);
-  return bytes;
-}
-
-double table_bytes(const Operator& node) {
-  return node.estimated_rows * (row_bytes(node) + 3 * sizeof(void*));
-}
-
-// The key's statistics, if the input is a scan and the key one of its columns.
-std::optional<ColumnStatistics> stored_key(const Join& join, Side side) {
-  if (join.keys.size() != 1 || !join.side(side).is<Scan>()) return {};
-  const Scan& scan = join.side(side).as<Scan>();
-  const auto binding =
-      std::ranges::find(scan.columns, as_column(*join.keys[0].of(side)), &Scan::Binding::column);
-  if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) return {};
-  return scan.source->statistics(binding->index);
-}
-
-// Whether the key itself can be a sort key of 32 bits.
-bool has_narrow_key(const Join& join) {
-  if (join.keys.size() != 1 || !join.keys[0].left->type.fits_int64()) return false;
-  IntegerRange range = no_integers;
-  for (const Side side : {Side::left, Side::right}) {
-    if (const std::optional<ColumnStatistics> key = stored_key(join, side))
-      range = hull(range, key->range.value_or(all_integers));
-  }
-  return join.keys[0].left->type.width() <= sizeof(uint32_t) || is_empty(range) ||
-         span_of(range) <= UINT32_MAX;
-}
-
-// A merge in place also needs the keys themselves as its 32-bit sort keys.
-bool inputs_ascend(const Join& join) {
-  const std::optional<ColumnStatistics> left = stored_key(join, Side::left),
-                                        right = stored_key(join, Side::right);
-  return left && right && left->ascending && right->ascending && left->range && right->range &&
-         has_narrow_key(join);
-}
-
-// The share of its largest source that is left of an input.
-double unfiltered_share(Operator& input) {
-  double stored = 1;
-  visit_post_order(input, [&](Operator& node) {
-    if (node.is<Scan>()) stored = std::max(stored, node.as<Scan>().source->estimated_rows());
-  });
-  return input.is<Aggregate>() ? 1 : input.estimated_rows / stored;
-}
-
-std::pair<JoinAlgorithm, std::string_view> choose_for(Join& join, const Settings& settings, double memory) {
+JoinChoice choose_for(Join& join, const Settings& settings, double memory) {
   if (join.keys.empty()) return {JoinAlgorithm::nested_loop, "there is no equality between the inputs"};
   if (settings.join_algorithm != JoinAlgorithm::automatic)
     return {settings.join_algorithm, "set by join_algorithm"};
-  Operator& build = join.side(join.build_side);
-  const Operator& probe = join.side(opposite(join.build_side));
-  if (settings.plan_for_disk && table_bytes(build) > memory * safe_memory_share)
+  if (settings.plan_for_disk && table_bytes(join.side(join.build_side)) > memory * safe_memory_share)
     return {JoinAlgorithm::disk_radix_merge, "set by debug_plan_for_disk"};
-  const bool fits = table_bytes(build) <= memory / 2;
-  const bool is_selective = unfiltered_share(build) < least_unfiltered_share &&
-                            !keeps_unmatched(join.join_kind, opposite(join.build_side));
-  // A merge tests all pairs of a key, where a hash join stops at a row's first partner.
-  const bool stops_early = !offers_right_columns(join.join_kind) && !join.residual.empty() &&
-                           join.rows_per_build_key >= least_searched_rows;
-  if (inputs_ascend(join) &&
-      (!fits || (build.estimated_rows >= least_merged_rows && !is_selective && !stops_early))) {
-    return {JoinAlgorithm::streaming_merge, "both inputs are stored in the key's order"};
-  }
-  if (!fits) return {JoinAlgorithm::disk_radix_merge, "the smaller input is not expected to fit in memory"};
-  if (build.estimated_rows <= most_hashed_rows)
-    return {JoinAlgorithm::hash, "the smaller input's hash table fits in the cache"};
-  if (is_selective) return {JoinAlgorithm::hash, "few probe rows are expected to have a partner"};
-  if (row_bytes(probe) > most_partitioned_bytes)
-    return {JoinAlgorithm::hash, "the probe rows are too wide to partition"};
-  const JoinAlgorithm partitioning = has_narrow_key(join) ? JoinAlgorithm::p_mpsm : JoinAlgorithm::radix_hash;
-  if (traits_of(partitioning).cost.bytes(table_bytes(build), probe.estimated_rows * row_bytes(probe)) >
-      memory)
-    return {JoinAlgorithm::hash, "only the smaller input is expected to fit in memory"};
-  return {partitioning, partitioning == JoinAlgorithm::p_mpsm
-                            ? "both inputs are large"
-                            : "both inputs are large, and the key is too wide to sort cheaply"};
+  return cheapest_algorithm(join, memory);
 }
 
 // Puts the keys in the order of a hash index that the table on `side` has on exactly them.
@@ -239,7 +160,7 @@ void use_limit(Operator& input, uint64_t rows, const Settings& settings) {
     return;
   Join& join = input.as<Join>();
   const bool blocks = join.algorithm() != JoinAlgorithm::streaming_merge && !join.runs_as<IndexJoin>() &&
-                      join.side(join.build_side).estimated_rows >= least_merged_rows;
+                      join.side(join.build_side).estimated_rows >= least_progressive_rows;
   if (!blocks || join.runs_as<NestedLoopJoin>() || join.runs_as<MultiHashJoin>() || !can_start_early(join) ||
       static_cast<double>(rows) > join.estimated_rows * most_early_share)
     return;
