@@ -13,6 +13,7 @@ namespace tenon::engine {
 namespace {
 
 constexpr double word_bits = 64, most_record_words = 4;
+constexpr double least_repeats = 16;
 
 double row_bytes(const Operator& node) {
   double bytes = 0;
@@ -134,6 +135,8 @@ JoinShape shape_of(Join& join) {
   } else {
     shape.visited_pairs = partnered;
     shape.pairs = partnered * (join.residual.empty() ? 1 : std::max(join.rows_per_build_key, 1.0));
+    // The larger input is built only where the other's keys repeat, and a merge would visit all repeats.
+    if (shape.build.rows > 2 * shape.probe.rows) shape.pairs = shape.build.rows * least_repeats;
   }
   if (const Column key = join.keys.size() == 1 ? as_column(*join.keys[0].of(probe_side)) : nullptr)
     shape.local_share = probe.ascends_in(key) ? 1 : hot_share(probe, key);
