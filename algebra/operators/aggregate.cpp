@@ -15,6 +15,7 @@ std::string_view method_of(Grouping grouping) {
   switch (grouping) {
     case Grouping::in_memory: break;
     case Grouping::prefetched: return "prefetched";
+    case Grouping::indexed: return "indexed";
     case Grouping::clustered: return "clustered";
     case Grouping::by_morsel: return "in the join's order";
     case Grouping::in_order: return "in the input's order";

@@ -26,7 +26,22 @@ enum class Grouping : uint8_t {
   prefetched,  // The same, but the groups of many rows are first fetched into the cache together.
   clustered,   // The rows are first clustered by key, where the groups would not fit in the cache.
   by_morsel,   // No group has rows in two of the input's morsels.
-  in_order     // The input ascends in the first key.
+  in_order,    // The input ascends in the first key.
+  indexed      // In memory, with an array in front of the hash table. The keys are its index.
+};
+
+// One dimension of that array: an integer that determines a key. It is expected among `count` values from
+// `least` on, and any other is looked up by its hash.
+struct GroupIndexPart {
+  ExpressionPtr value;
+  int64_t least = 0;
+  uint64_t count = 0;
+
+  void members(auto& visit) {
+    visit("value", value);
+    visit("least", least);
+    visit("count", count);
+  }
 };
 
 // Has counts, sums and averages estimated while the progressive join below them runs.
@@ -49,6 +64,7 @@ struct Aggregate : OperatorOf<Aggregate, OperatorKind::aggregate> {
   // Chosen by the optimiser.
   Grouping grouping = Grouping::in_memory;
   size_t dependent_keys = 0;  // The last so many keys are determined by the others.
+  std::vector<GroupIndexPart> index;
   std::optional<Sampling> sampling;
 
   void members(auto& visit) {
@@ -56,6 +72,7 @@ struct Aggregate : OperatorOf<Aggregate, OperatorKind::aggregate> {
     visit("aggregates", aggregates);
     visit("grouping", grouping);
     visit("dependent_keys", dependent_keys);
+    visit("index", index);
     visit("sampling", sampling);
   }
   size_t offered_inputs() const override { return 0; }

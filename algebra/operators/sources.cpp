@@ -23,6 +23,8 @@ void Scan::describe(Facts& facts) const {
   facts.add("join_filters", list_of(join_filters, [&](const PushedJoinFilter& pushed) {
               return source->column_at(pushed.index).name;
             }));
+  facts.add("coded", list_of(coded_texts,
+                             [&](const CodedText& coded) { return source->column_at(coded.index).name; }));
 }
 
 Nullable Scan::find_nullable(Column column, NullSearch&) const {

@@ -41,11 +41,25 @@ struct Scan : OperatorOf<Scan, OperatorKind::scan> {
     }
   };
 
+  // A further column, which numbers the texts of one of the source's; see ScanRequest::Coding.
+  struct CodedText {
+    Column column;
+    size_t index;
+    uint32_t most_codes;
+
+    void members(auto& visit) {
+      visit.defines("column", column);
+      visit("index", index);
+      visit("most_codes", most_codes);
+    }
+  };
+
   std::shared_ptr<const DataSource> source;
   std::string alias;
   std::vector<Binding> columns;
   std::vector<PushedFilter> filters;
   std::vector<PushedJoinFilter> join_filters;
+  std::vector<CodedText> coded_texts;
 
   void members(auto& visit) {
     visit("source", source);
@@ -53,6 +67,7 @@ struct Scan : OperatorOf<Scan, OperatorKind::scan> {
     visit("columns", columns);
     visit("filters", filters);
     visit("join_filters", join_filters);
+    visit("coded_texts", coded_texts);
   }
   size_t offered_inputs() const override { return 0; }
   void describe(Facts& facts) const override;

@@ -68,6 +68,8 @@ void optimize_physically(Plan& plan, QueryContext& query) {
   run(use_order, is_thorough);
   run(push_join_filters, is_thorough);
   plan_estimates(plan, query.settings());
+  if (is_allowed(Rewrite::index_groups, query.settings()))
+    index_groups(plan, query.settings(), query.memory().available());
   if (const std::string flaw = query.settings().debug_verify ? find_flaw(plan) : ""; !flaw.empty())
     throw Error(sqlstate::internal_error, "debug_verify: the plan's " + flaw);
   assert(find_flaw(plan).empty());

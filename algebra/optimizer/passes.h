@@ -80,5 +80,7 @@ void use_order(Plan& plan);
 void push_join_filters(Plan& plan);
 // Has a progressive join estimate the result, if that consists of counts, sums and averages of its rows.
 void plan_estimates(Plan& plan, const Settings& settings);
+// Finds groups by their place in an array, where the keys are small integers or have small dictionaries.
+void index_groups(Plan& plan, const Settings& settings, size_t available_memory);
 
 }  // namespace tenon::engine

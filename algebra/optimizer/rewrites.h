@@ -23,12 +23,13 @@ enum class Rewrite : uint8_t {
   prefetch_groups,
   remember_calls,
   hash_alternatives,
-  extreme_partners
+  extreme_partners,
+  index_groups
 };
-inline constexpr std::array<std::string_view, 14> rewrite_names = {
-    "inner_joins",     "inline_shared",  "filter_shared",     "filter_early",    "share_repeated",
-    "roll_up",         "group_early",    "factor_sums",       "from_statistics", "top_of_groups",
-    "prefetch_groups", "remember_calls", "hash_alternatives", "extreme_partners"};
+inline constexpr std::array<std::string_view, 15> rewrite_names = {
+    "inner_joins",     "inline_shared",  "filter_shared",     "filter_early",     "share_repeated",
+    "roll_up",         "group_early",    "factor_sums",       "from_statistics",  "top_of_groups",
+    "prefetch_groups", "remember_calls", "hash_alternatives", "extreme_partners", "index_groups"};
 
 inline bool is_allowed(Rewrite rewrite, const Settings& settings) {
   return settings.debug_optional_passes &&

@@ -151,6 +151,7 @@ class AggregateTranslator {
     }
     if (node_.grouping == Grouping::prefetched) return stream_prefetched();
     if (node_.grouping == Grouping::clustered) return stream_clustered();
+    for (const GroupIndexPart& part : node_.index) used_ |= columns_of(*part.value);
     return finish(translator_.produce(node_.input(), used_ | columns_of(keys_),
                                       [&](Row& row) { add_row(row, evaluate(keys_, row)); }));
   }
@@ -249,8 +250,9 @@ class AggregateTranslator {
                                                            node_.grouping == Grouping::by_morsel);
     const IrValue group = keys.empty()
                               ? table_slot(row, "group", [](GroupTable& table) { return table.lone_entry(); })
-                          : are_neighbours ? continue_group(row, keys)
-                                           : find_group(row, keys);
+                          : are_neighbours                      ? continue_group(row, keys)
+                          : node_.grouping == Grouping::indexed ? index_group(row, keys)
+                                                                : find_group(row, keys);
     for (const auto& [call, offset] : updating) {
       const Body body = [&] { update(row, *call, group, offset); };
       if (call->filter) {
@@ -294,6 +296,39 @@ class AggregateTranslator {
       }));
     });
     return latest.load(IrType::pointer).named("group");
+  }
+
+  // The array only remembers what the hash table has found, so a value outside it is merely slower.
+  IrValue index_group(Row& row, const std::vector<SqlValue>& keys) {
+    Builder& code = row.code();
+    IrValue position = code.i64(0), is_outside;
+    int64_t size = 1;
+    for (const auto& [expression, least, count] : node_.index) {
+      const SqlValue value = evaluate(*expression, row);
+      const auto values = static_cast<int64_t>(count), slots = values + (value.null.exists() ? 1 : 0);
+      IrValue offset = value.first.to(IrType::i64) - least;
+      if (!value.range || value.range->min < least || value.range->max > least + (values - 1)) {
+        const IrValue misses = !unsigned_less(offset, code.i64(values));
+        is_outside = either_null(is_outside, value.null.exists() ? misses & !value.null : misses);
+      }
+      if (value.null.exists()) offset = select(value.null, code.i64(values), offset);
+      position = position * slots + offset;
+      size *= slots;
+    }
+    // Of two further places, the first stays empty, and the second is never read.
+    const IrValue index =
+        table_slot(row, "group_index", [size](GroupTable& table) { return table.index(size + 2); });
+    const auto place = [&](int64_t outside) {
+      return index.element(is_outside.exists() ? select(is_outside, code.i64(outside), position) : position,
+                           sizeof(void*));
+    };
+    const Variable group(place(size).load(IrType::i64), "indexed_group");
+    code.if_rarely(group.get() == 0, "not_indexed", [&] {
+      const IrValue written = place(size + 1);
+      written.store(find_group(row, keys));
+      group.set(written.load(IrType::i64));
+    });
+    return group.get().bits_as(IrType::pointer).named("group");
   }
 
   IrValue find_group(Row& row, const std::vector<SqlValue>& keys) {

@@ -32,6 +32,9 @@ StreamPtr stream_scan(Translator& translator, const Scan& scan, const ColumnSet&
 
   ScanRequest request;
   for (const Scan::Binding& binding : bindings) request.columns.push_back(binding.index);
+  for (const auto& [column, index, most_codes] : scan.coded_texts) {
+    if (columns.contains(column)) request.codings.push_back({index, most_codes});
+  }
   for (const Scan::PushedFilter& pushed : scan.filters) {
     request.filters.push_back({pushed.index, std::make_shared<ColumnFilter>(pushed_column_filter(
                                                  pushed.predicate, *scan.source, pushed.index))});

@@ -30,7 +30,16 @@ void GroupTable::clear() {
   for (EntryStore& partition : partitions_) partition.clear();
   entry_count_ = 0;
   latest = nullptr;
+  std::fill_n(index_.data(), index_.size(), std::byte{0});
   start_directory(directory.mask + 1);
+}
+
+std::byte** GroupTable::index(size_t size) {
+  if (index_.size() == 0) {
+    index_ = Block(budget_, size * sizeof(std::byte*));
+    std::memset(index_.data(), 0, index_.size());
+  }
+  return index_.as<std::byte*>();
 }
 
 void GroupTable::release() {

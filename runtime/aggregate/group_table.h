@@ -50,6 +50,8 @@ class GroupTable {
   }
   // The only group of an aggregation without keys.
   std::byte* lone_entry();
+  // An array in which generated code remembers entries. It never moves, and is null wherever they are gone.
+  std::byte** index(size_t size);
 
   EntryStore& partition(size_t index) { return partitions_[index]; }
   std::vector<EntryStore::Span> all_entries() const;
@@ -75,7 +77,7 @@ class GroupTable {
 
   MemoryBudget& budget_;
   size_t entry_size_;
-  Block slots_;
+  Block slots_, index_;
   std::vector<EntryStore> partitions_;
   size_t entry_count_ = 0;
   size_t listed_ = 0;

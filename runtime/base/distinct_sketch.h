@@ -13,7 +13,8 @@ class DistinctSketch {
   void add_hash(uint64_t hash) {
     const auto rank = static_cast<uint8_t>(std::countr_zero(hash | uint64_t{1} << (64 - index_bits)) + 1);
     uint8_t& slot = ranks_[hash >> (64 - index_bits)];
-    slot = std::max(slot, rank);
+    if (slot < rank) [[unlikely]]
+      slot = rank;
   }
   void add_integer(int64_t value) { add_hash(mix(static_cast<uint64_t>(value))); }
   void merge(const DistinctSketch& other);

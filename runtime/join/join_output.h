@@ -41,8 +41,10 @@ class JoinOutput {
                  uint32_t public_position);
   void finish_groups(FlaggedRecords private_records, FlaggedRecords public_records);
 
-  // Whether a public record's first pair is all that the join needs of it.
-  bool is_settled_by_one_partner() const { return needs_only_keys() && public_.side() == Side::left; }
+  // Whether the join needs no more of a record of this input once its flag is set.
+  bool is_settled_by_one_partner(const JoinInput& input) const {
+    return !forms_pairs_ && input.side() == Side::left;
+  }
 
   // Gives the rows that the flags call for, once they are final. Does nothing if there are no flags.
   void add_flagged(Side side, FlaggedRecords records);

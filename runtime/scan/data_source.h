@@ -43,10 +43,19 @@ struct ScanRequest {
     std::shared_ptr<const Filter> filter;
   };
 
+  // An integer for each text of a column. Equal integers below `most_codes` stand for equal texts. NULL has
+  // 0, and texts for which no code is left all have `most_codes`.
+  struct Coding {
+    size_t column;
+    uint32_t most_codes;
+  };
+
   std::vector<size_t> columns;
   std::vector<On<ColumnFilter>> filters;     // Applied exactly.
   std::vector<On<JoinFilter>> join_filters;  // Filled before the scan runs; the scan may ignore them.
   std::optional<On<TopBound>> top_bound;     // Tightened while the scan runs; the scan may ignore it.
+  std::vector<Coding> codings =
+      {};  // Further columns, after the others. Only for a source that can code text.
 };
 
 // What the optimiser may count on, beyond a scan.
@@ -54,6 +63,7 @@ struct SourceAbilities {
   bool is_cheap_to_rescan = false;    // Reading it again is quicker than keeping its rows.
   bool text_outlives_scans = false;   // Its text lasts as long as it does, so no operator need copy that.
   bool has_exact_statistics = false;  // Its estimated rows are its rows, and each range's ends occur.
+  bool can_code_text = false;
   std::vector<std::vector<size_t>> hash_indexes;  // The lists of columns that look_up() takes.
 };
 

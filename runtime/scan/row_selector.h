@@ -85,6 +85,8 @@ class BatchDecoder {
   void decode(size_t column, const ColumnData& data, const Selection& selection);
   // Gives a bigint column each selected row's position plus `base`.
   void number(size_t column, int64_t base, const Selection& selection);
+  // For a column that the caller fills.
+  const Vector& room_for(size_t column) { return vectors_[column] = buffer_[column]; }
   Batch batch(size_t size) const { return {size, vectors_}; }
 
  private:

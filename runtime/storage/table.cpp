@@ -51,8 +51,10 @@ std::vector<Type> Table::types() const {
 // A file's segments come and go, so their text cannot be borrowed, and no row can be fetched at once.
 SourceAbilities Table::abilities() const {
   const bool is_resident = storage_.file == nullptr;
-  SourceAbilities abilities{
-      .is_cheap_to_rescan = true, .text_outlives_scans = is_resident, .has_exact_statistics = true};
+  SourceAbilities abilities{.is_cheap_to_rescan = true,
+                            .text_outlives_scans = is_resident,
+                            .has_exact_statistics = true,
+                            .can_code_text = true};
   for (const IndexDefinition& index : definition_->indexes) {
     if (index.method == IndexMethod::hash && is_resident) abilities.hash_indexes.push_back(index.columns);
   }

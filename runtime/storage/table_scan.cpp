@@ -1,6 +1,7 @@
 #include "runtime/storage/table_scan.h"
 
 #include <algorithm>
+#include <deque>
 #include <utility>
 
 #include "runtime/base/topology.h"
@@ -10,6 +11,7 @@
 #include "runtime/scan/row_selector.h"
 #include "runtime/scan/top_bound.h"
 #include "runtime/storage/key_filter.h"
+#include "runtime/storage/text_codes.h"
 #include "runtime/stream/morsel_stream.h"
 
 namespace tenon::engine {
@@ -130,6 +132,8 @@ class TableScan final : public Stream, public NarrowScan {
       starts_.push_back(starts_.back() + morsel.rows);
       longest_morsel_ = std::max(longest_morsel_, morsel.rows);
     }
+    for (const ScanRequest::Coding& coding : request_.codings)
+      codes_.emplace_back(context.memory(), coding.most_codes);
     context.query().expect_input(starts_.back());
   }
 
@@ -149,7 +153,7 @@ class TableScan final : public Stream, public NarrowScan {
 
   std::vector<size_t> leave_narrow() override {
     widths_.clear();
-    for (size_t i = 0; i < schema().size(); ++i) {
+    for (size_t i = 0; i < request_.columns.size(); ++i) {
       const size_t column = request_.columns[i];
       const bool can_be_narrow = column != ScanRequest::row_id && schema()[i].type.fits_int64();
       size_t& width = widths_.emplace_back(can_be_narrow ? 1 : schema()[i].type.width());
@@ -213,6 +217,7 @@ class TableScan final : public Stream, public NarrowScan {
     }
 
     std::optional<IntegerRange> range(size_t index, size_t output) const override {
+      if (output >= scan_.request_.columns.size()) return {};
       const size_t column = scan_.request_.columns[output];
       const std::optional<IntegerRange> promised = scan_.schema()[output].range;
       if (!promised || column == ScanRequest::row_id) return promised;
@@ -231,7 +236,8 @@ class TableScan final : public Stream, public NarrowScan {
       WorkerState(MemoryBudget& budget, const TableScan& scan)
           : selector(budget, scan.request_, scan.longest_morsel_),
             decoder(budget, scan.schema()),
-            bases(scan.widths_.size()) {}
+            bases(scan.widths_.size()),
+            coders(scan.codes_.begin(), scan.codes_.end()) {}
 
       // A segment is pinned only once a row needs it, and until the worker turns to another chunk.
       const ColumnData& values_of(const Chunk& wanted, size_t column) {
@@ -246,6 +252,7 @@ class TableScan final : public Stream, public NarrowScan {
       BatchDecoder decoder;
       std::vector<int64_t> bases;  // These two are for narrow batches.
       std::vector<Vector> vectors;
+      std::vector<TextCodes::Coder> coders;
     };
 
     WorkerState& state_of(const Worker& worker) {
@@ -269,6 +276,11 @@ class TableScan final : public Stream, public NarrowScan {
         }
         state.decoder.decode(i, data, selection);
       }
+      for (size_t i = 0; i < state.coders.size(); ++i) {
+        const Chunk& whole = *scan_.chunks_[chunk];
+        state.coders[i].code(&whole, state.values_of(whole, scan_.request_.codings[i].column), selection,
+                             state.decoder.room_for(columns.size() + i).as<int32_t>());
+      }
       const Batch batch = state.decoder.batch(selection.count);
       if (scan_.widths_.empty()) return batch;
       state.vectors.assign(batch.columns.begin(), batch.columns.end());
@@ -287,6 +299,7 @@ class TableScan final : public Stream, public NarrowScan {
   size_t longest_morsel_ = 0;
   ScanRequest request_;
   std::vector<size_t> widths_;  // Empty unless integers are left narrow.
+  mutable std::deque<TextCodes> codes_;
 };
 
 }  // namespace
@@ -301,6 +314,8 @@ StreamPtr scan_table(OperatorContext& context, const DataSource& table, const Ch
   for (const size_t column : request.columns) {
     schema.push_back(filtered_field(field_of(table, chunks, read, column), column, request));
   }
+  for (const ScanRequest::Coding& coding : request.codings)
+    schema.push_back({TypeId::integer, false, IntegerRange{0, coding.most_codes}});
   return std::make_unique<TableScan>(context, std::move(schema), chunks, cut_morsels(context, chunks, read),
                                      std::move(request));
 }

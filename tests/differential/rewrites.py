@@ -115,6 +115,14 @@ class RewriteGenerator(Generator):
         first, second = (node(call, words) for call in self.random.sample(calls, 2))
         return node("SELECT {0}, {1}, count(*) FROM {2} GROUP BY 1, 2", first, second, source)
 
+    def indexed_groups(self) -> Node:
+        """For index_groups."""
+        source, scopes = self.joined_tables()
+        kinds = self.random.choices(["text", "text", "integer"], k=self.random.randint(1, 3))
+        keys = joined(", ", [self.leaf(kind, self.random.choice(scopes)) for kind in kinds])
+        positions = ", ".join(str(i + 1) for i in range(len(kinds)))
+        return node(f"SELECT {{0}}, count(*) FROM {{1}} GROUP BY {positions}", keys, source)
+
     def alternatives(self) -> Node:
         """For hash_alternatives."""
         (left, first), (right, second) = self.stored(), self.stored()
@@ -152,5 +160,6 @@ class RewriteGenerator(Generator):
     def statement(self) -> tuple[Node, bool]:
         self.table_budget = int(self.chance(0.2))
         shapes = [self.grouped_join, self.shared_table, self.subqueries, self.totals, self.remembered_calls]
+        shapes.append(self.indexed_groups)
         shapes += [lambda: self.top_of_groups(*self.stored()), self.alternatives, self.some_partner]
         return self.random.choices(shapes, [5, 3, 2, 1, 1, 2, 3, 3])[0](), False

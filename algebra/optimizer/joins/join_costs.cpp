@@ -68,8 +68,9 @@ class CostModel {
   Candidate radix_hash() const {
     const double bytes = held_by(JoinAlgorithm::radix_hash);
     const double spilled = bytes > most_overflow * room_ ? 2 * bytes : std::max(bytes - room_, 0.0);
+    const double visited = pair_weight_ * shape_.visited_pairs / std::max(shape_.pairs, 1.0);
     return {JoinAlgorithm::radix_hash,
-            1e6 + 4.5 * build_weight_ + 2.6 * probe_weight_ + 0.9 * pair_weight_ + spilling_ns * spilled,
+            1e6 + 4.5 * build_weight_ + 2.6 * probe_weight_ + 0.9 * visited + spilling_ns * spilled,
             spilled > 0};
   }
 
@@ -110,13 +111,14 @@ std::string_view reason_for(const Candidate& best, const JoinShape& shape, bool 
   if (best.spills) return "the inputs are not expected to fit in memory";
   if (best.algorithm == JoinAlgorithm::p_mpsm) return "both inputs are large";
   if (best.algorithm == JoinAlgorithm::radix_hash) {
+    if (shape.visited_pairs < shape.pairs)
+      return "both inputs are large, and a row's first partner is enough";
     return !shape.has_narrow_key ? "both inputs are large, and the key is too wide to sort cheaply"
            : would_others_spill  ? "both inputs are large, and there is no room to sort them"
                                  : "both inputs are large, but too small to repay sorting";
   }
   if (would_others_spill) return "only the smaller input is expected to fit in memory";
   if (shape.kept_share < 0.5) return "few probe rows are expected to have a partner";
-  if (shape.visited_pairs < shape.pairs) return "it stops at a row's first partner";
   if (shape.local_share > 0.25) return "the probe keys are hot or in order";
   return "the rows are too few or too wide to partition";
 }

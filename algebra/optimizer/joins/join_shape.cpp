@@ -13,7 +13,6 @@ namespace tenon::engine {
 namespace {
 
 constexpr double word_bits = 64, most_record_words = 4;
-constexpr double least_repeats = 16;
 
 double row_bytes(const Operator& node) {
   double bytes = 0;
@@ -134,9 +133,8 @@ JoinShape shape_of(Join& join) {
     shape.pairs = shape.visited_pairs = join.estimated_rows;
   } else {
     shape.visited_pairs = partnered;
-    shape.pairs = partnered * (join.residual.empty() ? 1 : std::max(join.rows_per_build_key, 1.0));
-    // The larger input is built only where the other's keys repeat, and a merge would visit all repeats.
-    if (shape.build.rows > 2 * shape.probe.rows) shape.pairs = shape.build.rows * least_repeats;
+    shape.pairs =
+        partnered * (join.residual.empty() && is_narrow ? 1 : std::max(join.rows_per_build_key, 1.0));
   }
   if (const Column key = join.keys.size() == 1 ? as_column(*join.keys[0].of(probe_side)) : nullptr)
     shape.local_share = probe.ascends_in(key) ? 1 : hot_share(probe, key);

@@ -16,7 +16,7 @@ struct JoinShape {
   bool has_narrow_key;  // It can itself be a sort key of 32 bits.
   bool inputs_ascend;
   double pairs;          // With equal keys.
-  double visited_pairs;  // By a hash join, which may stop at a row's first partner.
+  double visited_pairs;  // By a hash table, which may stop at a row's first partner.
   // Of the probe rows: those that a join filter would keep, and those that would find their part of a table
   // in the cache, because their key is hot or follows the one before.
   double kept_share, local_share;

@@ -11,6 +11,47 @@
 namespace tenon::engine {
 namespace {
 
+// Moves the values that pass to the front, with no branch that depends on them. Returns the end of those.
+template <class T, class Test>
+T* move_to_front(T* first, T* end, Test passes) {
+  constexpr ptrdiff_t values_per_poll = 1 << 16;
+  T* front = first;
+  while (first != end) {
+    for (T* const stop = first + std::min(end - first, values_per_poll); first != stop; ++first) {
+      const T value = *first;
+      *first = *front;
+      *front = value;
+      front += passes(value) ? 1 : 0;
+    }
+    if (first != end) poll_statement();
+  }
+  return front;
+}
+
+// As std::nth_element, most of whose time on numbers goes to mispredicted branches. That one takes the last
+// few values, and any on which the pivots keep failing.
+template <class T>
+void select_number(T* first, T* wanted, T* end) {
+  constexpr ptrdiff_t least_partitioned = 8;
+  for (int failures = 0; end - first >= least_partitioned && failures < 8;) {
+    const ptrdiff_t size = end - first;
+    const T a = first[size / 4], b = first[size / 2], c = first[size - size / 4];
+    const T pivot = std::max(std::min(a, b), std::min(std::max(a, b), c));
+    T* const middle = move_to_front(first, end, [=](T value) { return value < pivot; });
+    if (wanted < middle) {
+      end = middle;
+    } else if (middle != first) {
+      first = middle;
+    } else {
+      first = move_to_front(first, end, [=](T value) { return value == pivot; });
+      if (wanted < first) return;
+    }
+    failures += end - first > size - size / 16 ? 1 : 0;
+  }
+  Poller poll;
+  std::nth_element(first, wanted, end, poll.counting(std::less<T>()));
+}
+
 // A group's numbers side by side, in an array that doubles.
 template <class T>
 struct NumberQuantile {
@@ -51,13 +92,12 @@ struct NumberQuantile {
     if constexpr (std::is_floating_point_v<T>)
       numbers_end = std::partition(values, numbers_end, [](T value) { return !std::isnan(value); });
     T* unsorted = values;
-    Poller poll;
     const auto ranked = [&](size_t rank) {
       if (T* const wanted = values + rank; wanted < numbers_end) {
         if (wanted == unsorted) {
           std::iter_swap(wanted, std::min_element(wanted, numbers_end));
         } else {
-          std::nth_element(unsorted, wanted, numbers_end, poll.counting(std::less<T>()));
+          select_number(unsorted, wanted, numbers_end);
         }
         unsorted = wanted + 1;
       }

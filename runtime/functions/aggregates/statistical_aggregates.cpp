@@ -18,6 +18,17 @@ struct MomentLogic {
     if (a[0].is_null || a[last].is_null) return;
     const auto y = a[0].as<double>();
     const auto x = a[last].as<double>();
+    // The usual case takes one division (Welford, 1962).
+    if (const double dx = x - s.mean_x, dy = y - s.mean_y; s.count > 0 && std::isfinite(dx * dx + dy * dy)) {
+      const double share = 1 / (s.count + 1), weight = s.count * share;
+      s = {s.count + 1,
+           s.mean_x + dx * share,
+           s.mean_y + dy * share,
+           s.xx + dx * dx * weight,
+           s.yy + dy * dy * weight,
+           s.xy + dx * dy * weight};
+      return;
+    }
     const auto deviation = [](double value) { return std::isfinite(value) ? 0 : NAN; };
     combine(s, {1, x, y, deviation(x), deviation(y), deviation(x) + deviation(y)}, arena);
   }

@@ -43,8 +43,10 @@ class ClusterTable {
 
   const FlaggedRecords& records() const { return records_; }
 
-  // Each round takes every probe one step along its chain, without a branch.
-  void probe(FlaggedRecords others, size_t other_words, bool needs_one_partner, JoinOutput& output) const {
+  // Each round takes every probe one step along its chain, without a branch. It ends at its first equal key
+  // if that is the only one, or once its flag is set if `is_settled_by_flag`.
+  void probe(FlaggedRecords others, size_t other_words, bool has_unique_keys, bool is_settled_by_flag,
+             JoinOutput& output) const {
     uint32_t probes[batch_capacity], entries[batch_capacity], matched_entries[batch_capacity],
         matched_probes[batch_capacity];
     size_t active = 0;
@@ -72,13 +74,45 @@ class ClusterTable {
           entries[going_on] = following;
           probes[going_on] = probe;
           going_on +=
-              static_cast<size_t>(following != 0) & static_cast<size_t>(!(needs_one_partner && is_equal));
+              static_cast<size_t>(following != 0) & static_cast<size_t>(!(has_unique_keys && is_equal));
         }
         matches = found;
         active = going_on;
       });
       output.add_pairs(records_, matched_entries, others, matched_probes, matches);
+      if (!is_settled_by_flag) continue;
+      size_t going_on = 0;
+      for (size_t i = 0; i < active; ++i) {
+        entries[going_on] = entries[i];
+        probes[going_on] = probes[i];
+        going_on += others.flags[probes[i]] == 0 ? 1 : 0;
+      }
+      active = going_on;
     }
+  }
+
+  // For entries that are settled by their flags. They then leave their chains, so that keys which repeat on
+  // both sides do not meet in all their pairs.
+  void probe_unflagged(FlaggedRecords others, size_t other_words, JoinOutput& output) {
+    uint32_t entries[batch_capacity], probes[batch_capacity];
+    size_t count = 0;
+    for (uint32_t probe = 0; probe < others.count; ++probe) {
+      const uint64_t key = others.words[probe * other_words] >> low_;
+      for (uint32_t* link = &heads_[key * multiplier_ >> shift_]; *link != 0;) {
+        const uint32_t entry = *link;
+        if (records_.flags[entry - 1] != 0) {
+          *link = next_[entry];
+          continue;
+        }
+        link = &next_[entry];
+        entries[count] = entry - 1;
+        probes[count] = probe;
+        count += records_.words[(entry - 1) * words_] >> low_ == key ? 1 : 0;
+        if (count == batch_capacity)
+          output.add_pairs(records_, entries, others, probes, std::exchange(count, 0));
+      }
+    }
+    output.add_pairs(records_, entries, others, probes, count);
   }
 
   bool has_unique_keys() const {
@@ -133,8 +167,8 @@ void join_cluster(RunningJoin& join, Worker& worker, std::span<const Records> ow
     return;
   }
   if (count == 0 && !join.has_flags(join.public_input)) return;
-  const ClusterTable table(join, own, key);
-  const bool needs_one_partner = table.has_unique_keys() || output.is_settled_by_one_partner();
+  ClusterTable table(join, own, key);
+  const bool has_unique_keys = table.has_unique_keys();
   const size_t words = join.public_input.words();
   uint8_t flags[batch_capacity];
   for (size_t piece = 0; piece < others.size(); ++piece) {
@@ -144,7 +178,12 @@ void join_cluster(RunningJoin& join, Worker& worker, std::span<const Records> ow
                           std::min(batch_capacity, others[piece].count - done)};
       if (join.has_flags(join.public_input))
         some.flags = static_cast<uint8_t*>(std::memset(flags, 0, some.count));
-      table.probe(some, words, needs_one_partner, output);
+      if (!has_unique_keys && output.is_settled_by_one_partner(join.private_input)) {
+        table.probe_unflagged(some, words, output);
+      } else {
+        table.probe(some, words, has_unique_keys, output.is_settled_by_one_partner(join.public_input),
+                    output);
+      }
       output.add_flagged(join.public_input.side(), some);
     }
   }
