@@ -6,17 +6,23 @@ import tempfile
 from pathlib import Path
 
 from bench.engines import Run, Tenon
-from bench.report import fastest, ms, print_table, require_same
+from bench.report import fastest, geometric_mean, ms, print_table, require_same
+from bench.tpch.suite import generate, load, query_text
 from bench.workloads import PAPER_QUERY, THREE_WAY, load_all, workloads, write_files
 from tools.session import quote
 
 WORKERS = [1, 2, 4, 8, 16, 32, 64]
 HOT_KEY = "SELECT max(r.p + h.p) FROM r, hot h WHERE r.k = h.k"
+DIVIDING = ["hash", "p_mpsm", "b_mpsm", "parallel_merge", "radix_hash", "streaming_merge", "disk_radix_merge"]
 # For each name, the settings and the query.
 SCALED: dict[str, tuple[dict[str, str], str]] = {
     **{name: ({"join_algorithm": name}, PAPER_QUERY) for name in ("p_mpsm", "b_mpsm", "parallel_merge", "radix_hash")},
     **{name: ({"join_algorithm": "p_mpsm", "multiway_join": name}, THREE_WAY) for name in ("team", "pipelined")},
-    **{f"hot_{name}": ({"join_algorithm": name}, HOT_KEY) for name in ("p_mpsm", "radix_hash")},
+    **{f"hot_{name}": ({"join_algorithm": name}, HOT_KEY) for name in DIVIDING},
+    "sort_text": ({}, "SELECT 'k' || k AS t FROM r ORDER BY t OFFSET 1e9"),
+    "sort_float": ({}, "SELECT sqrt(k) AS f FROM r ORDER BY f OFFSET 1e9"),
+    "median": ({}, "SELECT max(m) FROM (SELECT median(p) AS m FROM s GROUP BY k % 1000) g"),
+    "whole_window": ({}, "SELECT max(n) FROM (SELECT rank() OVER (ORDER BY p) + lag(k) OVER (ORDER BY p) n FROM r) w"),
     "group": ({}, "SELECT max(n) FROM (SELECT k, count(*) n FROM s GROUP BY k) g"),
     "window": ({}, "SELECT max(n) FROM (SELECT rank() OVER (PARTITION BY k % 1000 ORDER BY p) n FROM r) w"),
 }
@@ -26,10 +32,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rows", type=int, default=2**24, help="of the smaller input; the larger has 4 times as many")
     parser.add_argument("--workers", type=int, nargs="+", default=WORKERS)
     parser.add_argument("--queries", nargs="+", default=list(SCALED), choices=list(SCALED))
+    parser.add_argument("--tpch", type=float, metavar="SCALE", help="instead, the 22 queries on the most workers")
+
+
+def bound_tpch(arguments: argparse.Namespace) -> None:
+    tenon = Tenon(arguments.threads)
+    load(tenon, generate(arguments.tpch), argparse.Namespace(parquet=False, memory_limit=None))
+    tenon.set(threads=max(arguments.workers))
+    rows: list[list[object]] = []
+    bounds = []
+    for number in range(1, 23):
+        profiles = (tenon.profile(query_text(number, arguments.tpch)) for _ in range(arguments.runs))
+        work, span = min(((one["work_ms"], one["span_ms"]) for one in profiles), key=lambda times: times[1])
+        bounds.append(work / span)
+        rows.append([number, f"{work:.0f}", f"{span:.1f}", f"{bounds[-1]:.1f}"])
+    tenon.close()
+    rows.append(["geometric mean", "", "", f"{geometric_mean(bounds):.1f}"])
+    title = f"TPC-H at scale {arguments.tpch:g} on {max(arguments.workers)} workers"
+    print_table(title, ["query", "work_ms", "span_ms", "work / span"], rows)
 
 
 def main(arguments: argparse.Namespace) -> None:
     """Work and span come from the threads' processor clocks, so they hold with more workers than cores."""
+    if arguments.tpch:
+        return bound_tpch(arguments)
     tenon = Tenon(arguments.threads)
     load_all([tenon], workloads(arguments.rows, 4 * arguments.rows)["foreign"], arguments.threads)
     tenon.run("CREATE TABLE t AS SELECT k, p / 2 AS p FROM r")

@@ -42,10 +42,12 @@ struct HashJoin {
   std::vector<KeyFilter> filters;
   // If so, a table that outgrows memory goes to disk with the probe side's rows, which lose their order.
   bool may_spill = false;
+  bool is_unchained = false;  // The entries of a key are to lie next to each other.
 
   void members(auto& visit) {
     visit("filters", filters);
     visit("may_spill", may_spill);
+    visit("is_unchained", is_unchained);
   }
 };
 

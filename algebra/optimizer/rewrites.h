@@ -24,12 +24,14 @@ enum class Rewrite : uint8_t {
   remember_calls,
   hash_alternatives,
   extreme_partners,
-  index_groups
+  index_groups,
+  unchain_tables
 };
-inline constexpr std::array<std::string_view, 15> rewrite_names = {
-    "inner_joins",     "inline_shared",  "filter_shared",     "filter_early",     "share_repeated",
-    "roll_up",         "group_early",    "factor_sums",       "from_statistics",  "top_of_groups",
-    "prefetch_groups", "remember_calls", "hash_alternatives", "extreme_partners", "index_groups"};
+inline constexpr std::array<std::string_view, 16> rewrite_names = {
+    "inner_joins",       "inline_shared",    "filter_shared",   "filter_early",
+    "share_repeated",    "roll_up",          "group_early",     "factor_sums",
+    "from_statistics",   "top_of_groups",    "prefetch_groups", "remember_calls",
+    "hash_alternatives", "extreme_partners", "index_groups",    "unchain_tables"};
 
 inline bool is_allowed(Rewrite rewrite, const Settings& settings) {
   return settings.debug_optional_passes &&

@@ -162,4 +162,4 @@ class RewriteGenerator(Generator):
         shapes = [self.grouped_join, self.shared_table, self.subqueries, self.totals, self.remembered_calls]
         shapes.append(self.indexed_groups)
         shapes += [lambda: self.top_of_groups(*self.stored()), self.alternatives, self.some_partner]
-        return self.random.choices(shapes, [5, 3, 2, 1, 1, 2, 3, 3])[0](), False
+        return self.random.choices(shapes, [5, 3, 2, 1, 1, 2, 2, 3, 3])[0](), False

@@ -165,10 +165,10 @@ def test_work_that_nearly_fits_writes_only_its_excess(tight, threads, rows):
 
 
 @pytest.mark.parametrize(
-    ("key", "reason"), [("length(i::text)", "the groups proved to be few"), ("i * 7919 % 400009", "outgrew memory")]
+    ("key", "reason"), [("length(i::text)", "the groups proved to be few"), ("i * 7919 % 1200007", "outgrew memory")]
 )
 def test_clustering_gives_way_to_hashing(ample, tight, key, reason):
-    rows = "(SELECT i, i * i AS v FROM generate_series(1::bigint, 500000) g(i)) numbers"
+    rows = "(SELECT i, i * i AS v FROM generate_series(1::bigint, 1500000) g(i)) numbers"
     sql = f"SELECT count(*), sum(hash(concat(k, n))) FROM (SELECT {key} AS k, sum(v) AS n FROM {rows} GROUP BY 1) x"
     tight.configure({"debug_morsel_rows": 2048})
     assert tight.run(sql).rows == ample.run(sql).rows

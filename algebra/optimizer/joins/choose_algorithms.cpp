@@ -20,6 +20,9 @@ constexpr double least_progressive_rows = 250'000;
 // Following an index to a row costs about as much as scanning this many.
 constexpr double index_probe_cost = 50;
 constexpr double least_searched_rows = 16;
+// Copying a key's entries together pays if they are several, are visited often, and leave the first-level
+// cache.
+constexpr double least_unchained_repeats = 3, least_unchained_visits = 2, least_unchained_rows = 4000;
 // A progressive join gives this share of its rows after reading a thirtieth of its inputs.
 constexpr double most_early_share = 0.001;
 // More groups overflow the cache, and each worker would hold most of them several times.
@@ -129,6 +132,17 @@ bool choose_index(Join& join, const Settings& settings) {
   return false;
 }
 
+bool wants_unchaining(const Join& join, const Settings& settings) {
+  if (!is_allowed(Rewrite::unchain_tables, settings) || join.build_keys_unique) return false;
+  const Operator& build = join.side(join.build_side);
+  const Column key = as_column(*join.keys[0].of(join.build_side));
+  const bool is_walked = offers_right_columns(join.join_kind) &&
+                         join.estimated_rows >= least_unchained_visits * build.estimated_rows;
+  return settings.debug_force_rewrites ||
+         (is_walked && join.rows_per_build_key >= least_unchained_repeats &&
+          build.estimated_rows >= least_unchained_rows && (key == nullptr || !build.ascends_in(key)));
+}
+
 void choose_join(Join& join, const Settings& settings, double memory) {
   if (choose_alternatives(join, settings, memory) || choose_ranges(join, settings, memory) ||
       choose_index(join, settings))
@@ -136,7 +150,7 @@ void choose_join(Join& join, const Settings& settings, double memory) {
   const auto [algorithm, reason] = choose_for(join, settings, memory);
   join.reason = reason;
   if (algorithm == JoinAlgorithm::hash) {
-    join.method = HashJoin();
+    join.method = HashJoin{.is_unchained = wants_unchaining(join, settings)};
   } else if (algorithm == JoinAlgorithm::nested_loop) {
     join.method = NestedLoopJoin();
     for (const JoinKey& key : std::exchange(join.keys, {}))

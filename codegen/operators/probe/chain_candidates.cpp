@@ -109,10 +109,15 @@ class AllEntries final : public Candidates {
 }  // namespace
 
 std::unique_ptr<Candidates> hash_candidates(Translator& translator, const Join& join) {
-  if (std::get<HashJoin>(join.method).may_spill ||
-      join.side(join.build_side).estimated_rows > most_rows_for_inline_lookup)
-    return std::make_unique<BatchedLookup>(translator, join);
-  return std::make_unique<InlineLookup>(translator, join);
+  const auto& method = std::get<HashJoin>(join.method);
+  std::unique_ptr<Candidates> candidates;
+  if (method.may_spill || join.side(join.build_side).estimated_rows > most_rows_for_inline_lookup) {
+    candidates = std::make_unique<BatchedLookup>(translator, join);
+  } else {
+    candidates = std::make_unique<InlineLookup>(translator, join);
+  }
+  candidates->table().wants_unchaining = method.is_unchained;
+  return candidates;
 }
 
 std::unique_ptr<Candidates> all_candidates(Translator& translator, const Join& join) {

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <bit>
 #include <cassert>
+#include <numeric>
 
 #include "runtime/spill/pressure.h"
 #include "runtime/stream/morsel_stream.h"
@@ -22,6 +23,25 @@ constexpr uint64_t dense_slots_per_entry = 5;
 constexpr unsigned most_shared_bits = 6;
 // The most that a join filter takes. One that would be paged costs more than it saves.
 constexpr size_t filter_bytes_per_entry = 32;
+constexpr size_t most_spare_slots = 32768;
+constexpr size_t unchaining_memory_share = 4;
+
+void prefetch_slots(const JoinHashTable::Directory& directory, std::span<std::byte* const> entries) {
+  for (std::byte* entry : entries)
+    __builtin_prefetch(directory.slots + (first_word(entry) * directory.multiplier >> directory.shift), 1);
+}
+
+// Returns what the slot held.
+template <class Change>
+uint64_t change_slot(const JoinHashTable::Directory& directory, uint64_t hash, bool is_shared,
+                     Change change) {
+  const std::atomic_ref slot(directory.slots[hash >> directory.shift]);
+  uint64_t old = slot.load(std::memory_order_relaxed);
+  if (!is_shared) slot.store(change(old), std::memory_order_relaxed);
+  while (is_shared && !slot.compare_exchange_weak(old, change(old), std::memory_order_relaxed)) {
+  }
+  return old;
+}
 
 size_t read_keys(const EntrySlot& key, std::span<std::byte* const> entries, int64_t* keys) {
   return scan_kernels::visit_integer_width(key.width, [&]<class T>(T) {
@@ -126,6 +146,7 @@ void JoinHashTable::unload() {
   spans_.clear();
   loaded_.clear();
   slots_ = {};
+  unchained_ = {};
 }
 
 void JoinHashTable::finish_collecting() {
@@ -174,8 +195,9 @@ void JoinHashTable::choose_directory(IntegerRange range) {
   const bool is_dense =
       !is_empty(range) && span_of(range) < dense_slots_per_entry * keyed_count_ &&
       span_of(range) <= std::max(keyed_count_, context_.memory().available() / 4 / sizeof(uint64_t));
-  const size_t slot_count =
-      std::bit_ceil(is_dense ? span_of(range) + 2 : keyed_count_ + keyed_count_ / 2 + 64);
+  // In the cache, each step along a chain costs a mispredicted branch, and spare slots little.
+  const size_t spare_slots = std::max(keyed_count_ / 2 + 64, std::min(4 * keyed_count_, most_spare_slots));
+  const size_t slot_count = std::bit_ceil(is_dense ? span_of(range) + 2 : keyed_count_ + spare_slots);
   slots_ = Block(context_.memory(), slot_count * sizeof(uint64_t), {Placement::interleaved});
   const auto shift = static_cast<uint64_t>(64 - std::countr_zero(slot_count));
   directory_ = {slots_.as<uint64_t>(), spreading_factor, shift};
@@ -203,26 +225,89 @@ void JoinHashTable::chain_entries() {
   for (const auto& [key, filter] : wanted_filters)
     filter->start(context_.memory(), lone_integer_key ? range : range_of(key), keyed_count_);
 
-  const bool is_shared = keyed_count_ >= least_shared_entries && context_.worker_count() > 1;
+  const bool unchains = wants_unchaining && !has_spilled_ &&
+                        keyed_count_ * entry_size < context_.memory().available() / unchaining_memory_share;
   for_each_batch("build", [&, directory = directory_](Worker& worker, std::span<std::byte* const> entries) {
     for (const auto& [key, filter] : wanted_filters) {
       int64_t keys[batch_capacity];
       filter->add(keys, read_keys(key, entries, keys));
     }
-    for (std::byte* entry : entries)
-      __builtin_prefetch(directory.slots + (first_word(entry) * directory.multiplier >> directory.shift), 1);
-    for (std::byte* entry : entries) {
-      const uint64_t hash = first_word(entry) * directory.multiplier;
-      const std::atomic_ref slot(directory.slots[hash >> directory.shift]);
-      uint64_t old = slot.load(std::memory_order_relaxed);
-      const auto linked = [&] { return with_tag(entry, old | directory.tag_of(hash)); };
-      if (!is_shared) slot.store(linked(), std::memory_order_relaxed);
-      while (is_shared && !slot.compare_exchange_weak(old, linked(), std::memory_order_relaxed)) {
-      }
-      first_word(entry) = without_tag(old);
-    }
+    prefetch_slots(directory, entries);
+    unchains ? count(entries) : link(entries);
     worker.counters->tuples += entries.size();
   });
+  if (!unchains) return;
+  lay_out_slots();
+  move_to_slots();
+}
+
+bool JoinHashTable::is_shared() const {
+  return keyed_count_ >= least_shared_entries && context_.worker_count() > 1;
+}
+
+void JoinHashTable::link(std::span<std::byte* const> entries) const {
+  const Directory directory = directory_;
+  for (const bool shared = is_shared(); std::byte * entry : entries) {
+    const uint64_t hash = first_word(entry) * directory.multiplier;
+    first_word(entry) = without_tag(change_slot(directory, hash, shared, [&](uint64_t old) {
+      return with_tag(entry, old | directory.tag_of(hash));
+    }));
+  }
+}
+
+void JoinHashTable::count(std::span<std::byte* const> entries) const {
+  const Directory directory = directory_;
+  for (const bool shared = is_shared(); std::byte * entry : entries) {
+    const uint64_t hash = first_word(entry) * directory.multiplier;
+    change_slot(directory, hash, shared, [&](uint64_t old) { return (old + 1) | directory.tag_of(hash); });
+  }
+}
+
+// Turns each slot's count into the end of its entries, and writes their links.
+void JoinHashTable::lay_out_slots() {
+  constexpr size_t slots_per_task = 65536;
+  const std::span all(directory_.slots, slots_.size() / sizeof(uint64_t));
+  const auto slots_of = [&](size_t task) {
+    return all.subspan(task * slots_per_task, std::min(slots_per_task, all.size()));
+  };
+  std::vector<size_t> before(pieces_of(all.size(), slots_per_task) + 1);
+  context_.phase("unchain", before.size() - 1, [&](Worker&, size_t task) {
+    size_t entries = 0;
+    for (const uint64_t slot : slots_of(task)) entries += without_tag(slot);
+    before[task + 1] = entries;
+  });
+  std::partial_sum(before.begin(), before.end(), before.begin());
+  unchained_ = Block(context_.memory(), keyed_count_ * entry_size, {Placement::interleaved});
+  context_.phase("unchain", before.size() - 1, [&](Worker&, size_t task) {
+    std::byte* next = unchained_.data() + before[task] * entry_size;
+    for (uint64_t& slot : slots_of(task)) {
+      if (slot == 0) continue;
+      for (size_t left = without_tag(slot); left > 0; --left, next += entry_size)
+        first_word(next) = left > 1 ? reinterpret_cast<uint64_t>(next + entry_size) : 0;
+      slot = with_tag(next, slot);
+    }
+  });
+}
+
+// Each entry takes the last free place of its slot, which so comes to point to the first.
+void JoinHashTable::move_to_slots() {
+  for_each_batch("unchain", [&, directory = directory_, size = entry_size](
+                                Worker&, std::span<std::byte* const> entries) {
+    prefetch_slots(directory, entries);
+    std::byte* places[batch_capacity];
+    const bool shared = is_shared();
+    for (size_t i = 0; i < entries.size(); ++i) {
+      const uint64_t end = change_slot(directory, first_word(entries[i]) * directory.multiplier, shared,
+                                       [&](uint64_t old) { return old - size; });
+      __builtin_prefetch(places[i] = reinterpret_cast<std::byte*>(without_tag(end) - size), 1);
+    }
+    for (size_t i = 0; i < entries.size(); ++i)
+      std::memcpy(places[i] + sizeof(uint64_t), entries[i] + sizeof(uint64_t), size - sizeof(uint64_t));
+  });
+  // The spans are also the morsels of a scan of the entries.
+  std::byte* next = unchained_.data();
+  for (EntryStore::Span& span : spans_) span.first = std::exchange(next, next + span.count * entry_size);
+  for (Local* local : locals_.all()) local->keyed.clear();
 }
 
 void JoinHashTable::clear() {

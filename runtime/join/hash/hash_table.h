@@ -19,6 +19,9 @@ namespace tenon::engine {
 // entries, whose first word is then their key's. Once the count is known they are chained into one directory,
 // which is striped over the NUMA nodes, and the first word becomes the link.
 //
+// Where keys repeat, the table may be *unchained* (Birler, Schmidt, Fent and Neumann, 2024): the entries of a
+// slot are copied next to each other. They keep their links, so that one probe loop serves both forms.
+//
 // If the entries outgrow memory, all go to disk in hash partitions, and the table is built from a few of
 // those at a time.
 class JoinHashTable {
@@ -57,6 +60,7 @@ class JoinHashTable {
   std::vector<std::pair<EntrySlot, std::shared_ptr<JoinFilter>>> filters;
   std::vector<EntrySlot> copied_text;  // The slots whose text lies in Local::text.
   bool may_spill = false;              // Otherwise what does not fit is paged.
+  bool wants_unchaining = false;       // It is done if there is room for a copy of the entries.
 
   Local& local(const Worker& worker);
   // Chains the collected entries and fills the filters, unless the table has spilled.
@@ -90,6 +94,11 @@ class JoinHashTable {
   void spill(const Worker& worker, Local& own);
   void load(const SpilledEntries& from, const std::vector<SpilledEntries::Page>& pages);
   void chain_entries();
+  void link(std::span<std::byte* const> entries) const;
+  void count(std::span<std::byte* const> entries) const;
+  void lay_out_slots();
+  void move_to_slots();
+  bool is_shared() const;
   void choose_directory(IntegerRange range);
   bool suits_order(unsigned shared_bits) const;
   IntegerRange range_of(const EntrySlot& key);
@@ -100,7 +109,7 @@ class JoinHashTable {
   PerWorker<Local> locals_;
   std::vector<EntryStore::Span> spans_;
   size_t keyed_count_ = 0;
-  Block slots_;
+  Block slots_, unchained_;
   std::vector<std::byte> blank_;
   Directory directory_;
   std::optional<RangeList> list_;
