@@ -55,7 +55,8 @@ def bound_tpch(arguments: argparse.Namespace) -> None:
 def main(arguments: argparse.Namespace) -> None:
     """Work and span come from the threads' processor clocks, so they hold with more workers than cores."""
     if arguments.tpch:
-        return bound_tpch(arguments)
+        bound_tpch(arguments)
+        return
     tenon = Tenon(arguments.threads)
     load_all([tenon], workloads(arguments.rows, 4 * arguments.rows)["foreign"], arguments.threads)
     tenon.run("CREATE TABLE t AS SELECT k, p / 2 AS p FROM r")
