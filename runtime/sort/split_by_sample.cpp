@@ -1,6 +1,7 @@
 #include "runtime/sort/split_by_sample.h"
 
 #include <algorithm>
+#include <bit>
 #include <numeric>
 
 #include "runtime/base/distinct_sketch.h"
@@ -14,11 +15,15 @@ namespace {
 constexpr size_t most_parts = 256;  // A part's number takes a byte.
 constexpr size_t samples_per_part = 32;
 
+uint64_t prefix_of(const SplittingOrder& order, const uint64_t* record) {
+  return order.bits == 0 ? 0 : record[0] >> (64 - order.bits);
+}
+
 // A record with the start of its key at hand.
 struct SplitKey {
   SplitKey(const SplittingOrder& order, const uint64_t* words)
       : record(words),
-        prefix(order.bits == 0 ? 0 : words[0] >> (64 - order.bits)),
+        prefix(prefix_of(order, words)),
         first(order.keys.empty() ? Cell{} : order.layout.cell(words, order.keys[0].column)) {}
 
   const uint64_t* record;
@@ -67,14 +72,24 @@ std::vector<SplitKey> sample_splitters(const SplittingOrder& order, std::span<co
 // Returns where each part ends in `out`.
 std::vector<size_t> distribute(const SplittingOrder& order, std::span<const SplitKey> splitters,
                                std::span<const Records> pieces, uint64_t* out) {
-  std::vector<uint8_t> targets;
+  // The prefixes alone settle nearly every record that has a telling one, and are searched without a branch.
+  std::vector<uint64_t> prefixes(std::bit_ceil(splitters.size() + 1), UINT64_MAX);
+  std::ranges::transform(splitters, prefixes.begin(), &SplitKey::prefix);
+  std::vector<uint8_t> targets(count_records(pieces));
   std::vector<size_t> places(splitters.size() + 1);
-  for (const Records& piece : pieces) {
-    for (size_t i = 0; i < piece.count; ++i) {
-      const SplitKey key(order, piece.words + i * order.layout.words());
-      const auto part =
-          std::upper_bound(splitters.begin(), splitters.end(), key, Precedes{order}) - splitters.begin();
-      ++places[targets.emplace_back(part)];
+  uint8_t* next_target = targets.data();
+  for (const size_t words = order.layout.words(); const Records& piece : pieces) {
+    for (const uint64_t* record = piece.words; record != piece.words + piece.count * words; record += words) {
+      const uint64_t prefix = prefix_of(order, record);
+      size_t part = 0;
+      for (size_t step = prefixes.size() / 2; step > 0; step /= 2)
+        part += static_cast<size_t>(prefixes[part + step - 1] < prefix) * step;
+      if (prefixes[part] == prefix) {
+        part = std::upper_bound(splitters.begin() + static_cast<ptrdiff_t>(part), splitters.end(),
+                                SplitKey(order, record), Precedes{order}) -
+               splitters.begin();
+      }
+      ++places[*next_target++ = static_cast<uint8_t>(part)];
     }
   }
   std::exclusive_scan(places.begin(), places.end(), places.begin(), size_t{0});
