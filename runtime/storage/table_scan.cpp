@@ -139,7 +139,9 @@ class TableScan final : public Stream, public NarrowScan {
 
   void run(Sink& sink) override {
     Reader reader(*this);
-    if (context_.query().topology().node_count() == 1) return read_all(context_, "scan", reader, sink);
+    // One worker keeps the stored order, so that its results are the same on every machine.
+    if (context_.query().topology().node_count() == 1 || context_.worker_count() == 1)
+      return read_all(context_, "scan", reader, sink);
     std::vector<unsigned> nodes;
     for (const Morsel& morsel : morsels_)
       nodes.push_back(node_of(morsel, request_.columns.empty() ? ScanRequest::row_id : request_.columns[0]));

@@ -155,7 +155,7 @@ size_t CountedRows::count_before(size_t row) const {
 bool WindowComputer::is_divisible() const {
   return computation_.function != WindowFunction::aggregate ||
          (computation_.start.edge != FrameEdge::unbounded_preceding &&
-          computation_.aggregate->quantile == Quantile::none);
+          computation_.aggregate->quantile == Quantile::none && !computation_.aggregate->state_has_pointers);
 }
 
 void WindowComputer::compute(const Worker& worker, RowRange rows, const Vector& results, Arena& arena) {

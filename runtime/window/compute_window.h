@@ -38,8 +38,8 @@ class WindowComputer {
         counted_(budget, computation, partition),
         tree_(budget) {}
 
-  // Whether any stretch of the rows can be computed at the cost of its own length. A running sum or a moving
-  // quantile goes on from the row before.
+  // Whether any stretch of the rows can be computed at the cost of its own length. A running sum, a moving
+  // quantile or a state that collects values goes on from the row before.
   bool is_divisible() const;
   // Thread-safe. Text in the results lies in the partition's rows or in `arena`.
   void compute(const Worker& worker, RowRange rows, const Vector& results, Arena& arena);

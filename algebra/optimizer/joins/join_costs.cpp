@@ -135,6 +135,11 @@ JoinChoice cheapest_algorithm(Join& join, double memory) {
                                     model.disk_radix_merge()};
   candidates[0].ns /= preference_for_hash;
   if (shape.inputs_ascend) candidates.push_back(model.streaming_merge());
+  // Where a row's first partner is enough but must be tested, a merge would still visit all pairs of a hot
+  // key. Averages do not show such a key.
+  if (!offers_right_columns(join.join_kind) && !join.build_keys_unique &&
+      (!join.residual.empty() || !shape.has_narrow_key))
+    candidates.resize(2);
   std::ranges::sort(candidates, {}, &Candidate::ns);
   const Candidate &best = candidates[0], &next = candidates[1];
   return {best.algorithm, fmt::format("{}; {} would cost {:.2f} times as much",
