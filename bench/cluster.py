@@ -49,8 +49,9 @@ def tasks_of(connection: Any, query: str) -> list[list[dict[str, Any]]]:
 
 
 def answer_of(connection: Any, query: str) -> list[list[object]]:
-    """The last digits of a float depend on the order of its sum."""
-    return [[f"{x:.7g}" if isinstance(x, float) else x for x in row] for row in connection.sql(query).fetchall()]
+    """The last digits of a float depend on the order of its sum, and rows that tie may come in any order."""
+    rows = connection.sql(query).fetchall()
+    return sorted(([f"{x:.7g}" if isinstance(x, float) else x for x in row] for row in rows), key=str)
 
 
 def measure(local: Any, spread: Any, query: str, runs: int) -> list[float]:
