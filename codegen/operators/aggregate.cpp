@@ -336,7 +336,7 @@ class AggregateTranslator {
     Builder& code = row.code();
     const IrValue directory = table_slot(row, "groups", [](GroupTable& table) { return &table.directory; });
     const IrValue word = word_ != nullptr ? row.get(word_).first : word_of_keys(keys);
-    const IrValue hash = (word * static_cast<int64_t>(spreading_factor)).named("hash");
+    const IrValue hash = (word * static_cast<int64_t>(GroupTable::slot_factor)).named("hash");
     const Variable slot(unsigned_shift_right(hash, directory.load(IrType::i64, offsetof(Directory, shift))),
                         "slot");
     const Variable group(code, IrType::pointer, "group");

@@ -78,7 +78,7 @@ void GroupTable::start_directory(size_t slot_count) {
 
 void GroupTable::list(std::byte* entry) {
   assert(listed_ < directory.mask);  // A search ends at an empty slot.
-  const uint64_t hash = first_word(entry) * spreading_factor;
+  const uint64_t hash = first_word(entry) * slot_factor;
   size_t slot = hash >> directory.shift;
   while (directory.slots[slot] != 0) slot = (slot + 1) & directory.mask;
   directory.slots[slot] = with_tag(entry, hash << tag_shift);

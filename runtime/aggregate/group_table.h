@@ -13,13 +13,16 @@ namespace tenon::engine {
 // entries.
 class GroupTable {
  public:
-  // Open addressing: a key's first slot is (word * spreading_factor) >> shift. A slot holds an entry's
+  // Open addressing: a key's first slot is (word * slot_factor) >> shift. A slot holds an entry's
   // address, and above it more bits of that product, which spare most looks at other keys' entries.
   struct Directory {
     uint64_t* slots = nullptr;
     uint64_t shift = 0;
     uint64_t mask = 0;
   };
+  // The fraction of √2. Groups are given in the order of their partitions, which come from spreading_factor.
+  // With that factor here too, grouping them again would crowd one end of the directory.
+  static constexpr uint64_t slot_factor = 0x6A09'E667'F3BC'C909;
   static constexpr unsigned tag_shift = 20;  // To the left.
   static constexpr unsigned partition_bits = 8;
   static constexpr size_t partition_count = size_t{1} << partition_bits;

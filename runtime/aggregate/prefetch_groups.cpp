@@ -25,11 +25,11 @@ void prefetch_bytes(const void* start, size_t size) {
 void prefetch_entries(const GroupLayout& layout, GroupTable::Directory directory,
                       std::span<const uint64_t> words) {
   for (const uint64_t word : words)
-    __builtin_prefetch(directory.slots + (word * spreading_factor >> directory.shift));
+    __builtin_prefetch(directory.slots + (word * GroupTable::slot_factor >> directory.shift));
   const std::byte* entries[rows_per_prefetch];
   size_t count = 0;
   for (const uint64_t word : words) {
-    const uint64_t hash = word * spreading_factor;
+    const uint64_t hash = word * GroupTable::slot_factor;
     const auto has_tag = [&](uint64_t tagged) {
       return (tagged ^ hash << GroupTable::tag_shift) >> pointer_bits == 0;
     };
