@@ -84,7 +84,9 @@ target_link_libraries(tenon_algebra PUBLIC tenon_runtime)
 tenon_library(tenon_codegen codegen)
 target_include_directories(tenon_codegen SYSTEM PRIVATE ${LLVM_INCLUDE_DIRS})
 target_link_libraries(tenon_codegen PUBLIC tenon_algebra PRIVATE ${LLVM_LIBRARIES})
-target_link_options(tenon_codegen INTERFACE -Wl,--wrap=arc4random) # See codegen/jit/random_seed.cpp.
+# See codegen/jit/older_systems.cpp.
+target_link_options(tenon_codegen INTERFACE -Wl,--wrap=arc4random
+                    -Wl,--wrap=_ZNSt18condition_variable4waitERSt11unique_lockISt5mutexE)
 
 # The library shows only what tenon.h declares, so that it can share a process with another LLVM.
 tenon_sources(frontend_sources frontend/sql frontend/explain frontend/session)

@@ -93,8 +93,8 @@ def test_the_wheel_has_the_command(outside, python):
 
 def test_the_wheel_is_small_and_keeps_its_libraries_to_itself(outside, python):
     wheel = next(ROOT.glob("dist/*.whl"))
-    assert "manylinux_2_35" in wheel.name and wheel.stat().st_size < 40e6
-    assert '"manylinux_2_35' in run(outside, sys.executable, "-m", "auditwheel", "show", wheel)
+    assert "manylinux_2_34" in wheel.name and wheel.stat().st_size < 40e6
+    assert '"manylinux_2_34' in run(outside, sys.executable, "-m", "auditwheel", "show", wheel)
     site = next(outside.glob("venv/lib/*/site-packages"))
     brought = list(site.glob("tenon.libs/*"))
     assert brought and all(re.search(r"-[0-9a-f]{8}\.so", path.name) and "z3" not in path.name for path in brought)
@@ -123,7 +123,8 @@ def test_pip_builds_from_the_repository(outside, python):
     there = ["env", f"PYTHONPATH={target}"]
     assert run(outside, *there, target / "bin/tenon", "-c", JOIN) == "n\n116\n"
     code = f"import tenon; print(tenon.__path__[0], tenon.connect().sql({JOIN.partition(';')[2]!r}).fetchone())"
-    assert run(outside, *there, python, "-c", code) == f"{target}/tenon (116,)\n"
+    without_avx2 = ["qemu-x86_64", "-cpu", "Nehalem"] if platform.machine() == "x86_64" else []
+    assert run(outside, *there, *without_avx2, python, "-c", code) == f"{target}/tenon (116,)\n"
 
 
 def test_a_missing_system_package_gives_the_command_that_installs_it(tmp_path):
