@@ -79,6 +79,10 @@ class Laboratory:
         join: dict[str, Any] = self.tenon.profile(PAPER_QUERY)["plan"]["children"][0]
         return join
 
+    def peak_mebibytes(self, settings: Settings, sql: str) -> float:
+        self.configure(settings)
+        return float(self.tenon.profile(sql)["peak_bytes"]) / 2**20
+
 
 def show(name: str, title: str, rows: Mapping[str, Row], unit: str = "ms", log: bool = True) -> None:
     series = list(next(iter(rows.values())))
@@ -132,12 +136,15 @@ def multiway(lab: Laboratory) -> None:
     names = ("sequential", "merge_runs", "concat_runs", "pipelined", "team")
     variants: dict[str, Settings] = {name: {**MPSM, "multiway_join": name} for name in names}
     variants |= {"hash team": {"join_algorithm": "radix_hash", "multiway_join": "team"}, "auto": {}}
-    rows = {}
+    rows, memory = {}, {}
     for second, third in ((1, 1), (1, 4), (4, 1), (8, 1)):
         s = lab.foreign(second) if second > 1 else table(lab.rows, key_of(f"i * 7919 % {lab.rows}"), uniform(10))
         lab.load(r=lab.keys(), s=s, t=table(third * lab.rows, key_of(uniform(11, lab.rows)), uniform(12)))
-        rows[f"1:{second}:{third}"] = lab.time(variants, THREE_WAY)
+        sizes = f"1:{second}:{third}"
+        rows[sizes] = lab.time(variants, THREE_WAY)
+        memory[sizes] = {name: lab.peak_mebibytes(settings, THREE_WAY) for name, settings in variants.items()}
     show("multiway", "Three inputs on one key", rows)
+    show("multiway_memory", "Their working memory", memory, "MiB")
 
 
 def footprint(lab: Laboratory) -> None:
