@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "algebra/expressions/predicate.h"
 #include "runtime/base/error.h"
 #include "runtime/memory/budget.h"
 
@@ -66,7 +67,7 @@ class Evaluator {
   Cell comparison(const Expression& expression) const {
     const Cell left = value_of(*expression.operands[0]);
     const Cell right = value_of(*expression.operands[1]);
-    if ((left.is_null || right.is_null) && expression.comparison < Comparison::not_distinct) return {};
+    if ((left.is_null || right.is_null) && !compares_nulls(expression.comparison)) return {};
     const int order = compare(expression.operands[0]->type.physical(), left, right);
     return Cell::of(order_satisfies(expression.comparison, order));
   }

@@ -83,6 +83,14 @@ Column as_widened_column(const Expression& expression) {
   return widening_factor(expression) ? as_widened_column(*expression.operands[0]) : as_column(expression);
 }
 
+std::optional<ComparisonWithConstant> with_constant(const Expression& predicate) {
+  if (predicate.kind != ExpressionKind::comparison) return {};
+  const Expression &left = *predicate.operands[0], &right = *predicate.operands[1];
+  if (is_known(right)) return ComparisonWithConstant{left, predicate.comparison, right.constant};
+  if (is_known(left)) return ComparisonWithConstant{right, mirrored(predicate.comparison), left.constant};
+  return {};
+}
+
 bool is_equality(const Expression& expression) {
   return expression.kind == ExpressionKind::comparison &&
          (expression.comparison == Comparison::equal || expression.comparison == Comparison::not_distinct);

@@ -12,6 +12,10 @@ inline bool is_constant(const Expression& expression) {
 }
 bool is_constant(const Expression& expression, bool value);
 bool is_null_constant(const Expression& expression);
+// A constant other than NULL.
+inline bool is_known(const Expression& expression) {
+  return is_constant(expression) && !expression.constant.is_null();
+}
 // Null for anything but a bare column.
 Column as_column(const Expression& expression);
 
@@ -30,6 +34,19 @@ Comparison mirrored(Comparison comparison);
 std::optional<Int128> widening_factor(const Expression& expression);
 // The column below any such casts, if that is all there is.
 Column as_widened_column(const Expression& expression);
+
+// A comparison with a constant other than NULL, turned so that the constant comes second.
+struct ComparisonWithConstant {
+  const Expression& operand;
+  Comparison comparison;
+  const Value& constant;
+};
+std::optional<ComparisonWithConstant> with_constant(const Expression& predicate);
+
+// Not so for 0 and -0, nor for a month and 30 days.
+inline bool is_same_if_equal(Type type) {
+  return !type.is_float() && type.id != TypeId::interval;
+}
 
 // `=` or IS NOT DISTINCT FROM.
 bool is_equality(const Expression& expression);

@@ -192,6 +192,11 @@ bool pads_with_nulls(JoinKind kind, Side side) {
   return side == Side::left ? kind == JoinKind::right : kind == JoinKind::left || kind == JoinKind::single;
 }
 
+JoinKind without_padding(JoinKind kind, Side side) {
+  if (kind == JoinKind::full) return side == Side::left ? JoinKind::left : JoinKind::right;
+  return kind != JoinKind::single && pads_with_nulls(kind, side) ? JoinKind::inner : kind;
+}
+
 bool has_unique_partners(const Join& join, Side side) {
   return given_by(equalities_of(join), join, side).cover_one_of(KeySearch().keys_of(join.side(side)));
 }

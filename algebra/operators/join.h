@@ -78,6 +78,8 @@ std::string_view name_of(JoinKind kind);
 bool offers_right_columns(JoinKind kind);
 // Whether it can fill the columns of `side` with NULLs.
 bool pads_with_nulls(JoinKind kind, Side side);
+// What an outer join becomes if the rows in which it pads `side` are not wanted. Any other stays as it is.
+JoinKind without_padding(JoinKind kind, Side side);
 
 // The predicate as a key, if it equates an expression over `left` with one that uses only other columns.
 std::optional<JoinKey> as_join_key(const Expression& predicate, const ColumnSet& left);

@@ -111,8 +111,9 @@ struct RecordJoin {
   static constexpr std::string_view label = "records";
 
   JoinAlgorithm algorithm = JoinAlgorithm::p_mpsm;
-  bool inputs_ascend = false;  // Both do, in the one key, which is never NULL.
-  bool keeps_order = false;    // Its rows must ascend in its key.
+  bool inputs_ascend = false;               // Both do, in the one key, which is never NULL.
+  bool keeps_order = false;                 // Its rows must ascend in its key.
+  bool is_fed_by_merge_on_its_key = false;  // That is the join before it in its chain.
   // If it feeds a running estimate: the sample group of its left row, and of its right.
   ColumnList sample_groups;
 
@@ -120,6 +121,7 @@ struct RecordJoin {
     visit("algorithm", algorithm);
     visit("inputs_ascend", inputs_ascend);
     visit("keeps_order", keeps_order);
+    visit("is_fed_by_merge_on_its_key", is_fed_by_merge_on_its_key);
     visit.defines("sample_groups", sample_groups);
   }
 };

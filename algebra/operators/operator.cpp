@@ -56,4 +56,10 @@ ColumnSet output_columns(const Operator& node) {
   return ColumnSet(std::move(columns));
 }
 
+bool has_volatile_expression(const Operator& node) {
+  bool found = false;
+  read_parts(node, {.on_expression = [&](const ExpressionPtr& one) { found = found || is_volatile(*one); }});
+  return found;
+}
+
 }  // namespace tenon::engine

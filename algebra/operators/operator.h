@@ -149,4 +149,6 @@ ColumnList defined_columns(const Operator& node);
 ColumnSet used_columns(const Operator& node);
 ColumnSet output_columns(const Operator& node);
 
+bool has_volatile_expression(const Operator& node);
+
 }  // namespace tenon::engine

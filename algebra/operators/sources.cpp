@@ -15,6 +15,12 @@ constexpr double usual_list_length = 4;
 
 }  // namespace
 
+std::optional<size_t> Scan::stored_index(Column column) const {
+  const auto binding = std::ranges::find(columns, column, &Binding::column);
+  if (binding == columns.end() || binding->index == ScanRequest::row_id) return {};
+  return binding->index;
+}
+
 void Scan::describe(Facts& facts) const {
   facts.add("table", source->name());
   if (alias != source->name()) facts.add("alias", alias);

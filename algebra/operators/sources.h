@@ -61,6 +61,9 @@ struct Scan : OperatorOf<Scan, OperatorKind::scan> {
   std::vector<PushedJoinFilter> join_filters;
   std::vector<CodedText> coded_texts;
 
+  // The column's place in the source. Nothing for the row id, or for a column that is not among `columns`.
+  std::optional<size_t> stored_index(Column column) const;
+
   void members(auto& visit) {
     visit("source", source);
     visit("alias", alias);

@@ -23,9 +23,6 @@ constexpr double max_interpreted_values = 2000;
 bool is_column(const Expression& expression) {
   return expression.kind == ExpressionKind::column;
 }
-bool is_known(const Expression& expression) {
-  return expression.kind == ExpressionKind::constant && !expression.constant.is_null();
-}
 
 // If `expression` is a column of integers under widening casts, the factor between the two.
 std::optional<Int128> factor_over_column(const Expression& expression) {
@@ -41,21 +38,6 @@ std::optional<Int128> factor_over_column(const Expression& expression) {
 
 Int128 integer_of(const Value& value) {
   return value.cell().integer(value.type().physical());
-}
-
-struct ComparisonWithConstant {
-  const Expression& operand;
-  Comparison comparison;
-  const Value& constant;
-};
-
-std::optional<ComparisonWithConstant> with_constant(const Expression& predicate) {
-  if (predicate.kind != ExpressionKind::comparison) return std::nullopt;
-  const Expression& left = *predicate.operands[0];
-  const Expression& right = *predicate.operands[1];
-  if (is_known(right)) return ComparisonWithConstant{left, predicate.comparison, right.constant};
-  if (is_known(left)) return ComparisonWithConstant{right, mirrored(predicate.comparison), left.constant};
-  return std::nullopt;
 }
 
 IntegerRange clamped(Int128 min, Int128 max) {

@@ -15,7 +15,7 @@ bool passes_null_on(const Expression& expression, size_t index) {
   const bool is_last = index + 1 == expression.operands.size();
   switch (expression.kind) {
     case call: return expression.function->strict;
-    case comparison: return expression.comparison < Comparison::not_distinct;
+    case comparison: return !compares_nulls(expression.comparison);
     case conjunction:
     case disjunction:
     case negation:

@@ -26,10 +26,10 @@ void add_filter(Scan& scan, size_t index, const ColumnFilter& filter, const Expr
 bool try_push(Scan& scan, const ExpressionPtr& predicate) {
   const ColumnSet used = columns_of(*predicate);
   if (used.size() != 1) return false;
-  const auto binding = std::ranges::find(scan.columns, *used.begin(), &Scan::Binding::column);
-  if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) return false;
-  const std::optional<ColumnFilter> filter = as_column_filter(predicate, *scan.source, binding->index);
-  if (filter) add_filter(scan, binding->index, *filter, predicate);
+  const std::optional<size_t> index = scan.stored_index(*used.begin());
+  if (!index) return false;
+  const std::optional<ColumnFilter> filter = as_column_filter(predicate, *scan.source, *index);
+  if (filter) add_filter(scan, *index, *filter, predicate);
   return filter.has_value();
 }
 

@@ -147,18 +147,14 @@ bool resolve_mark(OperatorPtr& place, ExpressionList& predicates) {
 
 void simplify_kind(Join& join, const ExpressionList& predicates, const ColumnSet& left,
                    const ColumnSet& right) {
-  const auto rejects = [&](const ColumnSet& columns) {
-    return std::ranges::any_of(
-        predicates, [&](const ExpressionPtr& predicate) { return rejects_nulls(*predicate, columns); });
-  };
   JoinKind& kind = join.join_kind;
   if (kind == JoinKind::single && has_unique_partners(join, Side::right)) kind = JoinKind::left;
   if (kind == JoinKind::left && join.residual.empty() && has_exactly_one_row(join.input(1)))
     kind = JoinKind::inner;
-  if ((kind == JoinKind::full || kind == JoinKind::left) && rejects(right))
-    kind = kind == JoinKind::full ? JoinKind::right : JoinKind::inner;
-  if ((kind == JoinKind::full || kind == JoinKind::right) && rejects(left))
-    kind = kind == JoinKind::full ? JoinKind::left : JoinKind::inner;
+  for (const Side side : {Side::right, Side::left}) {
+    if (pads_with_nulls(kind, side) && any_rejects_nulls(predicates, side == Side::left ? left : right))
+      kind = without_padding(kind, side);
+  }
 }
 
 void push_into_join(OperatorPtr& place, ExpressionList predicates, const QueryContext& query) {

@@ -37,17 +37,10 @@ bool request_merge_order(Operator& node, Column column) {
 // With more rows to a value of the key, many groups would reach into another morsel.
 constexpr double most_rows_per_value = 1024;
 
-bool has_many_values(Operator& input, Column column) {
-  bool is_found = false;
-  visit_post_order(input, [&](Operator& node) {
-    if (!node.is<Scan>()) return;
-    const Scan& scan = node.as<Scan>();
-    const auto binding = std::ranges::find(scan.columns, column, &Scan::Binding::column);
-    is_found |= binding != scan.columns.end() &&
-                scan.source->statistics(binding->index).distinct.value_or(1) * most_rows_per_value >=
-                    scan.source->estimated_rows();
-  });
-  return is_found;
+bool has_many_values(const Operator& input, Column column) {
+  const std::optional<StoredColumn> stored = find_stored(input, column);
+  return stored && stored->source->statistics(stored->index).distinct.value_or(1) * most_rows_per_value >=
+                       stored->source->estimated_rows();
 }
 
 void group_in_order(Aggregate& aggregate) {

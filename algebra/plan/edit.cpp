@@ -10,14 +10,11 @@ namespace tenon::engine {
 namespace {
 
 // Reading a table again is quicker than keeping its rows.
-bool is_cheap_to_repeat(Operator& node) {
+bool is_cheap_to_repeat(const Operator& node) {
   if (node.is<Scan>()) return node.as<Scan>().source->abilities().is_cheap_to_rescan;
   if (node.is<SharedScan>()) return true;
-  if (!node.is<Filter>() && !node.is<Map>()) return false;
-  bool repeatable = true;
-  for_each_expression(node,
-                      [&](const ExpressionPtr& expression) { repeatable &= !is_volatile(*expression); });
-  return repeatable && is_cheap_to_repeat(node.input());
+  return (node.is<Filter>() || node.is<Map>()) && !has_volatile_expression(node) &&
+         is_cheap_to_repeat(node.input());
 }
 
 // Such a subplan changes from round to round, and so cannot be computed once.

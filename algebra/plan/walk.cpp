@@ -40,6 +40,12 @@ void transform_post_order(OperatorPtr& root, const std::function<void(OperatorPt
   transform(root);
 }
 
+bool has_operator(Operator& root, const std::function<bool(const Operator&)>& test) {
+  bool found = false;
+  visit_post_order(root, [&](const Operator& node) { found = found || test(node); });
+  return found;
+}
+
 std::vector<SharedPlan*> shared_plans(Operator& root) {
   std::vector<SharedPlan*> plans;
   SeenPlans listed;
@@ -61,6 +67,17 @@ ColumnSet free_columns(const Operator& node) {
   ColumnList used;
   collect_uses(node, defined, used);
   return ColumnSet(std::move(used)) - ColumnSet(std::move(defined));
+}
+
+std::optional<StoredColumn> find_stored(const Operator& node, Column column) {
+  if (node.is<Scan>()) {
+    if (const auto index = node.as<Scan>().stored_index(column))
+      return StoredColumn{node.as<Scan>().source.get(), *index};
+  }
+  for (size_t i = 0; i < node.offered_inputs(); ++i) {
+    if (const auto stored = find_stored(node.input(i), column)) return stored;
+  }
+  return {};
 }
 
 }  // namespace tenon::engine

@@ -14,8 +14,12 @@ inline llvm::Type* llvm_type(llvm::IRBuilderBase& instructions, IrType type) {
     case IrType::f32: return instructions.getFloatTy();
     case IrType::f64: return instructions.getDoubleTy();
     case IrType::pointer: return instructions.getPtrTy();
-    default: return instructions.getIntNTy(static_cast<unsigned>(8 * size_of(type)));
+    case IrType::i8:
+    case IrType::i16:
+    case IrType::i32:
+    case IrType::i64: break;
   }
+  return instructions.getIntNTy(static_cast<unsigned>(8 * size_of(type)));
 }
 
 constexpr bool is_float(IrType type) {

@@ -60,15 +60,6 @@ class RecordJoinTranslator {
     return runs;
   }
 
-  bool is_fed_by_merge_on_its_key() const {
-    const Join& lower = join_.side(*join_.intermediate_side).as<Join>();
-    return traits_of(lower.algorithm()).abilities.passes_runs &&
-           std::ranges::equal(join_.keys, lower.keys, [&](const JoinKey& own, const JoinKey& below) {
-             const Expression& key = *own.of(*join_.intermediate_side);
-             return same_expression(key, *below.left) || same_expression(key, *below.right);
-           });
-  }
-
   std::string function_name() const {
     const std::string_view algorithm = name_of(method_.algorithm);
     return takes_runs() ? fmt::format("{}.{}", algorithm, name_of(*join_.multiway)) : std::string(algorithm);
@@ -97,7 +88,7 @@ class RecordJoinTranslator {
     specification.estimate = estimate_;
     specification.given_runs = std::static_pointer_cast<RunNumbers>(translator_.shared_state(&join_));
     specification.taken_runs = taken_runs_;
-    specification.takes_runs_of_its_key = takes_runs() && is_fed_by_merge_on_its_key();
+    specification.takes_runs_of_its_key = takes_runs() && method_.is_fed_by_merge_on_its_key;
     if (takes_runs()) specification.arrival.of(*join_.intermediate_side) = *join_.multiway;
     return specification;
   }

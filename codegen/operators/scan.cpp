@@ -63,9 +63,9 @@ std::shared_ptr<TopBound> push_top_bound(Translator& translator, const Sort& sor
   if (scan.source->abilities().is_cheap_to_rescan && !sort.keys[0].column->type.fits_int64()) return nullptr;
   TopBound::DirectKeys keys{scan.source.get()};
   for (const auto& [key, order] : sort.keys) {
-    const auto binding = std::ranges::find(scan.columns, key, &Scan::Binding::column);
-    if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) break;
-    keys.columns.push_back(binding->index);
+    const std::optional<size_t> index = scan.stored_index(key);
+    if (!index) break;
+    keys.columns.push_back(*index);
     keys.orders.push_back(order);
   }
   if (keys.columns.empty()) return nullptr;

@@ -24,7 +24,7 @@ StreamPtr produce_record_join(Translator&, const Join&, const ColumnSet& require
 StreamPtr produce_narrow_scan(Translator&, const Scan&, const ColumnSet& required, const Consumer&);
 
 StreamPtr stream_scan(Translator&, const Scan&, const ColumnSet& columns);
-// To be called before the sort's input is translated. Null unless a scan of files gives the sort's first key.
+// To be called before the sort's input is translated. Null unless a scan gives the sort's first key.
 std::shared_ptr<TopBound> push_top_bound(Translator&, const Sort&);
 StreamPtr stream_values(Translator&, const Values&, const ColumnSet& columns);
 StreamPtr stream_series(Translator&, const Series&, const ColumnSet& columns);

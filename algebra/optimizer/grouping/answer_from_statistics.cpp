@@ -16,9 +16,9 @@ std::optional<Value> known_result(const AggregateCall& call, const Scan& scan) {
   const auto rows = static_cast<int64_t>(scan.source->estimated_rows());
   if (state == InlineState::count && call.arguments.empty()) return Value::bigint(rows);
   if (call.arguments.size() != 1) return {};
-  const auto binding = std::ranges::find(scan.columns, as_column(*call.arguments[0]), &Scan::Binding::column);
-  if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) return {};
-  const ColumnStatistics statistics = scan.source->statistics(binding->index);
+  const std::optional<size_t> index = scan.stored_index(as_column(*call.arguments[0]));
+  if (!index) return {};
+  const ColumnStatistics statistics = scan.source->statistics(*index);
   if (state == InlineState::count && !statistics.may_be_null) return Value::bigint(rows);
   if ((state != InlineState::minimum && state != InlineState::maximum) || !statistics.range || rows == 0 ||
       statistics.null_fraction >= 1)

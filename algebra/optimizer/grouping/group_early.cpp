@@ -63,11 +63,6 @@ bool is_safe_on_more_rows(const AggregateCall& call, const Operator& input) {
          });
 }
 
-// Values that are equal and yet differ, as 0 and -0 do, must not be merged before they are used.
-bool is_same_if_equal(Column column) {
-  return !column->type.is_float() && column->type.id != TypeId::interval;
-}
-
 ColumnSet columns_of_calls(const std::vector<AggregateCall>& calls) {
   ColumnSet columns;
   for (const AggregateCall& call : calls) {
@@ -120,9 +115,9 @@ std::optional<size_t> input_to_group(const Join& join, const ColumnSet& read) {
 // join filters drop most others.
 bool descend(Descent& descent, double result_rows) {
   Operator& node = **descent.place;
-  bool is_steady = node.is<Map>() || node.is<Filter>() || node.is<Join>();
-  for_each_expression(node, [&](const ExpressionPtr& expression) { is_steady &= !is_volatile(*expression); });
-  if (!is_steady || descent.passed.size() == most_passed_operators) return false;
+  const bool is_passable = node.is<Map>() || node.is<Filter>() || node.is<Join>();
+  if (!is_passable || has_volatile_expression(node) || descent.passed.size() == most_passed_operators)
+    return false;
   size_t input = 0;
   if (node.is<Map>()) {
     for (const Assignment& assignment : std::views::reverse(node.as<Map>().assignments)) {
@@ -150,8 +145,8 @@ std::optional<double> saved_ns(const Descent& descent, double result_rows, const
   const Operator& input = **descent.place;
   const ColumnSet columns = descent.needed & output_columns(input);
   const auto is_safe = [&](const AggregateCall& call) { return is_safe_on_more_rows(call, input); };
-  // Without keys there would be a group even for no rows.
-  if (columns.empty() || !std::ranges::all_of(columns, is_same_if_equal) ||
+  // Without keys there would be a group even for no rows. Values that differ must not be merged before use.
+  if (columns.empty() || !std::ranges::all_of(columns, is_same_if_equal, &ColumnInfo::type) ||
       !std::ranges::all_of(descent.calls, is_safe))
     return {};
   std::vector<Assignment> keys;
@@ -218,9 +213,7 @@ void group_early(Aggregate& aggregate, Estimator& estimator, ColumnPool& pool, c
 
 void drop_repeated_partners(Join& join, Estimator& estimator, ColumnPool& pool, const Settings& settings,
                             const std::function<void(Join&)>& revise) {
-  bool is_steady = true;
-  for_each_expression(join, [&](const ExpressionPtr& expression) { is_steady &= !is_volatile(*expression); });
-  if (!is_steady) return;
+  if (has_volatile_expression(join)) return;
   // It stands for the join while the place is sought.
   Aggregate partners;
   for (const Column column : used_columns(join) & output_columns(join.input(1)))

@@ -115,11 +115,11 @@ std::vector<GroupedSet> roll_up(SetInput input, const Aggregate& pattern, const 
   return grouped;
 }
 
-bool can_roll_up(const Operator& input, const Aggregate& aggregate, const GroupingSets& sets) {
+bool can_roll_up(Operator& input, const Aggregate& aggregate, const GroupingSets& sets) {
   const auto has_all_keys = [&](const auto& set) { return set.size() == aggregate.keys.size(); };
-  bool is_plain = free_columns(input).empty() && output_columns(input).contains_all(used_columns(aggregate));
-  visit_post_order(const_cast<Operator&>(input),
-                   [&](Operator& node) { is_plain &= !node.is<RecursionScan>(); });
+  const bool is_plain = free_columns(input).empty() &&
+                        output_columns(input).contains_all(used_columns(aggregate)) &&
+                        !has_operator(input, &Operator::is<RecursionScan>);
   return is_plain && sets.size() <= most_rolled_sets && std::ranges::any_of(sets, has_all_keys) &&
          std::ranges::all_of(aggregate.aggregates, can_stage);
 }

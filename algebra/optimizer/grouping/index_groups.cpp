@@ -29,11 +29,9 @@ struct IndexedKey {
   double count;
 };
 
-// Only through operators that hand on any column of a scan.
+// Only through operators that would also hand on a column that the scan gains.
 Scan* scan_that_gives(Operator& node, Column column) {
-  if (node.is<Scan>())
-    return std::ranges::count(node.as<Scan>().columns, column, &Scan::Binding::column) > 0 ? &node.as<Scan>()
-                                                                                           : nullptr;
+  if (node.is<Scan>()) return node.as<Scan>().stored_index(column) ? &node.as<Scan>() : nullptr;
   if (!node.is<Filter>() && !node.is<Map>() && (!node.is<Join>() || node.as<Join>().runs_as<IndexJoin>()))
     return nullptr;
   for (const OperatorPtr& input : node.inputs) {
@@ -46,8 +44,7 @@ std::optional<IndexedKey> as_indexed(const Expression& key, Operator& input, con
   const Column column = as_column(key);
   Scan* const scan = column == nullptr ? nullptr : scan_that_gives(input, column);
   if (scan == nullptr) return {};
-  const Scan::Binding binding = *std::ranges::find(scan->columns, column, &Scan::Binding::column);
-  if (binding.index == ScanRequest::row_id) return {};
+  const Scan::Binding binding{column, *scan->stored_index(column)};
   const ColumnStatistics statistics = scan->source->statistics(binding.index);
   if (column->type.fits_int64() && statistics.range && !is_empty(*statistics.range))
     return IndexedKey{scan, binding, statistics.range->min,

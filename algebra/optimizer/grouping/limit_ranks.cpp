@@ -17,14 +17,10 @@ bool is_rank(const WindowCall& call) {
 
 // The greatest value of `rank` that can pass.
 std::optional<int64_t> bound_on(Column rank, const Expression& predicate) {
-  if (predicate.kind != ExpressionKind::comparison) return {};
-  const bool is_left = as_column(*predicate.operands[0]) == rank;
-  const Expression& other = *predicate.operands[is_left ? 1 : 0];
-  if (as_column(*predicate.operands[is_left ? 0 : 1]) != rank || !is_constant(other) ||
-      other.constant.is_null())
-    return {};
-  const Comparison comparison = is_left ? predicate.comparison : mirrored(predicate.comparison);
-  const int64_t value = std::max<int64_t>(other.constant.cell().as<int64_t>(), 0);
+  const auto compared = with_constant(predicate);
+  if (!compared || as_column(compared->operand) != rank) return {};
+  const Comparison comparison = compared->comparison;
+  const int64_t value = std::max<int64_t>(compared->constant.cell().as<int64_t>(), 0);
   if (comparison == Comparison::less) return value - 1;
   if (comparison == Comparison::less_equal || comparison == Comparison::equal) return value;
   return {};

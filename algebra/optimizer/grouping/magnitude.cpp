@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "algebra/expressions/predicate.h"
+#include "algebra/plan/walk.h"
 #include "runtime/scan/data_source.h"
 
 namespace tenon::engine {
@@ -25,22 +26,11 @@ double capacity_of(Type type) {
   return std::ldexp(1.0, 8 * static_cast<int>(type.width()) - 1);
 }
 
-std::optional<IntegerRange> stored_range(Column column, const Operator& node) {
-  if (node.is<Scan>()) {
-    const Scan& scan = node.as<Scan>();
-    const auto binding = std::ranges::find(scan.columns, column, &Scan::Binding::column);
-    if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) return {};
-    return scan.source->statistics(binding->index).range;
-  }
-  for (size_t i = 0; i < node.offered_inputs(); ++i) {
-    if (const auto range = stored_range(column, node.input(i))) return range;
-  }
-  return {};
-}
-
 Bound bound_of_column(Column column, const Operator& input) {
   if (column->type.is_float()) return {};
-  const std::optional<IntegerRange> range = stored_range(column, input);
+  const std::optional<StoredColumn> stored = find_stored(input, column);
+  const std::optional<IntegerRange> range =
+      stored ? stored->source->statistics(stored->index).range : std::nullopt;
   if (!range) return capacity_of(column->type);
   return in_units(
       std::max(std::abs(static_cast<double>(range->min)), std::abs(static_cast<double>(range->max))),

@@ -37,10 +37,12 @@ std::vector<Join*> team_below(Join& join) {
   return team;
 }
 
-bool is_keyed_by(Join& join, const Expression& key) {
-  return std::ranges::any_of(team_below(join), [&](const Join* member) {
-    return member->keys.size() == 1 &&
-           (same_expression(*member->keys[0].left, key) || same_expression(*member->keys[0].right, key));
+// Whether the join on that side of `upper`, or one of its team, has the same keys.
+bool has_same_keys(const Join& upper, Side side) {
+  return std::ranges::any_of(team_below(upper.side(side).as<Join>()), [&](const Join* member) {
+    return std::ranges::equal(upper.keys, member->keys, [&](const JoinKey& own, const JoinKey& below) {
+      return same_expression(*own.of(side), *below.left) || same_expression(*own.of(side), *below.right);
+    });
   });
 }
 
@@ -103,7 +105,7 @@ bool map_keys(Join& upper, Side side, ColumnPool& pool) {
 // Why the two cannot be chained that way, or nothing.
 std::string_view obstacle(MultiwayJoin strategy, Join& upper, Side side, ColumnPool& pool) {
   Join& lower = upper.side(side).as<Join>();
-  const bool has_same_key = upper.keys.size() == 1 && is_keyed_by(lower, *upper.keys[0].of(side));
+  const bool has_same_key = upper.keys.size() == 1 && has_same_keys(upper, side);
   if (strategy == MultiwayJoin::team) {
     if (!may_join_team(upper) || !may_join_team(lower)) return "a team needs inner joins on one key each";
     if (team_below(lower).size() == most_team_joins) return "the team below is full";
@@ -135,6 +137,8 @@ std::string_view chain(Join& upper, Side side, MultiwayJoin wanted, ColumnPool& 
     strategy = MultiwayJoin::pipelined;
   upper.multiway = strategy;
   upper.intermediate_side = side;
+  if (auto* records = std::get_if<RecordJoin>(&upper.method))
+    records->is_fed_by_merge_on_its_key = is_sort_merge(lower) && has_same_keys(upper, side);
   if (strategy == MultiwayJoin::pipelined && is_sort_merge(upper)) upper.build_side = side;
   if (strategy == MultiwayJoin::team && lower.multiway != strategy) lower.intermediate_side.reset();
   if (strategy == MultiwayJoin::team || (!lower.multiway && !lower.runs_as<NestedLoopJoin>()))

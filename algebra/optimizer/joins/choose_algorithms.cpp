@@ -66,10 +66,9 @@ bool match_index(Join& join, Side side) {
 }
 
 // Whether it can be read in parts, and gives the same rows each time.
-bool is_scanned(Operator& node) {
-  bool is_steady = true;
-  for_each_expression(node, [&](const ExpressionPtr& expression) { is_steady &= !is_volatile(*expression); });
-  return node.is<Map>() || node.is<Filter>() ? is_steady && is_scanned(node.input()) : node.is<Scan>();
+bool is_scanned(const Operator& node) {
+  if (!node.is<Map>() && !node.is<Filter>()) return node.is<Scan>();
+  return !has_volatile_expression(node) && is_scanned(node.input());
 }
 
 bool can_start_early(const Join& join) {

@@ -1,5 +1,6 @@
-// The cost model. Costs are nanoseconds on two cores, fitted to the workloads of `./dev bench papers`. Only
-// their ratios matter, and they are constants so that a plan is the same on every machine.
+// The cost model. Costs are nanoseconds on two cores. They were fitted to a grid of sizes and widths, and
+// checked against the similar workloads of `./dev bench papers`. Only their ratios matter, and they are
+// constants so that a plan is the same on every machine.
 #include "algebra/optimizer/joins/join_costs.h"
 
 #include <fmt/core.h>
@@ -59,14 +60,14 @@ class CostModel {
         dropped * (1.5 + probes_missing) + kept * (2 + 0.03 * shape_.probe.row_bytes + 2.5 * probes_missing) +
         shape_.visited_pairs * (1.5 + (2.5 + 0.1 * shape_.build.row_bytes) * probes_missing);
     // A row that the join filter drops is spared the joins below too.
-    const double spared = shape_.joins_in_probe > 0 ? 3 * dropped : 0;
+    const double spared = shape_.is_probe_joined ? 3 * dropped : 0;
     const bool spills = table_bytes_ > room_;
     const double spilled = spills ? table_bytes_ + shape_.probe.rows * (shape_.probe.row_bytes + 8) : 0;
     return {JoinAlgorithm::hash, building + probing - spared + 2 * spilling_ns * spilled, spills};
   }
 
   Candidate radix_hash() const {
-    const double bytes = held_by(JoinAlgorithm::radix_hash);
+    const double bytes = build_bytes_ + probe_bytes_;
     const double spilled = bytes > most_overflow * room_ ? 2 * bytes : std::max(bytes - room_, 0.0);
     const double visited = pair_weight_ * shape_.visited_pairs / std::max(shape_.pairs, 1.0);
     return {JoinAlgorithm::radix_hash,
@@ -78,7 +79,8 @@ class CostModel {
   Candidate p_mpsm() const {
     const double sorting = shape_.has_narrow_key ? 3.5 * build_weight_ + 1.9 * probe_weight_
                                                  : 5 * build_weight_ + 3.3 * probe_weight_;
-    const bool spills = held_by(JoinAlgorithm::p_mpsm) > room_;
+    // Each input in turn is held both clustered and sorted.
+    const bool spills = 1.5 * build_bytes_ + 2 * probe_bytes_ > room_;
     return {
         JoinAlgorithm::p_mpsm,
         4.5e6 + sorting + 0.3 * pair_weight_ + (spills ? 3 * spilling_ns * (build_bytes_ + probe_bytes_) : 0),
@@ -96,15 +98,18 @@ class CostModel {
   }
 
  private:
-  double held_by(JoinAlgorithm algorithm) const {
-    return traits_of(algorithm).cost.bytes(build_bytes_, probe_bytes_);
-  }
-
   const JoinShape& shape_;
   double table_bytes_, room_;
   double build_bytes_, probe_bytes_;
   double build_weight_, probe_weight_, pair_weight_;
 };
+
+// Where a row's first partner is enough but must be tested, a merge would still visit all pairs of a hot key.
+// Averages do not show such a key.
+bool suits_a_merge(const Join& join, const JoinShape& shape) {
+  const bool tests_pairs = !join.residual.empty() || !shape.has_narrow_key;
+  return offers_right_columns(join.join_kind) || join.build_keys_unique || !tests_pairs;
+}
 
 std::string_view reason_for(const Candidate& best, const JoinShape& shape, bool would_others_spill) {
   if (best.algorithm == JoinAlgorithm::streaming_merge) return "both inputs are stored in the key's order";
@@ -131,15 +136,12 @@ JoinChoice cheapest_algorithm(Join& join, double memory) {
     return {JoinAlgorithm::hash, "the smaller input's hash table fits in the cache"};
   const JoinShape shape = shape_of(join);
   const CostModel model(shape, bytes, memory);
-  std::vector<Candidate> candidates{model.hash(), model.radix_hash(), model.p_mpsm(),
-                                    model.disk_radix_merge()};
+  std::vector<Candidate> candidates{model.hash(), model.radix_hash()};
   candidates[0].ns /= preference_for_hash;
-  if (shape.inputs_ascend) candidates.push_back(model.streaming_merge());
-  // Where a row's first partner is enough but must be tested, a merge would still visit all pairs of a hot
-  // key. Averages do not show such a key.
-  if (!offers_right_columns(join.join_kind) && !join.build_keys_unique &&
-      (!join.residual.empty() || !shape.has_narrow_key))
-    candidates.resize(2);
+  if (suits_a_merge(join, shape)) {
+    candidates.insert(candidates.end(), {model.p_mpsm(), model.disk_radix_merge()});
+    if (shape.inputs_ascend) candidates.push_back(model.streaming_merge());
+  }
   std::ranges::sort(candidates, {}, &Candidate::ns);
   const Candidate &best = candidates[0], &next = candidates[1];
   return {best.algorithm, fmt::format("{}; {} would cost {:.2f} times as much",

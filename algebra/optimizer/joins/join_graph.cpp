@@ -8,16 +8,6 @@
 #include "algebra/plan/walk.h"
 
 namespace tenon::engine {
-namespace {
-
-bool has_volatile_expression(const Operator& node) {
-  bool found = false;
-  for_each_expression(const_cast<Operator&>(node),
-                      [&](const ExpressionPtr& expression) { found |= is_volatile(*expression); });
-  return found;
-}
-
-}  // namespace
 
 bool JoinGraph::is_reorderable(const Operator& node) {
   if (node.is<Filter>() || node.is<Map>())

@@ -24,11 +24,9 @@ double row_bytes(const Operator& node) {
 // The key's statistics, if the input is a scan and the key one of its columns.
 std::optional<ColumnStatistics> stored_key(const Join& join, Side side) {
   if (join.keys.size() != 1 || !join.side(side).is<Scan>()) return {};
-  const Scan& scan = join.side(side).as<Scan>();
-  const auto binding =
-      std::ranges::find(scan.columns, as_column(*join.keys[0].of(side)), &Scan::Binding::column);
-  if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) return {};
-  return scan.source->statistics(binding->index);
+  const std::optional<StoredColumn> key = find_stored(join.side(side), as_column(*join.keys[0].of(side)));
+  if (!key) return {};
+  return key->source->statistics(key->index);
 }
 
 // Whether the key itself can be a sort key of 32 bits.
@@ -52,34 +50,16 @@ double unfiltered_share(Operator& input) {
   return input.is<Aggregate>() ? 1 : input.estimated_rows / stored;
 }
 
-struct StoredColumn {
-  const DataSource* source = nullptr;
-  size_t index = 0;
-};
-
-// Where a column of this input, or of any below it, is read.
-StoredColumn origin_of(Operator& input, Column column) {
-  StoredColumn origin;
-  visit_post_order(input, [&](const Operator& node) {
-    if (!node.is<Scan>()) return;
-    for (const Scan::Binding& binding : node.as<Scan>().columns) {
-      if (binding.column == column && binding.index != ScanRequest::row_id)
-        origin = {node.as<Scan>().source.get(), binding.index};
-    }
-  });
-  return origin;
-}
-
-double packed_bits(Operator& input, Column column) {
-  const auto [source, index] = origin_of(input, column);
+double packed_bits(const Operator& input, Column column) {
+  const auto stored = column->type.fits_int64() ? find_stored(input, column) : std::nullopt;
   const std::optional<IntegerRange> range =
-      source != nullptr && column->type.fits_int64() ? source->statistics(index).range : std::nullopt;
+      stored ? stored->source->statistics(stored->index).range : std::nullopt;
   return range && !is_empty(*range) ? std::bit_width(span_of(*range))
                                     : 8 * static_cast<double>(column->type.width());
 }
 
-InputShape shape_of_input(Join& join, Side side, bool has_narrow_key) {
-  Operator& input = join.side(side);
+InputShape shape_of_input(const Join& join, Side side, bool has_narrow_key) {
+  const Operator& input = join.side(side);
   const Column key = join.keys.size() == 1 ? as_column(*join.keys[0].of(side)) : nullptr;
   // A lone integer is the record's key, and any other key is kept beside its hash.
   double bits = key == nullptr || !key->type.fits_int64() ? word_bits / 2 : 0;
@@ -93,10 +73,10 @@ InputShape shape_of_input(Join& join, Side side, bool has_narrow_key) {
 }
 
 // The share of the rows whose key occurs again in a small sample.
-double hot_share(Operator& input, Column key) {
-  const auto [source, index] = origin_of(input, key);
-  if (source == nullptr) return 0;
-  const std::span<const Cell> sample = source->sample(index);
+double hot_share(const Operator& input, Column key) {
+  const std::optional<StoredColumn> stored = find_stored(input, key);
+  if (!stored) return 0;
+  const std::span<const Cell> sample = stored->source->sample(stored->index);
   std::vector<uint64_t> hashes;
   for (const Cell& cell : sample) {
     if (!cell.is_null) hashes.push_back(hash(key->type.physical(), cell));
@@ -138,7 +118,7 @@ JoinShape shape_of(Join& join) {
   }
   if (const Column key = join.keys.size() == 1 ? as_column(*join.keys[0].of(probe_side)) : nullptr)
     shape.local_share = probe.ascends_in(key) ? 1 : hot_share(probe, key);
-  visit_post_order(probe, [&](const Operator& node) { shape.joins_in_probe += node.is<Join>() ? 1 : 0; });
+  shape.is_probe_joined = has_operator(probe, &Operator::is<Join>);
   return shape;
 }
 

@@ -20,7 +20,7 @@ struct JoinShape {
   // Of the probe rows: those that a join filter would keep, and those that would find their part of a table
   // in the cache, because their key is hot or follows the one before.
   double kept_share, local_share;
-  size_t joins_in_probe;
+  bool is_probe_joined;  // Its rows come through other joins.
 };
 
 JoinShape shape_of(Join& join);

@@ -20,12 +20,10 @@ void add_rejected(const ExpressionList& predicates, ColumnSet& rejected) {
 }
 
 void narrow_kind(Join& join, const ColumnSet& rejected) {
-  JoinKind& kind = join.join_kind;
-  const auto rejects = [&](size_t input) { return rejected.intersects(output_columns(join.input(input))); };
-  if ((kind == JoinKind::full || kind == JoinKind::left) && rejects(1))
-    kind = kind == JoinKind::full ? JoinKind::right : JoinKind::inner;
-  if ((kind == JoinKind::full || kind == JoinKind::right) && rejects(0))
-    kind = kind == JoinKind::full ? JoinKind::left : JoinKind::inner;
+  for (const Side side : {Side::right, Side::left}) {
+    if (pads_with_nulls(join.join_kind, side) && rejected.intersects(output_columns(join.side(side))))
+      join.join_kind = without_padding(join.join_kind, side);
+  }
 }
 
 // A row of `node` with a NULL in one of `rejected` is of no use.

@@ -49,9 +49,9 @@ class FilterPusher {
 
  private:
   void push_into_union(UnionAll& node, Column column) const {
-    const auto position = static_cast<size_t>(std::ranges::find(node.columns, column) - node.columns.begin());
-    for (size_t i = 0; i < node.inputs.size(); ++i)
-      FilterPusher(*this).push(node.input(i), node.sources[i].at(position));
+    const std::optional<size_t> position = position_of(column, node.columns);
+    for (size_t i = 0; position && i < node.inputs.size(); ++i)
+      FilterPusher(*this).push(node.input(i), node.sources[i][*position]);
   }
 
   void push_into_join(Join& join, Column column) {
@@ -74,16 +74,13 @@ class FilterPusher {
   }
 
   void push_into_scan(Scan& scan, Column column) {
-    const auto binding = std::ranges::find(scan.columns, column, &Scan::Binding::column);
-    if (binding == scan.columns.end() || binding->index == ScanRequest::row_id ||
-        scan.join_filters.size() == most_filters_per_scan)
-      return;
+    const std::optional<size_t> index = scan.stored_index(column);
+    if (!index || scan.join_filters.size() == most_filters_per_scan) return;
     // Only the estimate of a scan is sure enough to go without. A scan stops using a filter that passes most
     // rows.
-    const double values =
-        scan.source->statistics(binding->index).distinct.value_or(scan.source->estimated_rows());
+    const double values = scan.source->statistics(*index).distinct.value_or(scan.source->estimated_rows());
     if (build_.is<Scan>() && build_.estimated_rows > most_passing_share * values) return;
-    scan.join_filters.push_back({binding->index, id_});
+    scan.join_filters.push_back({*index, id_});
     is_used_ = true;
   }
 

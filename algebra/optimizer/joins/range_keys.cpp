@@ -87,10 +87,12 @@ class RangeKeyFinder {
   explicit RangeKeyFinder(const Join& join) : build_(output_columns(join.side(join.build_side))) {}
 
   void add(const Expression& condition) {
-    if (condition.kind != ExpressionKind::comparison || condition.comparison < Comparison::less ||
-        condition.comparison > Comparison::greater_equal || is_volatile(condition))
+    // Only an inequality changes when it is mirrored.
+    if (condition.kind != ExpressionKind::comparison ||
+        mirrored(condition.comparison) == condition.comparison || is_volatile(condition))
       return;
-    const bool is_less = condition.comparison <= Comparison::less_equal;
+    const bool is_less =
+        condition.comparison == Comparison::less || condition.comparison == Comparison::less_equal;
     const ExpressionPtr& lesser = condition.operands[is_less ? 0 : 1];
     const ExpressionPtr& greater = condition.operands[is_less ? 1 : 0];
     if (const std::optional<JoinKey> sides =

@@ -21,18 +21,12 @@ OperatorPtr* joins_below(OperatorPtr& place, const ColumnSet& columns) {
   return place->is<Join>() ? &place : nullptr;
 }
 
-// Whether a second reader sees the same rows.
-bool is_steady(Operator& subquery) {
-  bool steady = true;
-  visit_post_order(subquery, [&](Operator& node) { steady &= !node.is<RecursionScan>(); });
-  return steady;
-}
-
 void add_early_copy(Join& subquery, const ExpressionPtr& predicate, ColumnPool& pool) {
   const ColumnSet used = columns_of(*predicate), values = used & output_columns(subquery.input(1));
   if (!is_harmless(*predicate) || values.empty() || (used - values).empty()) return;
   OperatorPtr* const joins = joins_below(subquery.inputs[0], used - values);
-  if (joins == nullptr || !is_steady(subquery.input(1))) return;
+  // Rows that change with each round cannot be kept for a second reader.
+  if (joins == nullptr || has_operator(subquery.input(1), &Operator::is<RecursionScan>)) return;
 
   Renaming to_reader, to_summary;
   auto summary = make_operator<Aggregate>(Replicator(subquery.inputs[1], pool, "subquery").read(to_reader));

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "algebra/operators/properties.h"
 #include "codegen/expressions/expression_code.h"
 
 namespace tenon::engine {
@@ -12,6 +13,18 @@ KeyValues::KeyValues(std::span<const JoinKey> keys, Side side, Row& row) {
     if (keys[i].nulls == NullKeys::never_match)
       unkeyed = either_null(unkeyed, std::exchange(values[i].null, {}));
   }
+}
+
+EntryWriter::EntryWriter(const Operator& input, IrValue entry, std::function<IrValue()> load_arena)
+    : stored_text_(stored_text(input)), entry_(entry), load_arena_(std::move(load_arena)) {}
+
+EntryField EntryWriter::add(const SqlValue& value, Column column) {
+  const bool must_copy = value.is_string() && (column == nullptr || !stored_text_.contains(column));
+  if (must_copy && !arena_.exists()) arena_ = load_arena_();
+  const EntryField field = layout.add(value);
+  field.store(entry_, value, must_copy ? arena_ : IrValue());
+  if (must_copy) copied_text.push_back(field);
+  return field;
 }
 
 IrValue Candidates::table_slot(Row& row, std::string_view name,

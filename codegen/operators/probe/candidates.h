@@ -22,6 +22,24 @@ struct KeyValues {
   IrValue unkeyed;               // Whether one of those is NULL. It may not exist.
 };
 
+// Stores values of a join's input in an entry. Text is copied, unless a stored table holds it.
+class EntryWriter {
+ public:
+  // `load_arena` is called only if there is text to copy.
+  EntryWriter(const Operator& input, IrValue entry, std::function<IrValue()> load_arena);
+
+  // `column` is null for a computed value.
+  EntryField add(const SqlValue& value, Column column);
+
+  EntryLayout layout;
+  std::vector<EntrySlot> copied_text;
+
+ private:
+  ColumnSet stored_text_;
+  IrValue entry_, arena_;
+  std::function<IrValue()> load_arena_;
+};
+
 // Where the probe loop of a pipelined join gets the entries that may be a row's partners. The loop itself
 // tests the keys and the residual, so a source may give too many.
 class Candidates {

@@ -5,7 +5,6 @@
 #include <cassert>
 
 #include "algebra/expressions/predicate.h"
-#include "algebra/operators/properties.h"
 #include "algebra/plan/walk.h"
 #include "codegen/expressions/comparison.h"
 #include "codegen/expressions/entry_layout.h"
@@ -112,22 +111,13 @@ class PipelinedJoinTranslator {
   }
 
   void write_fields(Row& row, IrValue entry, const std::vector<SqlValue>& keys) {
-    EntryLayout layout;
-    IrValue arena;
-    const ColumnSet stored = stored_text(join_.side(build_side_));
-    const auto add = [&](const SqlValue& value, Column column) {
-      const bool must_copy = value.is_string() && (column == nullptr || !stored.contains(column));
-      if (must_copy && !arena.exists())
-        arena = candidates_->table_slot(
-            row, "text", [](JoinHashTable& table, Worker& worker) { return &table.local(worker).text; });
-      const EntryField field = layout.add(value);
-      field.store(entry, value, must_copy ? arena : IrValue());
-      if (must_copy) table_.copied_text.push_back(field);
-      return field;
-    };
+    EntryWriter writer(join_.side(build_side_), entry, [&] {
+      return candidates_->table_slot(
+          row, "text", [](JoinHashTable& table, Worker& worker) { return &table.local(worker).text; });
+    });
     for (size_t i = 0; i < keys.size(); ++i) {
       const Column column = as_column(*join_.keys[i].of(build_side_));
-      key_fields_.push_back(add(keys[i], column));
+      key_fields_.push_back(writer.add(keys[i], column));
       const bool lost_null =
           keeps_unmatched(join_.join_kind, build_side_) && column != nullptr && row.get(column).null.exists();
       if (column != nullptr && !lost_null) fields_.emplace_back(column, key_fields_[i]);
@@ -139,14 +129,15 @@ class PipelinedJoinTranslator {
     if (keys.size() == 1 && keys[0].range && !keys[0].null.exists()) table_.lone_integer_key = key_fields_[0];
     for (const Column column : build_columns_) {
       if (std::ranges::none_of(fields_, [&](const auto& field) { return field.first == column; }))
-        fields_.emplace_back(column, add(row.get(column), column));
+        fields_.emplace_back(column, writer.add(row.get(column), column));
     }
-    candidates_->store_build_values(entry, layout);
+    candidates_->store_build_values(entry, writer.layout);
     if (flags_entries_) {
-      flag_offset_ = static_cast<int64_t>(layout.add_bytes(1));
+      flag_offset_ = static_cast<int64_t>(writer.layout.add_bytes(1));
       entry.store(row.code().boolean(false), flag_offset_);
     }
-    table_.entry_size = layout.size();
+    table_.copied_text = std::move(writer.copied_text);
+    table_.entry_size = writer.layout.size();
   }
 
   void define_build_columns(Row& row, IrValue entry, IrValue padded = {}) const {

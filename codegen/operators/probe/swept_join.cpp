@@ -3,7 +3,6 @@
 #include "runtime/join/progressive/swept_join.h"
 
 #include "algebra/expressions/predicate.h"
-#include "algebra/operators/properties.h"
 #include "algebra/plan/walk.h"
 #include "codegen/expressions/comparison.h"
 #include "codegen/expressions/expression_code.h"
@@ -66,27 +65,16 @@ class SweptJoinTranslator {
       if (const IrValue unkeyed = either_null(keys.unkeyed, coordinates.any_null); unkeyed.exists())
         skipped.jump_if(unkeyed);
       append_entry(store, inputs_.of(side)->entry_size, [&](IrValue entry) {
-        EntryLayout layout;
+        EntryWriter writer(join_.side(side), entry,
+                           [&] { return local_slot(side, row, "text", &SweptInput::Local::text); });
         entry.store(key_word(code, keys.values));
         for (const IrValue bound : rectangle_of(side, coordinates.values, code))
-          entry.store(bound, static_cast<int64_t>(layout.add_bytes(sizeof(int64_t))));
-        write_columns(side, row, entry, layout);
-        inputs_.of(side)->entry_size = layout.size();
+          entry.store(bound, static_cast<int64_t>(writer.layout.add_bytes(sizeof(int64_t))));
+        for (const Column column : needed_& output_columns(join_.side(side)))
+          fields_.of(side).emplace_back(column, writer.add(row.get(column), column));
+        inputs_.of(side)->entry_size = writer.layout.size();
       });
     });
-  }
-
-  void write_columns(Side side, Row& row, IrValue entry, EntryLayout& layout) {
-    const ColumnSet stored = stored_text(join_.side(side));
-    IrValue arena;
-    for (const Column column : needed_& output_columns(join_.side(side))) {
-      const SqlValue value = row.get(column);
-      const bool must_copy = value.is_string() && !stored.contains(column);
-      if (must_copy && !arena.exists()) arena = local_slot(side, row, "text", &SweptInput::Local::text);
-      const EntryField field = layout.add(value);
-      field.store(entry, value, must_copy ? arena : IrValue());
-      fields_.of(side).emplace_back(column, field);
-    }
   }
 
   IrValue local_slot(Side side, Row& row, std::string_view name, auto member) const {
