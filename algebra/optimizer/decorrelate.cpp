@@ -31,11 +31,9 @@ void rename_below(Operator& node, const Renaming& renaming) {
 
 // Whether it calls a function such as random() at or above an operator that uses `outer`. With no such
 // columns, anywhere.
-bool draws_anew(Operator& node, const ColumnSet& outer) {
+bool draws_anew(const Operator& node, const ColumnSet& outer) {
   if (node.is<Recursion>()) return false;
-  bool draws = false;
-  for_each_expression(node, [&](const ExpressionPtr& expression) { draws |= is_volatile(*expression); });
-  if (draws && (outer.empty() || free_columns(node).intersects(outer))) return true;
+  if (has_volatile_expression(node) && (outer.empty() || free_columns(node).intersects(outer))) return true;
   return std::ranges::any_of(node.inputs,
                              [&](const OperatorPtr& input) { return draws_anew(*input, outer); });
 }
@@ -49,6 +47,30 @@ Column number_rows(OperatorPtr& rows, const ColumnSet& outer, ColumnPool& pool) 
   window->calls.push_back({number, WindowFunction::row_number});
   insert_operator(rows, std::move(window));
   return number;
+}
+
+// What tells equal values apart: an interval's text, or whether a float is -0. The sign of a NaN must not
+// count, since two copies of the outer rows may differ in it.
+ExpressionPtr form_of(Column column) {
+  const Type type = column->type.is_float() ? TypeId::double_precision : TypeId::text;
+  ExpressionPtr value = make_column(column);
+  if (column->type != type)
+    value = make_call(resolve_cast(column->type, type, CastContext::explicit_cast, {}), {value});
+  if (!type.is_float()) return value;
+  const Argument argument[] = {{type}};
+  return make_and({make_comparison(Comparison::equal, value, make_constant(Value(type, Cell::of(0.0)))),
+                   make_call(resolve_function("signbit", argument, {}), {value})});
+}
+
+// Outer values that are equal and yet differ must not share a result, so their forms join them.
+ColumnSet add_forms(OperatorPtr& rows, const ColumnSet& outer, ColumnPool& pool) {
+  std::vector<Assignment> forms;
+  ColumnSet columns;
+  for (const Column column : outer) {
+    if (!is_same_if_equal(column->type)) columns.insert(column_for(form_of(column), forms, pool));
+  }
+  add_map(rows, std::move(forms));
+  return columns;
 }
 
 // An aggregation without keys gives a row even for no input. Once it has keys and is outer-joined, that row
@@ -192,7 +214,7 @@ class DomainPusher {
   }
 
  private:
-  bool depends(Operator& node) const {
+  bool depends(const Operator& node) const {
     return used_.empty() ? draws_anew(node, {}) : free_columns(node).intersects(outer_);
   }
 
@@ -424,7 +446,8 @@ void decorrelate_below(OperatorPtr& place, ColumnPool& pool, const QueryContext&
                (join.join_kind != JoinKind::inner || !lift_from_lone_group(place, lifter, outer, pool))) {
       OperatorPtr& source = source_of(join.inputs[0], outer);
       decorrelate_below(source, pool, query);  // Before it is shared.
-      DomainPusher pusher(source, outer, outer, pool);
+      const ColumnSet distinguished = outer | add_forms(source, outer, pool);
+      DomainPusher pusher(source, distinguished, outer, pool);
       require_first(join, pusher.equate({}, pusher.push(join.inputs[1])));
     }
   }
