@@ -3,6 +3,7 @@
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/edit.h"
 #include "algebra/plan/walk.h"
+#include "runtime/functions/registry.h"
 
 namespace tenon::engine {
 namespace {
@@ -29,15 +30,23 @@ void group_twice(Aggregate& upper, ColumnPool& pool) {
   insert_operator(upper.inputs[0], std::move(lower));
 }
 
+// A filter must come before the duplicates go. A function that skips NULL can be given that instead of a
+// rejected row. Any other might count it, and so finds its duplicates by itself.
+void apply_filter_first(AggregateCall& call) {
+  if (call.function->inline_state == InlineState::none) {
+    call.function = collecting_aggregate(call.function, Duplicates::drop, {});
+    call.distinct = false;
+    return;
+  }
+  for (ExpressionPtr& argument : call.arguments)
+    argument = make_case({call.filter, argument, make_constant(Value::null(argument->type))});
+}
+
 void split(OperatorPtr& place, ColumnPool& pool) {
   Aggregate& first = place->as<Aggregate>();
   std::vector<std::vector<AggregateCall>> kinds;
   for (AggregateCall& call : std::exchange(first.aggregates, {})) {
-    if (call.distinct && call.filter != nullptr) {
-      // Every aggregate skips a row whose arguments are NULL.
-      for (ExpressionPtr& argument : call.arguments)
-        argument = make_case({call.filter, argument, make_constant(Value::null(argument->type))});
-    }
+    if (call.distinct && call.filter != nullptr) apply_filter_first(call);
     auto kind =
         std::ranges::find_if(kinds, [&](const auto& calls) { return share_a_grouping(calls[0], call); });
     (kind == kinds.end() ? kinds.emplace_back() : *kind).push_back(std::move(call));
