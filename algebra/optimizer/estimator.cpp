@@ -18,14 +18,16 @@ constexpr size_t most_sampled_nodes = 200;
 constexpr double most_rows = 1e30;
 
 // Which rows of the scan's sample pass. Empty if that is not known.
-std::vector<bool> filter_sample(const ExpressionList& predicates, const Scan& scan) {
+std::vector<bool> filter_sample(ExpressionList predicates, const Scan& scan) {
+  // Calling such a function here would be noticed, as when it advances a sequence.
+  std::erase_if(predicates, [](const ExpressionPtr& predicate) { return is_volatile(*predicate); });
   const ExpressionPtr all = make_and(predicates);
   if (expression_size(*all) > most_sampled_nodes) return {};
   std::vector<std::pair<Column, std::span<const Cell>>> samples;
   for (const Column column : columns_of(*all)) {
-    const auto binding = std::ranges::find(scan.columns, column, &Scan::Binding::column);
-    if (binding == scan.columns.end() || binding->index == ScanRequest::row_id) return {};
-    samples.emplace_back(column, scan.source->sample(binding->index));
+    const std::optional<size_t> index = scan.stored_index(column);
+    if (!index) return {};
+    samples.emplace_back(column, scan.source->sample(*index));
   }
   const auto differs = [&](const auto& sample) { return sample.second.size() != samples[0].second.size(); };
   if (samples.empty() || samples[0].second.empty() || std::ranges::any_of(samples, differs)) return {};
@@ -105,11 +107,10 @@ Estimator::Domain Estimator::domain_of(const Expression& expression, double rows
     if (remainder == remainders_.end()) return domain;
     domain.is_filtered = true;
     const Scan& scan = domain.origin->as<Scan>();
-    const auto binding =
-        std::ranges::find(scan.columns, as_widened_column(expression), &Scan::Binding::column);
-    if (binding != scan.columns.end() && is_dense_key(domain) && !remainder->second.passed.empty()) {
-      domain.kept_span = span_of_passed(scan.source->sample(binding->index), remainder->second.passed,
-                                        binding->column->type);
+    const std::optional<size_t> index = scan.stored_index(as_widened_column(expression));
+    if (index && is_dense_key(domain) && !remainder->second.passed.empty()) {
+      domain.kept_span = span_of_passed(scan.source->sample(*index), remainder->second.passed,
+                                        as_widened_column(expression)->type);
     }
     return domain;
   }

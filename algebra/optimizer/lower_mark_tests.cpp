@@ -109,7 +109,31 @@ void lower(OperatorPtr& place, ColumnPool& pool) {
   add_map(place, {{mark, make_or(std::move(outcomes))}});
 }
 
+// Puts a column in the place of each volatile value that the left input alone gives.
+ExpressionPtr drawn_once(const ExpressionPtr& part, const ColumnSet& right, std::vector<Assignment>& drawn,
+                         ColumnPool& pool) {
+  if (!is_volatile(*part)) return part;
+  if (!columns_of(*part).intersects(right)) {
+    const auto earlier = std::ranges::find(drawn, part, &Assignment::expression);
+    return make_column(earlier != drawn.end() ? earlier->column : column_for(part, drawn, pool));
+  }
+  ExpressionList operands;
+  for (const ExpressionPtr& operand : part->operands)
+    operands.push_back(drawn_once(operand, right, drawn, pool));
+  return with_operands(*part, std::move(operands));
+}
+
 }  // namespace
+
+void draw_tested_values(Plan& plan) {
+  visit_post_order(*plan.root, [&](Operator& node) {
+    if (!node.is<Join>() || node.as<Join>().mark_test == nullptr) return;
+    ExpressionPtr& test = node.as<Join>().mark_test;
+    std::vector<Assignment> drawn;
+    test = drawn_once(test, output_columns(node.input(1)), drawn, *plan.pool);
+    add_map(node.inputs[0], std::move(drawn));
+  });
+}
 
 void lower_mark_tests(Plan& plan) {
   transform_post_order(plan.root, [&](OperatorPtr& place) {

@@ -33,6 +33,7 @@ void optimize_logically(Plan& plan, QueryContext& query) {
   const auto allows = [&](Rewrite rewrite) { return is_allowed(rewrite, query.settings()); };
   run(inline_shared_plans);
   run(isolate_batch_calls);
+  run(draw_tested_values);
   run(simplify_expressions, is_thorough);
   run(push_fields_into_scans, is_thorough);
   run(prune_columns);

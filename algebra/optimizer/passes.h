@@ -3,14 +3,14 @@
 #include "algebra/plan/plan.h"
 #include "runtime/parallel/query_context.h"
 
-// The optimiser's passes, one file each. optimize() gives their order.
+// The optimiser's passes. optimize() gives their order.
 namespace tenon::engine {
 
 // Gives a call of a BatchFunction a Map of its own, where it is made for whole batches, unless only some rows
 // need it.
 void isolate_batch_calls(Plan& plan);
 
-// Puts a shared plan with one reader in that reader's place.
+// Puts a shared plan with one reader in that reader's place, unless it would there draw its values again.
 void inline_shared_plans(Plan& plan);
 // Gives each reader its own copy of a shared plan whose rows cost more to keep than to make. Returns whether
 // there was any.
@@ -36,6 +36,8 @@ void push_predicates(OperatorPtr& root, ExpressionList predicates, const QueryCo
 // Lets an outer join go without the padded rows that a later join would drop.
 void make_joins_inner(Plan& plan);
 
+// Computes a volatile value before IN or ANY once for each row, and not for each that it is compared with.
+void draw_tested_values(Plan& plan);
 // Replaces the three-valued test of IN and ANY by joins that only ask whether there is a partner.
 void lower_mark_tests(Plan& plan);
 // Removes dependent joins.

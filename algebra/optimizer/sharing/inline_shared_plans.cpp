@@ -23,6 +23,16 @@ ReaderCounts count_readers(Plan& plan) {
   return readers;
 }
 
+// Those that are read for each outer row, or in each round of a recursion.
+std::unordered_set<const SharedPlan*> plans_read_repeatedly(Plan& plan) {
+  std::unordered_set<const SharedPlan*> plans;
+  visit_post_order(*plan.root, [&](Operator& node) {
+    if (!node.is<Recursion>() && !(node.is<Join>() && node.as<Join>().dependent)) return;
+    for (const SharedPlan* shared : shared_plans(node.input(1))) plans.insert(shared);
+  });
+  return plans;
+}
+
 void replace_reader(OperatorPtr& place, OperatorPtr rows, const Renaming& renaming) {
   const SharedScan& scan = place->as<SharedScan>();
   std::vector<Assignment> aliases;
@@ -33,15 +43,14 @@ void replace_reader(OperatorPtr& place, OperatorPtr rows, const Renaming& renami
 }
 
 // Whether it only filters and joins stored rows, and gives the same ones each time.
-bool is_repeatable(Operator& node, std::vector<const Operator*>& scans) {
+bool is_repeatable(const Operator& node, std::vector<const Operator*>& scans) {
   if (node.is<Scan>()) {
     scans.push_back(&node);
     return node.as<Scan>().source->abilities().is_cheap_to_rescan;
   }
   bool repeatable = node.is<Filter>() || node.is<Map>() || node.is<UnionAll>() ||
                     (node.is<Join>() && node.as<Join>().nearest == nullptr);
-  for_each_expression(node,
-                      [&](const ExpressionPtr& expression) { repeatable &= !is_volatile(*expression); });
+  repeatable = repeatable && !has_volatile_expression(node);
   for (const OperatorPtr& input : node.inputs) repeatable = repeatable && is_repeatable(*input, scans);
   return repeatable;
 }
@@ -60,9 +69,13 @@ bool is_cheaper_to_repeat(Operator& root, const std::vector<const Operator*>& sc
 
 void inline_shared_plans(Plan& plan) {
   const ReaderCounts readers = count_readers(plan);
+  const std::unordered_set<const SharedPlan*> read_repeatedly = plans_read_repeatedly(plan);
   transform_post_order(plan.root, [&](OperatorPtr& place) {
-    if (place->is<SharedScan>() && readers.at(place->as<SharedScan>().plan.get()) == 1)
-      replace_reader(place, std::move(place->as<SharedScan>().plan->root), {});
+    if (!place->is<SharedScan>()) return;
+    SharedPlan& shared = *place->as<SharedScan>().plan;
+    if (readers.at(&shared) == 1 &&
+        !(read_repeatedly.contains(&shared) && has_operator(*shared.root, has_volatile_expression)))
+      replace_reader(place, std::move(shared.root), {});
   });
 }
 
