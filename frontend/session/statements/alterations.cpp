@@ -163,9 +163,8 @@ void StatementRunner::alter(Catalogs& catalogs, ObjectName& name, const ast::Alt
 }
 
 void StatementRunner::settle_views(const Catalogs& before, Catalogs& catalogs, const ObjectName& name,
-                                   const ast::AlterTable& statement) {
-  const bool drops =
-      std::ranges::count(statement.actions, ast::AlterKind::drop_column, &ast::AlterAction::kind) > 0;
+                                   std::span<const ast::AlterAction> actions, bool cascade) {
+  const bool drops = std::ranges::count(actions, ast::AlterKind::drop_column, &ast::AlterAction::kind) > 0;
   // The columns that the view renames by their places. Throws if it cannot be bound.
   const auto renamed_in = [&](const Catalogs& version, const View& view, const Place& place) {
     BindContext context = context_for(version);
@@ -188,7 +187,7 @@ void StatementRunner::settle_views(const Catalogs& before, Catalogs& catalogs, c
     } catch (const Error& error) {
       if (error.state() == sqlstate::query_canceled) throw;
       if (!old) continue;  // It was broken already.
-      if (!statement.actions[0].cascade)
+      if (!cascade)
         throw Error(sqlstate::dependent_objects_exist,
                     fmt::format("this would break view \"{}\": {}", user.name, error.message()));
       catalogs.at(user.place).remove(user.name);
@@ -205,9 +204,16 @@ void StatementRunner::run_one(const ast::AlterTable& statement) {
     if (statement.if_exists && !NameSearch(catalogs).find(statement.name)) return;
     ObjectName name = writable_table(catalogs, statement.name).name;
     const Catalogs before = catalogs;
-    for (const ast::AlterAction& action : statement.actions) alter(catalogs, name, action);
-    settle_defaults(before, catalogs, statement.actions[0].cascade);
-    settle_views(before, catalogs, name, statement);
+    for (const ast::AlterAction& action : statement.actions) {
+      const Catalogs before_action = catalogs;
+      alter(catalogs, name, action);
+      if (!action.cascade) continue;
+      settle_defaults(before_action, catalogs, true);
+      settle_views(before_action, catalogs, name, {&action, 1}, true);
+    }
+    // Only now, since a later action may mend what an earlier one has broken.
+    settle_defaults(before, catalogs, false);
+    settle_views(before, catalogs, name, statement.actions, false);
   });
 }
 

@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <map>
-#include <numeric>
 
 #include "frontend/session/statement_runner.h"
 #include "frontend/session/statements/objects.h"
@@ -18,12 +17,6 @@ TablePtr numbered(const TablePtr& table) {
   return table->redefined([](TableDefinition& definition) {
     for (size_t i = 0; i < definition.columns.size(); ++i) definition.columns[i].name = fmt::format("c{}", i);
   });
-}
-
-std::vector<size_t> first_positions(size_t count) {
-  std::vector<size_t> positions(count);
-  std::iota(positions.begin(), positions.end(), 0);
-  return positions;
 }
 
 std::string listed(size_t count, std::string_view separator, const std::function<std::string(size_t)>& item) {
@@ -125,7 +118,7 @@ void StatementRunner::verify_no_children(const Catalogs& catalogs, const Catalog
   const ForeignKey& key = reference.key;
   const TablePtr parent = catalogs.find_table(parent_of(key, reference.child));
   const std::vector<size_t> referenced = parent->definition().referenced_columns(key),
-                            own = first_positions(key.columns.size());
+                            own = positions_from(0, key.columns.size());
   const TablePtr heirs = action == KeyAction::restrict
                              ? parent->truncated()
                              : parent->part_with_keys(query_.add_operator(), referenced, *keys, own);

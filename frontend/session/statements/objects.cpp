@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <numeric>
 #include <set>
 
 #include "frontend/sql/syntax/parser.h"
@@ -29,6 +30,12 @@ void require_kind(const Catalog& catalog, const std::string& name, ast::ObjectKi
 std::string sql_name(const ObjectName& object) {
   return fmt::format("{}.{}.{}", quote_identifier(object.place.database),
                      quote_identifier(object.place.schema), quote_identifier(object.name));
+}
+
+std::vector<size_t> positions_from(size_t first, size_t count) {
+  std::vector<size_t> positions(count);
+  std::iota(positions.begin(), positions.end(), first);
+  return positions;
 }
 
 std::string name_index(const Catalog& catalog, const TableDefinition& table, const IndexDefinition& index) {

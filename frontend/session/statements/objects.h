@@ -6,12 +6,14 @@
 
 namespace tenon::engine {
 
-// What the statements that define objects share.
+// What the statements that define objects or change rows share.
 
 std::string_view word_for(ast::ObjectKind kind);
 void require_kind(const Catalog& catalog, const std::string& name, ast::ObjectKind kind, size_t offset);
 // With all its qualifiers, for SQL that tenon itself writes.
 std::string sql_name(const ObjectName& object);
+
+std::vector<size_t> positions_from(size_t first, size_t count);
 
 // A name that nothing in the schema has.
 std::string name_index(const Catalog& catalog, const TableDefinition& table, const IndexDefinition& index);

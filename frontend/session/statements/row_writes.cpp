@@ -1,9 +1,8 @@
 // The statements that change rows.
 #include <fmt/format.h>
 
-#include <numeric>
-
 #include "frontend/session/statement_runner.h"
+#include "frontend/session/statements/objects.h"
 #include "frontend/sql/binding/typing/typing.h"
 #include "frontend/sql/syntax/parser.h"
 #include "runtime/scan/column_filter.h"
@@ -12,12 +11,6 @@ namespace tenon::engine {
 namespace {
 
 using ast::RowAction;
-
-std::vector<size_t> positions_from(size_t first, size_t count) {
-  std::vector<size_t> positions(count);
-  std::iota(positions.begin(), positions.end(), first);
-  return positions;
-}
 
 [[noreturn]] void throw_affected_twice(std::string_view command, std::string hint) {
   throw Error(sqlstate::cardinality_violation,

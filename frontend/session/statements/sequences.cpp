@@ -1,5 +1,6 @@
 // Sequences: their definitions, and the functions that use them.
 #include <fmt/format.h>
+#include <algorithm>
 
 #include "frontend/session/statement_runner.h"
 #include "frontend/session/statements/objects.h"
@@ -49,6 +50,12 @@ class SequenceFunction final : public ScalarFunction {
   bool reads_;
 };
 
+// A bound that is no more than the end of some integer type follows a change of type.
+bool is_end_of_a_type(int64_t bound) {
+  constexpr int64_t ends[] = {INT16_MIN, INT16_MAX, INT32_MIN, INT32_MAX, INT64_MIN, INT64_MAX};
+  return std::ranges::count(ends, bound) > 0;
+}
+
 }  // namespace
 
 Sequence define_sequence(std::string name, const ast::SequenceOptions& options, const Sequence* before) {
@@ -62,9 +69,11 @@ Sequence define_sequence(std::string name, const ast::SequenceOptions& options, 
   sequence.increment = options.increment.value_or(sequence.increment);
   sequence.cycles = options.cycles.value_or(sequence.cycles);
   const bool ascends = sequence.increment > 0;
-  if (before == nullptr || options.least || (options.type && !ascends))
+  if (options.type && is_end_of_a_type(sequence.least)) sequence.least = possible.min;
+  if (options.type && is_end_of_a_type(sequence.greatest)) sequence.greatest = possible.max;
+  if (before == nullptr || options.least)
     sequence.least = options.least.value_or(std::nullopt).value_or(ascends ? 1 : possible.min);
-  if (before == nullptr || options.greatest || (options.type && ascends))
+  if (before == nullptr || options.greatest)
     sequence.greatest = options.greatest.value_or(std::nullopt).value_or(ascends ? possible.max : -1);
   sequence.start = options.start.value_or(before != nullptr ? sequence.start
                                           : ascends         ? sequence.least
