@@ -6,32 +6,35 @@
 namespace tenon {
 
 // Scans the script one element at a time: a word, a quoted text, a comment, or any other character. An
-// element whose end has not been fed yet is scanned again later.
+// element whose end has not been fed yet is taken up again later. One of many lines goes on where its search
+// stopped, so that it is read only once.
 struct StatementSplitter::State {
   static constexpr size_t unfinished = std::string::npos;
 
-  size_t end_of_quoted(size_t at, bool has_backslashes) const {
-    for (size_t next = at + 1; next < text.size(); ++next) {
+  size_t end_of_quoted(size_t quote, bool has_backslashes) {
+    size_t next = std::max(quote + 1, scanned + searched);
+    for (; next < text.size(); ++next) {
       if (text[next] == '\\' && has_backslashes) {
         ++next;
-      } else if (text[next] == text[at]) {
+      } else if (text[next] == text[quote]) {
         if (next + 1 == text.size()) break;
-        if (text[++next] != text[at]) return next;
+        if (text[++next] != text[quote]) return next;
       }
     }
-    return unfinished;
+    return pause_at(next);
   }
 
-  size_t end_of_block_comment(size_t at) const {
-    for (size_t depth = 0; at + 1 < text.size(); ++at) {
-      if (text.compare(at, 2, "/*") != 0 && text.compare(at, 2, "*/") != 0) continue;
-      depth += text[at++] == '/' ? 1 : -1;
-      if (depth == 0) return at + 1;
+  size_t end_of_block_comment() {
+    size_t next = scanned + searched;
+    for (; next + 1 < text.size(); ++next) {
+      if (text.compare(next, 2, "/*") != 0 && text.compare(next, 2, "*/") != 0) continue;
+      open_comments += text[next++] == '/' ? 1 : -1;
+      if (open_comments == 0) return next + 1;
     }
-    return unfinished;
+    return pause_at(next);
   }
 
-  size_t end_of_dollar(size_t at) const {
+  size_t end_of_dollar(size_t at) {
     size_t end = at + 1;
     while (end < text.size() && text[end] != '$' &&
            (end == at + 1 ? engine::characters::starts_word(text[end])
@@ -39,17 +42,28 @@ struct StatementSplitter::State {
       ++end;
     if (end == text.size()) return unfinished;
     if (text[end] != '$') return end;
-    const size_t closing = text.find(text.substr(at, end + 1 - at), end + 1);
-    return closing == unfinished ? closing : closing + end + 1 - at;
+    const std::string tag = text.substr(at, end + 1 - at);
+    const size_t closing = text.find(tag, std::max(end + 1, scanned + searched));
+    return closing == unfinished ? pause_at(text.size() - tag.size()) : closing + tag.size();
+  }
+
+  size_t pause_at(size_t place) {
+    searched = place - scanned;
+    return unfinished;
+  }
+
+  void move_to(size_t element) {
+    scanned = element;
+    searched = open_comments = 0;
   }
 
   bool is_comment(size_t at) const {
     return text.compare(at, 2, "--") == 0 || text.compare(at, 2, "/*") == 0;
   }
 
-  size_t end_of_element(size_t at) const {
+  size_t end_of_element(size_t at) {
     const char c = text[at];
-    if (is_comment(at)) return c == '-' ? text.find_first_of("\r\n", at) : end_of_block_comment(at);
+    if (is_comment(at)) return c == '-' ? text.find_first_of("\r\n", at) : end_of_block_comment();
     if (c == '\'' || c == '"') return end_of_quoted(at, false);
     if (c == '$') return end_of_dollar(at);
     size_t end = at + 1;
@@ -68,15 +82,17 @@ struct StatementSplitter::State {
     std::optional<Statement> statement;
     if (start) statement = {text.substr(*start, end - *start), line + lines_between(taken, *start)};
     line += lines_between(taken, resume);
-    scanned = taken = resume;
+    taken = resume;
+    move_to(resume);
     start.reset();
     return statement;
   }
 
   std::string text;
   size_t taken = 0, scanned = 0;
-  std::optional<size_t> start;  // Of the current statement's first token.
-  size_t line = 1;              // At `taken`.
+  size_t searched = 0, open_comments = 0;  // Of the unfinished element at `scanned`.
+  std::optional<size_t> start;             // Of the current statement's first token.
+  size_t line = 1;                         // At `taken`.
 };
 
 StatementSplitter::StatementSplitter() : state_(std::make_unique<State>()) {}
@@ -104,7 +120,7 @@ std::optional<StatementSplitter::Statement> StatementSplitter::next() {
     if (end == State::unfinished) break;
     if (!state.start && !state.is_comment(at) && !engine::characters::is_space(state.text[at]))
       state.start = at;
-    state.scanned = end;
+    state.move_to(end);
   }
   return {};
 }
