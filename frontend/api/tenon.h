@@ -166,15 +166,14 @@ class Result {
   const RowBatch* next();
 
   // Hands the remaining rows over as a stream, which the caller must release. It reports a failure as EIO,
-  // with the message "SQLSTATE: text".
+  // with the message "SQLSTATE: text". This result then has no rows and no timings, but still describes them.
   void export_arrow(ArrowArrayStream& out) &&;
-  // The schema of that stream, which the caller must release. This and columns() also work after the
-  // handover.
+  // The schema of that stream, which the caller must release.
   void export_arrow_schema(ArrowSchema& out) const;
 
-  // These two are known once next() has returned null. Rows are affected by INSERT, UPDATE, DELETE, MERGE,
-  // COPY and CREATE TABLE AS.
+  // By INSERT, UPDATE, DELETE, MERGE, COPY or CREATE TABLE AS.
   std::optional<uint64_t> rows_affected() const;
+  // Known once next() has returned null.
   Timings timings() const;
 
  private:
@@ -300,7 +299,7 @@ class Connection {
   void set(std::string_view name, std::string_view value);
   // Lets SQL read the environment with getenv(), for as long as allowed_directories is not set.
   void allow_getenv();
-  // Loads a CSV, TSV or Parquet file into a new temporary table, and returns its name. By default that
+  // Loads a CSV, JSON or Parquet file into a new temporary table, and returns its name. By default that
   // comes from the file's: "Flights 2013.csv" gives flights_2013.
   std::string create_table_from_file(const std::string& path, const std::string& table_name = {});
 

@@ -21,17 +21,16 @@
 
 namespace tenon {
 
-// The public types are the engine's, without the unknown one.
-static_assert(static_cast<int>(ColumnType::interval) + 1 == static_cast<int>(engine::TypeId::interval));
-
 struct Connection::State : engine::Session {};
 struct PreparedStatement::State : engine::ParsedStatement {};
 
 struct Result::State {
   std::shared_ptr<const std::string> sql;
-  engine::Execution::Pointer execution;
+  engine::Execution::Pointer execution;  // Null once the rows have been handed over.
+  std::string command;
   std::vector<ResultColumn> columns;
   engine::Schema schema;
+  std::optional<uint64_t> rows_affected;
   std::unique_ptr<engine::RowBuffer> rows;
   size_t next_batch = 0;
   std::optional<engine::ResultBatch> batch;
@@ -102,7 +101,9 @@ Result::Result(std::unique_ptr<State> state) : state_(std::move(state)) {
   const engine::Execution::Outcome& outcome = state_->execution->outcome;
   for (size_t i = 0; i < outcome.names.size(); ++i)
     state_->columns.push_back(engine::describe_column(outcome.names[i], outcome.schema[i].type));
+  state_->command = outcome.command;
   state_->schema = outcome.schema;
+  state_->rows_affected = outcome.rows_affected;
   state_->is_done = outcome.names.empty();
 }
 
@@ -114,10 +115,10 @@ const std::vector<ResultColumn>& Result::columns() const {
   return state_->columns;
 }
 const std::string& Result::command() const {
-  return state_->execution->outcome.command;
+  return state_->command;
 }
 std::optional<uint64_t> Result::rows_affected() const {
-  return state_->is_done ? state_->execution->outcome.rows_affected : std::nullopt;
+  return state_->rows_affected;
 }
 Timings Result::timings() const {
   return state_->is_done ? state_->execution->outcome.timings : Timings();
@@ -125,6 +126,7 @@ Timings Result::timings() const {
 
 const RowBatch* Result::next() {
   State& state = *state_;
+  if (state.execution == nullptr) throw Error("55000", "the rows of this result have been handed over");
   while (!state.is_done && (state.rows == nullptr || state.next_batch == state.rows->batch_count())) {
     state.rows = with_public_errors(*state.sql, [&] { return state.execution->next(); });
     state.next_batch = 0;
@@ -157,7 +159,10 @@ void Result::export_arrow(ArrowArrayStream& out) && {
     Result result;
     std::string failure;
   };
-  auto description = std::make_unique<State>(State{.columns = state_->columns, .schema = state_->schema});
+  auto description = std::make_unique<State>(State{.command = state_->command,
+                                                   .columns = state_->columns,
+                                                   .schema = state_->schema,
+                                                   .rows_affected = state_->rows_affected});
   out.private_data = new Exported{std::move(*this)};
   state_ = std::move(description);
   out.get_last_error = [](ArrowArrayStream* stream) { return Exported::of(stream).failure.c_str(); };

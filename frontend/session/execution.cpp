@@ -13,6 +13,15 @@ constexpr size_t most_waiting_batches = 8;
 // Cancellation may come from a signal handler, which cannot notify.
 constexpr std::chrono::milliseconds poll_interval{10};
 
+std::optional<Error> failure_of(const Execution::Errand& errand, const StatementStart& start) {
+  try {
+    errand(start);
+    return {};
+  } catch (const Error& error) {
+    return error;
+  }
+}
+
 }  // namespace
 
 StatementStart::StatementStart(std::shared_ptr<Session> connection)
@@ -184,6 +193,7 @@ void Execution::run_on_callers_thread(Errand errand) {
   changed_.wait(lock, [&] { return is_stopped_ || is_errand_done_; });
   errand_ = nullptr;
   if (is_stopped_) throw Error(sqlstate::query_canceled, "canceling statement due to user request");
+  if (errand_failure_) throw Error(*errand_failure_);
 }
 
 // An estimate is repeated with the fraction that it was made from.
@@ -212,17 +222,19 @@ void Execution::attend(std::unique_lock<std::mutex>& lock) {
   const std::vector<Progress> reports = take_progress();
   const Errand errand = std::exchange(errand_, nullptr);
   lock.unlock();
+  std::optional<Error> errand_failure;
   try {
     for (const std::string& notice : notices) session().on_notice(notice);
     for (const std::string& ir : modules) session().on_ir(ir);
     for (const Progress& progress : reports) session().on_progress(progress);
-    if (errand) errand(start_);
+    if (errand) errand_failure = failure_of(errand, start_);
   } catch (...) {
     if (!is_inherited()) stop_now();
     throw;
   }
   lock = lock_for_caller();  // A handler may have forked.
   if (!errand) return;
+  errand_failure_ = std::move(errand_failure);
   is_errand_done_ = true;
   changed_.notify_all();
 }

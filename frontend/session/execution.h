@@ -70,7 +70,8 @@ class Execution final : Watchdog::Statement {
   void note_commit();
   bool wants_ir() const { return start_.wants_ir; }
   void send_ir(std::string ir);
-  // Only before the first row. If the statement is stopped, this throws, and `errand` may still be running.
+  // Only before the first row. Throws the errand's Error; its other exceptions go to the caller. If the
+  // statement is stopped, this throws too, and `errand` may still be running.
   void run_on_callers_thread(Errand errand);
   Session& session() const { return *start_.session; }
   Store& store() const { return *store_; }
@@ -116,6 +117,7 @@ class Execution final : Watchdog::Statement {
   std::vector<Milestone> milestones_;
   Errand errand_;
   bool is_errand_done_ = false;
+  std::optional<Error> errand_failure_;
   bool is_stopped_ = false, is_done_ = false;
   std::optional<Error> stop_reason_, failure_;
   bool has_committed_ = false;

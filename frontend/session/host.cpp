@@ -116,18 +116,14 @@ class HostFunction final : public BatchFunction {
       throw;
     } catch (const std::exception& error) {
       throw Error(external_routine_exception, told(error.what()));
+    } catch (...) {
+      throw Error(external_routine_exception, told("it threw what is no std::exception"));
     }
   }
 
  private:
   std::shared_ptr<const Session::Function> definition_;
   FunctionEnvironment environment_;
-};
-
-// A statement that is stopped does not wait for the caller's thread, so the two share this.
-struct FoundRows {
-  std::optional<ArrowBatches> batches;
-  std::optional<Error> failure;
 };
 
 }  // namespace
@@ -139,22 +135,18 @@ StatementHost::StatementHost(Execution& execution, QueryContext& query,
 TablePtr StatementHost::find_table(const std::string& name) {
   if (!execution_.session().on_missing_table.is_set()) return nullptr;
   if (tables_.contains(name)) return tables_[name];
-  const auto found = std::make_shared<FoundRows>();
+  // A statement that is stopped does not wait for the caller's thread, so the two share this.
+  const auto found = std::make_shared<std::optional<ArrowBatches>>();
   execution_.run_on_callers_thread([found, name](const StatementStart& start) {
     Owned<ArrowArrayStream> stream;
     start.session->on_missing_table(name, stream);
-    try {
-      if (stream.release != nullptr) found->batches.emplace(stream, start.callers_poll());
-    } catch (const Error& error) {
-      found->failure = error;
-    }
+    if (stream.release != nullptr) found->emplace(stream, start.callers_poll());
   });
-  if (found->failure) throw Error(*found->failure);
-  if (!found->batches) return nullptr;
+  const std::optional<ArrowBatches>& batches = *found;
+  if (!batches) return nullptr;
   // The copy has statistics, and cannot change while the caller reads the result.
-  const TablePtr empty = Table::create(execution_.store().memory, {name, found->batches->columns()});
-  return tables_[name] =
-             empty->append(query_.add_operator(), *found->batches->rows(query_.add_operator())).table;
+  const TablePtr empty = Table::create(execution_.store().memory, {name, batches->columns()});
+  return tables_[name] = empty->append(query_.add_operator(), *batches->rows(query_.add_operator())).table;
 }
 
 ScalarFunctionPtr StatementHost::find_function(const std::string& name) {

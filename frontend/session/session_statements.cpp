@@ -142,10 +142,14 @@ void StatementRunner::run_one(const ast::Summarize& summarize) {
 
 void StatementRunner::run_one(const ast::Explain& explain) {
   const auto* execute = std::get_if<ast::Execute>(&explain.statement->content);
-  const std::shared_ptr<const ParsedStatement> prepared =
-      execute != nullptr ? find_prepared(*execute) : nullptr;
-  const auto* query =
-      std::get_if<ast::QueryPtr>(&(prepared != nullptr ? prepared->syntax : explain.statement)->content);
+  if (execute == nullptr) return explain_statement(*explain.statement, explain.sql, explain);
+  const std::shared_ptr<const ParsedStatement> prepared = find_prepared(*execute);
+  with_place({}, [&] { explain_statement(*prepared->syntax, prepared->sql, explain); });
+}
+
+void StatementRunner::explain_statement(const ast::Statement& statement, std::string_view sql,
+                                        const ast::Explain& explain) {
+  const auto* query = std::get_if<ast::QueryPtr>(&statement.content);
   if (query == nullptr)
     throw Error(sqlstate::feature_not_supported, "EXPLAIN of a statement that is no query is not supported")
         .with_hint("Explain the query that gives its rows.");
@@ -168,9 +172,7 @@ void StatementRunner::run_one(const ast::Explain& explain) {
                       query_.timeline()->work_ms(),
                       query_.timeline()->span_ms()};
         }
-        text = explain_plan(
-            {prepared != nullptr ? prepared->sql : explain.sql, plan, compiled, query_, measured},
-            explain.format);
+        text = explain_plan({sql, plan, compiled, query_, measured}, explain.format);
       },
       explain.analyze ? RowCounting::on : RowCounting::off,
       explain.format == ast::ExplainFormat::html || explain.format >= ast::ExplainFormat::ir ? CodeUse::show

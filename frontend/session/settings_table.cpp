@@ -3,16 +3,16 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstdlib>
 #include <filesystem>
 
 #include "algebra/optimizer/rewrites.h"
 #include "runtime/base/error.h"
-#include "runtime/io/file/file_access.h"
-#include "runtime/io/remote/http/url.h"
-
 #include "runtime/base/resources.h"
 #include "runtime/base/text_reader.h"
+#include "runtime/io/file/file_access.h"
+#include "runtime/io/remote/http/url.h"
 #include "runtime/join/algorithms.h"
 #include "runtime/text/text_form.h"
 
@@ -64,7 +64,7 @@ uint64_t parse_amount(const std::string& value, std::span<const Unit> units, dou
   });
   const double amount = has_number && unit != units.end() ? number * static_cast<double>(unit->second) : -1;
   if (amount < least || amount > 1e18) throw_wrong_value(value, hint);
-  return static_cast<uint64_t>(amount);
+  return static_cast<uint64_t>(std::round(amount));
 }
 
 uint64_t parse_duration(const std::string& value) {

@@ -50,6 +50,7 @@ class StatementRunner {
   void run_one(const ast::Describe& describe);
   void run_one(const ast::Summarize& summarize);
   void run_one(const ast::Explain& explain);
+  void explain_statement(const ast::Statement& statement, std::string_view sql, const ast::Explain& explain);
   // Also sets the parameters.
   std::shared_ptr<const ParsedStatement> find_prepared(const ast::Execute& execute);
 
@@ -118,9 +119,9 @@ class StatementRunner {
   void alter(Catalogs& catalogs, ObjectName& name, const ast::AlterAction& action);
   void add_column(Catalogs& catalogs, const ObjectName& name, const ast::AlterAction& action);
   void change_type(Catalogs& catalogs, const ObjectName& name, const ast::AlterAction& action);
-  // Drops or refuses the views that the statement has broken.
+  // Drops or refuses the views that the actions have broken.
   void settle_views(const Catalogs& before, Catalogs& catalogs, const ObjectName& name,
-                    const ast::AlterTable& statement);
+                    std::span<const ast::AlterAction> actions, bool cascade);
 
   // statements/sequences.cpp
   void run_one(const ast::CreateSequence& create);

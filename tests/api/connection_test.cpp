@@ -8,6 +8,7 @@
 #include <thread>
 
 #include "frontend/api/tenon.h"
+#include "runtime/io/arrow/c_data.h"
 
 namespace tenon {
 namespace {
@@ -221,6 +222,47 @@ TEST(Database, ReadersSeeWholeWritesAmidCancels) {
   connections.clear();
   Connection(database).execute("DROP TABLE accounts");
   EXPECT_EQ(database.memory_used(), 0);
+}
+
+TEST(Connection, AWriteIsDescribedBeforeItsRowsAreReadAndAfterTheirHandover) {
+  Connection connection{Database()};
+  connection.execute("CREATE TABLE t (n bigint)");
+  Result result = connection.execute("INSERT INTO t FROM range(100000) RETURNING n");
+  EXPECT_EQ(result.rows_affected(), 100'000);
+  engine::Owned<ArrowArrayStream> rows;
+  const auto hand_over = [&] { std::move(result).export_arrow(rows); };
+  hand_over();
+  EXPECT_EQ(result.command(), "INSERT");
+  EXPECT_EQ(result.rows_affected(), 100'000);
+  EXPECT_EQ(code_of([&] { result.next(); }), "55000");
+}
+
+TEST(Connection, AnErrorInAnExplainedPreparedStatementHasNoPosition) {
+  Connection connection{Database()};
+  connection.execute("PREPARE p AS SELECT nothing");
+  try {
+    connection.execute("EXPLAIN EXECUTE p");
+    FAIL();
+  } catch (const Error& error) {
+    EXPECT_EQ(error.code(), "42703");
+    EXPECT_FALSE(error.position());
+  }
+}
+
+// Reading each from its start again for every line would take hours.
+TEST(StatementSplitter, ReadsTextsAndCommentsOfManyLinesOnce) {
+  for (const auto& [opening, closing] :
+       {std::pair{"/* /*", "*/ */"}, {"'", "'"}, {"E'", "'"}, {"$a$", "$a$"}}) {
+    StatementSplitter splitter;
+    splitter.feed(std::string("SELECT ") + opening);
+    for (int line = 0; line < 500'000; ++line) {
+      splitter.feed("a line with a semicolon at its end;\n");
+      ASSERT_FALSE(splitter.next());
+    }
+    splitter.feed(std::string(closing) + "; SELECT ';';");
+    EXPECT_TRUE(splitter.next()->text.ends_with(closing));
+    EXPECT_EQ(splitter.next()->text, "SELECT ';'");
+  }
 }
 
 TEST(StatementSplitter, CutsAlikeHoweverTheScriptArrives) {

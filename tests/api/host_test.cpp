@@ -28,6 +28,17 @@ TEST(Host, AFunctionGetsTheRowsWithoutNulls) {
   }
 }
 
+TEST(Host, AFunctionMayThrowAnything) {
+  Connection connection{Database()};
+  connection.create_function("odd", {}, "text", [](FunctionCall&) { throw 7; });
+  try {
+    connection.execute("SELECT odd()");
+    FAIL();
+  } catch (const Error& error) {
+    EXPECT_EQ(error.code(), "38000");
+  }
+}
+
 TEST(Host, AMissingTableIsAskedForOnce) {
   Connection connection{Database()}, other{Database()};
   std::vector<std::string> asked;

@@ -57,7 +57,7 @@ void StagedQuery::cut(const Plan& plan, Ending ending) {
   const Settings &own = execution_.settings(), &defaults = execution_.session().defaults;
   const unsigned most_threads = own.threads == defaults.threads ? 0 : own.threads;
   const auto found = std::make_shared<internal::Capacity>();
-  on_callers_thread([found, cluster = cluster_, most_threads](const StatementStart&) {
+  execution_.run_on_callers_thread([found, cluster = cluster_, most_threads](const StatementStart&) {
     *found = cluster->capacity(most_threads);
   });
   capacity_ = *found;
@@ -131,34 +131,23 @@ void StagedQuery::run_in_driver(const Stage& stage, StageRun& run) {
   }
 }
 
-void StagedQuery::on_callers_thread(std::function<void(const StatementStart&)> errand) {
-  const auto failure = std::make_shared<std::optional<Error>>();
-  execution_.run_on_callers_thread([failure, errand = std::move(errand)](const StatementStart& start) {
-    try {
-      errand(start);
-    } catch (const Error& error) {
-      *failure = error;
-    }
-  });
-  if (*failure) throw Error(**failure);
-}
-
 void StagedQuery::run() {
   query_.expect_input(progress_of_stages);
   const double start_ms = query_.elapsed_ms();
   for (size_t i = 0; i + 1 < stages_.size(); ++i) {
     if (stages_[i].in_driver) run_in_driver(stages_[i], (*runs_)[i]);
   }
-  on_callers_thread([runs = runs_, cluster = cluster_, capacity = capacity_](const StatementStart& start) {
-    double reported_ms = 0, fraction = 0;
-    run_stages(*runs, *cluster, capacity, [&](double done) {
-      if (const std::optional<Error> reason = start.reason_to_stop()) throw Error(*reason);
-      if (start.elapsed_ms() - reported_ms < StatementStart::report_interval.count()) return;
-      reported_ms = start.elapsed_ms();
-      fraction = std::max(fraction, done);
-      start.session->on_progress({fraction, reported_ms});
-    });
-  });
+  execution_.run_on_callers_thread(
+      [runs = runs_, cluster = cluster_, capacity = capacity_](const StatementStart& start) {
+        double reported_ms = 0, fraction = 0;
+        run_stages(*runs, *cluster, capacity, [&](double done) {
+          if (const std::optional<Error> reason = start.reason_to_stop()) throw Error(*reason);
+          if (start.elapsed_ms() - reported_ms < StatementStart::report_interval.count()) return;
+          reported_ms = start.elapsed_ms();
+          fraction = std::max(fraction, done);
+          start.session->on_progress({fraction, reported_ms});
+        });
+      });
   query_.count_input(progress_of_stages);
   run_ms_ = query_.elapsed_ms() - start_ms;
 }

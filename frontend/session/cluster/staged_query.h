@@ -34,7 +34,6 @@ class StagedQuery {
   Reach reach_of(const DataSource& source);
   StageRun prepare(const Stage& stage, const TaskSettings& settings);
   void run_in_driver(const Stage& stage, StageRun& run);
-  void on_callers_thread(std::function<void(const StatementStart&)> errand);
 
   Execution& execution_;
   QueryContext& query_;
