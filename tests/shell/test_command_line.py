@@ -51,6 +51,17 @@ def test_formats(name, expected):
     ).replace("│1.50", "│ 1.50")
 
 
+def test_a_repeated_key_takes_no_other_columns_name():
+    done = tenon("--format", "jsonl", "-c", "SELECT 1 AS a, 2 AS a, 3 AS a_2")
+    assert json.loads(done.stdout) == {"a": 1, "a_3": 2, "a_2": 3}
+
+
+def test_a_box_spells_out_the_names_of_fields():
+    box = tenon("--format", "box", "-c", 'SELECT {"é without \x1b": 1} AS s').stdout.splitlines()[:-1]
+    assert box[2] == '│ struct("é without \\x1b" integer) │'
+    assert len(set(map(len, box))) == 1
+
+
 def test_files_become_tables(tmp_path):
     (tmp_path / "Flights 2013.CSV").write_text("a;b\n1;2\n")
     assert tenon(tmp_path / "Flights 2013.CSV", "-c", "SELECT a + b AS c FROM flights_2013").stdout == "c\n3\n"

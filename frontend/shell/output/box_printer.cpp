@@ -108,7 +108,7 @@ class BoxPrinter final : public Printer {
   static std::string short_type_name(const ResultColumn& column) {
     if (column.type == ColumnType::double_precision) return "double";
     if (column.type == ColumnType::timestamptz) return "timestamptz";
-    return column.type_name.substr(0, column.type_name.find(" without"));
+    return printable(column.type_name);  // A struct's has the names of its fields.
   }
 
   size_t shown_rows() const { return first_rows_.size() + last_rows_.size(); }
@@ -128,7 +128,8 @@ class BoxPrinter final : public Printer {
       for (const auto* rows : {&first_rows_, &last_rows_}) {
         for (const Row& row : *rows) values = std::max(values, display_width(row[column].text));
       }
-      const size_t width = std::max({values, display_width(names_[column].text), types_[column].text.size()});
+      const size_t width =
+          std::max({values, display_width(names_[column].text), display_width(types_[column].text)});
       const ColumnType type = columns_[column].type;
       const bool may_cut = type == ColumnType::text || type == ColumnType::bytea ||
                            type == ColumnType::json || type == ColumnType::list ||

@@ -3,9 +3,9 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cctype>
 
 #include "frontend/shell/output/display_text.h"
+#include "frontend/shell/text/tokens.h"
 
 namespace tenon::shell {
 namespace {
@@ -19,13 +19,8 @@ size_t byte_offset(std::string_view text, size_t position) {
   return offset;
 }
 
-bool is_word_byte(char c) {
-  const auto byte = static_cast<unsigned char>(c);
-  return std::isalnum(byte) || c == '_' || byte >= 0x80;
-}
-
 // The word or quoted text that `rest` starts with, or else its first byte.
-std::string_view first_token(std::string_view rest) {
+std::string_view marked_part(std::string_view rest) {
   if (rest.empty()) return rest;
   if (rest[0] == '\'' || rest[0] == '"')
     return rest.substr(0, std::min(rest.find(rest[0], 1), rest.size()) + 1);
@@ -62,7 +57,7 @@ std::string excerpt(std::string_view text, size_t offset, const Palette& palette
   const std::string left = last_part(shown(before), width - std::min(display_width(whole_rest), width / 2));
   const std::string right = shortened(whole_rest, width - display_width(left));
   const size_t carets =
-      std::max<size_t>(1, std::min(display_width(shown(first_token(rest))), display_width(right)));
+      std::max<size_t>(1, std::min(display_width(shown(marked_part(rest))), display_width(right)));
   return fmt::format("{0}{1}{2}\n{0}{3}{4}\n", indent, left, right, std::string(display_width(left), ' '),
                      palette.alarming(std::string(carets, '^')));
 }

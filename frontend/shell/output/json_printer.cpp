@@ -155,11 +155,15 @@ class JsonPrinter final : public Printer {
 class JsonLinesPrinter final : public Printer {
  public:
   JsonLinesPrinter(const Columns& columns, Output& output) : columns_(columns), output_(output) {
-    // A reader would keep only one of two equal keys, so a repeated name gets a number.
-    std::unordered_set<std::string> taken;
+    // A reader would keep only one of two equal keys, so a repeated name gets a number. The result is not the
+    // name of any other column.
+    std::unordered_set<std::string> taken, seen;
+    for (const ResultColumn& column : columns) taken.insert(column.name);
     for (const ResultColumn& column : columns) {
       std::string name = column.name;
-      for (int n = 2; !taken.insert(name).second; ++n) name = fmt::format("{}_{}", column.name, n);
+      if (!seen.insert(name).second) {
+        for (int n = 2; !taken.insert(name).second; ++n) name = fmt::format("{}_{}", column.name, n);
+      }
       std::string& key = keys_.emplace_back(keys_.empty() ? "{" : ",");
       append_string(name, key);
       key += ':';
