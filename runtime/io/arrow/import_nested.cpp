@@ -1,5 +1,6 @@
 #include "runtime/io/arrow/import_nested.h"
 
+#include <algorithm>
 #include <cstdlib>
 #include <memory>
 
@@ -9,6 +10,7 @@
 #include "runtime/io/arrow/columns.h"
 #include "runtime/stream/split_column.h"
 #include "runtime/stream/vectors.h"
+#include "runtime/types/nested.h"
 
 namespace tenon::engine {
 namespace {
@@ -104,6 +106,19 @@ SplitColumn import_part(Type type, const ArrowSchema& schema, const ArrowArray& 
   return out;
 }
 
+bool holds_map(Type type) {
+  return type.id == TypeId::map || std::ranges::any_of(type.fields(), holds_map, &StructField::type);
+}
+
+// Arrow lets a key repeat.
+void check_map_keys(const NestedView& value) {
+  if (value.type().id == TypeId::map && !has_valid_keys(value))
+    throw Error(sqlstate::invalid_parameter_value, "a map has a key twice");
+  for (size_t i = 0; i < value.size(); ++i) {
+    if (!value.is_null(i) && holds_map(value.type_at(i))) check_map_keys(value.child(i));
+  }
+}
+
 }  // namespace
 
 std::optional<Type> import_nested_type(const ArrowSchema& schema, unsigned depth) {
@@ -133,6 +148,10 @@ void import_nested(Type type, const ArrowSchema& schema, const ArrowArray& array
   const SplitColumn parts = import_part(type, schema, array, rows, arena);
   join_parts(parts, out.as<String>(), arena);
   std::memcpy(out.nulls, parts.vector.nulls, count);
+  if (!holds_map(type)) return;
+  for (size_t row = 0; row < count; ++row) {
+    if (!out.is_null(row)) check_map_keys({type, out.as<String>()[row].view()});
+  }
 }
 
 }  // namespace tenon::engine
