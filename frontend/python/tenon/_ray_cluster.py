@@ -21,12 +21,23 @@ _WORKING_SHARE = 0.5
 _MOST_THREADS = 256
 
 
+@contextlib.contextmanager
+def _working_in(folder: str) -> Iterator[None]:
+    """Relative paths mean what they do in the driver. Where its folder is missing, they fail by themselves."""
+    own = os.getcwd()
+    if os.path.isdir(folder):
+        os.chdir(folder)
+    try:
+        yield
+    finally:
+        os.chdir(own)
+
+
 def _run_task(order: bytes, folder: str, outputs: int, *inputs: object) -> tuple[object, ...]:
     # Ray cancels by this signal, which a node that was started in the background ignores.
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-    # Relative paths mean what they do in the driver. Where that folder is missing, they fail by themselves.
-    with contextlib.chdir(folder) if os.path.isdir(folder) else contextlib.nullcontext():
+    with _working_in(folder):
         report, *pieces = _native.run_task(order, ray.get_runtime_context().get_node_id(), list(inputs))
     # Ray lends an Arrow buffer to a reader on its node, where it would copy bytes.
     return report, *map(pa.py_buffer, pieces or [b""] * outputs)

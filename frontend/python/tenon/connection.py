@@ -14,7 +14,7 @@ from tenon.values import as_parameter, checked_text
 from tenon.variables import find_stream
 
 if TYPE_CHECKING:
-    from typing import Self
+    from typing_extensions import Self
 
 Parameters = Sequence[object] | Mapping[str, object] | None
 
