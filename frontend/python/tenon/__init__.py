@@ -99,7 +99,7 @@ class _TypeGroup:
         self._prefixes = prefixes
 
     def __eq__(self, type_code: object) -> bool:
-        return isinstance(type_code, str) and type_code.startswith(self._prefixes)
+        return isinstance(type_code, str) and type_code.startswith(self._prefixes) and not type_code.endswith("[]")
 
 
 STRING = _TypeGroup("text", "varchar", "character", "json")

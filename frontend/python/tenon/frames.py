@@ -168,17 +168,42 @@ def batch_of(rows: Sequence[Sequence[Any]], described: Any) -> Any:
     return pyarrow.record_batch(arrays, schema=schema)
 
 
+def _holds_intervals(kind: Any) -> bool:
+    import pyarrow
+
+    return pyarrow.types.is_interval(kind) or any(_holds_intervals(kind.field(i).type) for i in range(kind.num_fields))
+
+
+def _as_durations(array: Any) -> Any:
+    """The array is no slice of another."""
+    import pyarrow
+
+    kind = array.type
+    if not _holds_intervals(kind):
+        return array
+    if pyarrow.types.is_struct(kind):
+        fields = [_as_durations(field) for field in array.flatten()]
+        return pyarrow.StructArray.from_arrays(fields, [field.name for field in kind], mask=array.is_null())
+    if pyarrow.types.is_map(kind):
+        keys, items = _as_durations(array.keys), _as_durations(array.items)
+        return pyarrow.MapArray.from_arrays(array.offsets, keys, items, mask=array.is_null())
+    if pyarrow.types.is_list(kind):
+        return pyarrow.ListArray.from_arrays(array.offsets, _as_durations(array.values), mask=array.is_null())
+    spans = [span and duration(span[0], span[1], span[2] // 1000) for span in array.to_pylist()]
+    try:
+        return pyarrow.array(spans, pyarrow.duration("us"))
+    except pyarrow.ArrowInvalid:
+        raise DataError("an interval is too long for a data frame", "22008", "Cast it to text.") from None
+
+
 def _with_durations(table: Any) -> Any:
-    """Neither pandas nor Polars has a column type for Arrow's intervals."""
+    """Neither pandas nor Polars has a type for Arrow's intervals."""
     import pyarrow
 
     for i, field in enumerate(table.schema):
-        if pyarrow.types.is_interval(field.type):
-            spans = [span and duration(span[0], span[1], span[2] // 1000) for span in table.column(i).to_pylist()]
-            try:
-                table = table.set_column(i, field.name, pyarrow.array(spans, pyarrow.duration("us")))
-            except pyarrow.ArrowInvalid:
-                raise DataError("an interval is too long for a data frame", "22008", "Cast it to text.") from None
+        if _holds_intervals(field.type):
+            chunks = table.column(i).chunks or [pyarrow.array([], field.type)]
+            table = table.set_column(i, field.name, pyarrow.chunked_array(list(map(_as_durations, chunks))))
     return table
 
 
@@ -244,15 +269,17 @@ def _distinct(names: list[str]) -> list[str]:
 
 def to_pandas(table: Any, sql_types: list[str]) -> Any:
     import pandas
+    import pyarrow
 
+    # To make room for NaN, pandas would round integers to floats. Inside nested values they become objects.
+    has_nested = any(map(pyarrow.types.is_nested, table.schema.types))
     # pyarrow would give columns of one name one type.
     frame = (
         _with_durations(table)
         .rename_columns(_distinct(table.column_names))
-        .to_pandas(date_as_object=False, maps_as_pydicts="strict")
+        .to_pandas(date_as_object=False, maps_as_pydicts="strict", integer_object_nulls=has_nested)
     )
     frame.columns = table.column_names
-    # To make room for NaN, pandas would round integers to floats.
     nullable = {"int16": "Int16", "int32": "Int32", "int64": "Int64", "bool": "boolean"}
     for i, column in enumerate(table.columns):
         if column.null_count > 0 and (name := nullable.get(str(column.type))):

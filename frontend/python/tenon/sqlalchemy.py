@@ -67,6 +67,23 @@ class _StatementCompiler(compiler.SQLCompiler):
     def visit_sequence(self, sequence: Any, **kw: Any) -> str:
         return _next_value(self.preparer, sequence)
 
+    def visit_bitwise_xor_op_binary(self, binary: Any, operator: Any, **kw: Any) -> str:
+        """SQLAlchemy would write ^, which is a power here."""
+        return self._generate_generic_binary(binary, " # ", **kw)
+
+    def update_from_clause(
+        self, update_stmt: Any, from_table: Any, extra_froms: Any, from_hints: Any, **kw: Any
+    ) -> str:
+        return "FROM " + self._listed(extra_froms, **kw)
+
+    def delete_extra_from_clause(
+        self, delete_stmt: Any, from_table: Any, extra_froms: Any, from_hints: Any, **kw: Any
+    ) -> str:
+        return "USING " + self._listed(extra_froms, **kw)
+
+    def _listed(self, tables: Any, **kw: Any) -> str:
+        return ", ".join(self.process(table, **(kw | {"asfrom": True})) for table in tables)
+
 
 class _DefinitionCompiler(compiler.DDLCompiler):
     def get_column_specification(self, column: Any, **kw: Any) -> str:

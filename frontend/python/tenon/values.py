@@ -20,7 +20,7 @@ _DEEPEST_NESTING = 64
 MICROSECONDS_PER_DAY = 86_400_000_000
 _EPOCH = datetime.datetime(1970, 1, 1)
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
-_INTERVAL = re.compile(r"(?:(\S+) years? ?)?(?:(\S+) mons? ?)?(?:(\S+) days? ?)?(?:([-+]?)(\d+):(\d+):(\S+))?")
+_INTERVAL = re.compile(r"(?:(\S+) years? ?)?(?:(\S+) mons? ?)?(?:(\S+) days? ?)?(?:([-+]?)(\d+):(\d+):(\d+)\.?(\d*))?")
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
@@ -45,8 +45,8 @@ def interval_parts(text: str) -> tuple[int, int, int]:
     """Months, days and microseconds."""
     parts = _INTERVAL.fullmatch(text)
     assert parts
-    years, months, days, sign, hours, minutes, seconds = parts.groups("0")
-    clock = (int(hours) * 60 + int(minutes)) * 60 * 10**6 + int(Decimal(seconds) * 10**6)
+    years, months, days, sign, hours, minutes, seconds, decimals = parts.groups("0")
+    clock = ((int(hours) * 60 + int(minutes)) * 60 + int(seconds)) * 10**6 + int(decimals.ljust(6, "0"))
     return 12 * int(years) + int(months), int(days), -clock if sign == "-" else clock
 
 

@@ -70,6 +70,21 @@ def test_core(engine):
             connection.execute(items.insert().values(id=2))
 
 
+def test_xor_and_writes_that_join(engine):
+    tables = MetaData()
+    a, b = (Table(name, tables, Column("k", Integer), Column("n", Integer)) for name in "ab")
+    tables.create_all(engine)
+    with engine.begin() as connection:
+        connection.execute(a.insert(), [{"k": 1, "n": 5}, {"k": 2, "n": 7}])
+        connection.execute(b.insert().values(k=1, n=3))
+        other = b.alias()
+        update = a.update().values(n=a.c.n.bitwise_xor(other.c.n)).where(a.c.k == other.c.k).returning(a.c.n)
+        updated = connection.execute(update)
+        assert (updated.rowcount, updated.all()) == (1, [(6,)])
+        connection.execute(a.delete().where(a.c.k == b.c.k))
+        assert connection.execute(select(a)).all() == [(2, 7)]
+
+
 def test_transactions_keys_and_reflection_on_a_file(tmp_path):
     url = f"tenon:///{tmp_path}/shop.tenon"
     engine, tables = sqlalchemy.create_engine(url), MetaData()

@@ -1,7 +1,7 @@
 """Values are converted exactly or refused. Runs in an environment that has the wheel."""
 
 from datetime import UTC, date, datetime, time, timedelta
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from zoneinfo import ZoneInfo
 
 import numpy
@@ -159,3 +159,10 @@ def test_text_that_is_no_unicode_is_refused(db):
         db.sql("SELECT '\ud800'")
     with pytest.raises(tenon.DataError, match="surrogate"):
         db.register("\ud800", pyarrow.table({"n": [1]}))
+
+
+def test_an_interval_does_not_follow_the_precision_of_decimals(db):
+    with localcontext() as context:
+        context.prec = 3
+        row = db.sql("SELECT interval '12.345678 s', interval '-1.5 s', interval '1 day 2 s'").fetchone()
+    assert row == (timedelta(seconds=12.345678), timedelta(seconds=-1.5), timedelta(days=1, seconds=2))

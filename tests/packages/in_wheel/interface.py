@@ -184,6 +184,8 @@ def test_cursor(db):
     cursor.execute("FROM t ORDER BY n")
     assert [column[1] for column in cursor.description] == [tenon.NUMBER, tenon.STRING]
     assert (cursor.fetchone(), cursor.fetchmany(), cursor.fetchall()) == ((1, "a"), [(2, "b")], [(3, "c")])
+    assert cursor.execute("DELETE FROM t WHERE n > 1 RETURNING [n]").rowcount == 2
+    assert cursor.description[0][1] != tenon.NUMBER
 
 
 def test_another_thread_runs_meanwhile_and_can_cancel(db):

@@ -101,3 +101,29 @@ def test_a_marked_arrow_field_with_other_values_is_refused(value, other):
     with pytest.raises(tenon.Error, match="metadata"):
         db.register("changed", changed)
         db.sql("FROM changed").fetchall()
+
+
+def test_pandas_keeps_nested_integers_beside_nulls():
+    odd = 2**53 + 1
+    query = "FROM (VALUES ([$1, NULL], {a: $1}, MAP {1: $1, 2: NULL}, $1), (NULL, NULL, NULL, NULL)) v(l, s, m, n)"
+    frame = tenon.sql(query, [odd]).df()
+    assert (frame.l[0].tolist(), frame.s[0], frame.m[0]) == ([odd, None], {"a": odd}, {1: odd, 2: None})
+    assert (frame.n.dtype, frame.n[0]) == ("Int64", odd)
+
+
+def test_frames_have_durations_for_nested_intervals():
+    span = datetime.timedelta(days=30, microseconds=1)
+    query = "FROM (VALUES (NULL, NULL, NULL), ([NULL, $1], {a: 1, b: [$1]}, MAP {1: $1})) v(l, s, m)"
+    assert tenon.sql(query, [span]).pl().drop("m").rows() == [(None, None), ([None, span], {"a": 1, "b": [span]})]
+    frame = tenon.sql(query, [span]).df()
+    assert (frame.l[1][1], frame.s[1]["b"][0], frame.m.tolist()) == (span, span, [None, {1: span}])
+    assert tenon.sql(f"{query} LIMIT 0", [span]).pl().schema["l"] == polars.List(polars.Duration("us"))
+
+
+def test_a_map_with_a_key_twice_is_refused():
+    maps = pyarrow.array([None, [(1, 2)], [(1, 2), (1, 3)]], pyarrow.map_(pyarrow.int32(), pyarrow.int32()))
+    db = tenon.connect()
+    for column in (maps, pyarrow.ListArray.from_arrays([0, 1, 2, 3], maps)):
+        db.register("t", pyarrow.table({"m": column.slice(0, 2)}))
+        with pytest.raises(tenon.DataError, match="twice"):
+            db.register("t", pyarrow.table({"m": column}))
