@@ -142,7 +142,7 @@ CountedRows::CountedRows(MemoryBudget& budget, const WindowComputation& computat
   Poller poll;
   for (size_t row = partition.first; row < partition.end; ++row) {
     poll();
-    if (partition.rows.get(row, *computation.filter).as<bool>()) passing_.as<size_t>()[size_++] = row;
+    if (partition.rows.passes(row, computation.filter)) passing_.as<size_t>()[size_++] = row;
   }
 }
 

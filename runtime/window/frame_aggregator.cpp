@@ -1,12 +1,16 @@
 #include "runtime/window/frame_aggregator.h"
 
 #include <algorithm>
-#include <utility>
+
+#include "runtime/window/moving_quantile.h"
+#include "runtime/window/moving_values.h"
 
 namespace tenon::engine {
 namespace {
 
 constexpr size_t rows_per_leaf = 8;
+// Sorting a shorter frame's own values costs less than sorting the partition's.
+constexpr size_t least_rows_for_moving_values = 16;
 
 }  // namespace
 
@@ -29,10 +33,12 @@ FrameAggregator::FrameAggregator(MemoryBudget& budget, const WindowComputation& 
 Cell FrameAggregator::aggregate(const Frame& frame) {
   if (frame == last_frame_) return last_result_;
   // One frame for all rows is not worth the sorting.
-  if (last_frame_ && std::exchange(may_move_, false))
-    quantile_ = MovingQuantile::start(budget_, computation_, partition_);
-  if (quantile_ != nullptr) {
-    last_result_ = quantile_->of(frame, scratch_);
+  if (last_frame_ && may_move_) consider_moving(frame);
+  last_frame_ = frame;
+  if (moving_ != nullptr) {
+    const std::optional<Cell> result = moving_->of(frame, scratch_);
+    if (!result) return last_result_;
+    last_result_ = *result;
   } else if (may_run_ && frame[0].first == covered_.first && frame[0].end >= covered_.end &&
              frame[1].size() + frame[2].size() == 0) {
     add_rows(running_.data(), {covered_.end, frame[0].end}, states_);
@@ -46,17 +52,23 @@ Cell FrameAggregator::aggregate(const Frame& frame) {
   if (!last_result_.is_null && function_.result_type.has_bytes_elsewhere())
     last_result_ = Cell::of(results_.keep(last_result_.string()));
   scratch_.reset();
-  last_frame_ = frame;
   return last_result_;
+}
+
+void FrameAggregator::consider_moving(const Frame& frame) {
+  if (function_.quantile != Quantile::none) {
+    moving_ = MovingQuantile::start(budget_, computation_, partition_);
+  } else {
+    if (frame[0].size() + frame[1].size() + frame[2].size() < least_rows_for_moving_values) return;
+    moving_ = start_moving_values(budget_, computation_, partition_);
+  }
+  may_move_ = false;
 }
 
 void FrameAggregator::add_rows(void* state, RowRange range, Arena& arena) {
   for (size_t row = range.first; row < range.end; ++row) {
     poll_();
-    if (computation_.filter) {
-      const Cell passes = partition_.rows.get(row, *computation_.filter);
-      if (passes.is_null || !passes.as<bool>()) continue;
-    }
+    if (!partition_.rows.passes(row, computation_.filter)) continue;
     for (size_t i = 0; i < arguments_.size(); ++i)
       arguments_[i] = partition_.rows.get(row, computation_.arguments[i]);
     function_.update(state, arguments_.data(), arena);

@@ -1,15 +1,17 @@
 #pragma once
 
 #include <atomic>
+#include <memory>
 #include <mutex>
 
 #include "runtime/base/poller.h"
-#include "runtime/window/moving_quantile.h"
+#include "runtime/window/moving_aggregate.h"
 
 namespace tenon::engine {
 
 // Aggregates frames. Those that only grow extend one running state. Others combine the nodes of a segment
-// tree (Leis, Kundhikanjana, Kemper and Neumann, 2015).
+// tree (Leis, Kundhikanjana, Kemper and Neumann, 2015). A function that would have to look at all of a
+// frame's values again is replaced by a MovingAggregate, where there is one.
 class FrameAggregator {
  public:
   // Shared by the aggregators of one partition. The first that needs it builds it.
@@ -29,6 +31,7 @@ class FrameAggregator {
   Cell aggregate(const Frame& frame);
 
  private:
+  void consider_moving(const Frame& frame);
   void add_rows(void* state, RowRange range, Arena& arena);
   std::byte* node(size_t index) const { return tree_.nodes.data() + index * function_.state_size; }
   void build_tree();
@@ -48,8 +51,8 @@ class FrameAggregator {
   std::vector<Cell> arguments_;
   std::optional<Frame> last_frame_;
   Cell last_result_;
-  bool may_move_ = function_.quantile != Quantile::none;
-  std::unique_ptr<MovingQuantile> quantile_;
+  bool may_move_ = true;
+  std::unique_ptr<MovingAggregate> moving_;
   Poller poll_;
 };
 

@@ -29,20 +29,19 @@ std::unique_ptr<MovingQuantile> MovingQuantile::start(MemoryBudget& budget,
 
 MovingQuantile::MovingQuantile(MemoryBudget& budget, const WindowComputation& computation,
                                const WindowPartition& partition)
-    : computation_(computation),
+    : MovingAggregate(partition),
+      computation_(computation),
       partition_(partition),
       sorted_rows_(zeroed_words(budget, partition.end - partition.first)),
       places_(zeroed_words(budget, partition.end - partition.first)),
       tree_(zeroed_words(budget, partition.end - partition.first + 1)) {
-  frame_.fill({partition.first, partition.first});
   sort_values();
 }
 
 void MovingQuantile::sort_values() {
   auto* const rows = sorted_rows_.as<size_t>();
   for (size_t row = partition_.first; row < partition_.end; ++row) {
-    const Cell passes = computation_.filter ? partition_.rows.get(row, *computation_.filter) : Cell::of(true);
-    if (!passes.is_null && passes.as<bool>() && !value(row).is_null) rows[values_++] = row;
+    if (partition_.rows.passes(row, computation_.filter) && !value(row).is_null) rows[values_++] = row;
   }
   const Physical physical = computation_.aggregate->argument_types[0].physical();
   std::sort(rows, rows + values_,
@@ -72,17 +71,9 @@ size_t MovingQuantile::place_of_rank(size_t rank) const {
   return place;
 }
 
-Cell MovingQuantile::of(const Frame& frame, Arena& arena) {
-  for (size_t piece = 0; piece < frame.size(); ++piece) {
-    RowRange& before = frame_[piece];
-    const RowRange now = frame[piece].size() > 0 ? frame[piece] : RowRange{before.end, before.end};
-    count({before.first, std::min(before.end, now.first)}, -1);
-    count({std::max(before.first, now.end), before.end}, -1);
-    count({now.first, std::min(now.end, before.first)}, 1);
-    count({std::max(now.first, before.end), now.end}, 1);
-    before = now;
-  }
-  if (counted_ == 0) return {};
+std::optional<Cell> MovingQuantile::of(const Frame& frame, Arena& arena) {
+  move_to(frame, [&](RowRange rows, int change) { count(rows, change); });
+  if (counted_ == 0) return Cell{};
   const Cell fraction = computation_.arguments.size() > 1
                             ? partition_.rows.get(partition_.first, computation_.arguments[1])
                             : Cell();

@@ -3,14 +3,14 @@
 #include <memory>
 
 #include "runtime/base/poller.h"
-#include "runtime/window/window_rows.h"
+#include "runtime/window/moving_aggregate.h"
 
 namespace tenon::engine {
 
 // A quantile of each frame of a partition, in logarithmic time for each row that enters or leaves. The values
 // are sorted once. A binary indexed tree (Fenwick, 1994) counts those in the frame, by their places in that
 // order.
-class MovingQuantile {
+class MovingQuantile final : public MovingAggregate {
  public:
   // Null if the rows ask for different quantiles.
   static std::unique_ptr<MovingQuantile> start(MemoryBudget& budget, const WindowComputation& computation,
@@ -18,7 +18,7 @@ class MovingQuantile {
   MovingQuantile(MemoryBudget& budget, const WindowComputation& computation,
                  const WindowPartition& partition);
 
-  Cell of(const Frame& frame, Arena& arena);
+  std::optional<Cell> of(const Frame& frame, Arena& arena) override;
 
  private:
   void sort_values();
@@ -33,7 +33,6 @@ class MovingQuantile {
   Block tree_;
   size_t values_ = 0;
   int64_t counted_ = 0;
-  Frame frame_;
   Poller poll_;
 };
 

@@ -21,6 +21,12 @@ class WindowRows {
   Cell get(size_t row, size_t column) const {
     return buffers_[row / batch_capacity][column].get(row % batch_capacity, (*schema_)[column].type.width());
   }
+  // Whether the row is true in the column `filter`, if there is one.
+  bool passes(size_t row, std::optional<size_t> filter) const {
+    if (!filter) return true;
+    const Cell cell = get(row, *filter);
+    return !cell.is_null && cell.as<bool>();
+  }
   // The rows from `index` times batch_capacity on.
   const BatchBuffer& buffer(size_t index) const { return buffers_[index]; }
 
