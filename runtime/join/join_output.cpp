@@ -16,6 +16,24 @@ void set(uint8_t& flag) {
   std::atomic_ref(flag).store(1, std::memory_order_relaxed);
 }
 
+// A public record that needs one partner is tested against so many of a group, and then against ever more.
+constexpr size_t first_tested_partners = 32;
+
+bool forms_pairs(JoinKind kind) {
+  return kind != JoinKind::semi && kind != JoinKind::anti && kind != JoinKind::mark;
+}
+
+// The first position from `first` on whose flag is not set, or the group's end. The way there is remembered,
+// so that records which have their partners are not passed again one by one.
+uint32_t skip_settled(uint8_t* flags, const JoinOutput::Group& group, uint32_t first) {
+  uint32_t position = first;
+  while (position < group.end && is_set(flags[position]))
+    position += 1 + std::atomic_ref(group.settled_after[position]).load(std::memory_order_relaxed);
+  if (position > first)
+    std::atomic_ref(group.settled_after[first]).store(position - first - 1, std::memory_order_relaxed);
+  return position;
+}
+
 }  // namespace
 
 JoinOutput::JoinOutput(MemoryBudget& budget, const JoinSpecification& join, BatchPredicate* condition,
@@ -25,8 +43,13 @@ JoinOutput::JoinOutput(MemoryBudget& budget, const JoinSpecification& join, Batc
       private_(private_input),
       public_(public_input),
       compares_words_(join.coding.form() == KeyCoding::Form::scrambled),
-      forms_pairs_(join.kind != JoinKind::semi && join.kind != JoinKind::anti && join.kind != JoinKind::mark),
+      forms_pairs_(forms_pairs(join.kind)),
       matches_(budget, join.inputs.of(Side::left)->layout, join.inputs.of(Side::right)->layout) {}
+
+bool JoinOutput::skips_settled_records(const JoinSpecification& join) {
+  return !forms_pairs(join.kind) && join.private_side == Side::left &&
+         (join.residual != nullptr || join.coding.form() == KeyCoding::Form::scrambled);
+}
 
 void JoinOutput::begin(Worker& worker, Sink& sink) {
   worker_ = &worker;
@@ -97,21 +120,31 @@ void JoinOutput::add_pairs(FlaggedRecords private_records, uint32_t* private_pos
   if (forms_pairs_ && !only_sets_flags) matches_.add(*worker_, *sink_, matches_of(pairs), count);
 }
 
-void JoinOutput::add_group(FlaggedRecords private_records, uint32_t first, uint32_t end,
-                           FlaggedRecords public_records, uint32_t public_position) {
-  const bool is_left_public = public_.side() == Side::left;
-  if (needs_only_keys()) {
-    if (is_left_public) return set(public_records.flags[public_position]);
-    if (is_set(private_records.flags[first])) return;
-    for (uint32_t position = first; position < end; ++position) set(private_records.flags[position]);
-    return;
-  }
-  for (uint32_t position = first; position < end; ++position) {
+void JoinOutput::add_group(FlaggedRecords private_records, Group group, FlaggedRecords public_records,
+                           uint32_t public_position) {
+  const uint32_t first = group.first, end = group.end;
+  const auto add_pair = [&](uint32_t position) {
     grouped_private_[grouped_] = position;
     grouped_public_[grouped_] = public_position;
-    if (++grouped_ < batch_capacity) continue;
-    finish_groups(private_records, public_records);
-    if (!forms_pairs_ && is_left_public && is_set(public_records.flags[public_position])) return;
+    if (++grouped_ == batch_capacity) finish_groups(private_records, public_records);
+  };
+  if (forms_pairs_) {
+    for (uint32_t position = first; position < end; ++position) add_pair(position);
+  } else if (public_.side() == Side::left) {
+    uint8_t& flag = public_records.flags[public_position];
+    if (needs_only_keys()) return set(flag);
+    for (size_t position = first, step = first_tested_partners; !is_set(flag); step *= 2) {
+      for (const size_t stop = std::min<size_t>(position + step, end); position < stop; ++position)
+        add_pair(static_cast<uint32_t>(position));
+      if (position == end) return;
+      finish_groups(private_records, public_records);
+    }
+  } else if (needs_only_keys()) {
+    if (is_set(private_records.flags[first])) return;
+    for (uint32_t position = first; position < end; ++position) set(private_records.flags[position]);
+  } else {
+    for (uint32_t position = first; (position = skip_settled(private_records.flags, group, position)) < end;)
+      add_pair(position++);
   }
 }
 

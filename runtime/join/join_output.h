@@ -28,6 +28,9 @@ class JoinOutput {
     return keeps_unmatched(kind, side) || (kind == JoinKind::semi && side == Side::left);
   }
 
+  // Whether each pair must be tested, although a private record needs no more than one partner.
+  static bool skips_settled_records(const JoinSpecification& join);
+
   // Brackets the calls below, which give their rows to `sink` within the caller's morsel.
   void begin(Worker& worker, Sink& sink);
   void flush();
@@ -35,9 +38,16 @@ class JoinOutput {
   // At most batch_capacity pairs of positions, which this may overwrite.
   void add_pairs(FlaggedRecords private_records, uint32_t* private_positions, FlaggedRecords public_records,
                  uint32_t* public_positions, size_t count);
-  // Pairs one public record with the private ones from `first` up to `end`. The pairs gather until
-  // finish_groups(), which must be called before the records change.
-  void add_group(FlaggedRecords private_records, uint32_t first, uint32_t end, FlaggedRecords public_records,
+  // Private records with one sort key.
+  struct Group {
+    uint32_t first, end;
+    // If skips_settled_records(): for each private record, how many after it are known to have their flags
+    // set. They start as zeros, and workers may share them.
+    uint32_t* settled_after;
+  };
+  // Pairs one public record with a group. The pairs gather until finish_groups(), which must be called before
+  // the records change.
+  void add_group(FlaggedRecords private_records, Group group, FlaggedRecords public_records,
                  uint32_t public_position);
   void finish_groups(FlaggedRecords private_records, FlaggedRecords public_records);
 

@@ -150,10 +150,9 @@ std::vector<FlaggedRecords> records_of(const std::vector<Run>& runs) {
   return records;
 }
 
-PrivateRun::PrivateRun(const RunningJoin& join, FlaggedRecords sorted)
-    : records_(sorted),
-      keys_(join.context.memory(), {sorted.words, sorted.count}, join.private_input.words(),
-            join.coding.shift()) {}
+PrivateRun::PrivateRun(const RunningJoin& join, FlaggedRecords sorted) : records_(sorted) {
+  index_keys(join);
+}
 
 PrivateRun::PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorter& sorter,
                        std::span<const Records> pieces) {
@@ -163,8 +162,16 @@ PrivateRun::PrivateRun(const RunningJoin& join, const Worker& worker, RadixSorte
   owned_flags_ = join.make_flags(join.private_input, count);
   join.private_input.sort(worker, sorter, pieces, join.cluster_key(), owned_records_.as<uint64_t>());
   records_ = {owned_records_.as<uint64_t>(), count, owned_flags_.as<uint8_t>()};
-  keys_ = SortedKeys(join.context.memory(), {records_.words, count}, join.private_input.words(),
-                     join.coding.shift());
+  index_keys(join);
+}
+
+void PrivateRun::index_keys(const RunningJoin& join) {
+  MemoryBudget& memory = join.context.memory();
+  keys_ =
+      SortedKeys(memory, {records_.words, records_.count}, join.private_input.words(), join.coding.shift());
+  if (!keys_.has_repeats() || !JoinOutput::skips_settled_records(join.specification)) return;
+  settled_after_ = Block(memory, records_.count * sizeof(uint32_t));
+  std::memset(settled_after_.data(), 0, settled_after_.size());
 }
 
 void PrivateRun::merge(const RunningJoin& join, FlaggedRecords others, JoinOutput& output,
@@ -183,7 +190,7 @@ void PrivateRun::merge(const RunningJoin& join, FlaggedRecords others, JoinOutpu
         const uint32_t first = keys_.first_record(matches.keys[i]);
         const uint32_t end = keys_.first_record(matches.keys[i] + 1);
         if (end - first > most_alone) {
-          output.add_group(records_, first, end, some, matches.probes[i]);
+          output.add_group(records_, {first, end, settled_after_.as<uint32_t>()}, some, matches.probes[i]);
           continue;
         }
         matches.keys[singles] = first;

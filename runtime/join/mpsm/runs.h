@@ -58,9 +58,12 @@ class PrivateRun {
   void merge_once(const RunningJoin& join, Records others, JoinOutput& output) const;
 
  private:
+  void index_keys(const RunningJoin& join);
+
   Block owned_records_, owned_flags_;
   FlaggedRecords records_;
   SortedKeys keys_;
+  Block settled_after_;  // See JoinOutput::Group.
 };
 
 }  // namespace tenon::engine
