@@ -128,6 +128,12 @@ def test_runs_that_are_too_many_for_one_merge_are_merged_in_levels(db, algorithm
     assert sum(tuples(join, "write_pages")) > 400_000 and db.run(LARGE).rows == expected
 
 
+def test_each_worker_of_d_mpsm_joins_the_private_rows_that_it_read_however_many_its_runs(db):
+    [join] = joins_of(db, LARGE, "d_mpsm", memory_limit="5MB", threads=16)
+    [series] = join["children"][["left", "right"].index(join["build_side"])]["children"]
+    assert list(map(bool, tuples(join, "merge"))) == list(map(bool, tuples(series, "series")))
+
+
 @pytest.mark.parametrize("variant", ["doubling", "early_doubling"])
 def test_each_page_of_the_progressive_merge_tree_is_read_by_one_node(db, variant):
     [join] = joins_of(db, LARGE, "progressive", memory_limit="8MB", progressive_variant=variant)

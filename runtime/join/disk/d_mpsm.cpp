@@ -2,6 +2,8 @@
 // They then move through the keys together, in the order of a page index, and each merges its own private
 // runs with the pages of all public runs.
 #include <algorithm>
+#include <map>
+#include <utility>
 
 #include "runtime/join/disk/run_merging.h"
 #include "runtime/join/mpsm/runs.h"
@@ -18,9 +20,19 @@ std::vector<PagedRun> write_runs(RunningJoin& join, RunStore& store, JoinInput& 
   join.while_reading(phase, [&] {
     input.feed([&](Worker& worker, Records records) { store.add(worker, input, records); });
   });
-  std::vector<PagedRun> runs = store.end_runs(input, phase);
-  reduce_runs(join, store, input, runs, store.most_runs());
-  return runs;
+  return store.end_runs(input, phase);
+}
+
+// A private run is merged only with others of its worker, so that each keeps its share of the join.
+void reduce_private_runs(RunningJoin& join, RunStore& store, std::vector<PagedRun>& runs) {
+  if (runs.size() <= store.most_runs()) return;
+  std::map<unsigned, std::vector<PagedRun>> of_owner;
+  for (PagedRun& run : std::exchange(runs, {})) of_owner[run.owner].push_back(std::move(run));
+  for (auto& [owner, own] : of_owner) {
+    reduce_runs(join, store, join.private_input, own,
+                std::max<size_t>(store.most_runs() / of_owner.size(), 1));
+    std::ranges::move(own, std::back_inserter(runs));
+  }
 }
 
 // What each worker's private runs have of the current range.
@@ -96,7 +108,9 @@ void join_range(RunningJoin& join, RunPageIndex& index) {
 void run_d_mpsm(RunningJoin& join) {
   RunStore store(join, RunStore::Storage::disk);
   std::vector<PagedRun> public_runs = write_runs(join, store, join.public_input, "write_public_runs");
+  reduce_runs(join, store, join.public_input, public_runs, store.most_runs());
   std::vector<PagedRun> private_runs = write_runs(join, store, join.private_input, "write_private_runs");
+  reduce_private_runs(join, store, private_runs);
   BothSides<RunPageIndex::Runs> inputs{};
   inputs.of(join.public_input.side()).runs = public_runs;
   inputs.of(join.private_input.side()).runs = private_runs;
