@@ -15,6 +15,8 @@
 namespace tenon::engine {
 namespace {
 
+enum class Kept : uint8_t { in_any_order, in_order };
+
 class BestRows {
  public:
   BestRows(MemoryBudget& budget, const Schema& schema, std::span<const SortColumn> keys, size_t limit)
@@ -30,12 +32,12 @@ class BestRows {
         wanted[count++] = row;
     }
     rows_.append(batch, {wanted, count});
-    if (rows_.row_count() >= 2 * limit_ + 256) keep_best(false);
+    if (rows_.row_count() >= 2 * limit_ + 256) keep_best(Kept::in_any_order);
   }
 
   const RowBuffer& rows() const { return rows_; }
 
-  void keep_best(bool in_order) {
+  void keep_best(Kept kept) {
     struct Place {
       uint32_t batch, row;
     };
@@ -54,7 +56,7 @@ class BestRows {
                        is_better);
       places.resize(limit_);
     }
-    if (in_order) std::ranges::sort(places, is_better);
+    if (kept == Kept::in_order) std::ranges::sort(places, is_better);
     RowBuffer best(budget_, schema_);
     for (const Place& place : places) best.append(rows_.batch(place.batch), {&place.row, 1});
     rows_ = std::move(best);
@@ -152,7 +154,7 @@ Sorted sort_top(OperatorContext& context, Stream& input, std::span<const SortCol
     if (own.rows().row_count() < 2 * limit) {
       has_outgrown = true;
     } else {
-      own.keep_best(false);
+      own.keep_best(Kept::in_any_order);
     }
   });
   run_in_slices(input, collect);
@@ -167,7 +169,7 @@ Sorted sort_top(OperatorContext& context, Stream& input, std::span<const SortCol
       worker.poll();
       for (size_t i = 0; i < local->rows().batch_count(); ++i) best.add(local->rows().batch(i));
     }
-    best.keep_best(true);
+    best.keep_best(Kept::in_order);
     for (size_t i = 0; i < best.rows().batch_count(); ++i) sink.consume(worker, best.rows().batch(i));
   });
   return Sorted::given;

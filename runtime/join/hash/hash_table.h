@@ -19,8 +19,9 @@ namespace tenon::engine {
 // entries, whose first word is then their key's. Once the count is known they are chained into one directory,
 // which is striped over the NUMA nodes, and the first word becomes the link.
 //
-// Where keys repeat, the table may be *unchained* (Birler, Schmidt, Fent and Neumann, 2024): the entries of a
-// slot are copied next to each other. They keep their links, so that one probe loop serves both forms.
+// Where keys repeat, the table may be *unchained*: the entries of a slot are copied next to each other, as in
+// the table of Birler, Schmidt, Fent and Neumann (2024). Unlike theirs it is not built in partitions, and its
+// entries keep their links, so that one probe loop serves both forms.
 //
 // If the entries outgrow memory, all go to disk in hash partitions, and the table is built from a few of
 // those at a time.

@@ -6,6 +6,8 @@
 #include <bit>
 #include <cmath>
 
+#include "runtime/join/mpsm/key_reader.h"
+
 namespace tenon::engine {
 namespace {
 
@@ -95,39 +97,32 @@ void report_key_histogram(RunningJoin& join, std::span<const size_t> private_rec
 }
 
 // A key that holds much of an input is the commonest in a sample of its longest piece.
-void report_hot_key(RunningJoin& join, std::string_view role, const std::vector<FlaggedRecords>& pieces,
-                    size_t words) {
+void report_hot_key(RunningJoin& join, const JoinInput& input, const std::vector<FlaggedRecords>& pieces) {
   if (join.context.query().timeline() == nullptr) return;
   constexpr size_t least_hot_rows = 1000, sample_size = 512;
   const auto longest = std::ranges::max_element(pieces, {}, &FlaggedRecords::count);
   if (longest == pieces.end() || longest->count == 0) return;
   const unsigned shift = join.coding.shift();
   const uint64_t commonest = commonest_key(
-      sample_words(std::array{Records{longest->words, longest->count}}, words, sample_size), shift);
+      sample_words(std::array{Records{longest->words, longest->count}}, input.words(), sample_size), shift);
   const KeyBits key_bits = join.cluster_key();
   const unsigned loose_bits =
       std::max(key_bits.high - key_bits.low, RadixSorter::digit_bits) - RadixSorter::digit_bits;
+  const KeyReader keys(join, input);
   size_t total = 0, hot = 0;
   for (const FlaggedRecords& piece : pieces) {
-    const auto rank_of = [&](uint64_t key) {
-      size_t rank = 0;
-      for (size_t step = std::bit_floor(piece.count); step > 0; step /= 2)
-        rank +=
-            rank + step <= piece.count && piece.words[(rank + step - 1) * words] >> shift < key ? step : 0;
-      return rank;
-    };
     total += piece.count;
     const uint64_t floor = commonest >> shift >> loose_bits << loose_bits;
-    const size_t end = rank_of(floor + (uint64_t{1} << loose_bits));
-    for (size_t i = rank_of(floor); i < end; ++i)
-      hot += (piece.words[i * words] ^ commonest) >> shift == 0 ? 1 : 0;
+    const FlaggedRecords near = keys.within(piece, floor, floor + (uint64_t{1} << loose_bits));
+    for (size_t i = 0; i < near.count; ++i) hot += keys.at(near.words, i) == commonest >> shift ? 1 : 0;
   }
   if (hot < least_hot_rows || 100 * hot < total) return;
   const auto parts = join.coding.readable_parts();
   const bool is_readable = parts.size() == 1 && join.public_input.layout().schema()[0].type.is_integer();
   const std::string key =
       is_readable ? std::to_string(static_cast<int64_t>(parts[0].field.get(&commonest))) : "one key";
-  join.add_detail(fmt::format("hot_{}_key", role), fmt::format("{} holds {} of {} rows", key, hot, total));
+  join.add_detail(&input == &join.private_input ? "hot_private_key" : "hot_public_key",
+                  fmt::format("{} holds {} of {} rows", key, hot, total));
 }
 
 }  // namespace tenon::engine

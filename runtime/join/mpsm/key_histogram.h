@@ -12,9 +12,8 @@ namespace tenon::engine {
 void report_key_histogram(RunningJoin& join, std::span<const size_t> private_records,
                           std::span<const Run> public_runs, const Splitters* splitters);
 
-// Adds a key that holds much of the input with that role, if there is one. `pieces` are its sorted clusters.
-void report_hot_key(RunningJoin& join, std::string_view role, const std::vector<FlaggedRecords>& pieces,
-                    size_t words);
+// Adds a key that holds much of the input, if there is one. `pieces` are its sorted clusters.
+void report_hot_key(RunningJoin& join, const JoinInput& input, const std::vector<FlaggedRecords>& pieces);
 
 // The records of all runs, for each cluster.
 std::vector<size_t> records_by_cluster(const RunningJoin& join, std::span<const Run> runs);

@@ -140,8 +140,8 @@ class PartitionedMpsm {
     join_.add_detail("private_passes",
                      static_cast<double>(passed) / static_cast<double>(std::max<size_t>(held, 1)));
     const std::vector<FlaggedRecords> public_records = records_of(public_runs_);
-    report_hot_key(join_, "private", private_records, join_.private_input.words());
-    report_hot_key(join_, "public", public_records, join_.public_input.words());
+    report_hot_key(join_, join_.private_input, private_records);
+    report_hot_key(join_, join_.public_input, public_records);
     join_.emit_flagged(join_.private_input, private_records);
     join_.emit_flagged(join_.public_input, public_records);
   }
