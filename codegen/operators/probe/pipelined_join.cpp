@@ -23,6 +23,20 @@ void set_flag(uint8_t& flag) {
   std::atomic_ref(flag).store(1, std::memory_order_relaxed);
 }
 
+// Links `entry` to the next of its chain that has no flag, and returns that. Workers may overwrite each
+// other's links, since any of those passes only over flagged entries.
+uint64_t skip_flagged(std::byte* entry, int64_t flag_offset) {
+  const auto link_of = [](std::byte* from) { return std::atomic_ref(first_word(from)); };
+  const uint64_t first = link_of(entry).load(std::memory_order_relaxed);
+  uint64_t next = first;
+  while (auto* const other = reinterpret_cast<std::byte*>(next)) {
+    if (std::atomic_ref(other[flag_offset]).load(std::memory_order_relaxed) == std::byte{0}) break;
+    next = link_of(other).load(std::memory_order_relaxed);
+  }
+  if (next != first) link_of(entry).store(next, std::memory_order_relaxed);
+  return next;
+}
+
 std::unique_ptr<Candidates> candidates_for(Translator& translator, const Join& join) {
   if (join.runs_as<RangeJoin>()) return range_candidates(translator, join);
   if (join.runs_as<MultiHashJoin>()) return alternative_candidates(translator, join);
@@ -260,9 +274,19 @@ class PipelinedJoinTranslator {
   StreamPtr flag_then_scan(const Consumer& consume) {
     StreamPtr flagging = probe_with([&](Row& row, IrValue cursor) {
       translator_.trace(join_);
-      for_each_partner(
-          row, Variable(cursor, "next_entry"), [&](IrValue entry) { flag(entry); },
-          [&](IrValue entry) { return !is_flagged(entry); });
+      Builder& code = row.code();
+      const Variable next(cursor, "next_entry");
+      const auto is_wanted = [&](IrValue entry) {
+        const IrValue flagged = is_flagged(entry);
+        // Otherwise every row with a hot key would pass all the entries that have it.
+        if (join_.runs_as<HashJoin>() && !join_.build_keys_unique) {
+          code.if_then(flagged & (next.get() != 0), "skip_flagged", [&] {
+            next.set(code.call("skip_flagged", skip_flagged, entry, code.i64(flag_offset_)));
+          });
+        }
+        return !flagged;
+      };
+      for_each_partner(row, next, [&](IrValue entry) { flag(entry); }, is_wanted);
     });
     return scan_entries(std::move(flagging),
                         [&](Row& row, IrValue flagged) { give_by_kind(row, flagged, consume); });
