@@ -52,42 +52,57 @@ void select_number(T* first, T* wanted, T* end) {
   std::nth_element(first, wanted, end, poll.counting(std::less<T>()));
 }
 
-// A group's numbers side by side, in an array that doubles.
+// A group's numbers, in a list of pieces. They never move, since an arena frees nothing.
 template <class T>
 struct NumberQuantile {
-  struct State {
+  struct Piece {
     T* values;
     size_t count, capacity;
+    const Piece* earlier;
+  };
+  struct State {
+    Piece latest;
+    size_t count;
     Cell fraction;  // That of the first row.
   };
-  static constexpr size_t first_capacity = 4;
+  // Pieces grow with the group, up to a size of which many fill a block of the arena.
+  static constexpr size_t least_capacity = 4, most_capacity = 1024;
 
-  static void append(State& s, const T* values, size_t count, Arena& arena) {
-    if (s.count + count > s.capacity) {
-      s.capacity = std::max({first_capacity, 2 * s.capacity, s.count + count});
-      auto* larger = reinterpret_cast<T*>(arena.allocate(s.capacity * sizeof(T)));
-      std::copy_n(std::exchange(s.values, larger), s.count, larger);
-    }
-    std::copy_n(values, count, s.values + s.count);
+  static void add_piece(State& s, T* values, size_t count, size_t capacity, Arena& arena) {
+    const Piece* earlier = s.count == 0 ? nullptr : new (arena.allocate(sizeof(Piece))) Piece(s.latest);
+    s.latest = {values, count, capacity, earlier};
     s.count += count;
+  }
+
+  static T* gather(const State& s, T* out) {
+    for (const Piece* piece = &s.latest; piece != nullptr; piece = piece->earlier)
+      out = std::copy_n(piece->values, piece->count, out);
+    return out;
   }
 
   void update(State& s, const Cell* arguments, Arena& arena) const {
     if (arguments->is_null) return;
     if (s.count == 0 && has_fraction) s.fraction = arguments[1];
-    const T value = arguments->as<T>();
-    append(s, &value, 1, arena);
+    if (s.latest.count == s.latest.capacity) {
+      const size_t capacity = std::clamp(s.count, least_capacity, most_capacity);
+      add_piece(s, reinterpret_cast<T*>(arena.allocate(capacity * sizeof(T))), 0, capacity, arena);
+    }
+    s.latest.values[s.latest.count++] = arguments->as<T>();
+    ++s.count;
   }
 
+  // The other's pieces are shared, and count as full here.
   void combine(State& s, const State& other, Arena& arena) const {
+    if (other.count == 0) return;
     if (s.count == 0) s.fraction = other.fraction;
-    append(s, other.values, other.count, arena);
+    for (const Piece* piece = &other.latest; piece != nullptr; piece = piece->earlier)
+      add_piece(s, piece->values, piece->count, piece->count, arena);
   }
 
   Cell finalize(const State& s, Arena& arena) const {
     if (s.count == 0) return {};
     T* const values = reinterpret_cast<T*>(arena.allocate(s.count * sizeof(T)));
-    T* numbers_end = std::copy_n(s.values, s.count, values);
+    T* numbers_end = gather(s, values);
     // NaN is the largest of all.
     if constexpr (std::is_floating_point_v<T>)
       numbers_end = std::partition(values, numbers_end, [](T value) { return !std::isnan(value); });
@@ -107,11 +122,12 @@ struct NumberQuantile {
   }
 
   void append_referenced(const State& s, std::vector<std::byte>& out) const {
-    append_padded(s.values, s.count * sizeof(T), out);
+    const size_t start = out.size();
+    out.resize(start + round_up(s.count * sizeof(T), sizeof(uint64_t)));
+    gather(s, reinterpret_cast<T*>(out.data() + start));
   }
   std::byte* relink(State& s, std::byte* referenced) const {
-    s.values = reinterpret_cast<T*>(referenced);
-    s.capacity = s.count;
+    s.latest = {reinterpret_cast<T*>(referenced), s.count, s.count, nullptr};
     return referenced + round_up(s.count * sizeof(T), sizeof(uint64_t));
   }
 
