@@ -37,7 +37,7 @@ void Sequence::move_to(SequencePosition place) const {
 Sequence Sequence::restarted_at(SequencePosition place) const {
   Sequence copy = *this;
   copy.counter = std::make_shared<SequenceCounter>();
-  copy.move_to(place);
+  copy.counter->position = place;
   return copy;
 }
 

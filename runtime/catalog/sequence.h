@@ -35,7 +35,8 @@ struct Sequence {
   SequencePosition position() const;
   // Throws for a value outside its bounds.
   void move_to(SequencePosition place) const;
-  // A copy with a counter of its own.
+  // A copy with a counter of its own. `place` may lie outside the bounds, since a counter is shared with
+  // versions that have other bounds, such as one that is rolled back.
   Sequence restarted_at(SequencePosition place) const;
 };
 using SequencePtr = std::shared_ptr<const Sequence>;

@@ -67,6 +67,7 @@ class SystemDisk final : public Disk {
 
   void write(uint64_t offset, std::string_view bytes) override {
     require_own();
+    require_name();
     file_.write_at(offset, bytes);
     if (bytes.size() >= large_write)
       sync_file_range(file_.number(), static_cast<off_t>(offset), std::ssize(bytes), SYNC_FILE_RANGE_WRITE);
@@ -112,8 +113,17 @@ class SystemDisk final : public Disk {
         .with_hint("The child of a fork cannot write to it.");
   }
 
+  // The system would store the bytes, and drop them with the last descriptor.
+  void require_name() const {
+    if (!had_name_ || status().st_nlink > 0) return;
+    throw Error(sqlstate::undefined_file,
+                fmt::format("database \"{}\" has been deleted or replaced since it was opened", path_))
+        .with_hint("Its tables can still be read. To keep them, ATTACH another file and copy them there.");
+  }
+
   std::string path_;
   Descriptor file_;
+  bool had_name_ = status().st_nlink > 0;  // Not every file system counts links.
   uint32_t generation_ = process_generation();
 };
 

@@ -40,8 +40,7 @@ std::optional<uint64_t> FreeSpace::take_before(uint64_t size, uint64_t limit) {
 
 uint64_t FreeSpace::take(uint64_t size) {
   if (const std::optional<uint64_t> hole = take_before(size, end_)) return *hole;
-  end_ += size;
-  return end_ - size;
+  return take_at_end(size);
 }
 
 void FreeSpace::give_back(uint64_t offset, uint64_t size) {

@@ -188,3 +188,23 @@ def test_vacuum_joins_holes_that_are_too_small(path):
     output(path, "-c", "UPDATE b SET s = s || 'x'; VACUUM")
     assert path.stat().st_size < loaded * 1.15
     assert output(path, "-c", "SELECT count(*) FROM b WHERE s = md5(i::text) || 'x'") == "400000"
+
+
+def test_a_sequence_may_stand_outside_its_bounds(path):
+    wider = "BEGIN; ALTER SEQUENCE s MAXVALUE 100; SELECT nextval('s') FROM range(4); ROLLBACK"
+    output(path, "-c", "CREATE SEQUENCE s MAXVALUE 2; " + wider)
+    assert "2200H" in tenon(path, "-c", "SELECT nextval('s')").stderr
+    assert output(path, "-c", "ALTER SEQUENCE s MAXVALUE 100; SELECT nextval('s')") == "5"
+
+
+@pytest.mark.parametrize("is_replaced", [False, True])
+def test_no_commit_goes_to_a_file_that_has_lost_its_name(path, tmp_path, is_replaced):
+    (copy := tmp_path / "copy.tenon").write_bytes(path.read_bytes())
+    with Session(database=path) as session:
+        session.run("INSERT INTO t VALUES (1, 'kept')")
+        copy.replace(path) if is_replaced else path.unlink()
+        with pytest.raises(SqlError, match="58P01.*deleted or replaced"):
+            session.run("INSERT INTO t VALUES (2, 'refused')")
+        session.run(f"ATTACH '{tmp_path}/rescue.tenon'")
+        session.run("CREATE TABLE rescue.t AS FROM t")
+    assert output(tmp_path / "rescue.tenon", "-c", "SELECT count(*) FROM t") == "5001"
