@@ -8,6 +8,7 @@
 #include <charconv>
 #include <cmath>
 #include <cstdlib>
+#include <map>
 
 #include "runtime/base/error.h"
 #include "runtime/base/spelling.h"
@@ -23,6 +24,9 @@ struct TimeZone::Rules {
 };
 
 namespace {
+
+// More than the database has, but there is no end to the offsets that can be spelled.
+constexpr size_t most_remembered_zones = 1024;
 
 struct Abbreviation {
   std::string_view name;
@@ -100,14 +104,15 @@ absl::Time to_time(int64_t instant) {
 
 std::optional<TimeZone> TimeZone::find(std::string_view name, Prefer prefer) {
   if (equal_ignoring_case(name, "UTC")) return TimeZone();
-  // A column of times tends to repeat one zone, and a search reads folders.
-  thread_local TimeZone latest_by_preference[2];
-  TimeZone& latest = latest_by_preference[static_cast<size_t>(prefer)];
-  if (latest.rules_ && equal_ignoring_case(latest.rules_->name, name)) return latest;
-
+  // A search reads folders, and a column names few zones.
+  thread_local std::map<std::string, TimeZone, std::less<>> found_by_preference[2];
+  auto& found = found_by_preference[static_cast<size_t>(prefer)];
+  if (const auto earlier = found.find(name); earlier != found.end()) return earlier->second;
   const auto remember = [&](Rules rules) {
-    latest.rules_ = std::make_shared<const Rules>(std::move(rules));
-    return latest;
+    if (found.size() == most_remembered_zones) found.clear();
+    TimeZone& zone = found[std::string(name)];
+    zone.rules_ = std::make_shared<const Rules>(std::move(rules));
+    return zone;
   };
   const auto* known = std::ranges::find_if(
       abbreviations, [&](const Abbreviation& one) { return equal_ignoring_case(one.name, name); });
