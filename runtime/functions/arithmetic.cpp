@@ -50,7 +50,7 @@ Float float_result(Intrinsic operation, Float a, Float b) {
       result = a / b;
   }
   if (!std::isfinite(a) || !std::isfinite(b)) return result;
-  if (std::isinf(result)) throw Error(sqlstate::numeric_out_of_range, "value out of range: overflow");
+  if (std::isinf(result)) throw_float_overflow();
   if (result == 0 && a != 0 && b != 0 && operation >= Intrinsic::multiply) {
     throw Error(sqlstate::numeric_out_of_range, "value out of range: underflow");
   }

@@ -170,6 +170,10 @@ void throw_out_of_range(Type type) {
       .with_hint(fmt::format("A {} holds {} digits before the point.", type.name(), whole_digits(type)));
 }
 
+void throw_float_overflow() {
+  throw Error(sqlstate::numeric_out_of_range, "value out of range: overflow");
+}
+
 void throw_division_by_zero() {
   throw Error(sqlstate::division_by_zero, "division by zero");
 }

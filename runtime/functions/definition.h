@@ -70,8 +70,10 @@ void mark_costly(FunctionList& list, std::initializer_list<std::string_view> beg
 void add_arithmetic(FunctionList& list);
 void add_mathematics(FunctionList& list);
 void add_text_functions(FunctionList& list);
+void add_text_forms(FunctionList& list);
 void add_pattern_functions(FunctionList& list);
 void add_datetime_arithmetic(FunctionList& list);
+void add_time_parts(FunctionList& list);
 void add_datetime_functions(FunctionList& list);
 void add_time_formatting(FunctionList& list);
 void add_number_formatting(FunctionList& list);
@@ -117,6 +119,7 @@ FunctionBody nested_cast(Type from, Type to, CastContext context, const Function
 std::optional<Type> common_nested_type(Type a, Type b);
 
 [[noreturn]] void throw_out_of_range(Type type);
+[[noreturn]] void throw_float_overflow();
 [[noreturn]] void throw_division_by_zero();
 // `value` as a Cell of an integer or numeric type, which must hold it.
 Cell checked_number(Type type, Int128 value);

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <boost/multiprecision/cpp_int.hpp>
 #include <cmath>
 #include <numbers>
 #include <numeric>
@@ -62,8 +63,7 @@ double to_digits(double x, int64_t digits) {
 }
 
 double finite(double result, double argument) {
-  if (std::isinf(result) && std::isfinite(argument))
-    throw Error(sqlstate::numeric_out_of_range, "value out of range: overflow");
+  if (std::isinf(result) && std::isfinite(argument)) throw_float_overflow();
   return result;
 }
 
@@ -103,23 +103,38 @@ double within_domain(double x) {
   return result;
 }
 
-int32_t width_bucket(double x, double low, double high, int32_t count) {
-  if (count <= 0 || count == INT32_MAX || low == high || std::isnan(x) || !std::isfinite(low) ||
-      !std::isfinite(high)) {
-    throw Error(sqlstate::invalid_parameter_value,
-                "width_bucket needs a number, two different finite bounds and a positive count");
-  }
+[[noreturn]] void refuse_buckets() {
+  throw Error(sqlstate::invalid_parameter_value,
+              "width_bucket needs a number, two different finite bounds and a positive count");
+}
+
+// `buckets_before()` is asked only for a value between the bounds.
+template <class Number, class Before>
+int32_t bucket_among(Number x, Number low, Number high, int32_t count, const Before& buckets_before) {
+  if (count <= 0 || count == INT32_MAX || low == high) refuse_buckets();
   if (low < high ? x < low : x > low) return 0;
   if (low < high ? x >= high : x <= high) return count + 1;
-  return std::min(count, static_cast<int32_t>(count * (x - low) / (high - low)) + 1);
+  return std::min(count, static_cast<int32_t>(buckets_before()) + 1);
+}
+
+int32_t width_bucket(double x, double low, double high, int32_t count) {
+  if (std::isnan(x) || !std::isfinite(low) || !std::isfinite(high)) refuse_buckets();
+  return bucket_among(x, low, high, count, [&] {
+    if (std::isfinite(count * (high - low))) return count * (x - low) / (high - low);
+    return count * ((x / 2 - low / 2) / (high / 2 - low / 2));  // The distance of halves cannot overflow.
+  });
 }
 
 // In whole numbers of the finest unit, a value on a bucket's edge stays on it.
 std::shared_ptr<ScalarFunction> make_numeric_bucket(const CallSite& site) {
   const Type type = *common_type(site.types[0], *common_type(site.types[1], site.types[2]));
   auto function = make_function(integer, [physical = type.physical()](const Cell* a, Arena&) {
-    const auto units = [&](size_t i) { return static_cast<double>(a[i].integer(physical)); };
-    return Cell::of(width_bucket(units(0), units(1), units(2), a[3].as<int32_t>()));
+    const Int128 x = a[0].integer(physical), low = a[1].integer(physical), high = a[2].integer(physical);
+    const auto count = a[3].as<int32_t>();
+    return Cell::of(bucket_among(x, low, high, count, [&] {
+      using Wide = boost::multiprecision::int256_t;
+      return Wide((Wide(x) - low) * count / (Wide(high) - low));
+    }));
   });
   function->argument_types = {type, type, type, integer};
   return function;

@@ -26,30 +26,14 @@ class PlainFunction final : public ScalarFunction {
 const FunctionList& scalar_functions() {
   static const FunctionList functions = [] {
     FunctionList list;
-    for (const auto add : {add_arithmetic,
-                           add_datetime_arithmetic,
-                           add_mathematics,
-                           add_special_functions,
-                           add_degree_functions,
-                           add_text_functions,
-                           add_unicode_functions,
-                           add_path_functions,
-                           add_similarities,
-                           add_encodings,
-                           add_digests,
-                           add_pattern_functions,
-                           add_datetime_functions,
-                           add_time_buckets,
-                           add_time_counts,
-                           add_time_formatting,
-                           add_number_formatting,
-                           add_printing,
-                           add_json_functions,
-                           add_uuid_functions,
-                           add_system_functions,
-                           add_nested_functions,
-                           add_row_counts,
-                           add_exact_decimals}) {
+    for (const auto add :
+         {add_arithmetic,        add_datetime_arithmetic, add_mathematics,        add_special_functions,
+          add_degree_functions,  add_text_functions,      add_text_forms,         add_unicode_functions,
+          add_path_functions,    add_similarities,        add_encodings,          add_digests,
+          add_pattern_functions, add_time_parts,          add_datetime_functions, add_time_buckets,
+          add_time_counts,       add_time_formatting,     add_number_formatting,  add_printing,
+          add_json_functions,    add_uuid_functions,      add_system_functions,   add_nested_functions,
+          add_row_counts,        add_exact_decimals}) {
       add(list);
     }
     return list;

@@ -37,9 +37,16 @@ std::vector<Token> tokenize(Text pattern) {
   std::vector<Token> tokens;
   for (TextReader reader(pattern); !reader.at_end();) {
     if (reader.take('"')) {
-      const Text plain = reader.take_while([](char c) { return c != '"'; });
-      if (!plain.empty()) tokens.push_back({{}, plain});
-      reader.take('"');
+      while (!reader.at_end() && !reader.take('"')) {
+        const Text plain = reader.take('\\')
+                               ? reader.take_bytes(1)
+                               : reader.take_while([](char c) { return c != '"' && c != '\\'; });
+        if (!plain.empty()) tokens.push_back({{}, plain});
+      }
+      continue;
+    }
+    if (reader.rest().starts_with("\\\"")) {
+      tokens.push_back({{}, reader.take_bytes(2).substr(1)});
       continue;
     }
     const bool padded = !reader.take_ignoring_case("FM") && !reader.take_ignoring_case("TM");
@@ -71,11 +78,15 @@ struct Number {
   unsigned width;
 };
 
+int64_t year_of_era(int64_t year) {
+  return year > 0 ? year : 1 - year;
+}
+
 std::optional<Number> numeric_field(Text field, int64_t local) {
   const int32_t day = date_of(local);
   const int64_t clock = time_of(local);
   const CivilDate civil = civil_from_days(day);
-  const int64_t year = civil.year > 0 ? civil.year : 1 - civil.year;
+  const int64_t year = year_of_era(civil.year);
   if (field == "YYYY") return Number{year, 4};
   if (field == "YYY" || field == "YY" || field == "Y")
     return Number{static_cast<int64_t>(year % powers_of_ten[field.size()]),
@@ -93,7 +104,7 @@ std::optional<Number> numeric_field(Text field, int64_t local) {
     const auto digits = static_cast<unsigned>(field[2] - '0');
     return Number{clock % microseconds_per_second / static_cast<int64_t>(powers_of_ten[6 - digits]), digits};
   }
-  if (field == "IYYY") return Number{iso_week(day).year, 4};
+  if (field == "IYYY") return Number{year_of_era(iso_week(day).year), 4};
   if (field == "IW") return Number{iso_week(day).week, 2};
   if (field == "ID") return Number{day_of_week(day - 1) + 1, 1};
   if (field == "DDD") return Number{day_of_year(day), 3};
@@ -101,7 +112,7 @@ std::optional<Number> numeric_field(Text field, int64_t local) {
   if (field == "WW") return Number{(day_of_year(day) + 6) / 7, 2};
   if (field == "W") return Number{(civil.day + 6) / 7, 1};
   if (field == "Q") return Number{(civil.month + 2) / 3, 1};
-  if (field == "CC") return Number{(year + 99) / 100, 2};
+  if (field == "CC") return Number{(year + 99) / 100 * (civil.year > 0 ? 1 : -1), 2};
   if (field == "J") return Number{day - min_date, 1};
   return {};
 }
@@ -124,13 +135,14 @@ std::string format_offset(Text field, int32_t offset) {
 
 std::string format_time(int64_t local, Text pattern, const ZoneInForce& zone) {
   std::string result;
-  int64_t last_number = 0;
+  std::optional<int64_t> last_number;  // Of the field just before.
   for (const Token& token : tokenize(pattern)) {
     const Text field = token.field;
+    const std::optional<int64_t> ordinal = std::exchange(last_number, std::nullopt);
     if (field.empty()) {
       result += token.written;
     } else if (const std::optional<Number> number = numeric_field(field, local)) {
-      append_integer(result, last_number = number->value,
+      append_integer(result, last_number.emplace(number->value),
                      token.padded || field == "MS" || field == "US" || field[0] == 'F' ? number->width : 0);
     } else if (field.starts_with("MON") || field == "DAY" || field == "DY") {
       const int32_t day = date_of(local);
@@ -145,8 +157,10 @@ std::string format_time(int64_t local, Text pattern, const ZoneInForce& zone) {
       result += in_case_of(token, time_of(local) < 12 * microseconds_per_hour ? "A.M." : "P.M.");
     } else if (field == "OF" || field == "TZH" || field == "TZM") {
       result += format_offset(field, zone.offset);
-    } else if (field == "TH" || field == "TZ") {
-      result += in_case_of(token, field == "TH" ? ordinal_suffix(last_number) : Text(zone.name));
+    } else if (field == "TZ") {
+      result += in_case_of(token, zone.name);
+    } else if (field == "TH") {
+      if (ordinal) result += in_case_of(token, ordinal_suffix(*ordinal));
     } else {
       refuse_template(token.written);
     }
@@ -197,6 +211,16 @@ std::optional<int64_t> take_offset(TextReader& reader) {
       reader.take(':') ? reader.take_number(2) : reader.take_number(2).value_or(0);
   if (!hours || !minutes || *hours > 23 || *minutes > 59) return {};
   return sign * (*hours * 60 + *minutes);
+}
+
+// A field without a neighbour takes all its digits. No year is greater than the second of these.
+constexpr size_t most_field_digits = 18;
+constexpr int64_t greatest_field = 999'999;
+
+// PostgreSQL's rule for a year of fewer than four digits.
+int64_t year_near_2020(int64_t last_digits) {
+  if (last_digits < 100) return last_digits + (last_digits < 70 ? 2000 : 1900);
+  return last_digits + (last_digits < 520 ? 2000 : last_digits < 1000 ? 1000 : 0);
 }
 
 // to_timestamp lets either the text or the template end early. strptime does not.
@@ -257,9 +281,10 @@ int64_t parse_time(Text input, Text pattern, Fit fit = Fit::loose) {
       if (target == nullptr) refuse_template(tokens[i].written);
       const bool has_neighbor = i + 1 < tokens.size() && !tokens[i + 1].field.empty();
       const std::optional<int64_t> number = reader.take_number(
-          !has_neighbor ? 6 : std::clamp<size_t>(field[0] == 'H' ? 2 : field.size(), 2, 4));
+          !has_neighbor ? most_field_digits : std::clamp<size_t>(field[0] == 'H' ? 2 : field.size(), 2, 4));
       if (!number) throw invalid(sqlstate::invalid_datetime_format);
-      *target = *number + (field != "YY" || *number >= 100 ? 0 : *number < 70 ? 2000 : 1900);
+      if (*number > greatest_field) throw invalid(sqlstate::datetime_overflow);
+      *target = field == "YY" ? year_near_2020(*number) : *number;
       if (field[0] == 'H' && field != "HH24" && !afternoon) afternoon = false;
     }
   }
@@ -292,10 +317,9 @@ std::string template_of(Text format) {
       {'Z', "TZ"},   {'x', "YYYY-MM-DD"}, {'X', "HH24:MI:SS"}, {'c', "YYYY-MM-DD HH24:MI:SS"}};
   std::string result;
   for (size_t i = 0; i < format.size(); ++i) {
-    if (format[i] == '"') refuse_template(format);
     if (format[i] != '%') {
-      result +=
-          TextReader::is_letter(format[i]) ? fmt::format("\"{}\"", format[i]) : std::string(1, format[i]);
+      const bool needs_quotes = TextReader::is_letter(format[i]) || format[i] == '"' || format[i] == '\\';
+      result += needs_quotes ? fmt::format("\"\\{}\"", format[i]) : std::string(1, format[i]);
       continue;
     }
     if (format.substr(i).starts_with("%-")) {

@@ -126,6 +126,8 @@ class DatetimeParser {
 
   Reading take_clock(int64_t hour) {
     const std::optional<int64_t> minute = reader_.take_number(2);
+    // Only seconds have fractions, so "10:30.5" has no hours.
+    if (minute && reader_.peek() == '.') return set_time(0, hour, *minute);
     const std::optional<int64_t> second = reader_.take(':') ? reader_.take_number(2) : 0;
     if (!minute || !second || TextReader::is_digit(reader_.peek())) return Reading::malformed;
     return set_time(hour, *minute, *second);

@@ -75,15 +75,16 @@ struct FloatTotal {
   }
   void combine(State& s, const State& other, Arena&) const {
     const double sum = s.sum + other.sum;
-    if (std::isinf(sum) && std::isfinite(s.sum) && std::isfinite(other.sum)) {
-      throw Error(sqlstate::numeric_out_of_range, "value out of range: overflow");
-    }
+    if (std::isinf(sum) && std::isfinite(s.sum) && std::isfinite(other.sum)) throw_float_overflow();
     s = {sum, s.count + other.count};
   }
   Cell finalize(const State& s, Arena&) const {
     if (s.count == 0) return {};
-    if (result.id == real) return Cell::of(static_cast<float>(s.sum));
-    return Cell::of(total == Total::sum ? s.sum : s.sum / static_cast<double>(s.count));
+    if (result.id != real)
+      return Cell::of(total == Total::sum ? s.sum : s.sum / static_cast<double>(s.count));
+    const auto narrow = static_cast<float>(s.sum);
+    if (std::isinf(narrow) && std::isfinite(s.sum)) throw_float_overflow();
+    return Cell::of(narrow);
   }
   Type result;
   Total total;

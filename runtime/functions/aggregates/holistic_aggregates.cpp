@@ -46,8 +46,15 @@ double checked_fraction(const Cell& cell) {
   return fraction;
 }
 
-// low + (high - low) * share, by the operators of the values' type.
-auto interpolation(const CallSite& site) {
+using Interpolation = std::function<Cell(const Cell& low, const Cell& high, double share, Arena&)>;
+
+// low + (high - low) * share. SQL's operators on floats would refuse a step that is too small or too large.
+Interpolation interpolation(const CallSite& site) {
+  if (site.types[0].id == double_precision) {
+    return [](const Cell& low, const Cell& high, double share, Arena&) {
+      return Cell::of(low.as<double>() + (high.as<double>() - low.as<double>()) * share);
+    };
+  }
   const auto resolve = [&](std::string_view symbol, Type right) {
     return resolve_function(symbol, std::array{Argument{site.types[0], {}}, Argument{right, {}}},
                             site.environment);

@@ -51,6 +51,8 @@ struct MomentLogic {
   }
   Cell finalize(const State& s, Arena&) const {
     if (statistic == nullptr) return Cell::of(static_cast<int64_t>(s.count));
+    // An infinite argument gives NaN instead.
+    if (std::isinf(s.xx) || std::isinf(s.yy)) throw_float_overflow();
     const std::optional<double> result = s.count == 0 ? std::nullopt : statistic(s);
     return result ? Cell::of(*result) : Cell{};
   }

@@ -4,6 +4,7 @@
 
 #include "runtime/base/spelling.h"
 #include "runtime/functions/nested/support.h"
+#include "runtime/types/calendar.h"
 
 namespace tenon::engine {
 namespace {
@@ -69,12 +70,11 @@ std::shared_ptr<ScalarFunction> make_field_names(const CallSite& site) {
 
 // As few days and microseconds as will do.
 Interval in_largest_units(const Interval& interval) {
-  constexpr int64_t day = 86'400'000'000;
   const auto most = [](Int128 count) {
     return static_cast<int32_t>(std::clamp<Int128>(count, INT32_MIN, INT32_MAX));
   };
-  Interval result{0, 0, most(interval.span() / day / 30)};
-  result.days = most((interval.span() - result.span()) / day);
+  Interval result{0, 0, most(interval.span() / microseconds_per_day / 30)};
+  result.days = most((interval.span() - result.span()) / microseconds_per_day);
   result.microseconds = static_cast<int64_t>(interval.span() - result.span());
   return result;
 }

@@ -188,6 +188,12 @@ std::string similar_to_regex(Text pattern, Text escape) {
     Text& rest = tokens.rest;
     const bool is_escaped = !escape.empty() && rest.starts_with(escape) && escape.size() < rest.size();
     if (is_escaped) rest.remove_prefix(escape.size());
+    // An escaped quote only marks the part that SUBSTRING would give.
+    if (is_escaped && rest[0] == '"' && !tokens.in_brackets) {
+      result += ")(?:";
+      rest.remove_prefix(1);
+      continue;
+    }
     if (is_escaped || rest[0] == '\\') {
       if (is_ascii(rest.substr(0, 1))) result += '\\';
       result += rest[0];

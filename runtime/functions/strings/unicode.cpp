@@ -104,7 +104,7 @@ void add_unicode_functions(FunctionList& list) {
       {overload(
           {text}, integer, +[](Text s) { return s.empty() ? -1 : static_cast<int32_t>(take_code_point(s)); },
           Failure::never)});
-  mark_costly(list, {"strip_accents", "normalize", "nfc_normalize", "initcap", "translate"});
+  mark_costly(list, {"strip_accents", "normalize", "nfc_normalize"});
 }
 
 }  // namespace tenon::engine

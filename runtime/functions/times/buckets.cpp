@@ -1,19 +1,13 @@
 // time_bucket, and the whole units between two times.
 #include <array>
 
-#include "runtime/functions/definition.h"
-#include "runtime/types/calendar.h"
+#include "runtime/functions/times/support.h"
 #include "runtime/types/time_unit.h"
 
 namespace tenon::engine {
 namespace {
 
 using enum TypeId;
-
-int64_t month_number(int64_t t) {
-  const CivilDate civil = civil_from_days(date_of(t));
-  return int64_t{civil.year} * 12 + civil.month - 1;
-}
 
 // Buckets of months begin in January 2000, and others on its first Monday.
 int64_t default_origin(Interval width) {
@@ -23,15 +17,14 @@ int64_t default_origin(Interval width) {
 int64_t bucket_from(Interval width, int64_t t, int64_t origin) {
   if (width.span() <= 0)
     throw Error(sqlstate::invalid_parameter_value, "a bucket's width must be greater than zero");
-  if (width.months == 0) {
-    const Int128 rest = (Int128{t} - origin) % width.span();
-    return checked_timestamp(t - rest - (rest < 0 ? width.span() : 0));
-  }
+  if (width.months == 0) return start_of_bin(width, t, origin);
   if (width.days != 0 || width.microseconds != 0)
     throw Error(sqlstate::invalid_parameter_value,
                 "a bucket's width cannot have both months and days or time");
-  const int64_t month = month_number(t) - floor_modulo(month_number(t) - month_number(origin), width.months);
-  return add_months(0, month - month_number(0));
+  const int64_t month =
+      months_since_year_zero(t) -
+      floor_modulo(months_since_year_zero(t) - months_since_year_zero(origin), width.months);
+  return add_months(0, month - months_since_year_zero(0));
 }
 
 int64_t bucket(Interval width, int64_t t) {
@@ -95,7 +88,7 @@ int64_t whole_units(Text name, int64_t from, int64_t to) {
     const int64_t length = length_of(unit) * (unit >= TimeUnit::day ? microseconds_per_day : 1);
     return checked_number(bigint, (Int128{to} - from) / length).as<int64_t>();
   }
-  const int64_t months = month_number(to) - month_number(from);
+  const int64_t months = months_since_year_zero(to) - months_since_year_zero(from);
   return (months - (add_months(from, months) > to ? 1 : 0)) / length_of(unit);
 }
 

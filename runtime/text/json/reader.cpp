@@ -95,9 +95,11 @@ char32_t take_escaped_character(std::string_view& text) {
   const char32_t first = take_code_unit(text);
   if (first - high >= 2 * of_a_kind) return first;
   if (first >= low || !text.starts_with("\\u")) return unknown;
-  text.remove_prefix(2);
-  const char32_t second = take_code_unit(text) - low;
-  return second < of_a_kind ? first_paired + (first - high) * of_a_kind + second : unknown;
+  std::string_view rest = text.substr(2);
+  const char32_t second = take_code_unit(rest) - low;
+  if (second >= of_a_kind) return unknown;
+  text = rest;
+  return first_paired + (first - high) * of_a_kind + second;
 }
 
 void append_unescaped(std::string& out, std::string_view text) {
