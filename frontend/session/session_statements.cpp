@@ -18,6 +18,12 @@ namespace {
       .at(name.offset);
 }
 
+CodeUse code_use_of(ast::ExplainFormat format) {
+  using enum ast::ExplainFormat;
+  const bool shows_code = format == html || format == ir || format == optimized_ir || format == assembly;
+  return shows_code ? CodeUse::show : CodeUse::run;
+}
+
 }  // namespace
 
 void StatementRunner::run_one(const ast::Prepare& prepare) {
@@ -175,8 +181,7 @@ void StatementRunner::explain_statement(const ast::Statement& statement, std::st
         text = explain_plan({sql, plan, compiled, query_, measured}, explain.format);
       },
       explain.analyze ? RowCounting::on : RowCounting::off,
-      explain.format == ast::ExplainFormat::html || explain.format >= ast::ExplainFormat::ir ? CodeUse::show
-                                                                                             : CodeUse::run);
+      code_use_of(explain.format));
   text = with_stages(std::move(text), explain);
   if (explain.format == ast::ExplainFormat::html) return send_text("EXPLAIN", {"QUERY PLAN"}, {{text}});
   std::vector<std::vector<std::string>> lines;

@@ -21,21 +21,10 @@ struct JoinAbilities {
   TeamMethod team = TeamMethod::none;
 };
 
-// What an algorithm holds in memory at its peak, in multiples of each input's size.
-struct JoinCost {
-  double build_copies = 0;
-  double probe_copies = 0;
-
-  double bytes(double build_bytes, double probe_bytes) const {
-    return build_copies * build_bytes + probe_copies * probe_bytes;
-  }
-};
-
 struct JoinAlgorithmTraits {
   JoinAlgorithm id;
   std::string_view name;  // As SET and EXPLAIN spell it.
   JoinAbilities abilities;
-  JoinCost cost;
   // What the join's generated function calls. Null where the probe is generated into the loop of its input.
   JoinPhases (*phases)(const JoinSpecification&) = nullptr;
 };

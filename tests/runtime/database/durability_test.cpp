@@ -171,6 +171,30 @@ TEST(Durability, AKillAndThenAPowerCutLeaveACommittedState) {
   }
 }
 
+// Its extents were lost, and a later process happens to write the same bytes in their place.
+TEST(Durability, ARejectedRootNeverComesTrue) {
+  const auto open = [](SimulatedDrive& drive) {
+    const auto file =
+        std::make_shared<ExtentFile>(std::make_unique<SimulatedDisk>(drive), "simulated", FileAccess::read_write);
+    file->finish_claims();
+    return file;
+  };
+  SimulatedDrive first(ExtentFile::first_bytes());
+  std::string only_the_root = first.durable;
+  first.after_call = [&] {
+    if (first.pending.size() == 2) SimulatedDrive::apply(first.pending[1], only_the_root);
+  };
+  const auto file = open(first);
+  const FileExtentPtr extent = file->write("a commit");
+  file->commit(*extent, std::array{extent.get()});
+  ASSERT_NE(only_the_root, ExtentFile::first_bytes());
+
+  SimulatedDrive second(only_the_root);
+  ASSERT_FALSE(open(second)->root());
+  ASSERT_EQ(open(second)->write("a commit")->address().offset, extent->address().offset);
+  EXPECT_FALSE(open(second)->root());
+}
+
 TEST(Durability, EachCallMayFail) {
   std::mt19937 random(3);
   size_t failures = 0;
