@@ -73,8 +73,24 @@ SortOrder order_of(const ast::OrderItem& item) {
                                                                       : item.nulls == ast::NullsOrder::first};
 }
 
+// The parser takes main.f(x) for f(main, x).
+void StatementBinder::refuse_schema_before(const ast::Expression& call, Scope& scope) {
+  if (call.operands.empty()) return;
+  const ast::Expression& first = *call.operands[0];
+  if (first.kind != ast::ExpressionKind::column || first.offset >= call.offset || first.names.size() > 1 ||
+      !names_.find_place({{}, first.names[0]}))
+    return;
+  try {
+    bind_reference(first, scope);
+  } catch (const Error& error) {
+    if (error.state() != sqlstate::undefined_column) throw;
+    refuse("a schema before a function's name", first.offset);
+  }
+}
+
 ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& scope) {
   const std::string& name = call.text;
+  refuse_schema_before(call, scope);
   if (ExpressionPtr value = bind_macro(call, scope)) return value;
   if (ExpressionPtr value = bind_nested_call(call, scope)) return value;
   if (!call.names.empty()) refuse(fmt::format("a named argument of {}()", name), call.offset);
@@ -141,8 +157,7 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
     return make_constant(Value::text(
         (arguments[0]->type.is_nested() ? settled_type(arguments[0]->type) : arguments[0]->type).name()));
   if (name == "nullif" && arguments.size() == 2) {
-    if (expression_size(*arguments[0]) > 20'000)
-      throw Error(sqlstate::statement_too_complex, "NULLIF is nested too deeply");
+    repeatable({arguments[0]});
     arguments[0] = evaluate_once(arguments[0], scope);
     const ExpressionPtr equal = typing_.compare(Comparison::equal, arguments[0], arguments[1]);
     const bool keeps_type =

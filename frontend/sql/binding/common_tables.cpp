@@ -41,9 +41,15 @@ bool is_self_contained(Operator& plan) {
 
 size_t StatementBinder::bind_common_tables(const ast::With& with, Scope* outer) {
   const size_t before = common_tables_.size();
+  // Under RECURSIVE a name hides a stored table from the earlier queries too.
+  for (const ast::CommonTable& table : with.tables) {
+    if (with.recursive) common_tables_.push_back({.name = table.alias.name.text, .comes_later = true});
+  }
+  const size_t first = common_tables_.size();
   for (const ast::CommonTable& table : with.tables) {
     const ast::Name& name = table.alias.name;
-    if (std::any_of(common_tables_.begin() + static_cast<ptrdiff_t>(before), common_tables_.end(),
+    if (with.recursive) common_tables_[before + common_tables_.size() - first].name.clear();
+    if (std::any_of(common_tables_.begin() + static_cast<ptrdiff_t>(first), common_tables_.end(),
                     [&](const CommonTable& other) { return other.name == name.text; })) {
       throw Error(sqlstate::duplicate_alias,
                   fmt::format("WITH query name \"{}\" specified more than once", name.text))
@@ -138,6 +144,7 @@ std::optional<BoundFrom> StatementBinder::read_common_table(const ast::TableRefe
                          [&](const CommonTable& one) { return equal_ignoring_case(one.name, item.name); });
   }
   if (table == common_tables_.rend()) return {};
+  if (table->comes_later) refuse("using a later query of WITH RECURSIVE", item.offset, "Put that one first.");
   ++table->uses;
   std::vector<NamedColumn> columns = table->columns;
   OperatorPtr plan;

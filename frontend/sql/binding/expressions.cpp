@@ -7,6 +7,7 @@
 #include "algebra/plan/edit.h"
 #include "frontend/sql/binding/statement_binder.h"
 #include "frontend/sql/syntax/parser.h"
+#include "frontend/sql/tree/limits.h"
 #include "runtime/parallel/query_context.h"
 #include "runtime/text/text_form.h"
 #include "runtime/types/numeric.h"
@@ -15,18 +16,6 @@ namespace tenon::engine {
 namespace {
 
 using Kind = ast::ExpressionKind;
-
-// BETWEEN and its kin repeat an operand, so that nesting them doubles the work at each level.
-constexpr size_t most_repeated_nodes = 20'000;
-
-const ExpressionList& repeatable(const ExpressionList& operands) {
-  for (const ExpressionPtr& operand : operands) {
-    if (expression_size(*operand) > most_repeated_nodes)
-      throw Error(sqlstate::statement_too_complex, "this operand is too large to be tested more than once")
-          .with_hint("Compute it in a subquery.");
-  }
-  return operands;
-}
 
 Value number(const std::string& text) {
   if (int64_t whole = 0; try_parse_bigint(text, whole))
@@ -40,6 +29,17 @@ void refuse(std::string_view feature, size_t offset, std::string hint) {
   throw Error(sqlstate::feature_not_supported, fmt::format("{} is not supported", feature))
       .at(offset)
       .with_hint(std::move(hint));
+}
+
+const ExpressionList& repeatable(const ExpressionList& operands) {
+  for (const ExpressionPtr& operand : operands) {
+    if (expression_size(*operand) > limits::repeated_nodes)
+      throw Error(sqlstate::statement_too_complex,
+                  fmt::format("an operand that is used more than once may have at most {} parts",
+                              limits::repeated_nodes))
+          .with_hint("Compute it in a subquery.");
+  }
+  return operands;
 }
 
 ExpressionPtr StatementBinder::bind(const ast::Expression& expression, Scope& scope) {
@@ -128,8 +128,14 @@ ExpressionPtr StatementBinder::bind_unplaced(const ast::Expression& expression, 
     case Kind::lambda: return bind_nested(expression, scope);
     case Kind::operation: {
       if (operands.size() != 2) return typing_.call(expression.text, bind_all(operands, scope));
-      const ExpressionList left = bind_row(*operands[0], scope);
-      return typing_.compare_rows(expression.text, left, bind_row(*operands[1], scope));
+      ExpressionList sides[] = {bind_row(*operands[0], scope), bind_row(*operands[1], scope)};
+      for (ExpressionList& side : sides) {
+        // To order rows, each field is compared twice.
+        if (side.size() == 1 || expression.text == "=" || expression.text == "<>") continue;
+        repeatable(side);
+        for (ExpressionPtr& field : side) field = evaluate_once(field, scope);
+      }
+      return typing_.compare_rows(expression.text, sides[0], sides[1]);
     }
     case Kind::conjunction:
     case Kind::disjunction: {

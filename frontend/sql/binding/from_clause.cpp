@@ -7,6 +7,7 @@
 #include "algebra/plan/walk.h"
 #include "frontend/sql/binding/file_keys.h"
 #include "frontend/sql/binding/statement_binder.h"
+#include "frontend/sql/syntax/keywords.h"
 #include "frontend/sql/syntax/parser.h"
 #include "frontend/sql/tree/limits.h"
 #include "runtime/base/spelling.h"
@@ -15,6 +16,11 @@
 
 namespace tenon::engine {
 namespace {
+
+constexpr std::string_view other_catalogs =
+    "pg_attribute pg_class pg_constraint pg_database pg_index pg_indexes pg_namespace pg_proc pg_roles "
+    "pg_settings pg_stat_activity pg_stats pg_tables pg_type pg_views duckdb_columns duckdb_constraints "
+    "duckdb_databases duckdb_indexes duckdb_schemas duckdb_tables duckdb_views sqlite_master sqlite_schema";
 
 JoinKind kind_of(ast::JoinType type) {
   constexpr JoinKind kinds[] = {JoinKind::inner, JoinKind::inner, JoinKind::left, JoinKind::right,
@@ -149,6 +155,8 @@ BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
     if (const TablePtr given = placed_at(item.offset, [&] { return context_.host->find_table(name); }))
       return scan(given, name, item.alias);
   }
+  if (!found && !is_staged && std::ranges::count(words_of(other_catalogs), name) > 0)
+    refuse(name, item.offset, "Use information_schema.");
   const TablePtr table =
       is_staged ? context_.staged.at(item.name) : names_.table(item.qualified_name()).table;
   BoundFrom result = scan(table, name, item.alias);

@@ -14,10 +14,14 @@ namespace {
 
 constexpr size_t most_grouping_sets = 4096;
 
-GroupingSets product(const GroupingSets& first, const GroupingSets& second) {
-  if (first.size() * second.size() > most_grouping_sets)
+void check_set_count(size_t count) {
+  if (count > most_grouping_sets)
     throw Error(sqlstate::statement_too_complex,
                 fmt::format("too many grouping sets present (maximum {})", most_grouping_sets));
+}
+
+GroupingSets product(const GroupingSets& first, const GroupingSets& second) {
+  check_set_count(first.size() * second.size());
   GroupingSets result;
   for (const std::vector<size_t>& a : first) {
     for (const std::vector<size_t>& b : second) {
@@ -41,6 +45,7 @@ GroupingSets expand(const ast::GroupingElement& element,
     } else {
       sets.insert(sets.end(), more.begin(), more.end());
     }
+    check_set_count(sets.size());
   }
   return sets;
 }

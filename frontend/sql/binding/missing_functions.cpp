@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "frontend/sql/binding/statement_binder.h"
+#include "frontend/sql/syntax/keywords.h"
 #include "runtime/types/time_unit.h"
 
 namespace tenon::engine {
@@ -10,8 +11,8 @@ namespace {
 
 struct Missing {
   std::string_view names;  // With spaces between them. One that ends in * stands for all that start so.
-  std::string_view
-      hint;  // It writes each function that it suggests with parentheses, by which a test finds them.
+  // It writes each function that it suggests with parentheses, by which a test finds them.
+  std::string_view hint;
 };
 
 // From PostgreSQL, DuckDB, Spark, Snowflake, BigQuery, MySQL, SQL Server, Oracle and SQLite.
@@ -22,9 +23,8 @@ constexpr Missing missing_functions[] = {
     {"array_join", "Use array_to_string()."},
     {"sort_array", "Use list_sort()."},
     {"named_struct", "Use struct_pack(a := 1), or {a: 1}."},
-    {"parse_json try_parse_json", "Use cast(x AS json) or try_cast(x AS json)."},
     {"object_construct", "Use json_build_object()."},
-    {"to_json_string", "Use to_json()."},
+    {"to_json_string json_scalar json_serialize", "Use to_json()."},
     {"newid uuid_string generate_uuid uuid_generate_v4", "Use gen_random_uuid()."},
 
     {"nvl isnull zeroifnull", "Use coalesce()."},
@@ -36,6 +36,8 @@ constexpr Missing missing_functions[] = {
      "Use cast(x AS type), or convert_from() for bytes in another encoding."},
     {"assert assert_true raise_error", "Write CASE WHEN NOT condition THEN error('message') END."},
 
+    {"try", "Use try_cast(x AS type), or guard the value with CASE."},
+    {"unpack", "Put * before COLUMNS."},
     {"rand uniform", "Use random()."},
     {"setseed", "hash() of a key gives a sample that can be repeated."},
     {"truncate", "Use trunc()."},
@@ -112,6 +114,7 @@ constexpr Missing missing_functions[] = {
     {"approx_top_k", "Use mode(), or GROUP BY with ORDER BY count(*) DESC and LIMIT."},
     {"logical_and logical_or booland_agg boolor_agg", "Use bool_and() and bool_or()."},
     {"ratio_to_report", "Write x / sum(x) OVER ()."},
+    {"fill", "last_value with IGNORE NULLS carries a value forward."},
     {"grouping_id", "Use grouping()."},
     {"crosstab", "Use PIVOT."},
 
@@ -125,10 +128,23 @@ constexpr Missing missing_functions[] = {
      "json_each() gives a row for each member of one object."},
     {"json_arrayagg json_objectagg", "Use json_agg() or json_object_agg()."},
     {"json_length", "Use json_array_length()."},
-    {"uuid_generate_v4 newid generate_uuid uuid_string", "Use gen_random_uuid()."},
 
     {"current_setting set_config", "Use SHOW and SET."},
     {"duckdb_functions", "Use FROM tenon_functions()."},
+    {"duckdb_* pragma_* to_regclass format_type current_schemas pg_get_viewdef pg_get_indexdef "
+     "pg_relation_size pg_total_relation_size",
+     "Use DESCRIBE, or the tables of information_schema."},
+    {"has_table_privilege has_schema_privilege pg_backend_pid pg_sleep txid_current",
+     "There are no roles and no server."},
+    {"parquet_scan parquet_file_metadata parquet_kv_metadata",
+     "Use read_parquet, parquet_metadata or parquet_schema in FROM."},
+    {"read_text read_blob read_xlsx read_avro read_json_objects read_ndjson_objects delta_scan iceberg_* "
+     "postgres_* sqlite_* mysql_*",
+     "The readers are for CSV, JSON and Parquet."},
+    {"query", "A table's name may be computed, by query_table."},
+    {"st_* xml* enum_* union_* bitstring_agg int4range int8range numrange daterange tsrange tstzrange",
+     "There is no type for its values."},
+    {"array_cosine_similarity", "Use list_cosine_similarity()."},
     {"pg_size_pretty", "Use format_bytes()."},
     {"monotonically_increasing_id", "Use row_number() OVER ()."},
     {"lastval last_insert_id last_insert_rowid", "Use RETURNING or currval()."},
@@ -139,9 +155,7 @@ constexpr Missing missing_functions[] = {
 void refuse_if_missing(std::string_view function, size_t offset) {
   if (is_scalar_function(function) || is_aggregate(function)) return;
   for (const auto& [names, hint] : missing_functions) {
-    for (size_t start = 0, end = 0; start < names.size(); start = end + 1) {
-      end = std::min(names.find(' ', start), names.size());
-      const std::string_view name = names.substr(start, end - start);
+    for (const std::string_view name : words_of(names)) {
       if (name.ends_with('*') ? function.starts_with(name.substr(0, name.size() - 1)) : function == name)
         refuse(fmt::format("{}()", function), offset, std::string(hint));
     }

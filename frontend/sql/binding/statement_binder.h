@@ -88,6 +88,7 @@ class StatementBinder {
     OperatorPtr pattern;
     uint32_t recursion = 0;
     size_t uses = 0;
+    bool comes_later = false;  // It only keeps its name from meaning anything else.
   };
   // A select list, whose items may be bound ahead of their turn, for their aliases.
   struct SelectList {
@@ -176,6 +177,7 @@ class StatementBinder {
 
   // calls.cpp
   ExpressionPtr bind_call(const ast::Expression& call, Scope& scope);
+  void refuse_schema_before(const ast::Expression& call, Scope& scope);
   ExpressionPtr bind_row_key(const ast::Expression& row, Scope& scope);
   ExpressionPtr bind_aggregate(const ast::Expression& call, Scope& scope);
   AggregateCall resolve_aggregate_call(const ast::Expression& call, Scope& scope);
@@ -313,6 +315,8 @@ class StatementBinder {
   size_t macro_calls_ = 0;  // Within the outermost one.
 };
 
+// Throws for an operand that is too large to stand in several places.
+const ExpressionList& repeatable(const ExpressionList& operands);
 SortOrder order_of(const ast::OrderItem& item);
 // One row without columns.
 OperatorPtr single_row();

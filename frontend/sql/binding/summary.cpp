@@ -58,7 +58,9 @@ BoundQuery StatementBinder::bind_summary(const ast::Query& query) {
   }
   common_tables_.push_back({"summarized", std::move(columns),
                             std::make_shared<SharedPlan>(SharedPlan{"summarized", std::move(rows.plan)})});
-  return bind_query(*parse_query(fmt::format("{}", fmt::join(parts, " UNION ALL "))), nullptr);
+  return with_place(query.offset, [&] {
+    return bind_query(*parse_query(fmt::format("{}", fmt::join(parts, " UNION ALL "))), nullptr);
+  });
 }
 
 Plan bind_summary(const ast::Query& query, const BindContext& context) {

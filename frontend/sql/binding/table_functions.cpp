@@ -9,6 +9,7 @@
 #include "frontend/sql/tree/statement.h"
 #include "runtime/base/spelling.h"
 #include "runtime/base/utf8.h"
+#include "runtime/io/file/options.h"
 #include "runtime/io/files.h"
 #include "runtime/io/lake/listing.h"
 #include "runtime/io/parquet/describe.h"
@@ -147,6 +148,14 @@ FileRequest StatementBinder::bind_file_request(const ast::TableReference& item, 
 BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, Scope& scope) {
   const auto read = [&](FileFormat format) {
     FileRequest request = bind_file_request(item, format);
+    // The parser cannot know the name that a computed path gives, which may stand for the whole row.
+    if (item.kind == ast::TableKind::function && item.alias.name.text.empty() && !item.arguments.empty() &&
+        item.arguments[0].value->kind != ast::ExpressionKind::string) {
+      std::erase_if(request.options, [&](const FileOption& option) {
+        return option.name == used_names_option &&
+               std::ranges::count(option.items, to_lower_ascii(table_name_for(request.path))) > 0;
+      });
+    }
     request.types = listed_columns(request, "types");
     request.partition_types = listed_columns(request, "hive_types");
     const FileTable table = open_file_table(context_.query, request, listed_columns(request, "columns"));
@@ -227,6 +236,8 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
   }
   if (item.name != "tenon_functions" || !item.arguments.empty()) {
     refuse_if_missing(item.name, item.offset);
+    if (is_scalar_function(item.name))
+      refuse(item.name + "() in FROM", item.offset, "Call it in a select list.");
     throw Error(sqlstate::undefined_function, fmt::format("table function {} does not exist", item.name))
         .with_hint(did_you_mean(item.name, known));
   }

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 
-#include "frontend/sql/binding/binder.h"
+#include "frontend/sql/binding/statement_binder.h"
+#include "frontend/sql/syntax/keywords.h"
 #include "runtime/base/error.h"
 #include "runtime/base/spelling.h"
 
@@ -39,9 +40,21 @@ constexpr std::pair<std::string_view, TypeId> synonyms[] = {{"bool", boolean},
                                                             {"timestamptz", timestamptz},
                                                             {"jsonb", json}};
 
-constexpr std::string_view missing_types[] = {
-    "xml",     "money",   "inet",     "cidr", "bit", "bit varying", "point", "timetz", "time with time zone",
-    "hugeint", "tinyint", "tsvector", "oid"};
+// From PostgreSQL and DuckDB: names with spaces between them, and a hint.
+constexpr std::pair<std::string_view, std::string_view> missing_types[] = {
+    {"tinyint utinyint int1 uint8 int16 short", "Use smallint."},
+    {"usmallint uint16 int32 signed", "Use integer."},
+    {"uinteger uint32 int64 long oid", "Use bigint."},
+    {"ubigint uint64 hugeint int128 uhugeint uint128 bignum varint", "Use numeric(38, 0)."},
+    {"money", "Use numeric."},
+    {"bpchar nchar nvarchar name citext enum inet cidr macaddr xml", "Use text."},
+    {"binary varbinary bit varbit bitstring", "Use bytea."},
+    {"timestamp_s timestamp_ms timestamp_us timestamp_ns", "Use timestamp, which has microseconds."},
+    {"timetz time_ns", "Use time or timestamptz."},
+    {"variant hstore", "Use json, or a map."},
+    {"vector", "Use real[]."},
+    {"int4range int8range numrange daterange tsrange tstzrange", "Use a column for each end."},
+    {"point line box circle polygon geometry geography tsvector tsquery jsonpath regclass regtype", ""}};
 
 Type with_modifiers(TypeId id, const ast::TypeName& name) {
   const std::vector<int64_t>& modifiers = name.modifiers;
@@ -102,9 +115,13 @@ Type resolve_type(const ast::TypeName& name) {
     throw Error(sqlstate::feature_not_supported,
                 fmt::format("type {} is only for a table's columns", name.name))
         .at(name.offset);
-  if (std::ranges::count(missing_types, name.name) > 0)
-    throw Error(sqlstate::feature_not_supported, fmt::format("type {} is not supported", name.name))
-        .at(name.offset);
+  const std::string word = name.name == "time with time zone" ? "timetz"
+                           : name.name == "bit varying"       ? "varbit"
+                                                              : name.name;
+  for (const auto& [names, hint] : missing_types) {
+    if (std::ranges::count(words_of(names), word) > 0)
+      refuse(fmt::format("type {}", name.name), name.offset, std::string(hint));
+  }
   throw Error(sqlstate::undefined_object, fmt::format("type \"{}\" does not exist", name.name))
       .at(name.offset)
       .with_hint(did_you_mean(name.name, candidates));

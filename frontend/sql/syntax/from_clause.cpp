@@ -21,7 +21,8 @@ std::vector<ast::TableReferencePtr> QueryParser::from_list() {
 // SEMI, ANTI and ASOF are not reserved, so they are aliases unless a join follows.
 bool QueryParser::at_join() const {
   return at_any({"join", "inner", "left", "right", "full", "cross", "natural", "semi join", "anti join",
-                 "asof join", "asof left", "asof inner", "asof right", "asof full", "positional join"});
+                 "asof join", "asof left", "asof inner", "asof right", "asof full", "asof natural",
+                 "asof semi join", "asof anti join", "positional join"});
 }
 
 ast::TableReferencePtr QueryParser::joins_onto(ast::TableReferencePtr left, size_t& tables) {
@@ -46,9 +47,10 @@ ast::TableReferencePtr QueryParser::joins_onto(ast::TableReferencePtr left, size
 
 void QueryParser::join_keywords(ast::TableReference& join) {
   using ast::JoinType;
-  refuse_any({"positional join", "right semi", "right anti"});
+  refuse_any({"positional join", "right semi", "right anti", "natural right semi", "natural right anti"});
   if (accept("cross")) return expect("join");
-  refuse_any({"asof right", "asof full", "asof left semi", "asof left anti"});
+  refuse_any({"asof right", "asof full", "asof semi", "asof anti", "asof left semi", "asof left anti"});
+  refuse_any({"asof natural"}, {}, "Name the columns with USING.");
   join.asof = accept("asof");
   join.natural = accept("natural");
   if (accept_any({"semi", "left semi"})) {
@@ -99,7 +101,7 @@ ast::TableReferencePtr QueryParser::table_primary(size_t& tables) {
 
   check_limit(++tables, limits::tables_per_from, "a FROM clause", "tables");
   check_limit(++table_references_, limits::table_references, "a statement", "tables");
-  refuse_any({"rows from"});
+  refuse_any({"rows from", "json_table (", "xmltable ("});
   if (at("(")) {
     table->kind = ast::TableKind::subquery;
     table->lateral = lateral;
@@ -110,6 +112,9 @@ ast::TableReferencePtr QueryParser::table_primary(size_t& tables) {
   } else if (at_label() && (at("(", 1) || (at("pg_catalog .") && at("(", 3)))) {
     table_function(*table);
     table->with_ordinality = accept("with ordinality");
+    const size_t list = (at("as") ? 1 : 0) + (at_name(at("as") ? 1 : 0) ? 1 : 0);
+    if (list > 0 && at("(", list) && at_name(list + 1) && at_name(list + 2))
+      refuse("an alias with the types of columns", "Cast the value to a struct, or to a list of structs.");
   } else if (lateral) {
     fail_expecting("a subquery or a function");
   } else {
@@ -170,6 +175,7 @@ void QueryParser::table_function(ast::TableReference& table) {
 // Whether the table's name occurs without a dot behind it, other than as its alias.
 bool QueryParser::may_use_whole_row(const ast::TableReference& table) {
   if (!table.alias.name.text.empty()) return count_bare_names(table.alias.name.text) > 1;
+  if (table.left) return false;
   if (table.kind == ast::TableKind::file) return count_bare_names(table_name_for(table.name)) > 0;
   const ast::Expression& path = *table.arguments[0].value;
   return count_bare_names(table_name_for(path.names.empty() ? path.text : path.names[0])) > 0;
@@ -178,7 +184,7 @@ bool QueryParser::may_use_whole_row(const ast::TableReference& table) {
 // Where no * stands above a file, only columns whose names occur in the statement can be used. A reader that
 // knows them need not find the types of the others.
 void QueryParser::tell_used_names(ast::TableReference& table) {
-  if (!table.alias.columns.empty()) return;
+  if (!table.alias.columns.empty() || (table.left && may_use_whole_row(table))) return;
   if (table.kind == ast::TableKind::sample) return tell_used_names(*table.left);
   if (table.kind == ast::TableKind::join) {
     tell_used_names(*table.left);

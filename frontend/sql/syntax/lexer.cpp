@@ -1,6 +1,7 @@
 #include "frontend/sql/syntax/lexer.h"
 
 #include <algorithm>
+#include <cctype>
 #include <charconv>
 #include <map>
 
@@ -139,6 +140,11 @@ class Lexer {
   }
 
   void read_number() {
+    const std::string_view start = lower_.substr(position_, 2);
+    if ((start == "0x" || start == "0o" || start == "0b") &&
+        std::isxdigit(static_cast<unsigned char>(peek(2))) != 0)
+      throw Error(sqlstate::feature_not_supported, "numbers in other bases than 10 are not supported")
+          .at(start_);
     skip_digits();
     if (peek() == '.') {
       ++position_;

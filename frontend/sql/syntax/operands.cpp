@@ -41,6 +41,7 @@ ast::ExpressionPtr QueryParser::operand() {
     return test;
   }
   if (at("current_schema") && !at("(", 1)) return make_node(Kind::call, start, take().text);
+  refuse_any({"xmlelement (", "xmlforest (", "xmlparse (", "xmlserialize ("});
   if (at("columns (")) return columns_expression();
   if (at_interval()) return interval();
   if (at_typed_literal()) return typed_literal();
@@ -148,8 +149,8 @@ std::optional<std::string> QueryParser::interval_unit(size_t ahead) const {
   if (!at(TokenKind::word, ahead)) return std::nullopt;
   std::string_view word = peek(ahead).text;
   if (word.ends_with('s')) word.remove_suffix(1);
-  for (const std::string_view unit :
-       {"year", "month", "week", "day", "hour", "minute", "second", "millisecond", "microsecond"}) {
+  for (const std::string_view unit : {"century", "decade", "year", "quarter", "month", "week", "day", "hour",
+                                      "minute", "second", "millisecond", "microsecond"}) {
     if (word == unit) return std::string(unit);
   }
   return std::nullopt;
@@ -226,6 +227,7 @@ void QueryParser::type_fields(ast::TypeName& type) {
 
 ast::TypeName QueryParser::element_type_name() {
   accept("pg_catalog .");
+  refuse_any({"enum (", "union (", "row ("}, "type");
   if (!at_label() || peek().reservation == Reservation::full) fail_expecting("a type");
   ast::TypeName type{.offset = offset()};
   type.name = take().text;

@@ -70,6 +70,7 @@ ast::ExpressionPtr QueryParser::prefixed(Level& level) {
   if (accept("not")) return make_node(Kind::negation, start, {}, expression(Precedence::negation));
   if (!at(TokenKind::operator_symbol)) return selected_operand(level);
   if (at("* columns (")) return columns_expression();
+  if (at("#") && at(TokenKind::number, 1)) refuse("a column's position with #", "Use its name.");
   if (!at_any({"+", "-", "~", "@", "|/", "||/"})) fail_expecting("an expression");
 
   const std::string_view symbol = take().text;
@@ -143,7 +144,7 @@ ast::ExpressionPtr QueryParser::is_test(ast::ExpressionPtr value) {
 
   expect("is");
   test->negated = accept("not");
-  refuse_any({"document", "normalized", "json", "of"}, "IS");
+  refuse_any({"document", "normalized", "nfc", "nfd", "nfkc", "nfkd", "json", "of"}, "IS");
   if (accept("true")) {
     test->kind = Kind::is_true;
   } else if (accept("false")) {

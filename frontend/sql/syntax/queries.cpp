@@ -50,6 +50,8 @@ ast::QueryPtr QueryParser::query() {
 }
 
 ast::QueryPtr QueryParser::parenthesized_query() {
+  if (at_any({"( insert", "( update", "( delete", "( merge"}))
+    refuse("a data change inside WITH or another statement");
   expect("(");
   ast::QueryPtr result = query();
   expect(")");
@@ -70,7 +72,6 @@ ast::With QueryParser::with_clause() {
     } else if (accept("not materialized")) {
       table.materialization = ast::Materialization::not_materialized;
     }
-    if (at_any({"( insert", "( update", "( delete"})) refuse("a data change inside WITH");
     table.query = parenthesized_query();
     refuse_any({"search", "cycle"}, "WITH RECURSIVE with");
   } while (next_item());
@@ -306,6 +307,14 @@ void QueryParser::order_direction(ast::OrderItem& item) {
   if (!accept_any({"first", "last"})) fail_expecting("FIRST or LAST");
 }
 
+ast::ExpressionPtr QueryParser::row_count() {
+  // In LIMIT 10%, an expression would take the sign for an operator.
+  const bool has_sign = at("%", 1) && (at(TokenKind::end, 2) || at_any({")", ";", "offset"}, 2));
+  ast::ExpressionPtr count = has_sign ? nullptr : expression();
+  if (has_sign || at("percent")) refuse("a percentage as a limit", "USING SAMPLE takes one.");
+  return count;
+}
+
 // LIMIT or FETCH, and OFFSET, in either order.
 void QueryParser::row_limits(ast::Query& query) {
   const auto offset_clause = [&] {
@@ -315,7 +324,7 @@ void QueryParser::row_limits(ast::Query& query) {
   };
   offset_clause();
   if (accept("limit")) {
-    if (!accept("all")) query.limit = expression();
+    if (!accept("all")) query.limit = row_count();
     if (at(",")) fail("Write LIMIT count OFFSET start.");
   } else if (accept("fetch")) {
     fetch_clause(query);
@@ -325,7 +334,7 @@ void QueryParser::row_limits(ast::Query& query) {
 
 void QueryParser::fetch_clause(ast::Query& query) {
   if (!accept_any({"first", "next"})) fail_expecting("FIRST or NEXT");
-  query.limit = at_any({"row", "rows"}) ? make_node(Kind::number, offset(), "1") : expression();
+  query.limit = at_any({"row", "rows"}) ? make_node(Kind::number, offset(), "1") : row_count();
   if (!accept_any({"row", "rows"})) fail_expecting("ROWS");
   if (at("with ties") && query.order_by.empty()) fail("WITH TIES needs ORDER BY.");
   query.with_ties = accept("with ties");

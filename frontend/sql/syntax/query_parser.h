@@ -141,6 +141,7 @@ class QueryParser : public TokenCursor {
   ast::GroupingElement grouping_list();
   std::vector<ast::OrderItem> order_items();
   void order_direction(ast::OrderItem& item);
+  ast::ExpressionPtr row_count();
   void row_limits(ast::Query& query);
   void fetch_clause(ast::Query& query);
 

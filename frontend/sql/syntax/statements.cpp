@@ -88,7 +88,7 @@ bool StatementParser::boolean_option() {
 }
 
 ast::ExplainFormat StatementParser::explain_format() {
-  refuse_any({"xml", "yaml"}, "EXPLAIN in");
+  refuse_any({"xml", "yaml", "graphviz", "mermaid"}, "EXPLAIN in");
   if (accept("json")) return ast::ExplainFormat::json;
   if (accept("dot")) return ast::ExplainFormat::dot;
   if (accept("trace")) return ast::ExplainFormat::trace;
@@ -117,8 +117,9 @@ ast::Explain StatementParser::explain() {
         assembly = boolean_option();
       } else {
         const std::string options = "ANALYZE, FORMAT, IR, OPTIMIZED or ASM";
-        refuse_any({"verbose", "costs", "settings", "buffers", "wal", "timing", "summary"}, "EXPLAIN option",
-                   "Use " + options + ".");
+        refuse_any(
+            {"verbose", "costs", "settings", "buffers", "wal", "timing", "summary", "memory", "generic_plan"},
+            "EXPLAIN option", "Use " + options + ".");
         fail_expecting(options);
       }
     } while (accept(","));

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <set>
+#include <span>
 
 #include "frontend/sql/syntax/characters.h"
+#include "frontend/sql/syntax/missing_syntax.h"
 #include "runtime/base/error.h"
 #include "runtime/base/spelling.h"
 #include "runtime/base/utf8.h"
@@ -18,6 +20,23 @@ constexpr size_t most_listed_names = 500;
 bool spells(const Token& token, std::string_view text) {
   return token.text == text && (token.kind == TokenKind::word || token.kind == TokenKind::punctuation ||
                                 token.kind == TokenKind::operator_symbol);
+}
+
+Error not_supported(std::string_view feature, size_t offset, std::string_view hint) {
+  return Error(sqlstate::feature_not_supported, std::string(feature) + " is not supported")
+      .at(offset)
+      .with_hint(std::string(hint));
+}
+
+// Refuses a known phrase that holds the token at `index`, or ends just before it.
+void refuse_missing_syntax(std::span<const Token> tokens, size_t index) {
+  for (const auto& [phrase, hint] : missing_syntax) {
+    const std::vector<std::string_view> words = words_of(phrase);
+    const size_t first = index - std::min(index, words.size());
+    const auto near = tokens.first(std::min(index + words.size(), tokens.size())).subspan(first);
+    if (const auto found = std::ranges::search(near, words, spells))
+      throw not_supported(to_upper_ascii(phrase.substr(0, phrase.find(" ("))), found.front().offset, hint);
+  }
 }
 
 }  // namespace
@@ -158,6 +177,7 @@ std::string TokenCursor::text_since(size_t start) const {
 }
 
 void TokenCursor::fail(std::string hint) const {
+  refuse_missing_syntax(list_.tokens, index_);
   const std::string_view written = sql_.substr(offset(), peek().end - offset());
   const std::string_view shown = written.substr(0, skip_characters(written, quoted_characters));
   const std::string place = at(TokenKind::end) ? "at end of input"
@@ -175,9 +195,7 @@ void TokenCursor::fail_expecting(std::string_view what) const {
 }
 
 void TokenCursor::refuse(std::string_view feature, std::string_view hint) const {
-  throw Error(sqlstate::feature_not_supported, std::string(feature) + " is not supported")
-      .at(offset())
-      .with_hint(std::string(hint));
+  throw not_supported(feature, offset(), hint);
 }
 
 void TokenCursor::refuse_any(Phrases phrases, std::string_view context, std::string_view hint) const {

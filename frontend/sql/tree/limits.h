@@ -23,6 +23,8 @@ inline constexpr size_t repeated_values = 200000;
 // For one call of a macro: the further calls that it leads to, and the nodes of its value.
 inline constexpr size_t macro_calls = 10000;
 inline constexpr size_t macro_nodes = 20000;
+// BETWEEN and its kin repeat an operand, so that nesting them doubles the work at each level.
+inline constexpr size_t repeated_nodes = 20000;
 inline constexpr size_t parameters = 65535;
 
 }  // namespace tenon::engine::limits

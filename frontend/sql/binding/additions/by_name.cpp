@@ -58,7 +58,6 @@ void StatementBinder::align_by_name(const ast::Query& query, std::vector<BoundQu
 // The last column is the one searched: the partner has the greatest value that is not above the row's own.
 BoundFrom StatementBinder::join_asof_using(const ast::TableReference& item, Scope* outer, BoundFrom left,
                                            BoundFrom right) {
-  if (item.using_columns.empty()) refuse("ASOF NATURAL JOIN", item.offset, "Name the columns with USING.");
   ExpressionList conditions;
   for (const ast::Name& name : item.using_columns) {
     const Column own = left.names.columns[position_for_using(left.names.columns, name, "left")].column;

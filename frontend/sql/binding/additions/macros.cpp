@@ -62,7 +62,7 @@ void StatementBinder::expand_macro(const Macro& macro, std::vector<NamedValue> g
                                    const std::function<void(const ast::MacroForm&)>& bind_body) {
   if (macro_depth_ == 0) macro_calls_ = 0;
   if (macro_depth_ == limits::query_nesting || expression_depth_ > limits::nesting ||
-      ++macro_calls_ > limits::macro_calls) {
+      macro_calls_++ > limits::macro_calls) {
     throw Error(
         sqlstate::statement_too_complex,
         fmt::format(

@@ -118,8 +118,10 @@ ExpressionPtr StatementBinder::bind_quantified_list(const ast::Expression& test,
   const ast::Expression& written = *test.operands[1];
   const auto is_list = [](const ast::ExpressionPtr& item) { return item->kind == ast::ExpressionKind::list; };
   ExpressionList parts;
-  if (written.kind == ast::ExpressionKind::list && !written.query &&
+  const bool draws_once = row.size() == 1 && is_volatile(*row[0]);
+  if (written.kind == ast::ExpressionKind::list && !written.query && !draws_once &&
       std::ranges::none_of(written.operands, is_list)) {
+    repeatable(row);
     for (const ast::ExpressionPtr& item : written.operands)
       parts.push_back(passes(row, bind_row(*item, scope)));
     return joined(std::move(parts));

@@ -162,6 +162,7 @@ std::vector<NamedValue> StatementBinder::struct_fields(const ExpressionPtr& valu
         .with_hint(value->type.id == TypeId::json
                        ? "Name its fields, as in j.a, or cast it, as in j::struct(a integer)."
                        : "");
+  repeatable({value});
   std::vector<NamedValue> fields;
   for (const StructField& field : value->type.fields()) fields.push_back(select_field(value, field.name));
   return fields;

@@ -9,6 +9,8 @@
 namespace tenon::engine {
 
 size_t resolve_column(const Table& table, const ast::Name& name) {
+  if (const size_t exact = table.definition().find_column(name.text); exact < table.columns().size())
+    return exact;
   std::vector<NamedColumn> columns;
   std::vector<std::string> names;
   for (const ColumnDefinition& column : table.columns())

@@ -69,9 +69,7 @@ Type comparison_type(const ExpressionList& values, std::string_view symbol) {
                             mismatch.second.name()))
         .with_hint("Cast one side, as in x::text or x::integer.");
   }
-  const auto is_exact = [](const ExpressionPtr& value) {
-    return value->type.is_number() && !value->type.is_float();
-  };
+  const auto is_exact = [](const ExpressionPtr& value) { return is_exact_number(value->type); };
   return type->id == TypeId::real && std::ranges::any_of(values, is_exact) ? TypeId::double_precision : *type;
 }
 

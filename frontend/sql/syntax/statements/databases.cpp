@@ -56,6 +56,7 @@ ast::Attach StatementParser::attach() {
   if (accept("as")) attach.name = name("a database name");
   if (!accept("(")) return attach;
   refuse_any({"type"}, "ATTACH with", "Only tenon's own files can be attached.");
+  refuse_any({"block_size", "encryption_key", "row_group_size", "storage_version"}, "ATTACH with");
   const bool names_read_only = at("read_only");
   if (!accept_any({"read_only", "read_write"})) fail_expecting("READ_ONLY");
   attach.is_read_only = boolean_option() == names_read_only;

@@ -12,7 +12,10 @@ StatementParser::Content StatementParser::create() {
   if (accept("table")) return create_table(creation(on_conflict, is_temporary));
   if (accept("view")) return create_view(creation(on_conflict, is_temporary));
   if (accept("sequence")) return ast::CreateSequence{creation(on_conflict, is_temporary), sequence_options()};
-  if (!replaces && !is_temporary && accept("schema")) return ast::CreateSchema{creation(on_conflict, false)};
+  if (!replaces && !is_temporary && accept("schema")) {
+    if (at("authorization") || at("authorization", 1)) refuse("CREATE SCHEMA with AUTHORIZATION");
+    return ast::CreateSchema{creation(on_conflict, false)};
+  }
   if (at_macro_definition()) {
     take();
     return create_macro(creation(on_conflict, is_temporary));
@@ -28,16 +31,22 @@ ast::Creation StatementParser::creation(ast::OnConflict on_conflict, bool is_tem
   if (is_temporary && at(".", 1)) fail("What is temporary has no other schema.");
   creation.name = object_name();
   if (is_temporary) creation.name.schema = ast::QualifiedName::temporary_schema;
+  refuse_any({"with (", "on commit"}, "CREATE with");
   return creation;
 }
 
 void StatementParser::refuse_other_objects(std::string_view verb) const {
   refuse_any({"materialized view"}, verb, "Use CREATE TABLE AS.");
+  refuse_any({"secret", "persistent secret", "temporary secret"}, verb,
+             "The keys for S3 come from the environment.");
+  refuse_any({"constraint trigger", "default privileges", "event trigger", "foreign data wrapper", "owned by",
+              "text search"},
+             verb);
   refuse_any(
-      {"aggregate",      "cast",    "collation", "database", "domain",     "extension",    "foreign table",
-       "function",       "group",   "language",  "operator", "policy",     "procedure",    "publication",
-       "recursive view", "role",    "rule",      "server",   "statistics", "subscription", "system",
-       "tablespace",     "trigger", "type",      "user"},
+      {"aggregate",      "cast",       "collation", "database", "domain", "extension",  "foreign table",
+       "function",       "group",      "language",  "operator", "policy", "procedure",  "publication",
+       "recursive view", "role",       "routine",   "rule",     "server", "statistics", "subscription",
+       "system",         "tablespace", "trigger",   "type",     "user"},
       verb);
 }
 
@@ -114,7 +123,7 @@ ast::CreateIndex StatementParser::create_index() {
   expect("on");
   create.table = object_name();
   if (accept("using")) {
-    refuse_any({"gin", "gist", "spgist", "brin"}, "index method");
+    refuse_any({"gin", "gist", "spgist", "brin", "art", "hnsw", "rtree"}, "index method");
     create.key.method = at("hash") ? IndexMethod::hash : IndexMethod::btree;
     if (!accept_any({"hash", "btree"})) fail_expecting("BTREE or HASH");
   }
@@ -124,6 +133,7 @@ ast::CreateIndex StatementParser::create_index() {
     create.key.columns.push_back(name("a column name"));
     ast::OrderItem direction;  // No index keeps an order.
     order_direction(direction);
+    if (at_label()) refuse("a collation or an operator class in an index");
   } while (accept(","));
   expect(")");
   refuse_any({"include", "nulls not distinct", "with (", "tablespace", "where"}, "CREATE INDEX with");
@@ -238,8 +248,8 @@ ast::AlterAction StatementParser::alter_action() {
   } else if (accept("alter")) {
     alter_column(action);
   } else {
-    refuse_any({"attach", "cluster", "detach", "disable", "enable", "inherit", "owner", "replica", "reset",
-                "set", "validate"},
+    refuse_any({"attach", "cluster", "detach", "disable", "enable", "force", "inherit", "owner", "replica",
+                "reset", "set", "validate"},
                "ALTER TABLE with");
     fail_expecting("ADD, DROP, ALTER or RENAME");
   }
@@ -247,6 +257,7 @@ ast::AlterAction StatementParser::alter_action() {
 }
 
 void StatementParser::alter_column(ast::AlterAction& action) {
+  refuse_any({"constraint"}, "ALTER");
   accept("column");
   action.column.name = name("a column name");
   if (accept("set not null")) {
@@ -261,10 +272,11 @@ void StatementParser::alter_column(ast::AlterAction& action) {
   } else if (accept_any({"type", "set data type"})) {
     action.kind = ast::AlterKind::set_type;
     action.column.type = type_name();
+    if (at("collate")) collation();
     if (accept("using")) action.conversion = expression();
   } else {
-    refuse_any({"set statistics", "set storage", "set compression", "add generated", "drop identity",
-                "set generated", "restart"},
+    refuse_any({"set statistics", "set storage", "set compression", "add generated", "drop expression",
+                "drop identity", "set generated", "restart"},
                "ALTER COLUMN with");
     fail_expecting("TYPE, SET or DROP");
   }

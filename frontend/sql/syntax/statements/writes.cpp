@@ -45,6 +45,8 @@ ast::ConflictClause StatementParser::conflict_clause() {
   if (accept("on constraint")) {
     clause.constraint = name("a constraint name");
   } else if (at("(")) {
+    if (at("(", 1) || at("(", 2))
+      refuse("ON CONFLICT with an expression", "There are no indexes on expressions.");
     clause.columns = column_list();
     refuse_any({"where"}, "ON CONFLICT with", "There are no partial indexes.");
   }
