@@ -20,6 +20,10 @@ def struct_of(fields):
     return "{" + each(fields, "f{i}: 1") + "}"
 
 
+def views(around):
+    return chain("VIEW v0 AS SELECT 1", "VIEW v{next} AS " + around, 20) + "FROM v19"
+
+
 def chain(first, link, count):
     return f"CREATE {first};" + each(count - 1, f"CREATE {link};", "")
 
@@ -101,8 +105,10 @@ def test_limit(row, limit, script):
         "SELECT " + "(" * 60 + "x = 1" + ", 1) < (true, 2)" * 60 + " FROM t",
         "SELECT " + "ROW((" * 60 + "ROW(x, x)" + ").*)" * 60 + " FROM t",
         f"SELECT 1 FROM t GROUP BY ROLLUP ({each(80_000, 'x')})",
+        views("SELECT " + "abs(" * 1900 + "(FROM v{i})" + ")" * 1900),
+        views("FROM v{i}" + " EXCEPT SELECT 2" * 3900),
     ],
-    ids=["any", "rows", "fields", "rollup"],
+    ids=["any", "rows", "fields", "rollup", "deep views", "long views"],
 )
 def test_what_would_grow_without_bound_is_refused(query):
     assert "ERROR 54001" in tenon(stdin=TABLE + query).stderr

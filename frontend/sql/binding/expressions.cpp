@@ -44,7 +44,7 @@ const ExpressionList& repeatable(const ExpressionList& operands) {
 
 ExpressionPtr StatementBinder::bind(const ast::Expression& expression, Scope& scope) {
   context_.query.check_canceled();
-  const Override deeper(expression_depth_, expression_depth_ + 1);
+  const Override deeper(depth_, depth_ + 1);
   return placed_at(expression.offset, [&] {
     const ExpressionPtr value = bind_unplaced(expression, scope);
     return expression.negated ? make_not(value) : value;

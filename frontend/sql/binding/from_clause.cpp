@@ -181,6 +181,10 @@ BoundFrom StatementBinder::bind_view(const View& view, const Place& place, const
                 fmt::format("view \"{}\" uses itself, or views are nested more than {} deep", view.name,
                             limits::query_nesting));
   }
+  if (depth_ > limits::nesting)
+    throw Error(sqlstate::statement_too_complex,
+                fmt::format("view \"{}\" stands below more than {} levels of operators and queries",
+                            view.name, limits::nesting));
   const Override deeper(view_depth_, view_depth_ + 1);
   const Override search(names_, NameSearch(names_.catalogs(), place, &view));
   const Override no_arguments(macro_arguments_, {});

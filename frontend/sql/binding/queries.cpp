@@ -34,6 +34,11 @@ std::string_view keyword_of(ast::QueryKind kind) {
 }  // namespace
 
 BoundQuery StatementBinder::bind_query(const ast::Query& query, Scope* outer) {
+  if (++queries_ > limits::expanded_queries)
+    throw Error(sqlstate::statement_too_complex,
+                fmt::format("with its views and macros, the statement has more than {} queries",
+                            limits::expanded_queries));
+  const Override deeper(depth_, depth_ + 1);
   const size_t outer_tables = bind_common_tables(query.with, outer);
   BoundQuery result;
   if (query.kind == ast::QueryKind::select) {

@@ -305,7 +305,8 @@ class StatementBinder {
   size_t view_depth_ = 0;
   size_t table_references_ = 0;
   uint32_t recursions_ = 0;
-  size_t expression_depth_ = 0;
+  size_t depth_ = 0;  // Of expressions and queries, through views and macros.
+  size_t queries_ = 0;
   size_t repeated_values_ = 0;
   // A pipe's copy lasts only while some scan holds it, and the statement may name that pipe again.
   std::vector<OperatorPtr> dropped_plans_;

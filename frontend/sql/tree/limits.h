@@ -15,6 +15,8 @@ inline constexpr size_t tables_per_from = 256;
 // SELECTs and VALUES lists in one statement, and likewise the items of all its FROM clauses.
 inline constexpr size_t queries = 4000;
 inline constexpr size_t table_references = 4000;
+// With those of its views and macros. Each may add a level to the plan.
+inline constexpr size_t expanded_queries = 12000;
 inline constexpr size_t select_items = 16384;
 // Each is an aggregate of its own, which every row is tested for.
 inline constexpr size_t pivot_columns = 2000;

@@ -29,7 +29,7 @@ std::optional<NamedValue> StatementBinder::reuse_alias(const ast::Expression& re
   if (!item) return {};
   ExpressionPtr& value = list.values[*item];
   if (!value) {
-    if (expression_depth_ > limits::nesting) {
+    if (depth_ > limits::nesting) {
       throw Error(sqlstate::statement_too_complex,
                   fmt::format("with its aliases, an expression may have at most {} levels", limits::nesting));
     }

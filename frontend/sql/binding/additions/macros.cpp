@@ -61,7 +61,7 @@ const std::vector<ast::MacroForm>& StatementBinder::forms_of(const Macro& macro)
 void StatementBinder::expand_macro(const Macro& macro, std::vector<NamedValue> given, size_t offset,
                                    const std::function<void(const ast::MacroForm&)>& bind_body) {
   if (macro_depth_ == 0) macro_calls_ = 0;
-  if (macro_depth_ == limits::query_nesting || expression_depth_ > limits::nesting ||
+  if (macro_depth_ == limits::query_nesting || depth_ > limits::nesting ||
       macro_calls_++ > limits::macro_calls) {
     throw Error(
         sqlstate::statement_too_complex,
