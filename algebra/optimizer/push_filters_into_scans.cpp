@@ -8,6 +8,9 @@
 namespace tenon::engine {
 namespace {
 
+// A scan tests each filter in a pass of its own, and each new one is compared with those before it.
+constexpr size_t most_pushed_filters = 256;
+
 // Two ranges on one column, as BETWEEN gives, become one pass over it.
 void add_filter(Scan& scan, size_t index, const ColumnFilter& filter, const ExpressionPtr& predicate) {
   const auto is_range = [](const ColumnFilter& any) { return any.kind() == ColumnFilter::Kind::range; };
@@ -25,7 +28,7 @@ void add_filter(Scan& scan, size_t index, const ColumnFilter& filter, const Expr
 
 bool try_push(Scan& scan, const ExpressionPtr& predicate) {
   const ColumnSet used = columns_of(*predicate);
-  if (used.size() != 1) return false;
+  if (used.size() != 1 || scan.filters.size() == most_pushed_filters) return false;
   const std::optional<size_t> index = scan.stored_index(*used.begin());
   if (!index) return false;
   const std::optional<ColumnFilter> filter = as_column_filter(predicate, *scan.source, *index);

@@ -19,6 +19,8 @@ struct ColumnDefinition {
   std::string name;
   Type type;
   bool not_null = false;
+  // In a table in memory, a json column that came from a JSON file. `||` joins two such columns as texts.
+  bool is_loaded_json = false;
 };
 
 // `distinct` and `null_fraction` are estimates. The others are promises.

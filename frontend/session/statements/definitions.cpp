@@ -136,13 +136,17 @@ void StatementRunner::run_one(const ast::CreateTableAs& create) {
   write("CREATE TABLE", [&](Catalogs& catalogs) {
     const std::optional<ObjectName> name = claim_name(catalogs, create, ObjectKind::table);
     if (!name) return;
-    Plan plan = bind_query(*create.query, context_for(catalogs));
+    auto [plan, columns] = bind_table_content(*create.query, context_for(catalogs));
     if (const std::optional<Catalogs> before = remove_old_table(catalogs, *name))
       settle_defaults(*before, catalogs, false);
-    TableDefinition definition{name->name};
-    for (const std::string& column : column_names(plan, create.columns))
-      definition.columns.push_back({column, plan.output[definition.columns.size()]->type});
-    TablePtr table = Table::create(storage_of(catalogs, name->place), std::move(definition));
+    const std::vector<std::string> names = column_names(plan, create.columns);
+    // A file does not store the mark, and its table must be the same once it is opened again.
+    const bool is_in_memory = catalogs.databases.at(name->place.database).file == nullptr;
+    for (size_t i = 0; i < columns.size(); ++i) {
+      columns[i].name = names[i];
+      columns[i].is_loaded_json &= is_in_memory;
+    }
+    TablePtr table = Table::create(storage_of(catalogs, name->place), {name->name, std::move(columns)});
     if (create.with_data) table = append(*table, std::move(plan)).table;
     execution_.outcome.rows_affected = table->row_count();
     catalogs.at(name->place).put(std::move(table));

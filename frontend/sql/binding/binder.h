@@ -87,6 +87,12 @@ struct BindContext {
 };
 
 Plan bind_query(const ast::Query& query, const BindContext& context);
+// For CREATE TABLE AS: the plan, and a column without a name for each of its results.
+struct BoundTableContent {
+  Plan plan;
+  std::vector<ColumnDefinition> columns;
+};
+BoundTableContent bind_table_content(const ast::Query& query, const BindContext& context);
 // For SUMMARIZE: a row of statistics for each of the query's columns.
 Plan bind_summary(const ast::Query& query, const BindContext& context);
 // For DESCRIBE: a row of texts for each of the plan's columns.

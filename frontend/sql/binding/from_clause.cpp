@@ -95,6 +95,7 @@ BoundFrom StatementBinder::scan(std::shared_ptr<const DataSource> source, const 
   for (const ColumnDefinition& column : source->columns()) {
     node->columns.push_back({pool_->add(column.name, column.type), columns.size()});
     columns.push_back({column.name, node->columns.back().column});
+    if (column.is_loaded_json) typing_.note_loaded_json(columns.back().column);
   }
   node->source = std::move(source);
   node->alias = alias.name.text.empty() ? name : alias.name.text;

@@ -297,6 +297,15 @@ Plan bind_query(const ast::Query& query, const BindContext& context) {
   return binder.finish(binder.bind_query(query, nullptr));
 }
 
+BoundTableContent bind_table_content(const ast::Query& query, const BindContext& context) {
+  StatementBinder binder(context);
+  BoundTableContent content{binder.finish(binder.bind_query(query, nullptr))};
+  for (const Column column : content.plan.output)
+    content.columns.push_back(
+        {.type = column->type, .is_loaded_json = binder.typing().is_loaded_json(column)});
+  return content;
+}
+
 Value bind_constant(const ast::Expression& expression, const BindContext& context) {
   return StatementBinder(context).bind_constant(expression, {}, "this place");
 }

@@ -161,7 +161,9 @@ BoundFrom StatementBinder::bind_table_function(const ast::TableReference& item, 
     const FileTable table = open_file_table(context_.query, request, listed_columns(request, "columns"));
     BoundFrom from = scan(table.source, table_name_for(request.path), item.alias);
     for (const NamedColumn& named : from.names.columns) {
-      if (table.is_json) typing_.note_json_field(named.column);
+      if (!table.is_json) break;
+      typing_.note_json_field(named.column);
+      typing_.note_loaded_json(named.column);
     }
     for (std::vector<NamedColumn>* columns : {&from.names.columns, &from.names.relations[0].columns}) {
       for (NamedColumn& column : std::span(*columns).last(table.hidden_columns)) column.is_hidden = true;

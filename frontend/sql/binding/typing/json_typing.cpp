@@ -63,7 +63,12 @@ void Typing::note_json_field(Column column) const {
   if (column->type.id == TypeId::json) json_fields_.insert(column);
 }
 
+void Typing::note_loaded_json(Column column) const {
+  if (column->type.id == TypeId::json) loaded_json_.insert(column);
+}
+
 void Typing::note_copy(Column column, const Expression& value) const {
+  if (is_loaded_json(as_column(value))) note_loaded_json(column);
   if (is_json_field(value)) note_json_field(column);
 }
 
@@ -137,8 +142,10 @@ ExpressionPtr Typing::call_with_json(std::string_view name, const ExpressionList
       return kind_of_literal(value) >= JsonKind::array;
     };
     const auto may_merge = [&](const ExpressionPtr& value) { return is_json(value) || is_container(value); };
-    const auto is_field = [&](const ExpressionPtr& value) { return is_json_field(*value); };
-    if (std::ranges::all_of(arguments, may_merge) && !std::ranges::all_of(arguments, is_field))
+    const auto stands_for_text = [&](const ExpressionPtr& value) {
+      return is_json_field(*value) || is_loaded_json(as_column(*value));
+    };
+    if (std::ranges::all_of(arguments, may_merge) && !std::ranges::all_of(arguments, stands_for_text))
       name = "jsonb_concat";
   }
   if (name == "subscript" && is_json(arguments[0])) {

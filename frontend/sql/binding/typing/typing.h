@@ -95,6 +95,9 @@ class Typing {
   // json_typing.cpp. A JSON field is a value that stands for the text or number that it holds: a column of a
   // JSON file, or what a subscript or unnest gives.
   void note_json_field(Column column) const;
+  // A column of a JSON file, or of a table that was loaded from one.
+  void note_loaded_json(Column column) const;
+  bool is_loaded_json(Column column) const { return loaded_json_.contains(column); }
   // `column` holds `value`.
   void note_copy(Column column, const Expression& value) const;
   // The list of an array's elements.
@@ -126,7 +129,7 @@ class Typing {
   const FunctionEnvironment& environment_;
   const DecimalFloats& decimals_;
   mutable bool has_marks_ = false;
-  mutable std::unordered_set<Column> json_fields_;
+  mutable std::unordered_set<Column> json_fields_, loaded_json_;
 };
 
 }  // namespace tenon::engine
