@@ -9,14 +9,15 @@ namespace {
 
 using Kind = LogicalType::Kind;
 
-// For readers that are older than logical types. They take every time for UTC, so a local one gets none.
+// For readers that are older than logical types. The format wants one on local times too.
 std::optional<int> converted_type_of(const LogicalType& type) {
   if (type.kind == Kind::string) return 0;
   if (type.kind == Kind::map) return 1;
   if (type.kind == Kind::list) return 3;
   if (type.kind == Kind::decimal) return 5;
   if (type.kind == Kind::date) return 6;
-  if (type.kind == Kind::timestamp && type.is_utc) return 10;
+  if (type.kind == Kind::time) return 8;
+  if (type.kind == Kind::timestamp) return 10;
   if (type.kind == Kind::integer) return 15 + std::countr_zero(static_cast<uint64_t>(type.bits / 8));
   if (type.kind == Kind::json) return 19;
   if (type.kind == Kind::interval) return 21;

@@ -19,6 +19,8 @@ bool misorders_decimals(std::string_view writer) {
 }
 
 bool is_ordered_as_in_sql(const File& file, const Column& column, const Statistics& statistics) {
+  // A later logical type, such as GEOMETRY, has an order of its own or none.
+  if (file.element_of(column).logical.kind > LogicalType::Kind::float16) return false;
   const std::vector<bool>& orders = file.metadata().has_known_order;
   const bool is_stated = column.leaf < orders.size();
   const bool is_known = is_stated && orders[column.leaf] && !statistics.is_legacy;

@@ -1,6 +1,7 @@
 #include "runtime/io/parquet/write/chunk_encoder.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "runtime/base/error.h"
 #include "runtime/io/parquet/encoding/codec.h"
@@ -117,7 +118,10 @@ void ChunkEncoder::encode_as(const Worker& worker, Type type, std::span<const Co
   const auto index_width = static_cast<unsigned>(std::bit_width((entries.size() - 1) | 1));
   chunk.bounds = find_bounds(type, entries.empty() ? values : entries);
   metadata.statistics.null_count = rows - values.size();
-  if (type.is_float() && chunk.bounds) metadata.statistics.nan_count = 0;
+  if constexpr (std::is_floating_point_v<T>) {
+    const auto is_nan = [](T value) { return std::isnan(value); };
+    metadata.statistics.nan_count = chunk.bounds ? 0 : std::ranges::count_if(values, is_nan);
+  }
   if (!entries.empty()) {
     if (!type.is_float() && type.id != TypeId::interval) metadata.statistics.distinct_count = entries.size();
     page_.clear();

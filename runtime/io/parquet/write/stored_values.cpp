@@ -130,6 +130,8 @@ std::optional<std::pair<std::string, std::string>> find_bounds(Type type, std::s
       if (compare(value, min) < 0) min = value;
       if (compare(value, max) > 0) max = value;
     }
+    // A bound must be a value of its type, which the start of a JSON text is not.
+    if (type.id == TypeId::json && std::max(min.size(), max.size()) > longest_bound) return {};
     return cut_bounds(min.view(), max.view());
   } else if constexpr (std::is_integral_v<T> && sizeof(T) <= sizeof(int64_t)) {
     const IntegerRange range = scan_kernels::find_range({values.data(), sizeof(T)}, values.size());

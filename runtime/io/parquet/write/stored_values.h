@@ -15,8 +15,8 @@ SchemaElement element_for(std::string_view name, Type type);
 template <class T>
 void append_plain(std::string& out, Type type, std::span<const T> values);
 
-// The least and the greatest, as statistics hold them. Nothing if the format has no order for the values, or
-// if they are too long.
+// The least and the greatest, as statistics hold them. Nothing if the format has no order for the values, if
+// one is NaN, or if they are too long.
 template <class T>
 std::optional<std::pair<std::string, std::string>> find_bounds(Type type, std::span<const T> values);
 
