@@ -8,6 +8,7 @@ import threading
 import pytest
 
 from tests.shell.test_command_line import tenon
+from tools.session import quote
 
 ROWS = 60_000
 TEXT = "n,words\n" + "".join(f'{n},"line {n}\n{"é" * (n % 150)}"\n' for n in range(ROWS))
@@ -95,3 +96,20 @@ def test_a_pivot_loses_no_row_of_a_fifo(tmp_path, source):
     sql = f"FROM (PIVOT {source} ON k USING sum(v)), (SELECT count(*) AS n FROM '{{0}}')"
     done = tenon("-c", "SET statement_timeout = '20s'", "-c", sql.format(path))
     assert done.stdout == "a,b,n\n6,2,3\n"
+
+
+def test_a_file_with_the_longest_name_is_replaced(tmp_path):
+    path = tmp_path / ("n" * 251 + ".csv")
+    path.write_text("old")
+    tenon("-c", f"COPY (SELECT 1 AS n) TO {quote(path)}")
+    assert path.read_text() == "n\n1\n"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_copy_follows_links_to_a_file_that_is_not_there_yet(tmp_path):
+    (tmp_path / "deep").mkdir()
+    (tmp_path / "first.csv").symlink_to("deep/second.csv")
+    (tmp_path / "deep/second.csv").symlink_to("third.csv")
+    tenon("-c", f"COPY (SELECT 1 AS n) TO {quote(tmp_path / 'first.csv')}")
+    assert (tmp_path / "first.csv").is_symlink()
+    assert (tmp_path / "deep/third.csv").read_text() == "n\n1\n"

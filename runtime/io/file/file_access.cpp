@@ -14,9 +14,8 @@ bool lies_below(const fs::path& path, const fs::path& folder) {
   return std::mismatch(folder.begin(), folder.end(), path.begin(), path.end()).first == folder.end();
 }
 
-// Resolves the longest start of `path` that exists. The rest must be plain names: what a link to nowhere, or
-// a
-// ".." after a wildcard, leads to cannot be known.
+// Resolves the longest start of `path` that exists. The rest must be plain names: it cannot be known where a
+// link to nowhere leads, or a ".." after a wildcard.
 std::optional<fs::path> resolve(const std::string& path) {
   std::error_code error;
   fs::path existing = fs::absolute(path, error);

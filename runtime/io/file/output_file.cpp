@@ -14,8 +14,27 @@
 namespace tenon::engine {
 namespace {
 
-std::string interim_name_for(const std::string& path) {
-  return fmt::format("{}.{:08x}.tmp", path, std::random_device{}());
+namespace fs = std::filesystem;
+
+// Hidden, so that a reader of the folder passes it over, and no longer than a name may be.
+std::string interim_name_for(const fs::path& path) {
+  return path.parent_path() / fmt::format(".tenon-{:08x}.tmp", std::random_device{}());
+}
+
+// Where a chain of links ends, even if nothing is there yet.
+fs::path behind_links(fs::path path) {
+  constexpr unsigned most_links = 40;  // As in Linux.
+  std::error_code is_no_link;
+  for (unsigned links = 0; links < most_links; ++links) {
+    const fs::path target = fs::read_symlink(path, is_no_link);
+    if (is_no_link) break;
+    path = path.parent_path() / target;
+  }
+  return path;
+}
+
+std::string folder_of(const fs::path& path) {
+  return path.has_parent_path() ? path.parent_path() : ".";
 }
 
 // A FIFO can be opened for writing only once it has a reader.
@@ -40,11 +59,8 @@ OutputFile::OutputFile(std::string path, const QueryContext* query) : path_(std:
              : S_ISFIFO(status.st_mode) && query != nullptr ? open_when_read(path_, *query)
                                                             : open(path_.c_str(), O_WRONLY | O_CLOEXEC);
   } else if (!exists || access(path_.c_str(), W_OK) == 0) {
-    std::error_code unresolved;
-    if (const auto target = std::filesystem::canonical(path_, unresolved); !unresolved)
-      path_ = target;  // A link stays a link.
-    const std::string folder = std::filesystem::path(path_).parent_path();
-    number = open(folder.empty() ? "." : folder.c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
+    path_ = behind_links(path_);  // A link stays a link.
+    number = open(folder_of(path_).c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
     if (number < 0 && errno == EOPNOTSUPP)
       number = open((interim_name_ = interim_name_for(path_)).c_str(),
                     O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0666);
@@ -67,12 +83,19 @@ void OutputFile::commit() {
       return linkat(AT_FDCWD, fmt::format("/proc/self/fd/{}", descriptor_->number()).c_str(), AT_FDCWD,
                     name.c_str(), AT_SYMLINK_FOLLOW) == 0;
     };
-    if (link_as(path_)) return;
+    if (link_as(path_)) return sync_folder(folder_of(path_));
     if (errno != EEXIST || !link_as(interim_name_ = interim_name_for(path_)))
       throw_file_error("create", path_);
   }
   if (rename(interim_name_.c_str(), path_.c_str()) != 0) throw_file_error("replace", path_);
   interim_name_.clear();
+  sync_folder(folder_of(path_));
+}
+
+void sync_folder(const std::string& path) {
+  // A folder may be writable but not readable, and some file systems cannot sync one.
+  const Descriptor folder(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC), path);
+  if (folder.number() >= 0 && fsync(folder.number()) != 0 && errno != EINVAL) throw_file_error("sync", path);
 }
 
 }  // namespace tenon::engine

@@ -25,4 +25,7 @@ class OutputFile {
   std::string interim_name_;  // Where the file system has no unnamed files, or in the last moment.
 };
 
+// Makes the names in a folder outlast a loss of power, which syncing their files does not.
+void sync_folder(const std::string& path);
+
 }  // namespace tenon::engine

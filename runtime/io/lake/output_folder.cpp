@@ -15,6 +15,7 @@
 #include "runtime/base/error.h"
 #include "runtime/io/file/file_access.h"
 #include "runtime/io/file/options.h"
+#include "runtime/io/file/output_file.h"
 #include "runtime/io/lake/listing.h"
 
 namespace tenon::engine {
@@ -150,6 +151,14 @@ Descriptor OutputFolder::lock_target() const {
   }
 }
 
+void OutputFolder::sync_aside() const {
+  for (const fs::directory_entry& entry : fs::recursive_directory_iterator(aside_)) {
+    query_.check_canceled();
+    if (entry.is_directory()) sync_folder(entry.path());
+  }
+  sync_folder(aside_);
+}
+
 void OutputFolder::commit() {
   for (const std::string& file : files_) {
     query_.check_canceled();
@@ -157,16 +166,19 @@ void OutputFolder::commit() {
   }
   reporting_failure(shown_, [&] {
     while (!check_target()) {
-      if (rename(aside_.c_str(), target_.c_str()) == 0) return;
+      sync_aside();
+      if (rename(aside_.c_str(), target_.c_str()) == 0) return sync_folder(target_.parent_path());
       if (errno != ENOTEMPTY && errno != EEXIST) throw_file_error("create", shown_);
     }
     const Descriptor lock = lock_target();
     if (if_exists_ == IfExists::append) link_all(target_, aside_);
     fs::permissions(aside_, fs::status(target_).permissions());
+    sync_aside();
     if (renameat2(AT_FDCWD, aside_.c_str(), AT_FDCWD, target_.c_str(), RENAME_EXCHANGE) != 0)
       throw_file_error("replace in one step", shown_);
     // Another program may have added a file meanwhile.
     if (if_exists_ == IfExists::append) link_all(aside_, target_);
+    sync_folder(target_.parent_path());  // Before the old files are deleted.
   });
 }
 

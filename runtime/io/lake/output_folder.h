@@ -35,6 +35,7 @@ class OutputFolder {
   // Links into `to` whatever it lacks of `from`.
   void link_all(const std::filesystem::path& from, const std::filesystem::path& to) const;
   Descriptor lock_target() const;
+  void sync_aside() const;
 
   const QueryContext& query_;
   std::string shown_, tag_;
