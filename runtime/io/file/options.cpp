@@ -20,7 +20,7 @@ namespace {
 
 std::string bare_name(std::string_view path) {
   std::string name = to_lower_ascii(path.substr(path.rfind('/') + 1));
-  if (name.ends_with(".gz") || name.ends_with(".zst")) name.resize(name.rfind('.'));
+  if (is_compressed_name(name)) name.resize(name.rfind('.'));
   return name;
 }
 
@@ -94,7 +94,8 @@ void FileOptions::require_all_known() const {
 }
 
 bool is_compressed_name(std::string_view path) {
-  return !to_lower_ascii(path).ends_with(bare_name(path));
+  const std::string lower = to_lower_ascii(path);
+  return lower.ends_with(".gz") || lower.ends_with(".zst");
 }
 
 std::string extension_of(std::string_view path) {
