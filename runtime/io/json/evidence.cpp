@@ -1,52 +1,21 @@
 #include "runtime/io/json/evidence.h"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
+#include "runtime/io/values/written_dates.h"
+#include "runtime/io/values/written_numbers.h"
 #include "runtime/text/text_form.h"
 
 namespace tenon::engine {
 namespace {
 
-// More decimals are a measurement rather than money, and are read as a float if one holds them.
-constexpr unsigned most_exact_decimals = 4;
-// A double holds any number of so many digits, and any double can be written with so many.
-constexpr unsigned sure_float_digits = 15, printed_float_digits = 17;
 // A number with decimals and no more whole digits is no identifier or amount, if a float could have printed
 // it.
 constexpr unsigned measured_whole_digits = 10;
 constexpr size_t longest_typed_string = 64;
-constexpr size_t microsecond_digits = 6;
 constexpr int64_t greatest_exponent = 9999;
-
-// Without the sign, the point, the exponent, and zeros at either end.
-std::string significand_of(std::string_view number) {
-  std::string digits(number.substr(0, number.find_first_of("eE")));
-  std::erase_if(digits, [](char c) { return !TextReader::is_digit(c); });
-  digits.erase(digits.find_last_not_of('0') + 1);
-  return digits.erase(0, digits.find_first_not_of('0'));
-}
-
-bool survives_double(std::string_view number) {
-  double value = 0;
-  if (!try_parse_double(number, value)) return false;
-  const std::string digits = significand_of(number);
-  if (digits.empty() || (digits.size() <= sure_float_digits && std::isnormal(value))) return true;
-  if (digits == significand_of(fmt::format("{}", value))) return true;
-  // C's %.17g and NumPy's %.18e print more digits than needed. For an integer they would be an accident.
-  return number.find('.') != std::string_view::npos &&
-         digits == significand_of(fmt::format("{:.{}e}", value, digits.size() - 1));
-}
-
-bool has_nanoseconds(std::string_view text) {
-  const size_t point = text.find('.');
-  if (point == std::string_view::npos) return false;
-  const std::string_view digits = TextReader(text.substr(point + 1)).take_digits();
-  return digits.find_first_not_of('0', microsecond_digits) != std::string_view::npos;
-}
 
 }  // namespace
 
@@ -61,7 +30,7 @@ JsonEvidence::Kind JsonEvidence::kind_of(std::string_view text) {
   const std::optional<ZonedText> zoned = split_iso_offset(text);
   const TypeId shape = datetime_shape(zoned ? zoned->local : text);
   if (shape == TypeId::date && !zoned) return date;
-  if (has_nanoseconds(text)) return other;
+  if (has_finer_time(text)) return other;
   if (shape == TypeId::timestamp) return zoned ? timestamptz : timestamp;
   return zoned ? other : shape == TypeId::timestamptz ? timestamptz : shape == TypeId::time ? time : other;
 }
@@ -89,11 +58,11 @@ void JsonEvidence::add_long_number(std::string_view text, JsonNumber read) {
   unsigned significant = read.whole_digits + read.decimals;
   for (size_t i = 0; i < mantissa_size && text[i] < '1'; ++i) significant -= text[i] == '0' ? 1 : 0;
   significant_digits_ = std::max(significant_digits_, significant);
-  const bool is_measured = significant <= printed_float_digits && read.decimals > 0 &&
+  const bool is_measured = significant <= NumberShape::printed_float_digits && read.decimals > 0 &&
                            read.whole_digits <= measured_whole_digits && std::abs(exponent) < 200;
   const bool is_small_integer = read.decimals == 0 && !read.has_exponent &&
                                 significant <= max_int64_precision && read.whole <= uint64_t{1} << 53;
-  exceeds_double_ = exceeds_double_ || !(is_measured || is_small_integer || survives_double(text));
+  exceeds_double_ = exceeds_double_ || !(is_measured || is_small_integer || survives_as_float(text));
 }
 
 void JsonEvidence::add_number(int64_t whole, unsigned whole_digits, unsigned decimals) {
@@ -119,7 +88,7 @@ size_t JsonEvidence::add_short_numbers(const char* text, std::span<const uint32_
     unsigned decimals = 0;
     if (next == '.') {
       decimals = DigitRun(at + whole.count + 1).count;
-      if (decimals == 0 || whole.count + decimals > sure_float_digits) break;
+      if (decimals == 0 || whole.count + decimals > NumberShape::safe_float_digits) break;
       next = at[whole.count + 1 + decimals];
     }
     if (!ends_scalar(next)) break;
@@ -158,7 +127,8 @@ bool JsonEvidence::add(const char* text, std::span<const uint32_t> starts, JsonT
     } else if (is_word(at, "true") || is_word(at, "false")) {
       kinds_ |= boolean;
     } else if (JsonNumber read = read_json_number(at); read.end != nullptr) {
-      const bool is_long = read.has_exponent || read.whole_digits + read.decimals > sure_float_digits;
+      const bool is_long =
+          read.has_exponent || read.whole_digits + read.decimals > NumberShape::safe_float_digits;
       add_number(static_cast<int64_t>(read.is_negative ? -read.whole : read.whole),
                  is_long ? 0 : read.whole_digits, is_long ? 0 : read.decimals);
       read.digits = 0;  // Which spares their conversion.
@@ -187,8 +157,9 @@ void JsonEvidence::add(const JsonEvidence& more) {
 Type JsonEvidence::number_type() const {
   const unsigned digits = whole_digits_ + scale_;
   const bool needs_float = kinds_ != number;
-  const bool is_measured = scale_ > most_exact_decimals &&
-                           (significant_digits_ <= printed_float_digits || digits > max_numeric_precision);
+  const bool is_measured =
+      scale_ > NumberShape::most_exact_decimals &&
+      (significant_digits_ <= NumberShape::printed_float_digits || digits > max_numeric_precision);
   if ((needs_float || has_exponent_ || is_measured) && !exceeds_double_) return TypeId::double_precision;
   if (needs_float || digits > max_numeric_precision) return TypeId::text;
   if (has_exponent_ || digits > max_int64_precision) return Type::numeric(max_numeric_precision, scale_);

@@ -13,8 +13,6 @@ namespace {
 
 using enum Spelling;
 
-// More decimals are a measurement rather than money, and are read as a float if one holds them.
-constexpr unsigned most_exact_decimals = 4;
 constexpr size_t longest_typed_value = 80;
 constexpr uint64_t least_values_beside_a_stray = 3;
 
@@ -34,7 +32,7 @@ bool is_word(std::string_view text) {
 Type number_type(const NumberShape& all) {
   const unsigned digits = all.whole_digits + all.scale;
   const bool fits_numeric = digits <= max_numeric_precision && !all.has_special;
-  const bool is_measure = all.has_exponent || (all.scale > most_exact_decimals && !all.is_long);
+  const bool is_measure = all.has_exponent || (all.scale > NumberShape::most_exact_decimals && !all.is_long);
   if (!fits_numeric || (is_measure && !all.exceeds_float)) return TypeId::double_precision;
   if (digits > max_int64_precision) return Type::numeric(max_numeric_precision, all.scale);
   return all.scale == 0 && !all.has_exponent ? TypeId::bigint : Type::numeric(max_int64_precision, all.scale);

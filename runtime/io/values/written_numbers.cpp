@@ -1,7 +1,9 @@
 #include "runtime/io/values/written_numbers.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
-#include <charconv>
+#include <cmath>
 
 #include "runtime/base/text_reader.h"
 #include "runtime/base/utf8.h"
@@ -34,20 +36,6 @@ std::string significant_digits(std::string_view number) {
   std::erase_if(digits, [](char c) { return !TextReader::is_digit(c); });
   digits.erase(digits.find_last_not_of('0') + 1);
   return digits.erase(0, digits.find_first_not_of('0'));
-}
-
-// Whether the nearest float prints as `number`, with the fewest digits or with as many as that has.
-bool survives_as_float(const std::string& number) {
-  double value = 0;
-  if (!try_parse_double(number, value)) return false;
-  const std::string digits = significant_digits(number);
-  const auto prints_alike = [&](auto... precision) {
-    char text[128];
-    const auto [end, error] =
-        std::to_chars(text, std::end(text), value, std::chars_format::scientific, precision...);
-    return error == std::errc() && significant_digits({text, end}) == digits;
-  };
-  return prints_alike() || prints_alike(static_cast<int>(digits.size()) - 1);
 }
 
 // Reads the digits before the point. Those after leading zeros are an identifier, and many after a plus a
@@ -194,6 +182,18 @@ class Amount {
 };
 
 }  // namespace
+
+bool survives_as_float(std::string_view number) {
+  double value = 0;
+  if (!try_parse_double(number, value)) return false;
+  const std::string digits = significant_digits(number);
+  if (digits.empty() || (digits.size() <= NumberShape::safe_float_digits && std::isnormal(value)))
+    return true;
+  if (digits == significant_digits(fmt::format("{}", value))) return true;
+  // C's %.17g and NumPy's %.18e print more digits than needed. For an integer they would be an accident.
+  return number.find('.') != std::string_view::npos &&
+         digits == significant_digits(fmt::format("{:.{}e}", value, digits.size() - 1));
+}
 
 void NumberShape::add(const NumberShape& other) {
   whole_digits = std::max(whole_digits, other.whole_digits);

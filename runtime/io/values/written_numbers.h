@@ -17,6 +17,8 @@ struct NumberShape {
   // Between the two, a number with fewer digits before its point is a measure, and is taken for a printed
   // float.
   static constexpr unsigned least_identifier_digits = 10;
+  // More decimals are a measurement rather than money, and are read as a float if one holds them.
+  static constexpr unsigned most_exact_decimals = 4;
 
   void add(const NumberShape& other);
   // Whether integers of these digits and this range go beyond those that a float holds without a gap.
@@ -39,6 +41,8 @@ struct NumberShape {
 
 // `known` spares work that would add nothing to it.
 std::optional<NumberShape> shape_of_number(std::string_view text, char point, const NumberShape& known = {});
+// Whether the nearest float prints as `number`, which is in PostgreSQL's form.
+bool survives_as_float(std::string_view number);
 // In PostgreSQL's form.
 std::string respell_number(std::string_view text, char point);
 
