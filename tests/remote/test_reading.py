@@ -219,3 +219,9 @@ def test_the_filename_has_no_signature(session: Session, server: Server) -> None
     server.files["/a.csv"] = b"n\n1\n"
     sql = f"SELECT 1 FROM read_csv('{server.url}/a.csv?sig=1', filename = true) WHERE filename = '{server.url}/a.csv'"
     assert len(session.run(sql).rows) == 1
+
+
+def test_no_content_coding_is_accepted(session: Session, server: Server, samples: Path) -> None:
+    server.files["/b/t.csv"] = (samples / "t.csv").read_bytes()
+    session.run(SUMMARY.format(quote(f"{server.url}/b/t.csv")))
+    assert {request.headers.get("accept-encoding") for request in server.requests} == {"identity"}

@@ -228,7 +228,7 @@ void ColumnTyper::finish() {
     for (size_t place = 0; place < names.size(); ++place) {
       if (!equal_ignoring_case(names[place], column.name)) continue;
       is_known = true;
-      if (!told_types[place]) told_types[place] = column.type;
+      if (!told_types[place] || names[place] == column.name) told_types[place] = column.type;
     }
     if (is_known) continue;
     throw Error(sqlstate::undefined_column,

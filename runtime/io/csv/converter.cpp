@@ -66,7 +66,7 @@ void CsvConverter::for_each_batch(const Worker& worker, const CsvPiece& piece,
     for (; from < stop; from = index_.end()) {
       worker.poll();
       if (index_.fill({bytes_.as<char>(), stop}, TextEnding::file_ends, from, stop) != RowOutcome::row)
-        throw Error(sqlstate::io_error, fmt::format("\"{}\" changed while it was being read", file_.path()));
+        throw file_changed(file_.path());
       if (!index_.rows().empty()) body(index_);
       text_.reset();
     }

@@ -8,7 +8,6 @@
 #include <condition_variable>
 #include <map>
 #include <mutex>
-#include <set>
 
 #include "runtime/base/text_reader.h"
 #include "runtime/base/utf8.h"
@@ -285,14 +284,14 @@ void name_columns(const TextFile& file, const CsvOptions& options, CsvLayout& la
             "option \"names\" has {} names, but \"{}\" has only {}", options.names.size(), file.path(),
             layout.evidence.size() == 1 ? "1 column" : fmt::format("{} columns", layout.evidence.size())));
   }
-  std::set<std::string> taken;
+  std::map<std::string, size_t> copies;  // For each name that is taken, the last number after it.
   for (size_t i = 0; i < layout.evidence.size(); ++i) {
     std::string base = i < layout.header.size() ? layout.header[i] : "";
     if (layout.is_windows_1252) base = from_windows_1252(base);
     if (i < options.names.size()) base = options.names[i];
     if (TextReader::trim(base).empty()) base = fmt::format("column{}", i + 1);
     std::string name = base;
-    for (size_t copy = 2; !taken.insert(name).second; ++copy) name = fmt::format("{}_{}", base, copy);
+    while (!copies.emplace(name, 1).second) name = fmt::format("{}_{}", base, ++copies[base]);
     layout.definitions.push_back({std::move(name), TypeId::text});
   }
 }

@@ -37,9 +37,12 @@ std::string file_identity(const std::string& path) {
                      status.st_ctim.tv_nsec);
 }
 
+Error file_changed(const std::string& name) {
+  return {sqlstate::io_error, fmt::format("\"{}\" changed while it was being read", name)};
+}
+
 void require_unchanged(const std::string& path, const std::string& identity) {
-  if (content_part(file_identity(path)) != content_part(identity))
-    throw Error(sqlstate::io_error, fmt::format("\"{}\" changed while it was being read", path));
+  if (content_part(file_identity(path)) != content_part(identity)) throw file_changed(path);
 }
 
 TextFile::TextFile(QueryContext& query, std::string path) : stored_{std::move(path)} {
@@ -95,8 +98,7 @@ size_t TextFile::read_some(uint64_t offset, char* target, size_t size) const {
 }
 
 void TextFile::read(uint64_t offset, char* target, size_t size) const {
-  if (read_some(offset, target, size) < size)
-    throw Error(sqlstate::io_error, fmt::format("\"{}\" changed while it was being read", path()));
+  if (read_some(offset, target, size) < size) throw file_changed(path());
 }
 
 std::string TextFile::start(size_t most_bytes) const {

@@ -16,6 +16,7 @@ class DecodedText;
 std::string file_identity(const std::string& path);
 // Throws if its content may have changed.
 void require_unchanged(const std::string& path, const std::string& identity);
+Error file_changed(const std::string& name);
 
 // A file of text, with random access. gzip, zstd and UTF-16 are decoded as they are read, which is cheap only
 // in nearly ascending order. A pipe is first copied to a temporary file. Thread-safe.

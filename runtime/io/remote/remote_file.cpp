@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "runtime/io/file/text_file.h"
 #include "runtime/io/remote/s3/replies.h"
 #include "runtime/io/remote/session.h"
 #include "runtime/memory/block.h"
@@ -55,10 +56,6 @@ bool is_strong(const std::string& tag) {
          std::ranges::all_of(tag, [](char c) { return c > ' ' && c <= '~'; });
 }
 
-Error changed(const std::string& name) {
-  return {sqlstate::io_error, fmt::format("\"{}\" changed while it was being read", name)};
-}
-
 std::vector<ByteRange> merged(std::vector<ByteRange> ranges) {
   std::ranges::sort(ranges, {}, &ByteRange::begin);
   std::vector<ByteRange> result;
@@ -100,10 +97,11 @@ struct RemoteFile::Extent {
 };
 
 RemoteFile::RemoteFile(RemoteSession& session, Url url) : session_(session), url_(std::move(url)) {
-  first_ = request_first(true);
+  first_ = request_first(Part::tail);
 }
 
-std::shared_ptr<RemoteFile::Extent> RemoteFile::request_first(bool only_the_end) {
+std::shared_ptr<RemoteFile::Extent> RemoteFile::request_first(Part part) {
+  const bool only_the_end = part == Part::tail;
   const auto extent = std::make_shared<Extent>();
   HttpRequest request = session_.request_for(url_);
   if (only_the_end) request.headers["range"] = fmt::format("bytes=-{}", tail_bytes);
@@ -139,7 +137,7 @@ void RemoteFile::open() {
   if (const HttpReply& end = first_->exchange->wait();
       end.status == 416 || (!url_.is_s3() && (end.status == 400 || end.status == 501)) ||
       is_stray_range(end) || (total_of(end) > end.body_size && !is_strong(end.header("etag"))))
-    first_ = request_first(false);
+    first_ = request_first(Part::whole);
   const HttpReply& reply = successful_reply(*first_->exchange);
   if (is_stray_range(reply))
     throw first_->exchange->request().failure(sqlstate::io_error, "the server sends only a part of the file");
@@ -165,11 +163,11 @@ std::shared_ptr<RemoteFile::Extent> RemoteFile::request_range(ByteRange range) {
   request.headers["if-match"] = tag_;
   // Not every server heeds the condition.
   request.begin = [range, size = size_, tag = tag_, name = name()](const HttpReply& reply) {
-    if (reply.header("etag") != tag) throw changed(name);
+    if (reply.header("etag") != tag) throw file_changed(name);
     if (reply.status == 200 && range.end - range.begin == size) return;
     if (reply.status != 206) throw BrokenReply("the server ignored the range that was asked for");
     const ContentRange sent = content_range(reply);
-    if (sent.total != size) throw changed(name);
+    if (sent.total != size) throw file_changed(name);
     if (sent.range.begin != range.begin || sent.range.end != range.end)
       throw BrokenReply("the server sent another range than was asked for");
   };
@@ -215,7 +213,7 @@ void RemoteFile::read(uint64_t offset, char* target, size_t size) {
   lock.unlock();
   for (size_t done = 0; const std::shared_ptr<Extent>& extent : held) {
     const long status = extent->exchange->wait().status;
-    if (status == 404 || status == 412 || status == 416) throw changed(name());
+    if (status == 404 || status == 412 || status == 416) throw file_changed(name());
     successful_reply(*extent->exchange);
     const size_t more = std::min<uint64_t>(size - done, extent->range.end - offset - done);
     extent->space->read(offset + done - extent->range.begin, target + done, more);

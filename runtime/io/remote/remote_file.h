@@ -47,7 +47,9 @@ class RemoteFile {
   void read_onward(uint64_t offset, char* target, size_t size);
 
  private:
-  std::shared_ptr<Extent> request_first(bool only_the_end);
+  enum class Part : uint8_t { tail, whole };
+
+  std::shared_ptr<Extent> request_first(Part part);
   std::shared_ptr<Extent> request_range(ByteRange range);
   // Adds the extents that cover `range`, in order.
   void cover(ByteRange range, Held& held);

@@ -108,7 +108,8 @@ void Transfer::set_up() {
   };
   HttpHeaders headers = request_.headers;
   if (request_.sign && url_.origin() == request_.url.origin()) request_.sign(request_.method, url_, headers);
-  headers["expect"] = "";  // Which spares an upload a round trip.
+  headers["accept-encoding"] = "identity";  // Without it, a server may choose any coding.
+  headers["expect"] = "";                   // Which spares an upload a round trip.
   for (const auto& [name, value] : headers) {
     curl_slist* const longer = curl_->slist_append(header_list_, (name + ": " + value).c_str());
     if (longer == nullptr) throw std::bad_alloc();
