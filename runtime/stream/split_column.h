@@ -22,6 +22,8 @@ struct SplitColumn {
 
 // Writes the values of a nested column, and no flags. Throws if a map has a NULL key.
 void join_parts(const SplitColumn& column, String* out, Arena& arena);
+// Where a map in the values that join_parts() made of `column` repeats a key, only the last entry stays.
+void drop_repeated_keys(const SplitColumn& column, String* values, Arena& arena);
 
 // These take nested values apart, one level at a time. `out` has flags, and its strings point into the
 // values.

@@ -61,6 +61,31 @@ def test_an_old_map_must_have_its_keys(session, tmp_path):
     assert "a map has a key that is NULL" in refusal(session, f"FROM {quote(tmp_path / 'b.parquet')}").message
 
 
+@pytest.mark.parametrize(
+    ("key_type", "key_of"),
+    [
+        (pa.int32(), int),
+        (pa.string(), lambda n: "key " * (n % 7) + str(n)),
+        (pa.float64(), lambda n: n or float("nan")),
+        (pa.list_(pa.int8()), lambda n: list(divmod(n, 100))),
+    ],
+)
+def test_the_last_entry_of_a_repeated_key_counts(session, tmp_path, key_type, key_of):
+    def write(name, rows):
+        maps = [keys and [(key_of(key), value) for key, value in keys] for keys in rows]
+        kind = pa.map_(key_type, pa.int32())
+        deep = pa.array([{"maps": [one, None]} for one in maps], pa.struct({"maps": pa.list_(kind)}))
+        pq.write_table(pa.table({"m": pa.array(maps, kind), "deep": deep}), tmp_path / name)
+        return session.run(f"FROM {quote(tmp_path / name)}").rows
+
+    def last_entries(entries):
+        return entries and [(key, value) for key, value in entries if dict(entries)[key] == value]
+
+    for repeating in ([(0, 1), (2, 2), (0, None)], [(n % 1499, n) for n in range(1500)]):
+        rows = [[(0, 5), (2, 6)], None, [], repeating, [(2, 7)]]
+        assert write("repeats.parquet", rows) == write("plain.parquet", map(last_entries, rows))
+
+
 def test_a_row_spans_pages(session, tmp_path):
     pages = [page("001", "033", [1, 2]), page("11", "23", [3]), page("100", "313", [4, 5])]
     by_hand.write(tmp_path / "a.parquet", INTEGERS, 4, pages)

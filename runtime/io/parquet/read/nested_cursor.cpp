@@ -101,6 +101,7 @@ void NestedCursor::read(uint64_t first, const Selection& rows, const Vector& out
   file_.reading(column_, [&] {
     const SplitColumn parts = split(column_, {});
     join_parts(parts, out.as<String>(), arena_);
+    drop_repeated_keys(parts, out.as<String>(), arena_);
     if (out.nulls != nullptr) std::memcpy(out.nulls, parts.vector.nulls, rows.count);
   });
 }
