@@ -37,7 +37,7 @@ def leaf(repetition, name):
     return [{1: 1, 3: repetition, 4: name}]
 
 
-def page(repetitions, definitions, values):
+def page(repetitions, definitions, values, compress=bytes):
     """A level is a digit, or a pair of a level and how often it comes."""
     body = b""
     for levels in filter(None, (repetitions, definitions)):
@@ -46,16 +46,18 @@ def page(repetitions, definitions, values):
         body += struct.pack("<I", len(data)) + data
     body += struct.pack(f"<{len(values)}i", *values)
     entries = sum(count for _, count in runs)
-    return entries, encoded({1: 0, 2: len(body), 3: len(body), 5: {1: entries, 2: 0, 3: 3, 4: 3}})[1] + body
+    stored = compress(body)
+    return entries, encoded({1: 0, 2: len(body), 3: len(stored), 5: {1: entries, 2: 0, 3: 3, 4: 3}})[1] + stored
 
 
-def write(path, column, rows, *leaves):
+def write(path, column, rows, *leaves, codec=0):
     """Each leaf is a list of pages."""
     data, chunks = b"PAR1", []
     for pages in leaves:
         body = b"".join(body for _, body in pages)
         size, entries = Long(len(body)), Long(sum(entries for entries, _ in pages))
-        chunks.append({2: Long(0), 3: {1: 1, 2: [0], 3: ["c"], 4: 0, 5: entries, 6: size, 7: size, 9: Long(len(data))}})
+        details = {1: 1, 2: [0], 3: ["c"], 4: codec, 5: entries, 6: size, 7: size, 9: Long(len(data))}
+        chunks.append({2: Long(0), 3: details})
         data += body
     groups = [{1: chunks, 2: Long(len(data)), 3: Long(rows)}]
     footer = encoded({1: 1, 2: group(REQUIRED, "schema", column), 3: Long(rows), 4: groups})[1]

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from tests.parquet import by_hand
 from tools.session import SqlError, quote
 
 
@@ -33,6 +34,29 @@ def test_types_that_only_some_writers_have(session, tmp_path):
         ("00:01:30", "00:00:00.000001", "1969-12-31 23:59:59.000005", None, "7")
     ]
     assert 'column "wide"' in refusal(session, f"SELECT count(*) FROM {path} WHERE wide IS NULL").message
+
+
+def lz4_block(data):
+    return pa.compress(data, "lz4_raw", asbytes=True)
+
+
+def hadoop_frame(*pieces):
+    blocks = [len(block).to_bytes(4, "big") + block for block in map(lz4_block, pieces)]
+    return sum(map(len, pieces)).to_bytes(4, "big") + b"".join(blocks)
+
+
+@pytest.mark.parametrize(
+    "compress",
+    [
+        lz4_block,
+        lambda data: hadoop_frame(data[:9]) + hadoop_frame(data[9:]),
+        lambda data: hadoop_frame(data[:9]) + hadoop_frame(data[9:200], data[200:]) + hadoop_frame(),
+    ],
+)
+def test_the_forms_of_the_old_lz4(session, tmp_path, compress):
+    pages = [by_hand.page("", [(1, 100)], range(100), compress)]
+    by_hand.write(tmp_path / "a.parquet", by_hand.leaf(by_hand.OPTIONAL, "c"), 100, pages, codec=5)
+    assert session.run(f"FROM {quote(tmp_path / 'a.parquet')}").rows == [(str(n),) for n in range(100)]
 
 
 def test_intervals_and_zoned_times_pass_through_duckdb(session, tmp_path):

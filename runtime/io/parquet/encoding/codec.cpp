@@ -8,6 +8,7 @@
 #include <zstd.h>
 
 #include <memory>
+#include <optional>
 
 #include "runtime/base/error.h"
 #include "runtime/io/parquet/encoding/snappy.h"
@@ -43,19 +44,31 @@ bool decompress_lz4(std::string_view in, std::span<char> out) {
   return LZ4_decompress_safe(in.data(), out.data(), static_cast<int>(in.size()), size) == size;
 }
 
-// Hadoop puts both sizes before each block. Old versions of Arrow wrote a bare block under the same name.
+std::optional<size_t> take_hadoop_size(std::string_view& in) {
+  if (in.size() < sizeof(uint32_t)) return {};
+  const size_t size = __builtin_bswap32(load<uint32_t>(in.data()));
+  in.remove_prefix(sizeof(uint32_t));
+  return size;
+}
+
+// Hadoop writes a frame's size, and then its blocks, each after its compressed size. Old versions of Arrow
+// wrote a bare block under the same name.
 bool decompress_lz4_frames(std::string_view in, std::span<char> out) {
-  while (in.size() >= 8) {
-    const size_t size = __builtin_bswap32(load<uint32_t>(in.data()));
-    const size_t compressed = __builtin_bswap32(load<uint32_t>(in.data() + 4));
-    in.remove_prefix(8);
-    if (size > out.size() || compressed > in.size() ||
-        !decompress_lz4(in.substr(0, compressed), out.first(size)))
-      return false;
-    in.remove_prefix(compressed);
-    out = out.subspan(size);
+  while (!out.empty()) {
+    const std::optional<size_t> size = take_hadoop_size(in);
+    if (!size || *size > out.size()) return false;
+    for (std::span<char> frame = out.first(*size); !frame.empty();) {
+      const std::optional<size_t> compressed = take_hadoop_size(in);
+      if (!compressed || *compressed > in.size()) return false;
+      const int given = LZ4_decompress_safe(in.data(), frame.data(), static_cast<int>(*compressed),
+                                            static_cast<int>(frame.size()));
+      if (given < 0) return false;
+      in.remove_prefix(*compressed);
+      frame = frame.subspan(static_cast<size_t>(given));
+    }
+    out = out.subspan(*size);
   }
-  return in.empty() && out.empty();
+  return true;
 }
 
 bool try_to_decompress(Codec codec, std::string_view in, std::span<char> out) {
