@@ -29,6 +29,13 @@ def test_gzip_members_of_any_size(tmp_path):
     assert totals(f"'{tmp_path}/a.csv.gz'").stdout == TOTALS
 
 
+@pytest.mark.parametrize("zeros", [1, 3, 200_000])
+def test_gzip_padded_with_zeros(tmp_path, zeros):
+    members = gzip.compress(b"n,words\n1,a\n"), gzip.compress(b"2,b\n")
+    (tmp_path / "a.csv.gz").write_bytes(b"".join(member + bytes(zeros) for member in members))
+    assert totals(f"'{tmp_path}/a.csv.gz'").stdout == "count,sum\n2,3\n"
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be"])
 def test_text_beyond_memory_needs_no_disk(tmp_path, encoding):
     (tmp_path / "a.csv.gz").write_bytes(gzip.compress(TEXT.encode(encoding), 1))
@@ -44,6 +51,7 @@ def test_text_beyond_memory_needs_no_disk(tmp_path, encoding):
         (lambda data: data[:5], "cut short"),
         (lambda data: data[:-8] + bytes(4) + data[-4:], "damaged"),
         (lambda data: data + b"trailing words", "damaged"),
+        (lambda data: data + bytes(9) + b"trailing words", "damaged"),
     ],
 )
 def test_damaged_gzip(tmp_path, change, message):

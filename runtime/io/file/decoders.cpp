@@ -72,6 +72,8 @@ class GzipDecoder final : public Decoder {
 
  private:
   size_t step(std::string_view& input, char* target, size_t size) override {
+    // Tapes and block devices pad a file with zeros.
+    if (may_end_) input.remove_prefix(std::min(input.find_first_not_of('\0'), input.size()));
     if (may_end_ && input.empty()) return 0;
     // Whole streams may follow one another.
     if (std::exchange(may_end_, false)) {
