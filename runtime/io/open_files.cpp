@@ -74,7 +74,10 @@ class Opener {
     std::vector<FileConstant> partitions =
         partition_columns(names_, is_copy_ ? declared_ : request_.partition_types,
                           TimeZone::named(query_.settings().time_zone));
-    if (!is_copy_) return partitions;
+    if (!is_copy_) {
+      require_typed_names_known(partitions);
+      return partitions;
+    }
     std::vector<FileConstant> loaded;
     std::vector<ColumnDefinition> stored;
     for (size_t i = 0; i < declared_.size(); ++i) {
@@ -86,6 +89,20 @@ class Opener {
     }
     declared_ = std::move(stored);
     return loaded;
+  }
+
+  void require_typed_names_known(const std::vector<FileConstant>& partitions) const {
+    std::vector<std::string> names;
+    for (const FileConstant& partition : partitions) names.push_back(partition.definition.name);
+    for (const ColumnDefinition& told : request_.partition_types) {
+      if (std::ranges::any_of(names,
+                              [&](const std::string& name) { return equal_ignoring_case(name, told.name); }))
+        continue;
+      throw Error(
+          sqlstate::undefined_column,
+          fmt::format("option \"hive_types\": no folder of {} names a column \"{}\"", name_, told.name))
+          .with_hint(did_you_mean(told.name, names));
+    }
   }
 
   FileConstant filenames(const Sources& sources) const {
