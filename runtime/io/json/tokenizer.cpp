@@ -5,8 +5,20 @@
 #include <new>
 
 namespace tenon::engine {
+namespace {
 
 static_assert(JsonTokenizer::padding >= simdjson::SIMDJSON_PADDING);
+
+// Later versions of simdjson ask whether to replace a lone surrogate.
+const uint8_t* unescape_into(const auto& parser, const uint8_t* text, uint8_t* out) {
+  if constexpr (requires { parser.parse_string(text, out); }) {
+    return parser.parse_string(text, out);
+  } else {
+    return parser.parse_string(text, out, /*allow_replacement=*/false);
+  }
+}
+
+}  // namespace
 
 JsonTokenizer::JsonTokenizer() {
   if (simdjson::get_active_implementation()->create_dom_parser_implementation(0, 1, parser_) !=
@@ -37,7 +49,8 @@ JsonTokenizer::Outcome JsonTokenizer::run(std::string_view text) {
 std::optional<std::string_view> JsonTokenizer::unescape(std::string_view quoted) {
   if (unescaped_.size() < quoted.size() + padding) unescaped_.resize(quoted.size() + padding);
   auto* const out = reinterpret_cast<uint8_t*>(unescaped_.data());
-  const uint8_t* const end = parser_->parse_string(reinterpret_cast<const uint8_t*>(quoted.data() + 1), out);
+  const uint8_t* const end =
+      unescape_into(*parser_, reinterpret_cast<const uint8_t*>(quoted.data() + 1), out);
   if (end == nullptr) return {};
   return std::string_view(unescaped_.data(), static_cast<size_t>(end - out));
 }
