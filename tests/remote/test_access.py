@@ -20,6 +20,7 @@ def test_where_credentials_come_from(server: Server, tmp_path: Path) -> None:
     )
     (tmp_path / ".aws/config").write_text(
         "[profile work]\ns3 =\n  region = inner\nregion = eu-west-3\n[profile role]\nrole_arn = x\n"
+        "[profile  'my own']\naws_access_key_id = own\naws_secret_access_key = k\n"
     )
 
     def authorization(**variables: str) -> str:
@@ -37,6 +38,10 @@ def test_where_credentials_come_from(server: Server, tmp_path: Path) -> None:
     assert "=worker/" in (signed := authorization(AWS_PROFILE="work")) and "/eu-west-3/" in signed
     signed = authorization(AWS_PROFILE="work", AWS_REGION="sa-east-1", **SECRETS)
     assert "=hidden-id/" in signed and "/sa-east-1/" in signed and "x-amz-security-token" in signed
+    assert "/eu-north-1/" in authorization(AWS_PROFILE="work", AWS_DEFAULT_REGION="eu-north-1")
+    assert "/sa-east-1/" in authorization(AWS_REGION="sa-east-1", AWS_DEFAULT_REGION="eu-north-1", **SECRETS)
+    assert "=own/" in authorization(AWS_PROFILE="my own", AWS_CONFIG_FILE="~/.aws/config")
+    assert authorization(AWS_ENDPOINT_URL_S3=server.url, AWS_ENDPOINT_URL=f"{server.url}/others") == ""
     for variables, cause in [
         ({"AWS_PROFILE": "none"}, '"none", which is neither'),
         ({"AWS_PROFILE": "role"}, "holds no keys"),

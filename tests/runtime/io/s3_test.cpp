@@ -36,8 +36,8 @@ TEST(S3, SignaturesMatchThePublishedExamples) {
 
 // The requests are only made up, and never sent.
 TEST(S3, BucketsAreAddressedByHostWhereTheyCanBe) {
-  for (const char* name :
-       {"AWS_PROFILE", "AWS_ENDPOINT_URL", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"})
+  for (const char* name : {"AWS_PROFILE", "AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "AWS_ACCESS_KEY_ID",
+                           "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"})
     unsetenv(name);
   setenv("AWS_REGION", "eu-west-1", 1);
   const auto address = [](std::string_view url) {
@@ -46,6 +46,8 @@ TEST(S3, BucketsAreAddressedByHostWhereTheyCanBe) {
   EXPECT_EQ(address("s3://data/k=1/a b"), "https://data.s3.eu-west-1.amazonaws.com/k%3D1/a%20b");
   EXPECT_EQ(address("s3://data"), "https://data.s3.eu-west-1.amazonaws.com/");
   EXPECT_EQ(address("s3://my.data/a"), "https://s3.eu-west-1.amazonaws.com/my.data/a");
+  setenv("AWS_REGION", "eusc-de-east-1", 1);
+  EXPECT_EQ(address("s3://data"), "https://data.s3.eusc-de-east-1.amazonaws.eu/");
   setenv("AWS_ENDPOINT_URL", "http://[::1]:9000/store/", 1);
   EXPECT_EQ(address("s3://data/a"), "http://[::1]:9000/store/data/a");
 }

@@ -69,15 +69,22 @@ class HttpClient::Loop {
     pthread_sigmask(SIG_BLOCK, &all, nullptr);
     while (!is_ending_) {
       begin_waiting();
-      int count = 0;
-      curl_.multi_perform(multi_.get(), &count);
-      if (!end_finished())
-        curl_.multi_poll(multi_.get(), nullptr, 0, static_cast<int>(poll_interval.count()), nullptr);
+      // After an error, libcurl can go on only without the transfers that it had.
+      if (advance() != CURLM_OK) end_all(CURLE_RECV_ERROR);
     }
-    while (!running_.empty()) {
-      running_.begin()->second->abandon();
-      end(running_.begin()->first, CURLE_ABORTED_BY_CALLBACK);
-    }
+    for (const auto& [handle, transfer] : running_) transfer->abandon();
+    end_all(CURLE_ABORTED_BY_CALLBACK);
+  }
+
+  CURLMcode advance() {
+    int count = 0;
+    const CURLMcode result = curl_.multi_perform(multi_.get(), &count);
+    if (result != CURLM_OK || end_finished()) return result;
+    return curl_.multi_poll(multi_.get(), nullptr, 0, static_cast<int>(poll_interval.count()), nullptr);
+  }
+
+  void end_all(CURLcode result) {
+    while (!running_.empty()) end(running_.begin()->first, result);
   }
 
   void begin_waiting() {

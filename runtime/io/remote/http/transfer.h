@@ -13,8 +13,8 @@ namespace tenon::engine {
 struct HttpPolicy {
   static HttpPolicy from_environment(AllowedPlaces allowed);
 
-  AllowedPlaces allowed;            // For redirects.
-  std::string certificates;         // A file in place of the system's.
+  AllowedPlaces allowed;     // For redirects.
+  std::string certificates;  // A file in place of the system's file, beside any folder that libcurl has.
   std::chrono::seconds patience{};  // With an attempt in which no byte moves.
 };
 

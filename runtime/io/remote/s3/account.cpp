@@ -15,6 +15,16 @@ namespace {
 
 using Profile = std::map<std::string, std::string>;
 
+// Of a line such as [profile 'my work'], the words without their quotes.
+std::string section_of(std::string_view line) {
+  const std::string_view title = TextReader::trim(line.substr(1, line.find(']') - 1));
+  constexpr std::string_view prefix = "profile ";
+  if (!title.starts_with(prefix)) return std::string(title);
+  const std::string_view name = TextReader::trim(title.substr(prefix.size()));
+  const bool is_quoted = name.size() > 1 && (name[0] == '"' || name[0] == '\'') && name.back() == name[0];
+  return fmt::format("{}{}", prefix, is_quoted ? name.substr(1, name.size() - 2) : name);
+}
+
 // Adds what `profile` lacks. False if the file has no such section.
 bool read_section(const std::string& path, const std::string& section, Profile& profile) {
   std::ifstream file(path);
@@ -24,7 +34,7 @@ bool read_section(const std::string& path, const std::string& section, Profile& 
     const std::string_view line = TextReader::trim(whole);
     const size_t equals = line.find('='), indent = whole.find_first_not_of(" \t");
     if (line.starts_with('[')) {
-      is_found |= is_inside = TextReader::trim(line.substr(1, line.find(']') - 1)) == section;
+      is_found |= is_inside = section_of(line) == section;
       parent_indent = SIZE_MAX;
     } else if (is_inside && equals != std::string_view::npos && indent <= parent_indent) {
       const std::string_view value = TextReader::trim(line.substr(equals + 1));
@@ -38,10 +48,11 @@ bool read_section(const std::string& path, const std::string& section, Profile& 
 Profile read_profile(const std::string& name) {
   const auto path_of = [](const char* variable, const char* usual) {
     const std::string given = from_environment({variable});
-    return given.empty() ? from_environment({"HOME"}) + usual : given;
+    const std::string path = given.empty() ? usual : given;
+    return path.starts_with("~/") ? from_environment({"HOME"}) + path.substr(1) : path;
   };
-  const std::string credentials = path_of("AWS_SHARED_CREDENTIALS_FILE", "/.aws/credentials"),
-                    config = path_of("AWS_CONFIG_FILE", "/.aws/config");
+  const std::string credentials = path_of("AWS_SHARED_CREDENTIALS_FILE", "~/.aws/credentials"),
+                    config = path_of("AWS_CONFIG_FILE", "~/.aws/config");
   Profile profile;
   bool is_found = read_section(credentials, name, profile);
   is_found |= read_section(config, "profile " + name, profile);
@@ -78,6 +89,11 @@ Url parse_endpoint(const std::string& text) try {
       .with_hint("Give it as https://host or http://host:port.");
 }
 
+std::string_view domain_of(std::string_view region) {
+  if (region.starts_with("cn-")) return "amazonaws.com.cn";
+  return region.starts_with("eusc-") ? "amazonaws.eu" : "amazonaws.com";
+}
+
 }  // namespace
 
 S3Account S3Account::from_environment() {
@@ -92,11 +108,11 @@ S3Account S3Account::from_environment() {
                      profile["aws_session_token"]};
   require_usable(account.keys_, name);
 
-  account.region_ = variable("AWS_REGION");
+  account.region_ = engine::from_environment({"AWS_REGION", "AWS_DEFAULT_REGION"});
   if (account.region_.empty()) account.region_ = profile["region"].empty() ? "us-east-1" : profile["region"];
   if (percent_encoded(account.region_) != account.region_ || account.region_.find('.') != std::string::npos)
     throw Error(sqlstate::invalid_parameter_value, "AWS_REGION is not the name of a region");
-  std::string endpoint = variable("AWS_ENDPOINT_URL");
+  std::string endpoint = engine::from_environment({"AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL"});
   if (endpoint.empty()) endpoint = profile["endpoint_url"];
   if (!endpoint.empty()) account.endpoint_ = parse_endpoint(endpoint);
   return account;
@@ -104,8 +120,7 @@ S3Account S3Account::from_environment() {
 
 HttpRequest S3Account::request(std::string method, const Url& object, std::string query,
                                std::string body_hash) const {
-  const char* const domain = region_.starts_with("cn-") ? "amazonaws.com.cn" : "amazonaws.com";
-  Url url = endpoint_.value_or(Url{"https", fmt::format("s3.{}.{}", region_, domain)});
+  Url url = endpoint_.value_or(Url{"https", fmt::format("s3.{}.{}", region_, domain_of(region_))});
   // AWS's certificate covers no bucket with a dot, and a host's name has no capitals.
   const bool is_in_host = !endpoint_ && object.host.find_first_of("._") == std::string::npos &&
                           to_lower_ascii(object.host) == object.host;

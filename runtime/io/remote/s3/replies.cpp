@@ -12,7 +12,7 @@ namespace {
 
 using Xml = boost::property_tree::ptree;
 
-// The parser recurses, so this bounds its stack. A page of 1,000 keys has up to 12,000.
+// The parser recurses, so this bounds its stack. A page of 1,000 keys has about 14,000 at most.
 constexpr size_t most_elements = 16'000;
 constexpr size_t longest_word = 40;
 
@@ -43,7 +43,8 @@ std::string hint_for(const HttpRequest& request, const HttpReply& reply, const s
     return is_pattern ? "HTTP cannot list files. Name each, as in read_csv(['…', '…'])." : "";
   }
   const std::string region = if_plain_word(reply.header("x-amz-bucket-region"));
-  if (reply.status == 301 || code == "AuthorizationHeaderMalformed")
+  if (reply.status == 301 || reply.status == 307 || code == "AuthorizationHeaderMalformed" ||
+      code == "IllegalLocationConstraintException")
     return fmt::format("Set AWS_REGION to the bucket's region{}{}.", region.empty() ? "" : ", ", region);
   if (reply.status == 403 && !request.sign)
     return "The request was unsigned. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE.";
