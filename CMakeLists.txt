@@ -70,8 +70,7 @@ endfunction()
 tenon_library(tenon_runtime runtime)
 # Highway includes this file again for each instruction set.
 set_source_files_properties(runtime/stream/scan_kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-set_source_files_properties(runtime/functions/system/system_functions.cpp
-                            PROPERTIES COMPILE_DEFINITIONS TENON_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(tenon_runtime PRIVATE TENON_VERSION="${PROJECT_VERSION}")
 target_include_directories(tenon_runtime PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(tenon_runtime PUBLIC fmt::fmt hwy::hwy Threads::Threads PkgConfig::RUNTIME_LIBRARIES
                                            ${ABSL_TIME} ${ABSL_TIME_ZONE} ${CMAKE_DL_LIBS})

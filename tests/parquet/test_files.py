@@ -138,3 +138,10 @@ def test_a_changed_byte_gives_rows_or_an_error_that_names_the_file(session, tmp_
             session.run(f"FROM {quote(path)} t(a, b) WHERE a > 3")
         except SqlError as error:
             assert str(path) in error.message or error.code == "42883", error.message
+
+
+def test_the_writer_is_named_in_the_form_that_the_format_gives(session, tmp_path):
+    """Some readers ignore the bounds of texts if they find no version there."""
+    session.run(f"COPY (SELECT 'a' AS word) TO {quote(tmp_path / 'a.parquet')}")
+    version = session.run("SELECT version()").rows[0][0].split()[-1]
+    assert pq.read_metadata(tmp_path / "a.parquet").created_by == f"tenon version {version}"

@@ -5,7 +5,7 @@
 namespace tenon::engine::parquet {
 
 FileWriter::FileWriter(const Descriptor& file, std::vector<SchemaElement> schema)
-    : file_(file), metadata_{.schema = std::move(schema), .created_by = "tenon"} {}
+    : file_(file), metadata_{.schema = std::move(schema), .created_by = "tenon version " TENON_VERSION} {}
 
 size_t FileWriter::add(size_t number, EncodedGroup group, size_t weight) {
   std::unique_lock lock(mutex_);
