@@ -99,13 +99,15 @@ class _TypeGroup:
         self._prefixes = prefixes
 
     def __eq__(self, type_code: object) -> bool:
-        return isinstance(type_code, str) and type_code.startswith(self._prefixes) and not type_code.endswith("[]")
+        if not isinstance(type_code, str):
+            return type_code is self
+        return type_code.startswith(self._prefixes) and not type_code.endswith("[]")
 
 
 STRING = _TypeGroup("text", "varchar", "character", "json")
 BINARY = _TypeGroup("bytea", "uuid")
-NUMBER = _TypeGroup("smallint", "integer", "bigint", "real", "double", "numeric")
-DATETIME = _TypeGroup("date", "time")
+NUMBER = _TypeGroup("boolean", "smallint", "integer", "bigint", "real", "double", "numeric")
+DATETIME = _TypeGroup("date", "time", "interval")
 ROWID = _TypeGroup()
 Date, Time, Timestamp, Binary = datetime.date, datetime.time, datetime.datetime, bytes
 DateFromTicks, TimestampFromTicks = Date.fromtimestamp, Timestamp.fromtimestamp

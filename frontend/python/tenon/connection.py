@@ -1,8 +1,9 @@
 """Connections, and the cursors of PEP 249."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakSet
 
 from tenon import _native, errors, frames
 from tenon.functions import Function, SqlType
@@ -49,6 +50,7 @@ class Connection:
         self._handles: tuple[_native.Database, _native.Connection] | None = database, _native.Connection(database)
         self._options, self._settings, self._has_file = options, settings, has_file
         self._functions: dict[str, Function] = {}
+        self._cursors: WeakSet[Cursor] = WeakSet()
         self._cluster: object | None = None
         self._handlers = Handlers(options.progress_bar)
         self._open()[1].set_handlers(self._handlers)
@@ -59,22 +61,23 @@ class Connection:
             self._open()[1].set(checked_text(name, "a setting"), checked_text(str(value), "a setting"))
 
     def _open(self) -> tuple[_native.Database, _native.Connection]:
+        """Keep these in no variable: a traceback would hold them past close(), with the transaction and the file."""
         if self._handles is None:
             raise errors.InterfaceError("the connection is closed")
         return self._handles
 
     def sql(self, statement: str, parameters: Parameters = ()) -> Result:
         """Runs one statement, in which $1 or ? stands for an item of a list, and $name for one of a dict."""
-        connection = self._open()[1]
+        self._open()
         runnable: str | _native.PreparedStatement = checked_text(statement, "the statement")
         if isinstance(parameters, str | bytes | bytearray | memoryview | Set):
             raise errors.ProgrammingError("the parameters must be a list, a tuple or a dict", "42P02")
         if isinstance(parameters, Mapping):
-            runnable = connection.prepare(statement)
+            runnable = self._open()[1].prepare(statement)
             parameters = _in_order(runnable, parameters)
         values = [] if parameters is None else list(map(as_parameter, parameters))
         try:
-            native = connection.execute(runnable, values)
+            native = self._open()[1].execute(runnable, values)
         finally:
             self._handlers.end_wait()
         return Result(native, self._handlers, self._options.frame_numeric, keeps=self._options.variables)
@@ -166,8 +169,11 @@ class Connection:
         self.commit()
 
     def close(self) -> None:
-        """An open transaction is rolled back."""
+        """An open transaction is rolled back, and the statements of cursors are stopped."""
         self._handles = None
+        with suppress(KeyError):  # Unlike a loop over the set, this lets other threads change it.
+            while True:
+                self._cursors.pop().close()
 
     def __enter__(self) -> "Self":
         return self
@@ -184,11 +190,12 @@ class Cursor:
         self.description: list[tuple[str, str, None, None, None, None, None]] | None = None
         self._result: Result | None = None
         self._is_closed = False
+        connection._cursors.add(self)
 
     def _check_open(self) -> None:
+        self.connection._open()
         if self._is_closed:
             raise errors.InterfaceError("the cursor is closed")
-        self.connection._open()
 
     def execute(self, operation: str, parameters: Parameters = ()) -> "Self":
         self._check_open()
