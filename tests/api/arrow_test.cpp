@@ -226,6 +226,15 @@ TEST(Arrow, TimesAreExactOrRefused) {
   EXPECT_EQ(imported({"tss:", 1, {bytes_of<int64_t>({INT64_MAX})}}), "22008");
 }
 
+TEST(Arrow, AFaultyEntryOfADictionaryCountsOnlyIfARowUsesIt) {
+  const auto lookup = [](int8_t last) {
+    Column times{"tsn:", 2, {bytes_of<int64_t>({1, 0})}};
+    return imported({"c", 3, {bytes_of<int8_t>({1, 0, last})}, 0b101, &times});
+  };
+  EXPECT_EQ(lookup(1), "1970-01-01 00:00:00;NULL;1970-01-01 00:00:00;");
+  EXPECT_EQ(lookup(0), "22008");
+}
+
 TEST(Arrow, TextInEachLayout) {
   const std::string long_text = "longer than twelve bytes";
   EXPECT_EQ(imported({"U", 2, {bytes_of<int64_t>({0, 2, 3}), "äb"}}), "ä;b;");

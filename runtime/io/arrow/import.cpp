@@ -244,7 +244,11 @@ void import_encoded(const ArrowSchema& schema, const ArrowArray& array, size_t f
   std::vector<Int128> values(entries <= count ? entries : 0);
   std::vector<uint8_t> nulls(values.size());
   const Vector converted{values.data(), out.nulls == nullptr ? nullptr : nulls.data()};
-  if (!values.empty()) import_column(*schema.dictionary, *array.dictionary, 0, entries, converted);
+  try {
+    if (!values.empty()) import_column(*schema.dictionary, *array.dictionary, 0, entries, converted);
+  } catch (const Error&) {
+    values.clear();  // The faulty entry may be one that no row uses.
+  }
   const auto is_null = [](uint8_t flag) { return flag != 0; };
   const bool is_plain_lookup =
       !values.empty() && index_type.fits_int64() && std::ranges::none_of(nulls, is_null) &&
