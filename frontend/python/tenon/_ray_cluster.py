@@ -46,18 +46,20 @@ def _run_task(order: bytes, folder: str, outputs: int, *inputs: object) -> tuple
 _task = ray.remote(_run_task)
 
 
-@contextlib.contextmanager
-def _as_sql_errors() -> Iterator[None]:
-    try:
-        yield
-    except ray.exceptions.RayError as error:
-        raise errors.OperationalError(f"the Ray cluster failed: {error}", "58000") from error
-
-
 def _require_cluster() -> None:
     """Ray would otherwise start one by itself."""
     if not ray.is_initialized():
         raise errors.OperationalError("this program has not joined a Ray cluster", "08003", "Call ray.init() first.")
+
+
+@contextlib.contextmanager
+def _calling_ray() -> Iterator[None]:
+    """Gives Ray's errors a SQLSTATE. The program may have left the cluster since the statement began."""
+    _require_cluster()
+    try:
+        yield
+    except ray.exceptions.RayError as error:
+        raise errors.OperationalError(f"the Ray cluster failed: {error}", "58000") from error
 
 
 class Job:
@@ -71,21 +73,21 @@ class Job:
         # A task that only splits a piece is best run where that lies, which is Ray's default.
         strategy = "DEFAULT" if len(inputs) == 1 and outputs > 1 else "SPREAD"
         pieces = [self._pieces[maker][piece] for maker, piece in inputs]
-        with _as_sql_errors():
+        with _calling_ray():
             report, *self._pieces[task] = _task.options(
                 name="tenon", num_cpus=self._threads, num_returns=1 + outputs, scheduling_strategy=strategy
             ).remote(order, self._folder, outputs, *pieces)
         self._running[report] = task
 
     def put(self, task: int, piece: bytes) -> None:
-        with _as_sql_errors():
+        with _calling_ray():
             self._pieces[task] = [ray.put(pa.py_buffer(piece))]
 
     def wait(self) -> list[tuple[int, object]]:
         running = list(self._running)
         if not running:
             return []
-        with _as_sql_errors():
+        with _calling_ray():
             ray.wait(running, timeout=_WAIT_SECONDS)
             ready, _ = ray.wait(running, num_returns=len(running), timeout=0)
         reports = {reference: self._get(reference) for reference in ready}
@@ -93,7 +95,7 @@ class Job:
 
     def fetch(self, task: int, piece: int) -> object | None:
         reference = self._pieces[task][piece]
-        with _as_sql_errors():
+        with _calling_ray():
             # Unlike a get that times out, this leaves a long transfer going.
             ready, _ = ray.wait([reference], timeout=_WAIT_SECONDS)
         return self._get(reference) if ready else None
@@ -111,7 +113,7 @@ class Job:
     @staticmethod
     def _get(reference: Any) -> object | None:
         """None while an object that was lost is being made again."""
-        with _as_sql_errors(), contextlib.suppress(ray.exceptions.GetTimeoutError):
+        with _calling_ray(), contextlib.suppress(ray.exceptions.GetTimeoutError):
             value: object = ray.get(reference, timeout=_WAIT_SECONDS)
             return value
         return None
@@ -123,8 +125,7 @@ class Cluster:
 
     def capacity(self, most_threads: int) -> tuple[int, int, int, str]:
         """All tasks have as many threads as the smallest node has cores, so that any node can run any of them."""
-        _require_cluster()
-        with _as_sql_errors():
+        with _calling_ray():
             nodes = [
                 node["Resources"] for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU", 0) >= 1
             ]

@@ -10,7 +10,7 @@ from types import NoneType, SimpleNamespace
 from typing import Any, Literal
 
 from tenon.errors import DataError, ProgrammingError
-from tenon.values import MICROSECONDS_PER_DAY, duration, interval_parts, is_instance
+from tenon.values import MICROSECONDS_PER_DAY, duration, interval_parts, is_instance, unhashable_keys
 
 Numeric = Literal["decimal", "float"]
 # A float holds every power of ten up to this one exactly.
@@ -124,8 +124,11 @@ def reader_of(stream: object) -> Any:
 
 
 def requested(schema: object, column_count: int) -> Any:
-    """A pyarrow.Schema, from the capsule with which a reader asks for other types."""
-    import pyarrow
+    """A pyarrow.Schema, from the capsule with which a reader asks for other types. None without pyarrow."""
+    try:
+        import pyarrow
+    except ImportError:
+        return None
 
     wanted = pyarrow.schema(SimpleNamespace(__arrow_c_schema__=lambda: schema))
     if len(wanted) != column_count:
@@ -267,6 +270,14 @@ def _distinct(names: list[str]) -> list[str]:
     return result
 
 
+def _has_nested_keys(kind: Any) -> bool:
+    import pyarrow
+
+    if pyarrow.types.is_map(kind) and pyarrow.types.is_nested(kind.key_type):
+        return True
+    return any(_has_nested_keys(kind.field(i).type) for i in range(kind.num_fields))
+
+
 def to_pandas(table: Any, sql_types: list[str]) -> Any:
     import pandas
     import pyarrow
@@ -274,11 +285,13 @@ def to_pandas(table: Any, sql_types: list[str]) -> Any:
     # To make room for NaN, pandas would round integers to floats. Inside nested values they become objects.
     has_nested = any(map(pyarrow.types.is_nested, table.schema.types))
     # pyarrow would give columns of one name one type.
-    frame = (
-        _with_durations(table)
-        .rename_columns(_distinct(table.column_names))
-        .to_pandas(date_as_object=False, maps_as_pydicts="strict", integer_object_nulls=has_nested)
-    )
+    renamed = _with_durations(table).rename_columns(_distinct(table.column_names))
+    try:
+        frame = renamed.to_pandas(date_as_object=False, maps_as_pydicts="strict", integer_object_nulls=has_nested)
+    except TypeError:
+        if any(map(_has_nested_keys, table.schema.types)):
+            raise unhashable_keys() from None
+        raise
     frame.columns = table.column_names
     nullable = {"int16": "Int16", "int32": "Int32", "int64": "Int64", "bool": "boolean"}
     for i, column in enumerate(table.columns):

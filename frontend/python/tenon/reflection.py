@@ -84,7 +84,10 @@ class Reflection(default.DefaultDialect):
         return [row.table_name for row in _listed(connection, "tables", schema, table_type="LOCAL TEMPORARY")]
 
     def get_view_names(self, connection: Connection, schema: str | None = None, **kw: Any) -> list[str]:
-        return [row.table_name for row in _listed(connection, "views", schema)]
+        return [row.table_name for row in _listed(connection, "views", schema) if row.table_catalog != "temp"]
+
+    def get_temp_view_names(self, connection: Connection, schema: str | None = None, **kw: Any) -> list[str]:
+        return [row.table_name for row in _listed(connection, "views", schema, table_catalog="temp")]
 
     def get_sequence_names(self, connection: Connection, schema: str | None = None, **kw: Any) -> list[str]:
         return [row.sequence_name for row in _listed(connection, "sequences", schema, "sequence")]

@@ -1,6 +1,8 @@
 """The dialect behind sqlalchemy.create_engine("tenon://"). Only SQLAlchemy imports this."""
 
 import threading
+from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -22,6 +24,14 @@ class _Interval(types.TypeEngine[Any]):
     @classmethod
     def adapt_emulated_to_native(cls, *_: Any, **__: Any) -> "_Interval":
         return cls()
+
+
+class _Numeric(types.Numeric[Any]):
+    def result_processor(self, dialect: Any, coltype: Any) -> Any:
+        """SQLAlchemy takes a quotient of exact numbers for a Decimal, and here it is a float."""
+        if self.asdecimal and coltype == "double precision":
+            return lambda value: None if value is None else Decimal(repr(value))
+        return super().result_processor(dialect, coltype)  # type: ignore[no-untyped-call]
 
 
 class _TypeCompiler(compiler.GenericTypeCompiler):
@@ -112,7 +122,8 @@ class Dialect(Reflection):
     execution_ctx_cls = _ExecutionContext
     type_compiler_cls = _TypeCompiler
     preparer = _Preparer
-    colspecs = {types.Interval: _Interval}
+    # Before SQLAlchemy 2.1 a Float is a Numeric.
+    colspecs = {types.Interval: _Interval, types.Numeric: _Numeric, types.Float: types.Float}
     supports_statement_cache = True
     supports_native_boolean = supports_native_decimal = supports_native_uuid = True
     supports_multivalues_insert = supports_default_values = supports_default_metavalue = True
@@ -121,10 +132,15 @@ class Dialect(Reflection):
     # Each statement is compiled, so many rows go in one.
     use_insertmanyvalues = use_insertmanyvalues_wo_returning = True
     postfetch_lastrowid = False
-    _json_serializer = _json_deserializer = None
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(
+        self,
+        json_serializer: Callable[[Any], str] | None = None,
+        json_deserializer: Callable[[str], Any] | None = None,
+        **options: Any,
+    ) -> None:
         super().__init__(**options)
+        self._json_serializer, self._json_deserializer = json_serializer, json_deserializer
         self._database: tenon.Connection | None = None
         self._lock = threading.Lock()
         self._levels: WeakKeyDictionary[tenon.Connection, str] = WeakKeyDictionary()
@@ -133,12 +149,15 @@ class Dialect(Reflection):
     def import_dbapi(cls) -> Any:
         return tenon
 
+    def retrieve_dbapi_version(self, dbapi: Any) -> Any:
+        return util.parse_version_string(dbapi.__version__)
+
     def create_connect_args(self, url: URL) -> tuple[list[Any], dict[str, Any]]:
         if url.host:
             raise exc.ArgumentError('tenon has no server, so its URL is "tenon://" or "tenon:///shop.tenon"')
         settings: dict[str, Any] = dict(url.query)
-        if "read_only" in settings:
-            settings["read_only"] = util.asbool(settings["read_only"])
+        for switch in settings.keys() & {"read_only", "variables", "progress_bar"}:
+            settings[switch] = util.asbool(settings[switch])
         return [] if url.database in (None, "", ":memory:") else [url.database], settings
 
     def connect(self, *path: Any, **settings: Any) -> Any:
@@ -162,6 +181,12 @@ class Dialect(Reflection):
 
     def set_isolation_level(self, dbapi_connection: Any, level: Any) -> None:
         self._levels[_unwrapped(dbapi_connection)] = level
+
+    def detect_autocommit_setting(self, dbapi_conn: Any) -> bool:
+        return bool(self.get_isolation_level(dbapi_conn) == "AUTOCOMMIT")
+
+    def is_disconnect(self, e: Any, connection: Any, cursor: Any) -> bool:
+        return isinstance(e, tenon.InterfaceError) and e.message == "the connection is closed"
 
     def do_begin(self, dbapi_connection: Any) -> None:
         level = self.get_isolation_level(dbapi_connection)

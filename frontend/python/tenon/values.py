@@ -69,11 +69,15 @@ _CONVERTERS: dict[str, Callable[[Any], object]] = {
 }
 
 
+def unhashable_keys() -> DataError:
+    return DataError("a dict cannot have lists or dicts as keys", "22000", "Select its map_entries().")
+
+
 def _as_dict(pairs: Any) -> dict[Any, Any]:
     try:
         return dict(pairs)
     except TypeError:
-        raise DataError("a dict cannot have lists or dicts as keys", "22000", "Select its map_entries().") from None
+        raise unhashable_keys() from None
 
 
 def _converter(column: Description) -> Callable[[Any], object] | None:

@@ -85,6 +85,49 @@ def test_xor_and_writes_that_join(engine):
         assert connection.execute(select(a)).all() == [(2, 7)]
 
 
+def test_a_quotient_has_the_type_that_sqlalchemy_gives_it(engine):
+    t = Table("t", MetaData(), Column("n", Integer), Column("price", Numeric(8, 2)), Column("x", sqlalchemy.Float))
+    t.create(engine)
+    with engine.begin() as connection:
+        connection.execute(t.insert(), [{"n": 7, "price": Decimal("0.30"), "x": 0.5}, dict.fromkeys(t.c.keys())])
+        first, second = connection.execute(select(t.c.n / 2, t.c.price / 2, t.c.x / 2, t.c.price).order_by(t.c.n))
+    assert repr(first) == "(Decimal('3.5'), Decimal('0.15'), 0.25, Decimal('0.30'))" and second == (None,) * 4
+
+
+def test_the_options_of_an_engine():
+    engine = sqlalchemy.create_engine(
+        "tenon://?variables=true&progress_bar=false",
+        json_serializer=lambda value: f"[{value}]",
+        json_deserializer=len,
+        skip_autocommit_rollback=True,
+    )
+    assert engine.dialect.dbapi_version == tuple(map(int, tenon.__version__.split(".")))
+    frame = pandas.DataFrame({"n": [1]})
+    with engine.connect() as connection:
+        assert connection.scalar(select(sqlalchemy.literal(123, sqlalchemy.JSON))) == len("[123]")
+        connection.execute(text("CREATE TABLE t AS FROM frame"))
+        assert connection.scalar(text("SELECT count(*) FROM t")) == len(frame)
+    assert not sqlalchemy.inspect(engine).has_table("t")
+
+
+def test_the_pool_replaces_a_connection_that_was_closed():
+    engine = sqlalchemy.create_engine("tenon://", pool_pre_ping=True)
+    with engine.begin() as connection:
+        connection.execute(text("CREATE TABLE t AS SELECT 1"))
+        pooled = connection.connection.dbapi_connection
+    pooled.close()
+    with engine.connect() as connection:
+        assert connection.scalar(text("FROM t")) == 1
+
+
+def test_temporary_views_are_listed_apart(tmp_path):
+    with sqlalchemy.create_engine(f"tenon:///{tmp_path}/a.tenon").connect() as connection:
+        connection.execute(text("CREATE VIEW lasting AS SELECT 1"))
+        connection.execute(text("CREATE TEMPORARY VIEW passing AS SELECT 1"))
+        found = sqlalchemy.inspect(connection)
+        assert (found.get_view_names(), found.get_temp_view_names()) == (["lasting"], ["passing"])
+
+
 def test_transactions_keys_and_reflection_on_a_file(tmp_path):
     url = f"tenon:///{tmp_path}/shop.tenon"
     engine, tables = sqlalchemy.create_engine(url), MetaData()

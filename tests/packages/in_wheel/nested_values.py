@@ -120,6 +120,13 @@ def test_frames_have_durations_for_nested_intervals():
     assert tenon.sql(f"{query} LIMIT 0", [span]).pl().schema["l"] == polars.List(polars.Duration("us"))
 
 
+@pytest.mark.parametrize("value", ["map([[1]], [2])", "[{m: map([{a: 1}], [2])}]"])
+def test_a_key_that_python_cannot_hash_is_refused(value):
+    for read in (tenon.Result.fetchall, tenon.Result.df):
+        with pytest.raises(tenon.DataError, match="map_entries"):
+            read(tenon.connect().sql(f"SELECT {value}"))
+
+
 def test_a_map_with_a_key_twice_is_refused():
     maps = pyarrow.array([None, [(1, 2)], [(1, 2), (1, 3)]], pyarrow.map_(pyarrow.int32(), pyarrow.int32()))
     db = tenon.connect()
