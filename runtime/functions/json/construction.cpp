@@ -79,6 +79,25 @@ Overload object_of_texts(const JsonStyle& style, size_t lists) {
   });
 }
 
+bool may_be_list(const CallSite& site, size_t index) {
+  const TypeId type = site.arguments[index].type.id;
+  if (type != TypeId::unknown) return type == TypeId::list;
+  return site.constant(index) == nullptr || site.constant(index)->cell().string().view().starts_with('{');
+}
+
+// Two arguments are PostgreSQL's lists or DuckDB's key and value. Of a quoted literal, only its text tells.
+std::shared_ptr<ScalarFunction> make_object(const CallSite& site) {
+  CallSite meant = site;
+  if (site.types.size() == 2 && may_be_list(site, 0) && may_be_list(site, 1)) {
+    meant.types = {text_list(), text_list()};
+    return object_of_texts(spaced_object, 2).make(meant);
+  }
+  if (site.arguments[0].type.id == TypeId::unknown) meant.types[0] = TypeId::text;
+  auto function = make_builder(meant, compact_object);
+  function->argument_types = meant.types;
+  return function;
+}
+
 void append_json_key(std::string& out, Type type, const Cell& key, const TimeZone& zone, JsonManner manner) {
   if (key.is_null) throw Error(sqlstate::null_value_not_allowed, "the key of a JSON object cannot be NULL");
   if (type.is_nested()) {
@@ -124,12 +143,11 @@ void add_json_construction(FunctionList& list) {
   list.add("json_array", "An array of the arguments.", building(compact_array));
   list.add("json_build_array", "The same with spaces.", building(spaced_array));
   list.add("jsonb_build_array", "The same in jsonb's form.", building(jsonb_array));
-  std::vector<Overload> objects = building(compact_object);
-  // One quoted literal is a list, and two are a key and its value.
-  objects.insert(objects.begin(), object_of_texts(spaced_object, 1));
-  objects.push_back(object_of_texts(spaced_object, 2));
   list.add("json_object", "An object from keys and values in turn, or from a list of keys and one of texts.",
-           std::move(objects));
+           {object_of_texts(spaced_object, 1),
+            building(compact_object)[0],
+            {{any_type}, TypeId::json, make_object, true},
+            {{TypeId::list, TypeId::list}, TypeId::json, make_object}});
   list.add("jsonb_object", "From such lists, in jsonb's form.",
            {object_of_texts(jsonb_object, 1), object_of_texts(jsonb_object, 2)});
   list.add("json_build_object", "An object from keys and values in turn, with spaces.",

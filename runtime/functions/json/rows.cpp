@@ -8,6 +8,8 @@ namespace {
 
 enum class Item : uint8_t { json, json_unless_null, text };
 
+enum class Keys : uint8_t { as_written, sorted_and_distinct };
+
 Type type_of_item(Item item) {
   return item == Item::text ? TypeId::text : TypeId::json;
 }
@@ -36,7 +38,7 @@ Overload elements() {
 }
 
 // Without `item`, only the keys.
-Overload members(std::optional<Item> item) {
+Overload members(std::optional<Item> item, Keys keys) {
   const Type type = item
                         ? Type::list(Type::structure({{"key", TypeId::text}, {"value", type_of_item(*item)}}))
                         : text_list();
@@ -45,12 +47,18 @@ Overload members(std::optional<Item> item) {
     NestedBuilder list(type);
     std::string buffer;
     Poller poll;
-    for (JsonItems items(json_of(*a)); items.next(); poll()) {
-      if (item) list.open();
-      list.add_text(items.key().content(buffer));
-      if (!item) continue;
-      add_item(list, items.value(), *item, buffer);
+    const auto add = [&](std::string_view key, JsonView value) {
+      poll();
+      if (!item) return list.add_text(key);
+      list.open();
+      list.add_text(key);
+      add_item(list, value, *item, buffer);
       list.close();
+    };
+    if (keys == Keys::as_written) {
+      for (JsonItems items(json_of(*a)); items.next();) add(items.key().content(buffer), items.value());
+    } else {
+      for (const JsonMember& member : sorted_members(json_of(*a))) add(member.key, member.value);
     }
     return Cell::of(list.finish(arena));
   });
@@ -63,9 +71,14 @@ void add_json_rows(FunctionList& list) {
            {elements<Item::json_unless_null>()});
   list.add("list_of_json_array_elements", "An array's elements.", {elements<Item::json>()});
   list.add("list_of_json_array_elements_text", "The same as texts.", {elements<Item::text>()});
-  list.add("list_of_json_each", "An object's keys and values.", {members(Item::json)});
-  list.add("list_of_json_each_text", "The same with texts.", {members(Item::text)});
-  list.add("list_of_json_object_keys", "An object's keys.", {members({})});
+  list.add("list_of_json_each", "An object's keys and values.", {members(Item::json, Keys::as_written)});
+  list.add("list_of_json_each_text", "The same with texts.", {members(Item::text, Keys::as_written)});
+  list.add("list_of_json_object_keys", "An object's keys.", {members({}, Keys::as_written)});
+  list.add("list_of_jsonb_each", "The keys and values that jsonb would hold.",
+           {members(Item::json, Keys::sorted_and_distinct)});
+  list.add("list_of_jsonb_each_text", "The same with texts.",
+           {members(Item::text, Keys::sorted_and_distinct)});
+  list.add("list_of_jsonb_object_keys", "Those keys.", {members({}, Keys::sorted_and_distinct)});
 }
 
 }  // namespace tenon::engine

@@ -28,11 +28,11 @@ constexpr ElementFunction element_functions[] = {
     {"json_array_elements_text", "list_of_json_array_elements_text", "value"},
     {"jsonb_array_elements_text", "list_of_json_array_elements_text", "value"},
     {"json_each", "list_of_json_each"},
-    {"jsonb_each", "list_of_json_each"},
+    {"jsonb_each", "list_of_jsonb_each"},
     {"json_each_text", "list_of_json_each_text"},
-    {"jsonb_each_text", "list_of_json_each_text"},
+    {"jsonb_each_text", "list_of_jsonb_each_text"},
     {"json_object_keys", "list_of_json_object_keys"},
-    {"jsonb_object_keys", "list_of_json_object_keys"}};
+    {"jsonb_object_keys", "list_of_jsonb_object_keys"}};
 
 const ElementFunction* element_function(std::string_view name) {
   const auto* found = std::ranges::find(element_functions, name, &ElementFunction::name);

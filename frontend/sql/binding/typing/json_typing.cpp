@@ -138,12 +138,13 @@ ExpressionPtr Typing::call_with_json(std::string_view name, const ExpressionList
       (!arguments[1]->type.is_number() || (arguments[1]->type.is_integer() && is_document(arguments[0]))))
     name = "jsonb_delete";
   if (name == "||" && arguments.size() == 2) {
-    const auto is_container = [](const ExpressionPtr& value) {
-      return kind_of_literal(value) >= JsonKind::array;
-    };
-    const auto may_merge = [&](const ExpressionPtr& value) { return is_json(value) || is_container(value); };
     const auto stands_for_text = [&](const ExpressionPtr& value) {
       return is_json_field(*value) || is_loaded_json(as_column(*value));
+    };
+    const JsonKind least_kind =
+        std::ranges::any_of(arguments, stands_for_text) ? JsonKind::array : JsonKind::null;
+    const auto may_merge = [&](const ExpressionPtr& value) {
+      return is_json(value) || kind_of_literal(value) >= least_kind;
     };
     if (std::ranges::all_of(arguments, may_merge) && !std::ranges::all_of(arguments, stands_for_text))
       name = "jsonb_concat";
