@@ -23,6 +23,8 @@ ast::ExpressionPtr QueryParser::call() {
   const bool is_special = function.kind == TokenKind::word && special_arguments(*node);
   if (!is_special) plain_arguments(*node);
   expect(")");
+  if (node->kind == Kind::cast)
+    return make_cast_node(std::move(node->operands[0]), std::move(*node->type), node->offset);
   if (!is_special) call_clauses(*node);
   return node;
 }
@@ -170,6 +172,8 @@ void QueryParser::plain_arguments(ast::Expression& call) {
     }
     if (at("select")) fail("A subquery needs parentheses of its own.");
     call.operands.push_back(call.operands.size() == 1 && at_lambda(call.text) ? lambda() : expression());
+    if (call.text == "json_object" && at_any({":", "value"}))
+      refuse("json_object with a colon or VALUE", "Put a comma between a key and its value.");
   } while (at(", select") ? accept(",") : next_item());
   if (!call.names.empty()) call.names.resize(call.operands.size());
   if (accept("order by")) clauses_of(call).order_by = order_items();

@@ -30,6 +30,8 @@ inline constexpr MissingSyntax missing_syntax[] = {
     {"match_recognize ( order"},
     {"system_rows", "Use RESERVOIR."},
     {"using key"},
+    {"truncate only", "Leave out ONLY. No table inherits from another."},
+    {"truncate table only", "Leave out ONLY. No table inherits from another."},
     {"where current of"},
     {"on duplicate key", "Use ON CONFLICT."},
     {"replace into", "Use INSERT OR REPLACE."},

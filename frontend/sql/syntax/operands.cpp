@@ -72,9 +72,11 @@ ast::ExpressionPtr QueryParser::parenthesized() {
     return node;
   }
   expect("(");
-  add_operands(*node);
+  node->operands.push_back(expression());
+  const bool is_row = at(",");
+  if (next_item()) add_operands(*node);
   expect(")");
-  return node->operands.size() == 1 ? std::move(node->operands[0]) : std::move(node);
+  return is_row ? std::move(node) : std::move(node->operands[0]);
 }
 
 ast::ExpressionPtr QueryParser::keyword_operand() {
@@ -134,6 +136,8 @@ ast::ExpressionPtr QueryParser::typed_literal() {
   const size_t start = offset();
   ast::TypeName type = type_name();
   if (!at(TokenKind::string)) fail_expecting("a quoted value");
+  // Only in a cast does char mean char(1).
+  if ((type.name == "char" || type.name == "character") && type.modifiers.empty()) type.name = "text";
   const Token& value = take();
   return make_cast_node(make_node(Kind::string, value.offset, value.text), std::move(type), start);
 }
@@ -207,9 +211,7 @@ ast::TypeName QueryParser::type_name() {
     return true;
   };
   for (bool has_word = accept("array"); accept_brackets() || has_word; has_word = false) {
-    ast::TypeName list{.name = "list", .offset = type.offset};
-    list.children.push_back(std::move(type));
-    type = std::move(list);
+    type = list_type(std::move(type));
     level.grow();
   }
   return type;

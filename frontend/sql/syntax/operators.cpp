@@ -56,7 +56,8 @@ Precedence QueryParser::infix_precedence() const {
   if (!at(TokenKind::word)) return Precedence::none;
   if (at("or")) return Precedence::disjunction;
   if (at("and")) return Precedence::conjunction;
-  if (at_any({"is", "isnull", "notnull"})) return Precedence::is;
+  if (at_any({"is", "isnull", "notnull"}) || (at("not null") && !is_not_null_a_constraint_))
+    return Precedence::is;
   if (at_any({"between", "in", "like", "ilike", "similar to"}, at("not") ? 1 : 0))
     return Precedence::membership;
   if (at("at time zone")) return Precedence::at_time_zone;
@@ -106,8 +107,8 @@ ast::ExpressionPtr QueryParser::infix(ast::ExpressionPtr left, Precedence preced
   }
 }
 
-bool QueryParser::at_question_mark() const {
-  return at(TokenKind::parameter) && peek().text == "?";
+bool QueryParser::at_question_mark(size_t ahead) const {
+  return at(TokenKind::parameter, ahead) && peek(ahead).text == "?";
 }
 
 // After an operand, ? is no parameter, but starts one of JSON's operators.
@@ -139,8 +140,8 @@ ast::ExpressionPtr QueryParser::logical_chain(ast::ExpressionPtr first, Preceden
 
 ast::ExpressionPtr QueryParser::is_test(ast::ExpressionPtr value) {
   ast::ExpressionPtr test = make_node(Kind::is_null, offset(), {}, std::move(value));
-  test->negated = at("notnull");
-  if (accept_any({"isnull", "notnull"})) return test;
+  test->negated = at_any({"notnull", "not null"});
+  if (accept_any({"isnull", "notnull", "not null"})) return test;
 
   expect("is");
   test->negated = accept("not");
@@ -214,6 +215,10 @@ ast::ExpressionPtr QueryParser::pattern_match(ast::ExpressionPtr value) {
 }
 
 ast::ExpressionPtr QueryParser::symbol_operation(ast::ExpressionPtr left, Precedence precedence) {
+  if (at("@@") || (at("@") && at_question_mark(1)))
+    refuse("matching with @@ or @?", "For JSON, use @> or json_exists.");
+  refuse_any({"<->", "<=>"}, "the operator",
+             "Use list_distance, list_cosine_distance or IS NOT DISTINCT FROM.");
   const Token& symbol = take();
   ast::ExpressionPtr operation = make_node(Kind::operation, symbol.offset, symbol.text, std::move(left));
   const std::string_view positive = symbol.text.substr(symbol.text.starts_with('!') ? 1 : 0);

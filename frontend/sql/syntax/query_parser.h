@@ -64,7 +64,7 @@ class QueryParser : public TokenCursor {
   ast::ExpressionPtr pattern_match(ast::ExpressionPtr value);
   void collation();
   ast::ExpressionPtr symbol_operation(ast::ExpressionPtr left, Precedence precedence);
-  bool at_question_mark() const;
+  bool at_question_mark(size_t ahead = 0) const;
   ast::ExpressionPtr key_test(ast::ExpressionPtr value);
   bool at_quantifier() const;
   ast::ExpressionPtr quantified(ast::ExpressionPtr operation);
@@ -187,6 +187,7 @@ class QueryParser : public TokenCursor {
   ast::QueryPtr query_or_table();
 
   size_t parameter_count_ = 0;
+  bool is_not_null_a_constraint_ = false;  // As behind a column's default.
 
  private:
   size_t depth_ = 0;
@@ -202,6 +203,7 @@ ast::ExpressionPtr make_node(ast::ExpressionKind kind, size_t offset, std::strin
 // The same, with a first operand.
 ast::ExpressionPtr make_node(ast::ExpressionKind kind, size_t offset, std::string_view text,
                              ast::ExpressionPtr operand);
+ast::TypeName list_type(ast::TypeName element);
 ast::ExpressionPtr make_cast_node(ast::ExpressionPtr operand, ast::TypeName type, size_t offset);
 // SELECT * FROM table
 ast::QueryPtr select_star(ast::TableReferencePtr table);

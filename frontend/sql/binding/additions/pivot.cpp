@@ -274,7 +274,7 @@ BoundFrom StatementBinder::bind_pivot(const ast::TableReference& item, BoundFrom
   BoundQuery result{std::move(source.plan)};
   for (const ast::ExpressionPtr& group : pivot.groups) result.output.push_back(resolve_name(*group, scope));
   for (const NamedColumn& named : source.names.columns) {
-    if (pivot.groups.empty() && !named.is_hidden && !used.contains(named.column))
+    if (pivot.groups.empty() && !pivot.keys.empty() && !named.is_hidden && !used.contains(named.column))
       result.output.push_back({named.name, make_column(named.column)});
   }
   GroupBy group_by{{}, {{}}};

@@ -99,7 +99,11 @@ ExpressionPtr StatementBinder::bind_lambda_call(const ast::Expression& call, ast
         lambda.parameters, scope);
     const Type wider = Typing::unite({make_column(lambda.parameters[0]), lambda.body}, call.text);
     if (wider == total || turn == most_widenings) break;
-    total = wider.id == TypeId::numeric ? Type::numeric(max_numeric_precision, wider.scale) : wider;
+    // A product gains decimals with each element, and any one scale would round it.
+    const bool keeps_gaining = turn + 1 == most_widenings && wider.scale > total.scale;
+    total = wider.id != TypeId::numeric ? wider
+            : keeps_gaining             ? Type(TypeId::double_precision)
+                                        : Type::numeric(max_numeric_precision, wider.scale);
   }
   lambda.body = typing_.cast(lambda.body, total, CastContext::assignment);
   arguments.back() = typing_.cast(arguments.back(), lambda.has_first_value ? total : Type::list(total));

@@ -45,7 +45,8 @@ ExpressionPtr StatementBinder::bind_nested(const ast::Expression& expression, Sc
         .with_hint("It is the second argument of list_transform, list_filter or list_reduce.");
   }
   const ExpressionList values = bind_all(operands, scope);
-  const bool is_list = values[0]->type.id == TypeId::list, from_end = !expression.text.empty();
+  const bool is_list = values[0]->type.id == TypeId::list, has_step = values.size() == 4;
+  const bool from_end = has_step || !expression.text.empty();
   if (is_list && !from_end && std::ranges::any_of(operands, is_negative_number)) {
     context_.query.add_notice(
         "As in PostgreSQL, a negative subscript lies before the list. list_extract and list_slice count from "

@@ -26,6 +26,11 @@ ast::ExpressionList fields_of(ast::ExpressionPtr value) {
   return fields;
 }
 
+// A name that stands for a text keeps its capitals. `source` starts where the name does.
+std::string as_written(const std::string& name, const std::string& source) {
+  return source.starts_with('"') ? name : source.substr(0, name.size());
+}
+
 // A call of columns has one name, however it was spaced.
 std::optional<std::string> name_of_simple_call(const ast::Expression& call) {
   const ast::CallClauses* clauses = call.clauses.get();
@@ -150,7 +155,8 @@ ast::PivotKey QueryParser::pivot_key() {
     // A bare name is a text here.
     for (ast::ExpressionPtr& item : key.entries.emplace_back(pivot_entry()).values) {
       if (item->kind == ast::ExpressionKind::column && item->names.size() == 1)
-        item = make_node(ast::ExpressionKind::string, item->offset, item->names[0]);
+        item = make_node(ast::ExpressionKind::string, item->offset,
+                         as_written(item->names[0], text_since(item->offset)));
     }
   } while (next_item());
   expect(")");
@@ -161,8 +167,13 @@ ast::PivotEntry QueryParser::pivot_entry() {
   const bool is_star = at_star();
   ast::PivotEntry entry{fields_of(is_star ? star() : expression())};
   if (is_star) entry.values[0]->star->use = ast::StarUse::repeats;
-  if (accept("as") || at_name())
-    entry.alias = at(TokenKind::string) ? std::string(take().text) : label().text;
+  if (!accept("as") && !at_name()) return entry;
+  if (at(TokenKind::string)) {
+    entry.alias = take().text;
+  } else {
+    const ast::Name alias = label();
+    entry.alias = as_written(alias.text, text_since(alias.offset));
+  }
   return entry;
 }
 

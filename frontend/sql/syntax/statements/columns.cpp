@@ -34,7 +34,9 @@ ast::ColumnDeclaration StatementParser::column_declaration(ast::Constraints& con
       expect("null");
       column.not_null = true;
     } else if (accept("default")) {
+      is_not_null_a_constraint_ = true;
       column.default_value = stored_expression("a default");
+      is_not_null_a_constraint_ = false;
     } else if (at("generated")) {
       identity(column);
     } else if (at_any({"primary", "unique"})) {
