@@ -20,15 +20,28 @@ namespace {
 // The system is asked to start storing a write of this size at once, so that the commit finds little to do.
 constexpr size_t large_write = size_t{64} << 10;
 
+// Where a standard stream is closed, the file would take its number, and what is printed would land in it.
 Descriptor open_file(const std::string& path, int flags, std::string_view action, const std::string& name) {
   const int number = open(path.c_str(), flags | O_CLOEXEC | O_NONBLOCK, 0666);
   if (number < 0) throw_file_error(action, name);
-  return {number, name};
+  Descriptor file(number, name);
+  if (number > STDERR_FILENO) return file;
+  const int higher = fcntl(number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+  if (higher < 0) throw_file_error(action, name);
+  return {higher, name};
+}
+
+// A process with the same id may have been killed and left its own.
+std::string unused_draft_name(const std::string& path) {
+  static std::atomic<unsigned> drafts = 0;
+  while (true) {
+    std::string draft = fmt::format("{}.{}-{}.new", path, getpid(), ++drafts);
+    if (access(draft.c_str(), F_OK) != 0) return draft;
+  }
 }
 
 void create_whole(const std::string& path, std::string_view bytes) {
-  static std::atomic<unsigned> drafts = 0;
-  const std::string draft = fmt::format("{}.{}-{}.new", path, getpid(), ++drafts);
+  const std::string draft = unused_draft_name(path);
   const Descriptor file = open_file(draft, O_WRONLY | O_CREAT | O_EXCL, "create", path);
   const ScopeGuard removal([&] { unlink(draft.c_str()); });
   file.write(bytes);
@@ -37,9 +50,16 @@ void create_whole(const std::string& path, std::string_view bytes) {
   if (renameat2(AT_FDCWD, draft.c_str(), AT_FDCWD, path.c_str(), RENAME_NOREPLACE) != 0 && errno != EEXIST &&
       link(draft.c_str(), path.c_str()) != 0 && errno != EEXIST)
     throw_file_error("create", path);
+}
+
+// Nothing can be done for a folder that may not be listed, or whose file system does not sync folders.
+void sync_name(const std::string& path) {
   const std::string folder = std::filesystem::absolute(path).parent_path();
-  if (fsync(open_file(folder, O_RDONLY | O_DIRECTORY, "open", folder).number()) != 0)
-    throw_file_error("sync", folder);
+  const int number = open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (number < 0 && errno == EACCES) return;
+  if (number < 0) throw_file_error("open", folder);
+  const Descriptor opened(number, folder);
+  if (fsync(opened.number()) != 0 && errno != EINVAL) throw_file_error("sync", folder);
 }
 
 class SystemDisk final : public Disk {
@@ -82,6 +102,13 @@ class SystemDisk final : public Disk {
     if (ftruncate(file_.number(), static_cast<off_t>(size)) != 0) throw_file_error("shorten", path_);
   }
 
+  void require_own() const override {
+    if (generation_ == process_generation()) return;
+    throw Error(sqlstate::object_in_use,
+                fmt::format("database \"{}\" belongs to the parent of this process", path_))
+        .with_hint("The child of a fork cannot write to it, nor read what the parent has since replaced.");
+  }
+
  private:
   struct stat status() const {
     struct stat found{};
@@ -106,13 +133,6 @@ class SystemDisk final : public Disk {
     }
   }
 
-  void require_own() const {
-    if (generation_ == process_generation()) return;
-    throw Error(sqlstate::object_in_use,
-                fmt::format("database \"{}\" belongs to the parent of this process", path_))
-        .with_hint("The child of a fork cannot write to it.");
-  }
-
   // The system would store the bytes, and drop them with the last descriptor.
   void require_name() const {
     if (!had_name_ || status().st_nlink > 0) return;
@@ -134,7 +154,10 @@ std::unique_ptr<Disk> open_disk(const std::string& path, FileAccess access, std:
     throw Error(sqlstate::invalid_parameter_value, "a path cannot hold a zero byte");
   if (access == FileAccess::read_write && ::access(path.c_str(), F_OK) != 0 && errno == ENOENT)
     create_whole(path, first_bytes);
-  return std::make_unique<SystemDisk>(path, access);
+  auto disk = std::make_unique<SystemDisk>(path, access);
+  // Whoever made the file may not have come this far, so each writer does it until there is a commit.
+  if (access == FileAccess::read_write && disk->size() == first_bytes.size()) sync_name(path);
+  return disk;
 }
 
 }  // namespace tenon::engine

@@ -22,6 +22,8 @@ class Disk {
   virtual void write(uint64_t offset, std::string_view bytes) = 0;
   virtual void sync() = 0;
   virtual void truncate(uint64_t size) = 0;
+  // Throws in the child of a fork, where the lock does not keep the file from changing.
+  virtual void require_own() const {}
 };
 
 // Opens the file and locks it, for one writer or many readers. Throws at once if it is held. For a writer, a

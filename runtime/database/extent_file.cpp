@@ -100,6 +100,7 @@ ExtentFile::ExtentFile(std::unique_ptr<Disk> disk, std::string name, FileAccess 
 }
 
 void ExtentFile::throw_damaged(std::string_view cause) const {
+  disk_->require_own();
   throw Error(sqlstate::data_corrupted, fmt::format("database \"{}\" is damaged: {}", name_, cause))
       .with_hint("Restore it from a copy.");
 }

@@ -55,6 +55,24 @@ def test_reading_neither_writes_nor_creates(path, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["shop.tenon"]
 
 
+@pytest.mark.parametrize(("closed", "sql"), [(">&-", "FROM t"), ("2>&-", "FROM missing"), ("<&- >&-", "FROM t")])
+def test_what_is_printed_to_a_closed_stream_does_not_land_in_the_file(path, closed, sql):
+    before = path.read_bytes()
+    subprocess.run(["sh", "-c", f'exec "$@" {closed}', "sh", BINARY, path, "-c", sql], timeout=120)
+    assert path.read_bytes() == before
+
+
+def test_a_hidden_table_outlasts_a_drop_that_repeats_its_name(path):
+    assert output(path, "-c", "CREATE TEMP TABLE t (n integer); DROP TABLE t, t; SELECT count(*) FROM t") == "5000"
+
+
+def test_the_draft_of_a_killed_process_with_the_same_id_is_no_obstacle(tmp_path):
+    script = 'touch "$2.$$-1.new" && exec "$@"'
+    subprocess.run(
+        ["sh", "-c", script, "sh", BINARY, tmp_path / "new.tenon", "-c", "SELECT 1"], timeout=120, check=True
+    )
+
+
 @pytest.mark.parametrize("holder", ["writing", "reading"])
 @pytest.mark.parametrize("wants_to_write", [True, False])
 def test_one_writes_or_many_read(path, holder, wants_to_write):
