@@ -6,6 +6,7 @@
 #include "frontend/session/execution.h"
 #include "frontend/session/host.h"
 #include "frontend/sql/binding/binder.h"
+#include "frontend/sql/binding/tables/conversions.h"
 #include "runtime/spill/paged_memory.h"
 
 namespace tenon::engine {
@@ -116,9 +117,11 @@ class StatementRunner {
 
   // statements/alterations.cpp
   void run_one(const ast::AlterTable& statement);
-  void alter(Catalogs& catalogs, ObjectName& name, const ast::AlterAction& action);
+  // `former` has the columns that earlier actions have changed, and gets that of this one.
+  void alter(Catalogs& catalogs, ObjectName& name, const ast::AlterAction& action, FormerColumns& former);
   void add_column(Catalogs& catalogs, const ObjectName& name, const ast::AlterAction& action);
-  void change_type(Catalogs& catalogs, const ObjectName& name, const ast::AlterAction& action);
+  void change_type(Catalogs& catalogs, const ObjectName& name, const ast::AlterAction& action,
+                   FormerColumns former);
   // Drops or refuses the views that the actions have broken.
   void settle_views(const Catalogs& before, Catalogs& catalogs, const ObjectName& name,
                     std::span<const ast::AlterAction> actions, bool cascade);
@@ -126,6 +129,8 @@ class StatementRunner {
   // statements/sequences.cpp
   void run_one(const ast::CreateSequence& create);
   void run_one(const ast::AlterSequence& alter);
+  // The new version may have a counter of its own, but currval stays as it is.
+  void replace_sequence(Catalog& catalog, Sequence changed);
   ScalarFunctionPtr sequence_function(const Catalogs& catalogs, const std::string& function,
                                       const ObjectName& name);
 

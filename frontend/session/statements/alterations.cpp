@@ -52,6 +52,13 @@ void allow_nulls(TableDefinition& table, size_t column) {
   table.columns[column].not_null = false;
 }
 
+// Quoted, it has meant a value of the old type: '007' was the number 7.
+void keep_value_of_default(std::string& sql, Type old_type, Type type) {
+  if (!sql.empty() && type.id == TypeId::text && old_type.id != TypeId::text &&
+      parse_expression(sql)->kind == ast::ExpressionKind::string)
+    sql = fmt::format("CAST({} AS {})", sql, old_type.name());
+}
+
 void remove_constraint(TableDefinition& table, const ast::AlterAction& action) {
   const ast::Name& name = action.column.name;
   if (!table.has_constraint(name.text) && !action.optional) {
@@ -89,12 +96,15 @@ void StatementRunner::add_column(Catalogs& catalogs, const ObjectName& name, con
   add_constraints(catalogs, name, action.constraints);
 }
 
-void StatementRunner::change_type(Catalogs& catalogs, const ObjectName& name,
-                                  const ast::AlterAction& action) {
+void StatementRunner::change_type(Catalogs& catalogs, const ObjectName& name, const ast::AlterAction& action,
+                                  FormerColumns former) {
   const TablePtr old = catalogs.find_table(name);
   const size_t column = resolve_column(*old, action.column.name);
   TableDefinition definition = old->definition();
   const Type type = definition.columns[column].type = resolve_type(action.column.type);
+  keep_value_of_default(definition.rules[column].default_sql, old->columns()[column].type, type);
+  // A column that is converted twice goes on from its first result.
+  std::erase(former.columns, former.table->definition().find_column(old->columns()[column].name));
   if (const ColumnRules& rules = definition.rules[column]; rules.identity != Identity::none) {
     Catalog& catalog = catalogs.at(name.place);
     catalog.put(define_sequence(rules.sequence, {action.column.name.offset, action.column.type},
@@ -102,7 +112,7 @@ void StatementRunner::change_type(Catalogs& catalogs, const ObjectName& name,
   }
   const TablePtr table =
       append(*Table::create(old->storage(), definition),
-             bind_conversion(old, column, type, action.conversion.get(), context_for(catalogs)))
+             bind_conversion(old, column, type, action.conversion.get(), former, context_for(catalogs)))
           .table;
   catalogs.at(name.place).put(table);
   const auto verify = [&](const std::string& constraint, const std::function<void()>& check) {
@@ -124,7 +134,8 @@ void StatementRunner::change_type(Catalogs& catalogs, const ObjectName& name,
            [&] { verify_parents(catalogs, reference, catalogs.find_table(reference.child)); });
 }
 
-void StatementRunner::alter(Catalogs& catalogs, ObjectName& name, const ast::AlterAction& action) {
+void StatementRunner::alter(Catalogs& catalogs, ObjectName& name, const ast::AlterAction& action,
+                            FormerColumns& former) {
   using Kind = ast::AlterKind;
   const TablePtr table = catalogs.find_table(name);
   const ast::ColumnDeclaration& declared = action.column;
@@ -136,12 +147,18 @@ void StatementRunner::alter(Catalogs& catalogs, ObjectName& name, const ast::Alt
                 fmt::format("column \"{}\" is an identity column", declared.name.text))
         .at(declared.name.offset);
   };
+  const auto note_former = [&] {
+    const size_t position = former.table->definition().find_column(table->columns()[column()].name);
+    if (position < former.table->columns().size()) former.columns.push_back(position);
+  };
   switch (action.kind) {
     case Kind::rename_table: return rename_table_to(catalogs, name, action.new_name);
     case Kind::rename_column: return rename_column_to(catalogs, name, column(), action.new_name.text);
     case Kind::add_column: return exists && action.optional ? void() : add_column(catalogs, name, action);
     case Kind::drop_column:
-      if (exists || !action.optional) catalogs.at(name.place).put(table->without_column(column()));
+      if (!exists && action.optional) return;
+      note_former();
+      catalogs.at(name.place).put(table->without_column(column()));
       return settle_dependents(catalogs, name.place.database, action.cascade);
     case Kind::set_default:
       if (declared.default_value.expression)
@@ -154,7 +171,7 @@ void StatementRunner::alter(Catalogs& catalogs, ObjectName& name, const ast::Alt
     case Kind::drop_not_null:
       return redefine(catalogs, name,
                       [&](TableDefinition& definition) { allow_nulls(definition, ordinary_column()); });
-    case Kind::set_type: return change_type(catalogs, name, action);
+    case Kind::set_type: note_former(); return change_type(catalogs, name, action, former);
     case Kind::add_constraint: return add_constraints(catalogs, name, action.constraints);
     case Kind::drop_constraint:
       redefine(catalogs, name, [&](TableDefinition& definition) { remove_constraint(definition, action); });
@@ -204,9 +221,10 @@ void StatementRunner::run_one(const ast::AlterTable& statement) {
     if (statement.if_exists && !NameSearch(catalogs).find(statement.name)) return;
     ObjectName name = writable_table(catalogs, statement.name).name;
     const Catalogs before = catalogs;
+    FormerColumns former{catalogs.find_table(name)};
     for (const ast::AlterAction& action : statement.actions) {
       const Catalogs before_action = catalogs;
-      alter(catalogs, name, action);
+      alter(catalogs, name, action, former);
       if (!action.cascade) continue;
       settle_defaults(before_action, catalogs, true);
       settle_views(before_action, catalogs, name, {&action, 1}, true);

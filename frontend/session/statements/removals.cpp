@@ -90,8 +90,8 @@ void StatementRunner::run_one(const ast::Drop& drop) {
         drop_schema(catalogs, given, drop);
         continue;
       }
-      const std::optional<ObjectName> name = NameSearch(catalogs).find(given);
-      if (!name && drop.if_exists) continue;
+      const std::optional<ObjectName> name = NameSearch(before).find(given);
+      if (name ? std::ranges::count(dropped, *name) > 0 : drop.if_exists) continue;
       if (!name)
         throw Error(drop.kind == ObjectKind::index ? sqlstate::undefined_object : sqlstate::undefined_table,
                     fmt::format("{} \"{}\" does not exist", word_for(drop.kind), given.text))
@@ -154,7 +154,7 @@ void StatementRunner::run_one(const ast::Truncate& truncate) {
       for (const ColumnRules& rules : table->definition().rules) {
         if (const SequencePtr sequence =
                 truncate.restarts_identity ? catalog.find_sequence(rules.sequence) : nullptr)
-          catalog.put(sequence->restarted_at({sequence->start}));
+          replace_sequence(catalog, sequence->restarted_at({sequence->start}));
       }
     }
   });

@@ -127,6 +127,15 @@ ScalarFunctionPtr StatementRunner::sequence_function(const Catalogs& catalogs, c
   return std::make_shared<SequenceFunction>(function, sequence, current, std::move(refusal));
 }
 
+void StatementRunner::replace_sequence(Catalog& catalog, Sequence changed) {
+  {
+    const std::lock_guard lock(session_.mutex);
+    const auto current = session_.current_values.find(catalog.find_sequence(changed.name)->counter);
+    if (current != session_.current_values.end()) session_.current_values[changed.counter] = current->second;
+  }
+  catalog.put(std::move(changed));
+}
+
 void StatementRunner::run_one(const ast::CreateSequence& create) {
   write("CREATE SEQUENCE", [&](Catalogs& catalogs) {
     if (const std::optional<ObjectName> name = claim_name(catalogs, create, ast::ObjectKind::sequence))
@@ -144,7 +153,8 @@ void StatementRunner::run_one(const ast::AlterSequence& alter) {
     require_writable(catalogs, name->place);
     Catalog& catalog = catalogs.at(name->place);
     require_kind(catalog, name->name, ast::ObjectKind::sequence, alter.name.offset);
-    catalog.put(define_sequence(name->name, alter.options, catalog.find_sequence(name->name).get()));
+    replace_sequence(catalog,
+                     define_sequence(name->name, alter.options, catalog.find_sequence(name->name).get()));
   });
 }
 

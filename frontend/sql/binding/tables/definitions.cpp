@@ -62,19 +62,4 @@ std::vector<size_t> bind_check(const ast::Expression& condition, const TablePtr&
   return columns;
 }
 
-Plan bind_conversion(const TablePtr& table, size_t column, Type type, const ast::Expression* conversion,
-                     const BindContext& context) {
-  StatementBinder binder(context);
-  BoundFrom from = binder.scan(table, table->name());
-  Scope scope{nullptr, std::move(from.names)};
-  BoundQuery rows{std::move(from.plan)};
-  for (const NamedColumn& named : scope.names.columns)
-    rows.output.push_back({named.name, make_column(named.column)});
-  NamedValue& changed = rows.output[column];
-  changed.value = binder.typing().assign(
-      conversion != nullptr ? binder.bind(*conversion, scope) : changed.value, changed.name, type);
-  StatementBinder::attach_subqueries(rows.plan, scope);
-  return binder.finish(std::move(rows));
-}
-
 }  // namespace tenon::engine

@@ -69,6 +69,13 @@ ExpressionList bind_clause_row(const ast::MergeClause& clause, const Names& sour
     if (clause.origin == ast::MergeValues::source_by_name) names.push_back({named.name, clause.offset});
   }
   std::vector<size_t> columns = resolve_columns(table, names);
+  // Nothing says which columns a narrower source lacks.
+  if (!given.empty() && given.size() != columns.size()) {
+    throw Error(sqlstate::syntax_error,
+                fmt::format("the source has {} columns for {} target columns", given.size(), columns.size()))
+        .at(clause.offset)
+        .with_hint("List the values, or add BY NAME.");
+  }
   WriteBinder::fit_columns(columns, is_listed ? clause.values.size() : given.size(), !names.empty(),
                            clause.offset);
   ExpressionList row(table.columns().size());
@@ -104,13 +111,16 @@ std::vector<std::vector<size_t>> conflict_keys(const ast::ConflictClause& clause
         .at(clause.columns[0].offset);
   }
   std::vector<std::vector<size_t>> keys = table.unique_keys();
-  if (clause.action == ast::ConflictAction::nothing || keys.size() == 1) return keys;
+  if (clause.action == ast::ConflictAction::nothing) return keys;
   if (keys.empty()) {
     throw Error(
         sqlstate::invalid_column_reference,
         fmt::format("table \"{}\" has no primary or unique key on which rows could conflict", table.name()))
         .at(clause.offset);
   }
+  // A column that is declared PRIMARY KEY and UNIQUE is one key.
+  if (std::ranges::all_of(keys, [&](const auto& key) { return std::ranges::is_permutation(key, keys[0]); }))
+    return {keys[0]};
   throw Error(sqlstate::syntax_error,
               fmt::format("table \"{}\" has {} unique keys, so the conflict must name one", table.name(),
                           keys.size()))
