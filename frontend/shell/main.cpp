@@ -1,3 +1,4 @@
+#include <fcntl.h>
 #include <unistd.h>
 
 #include <cstdlib>
@@ -64,6 +65,10 @@ int run(const Options& options) {
 
 int main(int count, char** arguments) {
   using namespace tenon::shell;
+  // A closed stream keeps its number, which the file of \o would otherwise take. Writing to it still fails.
+  for (const int number : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (fcntl(number, F_GETFD) < 0) open("/dev/null", O_RDONLY);
+  }
   try {
     const std::variant<Options, int> parsed = parse_options(count, arguments);
     const int* status = std::get_if<int>(&parsed);

@@ -12,6 +12,7 @@
 #include "runtime/base/error.h"
 #include "runtime/base/scope_guard.h"
 #include "runtime/io/file/descriptor.h"
+#include "runtime/io/remote/http/url.h"
 #include "runtime/parallel/forks.h"
 
 namespace tenon::engine {
@@ -20,15 +21,10 @@ namespace {
 // The system is asked to start storing a write of this size at once, so that the commit finds little to do.
 constexpr size_t large_write = size_t{64} << 10;
 
-// Where a standard stream is closed, the file would take its number, and what is printed would land in it.
 Descriptor open_file(const std::string& path, int flags, std::string_view action, const std::string& name) {
   const int number = open(path.c_str(), flags | O_CLOEXEC | O_NONBLOCK, 0666);
   if (number < 0) throw_file_error(action, name);
-  Descriptor file(number, name);
-  if (number > STDERR_FILENO) return file;
-  const int higher = fcntl(number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-  if (higher < 0) throw_file_error(action, name);
-  return {higher, name};
+  return {number, name};
 }
 
 // A process with the same id may have been killed and left its own.
@@ -152,6 +148,10 @@ class SystemDisk final : public Disk {
 std::unique_ptr<Disk> open_disk(const std::string& path, FileAccess access, std::string_view first_bytes) {
   if (path.find('\0') != path.npos)
     throw Error(sqlstate::invalid_parameter_value, "a path cannot hold a zero byte");
+  if (is_url(path)) {
+    throw Error(sqlstate::feature_not_supported, "a database at a URL is not supported")
+        .with_hint("Download the file first.");
+  }
   if (access == FileAccess::read_write && ::access(path.c_str(), F_OK) != 0 && errno == ENOENT)
     create_whole(path, first_bytes);
   auto disk = std::make_unique<SystemDisk>(path, access);

@@ -8,10 +8,10 @@
 #include <xxhash.h>
 
 #include <cerrno>
-#include <cstdlib>
 #include <system_error>
 
 #include "runtime/base/error.h"
+#include "runtime/spill/file_numbers.h"
 
 namespace tenon::engine {
 namespace {
@@ -100,14 +100,7 @@ SpillFile::Extent SpillFile::reserve(unsigned stripe, size_t size) {
 }
 
 int SpillFile::create() const {
-  const std::string& folder = context_.settings().temp_directory;
-  int descriptor = open(folder.c_str(), O_TMPFILE | O_EXCL | O_RDWR | O_CLOEXEC, S_IRUSR | S_IWUSR);
-  if (descriptor < 0 && (errno == EOPNOTSUPP || errno == EISDIR)) {
-    // This file system has no unnamed files, so the name is removed while the file is still empty.
-    std::string path = folder + "/tenon-XXXXXX";
-    descriptor = mkostemp(path.data(), O_CLOEXEC);
-    if (descriptor >= 0) unlink(path.c_str());
-  }
+  const int descriptor = open_nameless_file(context_.settings().temp_directory);
   if (descriptor < 0) fail("create", errno);
   return descriptor;
 }

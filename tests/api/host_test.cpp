@@ -1,5 +1,6 @@
 // What the program gives a statement: functions, tables and named parameters.
 #include <gtest/gtest.h>
+#include <unistd.h>
 
 #include <stdexcept>
 
@@ -37,6 +38,22 @@ TEST(Host, AFunctionMayThrowAnything) {
   } catch (const Error& error) {
     EXPECT_EQ(error.code(), "38000");
   }
+}
+
+TEST(Host, WhatItPrintsToAClosedStreamLandsInNoFile) {
+  const std::string path = testing::TempDir() + "tenon-closed-" + std::to_string(getpid()) + ".csv";
+  Connection connection{Database()};
+  connection.create_function("noisy", {"bigint"}, "bigint", [](FunctionCall& call) {
+    EXPECT_EQ(write(STDERR_FILENO, "noise", 5), -1);
+    for (size_t row = 0; row < call.arguments().size(); ++row) call.add_result(int64_t{7});
+  });
+  const int saved = dup(STDERR_FILENO);
+  close(STDERR_FILENO);
+  connection.execute("COPY (SELECT noisy(i) AS n FROM generate_series(1, 3) g(i)) TO '" + path + "'");
+  dup2(saved, STDERR_FILENO);
+  close(saved);
+  EXPECT_EQ(connection.execute("SELECT sum(n)::bigint FROM '" + path + "'").next()->get_int64(0, 0), 21);
+  unlink(path.c_str());
 }
 
 TEST(Host, AMissingTableIsAskedForOnce) {

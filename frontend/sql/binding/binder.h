@@ -125,10 +125,6 @@ BoundWrite bind_merge(const ast::Merge& merge, const BindContext& context);
 Plan bind_load(const FoundTable& target, std::span<const size_t> columns,
                std::shared_ptr<const DataSource> source, const BindContext& context);
 
-// For ALTER COLUMN TYPE: all rows of `table`, with one column converted. `conversion` may be null.
-Plan bind_conversion(const TablePtr& table, size_t column, Type type, const ast::Expression* conversion,
-                     const BindContext& context);
-
 // The value of an expression without columns or subqueries. A quoted literal or NULL stays of unknown type.
 Value bind_constant(const ast::Expression& expression, const BindContext& context);
 // The same, with an assignment cast, for an argument of EXECUTE.

@@ -12,6 +12,7 @@
 #include "runtime/base/error.h"
 #include "runtime/parallel/query_context.h"
 #include "runtime/parallel/worker_threads.h"
+#include "runtime/spill/file_numbers.h"
 
 namespace tenon::engine {
 namespace {
@@ -40,6 +41,11 @@ void throw_file_error(std::string_view action, std::string_view name) {
               fmt::format("could not {} \"{}\": {}", action, name, std::generic_category().message(cause)));
 }
 
+Descriptor::Descriptor(int number, std::string name)
+    : number_(clear_of_standard_streams(number)), name_(std::move(name)) {
+  if (number >= 0 && number_ < 0) throw_file_error("open", name_);
+}
+
 Descriptor::~Descriptor() {
   if (number_ >= 0) close(number_);
 }
@@ -51,12 +57,7 @@ Descriptor Descriptor::open_for_reading(const std::string& path) {
 }
 
 Descriptor Descriptor::temporary(const std::string& directory) {
-  int number = open(directory.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
-  if (number < 0 && errno == EOPNOTSUPP) {
-    std::string name = directory + "/tenon-XXXXXX";
-    number = mkostemp(name.data(), O_CLOEXEC);
-    if (number >= 0) unlink(name.c_str());
-  }
+  const int number = open_nameless_file(directory);
   if (number < 0) throw_file_error("create a file in temp_directory", directory);
   return {number, directory};
 }

@@ -14,7 +14,7 @@ inline constexpr int pipe_poll_ms = 20;
 // An open file. `name` is what errors call it.
 class Descriptor {
  public:
-  Descriptor(int number, std::string name) : number_(number), name_(std::move(name)) {}
+  Descriptor(int number, std::string name);
   Descriptor(Descriptor&& other) noexcept
       : number_(std::exchange(other.number_, -1)),
         name_(std::move(other.name_)),
