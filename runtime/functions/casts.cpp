@@ -1,12 +1,15 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <bit>
+#include <cfloat>
 #include <cmath>
 
 #include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
 #include "runtime/functions/origin.h"
 #include "runtime/text/text_form.h"
+#include "runtime/text/type_text.h"
 #include "runtime/types/calendar.h"
 
 namespace tenon::engine {
@@ -64,12 +67,20 @@ double float_of(Type type, const Cell& cell) {
   return type.id == real ? cell.as<float>() : cell.as<double>();
 }
 
+float nearest_real(Int128 value, unsigned scale) {
+  if (scale == 0) return static_cast<float>(value);
+  const double wide = numeric_to_double(value, scale);
+  // A second rounding can err only where the first has landed halfway between two reals.
+  constexpr uint64_t halfway = uint64_t{1} << (DBL_MANT_DIG - FLT_MANT_DIG - 1);
+  auto result = static_cast<float>(wide);
+  if (std::bit_cast<uint64_t>(wide) % (2 * halfway) == halfway)
+    read_float(fmt::format("{}e-{}", value, scale), result);
+  return result;
+}
+
 Cell from_exact(Type from, Type to, Int128 value) {
   if (to.id == double_precision) return Cell::of(numeric_to_double(value, from.scale));
-  if (to.id == real) {
-    return Cell::of(from.scale == 0 ? static_cast<float>(value)
-                                    : static_cast<float>(numeric_to_double(value, from.scale)));
-  }
+  if (to.id == real) return Cell::of(nearest_real(value, from.scale));
   const std::optional<Int128> shifted = shift_digits(value, to.scale - from.scale);
   if (!shifted) throw_out_of_range(to);
   return checked_number(to, *shifted);

@@ -78,6 +78,10 @@ void add_datetime_arithmetic(FunctionList& list) {
        overload({date, interval}, timestamp, add_to_date),
        overload(
            {interval, date}, timestamp, +[](Interval span, int32_t day) { return add_to_date(day, span); }),
+       // These come first, so that a quoted literal beside a time is an interval.
+       overload({time, interval}, time, add_to_time),
+       overload(
+           {interval, time}, time, +[](Interval span, int64_t t) { return add_to_time(t, span); }),
        overload({date, time}, timestamp, at_time),
        overload(
            {time, date}, timestamp, +[](int64_t t, int32_t day) { return at_time(day, t); }),
@@ -88,9 +92,6 @@ void add_datetime_arithmetic(FunctionList& list) {
        overload(
            {interval, timestamptz}, timestamptz,
            +[](const TimeZone& zone, Interval span, int64_t t) { return zone.add_interval(t, span); }),
-       overload({time, interval}, time, add_to_time),
-       overload(
-           {interval, time}, time, +[](Interval span, int64_t t) { return add_to_time(t, span); }),
        overload({interval, interval}, interval, add)});
   list.add(
       "-", "Subtracts. Two dates give a number of days.",

@@ -6,6 +6,7 @@
 #include <random>
 
 #include "runtime/functions/definition.h"
+#include "runtime/functions/numbers/exact_integers.h"
 
 namespace tenon::engine {
 namespace {
@@ -25,15 +26,16 @@ Int128 divide(Int128 value, Int128 divisor, Rounding rounding) {
          (rounding == Rounding::down && rest < 0 ? 1 : 0);
 }
 
-// The result's scale is the number of digits where that is a constant, and else stays.
+// The result's scale is the number of digits where that is a constant that a numeric can have, and else
+// stays.
 std::shared_ptr<ScalarFunction> make_rounding(const CallSite& site, Rounding rounding) {
   const Type from = site.types[0];
   const bool has_digits = site.types.size() == 2;
   int64_t scale = has_digits ? from.scale : 0;
   if (const Value* digits = has_digits ? site.constant(1) : nullptr;
       digits != nullptr && digits->type().is_integer()) {
-    scale = static_cast<int64_t>(
-        std::clamp<Int128>(digits->cell().integer(digits->type().physical()), 0, max_numeric_precision));
+    const Int128 wanted = digits->cell().integer(digits->type().physical());
+    if (wanted <= max_numeric_precision) scale = static_cast<int64_t>(std::max<Int128>(wanted, 0));
   }
   const Type to = numeric_with(whole_digits(from) + 1, static_cast<unsigned>(scale));
   return make_function(to, [=](const Cell* a, Arena&) {
@@ -147,10 +149,13 @@ Overload of_double(double (*body)(double), Failure failure = Failure::possible) 
 template <double (*Round)(double)>
 std::vector<Overload> rounding_overloads(Rounding rounding, double (*without_digits)(double) = Round) {
   const auto make = [=](const CallSite& site) { return make_rounding(site, rounding); };
+  const Overload of_numeric{{numeric, bigint}, numeric, make};
   return {of_double(without_digits, Failure::never),
           {{numeric}, numeric, make},
-          {{numeric, bigint}, numeric, make},
-          overload({double_precision, bigint}, double_precision, to_digits<Round>, Failure::never)};
+          of_numeric,
+          keeping_integers_exact(
+              overload({double_precision, bigint}, double_precision, to_digits<Round>, Failure::never),
+              of_numeric)};
 }
 
 std::vector<Overload> of_two_integers(Int128 (*body)(int64_t, int64_t)) {

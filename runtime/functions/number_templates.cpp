@@ -3,9 +3,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "runtime/base/text_reader.h"
 #include "runtime/functions/definition.h"
+#include "runtime/functions/numbers/exact_integers.h"
 #include "runtime/text/type_text.h"
 
 namespace tenon::engine {
@@ -39,6 +41,7 @@ class NumberTemplate {
   }
 
   unsigned decimals() const { return static_cast<unsigned>(fraction_slots_.size()); }
+  void limit_decimals(size_t most) { fraction_slots_ = fraction_slots_.substr(0, most); }
 
   // `number` has decimals() decimals.
   std::string fill(std::string number) const {
@@ -46,10 +49,12 @@ class NumberTemplate {
     std::erase(number, '-');
     std::string fraction = number.substr(number.size() - decimals());
     std::string whole = number.substr(0, number.find('.'));
-    if (whole == "0" && has_point_) whole.clear();
+    bool shows_point = decimals() > 0;
+    if (whole == "0" && shows_point) whole.clear();
     if (std::cmp_greater(whole.size(), std::ranges::count_if(whole_slots_, is_digit_slot))) {
       whole.assign(whole_slots_.size(), '#');
       fraction.assign(fraction.size(), '#');
+      shows_point = has_point_;
     }
     while (!padded_ && fraction.ends_with('0') &&
            fraction_slots_.find('0', fraction.size() - 1) == Text::npos)
@@ -61,7 +66,7 @@ class NumberTemplate {
     const Text sign = negative ? "-" : shows_plus ? "+" : padded_ ? " " : "";
     const bool sign_leads = sign_ == Sign::minus_before || sign_ == Sign::always_before;
     return fmt::format("{}{}{}{}{}{}{}{}", prefix_, padding, sign_leads ? sign : "", whole,
-                       has_point_ ? "." : "", fraction, sign_leads ? "" : sign, suffix_);
+                       shows_point ? "." : "", fraction, sign_leads ? "" : sign, suffix_);
   }
 
  private:
@@ -114,10 +119,14 @@ std::shared_ptr<ScalarFunction> make_numeric_format(const CallSite& site) {
   });
 }
 
-std::string format_double(double value, Text written) {
+// Only the digits that a float is sure of are shown.
+template <class Float>
+std::string format_float(Float value, Text written) {
   if (!std::isfinite(value))
     throw Error(sqlstate::numeric_out_of_range, "to_char cannot format NaN or infinity");
-  const NumberTemplate pattern(written);
+  NumberTemplate pattern(written);
+  constexpr size_t sure_digits = std::numeric_limits<Float>::digits10;
+  pattern.limit_decimals(sure_digits - std::min(sure_digits, fmt::formatted_size("{:.0f}", std::abs(value))));
   return pattern.fill(fmt::format("{:.{}f}", value, pattern.decimals()));
 }
 
@@ -125,10 +134,11 @@ std::string format_double(double value, Text written) {
 
 void add_number_formatting(FunctionList& list) {
   list.section = "Formatting";
-  list.add("to_char",
-           "A number in a template of 9, 0, a point, commas, S, MI and FM, with any text at its ends.",
-           {{{numeric, text}, text, make_numeric_format},
-            overload({double_precision, text}, text, format_double)});
+  const Overload of_numeric{{numeric, text}, text, make_numeric_format};
+  list.add(
+      "to_char", "A number in a template of 9, 0, a point, commas, S, MI and FM, with any text at its ends.",
+      {of_numeric, overload({real, text}, text, format_float<float>),
+       keeping_integers_exact(overload({double_precision, text}, text, format_float<double>), of_numeric)});
 }
 
 }  // namespace tenon::engine

@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "runtime/base/text_reader.h"
+#include "runtime/base/utf8.h"
 #include "runtime/functions/definition.h"
 #include "runtime/text/text_form.h"
 #include "runtime/text/type_text.h"
@@ -24,6 +25,7 @@ struct Token {
   Text field;  // In upper case; empty for plain text.
   Text written;
   bool padded = true;  // False after FM or TM.
+  bool quoted = false;
 };
 
 std::vector<Token> tokenize(Text pattern) {
@@ -41,7 +43,7 @@ std::vector<Token> tokenize(Text pattern) {
         const Text plain = reader.take('\\')
                                ? reader.take_bytes(1)
                                : reader.take_while([](char c) { return c != '"' && c != '\\'; });
-        if (!plain.empty()) tokens.push_back({{}, plain});
+        if (!plain.empty()) tokens.push_back({{}, plain, true, true});
       }
       continue;
     }
@@ -127,8 +129,10 @@ struct ZoneInForce {
   int32_t offset = 0;
 };
 
-std::string format_offset(Text field, int32_t offset) {
-  const std::string hours = fmt::format("{}{:02}", offset < 0 ? '-' : '+', std::abs(offset) / 3600);
+std::string format_offset(const Token& token, int32_t offset) {
+  const Text field = token.field;
+  const std::string hours = fmt::format("{}{:0{}}", offset < 0 ? '-' : '+', std::abs(offset) / 3600,
+                                        token.padded || field != "OF" ? 2 : 1);
   const std::string minutes = fmt::format("{:02}", std::abs(offset) / 60 % 60);
   return field == "TZM" ? minutes : field == "TZH" || offset % 3600 == 0 ? hours : hours + ":" + minutes;
 }
@@ -156,7 +160,7 @@ std::string format_time(int64_t local, Text pattern, const ZoneInForce& zone) {
     } else if (field == "A.M." || field == "P.M.") {
       result += in_case_of(token, time_of(local) < 12 * microseconds_per_hour ? "A.M." : "P.M.");
     } else if (field == "OF" || field == "TZH" || field == "TZM") {
-      result += format_offset(field, zone.offset);
+      result += format_offset(token, zone.offset);
     } else if (field == "TZ") {
       result += in_case_of(token, zone.name);
     } else if (field == "TH") {
@@ -226,83 +230,170 @@ int64_t year_near_2020(int64_t last_digits) {
 // to_timestamp lets either the text or the template end early. strptime does not.
 enum class Fit : uint8_t { loose, exact };
 
-int64_t parse_time(Text input, Text pattern, Fit fit = Fit::loose) {
-  const auto invalid = [&](SqlState state) {
-    return Error(state, fmt::format("\"{}\" does not fit the template \"{}\"", input, pattern));
-  };
-  int64_t year = fit == Fit::exact ? 1900 : 0, month = 1, day = 1, hour = 0, minute = 0, second = 0,
-          fraction = 0;
-  int64_t day_in_year = 0, offset = 0;
-  std::optional<bool> afternoon;
-  TextReader reader(input);
-  const std::vector<Token> tokens = tokenize(pattern);
-  for (size_t i = 0; i < tokens.size() && (fit == Fit::exact || !reader.at_end()); ++i) {
-    const Text field = tokens[i].field;
-    if (field.empty() && fit == Fit::exact) {
-      reader.skip_spaces();
-      if (!reader.take_ignoring_case(TextReader::trim(tokens[i].written)))
-        throw invalid(sqlstate::invalid_datetime_format);
-      continue;
+class TemplateReader {
+ public:
+  TemplateReader(Text input, Text pattern, Fit fit)
+      : input_(input), pattern_(pattern), is_exact_(fit == Fit::exact), reader_(input) {}
+
+  int64_t read() {
+    const std::vector<Token> tokens = tokenize(pattern_);
+    skip_spaces();
+    for (size_t i = 0; i < tokens.size() && (is_exact_ || !reader_.at_end()); ++i) {
+      if (tokens[i].field.empty()) {
+        take_plain_text(tokens[i]);
+        continue;
+      }
+      const Token next = i + 1 < tokens.size() ? tokens[i + 1] : Token{{}, " "};
+      reader_.skip_spaces();
+      take_field(tokens[i], next);
+      skip_spaces();
     }
-    if (field.empty() || field == "TH") {
-      const bool is_separator = !TextReader::is_letter(tokens[i].written[0]);
-      if (is_separator && tokens[i].written != " ") reader.skip_spaces();
-      if (!is_separator || !(TextReader::is_letter(reader.peek()) || TextReader::is_digit(reader.peek())))
-        reader.take_bytes(tokens[i].written.size());
-      continue;
-    }
-    reader.skip_spaces();
-    if (field.starts_with("MON")) {
-      const auto name = std::ranges::find_if(month_names, [&](Text one) {
-        return reader.take_ignoring_case(one.substr(0, field == "MON" ? 3 : Text::npos));
-      });
-      if (name == month_names.end()) throw invalid(sqlstate::invalid_datetime_format);
-      month = name - month_names.begin() + 1;
-    } else if (field == "DAY" || field == "DY") {
-      reader.take_letters();
-    } else if (field == "AM" || field == "PM") {
-      afternoon = reader.take_ignoring_case("pm");
-      if (!*afternoon && !reader.take_ignoring_case("am")) throw invalid(sqlstate::invalid_datetime_format);
-    } else if (field == "OF" && fit == Fit::exact) {
-      const std::optional<int64_t> minutes_east = take_offset(reader);
-      if (!minutes_east) throw invalid(sqlstate::invalid_datetime_format);
-      offset = *minutes_east;
-    } else if (field == "MS" || field == "US") {
-      fraction = fraction_in_microseconds(reader.take_digits(field == "MS" ? 3 : 6));
+    if (is_exact_ && !TextReader::trim(reader_.rest()).empty()) refuse();
+    return checked_timestamp(Int128{days()} * microseconds_per_day + clock());
+  }
+
+ private:
+  using Part = std::optional<int64_t>;
+
+  [[noreturn]] void refuse(SqlState state = sqlstate::invalid_datetime_format) const {
+    throw Error(state, fmt::format("\"{}\" does not fit the template \"{}\"", input_, pattern_));
+  }
+
+  void skip_spaces() { spare_spaces_ = std::ssize(reader_.take_while(TextReader::is_space)); }
+
+  static bool is_separator(char c) {
+    return is_ascii({&c, 1}) && !TextReader::is_letter(c) && !TextReader::is_digit(c);
+  }
+
+  // In a loose fit, a separator stands for any separator or none, and other text for any of its length.
+  void take_plain_text(const Token& token) {
+    if (is_exact_) {
+      reader_.skip_spaces();
+      if (!reader_.take_ignoring_case(TextReader::trim(token.written))) refuse();
+    } else if (!token.quoted && token.written.size() == 1 && is_separator(token.written[0])) {
+      if (!is_separator(reader_.peek()) || reader_.take_bytes(1).empty()) --spare_spaces_;
     } else {
-      int64_t* target = field == "YYYY" || field == "YY" ? &year
-                        : field == "MM"                  ? &month
-                        : field == "DD"                  ? &day
-                        : field == "DDD"                 ? &day_in_year
-                        : field[0] == 'H'                ? &hour
-                        : field == "MI"                  ? &minute
-                        : field == "SS"                  ? &second
-                                                         : nullptr;
-      if (target == nullptr) refuse_template(tokens[i].written);
-      const bool has_neighbor = i + 1 < tokens.size() && !tokens[i + 1].field.empty();
-      const std::optional<int64_t> number = reader.take_number(
-          !has_neighbor ? most_field_digits : std::clamp<size_t>(field[0] == 'H' ? 2 : field.size(), 2, 4));
-      if (!number) throw invalid(sqlstate::invalid_datetime_format);
-      if (*number > greatest_field) throw invalid(sqlstate::datetime_overflow);
-      *target = field == "YY" ? year_near_2020(*number) : *number;
-      if (field[0] == 'H' && field != "HH24" && !afternoon) afternoon = false;
+      const auto length = static_cast<int64_t>(count_characters(token.written));
+      const int64_t passed = std::clamp<int64_t>(spare_spaces_, 0, length);
+      spare_spaces_ -= passed;
+      reader_.take_bytes(skip_characters(reader_.rest(), static_cast<size_t>(length - passed)));
     }
   }
-  if (fit == Fit::exact && !TextReader::trim(reader.rest()).empty())
-    throw invalid(sqlstate::invalid_datetime_format);
-  if (day_in_year > (is_leap_year(year) ? 366 : 365) || month < 1 || month > 12 || day < 1 ||
-      day > days_in_month(year, static_cast<int32_t>(month)) || hour > (afternoon ? 12 : 23) || minute > 59 ||
-      second > 59) {
-    throw invalid(sqlstate::datetime_overflow);
+
+  void take_field(const Token& token, const Token& next) {
+    const Text field = token.field;
+    const auto number = [&](size_t width) { return take_number(token, width, next); };
+    if (field == "YYYY") {
+      set(year_, number(4), token);
+    } else if (field == "YY") {
+      set(year_, take_short_year(token, next), token);
+    } else if (field == "MM") {
+      set(month_, number(2), token);
+    } else if (field.starts_with("MON")) {
+      set(month_, take_month(field == "MON" ? 3 : Text::npos), token);
+    } else if (field == "DD") {
+      set(day_, number(2), token);
+    } else if (field == "DDD") {
+      set(day_in_year_, number(3), token);
+    } else if (field == "DAY" || field == "DY") {
+      const auto take = [&](Text name) {
+        return reader_.take_ignoring_case(name) || reader_.take_ignoring_case(name.substr(0, 3));
+      };
+      if (std::ranges::none_of(day_names, take)) refuse();
+    } else if (field.starts_with("HH")) {
+      set(hour_, number(2), token);
+      if (field != "HH24" && !is_exact_ && !afternoon_) afternoon_ = false;
+    } else if (field == "AM" || field == "PM") {
+      afternoon_ = reader_.take_ignoring_case("pm");
+      if (!*afternoon_ && !reader_.take_ignoring_case("am")) refuse();
+    } else if (field == "MI") {
+      set(minute_, number(2), token);
+    } else if (field == "SS") {
+      set(second_, number(2), token);
+    } else if (field == "MS" || field == "US") {
+      const Text digits = reader_.take_digits(field == "MS" ? 3 : 6);
+      if (digits.empty() && is_exact_) refuse();
+      set(field == "MS" ? milliseconds_ : microseconds_, fraction_in_microseconds(digits), token);
+    } else if (field == "OF" && is_exact_) {
+      minutes_east_ = take_offset(reader_);
+      if (!minutes_east_) refuse();
+    } else if (field == "TH") {
+      reader_.take_bytes(skip_characters(reader_.rest(), 2));
+    } else {
+      refuse_template(token.written);
+    }
   }
-  if (afternoon) hour = hour % 12 + (*afternoon ? 12 : 0);
-  const int64_t days =
-      day_in_year > 0 ? days_from_civil({static_cast<int32_t>(year), 1, static_cast<int32_t>(day_in_year)})
-                      : days_from_civil({static_cast<int32_t>(year), static_cast<int32_t>(month),
-                                         static_cast<int32_t>(day)});
-  return checked_timestamp(Int128{days} * microseconds_per_day +
-                           ((hour * 60 + minute - offset) * 60 + second) * microseconds_per_second +
-                           fraction);
+
+  // Whoever writes HH24:MM would otherwise get the minutes as the month.
+  void set(Part& part, int64_t value, const Token& token) const {
+    if (!is_exact_ && part.value_or(0) != 0 && part != value) {
+      throw Error(sqlstate::invalid_datetime_format,
+                  fmt::format("\"{}\" has conflicting values for the field \"{}\"", input_, token.written))
+          .with_hint("MM is the month, and MI the minute.");
+    }
+    part = value;
+  }
+
+  int64_t take_number(const Token& token, size_t width, const Token& next) {
+    const bool has_neighbor =
+        !next.field.empty() || TextReader::is_digit(next.written.empty() ? ' ' : next.written[0]);
+    const bool is_bounded = (has_neighbor && next.field != "TH") || (is_exact_ && token.field != "YYYY");
+    const Part number = reader_.take_number(is_bounded ? width : most_field_digits);
+    if (!number) refuse();
+    if (*number > greatest_field) refuse(sqlstate::datetime_overflow);
+    return *number;
+  }
+
+  int64_t take_short_year(const Token& token, const Token& next) {
+    const size_t before = reader_.rest().size();
+    const int64_t year = take_number(token, 2, next);
+    if (is_exact_) return year + (year < 69 ? 2000 : 1900);  // POSIX's rule.
+    return before - reader_.rest().size() < 4 ? year_near_2020(year) : year;
+  }
+
+  int64_t take_month(size_t letters) {
+    const auto name = std::ranges::find_if(
+        month_names, [&](Text one) { return reader_.take_ignoring_case(one.substr(0, letters)); });
+    if (name == month_names.end()) refuse();
+    return name - month_names.begin() + 1;
+  }
+
+  int64_t days() const {
+    const auto year = static_cast<int32_t>(year_.value_or(is_exact_ ? 1900 : 0));
+    const auto month = static_cast<int32_t>(month_.value_or(1)), day = static_cast<int32_t>(day_.value_or(1));
+    if (month < 1 || month > 12 || day < 1 || day > days_in_month(year, month))
+      refuse(sqlstate::datetime_overflow);
+    if (!day_in_year_) return days_from_civil({year, month, day});
+    if (!year_ && !is_exact_) refuse();
+    if (*day_in_year_ < 1 || *day_in_year_ > (is_leap_year(year) ? 366 : 365))
+      refuse(sqlstate::datetime_overflow);
+    const int32_t found = checked_date(days_from_civil({year, 1, 1}) + *day_in_year_ - 1);
+    const CivilDate civil = civil_from_days(found);
+    if ((month_ && month != civil.month) || (day_ && day != civil.day)) refuse();
+    return found;
+  }
+
+  int64_t clock() const {
+    int64_t hour = hour_.value_or(0);
+    if (hour > (afternoon_ ? 12 : 23) || minute_ > 59 || second_ > 59) refuse(sqlstate::datetime_overflow);
+    if (afternoon_) hour = hour % 12 + (*afternoon_ ? 12 : 0);
+    const int64_t minutes = hour * 60 + minute_.value_or(0) - minutes_east_.value_or(0);
+    return (minutes * 60 + second_.value_or(0)) * microseconds_per_second + milliseconds_.value_or(0) +
+           microseconds_.value_or(0);
+  }
+
+  Text input_, pattern_;
+  bool is_exact_;
+  TextReader reader_;
+  // Those skipped after a field, which the template's next characters may stand for.
+  int64_t spare_spaces_ = 0;
+  Part year_, month_, day_, day_in_year_, hour_, minute_, second_, minutes_east_;
+  Part milliseconds_, microseconds_;  // Both count microseconds.
+  std::optional<bool> afternoon_;
+};
+
+int64_t parse_time(Text input, Text pattern, Fit fit = Fit::loose) {
+  return TemplateReader(input, pattern, fit).read();
 }
 
 // The template for a format of C's strftime.

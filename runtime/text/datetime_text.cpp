@@ -62,6 +62,22 @@ int32_t number_of_name(std::string_view word, std::span<const std::string_view> 
   return 0;
 }
 
+Reading take_zone_offset(TextReader& reader, int32_t& seconds_east) {
+  const int sign = reader.take_sign();
+  const bool packed = TextReader(reader).take_digits().size() > 2;
+  std::optional<int64_t> hours = reader.take_number(4);
+  std::optional<int64_t> minutes = !packed && reader.take(':') ? reader.take_number(2) : 0;
+  const std::optional<int64_t> seconds = !packed && reader.take(':') ? reader.take_number(2) : 0;
+  if (!hours || !minutes || !seconds) return Reading::malformed;
+  if (packed) {
+    minutes = *hours % 100;
+    *hours /= 100;
+  }
+  if (*hours > max_offset_hours || *minutes > 59 || *seconds > 59) return Reading::out_of_range;
+  seconds_east = static_cast<int32_t>(sign * ((*hours * 60 + *minutes) * 60 + *seconds));
+  return Reading::ok;
+}
+
 // Reads a date, a time of day and a zone, each optional, in the spellings of PostgreSQL's default
 // date style: the year first if it has more than two digits, else the month.
 class DatetimeParser {
@@ -142,19 +158,7 @@ class DatetimeParser {
   }
 
   Reading take_offset() {
-    const int sign = reader_.take_sign();
-    const bool packed = TextReader(reader_).take_digits().size() > 2;
-    std::optional<int64_t> hours = reader_.take_number(4);
-    std::optional<int64_t> minutes = reader_.take(':') ? reader_.take_number(2) : 0;
-    const std::optional<int64_t> seconds = reader_.take(':') ? reader_.take_number(2) : 0;
-    if (offset || zone || !hours || !minutes || !seconds) return Reading::malformed;
-    if (packed) {
-      minutes = *hours % 100;
-      *hours /= 100;
-    }
-    if (*hours > max_offset_hours || *minutes > 59 || *seconds > 59) return Reading::out_of_range;
-    offset = sign * ((*hours * 60 + *minutes) * 60 + *seconds);
-    return Reading::ok;
+    return offset || zone ? Reading::malformed : take_zone_offset(reader_, offset.emplace());
   }
 
   Reading take_word() {
@@ -246,6 +250,13 @@ int64_t fraction_in_microseconds(std::string_view digits) {
   const int64_t value = TextReader(digits).take_number(count).value_or(0);
   if (count <= exact_digits) return value * static_cast<int64_t>(power_of_ten(exact_digits - count));
   return std::llrint(static_cast<double>(value) / static_cast<double>(power_of_ten(count)) * 1e6);
+}
+
+std::optional<int32_t> read_zone_offset(std::string_view text) {
+  TextReader reader(text);
+  int32_t seconds_east = 0;
+  if (take_zone_offset(reader, seconds_east) != Reading::ok || !reader.at_end()) return std::nullopt;
+  return seconds_east;
 }
 
 Reading read_datetime(std::string_view text, TypeId type, const TimeZone& zone, int64_t& result) {

@@ -96,7 +96,9 @@ class IntervalParser {
     if (reader_.take('-')) {
       const std::optional<int64_t> months = reader_.take_number();
       out_of_range_ |= months > 11;
-      return months && add(amount, TimeUnit::year) && add({amount.sign, *months}, TimeUnit::month);
+      // A date such as 2024-01-01 is not 2024 years and a month, less a second.
+      if (!months || amount.fraction != 0 || reader_.peek() == '-') return false;
+      return add(amount, TimeUnit::year) && add({amount.sign, *months}, TimeUnit::month);
     }
     reader_.skip_spaces();
     TextReader ahead = reader_;

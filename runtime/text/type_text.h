@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -36,6 +37,8 @@ void append_hex(std::string& out, std::string_view bytes);
 
 // The digits after a second's decimal point, rounded to microseconds.
 int64_t fraction_in_microseconds(std::string_view digits);
+// Of +02, -0530 or +02:30, in seconds to the east.
+std::optional<int32_t> read_zone_offset(std::string_view text);
 // -1 for any other character.
 int hex_digit_value(char digit);
 // Allows spaces between bytes.

@@ -9,6 +9,7 @@
 
 #include "runtime/base/error.h"
 #include "runtime/base/statement_scope.h"
+#include "runtime/base/text_reader.h"
 #include "runtime/base/utf8.h"
 #include "runtime/functions/patterns/character_classes.h"
 
@@ -76,6 +77,33 @@ std::string for_any_text(Text pattern) {
   return wider;
 }
 
+// Whether the pattern starts with options that have an m and no s, as in (?m) or (?im).
+bool is_by_lines(Text pattern) {
+  TextReader reader(pattern);
+  if (!reader.take('(') || !reader.take('?')) return false;
+  const Text options = reader.take_letters();
+  return reader.take(')') && options.find('m') != Text::npos && options.find('s') == Text::npos;
+}
+
+// Keeps negated brackets from matching a line end. That is added as a range, so that a - after it starts
+// none.
+std::string within_lines(Text pattern) {
+  std::string result;
+  for (Tokens tokens(pattern); !tokens.rest.empty();) {
+    const bool is_negation = !tokens.in_brackets && tokens.rest.starts_with("[^");
+    const Text token = tokens.take();
+    if (!is_negation) {
+      result += token;
+    } else if (token == "[^]") {
+      result += R"([^\n-\n\])";
+    } else {
+      tokens.take();
+      result += R"([^\n-\n)";
+    }
+  }
+  return result;
+}
+
 [[noreturn]] void refuse(Text part) {
   throw Error(sqlstate::feature_not_supported,
               fmt::format("{} in a regular expression is not supported", part))
@@ -124,9 +152,12 @@ struct Regex::Programs {
 };
 
 Regex::Regex(Text pattern, Text flags, LetterCase letters) : programs_(std::make_shared<Programs>()) {
+  const bool by_lines = is_by_lines(pattern);
+  const std::string rewritten = by_lines ? within_lines(pattern) : std::string();
+  if (by_lines) pattern = rewritten;
   RE2::Options options;
   options.set_log_errors(false);
-  options.set_dot_nl(true);
+  options.set_dot_nl(!by_lines);
   options.set_max_mem(most_regex_bytes);
   options.set_case_sensitive(letters == LetterCase::matters);
   for (const char flag : flags) {

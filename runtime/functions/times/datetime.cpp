@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "runtime/functions/times/support.h"
+#include "runtime/text/type_text.h"
 #include "runtime/types/time_unit.h"
 
 namespace tenon::engine {
@@ -196,6 +197,16 @@ TimeZone zone_named(Text name) {
   return TimeZone::named(name, TimeZone::Prefer::abbreviation);
 }
 
+// A bare offset counts to the east here, as within a value, and not to the west as after AT TIME ZONE.
+int64_t instant_in_zone(int64_t local, Text zone) {
+  if (!zone.starts_with('+') && !zone.starts_with('-'))
+    return checked_timestamp(zone_named(zone).to_instant(local));
+  const std::optional<int32_t> seconds_east = read_zone_offset(zone);
+  if (!seconds_east)
+    throw Error(sqlstate::invalid_parameter_value, fmt::format("time zone offset \"{}\" is not valid", zone));
+  return checked_timestamp(Int128{local} - *seconds_east * microseconds_per_second);
+}
+
 }  // namespace
 
 void add_datetime_functions(FunctionList& list) {
@@ -241,7 +252,7 @@ void add_datetime_functions(FunctionList& list) {
                 {bigint, bigint, bigint, bigint, bigint, double_precision, text}, timestamptz,
                 +[](int64_t year, int64_t month, int64_t day, int64_t hour, int64_t minute, double second,
                     Text zone) {
-                  return zone_named(zone).to_instant(make_timestamp(year, month, day, hour, minute, second));
+                  return instant_in_zone(make_timestamp(year, month, day, hour, minute, second), zone);
                 }),
             overload(
                 {bigint, bigint, bigint, bigint, bigint, double_precision}, timestamptz,

@@ -163,6 +163,9 @@ ExpressionPtr Typing::call_as_resolved(std::string_view name, const ExpressionLi
                             return decimals_.is_exact_in_postgres(*one);
                           });
   if (!is_decimal) return folded(make_call(function, cast_arguments(arguments, function->argument_types)));
+  // The least error in a float can change a remainder by the whole divisor.
+  if (exact_counterpart(name, arguments.size()) == "exact_mod")
+    return mark("inexact", call("exact_mod", {exact(arguments[0]), exact(arguments[1])}));
   ExpressionList operands;
   for (size_t i = 0; i < arguments.size(); ++i) {
     const Type type = function->argument_types[i];
