@@ -9,6 +9,7 @@ namespace {
 // and LeVeque, 1979).
 struct Moments {
   double count, mean_x, mean_y, xx, yy, xy;
+  double origin_x, origin_y;  // The means count from a first row, so that they keep the digits that vary.
 };
 using Statistic = std::optional<double> (*)(const Moments&);
 
@@ -19,18 +20,25 @@ struct MomentLogic {
     const auto y = a[0].as<double>();
     const auto x = a[last].as<double>();
     // The usual case takes one division (Welford, 1962).
-    if (const double dx = x - s.mean_x, dy = y - s.mean_y; s.count > 0 && std::isfinite(dx * dx + dy * dy)) {
+    const double dx = x - s.origin_x - s.mean_x, dy = y - s.origin_y - s.mean_y;
+    if (s.count > 0 && std::isfinite(dx * dx + dy * dy)) {
       const double share = 1 / (s.count + 1), weight = s.count * share;
       s = {s.count + 1,
            s.mean_x + dx * share,
            s.mean_y + dy * share,
            s.xx + dx * dx * weight,
            s.yy + dy * dy * weight,
-           s.xy + dx * dy * weight};
+           s.xy + dx * dy * weight,
+           s.origin_x,
+           s.origin_y};
       return;
     }
     const auto deviation = [](double value) { return std::isfinite(value) ? 0 : NAN; };
-    combine(s, {1, x, y, deviation(x), deviation(y), deviation(x) + deviation(y)}, arena);
+    const auto origin = [](double value) { return std::isfinite(value) ? value : 0; };
+    combine(s,
+            {1, x - origin(x), y - origin(y), deviation(x), deviation(y), deviation(x) + deviation(y),
+             origin(x), origin(y)},
+            arena);
   }
   void combine(State& s, const State& other, Arena&) const {
     if (other.count == 0) return;
@@ -39,21 +47,27 @@ struct MomentLogic {
       return;
     }
     const double count = s.count + other.count;
-    const double dx = other.mean_x - s.mean_x;
-    const double dy = other.mean_y - s.mean_y;
+    const double dx = other.origin_x - s.origin_x + other.mean_x - s.mean_x;
+    const double dy = other.origin_y - s.origin_y + other.mean_y - s.mean_y;
     const double weight = s.count * other.count / count;
+    const auto moved = [&](double mean, double other_mean, double distance) {
+      return std::isfinite(mean) ? mean + distance * other.count / count : mean + other_mean;
+    };
     s = {count,
-         s.mean_x + dx * other.count / count,
-         s.mean_y + dy * other.count / count,
+         moved(s.mean_x, other.mean_x, dx),
+         moved(s.mean_y, other.mean_y, dy),
          s.xx + other.xx + dx * dx * weight,
          s.yy + other.yy + dy * dy * weight,
-         s.xy + other.xy + dx * dy * weight};
+         s.xy + other.xy + dx * dy * weight,
+         s.origin_x,
+         s.origin_y};
   }
   Cell finalize(const State& s, Arena&) const {
     if (statistic == nullptr) return Cell::of(static_cast<int64_t>(s.count));
     // An infinite argument gives NaN instead.
     if (std::isinf(s.xx) || std::isinf(s.yy)) throw_float_overflow();
-    const std::optional<double> result = s.count == 0 ? std::nullopt : statistic(s);
+    const Moments from_zero{s.count, s.origin_x + s.mean_x, s.origin_y + s.mean_y, s.xx, s.yy, s.xy, 0, 0};
+    const std::optional<double> result = s.count == 0 ? std::nullopt : statistic(from_zero);
     return result ? Cell::of(*result) : Cell{};
   }
   size_t last;
