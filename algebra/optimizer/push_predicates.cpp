@@ -66,10 +66,12 @@ void place_filter(OperatorPtr& place, const ExpressionList& predicates) {
 }
 
 // Takes the predicates that can be put in terms of what lies below `assignments`, and rewrites them so.
+template <class Test>
 ExpressionList take_through(ExpressionList& predicates, const std::vector<Assignment>& assignments,
-                            ColumnSet blocked) {
+                            Test may_pass) {
   if (predicates.empty()) return {};
   Substitution substitution;
+  ColumnSet blocked;
   for (const auto& [column, expression] : assignments) {
     const ExpressionPtr value = substitute(expression, substitution);
     if (is_volatile(*value) || expression_size(*value) > most_substituted_nodes ||
@@ -82,11 +84,27 @@ ExpressionList take_through(ExpressionList& predicates, const std::vector<Assign
   return simplified(
       take_if(predicates,
               [&](const Expression& predicate) {
-                return !columns_of(predicate).intersects(blocked) &&
+                return may_pass(predicate) && !columns_of(predicate).intersects(blocked) &&
                        expression_size(*substitute(std::make_shared<Expression>(predicate), substitution)) <=
                            expression_size(predicate) + most_substituted_nodes;
               }),
       substitution);
+}
+
+// Whether it may differ for equal values, as their text does for a month and 30 days.
+bool tells_equals_apart(const Expression& expression) {
+  const bool only_compares = expression.kind == ExpressionKind::comparison ||
+                             expression.kind == ExpressionKind::in_list ||
+                             expression.kind == ExpressionKind::is_null;
+  if (const Column column = as_column(expression)) return !is_same_if_equal(column->type);
+  return std::ranges::any_of(expression.operands, [&](const ExpressionPtr& operand) {
+    return !(only_compares && as_column(*operand) != nullptr) && tells_equals_apart(*operand);
+  });
+}
+
+// Below a grouping or a window, a predicate must keep or drop all rows of a group alike.
+bool takes_whole_groups(const Expression& predicate, const ColumnSet& other_than_keys) {
+  return !columns_of(predicate).intersects(other_than_keys) && !tells_equals_apart(predicate);
 }
 
 // What an OR implies about one input: (a.x = 1 AND b.y = 2) OR (a.x = 3 AND b.y = 4) needs a.x IN (1, 3).
@@ -232,13 +250,16 @@ void push(OperatorPtr& place, ExpressionList predicates, const QueryContext& que
   }
   if (node.is<Join>()) return push_into_join(place, std::move(predicates), query);
   if (node.is<Map>()) {
-    below = take_through(predicates, node.as<Map>().assignments, {});
+    below = take_through(predicates, node.as<Map>().assignments, [](const Expression&) { return true; });
   } else if (node.is<Aggregate>() && !node.as<Aggregate>().keys.empty()) {
     ColumnSet results;
     for (const AggregateCall& call : node.as<Aggregate>().aggregates) results.insert(call.column);
-    below = take_through(predicates, node.as<Aggregate>().keys, results);
+    below = take_through(predicates, node.as<Aggregate>().keys,
+                         [&](const Expression& predicate) { return takes_whole_groups(predicate, results); });
   } else if (node.is<Window>() && !predicates.empty()) {
-    below = take_without(predicates, output_columns(node) - ColumnSet(node.as<Window>().partition));
+    const ColumnSet others = output_columns(node) - ColumnSet(node.as<Window>().partition);
+    below = take_if(predicates,
+                    [&](const Expression& predicate) { return takes_whole_groups(predicate, others); });
   } else if (node.is<Sort>() || node.is<Series>()) {
     below = take_without(predicates, ColumnSet(defined_columns(node)),
                          node.is<Series>() ? Passed::removes_rows : Passed::keeps_rows);
