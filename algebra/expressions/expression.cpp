@@ -40,7 +40,9 @@ bool same_function(const ScalarFunction& a, const ScalarFunction& b) {
   if (&a == &b) return true;
   if (a.name != b.name || a.argument_types != b.argument_types) return false;
   const Lambda *first = lambda_of(a), *second = lambda_of(b);
-  return first == nullptr || second == nullptr ? first == second : same_lambda(*first, *second);
+  if (first != nullptr && second != nullptr) return same_lambda(*first, *second);
+  // One that the registry did not make may hold more than its name says, as nextval holds its sequence.
+  return first == second && (!a.is_volatile || a.origin != nullptr);
 }
 
 bool same_node(const Expression& a, const Expression& b) {

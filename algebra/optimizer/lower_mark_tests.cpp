@@ -1,8 +1,11 @@
+#include <algorithm>
+
 #include "algebra/expressions/predicate.h"
 #include "algebra/operators/properties.h"
 #include "algebra/optimizer/passes.h"
 #include "algebra/plan/edit.h"
 #include "algebra/plan/walk.h"
+#include "runtime/functions/registry.h"
 
 namespace tenon::engine {
 namespace {
@@ -66,10 +69,42 @@ std::vector<Unknown> unknowns_of(const ExpressionList& parts, const std::vector<
   return unknowns;
 }
 
+bool draws_values(const Operator& node) {
+  return has_volatile_expression(node) ||
+         std::ranges::any_of(node.inputs, [](const OperatorPtr& input) { return draws_values(*input); });
+}
+
+// For a subquery that can be neither shared nor copied: one aggregate finds the best outcome of the test.
+void lower_to_aggregate(OperatorPtr& place, const ExpressionPtr& test, ColumnPool& pool) {
+  Join& join = place->as<Join>();
+  const ExpressionPtr passed = make_constant(Value::integer(2)), unknown = make_constant(Value::integer(1));
+  const Column best = pool.add("outcome", TypeId::integer), passes = pool.add("passes", TypeId::boolean);
+  const Argument argument[] = {{TypeId::integer}};
+  auto aggregate = make_operator<Aggregate>();
+  aggregate->aggregates.push_back({best,
+                                   resolve_aggregate("max", argument),
+                                   {make_case({make_column(passes), passed, make_is_null(make_column(passes)),
+                                               unknown, make_constant(Value::integer(0))})}});
+  add_filter(join.inputs[1], std::exchange(join.residual, {}));
+  add_map(join.inputs[1], {{passes, test}});
+  insert_operator(join.inputs[1], std::move(aggregate));
+  join.join_kind = JoinKind::single;
+  join.dependent = true;
+  const auto is = [&](const ExpressionPtr& outcome) {
+    return make_comparison(Comparison::equal, make_column(best), outcome);
+  };
+  add_map(place,
+          {{std::exchange(join.mark, nullptr),
+            make_case({is(passed), make_constant(Value::boolean(true)), is(unknown),
+                       make_constant(Value::null(TypeId::boolean)), make_constant(Value::boolean(false))})}});
+}
+
 // The mark is true if the test is true for some partner, else NULL if it is NULL for some, and else false.
 void lower(OperatorPtr& place, ColumnPool& pool) {
   Join& join = place->as<Join>();
   const ExpressionPtr test = std::exchange(join.mark_test, nullptr);
+  const bool is_correlated = !free_columns(join.input(1)).empty();
+  if (is_correlated && draws_values(join.input(1))) return lower_to_aggregate(place, test, pool);
   const ExpressionList conditions = join.residual;
   append(join.residual, conjuncts_of(test));
 
@@ -82,7 +117,7 @@ void lower(OperatorPtr& place, ColumnPool& pool) {
   const bool compares_rows = nullable && parts.size() > 1;
 
   std::optional<Replicator> replicator;
-  if (free_columns(join.input(1)).empty()) replicator.emplace(join.inputs[1], pool, "subquery");
+  if (!is_correlated) replicator.emplace(join.inputs[1], pool, "subquery");
   const Column mark = std::exchange(join.mark, pool.add("found", TypeId::boolean));
   ExpressionList outcomes{make_column(join.mark)};
   for (const auto& [unknown, implied] : unknowns) {

@@ -62,8 +62,25 @@ SetGroups group(SetInput input, const std::vector<size_t>& set, const Aggregate&
   return {std::move(aggregate), std::move(keys), std::move(results)};
 }
 
+// All sets must see the same value of a function such as random() for a row.
+void draw_once(SetInput& input, ColumnPool& pool) {
+  std::vector<Assignment> drawn;
+  const auto draw = [&](ExpressionPtr& value, const ExpressionPtr& filter) {
+    if (value == nullptr || !is_volatile(*value)) return;
+    if (filter) value = make_case({filter, value, make_constant(Value::null(value->type))});
+    value = make_column(column_for(value, drawn, pool));
+  };
+  for (ExpressionPtr& key : input.keys) draw(key, nullptr);
+  for (AggregateCall& call : input.calls) {
+    draw(call.filter, nullptr);
+    for (ExpressionPtr& argument : call.arguments) draw(argument, call.filter);
+  }
+  add_map(input.rows, std::move(drawn));
+}
+
 std::vector<GroupedSet> group_each_alone(SetInput input, const Aggregate& pattern, const GroupingSets& sets,
                                          ColumnPool& pool, const QueryContext& query) {
+  draw_once(input, pool);
   std::optional<Replicator> shared;
   if (free_columns(*input.rows).empty()) shared.emplace(input.rows, pool, "grouped rows");
   std::vector<GroupedSet> grouped;

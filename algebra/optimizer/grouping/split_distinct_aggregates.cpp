@@ -9,7 +9,9 @@ namespace tenon::engine {
 namespace {
 
 bool share_a_grouping(const AggregateCall& a, const AggregateCall& b) {
-  const auto same = [](const ExpressionPtr& x, const ExpressionPtr& y) { return same_expression(*x, *y); };
+  const auto same = [](const ExpressionPtr& x, const ExpressionPtr& y) {
+    return same_expression(*x, *y) && !is_volatile(*x);
+  };
   return a.distinct == b.distinct && (!a.distinct || std::ranges::equal(a.arguments, b.arguments, same));
 }
 
