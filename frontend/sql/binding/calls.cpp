@@ -2,8 +2,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <iterator>
 
 #include "algebra/expressions/predicate.h"
+#include "algebra/plan/walk.h"
 #include "frontend/sql/binding/missing_functions.h"
 #include "frontend/sql/binding/statement_binder.h"
 #include "runtime/parallel/query_context.h"
@@ -27,6 +29,34 @@ void require_aggregates_allowed(const Scope& scope) {
   if (!scope.forbids_aggregates.empty())
     throw Error(sqlstate::grouping_error,
                 fmt::format("aggregate functions are not allowed in {}", scope.forbids_aggregates));
+}
+
+bool defines_any(const Scope& scope, const ColumnSet& columns) {
+  return scope.names.all_columns().intersects(columns) ||
+         std::ranges::any_of(
+             scope.subqueries,
+             [&](const OperatorPtr& waiting) { return columns_added_by(*waiting).intersects(columns); }) ||
+         needs_aggregate(columns, scope);
+}
+
+// An aggregate belongs to the innermost query whose columns it uses. The operators that its arguments left
+// waiting in `scope`, from `first_waiting` on, move there with it. The `unnamed` columns,
+// which a WITH query reads for it, do not take it out of its own query.
+Scope& move_to_owner(ColumnSet used, Scope& scope, size_t first_waiting, const ColumnSet& unnamed = {}) {
+  std::vector<OperatorPtr> waiting;
+  for (; scope.subqueries.size() > first_waiting; scope.subqueries.pop_back()) {
+    const Operator& node = *waiting.emplace_back(std::move(scope.subqueries.back()));
+    used = (used | columns_read_by(node)) - columns_added_by(node);
+    if (node.is<Join>()) used = used - output_columns(node.input(1));
+  }
+  Scope* owner = unnamed.contains_all(used) ? nullptr : &scope;
+  while (owner != nullptr && !defines_any(*owner, used)) owner = owner->outer;
+  if (owner == nullptr) owner = &scope;
+  std::move(waiting.rbegin(), waiting.rend(), std::back_inserter(owner->subqueries));
+  require_aggregates_allowed(*owner);
+  if (owner != &scope && needs_aggregate(used, *owner))
+    throw Error(sqlstate::grouping_error, "aggregate function calls cannot be nested");
+  return *owner;
 }
 
 size_t hash_call(const AggregateCall& call) {
@@ -119,9 +149,10 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
   if (std::ranges::count(window_only, name) > 0)
     throw Error(sqlstate::wrong_object_type, fmt::format("window function {} requires an OVER clause", name));
 
+  const bool is_coalesce = name == "coalesce" || name == "ifnull";
   ExpressionList arguments;
   try {
-    arguments = bind_all(call.operands, scope);
+    arguments = is_coalesce ? bind_fallbacks(call.operands, scope) : bind_all(call.operands, scope);
   } catch (const Error& error) {
     throw with_hint_for_bare_unit(error, call);
   }
@@ -130,9 +161,9 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
     throw Error(sqlstate::wrong_object_type, fmt::format("{} is not an aggregate function", name));
   }
   if (name == "grouping" && !arguments.empty() && arguments.size() <= most_grouping_arguments) {
-    require_aggregates_allowed(scope);
+    Scope& owner = move_to_owner(columns_of(arguments), scope, scope.subqueries.size());
     return make_column(
-        scope.groupings.emplace_back(pool_->add(name, TypeId::integer), std::move(arguments)).first);
+        owner.groupings.emplace_back(pool_->add(name, TypeId::integer), std::move(arguments)).first);
   }
   if (std::ranges::count(cast_functions, name) > 0 && arguments.size() == 1)
     return typing_.cast_as_written(arguments[0], resolve_type({name, {}, call.offset}),
@@ -170,7 +201,6 @@ ExpressionPtr StatementBinder::bind_call(const ast::Expression& call, Scope& sco
                                                                       : equal->operands[0];
     return make_case({equal, make_constant(Value::null(value->type)), value});
   }
-  const bool is_coalesce = name == "coalesce" || name == "ifnull";
   if ((is_coalesce || name == "greatest" || name == "least") && !arguments.empty()) {
     arguments = typing_.cast_all(arguments, Typing::unite(arguments, name));
     if (is_coalesce) return make_coalesce(std::move(arguments));
@@ -215,6 +245,11 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
     arguments.insert(arguments.begin(), bind(*clauses.within_group[0].expression, scope));
     within_group = order_of(clauses.within_group[0]);
   }
+  // DuckDB's spelling of WITHIN GROUP.
+  if ((is_ordered_set_aggregate(name) || name.starts_with("quantile")) && clauses.within_group.empty() &&
+      clauses.order_by.size() == 1 && clauses.order_by[0].expression && !arguments.empty() &&
+      same_expression(*bind(*clauses.order_by[0].expression, scope), *arguments[0]))
+    within_group = order_of(clauses.order_by[0]);
   if (is_measure_of_spread(name) && arguments.size() == 1 && is_exact_number(arguments[0]->type))
     arguments[0] = typing_.as_decimal_float(arguments[0]);
   if (clauses.filter) result.filter = bind_condition(*clauses.filter, scope, "FILTER");
@@ -256,43 +291,43 @@ AggregateCall StatementBinder::resolve_aggregate_call(const ast::Expression& cal
 
 ExpressionPtr StatementBinder::bind_aggregate(const ast::Expression& call, Scope& scope) {
   const size_t subqueries_before = scope.subqueries.size();
+  std::vector<size_t> uses_before;
+  for (const CommonTable& table : common_tables_) uses_before.push_back(table.uses);
   AggregateCall bound;
   {
     const Override no_aggregates(scope.forbids_aggregates, aggregate_argument);
     const Override no_windows(scope.forbids_windows, aggregate_argument);
     const Override no_aliases(scope.aliases, {});
     const Override no_series(scope.allows_series, false);
+    const Override no_branches(scope.branches, {});
     bound = resolve_aggregate_call(call, scope);
   }
-  // An aggregate belongs to the innermost query whose columns it uses.
   const ColumnSet used =
       columns_of(bound.arguments) | (bound.filter ? columns_of(*bound.filter) : ColumnSet());
-  Scope* owner = &scope;
-  while (scope.subqueries.size() == subqueries_before && !used.empty() && owner->outer != nullptr &&
-         !owner->names.all_columns().intersects(used) &&
-         std::ranges::none_of(owner->subqueries, [&](const OperatorPtr& waiting) {
-           return columns_added_by(*waiting).intersects(used);
-         }))
-    owner = owner->outer;
-  require_aggregates_allowed(*owner);
+  ColumnSet unnamed;
+  for (size_t i = 0; i < uses_before.size(); ++i) {
+    const CommonTable& table = common_tables_[i];
+    if (table.pattern != nullptr && table.uses != uses_before[i]) unnamed |= free_columns(*table.pattern);
+  }
+  Scope& owner = move_to_owner(used, scope, subqueries_before, unnamed - used);
 
   const bool is_ordered =
       call.clauses && !(call.clauses->order_by.empty() && call.clauses->within_group.empty());
   if (!is_ordered) {
     const size_t hash = hash_call(bound);
-    for (auto [earlier, end] = owner->aggregates_by_hash.equal_range(hash); earlier != end; ++earlier) {
-      const AggregateCall& candidate = owner->aggregates[earlier->second];
+    for (auto [earlier, end] = owner.aggregates_by_hash.equal_range(hash); earlier != end; ++earlier) {
+      const AggregateCall& candidate = owner.aggregates[earlier->second];
       if (same_call(candidate, bound)) return make_column(candidate.column);
     }
-    owner->aggregates_by_hash.emplace(hash, owner->aggregates.size());
+    owner.aggregates_by_hash.emplace(hash, owner.aggregates.size());
   }
-  if (bound.distinct && ++owner->distinct_aggregates > most_regrouping_aggregates) {
+  if (bound.distinct && ++owner.distinct_aggregates > most_regrouping_aggregates) {
     bound.function = collecting_aggregate(bound.function, Duplicates::drop, {});
     bound.distinct = false;
   }
   bound.column = pool_->add(call.text, bound.function->result_type);
   decimals_.note_result(bound.column, call.text, bound.arguments);
-  return make_column(owner->aggregates.emplace_back(std::move(bound)).column);
+  return make_column(owner.aggregates.emplace_back(std::move(bound)).column);
 }
 
 }  // namespace tenon::engine

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <deque>
 
 #include "algebra/expressions/evaluate.h"
 #include "algebra/expressions/predicate.h"
@@ -53,8 +54,33 @@ ExpressionPtr StatementBinder::bind(const ast::Expression& expression, Scope& sc
 
 ExpressionPtr StatementBinder::evaluate_once(const ExpressionPtr& value, Scope& scope) {
   if (!is_volatile(*value)) return value;
-  Map& map = scope.subqueries.emplace_back(make_operator<Map>(OperatorPtr()))->as<Map>();
-  return make_column(column_for(value, map.assignments, *pool_));
+  // The map sees every row, so it repeats the tests that lead to the value. Those too must draw only once.
+  ExpressionList tests;
+  const auto draw = [&](ExpressionPtr drawn) {
+    if (!tests.empty()) drawn = make_case({make_and(tests), drawn, make_constant(Value::null(drawn->type))});
+    Map& map = scope.subqueries.emplace_back(make_operator<Map>(OperatorPtr()))->as<Map>();
+    return make_column(column_for(drawn, map.assignments, *pool_));
+  };
+  for (const auto& [operand, needs] : scope.branches) {
+    if (is_volatile(**operand)) *operand = draw(*operand);
+    tests.push_back(needs == Branch::Needs::is_null
+                        ? make_is_null(typing_.settle(*operand))
+                        : make_comparison(needs == Branch::Needs::is_true ? Comparison::not_distinct
+                                                                          : Comparison::distinct,
+                                          *operand, make_constant(Value::boolean(true))));
+  }
+  return draw(value);
+}
+
+ExpressionList StatementBinder::bind_fallbacks(std::span<const ast::ExpressionPtr> expressions,
+                                               Scope& scope) {
+  const Override own_branches(scope.branches, scope.branches);
+  std::deque<ExpressionPtr> values;
+  for (const ast::ExpressionPtr& expression : expressions) {
+    for (const ExpressionPtr& value : bind_all({&expression, 1}, scope))
+      scope.branches.push_back({&values.emplace_back(value), Branch::Needs::is_null});
+  }
+  return {values.begin(), values.end()};
 }
 
 ExpressionList StatementBinder::bind_all(std::span<const ast::ExpressionPtr> expressions, Scope& scope) {
@@ -211,11 +237,15 @@ ExpressionPtr StatementBinder::bind_case(const ast::Expression& expression, Scop
     for (ExpressionPtr& field : subject) field = evaluate_once(field, scope);
     arms = arms.subspan(1);
   }
-  ExpressionList conditions, results;
-  for (size_t i = 0; i + 1 < arms.size(); i += 2) {
-    conditions.push_back(subject.empty() ? bind_condition(*arms[i], scope, "CASE/WHEN")
-                                         : typing_.compare_rows("=", subject, bind_row(*arms[i], scope)));
-    results.push_back(bind(*arms[i + 1], scope));
+  const Override own_branches(scope.branches, scope.branches);
+  ExpressionList conditions(arms.size() / 2), results;
+  for (size_t i = 0; i < conditions.size(); ++i) {
+    const ast::Expression& test = *arms[2 * i];
+    conditions[i] = subject.empty() ? bind_condition(test, scope, "CASE/WHEN")
+                                    : typing_.compare_rows("=", subject, bind_row(test, scope));
+    scope.branches.push_back({&conditions[i], Branch::Needs::is_true});
+    results.push_back(bind(*arms[2 * i + 1], scope));
+    scope.branches.back().needs = Branch::Needs::is_not_true;
   }
   results.push_back(bind(*arms.back(), scope));
   results = typing_.cast_all(results, Typing::unite(results, "CASE"));

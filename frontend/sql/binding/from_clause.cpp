@@ -150,8 +150,12 @@ BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
   const std::string& name = object.name;
   note_dependency(object);
   const bool is_staged = item.schema.empty() && context_.staged.contains(item.name);
+  const auto with_its_place = [&](BoundFrom bound) {
+    if (item.alias.name.text.empty()) bound.names.relations[0].place = object.place;
+    return bound;
+  };
   if (const ViewPtr view = found && !is_staged ? names_.catalogs().at(object.place).find_view(name) : nullptr)
-    return bind_view(*view, object.place, item);
+    return with_its_place(bind_view(*view, object.place, item));
   if (context_.host != nullptr && item.schema.empty() && !found && !is_staged) {
     if (const TablePtr given = placed_at(item.offset, [&] { return context_.host->find_table(name); }))
       return scan(given, name, item.alias);
@@ -160,7 +164,7 @@ BoundFrom StatementBinder::bind_named(const ast::TableReference& item) {
     refuse(name, item.offset, "Use information_schema.");
   const TablePtr table =
       is_staged ? context_.staged.at(item.name) : names_.table(item.qualified_name()).table;
-  BoundFrom result = scan(table, name, item.alias);
+  BoundFrom result = with_its_place(scan(table, name, item.alias));
   if (item.offers_row_id) add_row_id(result, true);
   Names::Relation& relation = result.names.relations[0];
   for (const IndexDefinition& index : table->definition().indexes) {
@@ -369,7 +373,9 @@ BoundFrom StatementBinder::join_using(const ast::TableReference& item, JoinKind 
     const bool takes_right =
         kind == JoinKind::right || (kind == JoinKind::inner && both[0] != pair[0] && both[1] == pair[1]);
     const ExpressionPtr value = kind == JoinKind::full ? make_coalesce(both) : both[takes_right ? 1 : 0];
-    names.columns.push_back({first.name, column_for(value, merged, *pool_)});
+    if (as_column(*value) == nullptr) merged.push_back({pool_->add(first.name, value->type), value});
+    names.columns.push_back(
+        {first.name, as_column(*value) != nullptr ? value->column : merged.back().column});
     if (decimals_.contains(*value)) decimals_.note(names.columns.back().column);
   }
   join_plans(left.plan, kind, std::move(right.plan), std::move(conditions), item.offset);

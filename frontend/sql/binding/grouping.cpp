@@ -137,8 +137,7 @@ StatementBinder::GroupBy StatementBinder::bind_group_by(const ast::Select& selec
   for (const auto& grouping : scope.groupings) computed_later.insert(grouping.first);
   for (const PendingWindowCall& pending : scope.windows) computed_later.insert(pending.call.column);
   for (const OperatorPtr& waiting : scope.subqueries) {
-    if (waiting->is<Map>() && used_columns(*waiting).intersects(computed_later))
-      computed_later |= columns_added_by(*waiting);
+    if (columns_read_by(*waiting).intersects(computed_later)) computed_later |= columns_added_by(*waiting);
   }
   const auto add_key = [&](const ExpressionPtr& value) {
     if (const std::optional<size_t> position = result.index.find(value)) return *position;

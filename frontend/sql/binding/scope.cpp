@@ -50,15 +50,39 @@ NamedValue use(const NamedColumn& found, Scope& owner, size_t offset) {
   return {found.name, make_column(found.column)};
 }
 
+// Whether `qualifiers` are its schema, its database, or both.
+bool names_place(std::span<const std::string> qualifiers, const Place& place) {
+  const bool is_default = place.schema == Place::default_schema;
+  const bool names_database = equal_ignoring_case(qualifiers.front(), place.database);
+  const bool names_schema =
+      equal_ignoring_case(qualifiers.back(), place.schema) || (is_default && qualifiers.back() == "main");
+  return qualifiers.size() == 1 ? names_schema || (is_default && names_database)
+                                : names_schema && names_database;
+}
+
+// The innermost query with the reference's table. Its schema or database chooses among tables of one name.
+Scope* find_owner(const ast::Expression& reference, Scope& scope) {
+  const std::span qualifiers = std::span(reference.names).first(reference.names.size() - 2);
+  Scope *innermost = nullptr, *without_place = nullptr;
+  for (Scope* level = &scope; level != nullptr; level = level->outer) {
+    const Names::Relation* relation =
+        level->names.find_relation(reference.names[qualifiers.size()], reference.offset);
+    if (relation == nullptr) continue;
+    if (qualifiers.empty() || (relation->place && names_place(qualifiers, *relation->place))) return level;
+    if (innermost == nullptr) innermost = level;
+    if (without_place == nullptr && !relation->place) without_place = level;
+  }
+  return without_place != nullptr ? without_place : innermost;
+}
+
 NamedValue resolve_qualified(const ast::Expression& reference, Scope& scope) {
   const std::string& alias = reference.names[reference.names.size() - 2];
   std::vector<std::string> candidates;
-  for (Scope* level = &scope; level != nullptr; level = level->outer) {
-    const Names::Relation* relation = level->names.find_relation(alias, reference.offset);
-    if (relation == nullptr) continue;
-    if (const NamedColumn* found = find_column(relation->columns, reference.names.back(), reference.offset))
-      return use(*found, *level, reference.offset);
-    for (const NamedColumn& column : relation->columns) candidates.push_back(column.name);
+  if (Scope* owner = find_owner(reference, scope)) {
+    const std::vector<NamedColumn>& columns = owner->names.find_relation(alias, reference.offset)->columns;
+    if (const NamedColumn* found = find_column(columns, reference.names.back(), reference.offset))
+      return use(*found, *owner, reference.offset);
+    for (const NamedColumn& column : columns) candidates.push_back(column.name);
     throw_unknown_column(reference, candidates);
   }
   for (const Names::Relation& relation : scope.names.relations) candidates.push_back(relation.alias);
@@ -77,21 +101,14 @@ NamedValue reuse(NamedValue named, const Scope& place, const Scope& owner, size_
     if (level->forbids_aggregates == aggregate_argument) no_aggregates = no_windows = aggregate_argument;
   }
   if (no_aggregates.empty() && no_windows.empty()) return named;
-  ColumnSet read = columns_of(*named.value);
-  for (auto waiting = owner.subqueries.rbegin(); waiting != owner.subqueries.rend(); ++waiting) {
-    if (read.intersects(columns_added_by(**waiting))) read |= columns_read_by(**waiting);
-  }
-  const auto is_read = [&](Column column) { return read.contains(column); };
-  if (!no_aggregates.empty() &&
-      (std::ranges::any_of(owner.aggregates, is_read, &AggregateCall::column) ||
-       std::ranges::any_of(owner.groupings, [&](const auto& call) { return is_read(call.first); }))) {
+  const ColumnSet read = columns_of(*named.value);
+  if (!no_aggregates.empty() && needs_aggregate(read, owner)) {
     throw Error(sqlstate::grouping_error,
                 fmt::format("aggregate functions are not allowed in {}", no_aggregates))
         .at(offset)
         .with_hint(fmt::format("\"{}\" stands for one.", named.name));
   }
-  if (!no_windows.empty() &&
-      std::ranges::any_of(owner.windows, [&](const auto& pending) { return is_read(pending.call.column); })) {
+  if (!no_windows.empty() && needs_window(read, owner)) {
     throw Error(sqlstate::windowing_error, fmt::format("window functions are not allowed in {}", no_windows))
         .at(offset)
         .with_hint(fmt::format("\"{}\" stands for one.", named.name));
@@ -99,7 +116,29 @@ NamedValue reuse(NamedValue named, const Scope& place, const Scope& owner, size_
   return named;
 }
 
+ColumnSet with_sources(ColumnSet columns, const Scope& scope) {
+  for (auto waiting = scope.subqueries.rbegin(); waiting != scope.subqueries.rend(); ++waiting) {
+    if (columns.intersects(columns_added_by(**waiting))) columns |= columns_read_by(**waiting);
+  }
+  return columns;
+}
+
 }  // namespace
+
+bool needs_aggregate(const ColumnSet& columns, const Scope& scope) {
+  if (scope.aggregates.empty() && scope.groupings.empty()) return false;
+  const ColumnSet read = with_sources(columns, scope);
+  return std::ranges::any_of(scope.aggregates,
+                             [&](const AggregateCall& call) { return read.contains(call.column); }) ||
+         std::ranges::any_of(scope.groupings, [&](const auto& call) { return read.contains(call.first); });
+}
+
+bool needs_window(const ColumnSet& columns, const Scope& scope) {
+  if (scope.windows.empty()) return false;
+  const ColumnSet read = with_sources(columns, scope);
+  return std::ranges::any_of(
+      scope.windows, [&](const PendingWindowCall& pending) { return read.contains(pending.call.column); });
+}
 
 ColumnSet columns_added_by(const Operator& waiting) {
   return waiting.is<Join>() && waiting.as<Join>().join_kind == JoinKind::single

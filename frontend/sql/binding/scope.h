@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <unordered_map>
 #include <utility>
@@ -9,6 +10,7 @@
 #include "algebra/plan/plan.h"
 #include "frontend/sql/binding/typing/typing.h"
 #include "frontend/sql/tree/ast.h"
+#include "runtime/catalog/catalog.h"
 
 namespace tenon::engine {
 
@@ -31,6 +33,7 @@ struct Names {
     std::vector<NamedColumn> columns;
     ColumnList primary_key;
     std::shared_ptr<Padding> padding;
+    std::optional<Place> place;  // Of a table or view that goes by its own name.
   };
 
   // Throws if an alias repeats.
@@ -81,6 +84,13 @@ struct Unnesting {
   Map* elements;
 };
 
+// An earlier operand of CASE or coalesce, which decides whether the one that is being bound is evaluated.
+struct Branch {
+  enum class Needs : uint8_t { is_true, is_not_true, is_null };
+  ExpressionPtr* operand;
+  Needs needs;
+};
+
 // One SELECT while it is bound. An expression holds only a new column for each subquery, aggregate and window
 // function in it. What defines that column waits here, to be put into the plan at the right place.
 struct Scope {
@@ -102,6 +112,7 @@ struct Scope {
   std::vector<std::pair<Column, ExpressionList>> groupings;  // Calls of GROUPING.
   std::vector<PendingWindowCall> windows;
   std::vector<Unnesting> unnestings;
+  std::vector<Branch> branches;
   std::vector<NamedValue> lambda_parameters;  // The innermost is last.
   std::span<const ast::SelectItem> items;     // For hints.
   std::unordered_map<Column, size_t> places;  // Where each column was last named, for errors.
@@ -116,6 +127,9 @@ inline constexpr std::string_view aggregate_argument = "the argument of an aggre
 // For an operator that waits in a scope.
 ColumnSet columns_added_by(const Operator& waiting);
 ColumnSet columns_read_by(const Operator& waiting);
+// Whether any of `columns` is such a result of the scope, or is computed from one by its waiting operators.
+bool needs_aggregate(const ColumnSet& columns, const Scope& scope);
+bool needs_window(const ColumnSet& columns, const Scope& scope);
 
 // Looks in `scope`, and then outwards.
 NamedValue resolve_name(const ast::Expression& reference, Scope& scope);

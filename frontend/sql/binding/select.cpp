@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <unordered_set>
 
 #include "algebra/expressions/predicate.h"
 #include "algebra/plan/edit.h"
@@ -21,6 +22,24 @@ void list_expressions(PendingWindowCall& pending, std::vector<ExpressionPtr*>& l
   for (ExpressionPtr& value : pending.arguments) list.push_back(&value);
   for (ExpressionPtr* value : {&pending.filter, &pending.start, &pending.end, &pending.range_key}) {
     if (*value) list.push_back(value);
+  }
+}
+
+ColumnSet inputs_of(std::span<PendingWindowCall> calls) {
+  std::vector<ExpressionPtr*> places;
+  for (PendingWindowCall& pending : calls) list_expressions(pending, places);
+  ExpressionList values;
+  for (const ExpressionPtr* place : places) values.push_back(*place);
+  return columns_of(values);
+}
+
+void check_window_names(const std::vector<ast::NamedWindow>& windows) {
+  std::unordered_set<std::string_view> names;
+  for (const ast::NamedWindow& window : windows) {
+    if (!names.insert(window.name.text).second)
+      throw Error(sqlstate::windowing_error,
+                  fmt::format("window \"{}\" is already defined", window.name.text))
+          .at(window.name.offset);
   }
 }
 
@@ -149,13 +168,17 @@ void StatementBinder::apply_distinct(BoundQuery& result, const ast::Query& query
 
 BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
   const ast::Select& select = query.select;
+  check_window_names(select.windows);
   BoundFrom from = bind_from(select.from, outer);
   if (select.sample) apply_sample(from, *select.sample);
   Scope scope{outer, std::move(from.names), {}, &select.windows, {}, {}};
   scope.items = select.items;
   BoundQuery result{std::move(from.plan)};
   SelectList list{result.output, ExpressionList(select.items.size()), select.items.size()};
-  scope.reuse_alias = [&](const ast::Expression& reference) { return reuse_alias(reference, scope, list); };
+  scope.reuse_alias = [&](const ast::Expression& reference) {
+    const Override no_branches(scope.branches, {});
+    return reuse_alias(reference, scope, list);
+  };
   if (select.where) apply_where(result.plan, *select.where, scope);
 
   bind_select_list(select, scope, list);
@@ -170,16 +193,15 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
     if (list.values[i] && is_volatile(*list.values[i])) compute_item_once(i, scope, list);
   }
   scope.aliases = result.output;
+  const auto selected_windows = std::ssize(scope.windows);
   ExpressionList having, qualify, distinct_on;
   if (select.having) {
     const Override no_windows(scope.forbids_windows, "HAVING");
     having.push_back(bind_filter(*select.having, scope, "HAVING"));
-    for (const PendingWindowCall& pending : scope.windows) {
-      if (columns_of(having).contains(pending.call.column))
-        throw Error(sqlstate::windowing_error, "window functions are not allowed in HAVING")
-            .at(select.having->offset)
-            .with_hint("Use QUALIFY.");
-    }
+    if (needs_window(columns_of(having), scope))
+      throw Error(sqlstate::windowing_error, "window functions are not allowed in HAVING")
+          .at(select.having->offset)
+          .with_hint("Use QUALIFY.");
   }
   if (select.qualify) qualify.push_back(bind_filter(*select.qualify, scope, "QUALIFY"));
   OrderKeys order = bind_order(query, result.output, scope);
@@ -192,7 +214,6 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
 
   std::vector<ExpressionPtr*> later;
   for (PendingWindowCall& pending : scope.windows) list_expressions(pending, later);
-  const size_t window_inputs = later.size();
   for (NamedValue& item : result.output) later.push_back(&item.value);
   for (PendingWindowCall::Key& key : order) later.push_back(&key.value);
   for (ExpressionList* clause : {&having, &qualify, &distinct_on}) {
@@ -204,9 +225,16 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
   }
   attach_subqueries(result.plan, scope, columns_of(having));
   add_filter(result.plan, having);
-  for (const ExpressionPtr* value : std::span(later).first(window_inputs))
-    attach_subqueries(result.plan, scope, columns_of(**value));
-  apply_windows(result.plan, std::move(scope.windows));
+  // By an alias, a window of QUALIFY or ORDER BY may read one of the select list.
+  const auto later_windows = scope.windows.begin() + selected_windows;
+  const auto second_round = needs_window(inputs_of({later_windows, scope.windows.end()}), scope)
+                                ? later_windows
+                                : scope.windows.end();
+  for (const std::span round :
+       {std::span(scope.windows.begin(), second_round), std::span(second_round, scope.windows.end())}) {
+    attach_subqueries(result.plan, scope, inputs_of(round));
+    apply_windows(result.plan, {round.begin(), round.end()});
+  }
   attach_subqueries(result.plan, scope);
   add_filter(result.plan, qualify);
 

@@ -171,6 +171,8 @@ class StatementBinder {
   ExpressionPtr bind_condition(const ast::Expression& expression, Scope& scope, std::string_view place);
   // For a value that the bound expression repeats, but that the statement names once.
   ExpressionPtr evaluate_once(const ExpressionPtr& value, Scope& scope);
+  // The arguments of coalesce.
+  ExpressionList bind_fallbacks(std::span<const ast::ExpressionPtr> expressions, Scope& scope);
   ExpressionPtr bind_test(const ast::Expression& test, Scope& scope);
   ExpressionPtr bind_case(const ast::Expression& expression, Scope& scope);
   ExpressionPtr bind_cast(const ast::Expression& expression, Scope& scope);
@@ -228,7 +230,7 @@ class StatementBinder {
 
   // windows.cpp
   ExpressionPtr bind_window_call(const ast::Expression& call, Scope& scope);
-  void bind_frame(const ast::Frame& frame, PendingWindowCall& pending);
+  void bind_frame(const ast::Frame& frame, PendingWindowCall& pending, Scope& scope);
   void apply_windows(OperatorPtr& plan, std::vector<PendingWindowCall> calls);
 
   // subqueries.cpp

@@ -1,6 +1,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
+#include <limits>
 
 #include "algebra/plan/edit.h"
 
@@ -74,6 +76,7 @@ ExpressionPtr StatementBinder::bind_window_call(const ast::Expression& call, Sco
     throw_windowing(fmt::format("window functions are not allowed in {}", scope.forbids_windows),
                     call.offset);
   const Override no_windows(scope.forbids_windows, "a window function or its window");
+  const Override no_branches(scope.branches, {});
   const ast::CallClauses& clauses = *call.clauses;
   PendingWindowCall pending;
   Type type;
@@ -125,13 +128,14 @@ ExpressionPtr StatementBinder::bind_window_call(const ast::Expression& call, Sco
     if (!item.expression) refuse("ORDER BY ALL in a window", call.offset);
     pending.order.push_back({typing_.settle(bind(*item.expression, scope)), order_of(item)});
   }
-  if (parts.frame != nullptr) placed_at(parts.frame->offset, [&] { bind_frame(*parts.frame, pending); });
+  if (parts.frame != nullptr)
+    placed_at(parts.frame->offset, [&] { bind_frame(*parts.frame, pending, scope); });
   pending.call.column = pool_->add(call.text, type);
   decimals_.note_result(pending.call.column, call.text, pending.arguments);
   return make_column(scope.windows.emplace_back(std::move(pending)).call.column);
 }
 
-void StatementBinder::bind_frame(const ast::Frame& frame, PendingWindowCall& pending) {
+void StatementBinder::bind_frame(const ast::Frame& frame, PendingWindowCall& pending, Scope& scope) {
   if (frame.start.edge == FrameEdge::unbounded_following ||
       frame.end.edge == FrameEdge::unbounded_preceding || frame.start.edge > frame.end.edge) {
     throw_windowing("the frame's start cannot lie after its end", frame.offset);
@@ -142,6 +146,8 @@ void StatementBinder::bind_frame(const ast::Frame& frame, PendingWindowCall& pen
 
   const auto bind_bound = [&](const ast::FrameBound& bound) -> ExpressionPtr {
     if (!bound.distance) return nullptr;
+    if (!columns_of(*bind(*bound.distance, scope)).empty())
+      refuse("a column or a subquery in a window frame", bound.distance->offset);
     const bool is_range = frame.unit == FrameUnit::range;
     if (is_range && pending.order.size() != 1)
       throw_windowing("RANGE with an offset requires exactly one ORDER BY column", frame.offset);
@@ -161,8 +167,22 @@ void StatementBinder::bind_frame(const ast::Frame& frame, PendingWindowCall& pen
     if (!is_range) return make_constant(distance);
     if (key->type.is_integer()) key = typing_.cast(key, as_numeric(key->type));
     if (key->type.is_float()) key = typing_.cast(key, TypeId::double_precision);
-    return typing_.call((bound.edge == FrameEdge::preceding) != pending.order[0].order.descending ? "-" : "+",
-                        {key, make_constant(distance)});
+    const bool descends = pending.order[0].order.descending;
+    const bool subtracts = (bound.edge == FrameEdge::preceding) != descends;
+    const ExpressionPtr moved = typing_.call(subtracts ? "-" : "+", {key, make_constant(distance)});
+    if (!distance.type().is_float()) return moved;
+    const auto length =
+        bind_constant(*bound.distance, TypeId::double_precision, "a window frame").cell().as<double>();
+    if (std::isnan(length)) throw Error(sqlstate::invalid_frame_offset, "frame offset must not be NaN");
+    if (!std::isinf(length)) return moved;
+    // Infinity less infinity would be NaN. As in PostgreSQL, such a bound excludes no number.
+    const auto infinity = [](bool is_positive) {
+      const double positive = std::numeric_limits<double>::infinity();
+      return make_constant(Value(TypeId::double_precision, Cell::of(is_positive ? positive : -positive)));
+    };
+    return make_case({typing_.compare(Comparison::equal, key, infinity(subtracts)),
+                      infinity((&bound == &frame.start) == descends),
+                      typing_.cast(moved, TypeId::double_precision)});
   };
   pending.start = bind_bound(frame.start);
   pending.end = bind_bound(frame.end);
