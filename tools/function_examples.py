@@ -76,9 +76,9 @@ class Examples:
         self._taken: set[tuple[Example, str]] = set()
 
     def take(self, section: str, names: list[str], forms: list[str]) -> Example | None:
-        """Entries of the same name get its examples in the order of the scripts."""
+        """Entries of the same name get its examples in the order of the scripts. The first name is preferred."""
         found = [
-            (far, (example, name) in self._taken, position, example, name)
+            (far, (example, name) in self._taken, name != names[0], position, example, name)
             for position, example in enumerate(self._all)
             if (section in example.sections if section in self._claimed else not example.sections)
             for name in names
@@ -86,6 +86,6 @@ class Examples:
         ]
         if not found:
             return None
-        *_, example, name = min(found, key=lambda candidate: candidate[:3])
+        *_, example, name = min(found, key=lambda candidate: candidate[:4])
         self._taken.add((example, name))
         return example

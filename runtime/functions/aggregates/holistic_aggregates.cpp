@@ -286,7 +286,7 @@ void add_holistic_aggregates(AggregateList& list) {
       {{{any_type, dp}, any_type, make_discrete}, {{any_type, TypeId::list}, TypeId::list, make_discrete}});
   list.add("mad", "The median distance from the median.", {{{dp}, dp, make_median_deviation}});
   list.add("entropy", "The entropy of the values' frequencies, in bits.", {{{any_type}, dp, make_entropy}});
-  list.add("mode", "The most frequent value. Also mode() WITHIN GROUP (ORDER BY x).",
+  list.add("mode", "The most frequent value, or the least of several. Also mode() WITHIN GROUP (ORDER BY x).",
            {{{any_type}, any_type, make_mode}});
 }
 
