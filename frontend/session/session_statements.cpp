@@ -180,8 +180,7 @@ void StatementRunner::explain_statement(const ast::Statement& statement, std::st
         }
         text = explain_plan({sql, plan, compiled, query_, measured}, explain.format);
       },
-      explain.analyze ? RowCounting::on : RowCounting::off,
-      code_use_of(explain.format));
+      explain.analyze ? RowCounting::on : RowCounting::off, code_use_of(explain.format));
   text = with_stages(std::move(text), explain);
   if (explain.format == ast::ExplainFormat::html) return send_text("EXPLAIN", {"QUERY PLAN"}, {{text}});
   std::vector<std::vector<std::string>> lines;

@@ -174,8 +174,8 @@ TEST(Durability, AKillAndThenAPowerCutLeaveACommittedState) {
 // Its extents were lost, and a later process happens to write the same bytes in their place.
 TEST(Durability, ARejectedRootNeverComesTrue) {
   const auto open = [](SimulatedDrive& drive) {
-    const auto file =
-        std::make_shared<ExtentFile>(std::make_unique<SimulatedDisk>(drive), "simulated", FileAccess::read_write);
+    const auto file = std::make_shared<ExtentFile>(std::make_unique<SimulatedDisk>(drive), "simulated",
+                                                   FileAccess::read_write);
     file->finish_claims();
     return file;
   };
