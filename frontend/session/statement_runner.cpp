@@ -136,7 +136,7 @@ void StatementRunner::run(const ast::Statement& statement) {
       !std::holds_alternative<ast::Set>(content) && !std::holds_alternative<ast::EmptyStatement>(content))
     transaction_->require_sound();
   std::visit([this](const auto& kind) { run_one(kind); }, content);
-  if (uses_sequences_ && transaction_ == nullptr) save_sequences();
+  if (!sequence_functions_.empty() && transaction_ == nullptr) save_sequences();
   Timings& timings = execution_.outcome.timings;
   timings.execute_ms = std::max(0.0, query_.elapsed_ms() - timings.plan_ms - timings.compile_ms);
 }
@@ -200,7 +200,7 @@ void StatementRunner::with_compiled(Plan& plan, const std::function<void(Compile
                                     RowCounting counting, CodeUse code_use) {
   if (!optimize_for_cluster(plan)) optimize(plan, query_);
   // A written plan can name only the registry's functions.
-  if (query_.settings().debug_reread_plans && !host_.has_bound_functions() && !uses_sequences_)
+  if (query_.settings().debug_reread_plans && !host_.has_bound_functions() && sequence_functions_.empty())
     reread(plan, query_);
   execution_.outcome.timings.plan_ms = query_.elapsed_ms() - stages_ms_;
   CompiledQuery compiled(plan, query_, counting, execution_.wants_ir() ? CodeUse::show : code_use);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <map>
 
 #include "codegen/compiled_query.h"
 #include "frontend/session/execution.h"
@@ -187,7 +188,9 @@ class StatementRunner {
   FunctionEnvironment environment_;
   StatementHost host_{execution_, query_, environment_};
   CatalogsPtr snapshot_;
-  bool uses_sequences_ = false, has_committed_ = false;
+  // Two calls count as the same only if they share their function.
+  std::map<std::pair<SequencePtr, std::string>, ScalarFunctionPtr> sequence_functions_;
+  bool has_committed_ = false;
   bool only_plans_ = false;  // EXPLAIN without ANALYZE, once its query is bound.
   std::shared_ptr<StagedQuery> staged_;
   double stages_ms_ = 0;

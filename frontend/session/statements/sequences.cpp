@@ -1,5 +1,6 @@
 // Sequences: their definitions, and the functions that use them.
 #include <fmt/format.h>
+
 #include <algorithm>
 
 #include "frontend/session/statement_runner.h"
@@ -112,19 +113,20 @@ ScalarFunctionPtr StatementRunner::sequence_function(const Catalogs& catalogs, c
                                                      const ObjectName& name) {
   // Rows get their numbers in their order, as they do in PostgreSQL.
   query_.use_one_worker();
-  uses_sequences_ = true;
+  const SequencePtr sequence = catalogs.at(name.place).find_sequence(name.name);
+  ScalarFunctionPtr& bound = sequence_functions_[{sequence, function}];
+  if (bound != nullptr) return bound;
   std::function<void()> refusal;
   try {
     require_writable(catalogs, name.place);
   } catch (const Error& error) {
     refusal = [error] { throw Error(error); };
   }
-  const SequencePtr sequence = catalogs.at(name.place).find_sequence(name.name);
   const std::lock_guard lock(session_.mutex);
   std::erase_if(session_.current_values, [](const auto& entry) { return entry.first.use_count() == 1; });
   std::shared_ptr<Session::CurrentValue>& current = session_.current_values[sequence->counter];
   if (current == nullptr) current = std::make_shared<Session::CurrentValue>();
-  return std::make_shared<SequenceFunction>(function, sequence, current, std::move(refusal));
+  return bound = std::make_shared<SequenceFunction>(function, sequence, current, std::move(refusal));
 }
 
 void StatementRunner::replace_sequence(Catalog& catalog, Sequence changed) {

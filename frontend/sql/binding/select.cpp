@@ -189,8 +189,12 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
         return item.expression && item.expression->kind != Kind::column &&
                item.expression->kind != Kind::number;
       });
+  std::vector<Assignment> drawn;
   for (size_t i = 0; (select.having || select.qualify || sorts_by_formula) && i < list.values.size(); ++i) {
-    if (list.values[i] && is_volatile(*list.values[i])) compute_item_once(i, scope, list);
+    const ExpressionPtr value = list.values[i];
+    if (!value || !is_volatile(*value)) continue;
+    compute_item_once(i, scope, list);
+    drawn.push_back({list.values[i]->column, value});
   }
   scope.aliases = result.output;
   const auto selected_windows = std::ssize(scope.windows);
@@ -205,6 +209,13 @@ BoundQuery StatementBinder::bind_select(const ast::Query& query, Scope* outer) {
   }
   if (select.qualify) qualify.push_back(bind_filter(*select.qualify, scope, "QUALIFY"));
   OrderKeys order = bind_order(query, result.output, scope);
+  // A key that spells out a volatile item again means that item.
+  for (PendingWindowCall::Key& key : order) {
+    const auto item = std::ranges::find_if(
+        drawn, [&](const Assignment& one) { return same_expression(*one.expression, *key.value); });
+    if (item != drawn.end() && std::ranges::count(result.output, key.value, &NamedValue::value) == 0)
+      key.value = make_column(item->column);
+  }
   for (const ast::ExpressionPtr& item : select.distinct_on) {
     const ExpressionPtr named = bind_output_reference(*item, result.output, "DISTINCT ON");
     for (const NamedValue& key :
