@@ -49,7 +49,7 @@ Scope& move_to_owner(ColumnSet used, Scope& scope, size_t first_waiting, const C
     used = (used | columns_read_by(node)) - columns_added_by(node);
     if (node.is<Join>()) used = used - output_columns(node.input(1));
   }
-  Scope* owner = unnamed.contains_all(used) ? nullptr : &scope;
+  Scope* owner = scope.outer == nullptr || unnamed.contains_all(used) ? nullptr : &scope;
   while (owner != nullptr && !defines_any(*owner, used)) owner = owner->outer;
   if (owner == nullptr) owner = &scope;
   std::move(waiting.rbegin(), waiting.rend(), std::back_inserter(owner->subqueries));
