@@ -4,6 +4,7 @@
 #include "frontend/sql/syntax/query_parser.h"
 #include "frontend/sql/tree/limits.h"
 #include "runtime/base/error.h"
+#include "runtime/base/utf8.h"
 
 namespace tenon::engine {
 namespace {
@@ -136,9 +137,10 @@ ast::ExpressionPtr QueryParser::typed_literal() {
   const size_t start = offset();
   ast::TypeName type = type_name();
   if (!at(TokenKind::string)) fail_expecting("a quoted value");
-  // Only in a cast does char mean char(1).
-  if ((type.name == "char" || type.name == "character") && type.modifiers.empty()) type.name = "text";
   const Token& value = take();
+  // Only in a cast does char mean char(1).
+  if ((type.name == "char" || type.name == "character") && type.modifiers.empty())
+    type.modifiers = {std::max<int64_t>(1, static_cast<int64_t>(count_characters(value.text)))};
   return make_cast_node(make_node(Kind::string, value.offset, value.text), std::move(type), start);
 }
 
