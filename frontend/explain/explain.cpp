@@ -51,6 +51,23 @@ Json describe_phase(const PhaseProfile& phase, const Spans& spans) {
   return result;
 }
 
+// A count has no decimals.
+Json to_detail(double number) {
+  constexpr double most_exact = 0x1p53;
+  return std::trunc(number) == number && std::abs(number) <= most_exact ? Json(static_cast<int64_t>(number))
+                                                                        : Json(number);
+}
+
+Json to_detail(const std::vector<double>& numbers) {
+  Json list = Json::array();
+  for (const double number : numbers) list.push_back(to_detail(number));
+  return list;
+}
+
+Json to_detail(const std::string& text) {
+  return text;
+}
+
 void add_measurements(Json& result, const OperatorContext& context, const Spans& spans) {
   const OperatorProfile& profile = context.profile();
   result["rows"] = profile.rows.load();
@@ -62,7 +79,7 @@ void add_measurements(Json& result, const OperatorContext& context, const Spans&
   if (profile.row_groups.total > 0) add_share("row_groups", profile.row_groups);
   if (profile.bytes_read.total > 0) add_share("bytes_read", profile.bytes_read);
   for (const auto& detail : profile.details)
-    std::visit([&](const auto& value) { result[detail.first] = value; }, detail.second);
+    std::visit([&](const auto& value) { result[detail.first] = to_detail(value); }, detail.second);
   if (result.contains("worker_cost")) {
     const auto costs = result["worker_cost"].get<std::vector<double>>();
     const double total = std::accumulate(costs.begin(), costs.end(), 0.0);
