@@ -157,7 +157,11 @@ BoundQuery StatementBinder::bind_values(const ast::Query& query, Scope* outer,
 
 BoundQuery StatementBinder::bind_set_operation(const ast::Query& query, Scope* outer) {
   std::vector<BoundQuery> operands;
-  for (const ast::QueryPtr& operand : query.operands) operands.push_back(bind_query(*operand, outer));
+  for (const ast::QueryPtr& operand : query.operands) {
+    // The SELECTs of a UNION stand side by side, so they count as one.
+    if (query.kind == ast::QueryKind::set_union && operand->kind == ast::QueryKind::select) --queries_;
+    operands.push_back(bind_query(*operand, outer));
+  }
   return combine(query, std::move(operands));
 }
 

@@ -112,9 +112,6 @@ ast::TableReferencePtr QueryParser::table_primary(size_t& tables) {
   } else if (at_label() && (at("(", 1) || (at("pg_catalog .") && at("(", 3)))) {
     table_function(*table);
     table->with_ordinality = accept("with ordinality");
-    const size_t list = (at("as") ? 1 : 0) + (at_name(at("as") ? 1 : 0) ? 1 : 0);
-    if (list > 0 && at("(", list) && at_name(list + 1) && at_name(list + 2))
-      refuse("an alias with the types of columns", "Cast the value to a struct, or to a list of structs.");
   } else if (lateral) {
     fail_expecting("a subquery or a function");
   } else {
@@ -230,6 +227,9 @@ ast::ExpressionPtr QueryParser::list_argument() {
 ast::Alias QueryParser::table_alias() {
   ast::Alias alias;
   if (!accept("as") && (!at_name() || at_join() || at("qualify") || at_pivot_clause())) return alias;
+  const size_t list = at("(") ? 0 : 1;
+  if (at("(", list) && at_name(list + 1) && at_name(list + 2))
+    refuse("an alias with the types of columns", "Cast the value to a struct, or to a list of structs.");
   alias.name = name("an alias name");
   if (at("(")) alias.columns = column_list();
   return alias;
