@@ -12,6 +12,7 @@
 #include "runtime/base/error.h"
 #include "runtime/base/scope_guard.h"
 #include "runtime/io/file/descriptor.h"
+#include "runtime/io/file/output_file.h"
 #include "runtime/io/remote/http/url.h"
 #include "runtime/parallel/forks.h"
 
@@ -46,16 +47,6 @@ void create_whole(const std::string& path, std::string_view bytes) {
   if (renameat2(AT_FDCWD, draft.c_str(), AT_FDCWD, path.c_str(), RENAME_NOREPLACE) != 0 && errno != EEXIST &&
       link(draft.c_str(), path.c_str()) != 0 && errno != EEXIST)
     throw_file_error("create", path);
-}
-
-// Nothing can be done for a folder that may not be listed, or whose file system does not sync folders.
-void sync_name(const std::string& path) {
-  const std::string folder = std::filesystem::absolute(path).parent_path();
-  const int number = open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  if (number < 0 && errno == EACCES) return;
-  if (number < 0) throw_file_error("open", folder);
-  const Descriptor opened(number, folder);
-  if (fsync(opened.number()) != 0 && errno != EINVAL) throw_file_error("sync", folder);
 }
 
 class SystemDisk final : public Disk {
@@ -156,7 +147,8 @@ std::unique_ptr<Disk> open_disk(const std::string& path, FileAccess access, std:
     create_whole(path, first_bytes);
   auto disk = std::make_unique<SystemDisk>(path, access);
   // Whoever made the file may not have come this far, so each writer does it until there is a commit.
-  if (access == FileAccess::read_write && disk->size() == first_bytes.size()) sync_name(path);
+  if (access == FileAccess::read_write && disk->size() == first_bytes.size())
+    sync_folder(std::filesystem::absolute(path).parent_path());
   return disk;
 }
 

@@ -94,8 +94,11 @@ void OutputFile::commit() {
 
 void sync_folder(const std::string& path) {
   // A folder may be writable but not readable, and some file systems cannot sync one.
-  const Descriptor folder(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC), path);
-  if (folder.number() >= 0 && fsync(folder.number()) != 0 && errno != EINVAL) throw_file_error("sync", path);
+  const int number = open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (number < 0 && errno == EACCES) return;
+  if (number < 0) throw_file_error("open", path);
+  const Descriptor folder(number, path);
+  if (fsync(folder.number()) != 0 && errno != EINVAL) throw_file_error("sync", path);
 }
 
 }  // namespace tenon::engine
