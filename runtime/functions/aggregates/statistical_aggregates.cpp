@@ -9,9 +9,18 @@ namespace {
 // and LeVeque, 1979).
 struct Moments {
   double count, mean_x, mean_y, xx, yy, xy;
-  double origin_x, origin_y;  // The means count from a first row, so that they keep the digits that vary.
+  double origin_x, origin_y;  // The means count from near by, so that they keep the digits that vary.
 };
 using Statistic = std::optional<double> (*)(const Moments&);
+
+// The first origin is the first row, which may lie far from all others. So it follows the mean now and then.
+constexpr int64_t rows_per_origin = 64;
+
+void move_origin(double& origin, double& mean) {
+  const double next = origin + mean;
+  mean -= next - origin;
+  origin = next;
+}
 
 struct MomentLogic {
   using State = Moments;
@@ -31,6 +40,10 @@ struct MomentLogic {
            s.xy + dx * dy * weight,
            s.origin_x,
            s.origin_y};
+      if (static_cast<int64_t>(s.count) % rows_per_origin == 0) {
+        move_origin(s.origin_x, s.mean_x);
+        move_origin(s.origin_y, s.mean_y);
+      }
       return;
     }
     const auto deviation = [](double value) { return std::isfinite(value) ? 0 : NAN; };
