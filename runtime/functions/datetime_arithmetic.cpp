@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "runtime/functions/definition.h"
+#include "runtime/text/text_form.h"
 #include "runtime/types/calendar.h"
 
 namespace tenon::engine {
@@ -66,10 +67,29 @@ int64_t at_time(int32_t day, int64_t t) {
   return checked_timestamp(Int128{day} * microseconds_per_day + t);
 }
 
+// A quoted literal beside a time is an interval, unless it spells a date. `place` is that of the literal.
+Overload unless_date_literal(size_t place, Overload of_interval, const Overload& of_date) {
+  of_interval.make = [=, usual = of_interval.make, dated = of_date.make](CallSite site) {
+    const Value* literal = site.arguments[place].type.id == unknown ? site.constant(place) : nullptr;
+    const TypeId shape = literal == nullptr ? unknown : datetime_shape(literal->cell().string().view());
+    if (!Type(shape).is_point_in_time()) return usual(site);
+    site.types[place] = date;
+    auto function = dated(site);
+    function->argument_types = site.types;
+    return function;
+  };
+  return of_interval;
+}
+
 }  // namespace
 
 void add_datetime_arithmetic(FunctionList& list) {
   list.section = "Arithmetic on dates and times";
+  const Overload date_and_time = overload({date, time}, timestamp, at_time);
+  const Overload time_and_date =
+      overload({time, date}, timestamp, +[](int64_t t, int32_t day) { return at_time(day, t); });
+  const Overload interval_and_time =
+      overload({interval, time}, time, +[](Interval span, int64_t t) { return add_to_time(t, span); });
   list.add(
       "+", "Adds days, a time of day or an interval.",
       {overload({date, bigint}, date, add_days),
@@ -78,13 +98,9 @@ void add_datetime_arithmetic(FunctionList& list) {
        overload({date, interval}, timestamp, add_to_date),
        overload(
            {interval, date}, timestamp, +[](Interval span, int32_t day) { return add_to_date(day, span); }),
-       // These come first, so that a quoted literal beside a time is an interval.
-       overload({time, interval}, time, add_to_time),
-       overload(
-           {interval, time}, time, +[](Interval span, int64_t t) { return add_to_time(t, span); }),
-       overload({date, time}, timestamp, at_time),
-       overload(
-           {time, date}, timestamp, +[](int64_t t, int32_t day) { return at_time(day, t); }),
+       // These come before those of dates, so that a quoted literal reaches them.
+       unless_date_literal(1, overload({time, interval}, time, add_to_time), time_and_date),
+       unless_date_literal(0, interval_and_time, date_and_time), date_and_time, time_and_date,
        overload({timestamp, interval}, timestamp, add_to_timestamp),
        overload(
            {interval, timestamp}, timestamp, +[](Interval span, int64_t t) { return add_interval(t, span); }),

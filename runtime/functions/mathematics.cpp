@@ -37,6 +37,9 @@ std::shared_ptr<ScalarFunction> make_rounding(const CallSite& site, Rounding rou
     const Int128 wanted = digits->cell().integer(digits->type().physical());
     if (wanted <= max_numeric_precision) scale = static_cast<int64_t>(std::max<Int128>(wanted, 0));
   }
+  // An integer's decimals are zeros, which must leave room for its digits.
+  if (site.arguments[0].type.is_integer())
+    scale = std::min<int64_t>(scale, max_numeric_precision - whole_digits(from));
   const Type to = numeric_with(whole_digits(from) + 1, static_cast<unsigned>(scale));
   return make_function(to, [=](const Cell* a, Arena&) {
     const int digits =
@@ -150,12 +153,14 @@ template <double (*Round)(double)>
 std::vector<Overload> rounding_overloads(Rounding rounding, double (*without_digits)(double) = Round) {
   const auto make = [=](const CallSite& site) { return make_rounding(site, rounding); };
   const Overload of_numeric{{numeric, bigint}, numeric, make};
+  const Overload of_float =
+      overload({double_precision, bigint}, double_precision, to_digits<Round>, Failure::never);
+  // floor and ceil take an integer as a float, with digits as without.
+  const bool takes_floats = rounding == Rounding::down || rounding == Rounding::up;
   return {of_double(without_digits, Failure::never),
           {{numeric}, numeric, make},
           of_numeric,
-          keeping_integers_exact(
-              overload({double_precision, bigint}, double_precision, to_digits<Round>, Failure::never),
-              of_numeric)};
+          takes_floats ? of_float : keeping_integers_exact(of_float, of_numeric)};
 }
 
 std::vector<Overload> of_two_integers(Int128 (*body)(int64_t, int64_t)) {

@@ -110,11 +110,12 @@ class NumberTemplate {
 std::shared_ptr<ScalarFunction> make_numeric_format(const CallSite& site) {
   return make_function(text, [type = site.types[0]](const Cell* a, Arena& arena) {
     const NumberTemplate pattern(a[1].string().view());
-    const std::optional<Int128> rounded =
-        shift_digits(a[0].integer(type.physical()), static_cast<int>(pattern.decimals()) - type.scale);
-    if (!rounded) throw_out_of_range(type);
+    const unsigned scale = std::min<unsigned>(pattern.decimals(), type.scale);
     std::string number;
-    append_numeric(number, *rounded, pattern.decimals());
+    append_numeric(number, divide_rounded(a[0].integer(type.physical()), powers_of_ten[type.scale - scale]),
+                   scale);
+    if (scale == 0 && pattern.decimals() > 0) number += '.';
+    number.append(pattern.decimals() - scale, '0');
     return result_cell(pattern.fill(std::move(number)), arena);
   });
 }

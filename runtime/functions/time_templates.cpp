@@ -296,10 +296,7 @@ class TemplateReader {
     } else if (field == "DDD") {
       set(day_in_year_, number(3), token);
     } else if (field == "DAY" || field == "DY") {
-      const auto take = [&](Text name) {
-        return reader_.take_ignoring_case(name) || reader_.take_ignoring_case(name.substr(0, 3));
-      };
-      if (std::ranges::none_of(day_names, take)) refuse();
+      take_day_name();
     } else if (field.starts_with("HH")) {
       set(hour_, number(2), token);
       if (field != "HH24" && !is_exact_ && !afternoon_) afternoon_ = false;
@@ -337,7 +334,7 @@ class TemplateReader {
   int64_t take_number(const Token& token, size_t width, const Token& next) {
     const bool has_neighbor =
         !next.field.empty() || TextReader::is_digit(next.written.empty() ? ' ' : next.written[0]);
-    const bool is_bounded = (has_neighbor && next.field != "TH") || (is_exact_ && token.field != "YYYY");
+    const bool is_bounded = (has_neighbor && next.field != "TH") || (is_exact_ && token.field[0] != 'Y');
     const Part number = reader_.take_number(is_bounded ? width : most_field_digits);
     if (!number) refuse();
     if (*number > greatest_field) refuse(sqlstate::datetime_overflow);
@@ -347,8 +344,21 @@ class TemplateReader {
   int64_t take_short_year(const Token& token, const Token& next) {
     const size_t before = reader_.rest().size();
     const int64_t year = take_number(token, 2, next);
-    if (is_exact_) return year + (year < 69 ? 2000 : 1900);  // POSIX's rule.
-    return before - reader_.rest().size() < 4 ? year_near_2020(year) : year;
+    const size_t digits = before - reader_.rest().size();
+    if (digits >= 4) return year;
+    if (!is_exact_) return year_near_2020(year);
+    if (digits == 3) refuse();
+    return year + (year < 69 ? 2000 : 1900);  // POSIX's rule.
+  }
+
+  // Tuesday or Tue, and as a word by itself also Tues.
+  void take_day_name() {
+    const size_t word = std::max<size_t>(TextReader(reader_).take_letters().size(), 3);
+    const auto take = [&](Text name) {
+      return reader_.take_ignoring_case(name.substr(0, word)) ||
+             reader_.take_ignoring_case(name.substr(0, 3));
+    };
+    if (std::ranges::none_of(day_names, take)) refuse();
   }
 
   int64_t take_month(size_t letters) {
