@@ -136,13 +136,13 @@ def test_wrong_uses(db):
 
 
 def test_ctrl_c_stops_a_slow_function(db):
-    db.create_function("slow", lambda i: time.sleep(0.02) or i, [int], int)
+    callers = []
+    db.create_function("slow", lambda i: callers.append(threading.get_native_id()) or time.sleep(0.02) or i, [int], int)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
-    start = time.monotonic()
     with pytest.raises(KeyboardInterrupt):
         db.sql(f"SELECT sum(slow(i)) FROM {MANY}")
-    assert time.monotonic() - start < 10
+    assert all(callers.count(thread) < 500 for thread in set(callers))
 
 
 def test_an_unread_result_can_be_dropped_anywhere(db):
