@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from tools.isolation import is_isolated
+
 # Even without statistics and a dashboard, Ray asks clouds' metadata addresses and a public DNS server.
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -15,11 +17,6 @@ QUIET = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # On Linux too, this keeps 127.0.0.1 as the node's address.
     "RAY_memory_monitor_refresh_ms": "0",  # It would end tasks for what other programs use.
 }
-
-
-def is_isolated() -> bool:
-    has_routes = len(Path("/proc/net/route").read_text().splitlines()) > 1
-    return os.environ.get("TENON_ISOLATED") == "1" and not has_routes
 
 
 @contextlib.contextmanager

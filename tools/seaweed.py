@@ -13,6 +13,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
+from tools.isolation import is_isolated
 from tools.session import ROOT
 
 VERSION = "4.18"
@@ -38,10 +39,6 @@ def install() -> None:
         await rattler.install(packages, PREFIX, show_progress=False)
 
     asyncio.run(solve_and_install())
-
-
-def is_isolated() -> bool:
-    return os.environ.get("TENON_ISOLATED") == "1"
 
 
 def ask_filer(method: str, path: str, body: bytes | None = None) -> tuple[int, bytes]:

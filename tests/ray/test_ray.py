@@ -14,7 +14,8 @@ import tenon
 
 from bench.tpch.suite import TABLES, generate, query_text
 from tests.remote.server import Server
-from tools.ray_cluster import is_isolated, ray_cluster
+from tools.isolation import is_isolated
+from tools.ray_cluster import ray_cluster
 from tools.session import ROOT
 
 pytestmark = pytest.mark.skipif(not is_isolated(), reason="Ray is started only under tools/isolated")

@@ -10,10 +10,11 @@ import pytest
 from tests.remote.conftest import SUMMARY
 from tests.remote.test_writing import LARGE, LARGE_TEXT
 from tools import seaweed
+from tools.isolation import is_isolated
 from tools.session import Session, SqlError, quote
 
 pytestmark = pytest.mark.skipif(
-    not seaweed.is_isolated(), reason="SeaweedFS is started only in the network namespace of tools/isolated"
+    not is_isolated(), reason="SeaweedFS is started only in the network namespace of tools/isolated"
 )
 
 
