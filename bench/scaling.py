@@ -19,8 +19,8 @@ SCALED: dict[str, tuple[dict[str, str], str]] = {
     **{name: ({"join_algorithm": name}, PAPER_QUERY) for name in ("p_mpsm", "b_mpsm", "parallel_merge", "radix_hash")},
     **{name: ({"join_algorithm": "p_mpsm", "multiway_join": name}, THREE_WAY) for name in ("team", "pipelined")},
     **{f"hot_{name}": ({"join_algorithm": name}, HOT_KEY) for name in DIVIDING},
-    "sort_text": ({}, "SELECT 'k' || k AS t FROM r ORDER BY t OFFSET 1e9"),
-    "sort_float": ({}, "SELECT sqrt(k) AS f FROM r ORDER BY f OFFSET 1e9"),
+    "sort_text": ({}, "SELECT 'k' || k AS t FROM r ORDER BY t OFFSET {last}"),
+    "sort_float": ({}, "SELECT sqrt(k) AS f FROM r ORDER BY f OFFSET {last}"),
     "median": ({}, "SELECT max(m) FROM (SELECT median(p) AS m FROM s GROUP BY k % 1000) g"),
     "whole_window": ({}, "SELECT max(n) FROM (SELECT rank() OVER (ORDER BY p) + lag(k) OVER (ORDER BY p) n FROM r) w"),
     "group": ({}, "SELECT max(n) FROM (SELECT k, count(*) n FROM s GROUP BY k) g"),
@@ -62,7 +62,8 @@ def main(arguments: argparse.Namespace) -> None:
     tenon.run("CREATE TABLE t AS SELECT k, p / 2 AS p FROM r")
     tenon.run("CREATE TABLE hot AS SELECT CASE WHEN p % 10 = 0 THEN k ELSE (SELECT min(k) FROM r) END AS k, p FROM s")
     for name in arguments.queries:
-        settings, sql = SCALED[name]
+        settings, pattern = SCALED[name]
+        sql = pattern.format(last=arguments.rows - 3)
         tenon.set(**{"join_algorithm": "auto", "multiway_join": "auto", **settings})
         runs: list[Run] = []
         rows = []

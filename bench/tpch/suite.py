@@ -21,7 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scale", type=float, default=1)
     parser.add_argument("--queries", type=int, nargs="+", default=range(1, 23), choices=range(1, 23), metavar="N")
     parser.add_argument(
-        "--peers", nargs="*", default=["hyper", "polars"], choices=["hyper", "polars"], help="beside DuckDB"
+        "--peers",
+        nargs="*",
+        default=["hyper", "polars"],
+        choices=["hyper", "polars"],
+        help="beside DuckDB, on loaded tables without a memory limit",
     )
     parser.add_argument("--parquet", action="store_true", help="query the files, without loading them")
     parser.add_argument("--memory-limit", help="for tenon and DuckDB")
@@ -89,7 +93,8 @@ def time_query(engines: list[Engine], number: int, arguments: argparse.Namespace
                 continue
             if engine.name not in best or run.seconds < best[engine.name].seconds:
                 best[engine.name] = run
-    require_same(f"query {number}", best["tenon"], best["DuckDB"])
+    # At other scales than that of the test, rows may tie.
+    require_same(f"query {number}", best["tenon"], best["DuckDB"], ordered=arguments.check and arguments.scale == 0.1)
     for name, run in best.items():
         if difference(best["tenon"].rows, run.rows, best["tenon"].types, ordered=False):
             print(f"{name} answers query {number} differently, perhaps in its rounding", file=sys.stderr)

@@ -62,6 +62,7 @@ def test_p_mpsm_partitions_only_the_private_input_and_passes_it_once_for_each_pu
     assert sum(tuples(join, "partition_private")) == ROWS["r"]
     assert sum(tuples(join, "merge")) == ROWS["s"] and max(tuples(join, "merge")) < 1.2 * ROWS["s"] / WORKERS
     assert join["private_passes"] == join["public_runs"] == sum(own > 0 for own in tuples(join, "sort_public"))
+    assert type(join["public_runs"]) is int
 
 
 @pytest.mark.parametrize("private_input", ["smaller", "larger"])
