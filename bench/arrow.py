@@ -18,7 +18,7 @@ def main(arguments: argparse.Namespace) -> None:
     import tenon
 
     queries = workloads(arguments.rows, 4 * arguments.rows)["foreign"]
-    tables = {name: duckdb.sql(query).to_arrow_table() for name, query in queries.items()}
+    tables = {name: duckdb.execute(query).to_arrow_table() for name, query in queries.items()}
 
     def join(connection: Any) -> tuple[float, object]:
         start = time.perf_counter()
