@@ -122,16 +122,16 @@ ExpressionPtr StatementBinder::bind_quantified_list(const ast::Expression& test,
   const ast::Expression& written = *test.operands[1];
   const auto is_list = [](const ast::ExpressionPtr& item) { return item->kind == ast::ExpressionKind::list; };
   ExpressionList parts;
-  const bool draws_once = row.size() == 1 && is_volatile(*row[0]);
-  if (written.kind == ast::ExpressionKind::list && !written.query && !draws_once &&
+  // The rows of a list are compared as whole values, in which one NULL equals another.
+  ExpressionPtr value = row.size() == 1 ? row[0] : typing_.make_row(row);
+  if (written.kind == ast::ExpressionKind::list && !written.query && !is_volatile(*value) &&
       std::ranges::none_of(written.operands, is_list)) {
     repeatable(row);
     for (const ast::ExpressionPtr& item : written.operands)
-      parts.push_back(passes(row, bind_row(*item, scope)));
+      parts.push_back(passes({value}, bind_row(*item, scope)));
     return joined(std::move(parts));
   }
 
-  ExpressionPtr value = row.size() == 1 ? row[0] : typing_.make_row(row);
   ExpressionPtr list = bind(written, scope);
   if (list->type.id == TypeId::unknown) list = typing_.cast(list, Type::list(TypeId::unknown));
   if (list->type.id == TypeId::json)
