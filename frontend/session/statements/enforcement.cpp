@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <map>
 
+#include "algebra/expressions/predicate.h"
 #include "frontend/session/statement_runner.h"
 #include "frontend/session/statements/objects.h"
 #include "frontend/sql/syntax/parser.h"
@@ -27,6 +28,15 @@ std::string listed(size_t count, std::string_view separator, const std::function
 
 std::string columns_in(std::string_view alias, std::span<const size_t> columns) {
   return listed(columns.size(), ", ", [&](size_t i) { return fmt::format("{}.c{}", alias, columns[i]); });
+}
+
+// Values that are equal and yet differ, such as 0 and -0, are told apart by their text.
+std::string exact_columns_in(std::string_view alias, const Table& table, std::span<const size_t> columns) {
+  return listed(columns.size(), ", ", [&](size_t i) {
+    const Type type = table.columns()[columns[i]].type;
+    return fmt::format("{}.c{}{}", alias, columns[i],
+                       is_same_if_equal(type) && !type.is_nested() ? "" : "::text");
+  });
 }
 
 // "(a, b)=(1, 2)"
@@ -64,14 +74,11 @@ void StatementRunner::verify_updated(const Catalogs& catalogs, const CheckConstr
                                      const Change& change) {
   const TablePtr& after = change.written.after;
   if (find_violation(catalogs, change.table, check, after).empty()) return;
-  const auto values = [&](std::string_view alias) {
-    return listed(check.columns.size(), ", ",
-                  [&](size_t i) { return fmt::format("{}.c{}::text", alias, check.columns[i]); });
-  };
   const TablePtr changed = stage(bind_sql(
       catalogs,
       fmt::format("SELECT new.* FROM old JOIN new ON old.rowid = new.rowid WHERE ({}) IS DISTINCT FROM ({})",
-                  values("old"), values("new")),
+                  exact_columns_in("old", *after, check.columns),
+                  exact_columns_in("new", *after, check.columns)),
       {{"old", numbered(change.written.before)}, {"new", numbered(after)}}));
   verify_check(catalogs, change.table, check, changed->redefined([&](TableDefinition& definition) {
     for (size_t i = 0; i < definition.columns.size(); ++i)
@@ -102,14 +109,17 @@ void StatementRunner::verify_parents(const Catalogs& catalogs, const Catalogs::R
 
 // Their old values and, after an update, then their new ones.
 TablePtr StatementRunner::lost_keys(const Catalogs& catalogs, const ForeignKey& key, const Change& change) {
-  const std::vector<size_t> columns = change.written.table->definition().referenced_columns(key);
+  const Table& table = *change.written.table;
+  const std::vector<size_t> columns = table.definition().referenced_columns(key);
   const char* const sql =
       change.action == ast::RowAction::erase
           ? "SELECT {0} FROM old WHERE ({0}) IS NOT NULL AND NOT EXISTS (FROM new WHERE ({1}) = ({0}))"
-          : "SELECT {0}, {1} FROM old JOIN new ON old.rowid = new.rowid WHERE ({0}) IS DISTINCT FROM ({1})";
-  return stage(bind_sql(
-      catalogs, fmt::format(fmt::runtime(sql), columns_in("old", columns), columns_in("new", columns)),
-      {{"old", numbered(change.written.before)}, {"new", numbered(change.written.after)}}));
+          : "SELECT {0}, {1} FROM old JOIN new ON old.rowid = new.rowid WHERE ({2}) IS DISTINCT FROM ({3})";
+  return stage(
+      bind_sql(catalogs,
+               fmt::format(fmt::runtime(sql), columns_in("old", columns), columns_in("new", columns),
+                           exact_columns_in("old", table, columns), exact_columns_in("new", table, columns)),
+               {{"old", numbered(change.written.before)}, {"new", numbered(change.written.after)}}));
 }
 
 // Without RESTRICT, another row may have taken the key over.
