@@ -32,13 +32,30 @@ void check_references(const Catalogs& base, const Catalogs& changed, const Catal
   }
 }
 
-// One side may have made a view of what the other has dropped.
-void check_views(const Catalogs& base, const Catalogs& merged) {
-  merged.for_each([&](const Place& place, const Catalog& catalog) {
+ViewPtr find_view(const Catalogs& catalogs, const ObjectName& name) {
+  const Catalog* catalog = find_schema(catalogs, name.place);
+  return catalog == nullptr ? nullptr : catalog->find_view(name.name);
+}
+
+// Whether it is still all that a view of it has relied on.
+bool has_kept_shape(const ObjectName& object, const Catalogs& base, const Catalogs& later) {
+  if (!later.contains(object) || find_view(later, object) != find_view(base, object)) return false;
+  const TablePtr before = base.find_table(object), after = later.find_table(object);
+  if (before == nullptr || after == nullptr) return before == after;
+  return std::ranges::equal(before->columns(), after->columns(), [](const auto& old, const auto& column) {
+    return old.name == column.name && old.type == column.type;
+  });
+}
+
+// One side may have made a view of what the other has dropped or altered.
+void check_views(const Catalogs& base, const Catalogs& maker, const Catalogs& other) {
+  maker.for_each([&](const Place& place, const Catalog& catalog) {
     for (const auto& [name, view] : catalog.views()) {
+      if (view == find_view(base, {place, name})) continue;
       for (ObjectName used : view->dependencies) {
         if (used.place.database.empty()) used.place.database = place.database;
-        if (merged.databases.contains(used.place.database) && !merged.contains(used) && base.contains(used))
+        if (other.databases.contains(used.place.database) && base.contains(used) &&
+            !has_kept_shape(used, base, other))
           throw_conflict(used.name);
       }
     }
@@ -115,7 +132,8 @@ Catalogs merge_changes(const Catalogs& base, const Catalogs& changed, const Cata
     if (database == merged.databases.end() || database->second.file != old.file) throw_conflict(name);
     merge_schemas(old.schemas, wanted.schemas, database->second.schemas);
   }
-  check_views(base, merged);
+  check_views(base, changed, current);
+  check_views(base, current, changed);
   return merged;
 }
 

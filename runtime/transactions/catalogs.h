@@ -61,7 +61,8 @@ inline ObjectName parent_of(const ForeignKey& key, const ObjectName& child) {
 }
 
 // `current` with the changes that lead from `base` to `changed`. Throws serialization_failure if `current`
-// differs from `base` in one of those objects, or in a table that a foreign key ties to one.
+// differs from `base` in one of those objects, in a table that a foreign key ties to one, or in the columns
+// that a new view reads.
 Catalogs merge_changes(const Catalogs& base, const Catalogs& changed, const Catalogs& current);
 [[noreturn]] void throw_conflict(std::string_view object);
 

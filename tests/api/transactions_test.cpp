@@ -68,6 +68,33 @@ TEST_F(Transactions, ConflictOnWhatAnotherHasChanged) {
   }
 }
 
+TEST_F(Transactions, ConflictWhereOneAltersWhatTheOthersNewViewReads) {
+  const std::pair<std::string, std::string> rivals[] = {
+      {"CREATE VIEW reader AS SELECT y FROM wide", "ALTER TABLE wide DROP COLUMN y"},
+      {"CREATE VIEW reader AS SELECT y FROM wide", "ALTER TABLE wide RENAME COLUMN y TO z"},
+      {"CREATE VIEW reader AS SELECT y + 1 FROM wide", "ALTER TABLE wide ALTER COLUMN y TYPE text"},
+      {"CREATE VIEW reader AS SELECT x FROM one", "CREATE OR REPLACE VIEW one AS SELECT 1 AS z"},
+      {"CREATE OR REPLACE VIEW one AS FROM two", "CREATE OR REPLACE VIEW two AS FROM one"}};
+  const auto race = [&](const std::string& first, const std::string& second) {
+    b.execute("CREATE TABLE wide (x integer, y integer)");
+    b.execute("CREATE VIEW one AS SELECT 1 AS x");
+    b.execute("CREATE VIEW two AS SELECT 2 AS x");
+    a.execute("BEGIN");
+    outcome(a, "SELECT 1");
+    b.execute(first);
+    const std::string result = outcome(a, second);
+    a.execute("ROLLBACK");
+    b.execute("DROP VIEW IF EXISTS reader, one, two");
+    b.execute("DROP TABLE wide");
+    return result;
+  };
+  for (const auto& [view, change] : rivals) {
+    EXPECT_EQ(race(view, change), "40001") << change;
+    EXPECT_EQ(race(change, view), "40001") << change;
+  }
+  EXPECT_EQ(race("INSERT INTO wide VALUES (1, 2)", "CREATE VIEW reader AS FROM wide"), "");
+}
+
 TEST_F(Transactions, HaveThreeLevels) {
   a.execute("BEGIN ISOLATION LEVEL READ COMMITTED");
   EXPECT_EQ(outcome(a, "SELECT count(*) FROM t"), "1");
