@@ -29,8 +29,9 @@ JsonTokenizer::JsonTokenizer() {
 JsonTokenizer::~JsonTokenizer() = default;
 
 JsonTokenizer::Outcome JsonTokenizer::run(std::string_view text) {
-  if (parser_->capacity() < text.size() &&
-      parser_->set_capacity(text.size() + text.size() / 8) != simdjson::SUCCESS)
+  // simdjson asks for a capacity above the text's size.
+  if (parser_->capacity() <= text.size() &&
+      parser_->set_capacity(text.size() + text.size() / 8 + 1) != simdjson::SUCCESS)
     throw std::bad_alloc();
   const simdjson::error_code code = parser_->stage1(reinterpret_cast<const uint8_t*>(text.data()),
                                                     text.size(), simdjson::stage1_mode::regular);
