@@ -4,6 +4,7 @@
 #include <cassert>
 
 #include "algebra/expressions/lambda.h"
+#include "runtime/base/spreading.h"
 
 namespace tenon::engine {
 namespace {
@@ -81,8 +82,7 @@ size_t hash_node(const Expression& expression) {
 }
 
 size_t mix(size_t seed, size_t value) {
-  constexpr size_t golden_ratio = 0x9e3779b97f4a7c15;
-  const size_t product = (seed ^ value) * golden_ratio;
+  const size_t product = (seed ^ value) * spreading_factor;
   return product ^ (product >> 29);
 }
 

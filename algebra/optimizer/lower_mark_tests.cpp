@@ -69,6 +69,7 @@ std::vector<Unknown> unknowns_of(const ExpressionList& parts, const std::vector<
   return unknowns;
 }
 
+// Shared plans do not count, since a copy reads the same rows of them.
 bool draws_values(const Operator& node) {
   return has_volatile_expression(node) ||
          std::ranges::any_of(node.inputs, [](const OperatorPtr& input) { return draws_values(*input); });

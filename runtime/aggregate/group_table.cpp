@@ -4,6 +4,7 @@
 #include <bit>
 #include <cassert>
 
+#include "runtime/base/spreading.h"
 #include "runtime/records/tagged_pointer.h"
 
 namespace tenon::engine {

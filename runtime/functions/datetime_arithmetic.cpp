@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "runtime/functions/definition.h"
+#include "runtime/functions/handing_on.h"
 #include "runtime/text/text_form.h"
 #include "runtime/types/calendar.h"
 
@@ -69,16 +70,11 @@ int64_t at_time(int32_t day, int64_t t) {
 
 // A quoted literal beside a time is an interval, unless it spells a date. `place` is that of the literal.
 Overload unless_date_literal(size_t place, Overload of_interval, const Overload& of_date) {
-  of_interval.make = [=, usual = of_interval.make, dated = of_date.make](CallSite site) {
+  return handing_on(std::move(of_interval), of_date, place, [place](const CallSite& site) {
     const Value* literal = site.arguments[place].type.id == unknown ? site.constant(place) : nullptr;
     const TypeId shape = literal == nullptr ? unknown : datetime_shape(literal->cell().string().view());
-    if (!Type(shape).is_point_in_time()) return usual(site);
-    site.types[place] = date;
-    auto function = dated(site);
-    function->argument_types = site.types;
-    return function;
-  };
-  return of_interval;
+    return Type(shape).is_point_in_time() ? std::optional<Type>(date) : std::nullopt;
+  });
 }
 
 }  // namespace

@@ -6,7 +6,7 @@
 #include <random>
 
 #include "runtime/functions/definition.h"
-#include "runtime/functions/exact_integers.h"
+#include "runtime/functions/handing_on.h"
 
 namespace tenon::engine {
 namespace {

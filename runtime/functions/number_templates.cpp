@@ -7,7 +7,7 @@
 
 #include "runtime/base/text_reader.h"
 #include "runtime/functions/definition.h"
-#include "runtime/functions/exact_integers.h"
+#include "runtime/functions/handing_on.h"
 #include "runtime/text/type_text.h"
 
 namespace tenon::engine {

@@ -66,7 +66,4 @@ size_t count_entries(std::span<const EntryStore::Span> spans);
 void list_entries(EntryStore::Span span, size_t entry_size,
                   const std::function<void(std::span<std::byte* const>)>& body);
 
-// The high bits of a key's word times this are well mixed (Fibonacci hashing).
-inline constexpr uint64_t spreading_factor = 0x9E37'79B9'7F4A'7C15;
-
 }  // namespace tenon::engine

@@ -4,8 +4,8 @@
 #include <atomic>
 #include <bit>
 
+#include "runtime/base/spreading.h"
 #include "runtime/memory/arena.h"
-#include "runtime/records/entries.h"
 
 namespace tenon::engine {
 namespace {

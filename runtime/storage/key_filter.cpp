@@ -4,8 +4,8 @@
 #include <cstring>
 #include <numeric>
 
+#include "runtime/base/spreading.h"
 #include "runtime/parallel/forks.h"
-#include "runtime/records/entries.h"
 
 namespace tenon::engine {
 

@@ -5,9 +5,9 @@
 #include <cstring>
 #include <vector>
 
+#include "runtime/base/spreading.h"
 #include "runtime/base/topology.h"
 #include "runtime/base/utf8.h"
-#include "runtime/records/entries.h"
 #include "runtime/stream/string_hash.h"
 #include "runtime/stream/vectors.h"
 

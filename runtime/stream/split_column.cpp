@@ -5,6 +5,7 @@
 #include <unordered_map>
 
 #include "runtime/base/poller.h"
+#include "runtime/base/spreading.h"
 #include "runtime/stream/string_hash.h"
 #include "runtime/types/nested.h"
 
@@ -13,13 +14,12 @@ namespace {
 
 template <class Key>
 uint64_t hash_map_key(const Key& key) {
-  constexpr uint64_t golden_ratio = 0x9E37'79B9'7F4A'7C15;
   if constexpr (std::is_same_v<Key, String>) {
-    return hash_string(key) * golden_ratio;
+    return hash_string(key) * spreading_factor;
   } else if constexpr (std::is_same_v<Key, Int128>) {
-    return (hash_map_key(static_cast<int64_t>(key >> 64)) ^ static_cast<uint64_t>(key)) * golden_ratio;
+    return (hash_map_key(static_cast<int64_t>(key >> 64)) ^ static_cast<uint64_t>(key)) * spreading_factor;
   } else {
-    return static_cast<uint64_t>(key) * golden_ratio;
+    return static_cast<uint64_t>(key) * spreading_factor;
   }
 }
 

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <cstring>
 
+#include "runtime/base/spreading.h"
 #include "runtime/types/cell.h"
 
 namespace tenon::engine {
@@ -11,7 +12,7 @@ namespace tenon::engine {
 inline uint64_t hash_string(const String& text) {
   if (!text.is_inline()) return hash(Physical::string, Cell::of(text));
   const auto fold = [](uint64_t value) {
-    const UInt128 product = UInt128{value} * 0x9E37'79B9'7F4A'7C15;
+    const UInt128 product = UInt128{value} * spreading_factor;
     return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
   };
   return fold(fold(text.words()[0]) ^ text.words()[1]);

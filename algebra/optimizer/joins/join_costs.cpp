@@ -104,8 +104,8 @@ class CostModel {
   double build_weight_, probe_weight_, pair_weight_;
 };
 
-// Where a row's first partner is enough but must be tested, a merge would still visit all pairs of a hot key.
-// Averages do not show such a key.
+// Where a row's first partner is enough but must be tested, a merge stays out. Its cost is estimated from
+// averages, which do not show a hot key.
 bool suits_a_merge(const Join& join, const JoinShape& shape) {
   const bool tests_pairs = !join.residual.empty() || !shape.has_narrow_key;
   return offers_right_columns(join.join_kind) || join.build_keys_unique || !tests_pairs;

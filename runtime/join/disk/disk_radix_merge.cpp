@@ -6,11 +6,11 @@
 #include <deque>
 #include <mutex>
 
+#include "runtime/base/spreading.h"
 #include "runtime/join/cluster_slices.h"
 #include "runtime/join/disk/record_pages.h"
 #include "runtime/join/mpsm/key_reader.h"
 #include "runtime/join/mpsm/runs.h"
-#include "runtime/records/entries.h"
 #include "runtime/spill/spill_file.h"
 
 namespace tenon::engine {

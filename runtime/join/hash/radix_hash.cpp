@@ -4,8 +4,8 @@
 #include <bit>
 
 #include "runtime/base/simd.h"
+#include "runtime/base/spreading.h"
 #include "runtime/join/cluster_slices.h"
-#include "runtime/records/entries.h"
 
 namespace tenon::engine {
 namespace {

@@ -4,7 +4,7 @@
 #include <bit>
 #include <numeric>
 
-#include "runtime/records/entries.h"
+#include "runtime/base/spreading.h"
 
 namespace tenon::engine {
 

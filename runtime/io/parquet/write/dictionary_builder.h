@@ -3,6 +3,7 @@
 #include <bit>
 #include <span>
 
+#include "runtime/base/spreading.h"
 #include "runtime/io/parquet/encoding/buffer.h"
 #include "runtime/stream/string_hash.h"
 
@@ -54,7 +55,7 @@ class DictionaryBuilder {
       std::array<uint64_t, 2> words{};
       std::memcpy(&words, &value, sizeof value);
       const uint64_t both = words[0] ^ words[1] * 0xD6E8'FEB8'6659'FD93;
-      return (both ^ both >> 32) * 0x9E37'79B9'7F4A'7C15;
+      return (both ^ both >> 32) * spreading_factor;
     }
   }
 
