@@ -4,7 +4,6 @@
 #include <cassert>
 
 #include "algebra/expressions/lambda.h"
-#include "runtime/base/spreading.h"
 
 namespace tenon::engine {
 namespace {

@@ -5,7 +5,6 @@
 #include <cassert>
 
 #include "runtime/base/scope_guard.h"
-#include "runtime/base/spreading.h"
 #include "runtime/spill/pressure.h"
 #include "runtime/stream/transform.h"
 #include "runtime/stream/vectors.h"

@@ -4,7 +4,6 @@
 #include <bit>
 #include <cassert>
 
-#include "runtime/base/spreading.h"
 #include "runtime/records/tagged_pointer.h"
 
 namespace tenon::engine {

@@ -7,7 +7,6 @@
 #include <cstring>
 
 #include "runtime/base/simd.h"
-#include "runtime/base/spreading.h"
 #include "runtime/stream/batch.h"
 #include "runtime/types/ranges.h"
 

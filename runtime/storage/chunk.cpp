@@ -4,7 +4,6 @@
 #include <atomic>
 #include <bit>
 
-#include "runtime/base/spreading.h"
 #include "runtime/memory/arena.h"
 
 namespace tenon::engine {

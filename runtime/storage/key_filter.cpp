@@ -4,7 +4,6 @@
 #include <cstring>
 #include <numeric>
 
-#include "runtime/base/spreading.h"
 #include "runtime/parallel/forks.h"
 
 namespace tenon::engine {

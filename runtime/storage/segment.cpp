@@ -5,7 +5,6 @@
 #include <cstring>
 #include <vector>
 
-#include "runtime/base/spreading.h"
 #include "runtime/base/topology.h"
 #include "runtime/base/utf8.h"
 #include "runtime/stream/string_hash.h"

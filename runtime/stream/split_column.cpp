@@ -5,7 +5,6 @@
 #include <unordered_map>
 
 #include "runtime/base/poller.h"
-#include "runtime/base/spreading.h"
 #include "runtime/stream/string_hash.h"
 #include "runtime/types/nested.h"
 

@@ -3,7 +3,6 @@
 #include <cstdint>
 #include <cstring>
 
-#include "runtime/base/spreading.h"
 #include "runtime/types/cell.h"
 
 namespace tenon::engine {

@@ -55,6 +55,8 @@ static_assert(sizeof(Cell) == 24);
 int compare(Physical physical, const Cell& a, const Cell& b);
 // Cells that compare equal hash alike.
 uint64_t hash(Physical physical, const Cell& cell);
+// The high bits of a word times this are well mixed (Fibonacci hashing).
+inline constexpr uint64_t spreading_factor = 0x9E37'79B9'7F4A'7C15;
 
 // Calls `visitor(T{})` with the C++ type that stores `physical`.
 template <class Visitor>

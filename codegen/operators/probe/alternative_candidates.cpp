@@ -1,7 +1,6 @@
 // The source that follows one hash chain for each branch of an OR.
 #include "codegen/expressions/comparison.h"
 #include "codegen/operators/probe/candidates.h"
-#include "runtime/base/spreading.h"
 
 namespace tenon::engine {
 namespace {

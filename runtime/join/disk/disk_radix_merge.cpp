@@ -6,7 +6,6 @@
 #include <deque>
 #include <mutex>
 
-#include "runtime/base/spreading.h"
 #include "runtime/join/cluster_slices.h"
 #include "runtime/join/disk/record_pages.h"
 #include "runtime/join/mpsm/key_reader.h"

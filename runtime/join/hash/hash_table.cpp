@@ -5,7 +5,6 @@
 #include <cassert>
 #include <numeric>
 
-#include "runtime/base/spreading.h"
 #include "runtime/spill/pressure.h"
 #include "runtime/stream/morsel_stream.h"
 #include "runtime/stream/scan_kernels.h"

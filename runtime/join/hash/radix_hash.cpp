@@ -4,7 +4,6 @@
 #include <bit>
 
 #include "runtime/base/simd.h"
-#include "runtime/base/spreading.h"
 #include "runtime/join/cluster_slices.h"
 
 namespace tenon::engine {

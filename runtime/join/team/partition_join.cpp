@@ -4,8 +4,6 @@
 #include <bit>
 #include <numeric>
 
-#include "runtime/base/spreading.h"
-
 namespace tenon::engine {
 
 TeamMember::TeamMember(MemoryBudget& budget, const Worker& worker, std::span<const Records> pieces,

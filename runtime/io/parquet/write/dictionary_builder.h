@@ -3,7 +3,6 @@
 #include <bit>
 #include <span>
 
-#include "runtime/base/spreading.h"
 #include "runtime/io/parquet/encoding/buffer.h"
 #include "runtime/stream/string_hash.h"
 
