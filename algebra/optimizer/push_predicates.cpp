@@ -175,6 +175,30 @@ void simplify_kind(Join& join, const ExpressionList& predicates, const ColumnSet
   }
 }
 
+// Whether a false condition has taken all its rows.
+bool gives_no_rows(const Operator& node) {
+  if (node.is<Values>()) return node.as<Values>().rows.empty();
+  if (node.is<Join>()) {
+    const JoinKind kind = node.as<Join>().join_kind;
+    return (!keeps_unmatched(kind, Side::right) && gives_no_rows(node.input(0))) ||
+           (!keeps_unmatched(kind, Side::left) && gives_no_rows(node.input(1)));
+  }
+  if (node.is<Aggregate>() && node.as<Aggregate>().keys.empty()) return false;
+  return !node.inputs.empty() &&
+         std::ranges::all_of(node.inputs, [](const OperatorPtr& input) { return gives_no_rows(*input); });
+}
+
+// A false condition moves into one input, and takes the place of all that went with it. None of them could
+// then guard a condition that moves into the other.
+void drop_failures_without_pairs(Join& join) {
+  const auto is_false = [](const ExpressionPtr& condition) { return is_constant(*condition, false); };
+  const auto is_risky = [](const ExpressionPtr& condition) { return may_fail(*condition); };
+  if (join.nearest != nullptr || std::ranges::none_of(join.residual, is_risky)) return;
+  if (std::ranges::any_of(join.residual, is_false) || gives_no_rows(join.input(0)) ||
+      gives_no_rows(join.input(1)))
+    std::erase_if(join.residual, is_risky);
+}
+
 void push_into_join(OperatorPtr& place, ExpressionList predicates, const QueryContext& query) {
   Join& join = place->as<Join>();
   if (join.join_kind == JoinKind::mark && resolve_mark(place, predicates))
@@ -186,10 +210,6 @@ void push_into_join(OperatorPtr& place, ExpressionList predicates, const QueryCo
   const ColumnSet left = output_columns(join.input(0));
   const ColumnSet right = output_columns(join.input(1)) | ColumnSet(defined_columns(join));
   ExpressionList& conditions = join.residual = simplified(join.residual);
-  // A false condition moves into one input, and could then no longer guard the others.
-  const auto is_false = [](const ExpressionPtr& condition) { return is_constant(*condition, false); };
-  if (join.nearest == nullptr && std::ranges::any_of(conditions, is_false))
-    std::erase_if(conditions, [](const ExpressionPtr& condition) { return may_fail(*condition); });
   if (join.nearest == nullptr) simplify_kind(join, predicates, left, right);
   const JoinKind kind = join.join_kind;
   if (kind == JoinKind::right) return push(place, std::move(predicates), query);
@@ -197,6 +217,7 @@ void push_into_join(OperatorPtr& place, ExpressionList predicates, const QueryCo
   ExpressionList to_left, to_right;
   if (kind == JoinKind::inner)
     append(conditions, take_if(predicates, [](const Expression&) { return true; }));
+  drop_failures_without_pairs(join);
   if (kind != JoinKind::full) {
     const bool removes_rows = kind == JoinKind::inner || kind == JoinKind::semi || kind == JoinKind::anti;
     to_left = take_without(predicates, right, removes_rows ? Passed::removes_rows : Passed::keeps_rows);
