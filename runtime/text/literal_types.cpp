@@ -9,8 +9,22 @@
 namespace tenon::engine {
 namespace {
 
-Type list_of_unknown_like(Type type) {
-  return type.id == TypeId::list ? Type::list(list_of_unknown_like(type.element())) : TypeId::unknown;
+bool holds_numeric(Type type) {
+  return type.id == TypeId::numeric || std::ranges::any_of(type.fields(), holds_numeric, &StructField::type);
+}
+
+Type with_unknown_leaves(Type type) {
+  if (!type.is_nested()) return TypeId::unknown;
+  std::vector<StructField> fields;
+  for (const StructField& field : type.fields())
+    fields.push_back({field.name, with_unknown_leaves(field.type)});
+  return nested_type(type.id, std::move(fields));
+}
+
+// For the fields of a struct, or the key and the value of a map's entry.
+void widen_fields(std::vector<StructField>& fields, const NestedView& values) {
+  for (size_t i = 0; i < std::min(fields.size(), values.size()); ++i)
+    fields[i].type = with_digits_of(fields[i].type, {values.type_at(i), values[i]});
 }
 
 }  // namespace
@@ -24,22 +38,25 @@ Type settled_type(Type type) {
 }
 
 Type with_digits_of(Type type, const Value& literal) {
-  Type innermost = type;
-  while (innermost.id == TypeId::list) innermost = innermost.element();
-  if (innermost.id != TypeId::numeric || literal.is_null()) return type;
-  const Type written = list_of_unknown_like(type);
-  if (literal.type() != written) {
-    if (literal.type().id != TypeId::unknown) return type;
-    return with_digits_of(type, parse_value(written, literal.cell().string().view()));
-  }
-  if (type.id == TypeId::numeric) {
-    const Type own = numeric_type_of(literal.cell().string().view()).value_or(type);
+  if (literal.is_null() || !holds_numeric(type)) return type;
+  if (literal.type().id == TypeId::unknown) {
+    const std::string_view text = literal.cell().string().view();
+    if (type.is_nested()) return with_digits_of(type, parse_value(with_unknown_leaves(type), text));
+    const Type own = numeric_type_of(text).value_or(type);
     return numeric_with(std::max(whole_digits(type), whole_digits(own)), std::max(type.scale, own.scale));
   }
-  const NestedView items(written, literal.cell().string().view());
-  Type element = type.element();
-  for (size_t i = 0; i < items.size(); ++i) element = with_digits_of(element, {written.element(), items[i]});
-  return Type::list(element);
+  if (!type.is_nested() || literal.type().id != type.id) return type;
+  const NestedView items(literal.type(), literal.cell().string().view());
+  std::vector<StructField> fields(type.fields().begin(), type.fields().end());
+  if (type.id == TypeId::structure) {
+    widen_fields(fields, items);
+  } else if (type.id == TypeId::map) {
+    for (size_t i = 0; i < items.size(); ++i) widen_fields(fields, items.child(i));
+  } else {
+    for (size_t i = 0; i < items.size(); ++i)
+      fields[0].type = with_digits_of(fields[0].type, {items.type_at(i), items[i]});
+  }
+  return nested_type(type.id, std::move(fields));
 }
 
 }  // namespace tenon::engine

@@ -9,7 +9,7 @@ namespace tenon::engine {
 // With text for what is unknown, at any depth.
 Type settled_type(Type type);
 
-// Where `type` is a numeric or a list of them, widened so that it holds every digit of `literal`.
+// `type`, with each numeric in it widened so that it holds every quoted digit of `literal`.
 Type with_digits_of(Type type, const Value& literal);
 
 }  // namespace tenon::engine

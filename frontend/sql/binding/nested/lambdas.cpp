@@ -113,8 +113,8 @@ ExpressionPtr StatementBinder::bind_lambda_call(const ast::Expression& call, ast
 ExpressionPtr StatementBinder::bind_quantified_list(const ast::Expression& test, const ExpressionList& row,
                                                     Scope& scope) {
   const bool is_all = test.kind == ast::ExpressionKind::all;
-  const auto passes = [&](const ExpressionList& left, const ExpressionList& right) {
-    return typing_.condition(typing_.compare_rows(test.text, left, right), "ANY or ALL");
+  const auto passes = [&](const ExpressionPtr& left, const ExpressionPtr& right) {
+    return typing_.condition(typing_.compare_rows(test.text, {left}, {right}), "ANY or ALL");
   };
   const auto joined = [&](ExpressionList parts) {
     return is_all ? make_and(std::move(parts)) : make_or(std::move(parts));
@@ -122,13 +122,17 @@ ExpressionPtr StatementBinder::bind_quantified_list(const ast::Expression& test,
   const ast::Expression& written = *test.operands[1];
   const auto is_list = [](const ast::ExpressionPtr& item) { return item->kind == ast::ExpressionKind::list; };
   ExpressionList parts;
-  // The rows of a list are compared as whole values, in which one NULL equals another.
-  ExpressionPtr value = row.size() == 1 ? row[0] : typing_.make_row(row);
+  // The rows of a list are structs, unlike those of a subquery.
+  const bool is_row = row.size() > 1 || test.operands[0]->kind == ast::ExpressionKind::row;
+  const ExpressionPtr value = is_row ? typing_.make_row(row) : row[0];
   if (written.kind == ast::ExpressionKind::list && !written.query && !is_volatile(*value) &&
       std::ranges::none_of(written.operands, is_list)) {
     repeatable(row);
-    for (const ast::ExpressionPtr& item : written.operands)
-      parts.push_back(passes({value}, bind_row(*item, scope)));
+    for (const ast::ExpressionPtr& item : written.operands) {
+      parts.push_back(is_row && item->kind == ast::ExpressionKind::row
+                          ? typing_.compare_as_structs(test.text, row, bind_row(*item, scope))
+                          : passes(value, bind(*item, scope)));
+    }
     return joined(std::move(parts));
   }
 
@@ -164,7 +168,7 @@ ExpressionPtr StatementBinder::bind_quantified_list(const ast::Expression& test,
   const bool is_captured = !is_constant(*value);
   if (is_captured) lambda.captures = {pool_->add("value", value->type)};
   lambda.body = as_asked(
-      passes({is_captured ? make_column(lambda.captures[0]) : value}, {make_column(lambda.parameters[0])}));
+      passes(is_captured ? make_column(lambda.captures[0]) : value, make_column(lambda.parameters[0])));
   return as_asked(call_lambda(std::move(lambda), {list}, is_captured ? value : nullptr, typing_, pool_));
 }
 

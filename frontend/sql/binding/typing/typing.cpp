@@ -249,6 +249,25 @@ ExpressionPtr Typing::compare_rows(std::string_view symbol, const ExpressionList
              : make_or(std::move(parts));
 }
 
+ExpressionPtr Typing::compare_as_structs(std::string_view symbol, const ExpressionList& left,
+                                         const ExpressionList& right) const {
+  using enum Comparison;
+  const std::optional<Comparison> asked = comparison_of(symbol);
+  if (!asked || left.size() != right.size()) return operation(symbol, {make_row(left), make_row(right)});
+  ExpressionList parts;
+  if (asked == equal || asked == not_equal) {
+    for (size_t i = 0; i < left.size(); ++i) parts.push_back(compare(not_distinct, left[i], right[i]));
+    return asked == equal ? make_and(std::move(parts)) : make_not(make_and(std::move(parts)));
+  }
+  const ExpressionList& larger = asked == less || asked == less_equal ? right : left;
+  for (size_t i = 0; i < left.size(); ++i) {
+    parts.push_back(compare(distinct, left[i], right[i]));
+    parts.push_back(make_coalesce({compare(*asked, left[i], right[i]), make_is_null(settle(larger[i]))}));
+  }
+  parts.push_back(make_constant(Value::boolean(asked == less_equal || asked == greater_equal)));
+  return make_case(std::move(parts));
+}
+
 ExpressionPtr Typing::is_among(const ExpressionPtr& value, const ExpressionList& items) const {
   ExpressionList constants{value};
   ExpressionList tests;

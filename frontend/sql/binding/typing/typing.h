@@ -68,6 +68,9 @@ class Typing {
   // Either side is one value, or the fields of a row.
   ExpressionPtr compare_rows(std::string_view symbol, const ExpressionList& left,
                              const ExpressionList& right) const;
+  // As structs compare, where NULL equals NULL and comes last, but with the typing of each pair of fields.
+  ExpressionPtr compare_as_structs(std::string_view symbol, const ExpressionList& left,
+                                   const ExpressionList& right) const;
   ExpressionPtr is_among(const ExpressionPtr& value, const ExpressionList& items) const;
 
   // nested_typing.cpp. Literals stay of unknown type inside a constant; see literal_types.h.
