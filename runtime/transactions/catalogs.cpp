@@ -1,6 +1,7 @@
 #include "runtime/transactions/catalogs.h"
 
 #include <algorithm>
+#include <unordered_set>
 
 #include "runtime/base/error.h"
 
@@ -37,9 +38,15 @@ ViewPtr find_view(const Catalogs& catalogs, const ObjectName& name) {
   return catalog == nullptr ? nullptr : catalog->find_view(name.name);
 }
 
+// Comments do not count. Either may be null.
+bool are_alike(const ViewPtr& a, const ViewPtr& b) {
+  return a == b || (a != nullptr && b != nullptr && a->sql == b->sql && a->column_names == b->column_names &&
+                    a->dependencies == b->dependencies);
+}
+
 // Whether it is still all that a view of it has relied on.
 bool has_kept_shape(const ObjectName& object, const Catalogs& base, const Catalogs& later) {
-  if (!later.contains(object) || find_view(later, object) != find_view(base, object)) return false;
+  if (!later.contains(object) || !are_alike(find_view(later, object), find_view(base, object))) return false;
   const TablePtr before = base.find_table(object), after = later.find_table(object);
   if (before == nullptr || after == nullptr) return before == after;
   return std::ranges::equal(before->columns(), after->columns(), [](const auto& old, const auto& column) {
@@ -47,19 +54,27 @@ bool has_kept_shape(const ObjectName& object, const Catalogs& base, const Catalo
   });
 }
 
-// One side may have made a view of what the other has dropped or altered.
+// One side may have made a view of what the other has dropped or altered, directly or through further views.
 void check_views(const Catalogs& base, const Catalogs& maker, const Catalogs& other) {
+  std::vector<std::pair<Place, ViewPtr>> pending;
   maker.for_each([&](const Place& place, const Catalog& catalog) {
     for (const auto& [name, view] : catalog.views()) {
-      if (view == find_view(base, {place, name})) continue;
-      for (ObjectName used : view->dependencies) {
-        if (used.place.database.empty()) used.place.database = place.database;
-        if (other.databases.contains(used.place.database) && base.contains(used) &&
-            !has_kept_shape(used, base, other))
-          throw_conflict(used.name);
-      }
+      if (!are_alike(view, find_view(base, {place, name}))) pending.emplace_back(place, view);
     }
   });
+  std::unordered_set<ViewPtr> reached;
+  while (!pending.empty()) {
+    const auto [place, view] = std::move(pending.back());
+    pending.pop_back();
+    if (view == nullptr || !reached.insert(view).second) continue;
+    for (ObjectName used : view->dependencies) {
+      if (used.place.database.empty()) used.place.database = place.database;
+      if (other.databases.contains(used.place.database) && base.contains(used) &&
+          !has_kept_shape(used, base, other))
+        throw_conflict(used.name);
+      pending.emplace_back(used.place, find_view(maker, used));
+    }
+  }
 }
 
 void merge_schemas(const Schemas& base, const Schemas& changed, Schemas& merged) {
