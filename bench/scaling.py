@@ -19,6 +19,10 @@ SCALED: dict[str, tuple[dict[str, str], str]] = {
     **{name: ({"join_algorithm": name}, PAPER_QUERY) for name in ("p_mpsm", "b_mpsm", "parallel_merge", "radix_hash")},
     **{name: ({"join_algorithm": "p_mpsm", "multiway_join": name}, THREE_WAY) for name in ("team", "pipelined")},
     **{f"hot_{name}": ({"join_algorithm": name}, HOT_KEY) for name in DIVIDING},
+    "hot_team": (
+        {"join_algorithm": "radix_hash", "multiway_join": "team"},
+        "SELECT max(a.p + b.p + h.p) FROM r a, r b, hot h WHERE a.k = b.k AND b.k = h.k",
+    ),
     "sort_text": ({}, "SELECT 'k' || k AS t FROM r ORDER BY t OFFSET {last}"),
     "sort_float": ({}, "SELECT sqrt(k) AS f FROM r ORDER BY f OFFSET {last}"),
     "median": ({}, "SELECT max(m) FROM (SELECT median(p) AS m FROM s GROUP BY k % 1000) g"),

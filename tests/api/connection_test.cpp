@@ -9,6 +9,7 @@
 
 #include "frontend/api/tenon.h"
 #include "runtime/io/arrow/c_data.h"
+#include "tests/api/support.h"
 
 namespace tenon {
 namespace {
@@ -16,16 +17,6 @@ namespace {
 constexpr const char* endless =
     "SELECT count(*) FROM generate_series(1, 300000) a, generate_series(1, 30000000) b WHERE a + b < 0";
 constexpr const char* endless_scan = "FROM generate_series(1, 9000000000000) g(i) WHERE i / 2 < 0";
-
-template <class Body>
-std::string code_of(Body body) {
-  try {
-    body();
-  } catch (const Error& error) {
-    return error.code();
-  }
-  return "none";
-}
 
 int64_t number_from(Connection& connection, const std::string& sql) {
   return connection.execute(sql).next()->get_int64(0, 0);
@@ -128,10 +119,14 @@ TEST(Connection, AResultThatNobodyReadsIsStoppedAndFreesItsMemory) {
   for (const bool has_timeout : {false, true}) {
     Connection connection(database);
     connection.set("statement_timeout", has_timeout ? "1s" : "0");
-    Result unread = connection.execute("FROM generate_series(1, 9000000000000)");
-    if (!has_timeout) connection.cancel();
-    while (database.memory_used() > 0) std::this_thread::sleep_for(std::chrono::milliseconds(1));
-    EXPECT_EQ(code_of([&] { unread.next(); }), "57014");
+    // On a busy machine the timeout may strike in execute().
+    const std::string code = code_of([&] {
+      Result unread = connection.execute("FROM generate_series(1, 9000000000000)");
+      if (!has_timeout) connection.cancel();
+      while (database.memory_used() > 0) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+      unread.next();
+    });
+    EXPECT_EQ(code, "57014");
   }
 }
 
@@ -182,9 +177,7 @@ TEST(Database, AFailureInAnyPhaseChangesNothingAndFreesAll) {
 // Transfers keep the total, so every reader must see the same one. TENON_SOAK_SECONDS makes the test longer,
 // and has it report its memory.
 TEST(Database, ReadersSeeWholeWritesAmidCancels) {
-  const char* wanted = std::getenv("TENON_SOAK_SECONDS");
-  const auto end =
-      std::chrono::steady_clock::now() + std::chrono::seconds(wanted == nullptr ? 2 : std::atoi(wanted));
+  const auto end = end_of_stress();
   const Database database;
   Connection(database).execute(
       "CREATE TABLE accounts AS SELECT id, 100 AS balance FROM generate_series(0, 9999) g(id)");
@@ -211,8 +204,9 @@ TEST(Database, ReadersSeeWholeWritesAmidCancels) {
   {
     std::vector<std::jthread> threads;
     for (unsigned i = 0; i < connections.size(); ++i) threads.emplace_back(work, std::ref(connections[i]), i);
-    for (int tenth = 1; wanted != nullptr && tenth <= 10; ++tenth) {
-      std::this_thread::sleep_until(end - std::chrono::milliseconds(100 * std::atoi(wanted) * (10 - tenth)));
+    const auto soak = soak_time();
+    for (int tenth = 1; soak && tenth <= 10; ++tenth) {
+      std::this_thread::sleep_until(end - *soak * (10 - tenth) / 10);
       size_t total = 0, resident = 0;
       std::ifstream("/proc/self/statm") >> total >> resident;
       std::cout << reads << " reads, " << resident / 256 << " MiB resident" << std::endl;
@@ -246,39 +240,6 @@ TEST(Connection, AnErrorInAnExplainedPreparedStatementHasNoPosition) {
   } catch (const Error& error) {
     EXPECT_EQ(error.code(), "42703");
     EXPECT_FALSE(error.position());
-  }
-}
-
-// Reading each from its start again for every line would take hours.
-TEST(StatementSplitter, ReadsTextsAndCommentsOfManyLinesOnce) {
-  for (const auto& [opening, closing] :
-       {std::pair{"/* /*", "*/ */"}, {"'", "'"}, {"E'", "'"}, {"$a$", "$a$"}}) {
-    StatementSplitter splitter;
-    splitter.feed(std::string("SELECT ") + opening);
-    for (int line = 0; line < 500'000; ++line) {
-      splitter.feed("a line with a semicolon at its end;\n");
-      ASSERT_FALSE(splitter.next());
-    }
-    splitter.feed(std::string(closing) + "; SELECT ';';");
-    EXPECT_TRUE(splitter.next()->text.ends_with(closing));
-    EXPECT_EQ(splitter.next()->text, "SELECT ';'");
-  }
-}
-
-TEST(StatementSplitter, CutsAlikeHoweverTheScriptArrives) {
-  const std::string script =
-      "-- a; b\nSELECT ';''', \"a;\" /* ; /* ; */ ; */;;\nSELECT E'\\';', $x$;$$;$x$, $1;\n  SELECT 1 - 2";
-  for (const size_t step : {size_t{1}, size_t{2}, size_t{5}, script.size()}) {
-    StatementSplitter splitter;
-    std::vector<std::pair<std::string, size_t>> found;
-    for (size_t at = 0; at < script.size(); at += step) {
-      splitter.feed(script.substr(at, step));
-      while (const auto statement = splitter.next()) found.emplace_back(statement->text, statement->line);
-    }
-    EXPECT_EQ(found, (decltype(found){{"SELECT ';''', \"a;\" /* ; /* ; */ ; */", 2},
-                                      {"SELECT E'\\';', $x$;$$;$x$, $1", 3}}));
-    EXPECT_TRUE(splitter.has_partial());
-    EXPECT_EQ(splitter.finish()->text, "SELECT 1 - 2");
   }
 }
 

@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "frontend/api/tenon.h"
+#include "tests/api/support.h"
 
 namespace tenon {
 namespace {
@@ -32,12 +33,7 @@ TEST(Host, AFunctionGetsTheRowsWithoutNulls) {
 TEST(Host, AFunctionMayThrowAnything) {
   Connection connection{Database()};
   connection.create_function("odd", {}, "text", [](FunctionCall&) { throw 7; });
-  try {
-    connection.execute("SELECT odd()");
-    FAIL();
-  } catch (const Error& error) {
-    EXPECT_EQ(error.code(), "38000");
-  }
+  EXPECT_EQ(code_of([&] { connection.execute("SELECT odd()"); }), "38000");
 }
 
 TEST(Host, WhatItPrintsToAClosedStreamLandsInNoFile) {
@@ -65,7 +61,7 @@ TEST(Host, AMissingTableIsAskedForOnce) {
   });
   Result result = connection.execute("SELECT count(*) FROM numbers a JOIN numbers b ON a.n = 2 * b.n");
   EXPECT_EQ(result.next()->get_int64(0, 0), 2500);
-  EXPECT_THROW(connection.execute("FROM letters"), Error);
+  EXPECT_EQ(code_of([&] { connection.execute("FROM letters"); }), "42P01");
   EXPECT_EQ(asked, (std::vector<std::string>{"numbers", "letters"}));
 }
 

@@ -8,6 +8,7 @@
 #include <thread>
 
 #include "frontend/api/tenon.h"
+#include "tests/api/support.h"
 
 namespace tenon::transactions {
 namespace {
@@ -73,10 +74,12 @@ TEST_F(Transactions, ConflictWhereOneAltersWhatTheOthersNewViewReads) {
       {"CREATE VIEW reader AS SELECT y FROM wide", "ALTER TABLE wide DROP COLUMN y"},
       {"CREATE VIEW reader AS SELECT y FROM wide", "ALTER TABLE wide RENAME COLUMN y TO z"},
       {"CREATE VIEW reader AS SELECT y + 1 FROM wide", "ALTER TABLE wide ALTER COLUMN y TYPE text"},
+      {"CREATE VIEW reader AS SELECT y FROM all_wide", "ALTER TABLE wide DROP COLUMN y"},
       {"CREATE VIEW reader AS SELECT x FROM one", "CREATE OR REPLACE VIEW one AS SELECT 1 AS z"},
       {"CREATE OR REPLACE VIEW one AS FROM two", "CREATE OR REPLACE VIEW two AS FROM one"}};
   const auto race = [&](const std::string& first, const std::string& second) {
     b.execute("CREATE TABLE wide (x integer, y integer)");
+    b.execute("CREATE VIEW all_wide AS FROM wide");
     b.execute("CREATE VIEW one AS SELECT 1 AS x");
     b.execute("CREATE VIEW two AS SELECT 2 AS x");
     a.execute("BEGIN");
@@ -84,7 +87,7 @@ TEST_F(Transactions, ConflictWhereOneAltersWhatTheOthersNewViewReads) {
     b.execute(first);
     const std::string result = outcome(a, second);
     a.execute("ROLLBACK");
-    b.execute("DROP VIEW IF EXISTS reader, one, two");
+    b.execute("DROP VIEW IF EXISTS reader, all_wide, one, two");
     b.execute("DROP TABLE wide");
     return result;
   };
@@ -93,6 +96,7 @@ TEST_F(Transactions, ConflictWhereOneAltersWhatTheOthersNewViewReads) {
     EXPECT_EQ(race(change, view), "40001") << change;
   }
   EXPECT_EQ(race("INSERT INTO wide VALUES (1, 2)", "CREATE VIEW reader AS FROM wide"), "");
+  EXPECT_EQ(race("COMMENT ON VIEW one IS 'first'", "CREATE VIEW reader AS FROM one"), "");
 }
 
 TEST_F(Transactions, HaveThreeLevels) {
@@ -136,9 +140,7 @@ TEST_F(Transactions, LeaveTheFileFreeWhileOldResultsLive) {
 }
 
 TEST_F(Transactions, AlwaysSeeTheSameTotalAmidTransfers) {
-  const char* wanted = std::getenv("TENON_SOAK_SECONDS");
-  const auto end =
-      std::chrono::steady_clock::now() + std::chrono::seconds(wanted == nullptr ? 2 : std::atoi(wanted));
+  const auto end = end_of_stress();
   for (const std::string bank : {"north", "south"})
     a.execute("CREATE TABLE " + bank + " AS SELECT id, 100 AS balance FROM generate_series(0, 4999) g(id)");
   const std::string total = "SELECT (SELECT sum(balance) FROM north) + (SELECT sum(balance) FROM south)";

@@ -130,7 +130,8 @@ def main() -> int:
             print(*(f"{name}: {summary(counts)}" for name, counts in verdicts.items() if counts), sep="\n")
     total = sum(verdicts.values(), Counter[str]())
     compared = total - verdicts["operations"]
-    return 1 if total["differ"] or compared["agree"] < 0.8 * compared.total() else 0
+    has_idle_family = any(counts["agree"] < 0.5 * counts.total() for counts in verdicts.values())
+    return 1 if total["differ"] or has_idle_family or compared["agree"] < 0.8 * compared.total() else 0
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def run_seed(seed: int, count: int, verbose: bool) -> Iterator[str]:
     random = Random(seed)
     tables = [sql for name in "ab" for sql in make_table(random, name)]
     settings: dict[str, object] = {}
-    with Session() as tenon, duckdb.connect(config={"threads": 1}) as oracle:
+    with Session() as tenon, duckdb.connect(config={"threads": 1, "autoinstall_known_extensions": False}) as oracle:
         for sql in tables:
             tenon.run(sql)
             oracle.execute(sql)

@@ -90,10 +90,6 @@ class LargeGenerator(Generator):
     def kinds(self, least: int = 1, most: int = 3) -> list[str]:
         return [self.random.choice([kind, *KEYS]) for kind in super().kinds(least, most)]
 
-    def table(self) -> tuple[Node, Scope]:
-        alias, table = self.fresh("t"), self.random.choice(self.tables)
-        return text(f"{table.name} {alias}"), [text(f"{alias}.{name}", kind) for name, kind in table.columns]
-
     def aggregate(self, kind: str, scope: Scope, for_window: bool = False) -> Node:
         """Some of PostgreSQL's text functions take quadratic time, past any timeout. So no text gets very long."""
         call = super().aggregate(kind, scope, for_window)
@@ -109,16 +105,16 @@ class LargeGenerator(Generator):
         return node("{0} AND {1}", link, super().link(first, second), kind="boolean") if self.chance(0.25) else link
 
     def source(self, outer: Scope) -> tuple[Node, Scope]:
-        source, scope = self.table()
+        source, scope = self.stored()
         for number in range(self.random.choice([0, 1, 1, 1, 2])):
-            right, columns = self.table()
+            right, columns = self.stored()
             link = self.link(columns, scope) if number == 0 and self.chance(0.5) else self.link(scope, columns)
             kind = self.random.choice(["", "", "", "LEFT", "RIGHT", "FULL"])
             source, scope = node(f"{{0}} {kind} JOIN {{1}} ON {{2}}", source, right, link), scope + columns
         return source, scope
 
     def where(self, scope: Scope, outer: Scope) -> Node:
-        other, columns = self.table()
+        other, columns = self.stored()
         names = self.random.choice(list(KEYS.values()))
         low = self.random.randrange(ROWS)
         choices = [
@@ -157,7 +153,7 @@ class LargeGenerator(Generator):
         if self.chance(0.1):
             kinds, body = (
                 ["bigint"] * 3,
-                node("SELECT a, b, count(*) FROM ({0}) r GROUP BY a, b", self.top_of_groups(*self.table())),
+                node("SELECT a, b, count(*) FROM ({0}) r GROUP BY a, b", self.top_of_groups(*self.stored())),
             )
         if self.chance(0.12):
             operator = self.random.choice(["UNION", "INTERSECT", "EXCEPT"]) + self.random.choice(["", " ALL"])

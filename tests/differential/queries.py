@@ -56,6 +56,10 @@ class Generator:
         self.names += 1
         return f"{prefix}{self.names}"
 
+    def stored(self) -> tuple[Node, Scope]:
+        alias, table = self.fresh("t"), self.random.choice(self.tables)
+        return text(f"{table.name} {alias}"), [text(f"{alias}.{name}", kind) for name, kind in table.columns]
+
     def kinds(self, least: int = 1, most: int = 3) -> list[str]:
         return self.random.choices(KEY_TYPES, k=self.random.randint(least, most))
 

@@ -7,10 +7,6 @@ NUMBERS = ["integer", "integer", "bigint", "numeric"]
 
 
 class RewriteGenerator(Generator):
-    def stored(self) -> tuple[Node, Scope]:
-        alias, table = self.fresh("t"), self.random.choice(self.tables)
-        return text(f"{table.name} {alias}"), [text(f"{alias}.{name}", kind) for name, kind in table.columns]
-
     def key(self, scope: Scope) -> Node:
         return self.random.choice([column for column in scope if column.kind in KEY_TYPES])
 

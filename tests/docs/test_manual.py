@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.remote.server import Server
 from tools import function_page
 from tools.session import BINARY, ROOT, Result, Session, SqlError
 
@@ -31,7 +32,10 @@ def scratch(tmp_path, monkeypatch):
     """A folder with the example data, in which sessions start, so that COPY leaves the checkout alone."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.setattr("tools.session.ROOT", tmp_path)
-    return tmp_path
+    monkeypatch.setenv("no_proxy", "*")
+    with Server() as server:  # An example's s3:// leads here, should its refusal ever fail.
+        monkeypatch.setenv("AWS_ENDPOINT_URL_S3", server.url)
+        yield tmp_path
 
 
 def lines_of(result: Result) -> list[str]:

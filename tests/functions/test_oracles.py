@@ -135,7 +135,7 @@ def postgres():
 
 @pytest.fixture(scope="module")
 def duck():
-    with duckdb.connect() as connection:
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
         connection.execute(f"SET timezone = 'UTC'; {table_definition()}")
         yield lambda sql: connection.execute(f"SELECT COLUMNS(*)::text FROM ({sql}) ORDER BY #1::integer").fetchall()
 

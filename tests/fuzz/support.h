@@ -72,6 +72,7 @@ inline void read_and_rewrite(std::string_view extension, std::string_view conten
   const ScratchFile file(extension, content), copy(".csv", "");
   if (!rows_of(connection, "CREATE TABLE t AS FROM " + file.literal())) return;
   const std::optional<Rows> before = rows_of(connection, "FROM t");
+  if (!before) fail("the loaded table cannot be read");
   for (const std::string& sql :
        {"COPY t TO " + copy.literal() + " (FORMAT csv)", std::string("DELETE FROM t"),
         "COPY t FROM " + copy.literal() + " (FORMAT csv)"}) {

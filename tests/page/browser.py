@@ -31,7 +31,9 @@ def start_browser():
     for flag in ("--headless", "--no-sandbox", "--disable-dev-shm-usage", "--host-resolver-rules=MAP * ~NOTFOUND"):
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    return webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver")))
+    driver = shutil.which("chromedriver")
+    assert driver, "chromedriver is missing, and Selenium would download one"
+    return webdriver.Chrome(options, webdriver.ChromeService(driver))
 
 
 def page_for(setup, query, options="ANALYZE, FORMAT HTML"):

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstdlib>
+
 #include "runtime/join/record_join.h"
 #include "runtime/stream/transform.h"
 #include "runtime/stream/vectors.h"
@@ -29,10 +31,13 @@ inline void call_phases(const JoinPhases& phases, JoinRun& run) {
   };
   constexpr StepAddress none = nullptr;
   for (const JoinPhase& phase : phases) {
-    if (phase.steps.empty()) call(phase);
-    if (phase.steps.size() == 1) call(phase, none);
-    if (phase.steps.size() == 2) call(phase, none, none);
-    if (phase.steps.size() == 3) call(phase, none, none, none);
+    switch (phase.steps.size()) {
+      case 0: call(phase); break;
+      case 1: call(phase, none); break;
+      case 2: call(phase, none, none); break;
+      case 3: call(phase, none, none, none); break;
+      default: std::abort();  // A phase with more steps needs a case here.
+    }
   }
 }
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.shell.test_command_line import tenon
+from tests.shell.running import tenon
 
 
 def test_scripts_include_others_and_an_error_names_its_place(tmp_path):

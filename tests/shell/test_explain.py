@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.shell.test_command_line import tenon
+from tests.shell.running import tenon
 
 JOIN = "SELECT count(*) FROM generate_series(1, 5000) a(k) JOIN generate_series(1, 9000) b(k) USING (k)"
 

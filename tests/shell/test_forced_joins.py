@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.shell.test_command_line import tenon
+from tests.shell.running import tenon
 
 TABLES = "".join(
     f"CREATE TABLE {name} AS SELECT i::{kind} AS k, i % 7 AS {name} FROM generate_series(1, {rows}) g(i);"

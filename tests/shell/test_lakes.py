@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from tests.shell.test_command_line import tenon
+from tests.shell.running import tenon
 from tools.session import BINARY, Session, SqlError, quote
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.shell.test_command_line import tenon
+from tests.shell.running import tenon
 from tools.session import ROOT
 
 TABLE = "CREATE TABLE t AS SELECT 1 AS x;"
@@ -94,7 +94,8 @@ LIMITS = [
 def test_limit(row, limit, script):
     (stated,) = (line for line in (ROOT / "docs/promises.md").read_text().splitlines() if line.startswith("| " + row))
     assert f" {limit:,}" in stated.split("|")[2]
-    assert tenon("-At", stdin=TABLE + script(limit)).stderr == ""
+    done = tenon("-At", stdin=TABLE + script(limit))
+    assert (done.returncode, done.stderr) == (0, "")
     assert "ERROR 54" in tenon("-At", stdin=TABLE + script(limit + 1)).stderr
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.shell.test_command_line import tenon
+from tests.shell.running import tenon
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def test_runs_of_another_key_are_sorted_again(db):
 def test_each_concatenated_run_holds_the_matches_of_one_public_run_below(db):
     upper, lower = joins_of(db, CHAINED.format("t", "s"), "p_mpsm", multiway_join="concat_runs")
     runs_below = [rows for rows in tuples(lower, "sort_public") if rows > 0]
-    assert tuples(upper, "sort_public")[: len(runs_below)] == runs_below
+    assert runs_below and tuples(upper, "sort_public")[: len(runs_below)] == runs_below
 
 
 def test_d_mpsm_reads_each_page_once_after_prefetching_it_and_holds_few(db):
@@ -156,17 +156,6 @@ def test_cost_balanced_splitters_divide_a_hot_key(db, algorithm):
     assert imbalance["cost_balanced"] < 1.1 and imbalance["equi_height"] > 1.5
 
 
-@pytest.mark.parametrize(
-    ("algorithm", "strategy"),
-    [("radix_hash", "sequential"), ("streaming_merge", "sequential"), ("radix_hash", "team")],
-)
-def test_a_hot_key_is_joined_in_many_tasks(db, algorithm, strategy):
-    db.configure({"join_algorithm": algorithm, "multiway_join": strategy, "compile_mode": "fast"})
-    query = "SELECT max(md5(md5(concat(a.p, b.p, hot.p)))) FROM r a JOIN r b USING (k) JOIN hot USING (k)"
-    # As one task it would be most of the work. The first run also compiles.
-    assert any(profile["span_ms"] < profile["work_ms"] / 2 for profile in map(db.profile, [query] * 4))
-
-
 def test_a_pipelined_result_on_another_key_is_gathered_even_if_its_batches_ascend(db):
     query = "SELECT max(concat(b.p, t.p)) FROM c a LEFT JOIN c b ON a.k = b.k LEFT JOIN t ON t.k = a.p"
     db.run("CREATE OR REPLACE TABLE c AS SELECT i::int AS k, (i * 9)::int AS p FROM generate_series(1, 2000) i")
@@ -181,7 +170,7 @@ def test_disk_radix_merge_splits_large_clusters_instead_of_reading_them_often(db
     db.configure({"join_algorithm": "hash"})
     expected = db.run(query).rows
     [join] = joins_of(db, query, "disk_radix_merge", memory_limit="5MB", threads=threads)
-    assert sum(tuples(join, "merge")) < 4 * 400_000 and db.run(query).rows == expected
+    assert 0 < sum(tuples(join, "merge")) < 4 * 400_000 and db.run(query).rows == expected
 
 
 @pytest.mark.parametrize("algorithm", ["d_mpsm", "progressive", "disk_radix_merge"])

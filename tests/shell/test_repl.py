@@ -7,7 +7,7 @@ import pexpect
 import pyte
 import pytest
 
-from tests.shell.test_command_line import ENDLESS
+from tests.shell.running import ENDLESS
 from tools.session import BINARY, ROOT
 
 

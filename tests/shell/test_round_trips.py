@@ -17,7 +17,7 @@ import polars
 import pytest
 
 from tests.differential.postgres import private_server
-from tests.shell.test_command_line import tenon
+from tests.shell.running import tenon
 
 SEED = int(os.environ.get("TENON_SEED", "1"))
 PARTS = [
@@ -172,7 +172,7 @@ def test_postgres(written, postgres):
 
 def test_duckdb(written):
     table, folder, _ = written
-    with duckdb.connect() as connection:
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
         for file, options in (("t.csv.zst", "(HEADER, ALLOW_QUOTED_NULLS false)"), ("t.jsonl", "")):
             connection.execute(f"CREATE OR REPLACE TABLE back ({table.columns.replace('numeric(38,10)', 'text')})")
             connection.execute(f"COPY back FROM '{folder}/{file}' {options}")

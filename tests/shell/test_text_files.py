@@ -7,7 +7,7 @@ import threading
 
 import pytest
 
-from tests.shell.test_command_line import tenon
+from tests.shell.running import tenon
 from tools.session import quote
 
 ROWS = 60_000

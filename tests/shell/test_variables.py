@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.shell.test_command_line import tenon
+from tests.shell.running import tenon
 
 SCRIPTS = [
     ("SELECT :n + 1, :'word', :n::text || ':n';", "4|it's|3:n"),

@@ -231,3 +231,42 @@ def test_unread_results_rest_and_go_on():
     results = [tenon.connect(threads=4).sql(MANY_ROWS) for _ in range(3)]
     assert comes_to_rest()
     assert [result.fetchmany(100_000)[-1][0] for result in results] == [100_000] * 3
+
+
+def test_beside_duckdb_and_numba_and_after_a_fork():
+    import duckdb
+    import numba
+
+    db = tenon.connect(threads=2)
+    total = "SELECT sum(i) FROM generate_series(1, 1000000) g(i)"
+    assert (
+        numba.njit(lambda n: n * (n + 1) // 2)(1000000)
+        == db.sql(total).fetchone()[0]
+        == duckdb.sql(total).fetchall()[0][0]
+    )
+
+    def add_up():
+        assert db.sql(total + " WHERE i > 1").fetchone() == (500000499999,)
+
+    in_a_child(add_up)
+
+
+def test_a_fork_while_another_thread_compiles():
+    done = threading.Event()
+
+    def compile_many():
+        db = tenon.connect(code_cache="off", threads=1)
+        while not done.is_set():
+            db.sql("SELECT sum(i * 3) FROM generate_series(1, 9) g(i)").fetchall()
+
+    def compile_one():
+        assert tenon.connect().sql("SELECT min(i) - 1 FROM generate_series(1, 9) g(i)").fetchone() == (0,)
+
+    thread = threading.Thread(target=compile_many)
+    thread.start()
+    try:
+        for _ in range(30):
+            in_a_child(compile_one)
+    finally:
+        done.set()
+        thread.join()

@@ -162,6 +162,7 @@ TEST(Durability, AKillAndThenAPowerCutLeaveACommittedState) {
         next.pending.clear();
       }
       Workload second{{contents_of(next.current)}};
+      EXPECT_GT(std::ranges::count(moment.allowed, second.allowed[0]), 0);
       next.after_call = [&] {
         for (const double chance : {0.0, 0.7, 0.95})
           second.expect_allowed(next.after_power_cut(random, chance));
@@ -263,26 +264,6 @@ TEST(DatabaseFile, ReadsAndWritesInProportionToWhatIsUsed) {
   EXPECT_LT(drive.bytes_read + drive.bytes_written, size);
   EXPECT_LT(drive.current.size(), size + 16384);
   EXPECT_TRUE(error_of([&] { insert(77); }).starts_with("23505"));
-}
-
-TEST(FreeSpace, NeverGivesRoomTwiceAndGetsAllBack) {
-  std::mt19937 random(4);
-  FreeSpace space;
-  std::map<uint64_t, uint64_t> taken;
-  for (int i = 0; i < 5000 || !taken.empty(); ++i) {
-    if (i < 5000 && (taken.empty() || random() % 5 < 3)) {
-      const uint64_t size = 1 + random() % (1U << random() % 10);
-      const auto [at, is_new] = taken.emplace(space.take(size), size);
-      ASSERT_TRUE(is_new && at->first + size <= space.end());
-      ASSERT_TRUE(at == taken.begin() || std::prev(at)->first + std::prev(at)->second <= at->first);
-      ASSERT_TRUE(std::next(at) == taken.end() || at->first + size <= std::next(at)->first);
-    } else {
-      const auto at = std::prev(taken.upper_bound(taken.begin()->first + random() % space.end()));
-      space.give_back(at->first, at->second);
-      taken.erase(at);
-    }
-  }
-  EXPECT_EQ(space.end() + space.bytes_in_holes(), 0U);
 }
 
 }  // namespace

@@ -149,11 +149,15 @@ TEST_P(Join, DividesAHotKey) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(EachAlgorithm, Join,
-                         testing::Values(JoinAlgorithm::radix_hash, JoinAlgorithm::b_mpsm,
-                                         JoinAlgorithm::p_mpsm, JoinAlgorithm::d_mpsm,
-                                         JoinAlgorithm::disk_radix_merge, JoinAlgorithm::parallel_merge,
-                                         JoinAlgorithm::streaming_merge, JoinAlgorithm::progressive),
+std::vector<JoinAlgorithm> algorithms_with_phases() {
+  std::vector<JoinAlgorithm> algorithms;
+  for (const JoinAlgorithmTraits& traits : join_algorithms()) {
+    if (traits.phases != nullptr) algorithms.push_back(traits.id);
+  }
+  return algorithms;
+}
+
+INSTANTIATE_TEST_SUITE_P(EachAlgorithm, Join, testing::ValuesIn(algorithms_with_phases()),
                          [](const auto& one) { return std::string(name_of(one.param)); });
 
 TEST(DiskJoin, JoinsOneKeyWhoseRowsExceedMemory) {

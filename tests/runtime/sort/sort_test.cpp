@@ -68,14 +68,15 @@ TEST(Sort, GivesTheOrderOfComparisonsInMemoryOnDiskAndUnderALimit) {
       keys.push_back({keys.size(), {random() % 2 == 0, random() % 2 == 0}});
     }
     const bool is_on_disk = round % 15 == 1;
-    Rows rows(is_on_disk ? 60'000 : random() % 4000);
+    Rows rows(is_on_disk ? 240'000 / schema.size() : random() % 4000);
     for (TestRow& row : rows) {
       for (const Field& field : schema) row.push_back(random_value(random, field));
     }
     Settings settings = settings_with(is_on_disk ? 2 : 3, 300, is_on_disk ? 3'000'000 : SIZE_MAX);
     settings.plan_for_disk = is_on_disk;
     TestQuery test(settings);
-    const std::optional<uint64_t> limit = round % 3 == 2 ? std::optional(1 + random() % 500) : std::nullopt;
+    std::optional<uint64_t> limit = round % 3 == 2 ? std::optional(1 + random() % 500) : std::nullopt;
+    if (round == 31) limit = 2 * batch_capacity;  // Only a limit beyond one batch is sent to the disk.
     const Rows result = collect(test.query, *make_sort(test.context, stream_of(test.query, schema, rows),
                                                        keys, schema.size(), limit));
     std::ranges::sort(rows, [&](const TestRow& a, const TestRow& b) {
@@ -86,6 +87,7 @@ TEST(Sort, GivesTheOrderOfComparisonsInMemoryOnDiskAndUnderALimit) {
     });
     rows.resize(std::min<size_t>(rows.size(), limit.value_or(SIZE_MAX)));
     ASSERT_EQ(result, rows) << "round " << round;
+    EXPECT_EQ(test.query.spilled_bytes() > 0, is_on_disk) << "round " << round;
   }
 }
 
