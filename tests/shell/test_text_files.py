@@ -68,6 +68,11 @@ def test_zstd_frames(tmp_path):
     assert totals(f"'{tmp_path}/a.csv.zst'").stdout == "count,sum\n1,1\n"
 
 
+def test_text_that_starts_like_a_skippable_zstd_frame(tmp_path):
+    (tmp_path / "a.csv").write_bytes(b"P*M\x18,n,words\nx,1,a\n")
+    assert totals(f"'{tmp_path}/a.csv'").stdout == "count,sum\n1,1\n"
+
+
 def test_written_zstd_has_a_checksum(tmp_path):
     tenon("-c", f"COPY (SELECT 12345 AS n, 'a' AS words) TO '{tmp_path}/a.csv.zst'")
     data = (tmp_path / "a.csv.zst").read_bytes()

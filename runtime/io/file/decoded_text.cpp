@@ -19,7 +19,7 @@ constexpr uint64_t usual_growth = 4;
 
 // Shows the first bytes of `stream`, and leaves them in it.
 std::string peek(ByteStream& stream) {
-  std::string start(4, '\0');
+  std::string start(signature_bytes, '\0');
   start.resize(stream(start.data(), start.size()));
   stream = [rest = std::move(stream), unread = start](char* target, size_t size) mutable {
     const size_t taken = unread.copy(target, size);

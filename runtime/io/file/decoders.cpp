@@ -207,8 +207,10 @@ ByteStream stream_of(Arguments&&... arguments) {
 bool is_compressed(std::string_view start) {
   uint32_t magic = 0;
   start.copy(reinterpret_cast<char*>(&magic), sizeof magic);
-  return is_gzip(start) || magic == ZSTD_MAGICNUMBER ||
-         (magic & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START;
+  // Text can spell a skippable frame's magic, but not the zero in the size that follows it.
+  const bool is_skippable = (magic & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START &&
+                            start.find('\0') != std::string_view::npos;
+  return is_gzip(start) || magic == ZSTD_MAGICNUMBER || is_skippable;
 }
 
 bool is_utf16(std::string_view start) {

@@ -12,7 +12,8 @@ namespace tenon::engine {
 // Gives the next bytes of a sequence, fewer than `size` only at its end.
 using ByteStream = std::function<size_t(char* target, size_t size)>;
 
-// These look at the first four bytes.
+// These look at so many of the first bytes.
+inline constexpr size_t signature_bytes = 8;
 bool is_compressed(std::string_view start);
 bool is_utf16(std::string_view start);
 

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "runtime/io/file/decoded_text.h"
+#include "runtime/io/file/decoders.h"
 #include "runtime/io/file/pipes.h"
 
 namespace tenon::engine {
@@ -48,7 +49,7 @@ void require_unchanged(const std::string& path, const std::string& identity) {
 TextFile::TextFile(QueryContext& query, std::string path) : stored_{std::move(path)} {
   if (!is_standard_input(stored_.path)) stored_.identity = file_identity(stored_.path);
   if (stored_.identity.empty()) stored_.copy = copy_of_pipe(query, stored_.path);
-  std::string magic(4, '\0');
+  std::string magic(signature_bytes, '\0');
   const auto look_at = [&](const Descriptor& file) {
     stored_.size = size_of(file);
     magic.resize(file.read_at(0, magic.data(), magic.size()));
@@ -60,7 +61,7 @@ TextFile::TextFile(QueryContext& query, std::string path) : stored_{std::move(pa
 
 TextFile::TextFile(QueryContext& query, std::string name, uint64_t size, Fetch fetch)
     : stored_{.path = std::move(name), .size = size, .fetch = std::move(fetch)} {
-  decode_if_needed(query, start(4));
+  decode_if_needed(query, start(signature_bytes));
 }
 
 void TextFile::decode_if_needed(QueryContext& query, std::string_view magic) {
