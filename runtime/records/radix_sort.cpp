@@ -28,6 +28,15 @@ std::span<const Record<Words>> typed(Records records) {
 
 }  // namespace
 
+// The scratch holds two copies, and some room to grow.
+void RadixSorter::limit_scratch(size_t bytes) {
+  most_words_ = std::max(bytes / 3 / sizeof(uint64_t), most_compared * words_);
+}
+
+size_t RadixSorter::words_in_cache(unsigned passes) const {
+  return std::min(most_words_, passes == 1 ? most_words_in_one_pass : most_words_in_cache);
+}
+
 template <size_t Words, unsigned Passes>
 void RadixSorter::sort_in_cache(std::span<const Records> pieces, size_t count, KeyBits key, uint64_t* out) {
   const size_t needed = std::min(Passes, 2U) * count * sizeof(Record<Words>);
@@ -131,7 +140,8 @@ void RadixSorter::sort_large(const Worker& worker, std::span<const Records> piec
   if (varying.high <= varying.low) return concatenate(pieces, words_, out);
   if (varying.high - varying.low < key.high - key.low) return sort(worker, pieces, varying, out);
 
-  if (count * words_ <= most_words_in_cache) return sort_by_prefix(worker, pieces, count, key, out);
+  const size_t in_cache = words_in_cache(most_passes);
+  if (count * words_ <= in_cache) return sort_by_prefix(worker, pieces, count, key, out);
 
   Block copy;
   Records copied{nullptr, count};
@@ -141,7 +151,7 @@ void RadixSorter::sort_large(const Worker& worker, std::span<const Records> piec
     copied.words = copy.as<uint64_t>();
     pieces = {&copied, 1};
   }
-  const size_t parts = 8 * count * words_ / most_words_in_cache;
+  const size_t parts = 8 * count * words_ / in_cache;
   const unsigned bits = key.high - key.low <= digit_bits
                             ? key.high - key.low
                             : std::min<unsigned>(std::bit_width(parts), digit_bits);
@@ -165,8 +175,7 @@ void RadixSorter::sort(const Worker& worker, std::span<const Records> pieces, Ke
       concatenate(pieces, words, out);
       auto* records = reinterpret_cast<Record<words>*>(out);
       std::sort(records, records + count, [](const auto& a, const auto& b) { return a[0] < b[0]; });
-    } else if (passes > most_passes ||
-               count * words > (passes == 1 ? most_words_in_one_pass : most_words_in_cache)) {
+    } else if (passes > most_passes || count * words > words_in_cache(passes)) {
       sort_large(worker, pieces, count, key, out);
     } else if (passes == 1) {
       sort_in_cache<words, 1>(pieces, count, key, out);

@@ -23,6 +23,9 @@ class RadixSorter {
   RadixSorter(MemoryBudget& budget, size_t record_words, Reading reading = Reading::soon)
       : budget_(budget), words_(record_words), reading_(reading) {}
 
+  // From now on, what would need more than about `bytes` to be sorted in the cache is split first.
+  void limit_scratch(size_t bytes);
+
   // The records agree in the bits above `key.high`. `out` may be the only piece itself.
   void sort(const Worker& worker, std::span<const Records> pieces, KeyBits key, uint64_t* out);
   // Only splits by `key`, of at most 11 bits, and returns where each part ends. `out` is other memory.
@@ -30,6 +33,7 @@ class RadixSorter {
                             uint64_t* out) const;
 
  private:
+  size_t words_in_cache(unsigned passes) const;
   template <size_t Words, unsigned Passes>
   void sort_in_cache(std::span<const Records> pieces, size_t count, KeyBits key, uint64_t* out);
   void sort_by_prefix(const Worker& worker, std::span<const Records> pieces, size_t count, KeyBits key,
@@ -40,6 +44,7 @@ class RadixSorter {
   MemoryBudget& budget_;
   size_t words_;
   Reading reading_;
+  size_t most_words_ = SIZE_MAX;  // That are sorted at once.
   Block scratch_;
 };
 

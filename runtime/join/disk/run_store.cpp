@@ -60,6 +60,8 @@ void RunStore::end_run(Worker& worker, JoinInput& input) {
   auto* const sorted = buffer.as<uint64_t>();
   const KeyBits key{join_.coding.shift(), 64 - static_cast<unsigned>(std::countr_zero(own->count()))};
   RadixSorter sorter(memory_, words);
+  // Under skew one cluster is the whole run, and the buffer already holds that a second time.
+  sorter.limit_scratch(bytes_ / formed_.size() / 4);
   PagedRun run{worker.id};
   size_t waiting = 0;
   std::vector<Records> pieces;

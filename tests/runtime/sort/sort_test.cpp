@@ -13,10 +13,12 @@ namespace {
 
 TEST(RadixSorter, OrdersAnyKeysAndKeepsTheirRecords) {
   using Record = std::pair<uint64_t, uint64_t>;
-  std::mt19937_64 random(1);
   TestQuery test;
-  test.context.phase("sort", 1, [&](Worker& worker, size_t) {
+  const std::array<size_t, 3> scratch_limits{SIZE_MAX, 50'000, 0};
+  test.context.phase("sort", scratch_limits.size(), [&](Worker& worker, size_t task) {
+    std::mt19937_64 random(task);
     RadixSorter sorter(test.memory, 2);
+    sorter.limit_scratch(scratch_limits[task]);
     for (const size_t count : {0, 1, 90, 5000, 150'000}) {
       for (const uint64_t mask :
            {0x0ULL, 0xFFULL, 0x3FFFFFULL << 20, 0x1FFFFFFFFULL, ~0ULL, 0x8000'0000'0000'00FFULL}) {

@@ -109,6 +109,22 @@ TEST_P(DiskFaults, AnUnwritableFolderNamesTheSetting) {
 INSTANTIATE_TEST_SUITE_P(EachWork, DiskFaults,
                          testing::Values(Work::sort, Work::d_mpsm, Work::disk_radix_merge));
 
+// The keys lie at one end of their range, so they all fall into one cluster, which is as long as its run.
+TEST(DiskJoins, SortOneLongClusterWithinTheLimit) {
+  const Schema schema{{TypeId::bigint, false, IntegerRange{0, INT32_MAX}}};
+  Rows rows;
+  for (int64_t i = 0; i < 100'000; ++i) rows.push_back({Value::bigint(i * 7919 % 100'003)});
+  for (const JoinAlgorithm algorithm : {JoinAlgorithm::d_mpsm, JoinAlgorithm::disk_radix_merge}) {
+    for (const unsigned threads : {1, 2}) {
+      TestQuery test(settings_with(threads, 1000, 2'000'000));
+      const auto input = [&] { return stream_of(test.query, schema, rows); };
+      const StreamPtr join =
+          join_of(test.context, input(), input(), {.algorithm = algorithm, .output = {{Side::left, 0}}});
+      EXPECT_TRUE(sorted(collect(test.query, *join)) == sorted(rows));
+    }
+  }
+}
+
 TEST(PagedMemory, HoldsMoreThanTheLimitUntilTheDiskIsFull) {
   constexpr size_t block_bytes = 5'000'000;
   TestQuery test(settings_with(1, 65536, 12'000'000));
